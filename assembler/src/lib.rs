@@ -1,0 +1,1 @@
+//! A text assembler for Move bytecode.

@@ -1,0 +1,1 @@
+//! A Block-STM scheduler and multi-version map with deferred updates.

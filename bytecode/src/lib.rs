@@ -1,0 +1,1 @@
+//! Move's names, type tags, status codes, binary format and verifier.

@@ -1,0 +1,1 @@
+//! The monomove command: replay, time and inspect Aptos blocks.

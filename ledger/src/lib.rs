@@ -1,0 +1,1 @@
+//! Aptos's wire types, hashes, on-chain configs and signature checks.

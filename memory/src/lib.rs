@@ -1,0 +1,1 @@
+//! Flat Move values: layouts, regions, the collector and BCS.

@@ -1,0 +1,1 @@
+//! Flat values of stored state, and the block memory manager.

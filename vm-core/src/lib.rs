@@ -1,0 +1,1 @@
+//! The monomorphizing re-compiler and interpreter for Move, with exact gas.
