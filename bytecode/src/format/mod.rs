@@ -1,0 +1,15 @@
+//! The binary format of modules and scripts, in memory.
+
+mod definition;
+mod handle;
+mod instruction;
+mod signature;
+mod tables;
+mod unit;
+
+pub use definition::*;
+pub use handle::*;
+pub use instruction::*;
+pub use signature::*;
+pub use tables::*;
+pub use unit::*;
