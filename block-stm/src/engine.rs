@@ -1,0 +1,132 @@
+//! Runs transactions in order on one thread, or speculatively on many, whichever is faster at the time.
+
+use crate::{
+    ExecutorTask, Failure, Flow, Position, Speculation, View, WorkerId, pace::Pace, parallel::Stretch, pool::Pool,
+    view::Footprint,
+};
+use std::{io, ops::Range, time::Instant};
+
+/// The scheduler packs an index into 32 bits.
+const LONGEST_STRETCH: usize = 1 << 30;
+const CALLER: WorkerId = WorkerId(0);
+
+/// What one call of [`Engine::run`] did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Progress {
+    /// Transactions committed.
+    pub committed: usize,
+    /// Executions, speculative ones included.
+    pub executions: usize,
+    /// Transactions committed while other workers could take part.
+    pub parallel: usize,
+    /// The task answered the last commit with [`Flow::Stop`].
+    pub stopped: bool,
+}
+
+/// A pool of workers and what they have learnt of the traffic. Keep one for as long as its map.
+pub struct Engine {
+    workers: usize,
+    pool: Pool,
+    pace: Pace,
+    next: Position,
+    footprint: Footprint,
+}
+
+impl Engine {
+    /// An engine with `workers` workers, of which the thread that calls [`Engine::run`] is one.
+    ///
+    /// # Errors
+    /// If a thread cannot be started.
+    pub fn new(workers: usize, speculation: Speculation) -> io::Result<Self> {
+        let workers = workers.max(1);
+        let (pool, pace) = (Pool::new(workers)?, Pace::new(workers, speculation));
+        Ok(Self { workers, pool, pace, next: Position::STORAGE.next().next(), footprint: Footprint::default() })
+    }
+
+    /// Runs the transactions in `range` until the task says to stop, and appends their outputs. The outputs, the
+    /// totals and the map are those of running them one by one. No worker is left when this returns.
+    ///
+    /// # Errors
+    /// The first error or panic that running them one by one would meet.
+    pub fn run<'m, T: ExecutorTask<'m>>(
+        &mut self,
+        task: &T,
+        range: Range<usize>,
+        totals: &mut T::Totals,
+        outputs: &mut Vec<T::Output>,
+    ) -> Result<Progress, Failure<T::Error>> {
+        let mut run = Run { engine: self, task, range, totals, outputs, worker: None, progress: Progress::default() };
+        Failure::catch(|| {
+            while !run.range.is_empty() && !run.progress.stopped {
+                if run.engine.pace.favours_parallel(run.range.len()) { run.parallel()? } else { run.sequential()? }
+            }
+            Ok(run.progress)
+        })
+    }
+}
+
+struct Run<'r, 'm, T: ExecutorTask<'m>> {
+    engine: &'r mut Engine,
+    task: &'r T,
+    /// The transactions that are left.
+    range: Range<usize>,
+    totals: &'r mut T::Totals,
+    outputs: &'r mut Vec<T::Output>,
+    worker: Option<T::Worker>,
+    progress: Progress,
+}
+
+impl<'m, T: ExecutorTask<'m>> Run<'_, 'm, T> {
+    /// Runs at least one transaction with no scheduler, no read set and no validation.
+    fn sequential(&mut self) -> Result<(), Failure<T::Error>> {
+        let Engine { workers, pace, next, footprint, .. } = &mut *self.engine;
+        let (task, map) = (self.task, self.task.map());
+        let worker = self.worker.get_or_insert_with(|| task.worker(CALLER));
+        let started = (*workers > 1).then(Instant::now);
+        for (done, index) in (1usize..).zip(self.range.clone()) {
+            let position = std::mem::replace(next, next.next());
+            footprint.clear();
+            let mut view = View { map, footprint, worker: CALLER, position, speculation: None };
+            let executed = task.execute(worker, index, &mut view).map_err(Failure::Task)?;
+            footprint.publish(map);
+            footprint.settle(map, CALLER, position);
+            self.progress.stopped = task.commit(self.totals, index, &executed) == Flow::Stop;
+            self.outputs.push(task.materialize(worker, executed, *next).map_err(Failure::Task)?);
+            self.progress.committed += 1;
+            self.progress.executions += 1;
+            self.range.start += 1;
+            if let Some(started) = started {
+                pace.note_sequential(footprint.follows_previous(map, position));
+                if done.is_power_of_two() {
+                    pace.note_cost(done, started.elapsed());
+                }
+            }
+            if self.progress.stopped || pace.favours_parallel(self.range.len()) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn parallel(&mut self) -> Result<(), Failure<T::Error>> {
+        let Engine { workers, pool, pace, next, .. } = &mut *self.engine;
+        let count = self.range.len().min(LONGEST_STRETCH);
+        let (first, before, started) = (*next, self.outputs.len(), Instant::now());
+        // Withdrawn versions stay linked, so no later transaction may stand before them.
+        next.0 += count as u64;
+        let stretch =
+            Stretch::new(self.task, self.range.start..self.range.start + count, first, self.totals, pace.clone());
+        let helpers = count.min(*workers) - 1;
+        pool.run(helpers, &|id| stretch.work(id, &mut None), || stretch.work(CALLER, &mut self.worker));
+        let ending = stretch.finish(self.outputs)?;
+        let committed = self.outputs.len() - before;
+        *pace = ending.pace;
+        pace.note_cost(committed, started.elapsed());
+        self.range.start += committed;
+        self.progress.committed += committed;
+        self.progress.parallel += committed;
+        self.progress.executions += ending.executions;
+        self.progress.stopped = ending.stopped;
+        Ok(())
+    }
+}
