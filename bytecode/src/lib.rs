@@ -2,11 +2,16 @@
 
 #![forbid(unsafe_code)]
 
+mod checks;
+mod codec;
 mod error;
 mod format;
+pub mod metadata;
 mod names;
 mod status;
 
+pub use checks::UpgradeRules;
+pub use codec::DeserializerConfig;
 pub use error::{BytecodeError, BytecodeResult};
 pub use ethnum::{I256, U256};
 pub use format::*;

@@ -70,8 +70,9 @@ macro_rules! for_each_instruction {
 
             0x52 7 PackVariant(variant: VariantHandleIndex),
             0x53 7 PackVariantGeneric(variant: VariantInstantiationIndex),
-            0x54 7 UnpackVariant(variant: VariantHandleIndex),
-            0x55 7 UnpackVariantGeneric(variant: VariantInstantiationIndex),
+            // Aptos reads these two in any version. No table that they could index exists before version 7.
+            0x54 1 UnpackVariant(variant: VariantHandleIndex),
+            0x55 1 UnpackVariantGeneric(variant: VariantInstantiationIndex),
             0x56 7 TestVariant(variant: VariantHandleIndex),
             0x57 7 TestVariantGeneric(variant: VariantInstantiationIndex),
             0x4e 7 ImmBorrowVariantField(field: VariantFieldHandleIndex),
@@ -101,6 +102,8 @@ macro_rules! for_each_instruction {
         }
     };
 }
+
+pub(crate) use for_each_instruction;
 
 macro_rules! define_bytecode {
     ($($opcode:literal $since:literal $name:ident $(($($operand:ident: $ty:ty),*))?,)*) => {

@@ -3,6 +3,7 @@
 mod definition;
 mod handle;
 mod instruction;
+mod operand;
 mod signature;
 mod tables;
 mod unit;
@@ -10,6 +11,7 @@ mod unit;
 pub use definition::*;
 pub use handle::*;
 pub use instruction::*;
+pub use operand::*;
 pub use signature::*;
 pub use tables::*;
 pub use unit::*;

@@ -26,7 +26,7 @@ struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     fn eat(&mut self, symbol: &str) -> bool {
-        self.rest.trim_start().strip_prefix(symbol).map(|rest| self.rest = rest).is_some()
+        self.rest.trim_ascii_start().strip_prefix(symbol).map(|rest| self.rest = rest).is_some()
     }
 
     fn expect(&mut self, symbol: &'static str) -> Parsed<()> {
@@ -34,7 +34,7 @@ impl<'a> Parser<'a> {
     }
 
     fn word(&mut self) -> &'a str {
-        let text = self.rest.trim_start();
+        let text = self.rest.trim_ascii_start();
         let end = text.find(|c: char| !c.is_ascii_alphanumeric() && c != '_' && c != '$').unwrap_or(text.len());
         self.rest = &text[end..];
         &text[..end]
@@ -80,11 +80,11 @@ impl<'a> Parser<'a> {
             self.expect(">")?;
             return Ok(TypeTag::vector(element));
         }
-        if !word.starts_with("0x") {
+        let Some(digits) = word.strip_prefix("0x").or_else(|| word.strip_prefix("0X")) else {
             let primitive = TypeTag::PRIMITIVES.into_iter().find(|tag| tag.keyword() == word);
             return primitive.ok_or_else(|| ParseError::new("a type", if word.is_empty() { self.rest } else { word }));
-        }
-        let (address, module, name) = (word.parse()?, self.segment()?, self.segment()?);
+        };
+        let (address, module, name) = (format!("0x{digits}").parse()?, self.segment()?, self.segment()?);
         let type_args = if self.eat("<") { self.list(">", Self::tag)? } else { vec![] };
         Ok(StructTag { address, module, name, type_args }.into())
     }
@@ -125,7 +125,11 @@ impl FromStr for TypeTag {
     fn from_str(text: &str) -> Parsed<Self> {
         let mut parser = Parser { rest: text, depth: 0 };
         let tag = parser.tag()?;
-        if parser.rest.trim().is_empty() { Ok(tag) } else { Err(ParseError::new("the end of the type", parser.rest)) }
+        if parser.rest.trim_ascii().is_empty() {
+            Ok(tag)
+        } else {
+            Err(ParseError::new("the end of the type", parser.rest))
+        }
     }
 }
 
