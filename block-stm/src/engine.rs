@@ -1,8 +1,8 @@
 //! Runs transactions in order on one thread, or speculatively on many, whichever is faster at the time.
 
 use crate::{
-    ExecutorTask, Failure, Flow, Position, Speculation, View, WorkerId, pace::Pace, parallel::Stretch, pool::Pool,
-    view::Footprint,
+    ExecutorTask, Failure, Flow, Position, Sample, Speculation, View, WorkerId, pace::Pace, parallel::Stretch,
+    pool::Pool, view::Footprint,
 };
 use std::{io, ops::Range, time::Instant};
 
@@ -21,6 +21,18 @@ pub struct Progress {
     pub parallel: usize,
     /// The task answered the last commit with [`Flow::Stop`].
     pub stopped: bool,
+}
+
+/// How [`Engine::run`] goes about it.
+#[derive(Debug, Default)]
+pub enum Mode<'a> {
+    /// On as many workers as pay.
+    #[default]
+    Fastest,
+    /// On the calling thread, each transaction once.
+    Sequential,
+    /// Sequentially, noting what each transaction costs and needs.
+    Sampled(&'a mut Vec<Sample>),
 }
 
 /// A pool of workers and what they have learnt of the traffic. Keep one for as long as its map.
@@ -52,13 +64,20 @@ impl Engine {
         &mut self,
         task: &T,
         range: Range<usize>,
+        mut mode: Mode<'_>,
         totals: &mut T::Totals,
         outputs: &mut Vec<T::Output>,
     ) -> Result<Progress, Failure<T::Error>> {
+        self.footprint.sampling = matches!(mode, Mode::Sampled(_));
         let mut run = Run { engine: self, task, range, totals, outputs, worker: None, progress: Progress::default() };
         Failure::catch(|| {
-            while !run.range.is_empty() && !run.progress.stopped {
-                if run.engine.pace.favours_parallel(run.range.len()) { run.parallel()? } else { run.sequential()? }
+            while !run.is_over() {
+                match &mut mode {
+                    Mode::Fastest if run.engine.pace.favours_parallel(run.range.len()) => run.parallel()?,
+                    Mode::Fastest if run.engine.workers > 1 => run.sequential_while_it_pays()?,
+                    Mode::Sampled(samples) => run.step(Some(samples))?,
+                    _ => run.step(None)?,
+                }
             }
             Ok(run.progress)
         })
@@ -77,31 +96,49 @@ struct Run<'r, 'm, T: ExecutorTask<'m>> {
 }
 
 impl<'m, T: ExecutorTask<'m>> Run<'_, 'm, T> {
-    /// Runs at least one transaction with no scheduler, no read set and no validation.
-    fn sequential(&mut self) -> Result<(), Failure<T::Error>> {
-        let Engine { workers, pace, next, footprint, .. } = &mut *self.engine;
-        let (task, map) = (self.task, self.task.map());
+    fn is_over(&self) -> bool {
+        self.range.is_empty() || self.progress.stopped
+    }
+
+    /// Runs one transaction with no scheduler, no read set and no validation.
+    fn step(&mut self, samples: Option<&mut Vec<Sample>>) -> Result<(), Failure<T::Error>> {
+        let Engine { next, footprint, .. } = &mut *self.engine;
+        let (task, map, index) = (self.task, self.task.map(), self.range.start);
         let worker = self.worker.get_or_insert_with(|| task.worker(CALLER));
-        let started = (*workers > 1).then(Instant::now);
-        for (done, index) in (1usize..).zip(self.range.clone()) {
-            let position = std::mem::replace(next, next.next());
-            footprint.clear();
-            let mut view = View { map, footprint, worker: CALLER, position, speculation: None };
-            let executed = task.execute(worker, index, &mut view).map_err(Failure::Task)?;
-            footprint.publish(map);
-            footprint.settle(map, CALLER, position);
-            self.progress.stopped = task.commit(self.totals, index, &executed) == Flow::Stop;
-            self.outputs.push(task.materialize(worker, executed, *next).map_err(Failure::Task)?);
-            self.progress.committed += 1;
-            self.progress.executions += 1;
-            self.range.start += 1;
-            if let Some(started) = started {
-                pace.note_sequential(footprint.follows_previous(map, position));
-                if done.is_power_of_two() {
-                    pace.note_cost(done, started.elapsed());
-                }
+        let position = std::mem::replace(next, next.next());
+        let mut clock = samples.is_some().then(Instant::now);
+        let mut lap = || clock.as_mut().map(|since| std::mem::replace(since, Instant::now()).elapsed());
+
+        footprint.clear();
+        let mut view = View { map, footprint, worker: CALLER, position, speculation: None };
+        let executed = task.execute(worker, index, &mut view).map_err(Failure::Task)?;
+        footprint.publish(map);
+        let execute = lap().unwrap_or_default();
+        footprint.settle(map, CALLER, position);
+        self.progress.stopped = task.commit(self.totals, index, &executed) == Flow::Stop;
+        let commit = lap().unwrap_or_default();
+        self.outputs.push(task.materialize(worker, executed, *next).map_err(Failure::Task)?);
+        if let (Some(materialize), Some(samples)) = (lap(), samples) {
+            let sender = task.sender(index);
+            samples.push(Sample { execute, commit, materialize, sender, ..footprint.sample(map, position) });
+        }
+        self.progress.committed += 1;
+        self.progress.executions += 1;
+        self.range.start += 1;
+        Ok(())
+    }
+
+    fn sequential_while_it_pays(&mut self) -> Result<(), Failure<T::Error>> {
+        let started = Instant::now();
+        for done in 1usize.. {
+            let position = self.engine.next;
+            self.step(None)?;
+            let Engine { pace, footprint, .. } = &mut *self.engine;
+            pace.note_sequential(footprint.follows_previous(self.task.map(), position));
+            if done.is_power_of_two() {
+                pace.note_cost(done, started.elapsed());
             }
-            if self.progress.stopped || pace.favours_parallel(self.range.len()) {
+            if pace.favours_parallel(self.range.len()) || self.is_over() {
                 break;
             }
         }

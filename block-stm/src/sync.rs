@@ -1,17 +1,23 @@
 //! The synchronization primitives of the engine, gathered so that a model checker can replace them.
 
-use std::sync::{PoisonError, atomic::Ordering::SeqCst};
-pub(crate) use std::{
+#[cfg(test)]
+use shuttle as source;
+#[cfg(not(test))]
+use std as source;
+
+pub(crate) use source::sync::{
+    Mutex,
+    atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize},
+};
+use source::{
     hint::spin_loop,
-    sync::{
-        Condvar, Mutex, MutexGuard,
-        atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize},
-    },
+    sync::{Condvar, MutexGuard},
     thread::yield_now,
 };
+use std::sync::{PoisonError, atomic::Ordering::SeqCst};
 
 /// How often a waiter polls before it sleeps: about as long as a sleep and a wake-up take.
-const SPINS: u32 = 512;
+const SPINS: u32 = if cfg!(test) { 1 } else { 512 };
 const SPINS_BETWEEN_YIELDS: u32 = 128;
 
 /// Locks a mutex. Poisoning is ignored, as a panic is reported through the block's result.

@@ -1,7 +1,7 @@
 //! The map as one execution sees it, and the record that the execution leaves.
 
 use crate::{
-    CellId, Counters, Position, Value, VersionId, VersionedMap, WorkerId, counters::CounterLog, map::Standing,
+    CellId, Counters, Position, Sample, Value, VersionId, VersionedMap, WorkerId, counters::CounterLog, map::Standing,
     scheduler::Scheduler,
 };
 
@@ -30,6 +30,8 @@ pub(crate) struct Footprint {
     latest_writer: Position,
     /// The execution was told to stop, so its result means nothing.
     interrupted: bool,
+    /// Reads are listed even without speculation.
+    pub(crate) sampling: bool,
 }
 
 impl Footprint {
@@ -62,6 +64,25 @@ impl Footprint {
 
     pub(crate) fn settle<K, V>(&self, map: &VersionedMap<K, V>, worker: WorkerId, position: Position) {
         self.counters.settle(map.deferred(), worker, position);
+    }
+
+    /// The dependencies of an execution, for a simulation.
+    pub(crate) fn sample<K, V: Value>(&self, map: &VersionedMap<K, V>, position: Position) -> Sample {
+        let distance = |writer: Position| (writer != Position::STORAGE).then(|| (position.0 - writer.0) as usize);
+        let matters = |read: &&Read| {
+            let earlier = map.value_before(read.cell, map.writer(read.version));
+            read.reliance == Reliance::Whole || !earlier.same_outline(map.value(read.version))
+        };
+        Sample {
+            reads_from: self
+                .reads
+                .iter()
+                .filter(matters)
+                .filter_map(|read| distance(map.writer(read.version)))
+                .collect(),
+            counts_on: distance(self.counters.latest_dependency(map.deferred(), position)),
+            ..Sample::default()
+        }
     }
 
     /// Whether the execution needed a result of the transaction just before it.
@@ -108,8 +129,8 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
             while version.is(Standing::Estimate) && scheduler.wait_for_commit(version.writer) {
                 (id, version) = self.map.version_before(cell, self.position);
             }
-            self.footprint.reads.push(Read { cell, version: id, reliance });
         }
+        self.note(Read { cell, version: id, reliance });
         if reliance == Reliance::Whole {
             self.footprint.latest_writer = self.footprint.latest_writer.max(version.writer);
         }
@@ -120,8 +141,13 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
     #[inline]
     pub fn rely_on_whole(&mut self, cell: CellId, version: VersionId) {
         self.footprint.latest_writer = self.footprint.latest_writer.max(self.map.writer(version));
-        if self.speculation.is_some() {
-            self.footprint.reads.push(Read { cell, version, reliance: Reliance::Whole });
+        self.note(Read { cell, version, reliance: Reliance::Whole });
+    }
+
+    #[inline]
+    fn note(&mut self, read: Read) {
+        if self.speculation.is_some() || self.footprint.sampling {
+            self.footprint.reads.push(read);
         }
     }
 
