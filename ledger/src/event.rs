@@ -1,0 +1,120 @@
+//! What Move code announces.
+
+use crate::{Domain, EncodeError, HashValue, codec::encoded_size, hash::accumulator_root};
+use monomove_bytecode::{Address, TypeTag};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_bytes::{ByteBuf, Bytes};
+use std::sync::Arc;
+
+/// The name of an event handle's stream.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct EventKey {
+    /// Tells the streams of one account apart.
+    pub creation_number: u64,
+    /// The account that made the handle.
+    pub account_address: Address,
+}
+
+/// An event: a value and its type, and for version 1 its place in a stream.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ContractEvent {
+    type_tag: Arc<TypeTag>,
+    data: Vec<u8>,
+    stream: Option<(EventKey, u64)>,
+}
+
+impl ContractEvent {
+    /// An event emitted to a handle.
+    #[inline]
+    pub fn v1(key: EventKey, sequence_number: u64, type_tag: Arc<TypeTag>, data: Vec<u8>) -> Self {
+        Self { type_tag, data, stream: Some((key, sequence_number)) }
+    }
+
+    /// A module event.
+    #[inline]
+    pub fn v2(type_tag: Arc<TypeTag>, data: Vec<u8>) -> Self {
+        Self { type_tag, data, stream: None }
+    }
+
+    /// The value's type.
+    #[inline]
+    pub fn type_tag(&self) -> &TypeTag {
+        &self.type_tag
+    }
+
+    /// The value's BCS.
+    #[inline]
+    pub fn data(&self) -> &[u8] {
+        &self.data
+    }
+
+    /// The value's BCS, to change.
+    #[inline]
+    pub fn data_mut(&mut self) -> &mut Vec<u8> {
+        &mut self.data
+    }
+
+    /// The stream of a version 1 event.
+    pub fn key(&self) -> Option<EventKey> {
+        self.stream.map(|(key, _)| key)
+    }
+
+    /// The position of a version 1 event in its stream.
+    pub fn sequence_number(&self) -> Option<u64> {
+        self.stream.map(|(_, number)| number)
+    }
+
+    /// The bytes that gas and limits count for the event.
+    pub fn size(&self) -> Result<usize, EncodeError> {
+        const KEY_AND_NUMBER: usize = 48;
+        Ok(self.stream.map_or(0, |_| KEY_AND_NUMBER) + encoded_size(self.type_tag())? + self.data.len())
+    }
+
+    /// Whether the event's type is `0x1::module::name`.
+    pub fn is_framework(&self, module: &str, name: &str) -> bool {
+        let TypeTag::Struct(tag) = self.type_tag() else { return false };
+        tag.name.as_str() == name
+            && tag.module.as_str() == module
+            && tag.address == Address::ONE
+            && tag.type_args.is_empty()
+    }
+
+    /// Whether the event announces a new epoch.
+    pub fn is_new_epoch(&self) -> bool {
+        self.is_framework("reconfiguration", "NewEpochEvent") || self.is_framework("reconfiguration", "NewEpoch")
+    }
+
+    /// The event's leaf in [`event_root_hash`].
+    pub fn hash(&self) -> Result<HashValue, EncodeError> {
+        static DOMAIN: Domain = Domain::new("ContractEvent");
+        DOMAIN.hash_value(self)
+    }
+}
+
+/// The `event_root_hash` that the chain records for a transaction's events.
+pub fn event_root_hash(events: &[ContractEvent]) -> Result<HashValue, EncodeError> {
+    static DOMAIN: Domain = Domain::new("EventAccumulator");
+    Ok(accumulator_root(&DOMAIN, events.iter().map(ContractEvent::hash).collect::<Result<_, _>>()?))
+}
+
+#[derive(Serialize, Deserialize)]
+enum Wire<Tag, Data> {
+    V1(EventKey, u64, Tag, Data),
+    V2(Tag, Data),
+}
+
+impl Serialize for ContractEvent {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (tag, data) = (self.type_tag(), Bytes::new(&self.data));
+        self.stream.map_or(Wire::V2(tag, data), |(key, number)| Wire::V1(key, number, tag, data)).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for ContractEvent {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(match Wire::<TypeTag, ByteBuf>::deserialize(deserializer)? {
+            Wire::V1(key, number, tag, data) => Self::v1(key, number, Arc::new(tag), data.into_vec()),
+            Wire::V2(tag, data) => Self::v2(Arc::new(tag), data.into_vec()),
+        })
+    }
+}
