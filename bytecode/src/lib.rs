@@ -9,6 +9,7 @@ mod format;
 pub mod metadata;
 mod names;
 mod status;
+pub mod verifier;
 
 pub use checks::UpgradeRules;
 pub use codec::DeserializerConfig;

@@ -1,0 +1,134 @@
+//! A function's basic blocks, and the fixed-point walk over them.
+
+use super::meter::Meter;
+use crate::{
+    Bytecode, BytecodeResult,
+    verifier::{at_offset, op::Op},
+};
+use smallvec::SmallVec;
+use std::ops::Range;
+
+/// A block's position in the code's order.
+pub(super) type BlockIndex = usize;
+
+pub(super) struct Block {
+    pub offsets: Range<usize>,
+    /// In the code's order.
+    pub successors: SmallVec<[BlockIndex; 2]>,
+    /// The numbers that a depth-first search gave to this block and to those found under it. Empty if unreachable.
+    pub subtree: Range<usize>,
+    /// Where it is in [`Blocks::schedule`].
+    turn: usize,
+}
+
+pub(super) struct Blocks {
+    blocks: Vec<Block>,
+    /// The reachable blocks in reverse post-order.
+    schedule: Vec<BlockIndex>,
+}
+
+/// What a forward analysis knows, and how instructions and joins change it.
+pub(super) trait Analysis<'a> {
+    type State: Clone;
+
+    fn step(&mut self, state: &mut Self::State, op: Op<'a>, meter: &mut Meter) -> BytecodeResult<()>;
+
+    fn end_block(&mut self, _state: &mut Self::State, _has_successors: bool) -> BytecodeResult<()> {
+        Ok(())
+    }
+
+    /// Widens `known` to cover `incoming`, and tells whether it changed.
+    fn join(&self, known: &mut Self::State, incoming: &Self::State, meter: &mut Meter) -> BytecodeResult<bool>;
+}
+
+impl Blocks {
+    /// The code must end in an unconditional branch, and its jumps must be in bounds.
+    pub(super) fn of(code: &[Bytecode]) -> Self {
+        let mut starts = vec![0];
+        for (offset, instruction) in code.iter().enumerate().filter(|(_, instruction)| instruction.is_branch()) {
+            starts.push(offset + 1);
+            starts.extend(instruction.branch_target().map(usize::from));
+        }
+        starts.sort_unstable();
+        starts.dedup();
+        let block = |(index, bounds): (usize, &[usize])| {
+            let last = &code[bounds[1] - 1];
+            let jump = last.branch_target().map(|target| starts.partition_point(|start| *start < target.into()));
+            let fall = (!last.is_unconditional_branch()).then_some(index + 1);
+            let mut successors: SmallVec<_> = jump.into_iter().chain(fall).collect();
+            successors.sort_unstable();
+            successors.dedup();
+            Block { offsets: bounds[0]..bounds[1], successors, subtree: 0..0, turn: 0 }
+        };
+        let mut blocks = Self { blocks: starts.windows(2).enumerate().map(block).collect(), schedule: vec![] };
+        blocks.search();
+        blocks
+    }
+
+    /// The later successor is entered first. That fixes the schedule, and so which of two errors is met first.
+    fn search(&mut self) {
+        let (mut path, mut entered) = (vec![0], 1);
+        self.blocks[0].subtree = 0..1;
+        while let Some(&current) = path.last() {
+            let mut successors = self.blocks[current].successors.iter().copied();
+            if let Some(next) = successors.rfind(|next| self.blocks[*next].subtree.is_empty()) {
+                self.blocks[next].subtree = entered..entered + 1;
+                entered += 1;
+                path.push(next);
+            } else {
+                self.blocks[current].subtree.end = entered;
+                self.schedule.extend(path.pop());
+            }
+        }
+        self.schedule.reverse();
+        for (turn, block) in self.schedule.iter().enumerate() {
+            self.blocks[*block].turn = turn;
+        }
+    }
+
+    pub(super) fn all(&self) -> &[Block] {
+        &self.blocks
+    }
+
+    pub(super) fn reachable(&self) -> &[BlockIndex] {
+        &self.schedule
+    }
+
+    /// Whether the search found the reachable block `inner` at or under `outer`.
+    pub(super) fn encloses(&self, outer: BlockIndex, inner: BlockIndex) -> bool {
+        self.blocks[outer].subtree.contains(&self.blocks[inner].subtree.start)
+    }
+
+    /// Runs blocks in turn, and goes back to a loop's head whenever its state has changed. Blocks are run again even
+    /// if their own state is the same, because each run is metered.
+    pub(super) fn solve<'a, A: Analysis<'a>>(
+        &self,
+        ops: &[Op<'a>],
+        analysis: &mut A,
+        entry: A::State,
+        meter: &mut Meter,
+    ) -> BytecodeResult<()> {
+        let mut known = vec![None; self.blocks.len()];
+        known[0] = Some(entry);
+        let mut turn = 0;
+        while let Some(&index) = self.schedule.get(turn) {
+            turn += 1;
+            let (block, Some(mut state)) = (&self.blocks[index], known[index].clone()) else { continue };
+            for offset in block.offsets.clone() {
+                analysis.step(&mut state, ops[offset], meter).map_err(|error| at_offset(error, offset))?;
+            }
+            analysis.end_block(&mut state, !block.successors.is_empty())?;
+            for &next in &block.successors {
+                match &mut known[next] {
+                    None => known[next] = Some(state.clone()),
+                    Some(before) => {
+                        if analysis.join(before, &state, meter)? && self.encloses(next, index) {
+                            turn = turn.min(self.blocks[next].turn);
+                        }
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}

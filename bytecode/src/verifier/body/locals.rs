@@ -1,0 +1,95 @@
+//! A local is used only where it surely holds a value, and a value without `drop` is never lost.
+
+use super::{
+    blocks::{Analysis, Blocks},
+    meter::Meter,
+    type_view::Type,
+};
+use crate::{
+    BytecodeResult, LocalIndex,
+    StatusCode::{self, *},
+    Tables, U256,
+    verifier::{op::Op, require, unit::Body},
+};
+
+const COST_OF_STEP: usize = 15;
+const COST_OF_RETURN_PER_LOCAL: usize = 30;
+const COST_OF_JOIN: usize = 10;
+const COST_OF_JOIN_PER_LOCAL: usize = 5;
+
+/// One bit for each local.
+type LocalSet = U256;
+
+fn only(local: LocalIndex) -> LocalSet {
+    LocalSet::ONE << local
+}
+
+/// The locals that hold a value.
+#[derive(Clone, Copy, PartialEq)]
+struct Filled {
+    on_every_path: LocalSet,
+    on_some_path: LocalSet,
+}
+
+struct Locals {
+    count: usize,
+    without_drop: LocalSet,
+}
+
+pub(super) fn check(tables: &Tables, body: &Body<'_>, blocks: &Blocks, meter: &mut Meter) -> BytecodeResult<()> {
+    let (mut parameters, mut without_drop) = (LocalSet::ZERO, LocalSet::ZERO);
+    for local in (0..=LocalIndex::MAX).take(body.local_count()) {
+        if usize::from(local) < body.parameters.len() {
+            parameters |= only(local);
+        }
+        if !Type::of(body.local(local)).abilities(tables, body.type_parameters).has_drop() {
+            without_drop |= only(local);
+        }
+    }
+    let entry = Filled { on_every_path: parameters, on_some_path: parameters };
+    blocks.solve(&body.ops, &mut Locals { count: body.local_count(), without_drop }, entry, meter)
+}
+
+impl Filled {
+    fn must_hold(&self, local: LocalIndex, code: StatusCode) -> BytecodeResult<()> {
+        require(self.on_every_path & only(local) != 0, code, "the local may be empty")
+    }
+}
+
+impl Analysis<'_> for Locals {
+    type State = Filled;
+
+    fn step(&mut self, filled: &mut Filled, op: Op<'_>, meter: &mut Meter) -> BytecodeResult<()> {
+        meter.charge(COST_OF_STEP)?;
+        match op {
+            Op::CopyLocal(local) => filled.must_hold(local, COPYLOC_UNAVAILABLE_ERROR)?,
+            Op::BorrowLocal(local, _) => filled.must_hold(local, BORROWLOC_UNAVAILABLE_ERROR)?,
+            Op::MoveLocal(local) => {
+                filled.must_hold(local, MOVELOC_UNAVAILABLE_ERROR)?;
+                filled.on_every_path &= !only(local);
+                filled.on_some_path &= !only(local);
+            }
+            Op::StoreLocal(local) => {
+                let lost = filled.on_some_path & self.without_drop & only(local);
+                require(lost == 0, STLOC_UNSAFE_TO_DESTROY_ERROR, "a value without drop may be overwritten")?;
+                filled.on_every_path |= only(local);
+                filled.on_some_path |= only(local);
+            }
+            Op::Return => {
+                meter.charge(self.count * COST_OF_RETURN_PER_LOCAL)?;
+                let lost = filled.on_some_path & self.without_drop;
+                require(lost == 0, UNSAFE_RET_UNUSED_VALUES_WITHOUT_DROP, "a value without drop may be left behind")?;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn join(&self, known: &mut Filled, incoming: &Filled, meter: &mut Meter) -> BytecodeResult<bool> {
+        meter.charge(COST_OF_JOIN + self.count * COST_OF_JOIN_PER_LOCAL)?;
+        let before = *known;
+        known.on_every_path &= incoming.on_every_path;
+        known.on_some_path |= incoming.on_some_path;
+        Ok(*known != before)
+    }
+}

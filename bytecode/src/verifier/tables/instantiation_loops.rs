@@ -1,0 +1,48 @@
+//! Refuses recursion that wraps a type argument on each round, which would need ever larger types.
+
+use super::components::components;
+use crate::{
+    BytecodeResult, SignatureToken, StatusCode,
+    verifier::{op::Op, refuse, unit::Unit},
+};
+use foldhash::HashSet;
+
+pub(in crate::verifier) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
+    let tables = unit.tables;
+    // Each type parameter of each function is a node. An edge leads to the parameters that it is passed into.
+    let (mut first_node, mut node_count) = (Vec::with_capacity(tables.function_defs.len()), 0);
+    for definition in &tables.function_defs {
+        first_node.push(node_count);
+        node_count += tables[definition.handle].type_parameters.len();
+    }
+    let (mut flows_into, mut wrapping) = (vec![vec![]; node_count], vec![]);
+    let mut seen = HashSet::default();
+    for caller in unit.bodies.iter().filter(|body| !body.type_parameters.is_empty()) {
+        for op in &caller.ops {
+            let (Op::Call(callee, Some(arguments)) | Op::Capture(callee, Some(arguments), _)) = *op else { continue };
+            let Some(callee) = unit.definition_index(callee) else { continue };
+            if !seen.insert((caller.index, callee, arguments)) {
+                continue;
+            }
+            for (to, argument) in (first_node[callee.index()]..).zip(&tables[arguments]) {
+                for (node, depth) in argument.preorder_with_depth() {
+                    let SignatureToken::TypeParameter(parameter) = node else { continue };
+                    let from = first_node[caller.index.index()] + usize::from(*parameter);
+                    flows_into[from].push(to);
+                    if depth > 1 {
+                        wrapping.push((from, to, caller));
+                    }
+                }
+            }
+        }
+    }
+    if wrapping.is_empty() {
+        return Ok(());
+    }
+    let component = components(&flows_into);
+    let Some((_, _, caller)) = wrapping.iter().find(|(from, to, _)| component[*from] == component[*to]) else {
+        return Ok(());
+    };
+    let cause = format!("function {} recurs with a growing type argument", caller.name);
+    refuse(StatusCode::LOOP_IN_INSTANTIATION_GRAPH, cause)
+}
