@@ -7,24 +7,32 @@ use std::sync::{
 };
 
 const CHUNK: usize = 128;
-const SHELF: usize = 2048;
-const SHELVES: usize = 2048;
+/// Each shelf holds twice as many chunks as the one before, so a small arena is cheap to make.
+const FIRST_SHELF: usize = 32;
+const SHELVES: usize = 20;
 
-type Table<T, const N: usize> = Box<[OnceLock<T>; N]>;
+type Chunk<T> = Box<[OnceLock<T>; CHUNK]>;
+type Shelf<T> = Box<[OnceLock<Chunk<T>>]>;
 
-fn table<T, const N: usize>() -> Table<T, N> {
-    let slots: Box<[OnceLock<T>]> = (0..N).map(|_| OnceLock::new()).collect();
-    slots.try_into().unwrap_or_else(|_| unreachable!("the table has N slots"))
+fn empty_slots<T>(count: usize) -> Box<[OnceLock<T>]> {
+    (0..count).map(|_| OnceLock::new()).collect()
+}
+
+/// A chunk's shelf, and its place there.
+#[inline]
+fn locate(chunk: usize) -> (usize, usize) {
+    let shelf = (chunk / FIRST_SHELF + 1).ilog2() as usize;
+    (shelf, chunk + FIRST_SHELF - (FIRST_SHELF << shelf))
 }
 
 /// Which of the engine's threads is at work. The calling thread is number 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct WorkerId(pub usize);
 
-/// Entries never move, and are dropped only by [`Arena::clear`]. Each worker fills chunks of its own, so that
+/// Entries never move, and live as long as the arena. Each worker fills chunks of its own, so that
 /// appending shares no cache line. Index 0 is never used, and stands for "none" in links.
 pub(crate) struct Arena<T> {
-    shelves: Table<Table<Table<T, CHUNK>, SHELF>, SHELVES>,
+    shelves: [OnceLock<Shelf<T>>; SHELVES],
     cursors: Box<[CachePadded<AtomicU32>]>,
     chunks: CachePadded<AtomicU32>,
 }
@@ -32,17 +40,16 @@ pub(crate) struct Arena<T> {
 impl<T> Arena<T> {
     pub(crate) fn new(workers: usize) -> Self {
         let cursors = (0..workers).map(|_| CachePadded::default()).collect();
-        Self { shelves: table(), cursors, chunks: CachePadded::default() }
+        Self { shelves: Default::default(), cursors, chunks: CachePadded::default() }
     }
 
     #[inline]
     fn slot(&self, index: u32) -> Option<&OnceLock<T>> {
-        let index = index as usize;
-        let chunk = self.shelves.get(index / CHUNK / SHELF)?.get()?[index / CHUNK % SHELF].get()?;
-        Some(&chunk[index % CHUNK])
+        let (shelf, place) = locate(index as usize / CHUNK);
+        Some(&self.shelves.get(shelf)?.get()?.get(place)?.get()?[index as usize % CHUNK])
     }
 
-    /// The entry at an index that `push` returned since the last `clear`.
+    /// The entry at an index that `push` returned.
     #[inline]
     pub(crate) fn get(&self, index: u32) -> &T {
         self.slot(index).and_then(OnceLock::get).expect("an id is used only with the map that made it")
@@ -64,8 +71,10 @@ impl<T> Arena<T> {
     #[cold]
     fn claim_chunk(&self) -> u32 {
         let chunk = self.chunks.fetch_add(1, Relaxed) as usize;
-        let shelf = self.shelves.get(chunk / SHELF).expect("a map is cleared before it has 2^29 entries");
-        shelf.get_or_init(table)[chunk % SHELF].get_or_init(table);
+        let (shelf, place) = locate(chunk);
+        let chunks = self.shelves.get(shelf).expect("a map is dropped before it has 2^32 entries");
+        chunks.get_or_init(|| empty_slots(FIRST_SHELF << shelf))[place]
+            .get_or_init(|| empty_slots(CHUNK).try_into().unwrap_or_else(|_| unreachable!("the length is CHUNK")));
         (chunk * CHUNK).max(1) as u32
     }
 
@@ -77,23 +86,5 @@ impl<T> Arena<T> {
     /// The bytes taken by the claimed chunks.
     pub(crate) fn bytes(&self) -> usize {
         self.claimed() * size_of::<OnceLock<T>>()
-    }
-
-    pub(crate) fn iter(&self) -> impl Iterator<Item = (u32, &T)> {
-        (1..self.claimed() as u32).filter_map(|index| Some((index, self.slot(index)?.get()?)))
-    }
-
-    /// Drops all entries. The chunks that were in use stay allocated for the next ones.
-    pub(crate) fn clear(&mut self) {
-        let used = std::mem::take(self.chunks.get_mut()) as usize;
-        let shelves = self.shelves.iter_mut().map_while(OnceLock::get_mut);
-        for (number, chunk) in shelves.flat_map(|shelf| shelf.iter_mut()).enumerate() {
-            match chunk.get_mut() {
-                Some(slots) if number < used => slots.iter_mut().for_each(|slot| drop(slot.take())),
-                Some(_) => drop(chunk.take()),
-                None => break,
-            }
-        }
-        self.cursors.iter_mut().for_each(|cursor| *cursor.get_mut() = 0);
     }
 }

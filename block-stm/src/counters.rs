@@ -185,8 +185,9 @@ impl Counters<'_> {
         self.log.changes.iter().skip(mark.0).map(|(at, _)| self.log.uses[*at].id)
     }
 
-    /// The numbers whose exact starting value was needed, with repeats.
-    pub fn observed(&self) -> &[DeferredId] {
-        &self.log.observed
+    /// The counter behind a snapshot that this execution took; for any other number, itself.
+    pub fn origin(&mut self, id: DeferredId) -> DeferredId {
+        let at = self.find(id);
+        self.log.uses[self.log.uses[at].source.unwrap_or(at)].id
     }
 }

@@ -6,7 +6,7 @@
 use crate::{Position, WorkerId, arena::Arena, sync::AtomicU32};
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-/// A counter, a snapshot or a derived string. Valid until its map is cleared.
+/// A counter, a snapshot or a derived string. Valid only in the table that made it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct DeferredId(u32);
 
@@ -43,8 +43,6 @@ impl DerivedString {
     }
 }
 
-/// Aligned so that a hot counter shares its cache line with no other.
-#[repr(align(32))]
 struct Entry {
     initial: u128,
     newest: AtomicU32,
@@ -64,7 +62,8 @@ pub struct DeferredTable {
 }
 
 impl DeferredTable {
-    pub(crate) fn new(workers: usize) -> Self {
+    /// An empty table for workers numbered below `workers`.
+    pub fn new(workers: usize) -> Self {
         Self { entries: Arena::new(workers), history: Arena::new(workers) }
     }
 
@@ -112,10 +111,5 @@ impl DeferredTable {
 
     pub(crate) fn bytes(&self) -> usize {
         self.entries.bytes() + self.history.bytes()
-    }
-
-    pub(crate) fn clear(&mut self) {
-        self.entries.clear();
-        self.history.clear();
     }
 }

@@ -6,10 +6,13 @@ use crate::{
     deferred::DeferredTable,
     sync::{AtomicU8, AtomicU32},
 };
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+use std::{
+    iter::successors,
+    sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst},
+};
 
 const NONE: u32 = 0;
-const MIN_BUCKETS: usize = 1024;
+const MIN_BUCKETS: usize = 512;
 
 /// What the map stores for a key, one for each write.
 pub trait Value: Send + Sync {
@@ -34,11 +37,11 @@ impl Position {
     }
 }
 
-/// A key of a [`VersionedMap`], with its versions. Valid until the map is cleared.
+/// A key of a [`VersionedMap`], with its versions. Valid only in the map that made it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct CellId(u32);
 
-/// One value of a cell. Valid until the map is cleared.
+/// One value of a cell. Valid only in the map that made it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct VersionId(u32);
 
@@ -53,7 +56,6 @@ pub(crate) enum Standing {
 struct Cell<K> {
     /// The newest version. Versions are linked by falling position, down to the one from storage.
     newest: AtomicU32,
-    stored: VersionId,
     hash: u32,
     next_in_bucket: AtomicU32,
     key: K,
@@ -132,14 +134,11 @@ impl<K, V> VersionedMap<K, V> {
         K: PartialEq,
     {
         let hash = hash as u32;
-        let stored = VersionId(self.versions.push(worker, Version::new(Position::STORAGE, stored)));
-        let cell = Cell { newest: AtomicU32::new(stored.0), stored, hash, next_in_bucket: AtomicU32::new(NONE), key };
-        let index = self.cells.push(worker, cell);
+        let index = self.add_cell(worker, hash, key, stored);
         let (cell, bucket) = (self.cells.get(index), self.bucket(hash));
         let (mut first, mut searched) = (bucket.load(Acquire), NONE);
         loop {
             if let Some(winner) = self.search(first, searched, hash, |key| *key == cell.key) {
-                cell.newest.store(NONE, Relaxed);
                 return Err(winner);
             }
             cell.next_in_bucket.store(first, Release);
@@ -150,16 +149,21 @@ impl<K, V> VersionedMap<K, V> {
         }
     }
 
+    /// Adds a cell that [`VersionedMap::find`] never returns: it is reached through the values of other cells.
+    pub fn insert_unlisted(&self, worker: WorkerId, key: K, stored: V) -> CellId {
+        CellId(self.add_cell(worker, 0, key, stored))
+    }
+
+    #[inline]
+    fn add_cell(&self, worker: WorkerId, hash: u32, key: K, stored: V) -> u32 {
+        let newest = AtomicU32::new(self.versions.push(worker, Version::new(Position::STORAGE, stored)));
+        self.cells.push(worker, Cell { newest, hash, next_in_bucket: AtomicU32::new(NONE), key })
+    }
+
     /// A cell's key.
     #[inline]
     pub fn key(&self, cell: CellId) -> &K {
         &self.cells.get(cell.0).key
-    }
-
-    /// The value that a cell had in storage when it was added.
-    #[inline]
-    pub fn stored(&self, cell: CellId) -> &V {
-        self.value(self.cells.get(cell.0).stored)
     }
 
     /// A version's value.
@@ -226,9 +230,11 @@ impl<K, V> VersionedMap<K, V> {
         self.versions.get(version.0).standing.store(standing as u8, SeqCst);
     }
 
-    /// All cells, in no particular order.
+    /// All cells that can be found, in no particular order.
     pub fn cells(&self) -> impl Iterator<Item = CellId> {
-        self.cells.iter().filter(|(_, cell)| cell.newest.load(Relaxed) != NONE).map(|(index, _)| CellId(index))
+        let listed = |link: &AtomicU32| Some(link.load(Acquire)).filter(|index| *index != NONE);
+        let chain = move |first| successors(listed(first), move |index| listed(&self.cells.get(*index).next_in_bucket));
+        self.buckets.iter().flat_map(chain).map(CellId)
     }
 
     /// The map's own memory, without what keys and values point to.
@@ -238,7 +244,7 @@ impl<K, V> VersionedMap<K, V> {
 
     /// Whether lookups have become slow enough to be worth stopping for [`VersionedMap::reserve`].
     pub fn is_crowded(&self) -> bool {
-        self.cells.claimed() > 2 * self.buckets.len()
+        self.cells.claimed() > 4 * self.buckets.len()
     }
 
     /// Keeps lookups fast for `more` further keys.
@@ -247,8 +253,9 @@ impl<K, V> VersionedMap<K, V> {
         if wanted <= self.buckets.len() {
             return;
         }
+        let listed: Vec<_> = self.cells().collect();
         self.buckets = buckets((2 * wanted).next_power_of_two());
-        for CellId(index) in self.cells() {
+        for CellId(index) in listed {
             let cell = self.cells.get(index);
             let bucket = self.bucket(cell.hash);
             cell.next_in_bucket.store(bucket.load(Relaxed), Relaxed);
@@ -256,18 +263,8 @@ impl<K, V> VersionedMap<K, V> {
         }
     }
 
-    /// Drops all keys and versions, but not the deferred values.
-    pub fn clear_cells(&mut self) {
-        if self.cells.claimed() > 0 {
-            self.buckets = buckets(MIN_BUCKETS);
-            self.cells.clear();
-            self.versions.clear();
-        }
-    }
-
-    /// Drops everything.
-    pub fn clear(&mut self) {
-        self.clear_cells();
-        self.deferred.clear();
+    /// The deferred values, which a host may carry over into a new map.
+    pub fn deferred_mut(&mut self) -> &mut DeferredTable {
+        &mut self.deferred
     }
 }

@@ -66,7 +66,7 @@ pub trait ExecutorTask<'m>: Sync {
     ) -> Result<Self::Output, Self::Error>;
 }
 
-/// Why a block ended early. The map may then hold any part of the block's writes, and must be cleared.
+/// Why a block ended early. The map may then hold any part of the block's writes, and must be dropped.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Failure<E> {
     /// The task gave an error.

@@ -41,7 +41,7 @@ fn random_blocks_match_the_oracle_on_any_number_of_workers() {
                 let (outputs, progress) = run(&mut engine, &toy).unwrap();
                 assert_eq!(outputs, oracle(&programs), "seed {seed} on {workers} workers");
                 assert!(workers > 1 || progress.executions == programs.len());
-                map.clear();
+                map = Map::new(workers);
             }
         }
     }
@@ -92,10 +92,10 @@ fn the_first_fault_ends_the_block_and_the_next_block_runs() {
             let mut programs = Random(3).programs(80, 6);
             (programs[40].ops, programs[41].ops) = (vec![first], vec![second]);
             assert_eq!(run(&mut engine, &Toy::new(&map, &programs, yield_now)).unwrap_err(), expected);
-            map.clear();
+            map = Map::new(workers);
             let programs = Random(4).programs(80, 6);
             assert_eq!(run(&mut engine, &Toy::new(&map, &programs, yield_now)).unwrap().0, oracle(&programs));
-            map.clear();
+            map = Map::new(workers);
         }
     }
 }
