@@ -16,6 +16,12 @@ impl Ed25519PublicKey {
         VerifyingKey::try_from(bytes).map(|key| Self(key.to_bytes())).map_err(|_| Malformed("Ed25519 public key"))
     }
 
+    /// Takes the caller's word that these bytes are a point, which saves a square root. If they are not, every
+    /// signature fails.
+    pub fn assume_point(bytes: [u8; 32]) -> Self {
+        Self(bytes)
+    }
+
     /// The compressed point.
     pub fn to_bytes(&self) -> [u8; 32] {
         self.0
@@ -32,6 +38,11 @@ impl Ed25519Signature {
         let is_reduced = |signature: &Signature| Scalar::from_canonical_bytes(*signature.s_bytes()).is_some().into();
         let signature = Signature::from_slice(bytes).ok().filter(is_reduced);
         signature.map(|signature| Self(signature.to_bytes())).ok_or(Malformed("Ed25519 signature"))
+    }
+
+    /// Takes the caller's word that the scalar is reduced. If it is not, the signature fails.
+    pub fn assume_reduced(bytes: [u8; 64]) -> Self {
+        Self(bytes)
     }
 
     /// The point and the scalar.

@@ -1,10 +1,10 @@
 //! The step before execution: signatures, and all else that depends on the transaction alone.
 
-use super::{ExecutableRef, SignedTransaction, Transaction, user};
+use super::{ExecutableRef, SignedTransaction, Transaction};
 use crate::{
     EncodeError, HashValue,
     auth::{AccountAuthenticator, AuthenticationKey, SchemesUsed},
-    encode,
+    codec::encoded_size,
 };
 use std::{
     num::NonZeroUsize,
@@ -20,8 +20,6 @@ pub struct UserFacts {
     pub raw_size: u64,
     /// The bytes of the raw transaction and its authenticator.
     pub size: u64,
-    /// The hash by which the chain knows the transaction.
-    pub committed_hash: HashValue,
     /// The SHA3-256 of the script's code, if the payload is a script.
     pub script_hash: Option<HashValue>,
     /// The key that the sender's account must have; `None` where no public key signed.
@@ -43,15 +41,18 @@ impl UserFacts {
     }
 
     fn with_raw_bytes(signed: &SignedTransaction, raw: &[u8]) -> Result<Self, EncodeError> {
+        let size = raw.len() + encoded_size(&signed.authenticator)?;
+        Ok(Self::with_sizes(signed, raw.len() as u64, size as u64))
+    }
+
+    fn with_sizes(signed: &SignedTransaction, raw_size: u64, size: u64) -> Self {
         let authenticator = &signed.authenticator;
-        let encoded = encode(authenticator)?;
-        let mut addresses = [authenticator.secondary_addresses(), &[signed.raw.sender]].concat();
+        let mut addresses = authenticator.secondary_addresses().to_vec();
         addresses.sort_unstable();
         let secondary_keys = authenticator.secondary_signers().iter().map(AccountAuthenticator::authentication_key);
-        Ok(Self {
-            raw_size: raw.len() as u64,
-            size: (raw.len() + encoded.len()) as u64,
-            committed_hash: user::committed_hash(raw, &encoded),
+        Self {
+            raw_size,
+            size,
             script_hash: match signed.raw.payload.executable() {
                 Some(ExecutableRef::Script(script)) => Some(HashValue::sha3_256(&script.code)),
                 _ => None,
@@ -59,9 +60,10 @@ impl UserFacts {
             sender_key: authenticator.sender().authentication_key(),
             secondary_keys: secondary_keys.collect(),
             fee_payer_key: authenticator.fee_payer().and_then(|(_, payer)| payer.authentication_key()),
-            has_duplicate_signers: addresses.windows(2).any(|pair| pair[0] == pair[1]),
+            has_duplicate_signers: addresses.contains(&signed.raw.sender)
+                || addresses.windows(2).any(|pair| pair[0] == pair[1]),
             schemes: authenticator.schemes_used(),
-        })
+        }
     }
 }
 
@@ -91,6 +93,13 @@ impl CheckedTransaction {
     /// Takes the caller's word that a user transaction's signatures are wrong.
     pub fn assume_invalid(transaction: Transaction) -> Self {
         Self::new(transaction, |_, _| false)
+    }
+
+    /// Takes the caller's word for the verdict, and for [`UserFacts::raw_size`] and [`UserFacts::size`]: a node has all
+    /// three already.
+    pub fn assume_measured(signed: SignedTransaction, is_valid: bool, raw_size: u64, size: u64) -> Self {
+        let facts = Some(UserFacts::with_sizes(&signed, raw_size, size));
+        Self(Arc::new(Checked { transaction: Transaction::UserTransaction(signed), facts, is_valid }))
     }
 
     fn new(transaction: Transaction, verify: impl FnOnce(&SignedTransaction, &[u8]) -> bool) -> Self {
@@ -124,7 +133,7 @@ impl CheckedTransaction {
 
     /// The hash by which the chain knows the transaction.
     pub fn committed_hash(&self) -> Result<HashValue, EncodeError> {
-        self.0.facts.as_ref().map_or_else(|| self.0.transaction.committed_hash(), |facts| Ok(facts.committed_hash))
+        self.0.transaction.committed_hash()
     }
 }
 
