@@ -1,0 +1,157 @@
+//! Immutable values that any thread may read in place.
+
+use crate::raw::{self, Detach};
+use crate::{Decoding, Layout, LayoutInfo, Measure, Region, ValueRef, ValueResult, decode::decode};
+use std::{marker::PhantomData, ptr::NonNull};
+
+/// Lies right before a frozen value.
+#[repr(C)]
+struct Preface {
+    layout: *const LayoutInfo,
+    measure: Measure,
+}
+
+/// A value that never changes during `'a`, and whose buffers are all shared.
+#[derive(Clone, Copy)]
+pub struct Frozen<'a> {
+    preface: NonNull<Preface>,
+    region: PhantomData<&'a LayoutInfo>,
+}
+
+// SAFETY: nothing that it points to is written after it is made, and layouts and closure targets are `Sync`.
+unsafe impl Send for Frozen<'_> {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Frozen<'_> {}
+
+impl<'a> Frozen<'a> {
+    /// # Safety
+    /// When `write` succeeds, it has left a valid value whose buffers are shared and live during `'a`.
+    #[inline]
+    unsafe fn build(
+        region: &'a Region,
+        layout: &'a LayoutInfo,
+        measure: Option<Measure>,
+        write: impl FnOnce(*mut u8) -> ValueResult<()>,
+    ) -> ValueResult<Self> {
+        let preface = region.allocate(size_of::<Preface>() + layout.size() as usize).cast::<Preface>();
+        // SAFETY: the allocation holds the preface and then the value, which is valid once written.
+        unsafe {
+            let value = preface.add(1).cast();
+            write(value)?;
+            let measure = measure.map_or_else(|| ValueRef::from_raw(value, layout).measure(), Ok)?;
+            preface.write(Preface { layout, measure });
+            Ok(Self { preface: NonNull::new_unchecked(preface), region: PhantomData })
+        }
+    }
+
+    /// The value.
+    #[inline]
+    pub fn value(self) -> ValueRef<'a> {
+        // SAFETY: `build` put the value after the preface, and its layout lives during `'a`.
+        unsafe { ValueRef::from_raw(self.preface.as_ptr().add(1).cast(), &*self.preface.as_ref().layout) }
+    }
+
+    /// The value's sizes, found when it was frozen.
+    #[inline]
+    pub fn measure(self) -> Measure {
+        // SAFETY: `build` wrote the preface.
+        unsafe { self.preface.as_ref().measure }
+    }
+}
+
+impl std::fmt::Debug for Frozen<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Frozen").field(&self.measure()).finish()
+    }
+}
+
+impl Region {
+    /// Compacts what the value owns into this region. What it shares stays where it is.
+    pub fn freeze<'a>(&'a self, value: ValueRef<'a>) -> ValueResult<Frozen<'a>> {
+        // SAFETY: the shared buffers live during `'a`.
+        unsafe { self.freeze_as(value, value.layout(), Detach::Freeze) }
+    }
+
+    /// # Safety
+    /// `layout` is the value's, and unless `how` isolates it, its shared buffers live during `'a`.
+    unsafe fn freeze_as<'a>(
+        &'a self,
+        value: ValueRef<'_>,
+        layout: &'a LayoutInfo,
+        how: Detach,
+    ) -> ValueResult<Frozen<'a>> {
+        let measure = value.measure()?;
+        // SAFETY: the copy is made word for word, and then detached.
+        unsafe {
+            Frozen::build(self, layout, Some(measure), |copy| {
+                copy.cast::<u64>().write(0);
+                copy.copy_from_nonoverlapping(value.as_ptr(), layout.stride() as usize);
+                raw::detach(copy, layout, self, how)
+            })
+        }
+    }
+
+    /// Decodes a frozen value into this region.
+    pub fn decode_frozen<'a>(
+        &'a self,
+        layout: &'a LayoutInfo,
+        bytes: &[u8],
+        options: &mut Decoding<'_>,
+    ) -> ValueResult<Frozen<'a>> {
+        // SAFETY: the decoder writes a valid value, with shared buffers in this region.
+        unsafe { Frozen::build(self, layout, None, |value| decode(value, layout, bytes, self, false, options)) }
+    }
+}
+
+/// A frozen value with a region of its own.
+pub struct OwnedValue {
+    preface: NonNull<Preface>,
+    layout: Layout,
+    region: Region,
+}
+
+// SAFETY: it owns all that it points to, and its region is not touched after it is made, but to read its size.
+unsafe impl Send for OwnedValue {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for OwnedValue {}
+
+impl OwnedValue {
+    fn region_for(layout: &LayoutInfo, encoded_len: usize) -> Region {
+        let buffers = if layout.has_buffers() { encoded_len + 32 } else { 0 };
+        Region::with_first_chunk(size_of::<Preface>() + layout.size() as usize + buffers)
+    }
+
+    /// Decodes BCS.
+    pub fn decode(layout: &Layout, bytes: &[u8], options: &mut Decoding<'_>) -> ValueResult<Self> {
+        let region = Self::region_for(layout, bytes.len());
+        let preface = region.decode_frozen(layout, bytes, options)?.preface;
+        Ok(Self { preface, layout: layout.clone(), region })
+    }
+
+    /// Copies a value of this layout whole.
+    pub fn copy_of(layout: &Layout, value: ValueRef<'_>) -> ValueResult<Self> {
+        if !layout.is(value.layout()) {
+            return Err(crate::ValueError::WrongType);
+        }
+        let region = Self::region_for(layout, value.measure()?.encoded_len as usize);
+        // SAFETY: the layouts agree, and the copy shares nothing.
+        let preface = unsafe { region.freeze_as(value, layout, Detach::Isolate)? }.preface;
+        Ok(Self { preface, layout: layout.clone(), region })
+    }
+
+    /// The value.
+    #[inline]
+    pub fn frozen(&self) -> Frozen<'_> {
+        Frozen { preface: self.preface, region: PhantomData }
+    }
+
+    /// The value's layout.
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// The memory that it holds.
+    pub fn bytes(&self) -> usize {
+        self.region.bytes()
+    }
+}

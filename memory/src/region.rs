@@ -1,0 +1,152 @@
+//! Bump allocation.
+
+use crate::ClosureTarget;
+use std::{
+    cell::{Cell, RefCell},
+    mem::MaybeUninit,
+    ptr::NonNull,
+    sync::Arc,
+};
+
+const FIRST_CHUNK: usize = 4 << 10;
+const LARGEST_CHUNK: usize = 1 << 20;
+/// An allocation of at least this size gets a block of its own, and is never moved.
+pub(crate) const LARGE_OBJECT: usize = 64 << 10;
+
+/// Uninitialized, word-aligned memory that stays where it is.
+pub(crate) struct Block(NonNull<[MaybeUninit<u64>]>);
+
+impl Block {
+    fn new(bytes: usize) -> Self {
+        Self(NonNull::from(Box::leak(Box::new_uninit_slice(bytes.div_ceil(8)))))
+    }
+
+    pub(crate) fn start(&self) -> *mut u8 {
+        self.0.as_ptr().cast()
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.0.len() * 8
+    }
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        // SAFETY: the pointer came from `Box::leak` and is freed only here.
+        drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Holdings {
+    chunks: Vec<Block>,
+    pub(crate) large: Vec<Block>,
+    /// The targets of the function values in the region.
+    pub(crate) targets: Vec<Arc<ClosureTarget>>,
+}
+
+/// Memory that is handed out in order and freed all at once. It grows in doubling chunks, and is reused unzeroed.
+pub struct Region {
+    next: Cell<*mut u8>,
+    left: Cell<usize>,
+    reserved: Cell<usize>,
+    next_chunk: Cell<usize>,
+    pub(crate) holdings: RefCell<Holdings>,
+}
+
+// SAFETY: a region owns its blocks, and `Cell` keeps it from being shared.
+unsafe impl Send for Region {}
+
+impl Default for Region {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Region {
+    /// An empty region. It allocates nothing until it is used.
+    pub fn new() -> Self {
+        Self::with_first_chunk(FIRST_CHUNK)
+    }
+
+    /// An empty region that expects to hold about this many bytes.
+    pub fn with_first_chunk(bytes: usize) -> Self {
+        Self {
+            next: Cell::new(NonNull::<u64>::dangling().as_ptr().cast()),
+            left: Cell::new(0),
+            reserved: Cell::new(0),
+            next_chunk: Cell::new(bytes.min(LARGEST_CHUNK)),
+            holdings: RefCell::default(),
+        }
+    }
+
+    /// Uninitialized, word-aligned memory that is valid until the region is reset or dropped.
+    #[inline(always)]
+    pub fn allocate(&self, bytes: usize) -> *mut u8 {
+        let bytes = bytes.next_multiple_of(8);
+        if bytes > self.left.get() || bytes >= LARGE_OBJECT {
+            return self.allocate_block(bytes);
+        }
+        let start = self.next.get();
+        self.next.set(start.wrapping_add(bytes));
+        self.left.set(self.left.get() - bytes);
+        start
+    }
+
+    #[cold]
+    fn allocate_block(&self, bytes: usize) -> *mut u8 {
+        let is_large = bytes >= LARGE_OBJECT;
+        let block = Block::new(if is_large { bytes } else { bytes.max(self.next_chunk.get()) });
+        let start = block.start();
+        if is_large {
+            self.adopt(block);
+        } else {
+            self.reserved.set(self.reserved.get() + block.len());
+            self.next.set(start.wrapping_add(bytes));
+            self.left.set(block.len() - bytes);
+            self.next_chunk.set((block.len() * 2).min(LARGEST_CHUNK));
+            self.holdings.borrow_mut().chunks.push(block);
+        }
+        start
+    }
+
+    pub(crate) fn adopt(&self, large: Block) {
+        self.reserved.set(self.reserved.get() + large.len());
+        self.holdings.borrow_mut().large.push(large);
+    }
+
+    pub(crate) fn keep(&self, target: Arc<ClosureTarget>) {
+        self.holdings.borrow_mut().targets.push(target);
+    }
+
+    /// The bytes that the region holds from the system.
+    #[inline]
+    pub fn bytes(&self) -> usize {
+        self.reserved.get()
+    }
+
+    /// Whether the range lies within one of the region's blocks.
+    pub fn contains(&self, start: *const u8, len: usize) -> bool {
+        let holdings = self.holdings.borrow();
+        let within =
+            |block: &Block| start.addr().checked_sub(block.start().addr()).is_some_and(|at| at + len <= block.len());
+        holdings.chunks.iter().rev().chain(&holdings.large).any(within)
+    }
+
+    /// Forgets all values, and keeps the newest chunk for the next ones.
+    #[inline]
+    pub fn reset(&mut self) {
+        let holdings = self.holdings.get_mut();
+        holdings.large.clear();
+        holdings.targets.clear();
+        if holdings.chunks.len() > 1 {
+            holdings.chunks.drain(..holdings.chunks.len() - 1);
+        }
+        let kept = holdings.chunks.first();
+        self.reserved.set(kept.map_or(0, Block::len));
+        self.left.set(self.reserved.get());
+        if let Some(chunk) = kept {
+            self.next.set(chunk.start());
+        }
+    }
+}
