@@ -10,6 +10,7 @@ mod codec;
 pub mod config;
 mod event;
 mod hash;
+pub mod keyless;
 mod output;
 pub mod signing;
 mod state;
