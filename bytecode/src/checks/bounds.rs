@@ -3,7 +3,7 @@
 use crate::{StatusCode::*, *};
 
 impl CompiledModule {
-    /// Checks every index, except those in access clauses, which the verifier refuses whole.
+    /// Checks every index, except those in access clauses: see [`Self::check_access_specifiers`].
     pub fn check_bounds(&self) -> BytecodeResult<()> {
         if self.module_handles.is_empty() {
             return Err(BytecodeError::new(NO_MODULE_HANDLES, "a module needs a handle to itself"));
@@ -18,7 +18,7 @@ impl CompiledModule {
 }
 
 impl CompiledScript {
-    /// Checks every index, except in access clauses and in instructions on structs: the verifier refuses those.
+    /// Checks every index, except in access clauses, and in instructions on structs, which the verifier refuses.
     pub fn check_bounds(&self) -> BytecodeResult<()> {
         let bounds = Bounds::of_tables(self, None)?;
         bounds.signature(self.parameters, self.type_parameters.len())?;

@@ -1,5 +1,6 @@
-//! Checks that stand apart from the verifier: indices, size of types, and upgrades.
+//! Checks that stand apart from the verifier: indices, access clauses, size of types, and upgrades.
 
+mod access;
 mod bounds;
 mod compatibility;
 mod complexity;
