@@ -40,6 +40,11 @@ impl Use {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct CounterMark(usize);
 
+impl CounterMark {
+    /// Before all changes.
+    pub const START: Self = Self(0);
+}
+
 #[derive(Default)]
 pub(crate) struct CounterLog {
     uses: Vec<Use>,

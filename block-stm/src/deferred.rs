@@ -31,8 +31,6 @@ pub struct DerivedString {
     pub number: Option<DeferredId>,
     /// What comes after the number.
     pub suffix: Vec<u8>,
-    /// The bytes that the host keeps for the string, whatever the number turns out to be.
-    pub width: usize,
 }
 
 impl DerivedString {

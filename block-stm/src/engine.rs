@@ -1,8 +1,8 @@
 //! Runs transactions in order on one thread, or speculatively on many, whichever is faster at the time.
 
 use crate::{
-    ExecutorTask, Failure, Flow, Position, Sample, Speculation, View, WorkerId, pace::Pace, parallel::Stretch,
-    pool::Pool, view::Footprint,
+    ExecutorTask, Failure, Flow, Position, Sample, Speculation, VersionedMap, View, WorkerId, pace::Pace,
+    parallel::Stretch, pool::Pool, view::Footprint,
 };
 use std::{io, ops::Range, time::Instant};
 
@@ -81,6 +81,22 @@ impl Engine {
             }
             Ok(run.progress)
         })
+    }
+
+    /// Runs `body` as a transaction that belongs to no block, and commits it. Also returns the position after it.
+    pub fn run_alone<'m, K, V, R>(
+        &mut self,
+        map: &'m VersionedMap<K, V>,
+        body: impl FnOnce(&mut View<'m, '_, K, V>) -> R,
+    ) -> (R, Position) {
+        let position = self.next;
+        self.next = position.next();
+        self.footprint.clear();
+        let result =
+            body(&mut View { map, footprint: &mut self.footprint, worker: CALLER, position, speculation: None });
+        self.footprint.publish(map);
+        self.footprint.settle(map, CALLER, position);
+        (result, self.next)
     }
 }
 

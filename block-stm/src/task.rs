@@ -80,7 +80,7 @@ pub enum Failure<E> {
 impl<E> Failure<E> {
     /// Runs `body`, turning a panic into a failure.
     #[inline]
-    pub(crate) fn catch<T>(body: impl FnOnce() -> Result<T, Self>) -> Result<T, Self> {
+    pub fn catch<T>(body: impl FnOnce() -> Result<T, Self>) -> Result<T, Self> {
         std::panic::catch_unwind(std::panic::AssertUnwindSafe(body)).unwrap_or_else(|payload| {
             let text =
                 payload.downcast_ref::<&str>().copied().or_else(|| payload.downcast_ref::<String>().map(|s| &**s));

@@ -110,6 +110,12 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
         self.map
     }
 
+    /// The same view, for a shorter time.
+    #[inline]
+    pub fn reborrow(&mut self) -> View<'_, '_, K, V> {
+        View { footprint: self.footprint, ..*self }
+    }
+
     /// The worker that runs the execution.
     #[inline]
     pub fn worker(&self) -> WorkerId {

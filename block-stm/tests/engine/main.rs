@@ -115,7 +115,7 @@ fn a_fault_past_a_stop_is_never_reported() {
 fn a_derived_string_holds_its_snapshot_in_decimal() {
     let map = Map::new(1);
     let number = Some(map.deferred().add_number(WorkerId(0), 1207));
-    let string = DerivedString { prefix: b"#".to_vec(), number, suffix: b"!".to_vec(), width: 0 };
+    let string = DerivedString { prefix: b"#".to_vec(), number, suffix: b"!".to_vec() };
     let id = map.deferred().add_string(WorkerId(0), string);
     let text = map.deferred().string(id).unwrap().render(|id| map.deferred().number_before(id, Position::END));
     assert_eq!(text, b"#1207!");
