@@ -1,0 +1,249 @@
+//! A function with its type arguments.
+
+use super::{Code, FunctionDecl, Module, Schema};
+use crate::lower::{Lowered, Variety};
+use crate::native::BoundNative;
+use crate::once_map::hash_of;
+use crate::{ModuleSource, Type, TypeKind, VmError, VmResult};
+use monomove_bytecode::{Bytecode, FunctionInstantiationIndex, SignatureToken};
+use monomove_memory::{ClosureTarget, FunctionName, Layout, Variant, WORD};
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
+use std::{any::Any, fmt};
+
+/// An instantiated function. Its bytecode is lowered when it is first called.
+pub struct Function {
+    module: Arc<Module>,
+    index: usize,
+    type_args: Box<[Type]>,
+    params: Box<[Type]>,
+    results: Box<[Type]>,
+    tier: u64,
+    is_framework: bool,
+    /// The gas for calling it through a function value.
+    pub(crate) closure_call_cost: u64,
+    pub(crate) lowered: [OnceLock<Lowered>; Variety::COUNT],
+    pub(crate) native: OnceLock<BoundNative>,
+    ports: OnceLock<Ports>,
+    /// One for each parameter, and then for each result.
+    schemas: OnceLock<Box<[Arc<Schema>]>>,
+    /// The generic calls in its body, each with a number that is the same wherever the body is inlined.
+    generic_calls: OnceLock<Box<[(FunctionInstantiationIndex, u32)]>>,
+    memo: OnceLock<Box<dyn Any + Send + Sync>>,
+}
+
+/// How a parameter or result is passed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Passing {
+    Value,
+    Reference,
+    MutableReference,
+}
+
+/// A parameter or result in a frame.
+pub struct Port {
+    pub(crate) offset: u32,
+    pub(crate) size: u32,
+    pub(crate) passing: Passing,
+    /// Of the value, or of what the reference refers to.
+    pub(crate) layout: Layout,
+}
+
+/// Arguments and results both lie at the start of the callee's frame, without gaps.
+pub(crate) struct Ports {
+    pub(crate) params: Box<[Port]>,
+    pub(crate) results: Box<[Port]>,
+}
+
+impl Port {
+    pub(crate) fn end(&self) -> u32 {
+        self.offset + self.size
+    }
+}
+
+impl Function {
+    /// Its module or script.
+    #[inline]
+    pub fn module(&self) -> &Module {
+        &self.module
+    }
+
+    /// What its callers need to know.
+    #[inline]
+    pub fn decl(&self) -> &FunctionDecl {
+        &self.module.functions()[self.index]
+    }
+
+    /// Its type arguments.
+    pub fn type_args(&self) -> &[Type] {
+        &self.type_args
+    }
+
+    /// The types of its parameters. They may be beyond the limits: see [`Code::check_type`].
+    pub fn params(&self) -> &[Type] {
+        &self.params
+    }
+
+    /// The types of its results. They may be beyond the limits too.
+    pub fn results(&self) -> &[Type] {
+        &self.results
+    }
+
+    /// Its instructions. A native has none.
+    pub fn bytecode(&self) -> &[Bytecode] {
+        self.module.compiled()[self.decl().index].code.as_ref().map_or(&[], |unit| &unit.code)
+    }
+
+    /// A value that is computed once for the function. It is `None` if one of another type was stored first.
+    pub fn memo<T: Any + Send + Sync>(&self, make: impl FnOnce() -> T) -> Option<&T> {
+        self.memo.get_or_init(|| Box::new(make())).downcast_ref()
+    }
+
+    pub(crate) fn is_framework(&self) -> bool {
+        self.is_framework
+    }
+
+    /// The tokens of its parameters and other locals.
+    pub(crate) fn local_tokens(&self) -> impl Iterator<Item = &SignatureToken> {
+        let compiled = self.module.compiled();
+        let others = compiled[self.decl().index].code.iter().flat_map(|unit| &compiled[unit.locals]);
+        compiled[self.module.handle(self.decl()).parameters].iter().chain(others)
+    }
+
+    /// The target of function values that capture the masked parameters. They may be stored if it is persistent.
+    pub(crate) fn closure_target(
+        &self,
+        mask: monomove_bytecode::ClosureMask,
+        ports: &Ports,
+    ) -> VmResult<Arc<ClosureTarget>> {
+        let type_args = self.type_args.iter().map(|ty| Ok((**ty.tag()?).clone())).collect::<VmResult<_>>()?;
+        let name = FunctionName { module: self.module.name().clone(), name: self.decl().name.clone(), type_args };
+        let captured = Variant::new(mask.captured(&ports.params).map(|port| port.layout.clone()));
+        let link = std::ptr::from_ref(self).expose_provenance();
+        Ok(Arc::new(ClosureTarget::new(name, mask, captured, self.decl().is_persistent, link)))
+    }
+}
+
+impl fmt::Display for Function {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.module.is_script() {
+            return f.write_str("script");
+        }
+        write!(f, "{}::{}", self.module.name(), self.decl().name.as_str())?;
+        for (at, ty) in self.type_args.iter().enumerate() {
+            write!(f, "{}{ty}", if at == 0 { "<" } else { ", " })?;
+        }
+        f.write_str(if self.type_args.is_empty() { "" } else { ">" })
+    }
+}
+
+/// `OnceLock::get_or_try_init`, except that racing threads may each make a value.
+#[inline]
+pub(crate) fn get_or_try_init<T>(cell: &OnceLock<T>, make: impl FnOnce() -> VmResult<T>) -> VmResult<&T> {
+    match cell.get() {
+        Some(value) => Ok(value),
+        None => make().map(|value| cell.get_or_init(|| value)),
+    }
+}
+
+impl Code {
+    /// The function with these type arguments, whose abilities are not checked.
+    #[inline]
+    pub(crate) fn function(
+        &self,
+        module: &Arc<Module>,
+        decl: &FunctionDecl,
+        type_args: &[Type],
+    ) -> VmResult<&Function> {
+        let is_framework = module.id().is_special() && type_args.iter().all(Type::is_framework);
+        let (tier, index) = (self.tier(is_framework), decl.index.index());
+        let is_wanted = |known: &Function| {
+            Arc::ptr_eq(&known.module, module) && known.index == index && *known.type_args == *type_args
+        };
+        tier.functions.get_or_try_insert(hash_of((Arc::as_ptr(module), index, type_args)), is_wanted, || {
+            if !module.is_script() {
+                self.rely_on(module.name());
+            }
+            let (compiled, handle) = (module.compiled(), module.handle(decl));
+            let params = self.resolve_all(module, &compiled[handle.parameters], type_args)?;
+            tier.add_bytes(size_of::<Function>() + 128 + 48 * params.len());
+            Ok(Function {
+                module: module.clone(),
+                index,
+                type_args: type_args.into(),
+                closure_call_cost: self.config.gas.call_cost(None, params.len(), decl.locals),
+                params,
+                results: self.resolve_all(module, &compiled[handle.returns], type_args)?,
+                tier: tier.id,
+                is_framework,
+                lowered: Default::default(),
+                native: OnceLock::new(),
+                ports: OnceLock::new(),
+                schemas: OnceLock::new(),
+                generic_calls: OnceLock::new(),
+                memo: OnceLock::new(),
+            })
+        })
+    }
+
+    /// Whether the function is of this version of the code.
+    #[inline]
+    pub(crate) fn owns(&self, function: &Function) -> bool {
+        function.tier == self.tier(function.is_framework).id
+    }
+
+    /// Where the function's arguments and results lie.
+    #[inline]
+    pub(crate) fn ports<'f>(&self, source: &dyn ModuleSource, function: &'f Function) -> VmResult<&'f Ports> {
+        get_or_try_init(&function.ports, || {
+            Ok(Ports { params: self.place(source, &function.params)?, results: self.place(source, &function.results)? })
+        })
+    }
+
+    /// Lays values of these types out one after another.
+    pub(crate) fn place(&self, source: &dyn ModuleSource, types: &[Type]) -> VmResult<Box<[Port]>> {
+        let mut end = 0;
+        let place = |ty: &Type| {
+            let layout = self.layout(source, ty.dereferenced())?.clone();
+            let (passing, size) = match ty.kind() {
+                TypeKind::Reference(_) => (Passing::Reference, WORD),
+                TypeKind::MutableReference(_) => (Passing::MutableReference, WORD),
+                _ => (Passing::Value, layout.size()),
+            };
+            end += size;
+            Ok(Port { offset: end - size, size, passing, layout })
+        };
+        types.iter().map(place).collect()
+    }
+
+    /// What passing the function's arguments and results as BCS costs.
+    #[inline]
+    pub(crate) fn signature_schemas<'f>(
+        &self,
+        source: &dyn ModuleSource,
+        function: &'f Function,
+    ) -> VmResult<&'f [Arc<Schema>]> {
+        let types = function.params.iter().chain(&function.results);
+        let schemas = || types.map(|ty| self.schema(source, ty.dereferenced()).cloned()).collect();
+        get_or_try_init(&function.schemas, schemas).map(|schemas| &**schemas)
+    }
+
+    /// The number of a generic call in the function's body. Those of the two tiers interleave.
+    pub(crate) fn generic_call_site(&self, function: &Function, call: FunctionInstantiationIndex) -> VmResult<u32> {
+        let sites = function.generic_calls.get_or_init(|| {
+            let called = |instruction: &Bytecode| {
+                if let Bytecode::CallGeneric(index) = instruction { Some(index.0) } else { None }
+            };
+            let mut calls: Vec<u16> = function.bytecode().iter().filter_map(called).collect();
+            calls.sort_unstable();
+            calls.dedup();
+            let first = self.tier(function.is_framework).sites.fetch_add(calls.len() as u32, Ordering::Relaxed);
+            let number = |(call, site): (u16, u32)| {
+                (FunctionInstantiationIndex(call), 2 * site + u32::from(function.is_framework))
+            };
+            calls.into_iter().zip(first..).map(number).collect()
+        });
+        let found = sites.binary_search_by_key(&call.0, |(known, _)| known.0);
+        found.map(|at| sites[at].1).map_err(|_| VmError::unsupported("a generic call outside its function"))
+    }
+}

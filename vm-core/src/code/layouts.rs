@@ -1,0 +1,167 @@
+//! The flat layout of each type.
+
+use super::{Code, Module};
+use crate::{ModuleSource, StructName, Type, TypeKind, VmError, VmResult};
+use hashbrown::HashSet;
+use monomove_bytecode::{Address, FieldDefinition, StructBody};
+use monomove_memory::{DeferredKind, Layout, LayoutInfo, Variant, WORD};
+
+/// A few generic structs can stand for astronomically many types, so one request lays out only so many fields.
+const MAX_FIELDS: usize = 100_000;
+const MAX_FIELD_TYPE_DEPTH: u64 = 200;
+
+/// A struct whose fields are being laid out.
+struct Open {
+    ty: Type,
+    is_enum: bool,
+    variants: Vec<Box<[Type]>>,
+    /// The structs within the fields that have not been looked at.
+    waiting: Vec<Type>,
+}
+
+/// The type without the vectors around it.
+fn innermost(mut ty: &Type) -> &Type {
+    while let TypeKind::Vector(element) = ty.kind() {
+        ty = element;
+    }
+    ty
+}
+
+impl Code {
+    /// The flat form of the type's values. It costs no gas, and has no limit that a transaction could see.
+    pub fn layout(&self, source: &dyn ModuleSource, ty: &Type) -> VmResult<&Layout> {
+        if let Some(layout) = self.known_layout(ty) {
+            return Ok(layout);
+        }
+        let sizes = self.config.gas.sizes();
+        let layout = match ty.kind() {
+            TypeKind::Bool => LayoutInfo::bool(sizes),
+            TypeKind::Int(ty) => LayoutInfo::integer(*ty, sizes),
+            TypeKind::Address => LayoutInfo::address(sizes),
+            TypeKind::Signer => LayoutInfo::signer(sizes),
+            TypeKind::Function { .. } => LayoutInfo::function(sizes),
+            TypeKind::Reference(_) | TypeKind::MutableReference(_) => LayoutInfo::reference(sizes),
+            TypeKind::Vector(element) => LayoutInfo::vector(self.layout(source, element)?.clone(), sizes),
+            TypeKind::Struct(..) => self.lay_out_structs(source, ty)?,
+        };
+        Ok(self.remember_layout(ty, layout))
+    }
+
+    fn known_layout(&self, ty: &Type) -> Option<&Layout> {
+        self.tier(ty.is_framework()).layouts.get(ty.hash(), |(known, _)| known == ty).map(|(_, layout)| layout)
+    }
+
+    fn remember_layout(&self, ty: &Type, layout: Layout) -> &Layout {
+        let tier = self.tier(ty.is_framework());
+        let fields =
+            layout.as_aggregate().map_or(0, |aggregate| aggregate.variants.iter().map(|v| 2 + v.fields.len()).sum());
+        tier.add_bytes(size_of::<LayoutInfo>() + 128 + 16 * fields);
+        &tier.layouts.get_or_insert(ty.hash(), |(known, _)| known == ty, || (ty.clone(), layout)).1
+    }
+
+    /// Lays out the structs within `root`, innermost first and without recursion.
+    fn lay_out_structs(&self, source: &dyn ModuleSource, root: &Type) -> VmResult<Layout> {
+        let (mut path, mut fields_left) = (Vec::new(), MAX_FIELDS);
+        let mut on_path = HashSet::<Type>::from([root.clone()]);
+        let mut current = self.open(source, root, &mut fields_left)?;
+        loop {
+            match current.waiting.pop() {
+                Some(inner) if self.known_layout(&inner).is_none() && on_path.insert(inner.clone()) => {
+                    path.push(std::mem::replace(&mut current, self.open(source, &inner, &mut fields_left)?));
+                }
+                Some(_) => {}
+                None => {
+                    let layout = self.close(source, &current)?;
+                    let Some(outer) = path.pop() else { return Ok(layout) };
+                    self.remember_layout(&current.ty, layout);
+                    on_path.remove(&current.ty);
+                    current = outer;
+                }
+            }
+        }
+    }
+
+    /// The types of a struct's or variant's fields.
+    pub fn field_types(
+        &self,
+        module: &Module,
+        fields: &[FieldDefinition],
+        type_args: &[Type],
+    ) -> VmResult<Box<[Type]>> {
+        fields.iter().map(|field| self.resolve(module, &field.ty, type_args)).collect()
+    }
+
+    fn open(&self, source: &dyn ModuleSource, ty: &Type, fields_left: &mut usize) -> VmResult<Open> {
+        let mut open = Open { ty: ty.clone(), is_enum: false, variants: Vec::new(), waiting: Vec::new() };
+        let Some((name, type_args)) = ty.as_struct() else { return Ok(open) };
+        let module = self.module_for_cache(source, &name.module)?;
+        let Some((module, definition)) = module.and_then(|module| Some((module, module.struct_named(&name.name)?)))
+        else {
+            return Ok(open);
+        };
+        match &definition.body {
+            StructBody::Native => {}
+            StructBody::Fields(fields) => open.variants.push(self.field_types(module, fields, type_args)?),
+            StructBody::Variants(variants) => {
+                let types = variants.iter().map(|variant| self.field_types(module, &variant.fields, type_args));
+                (open.is_enum, open.variants) = (true, types.collect::<VmResult<_>>()?);
+            }
+        }
+        for field in open.variants.iter().flatten() {
+            *fields_left = fields_left.saturating_sub(1);
+            if *fields_left == 0 || field.depth() > MAX_FIELD_TYPE_DEPTH {
+                return Err(VmError::unsupported(format!(
+                    "the type {}::{}, which unfolds too far",
+                    name.module,
+                    name.name.as_str()
+                )));
+            }
+            open.waiting.extend(Some(innermost(field)).filter(|inner| inner.as_struct().is_some()).cloned());
+        }
+        Ok(open)
+    }
+
+    /// `None` if the field is a struct that contains the one being laid out.
+    fn field_layout(&self, source: &dyn ModuleSource, ty: &Type) -> VmResult<Option<Layout>> {
+        let sizes = self.config.gas.sizes();
+        let inner = innermost(ty);
+        Ok(match ty.kind() {
+            _ if inner.as_struct().is_none() || self.known_layout(inner).is_some() => {
+                Some(self.layout(source, ty)?.clone())
+            }
+            TypeKind::Vector(_) => Some(LayoutInfo::vector(LayoutInfo::cycle(sizes), sizes)),
+            _ => None,
+        })
+    }
+
+    fn close(&self, source: &dyn ModuleSource, open: &Open) -> VmResult<Layout> {
+        let sizes = self.config.gas.sizes();
+        let variant =
+            |types: &[Type]| types.iter().map(|ty| self.field_layout(source, ty)).collect::<VmResult<Option<Vec<_>>>>();
+        let variants = open.variants.iter().map(|types| variant(types)).collect::<VmResult<Option<Vec<_>>>>()?;
+        let mut variants = variants.unwrap_or_default();
+        let deferred = open.ty.as_struct().and_then(|(name, _)| self.deferred_kind(name));
+        Ok(match (variants.first_mut(), deferred) {
+            (None, _) => LayoutInfo::opaque(sizes),
+            _ if open.is_enum => LayoutInfo::enumeration(variants.into_iter().map(Variant::new).collect(), sizes),
+            (_, Some(kind @ DeferredKind::DerivedString)) => LayoutInfo::deferred(kind, WORD, sizes),
+            (Some(fields), _) => {
+                if let (Some(kind), Some(value)) = (deferred, fields.first_mut()) {
+                    *value = LayoutInfo::deferred(kind, value.size(), sizes);
+                }
+                LayoutInfo::structure(Variant::new(fields.drain(..)), sizes)
+            }
+        })
+    }
+
+    /// The protocol names the three structs whose values may be deferred.
+    pub(super) fn deferred_kind(&self, name: &StructName) -> Option<DeferredKind> {
+        match name.name.as_str() {
+            _ if !self.config.deferred_fields || !name.module.is(Address::ONE, "aggregator_v2") => None,
+            "Aggregator" => Some(DeferredKind::Aggregator),
+            "AggregatorSnapshot" => Some(DeferredKind::Snapshot),
+            "DerivedStringSnapshot" => Some(DeferredKind::DerivedString),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! The owner of all caches, and its two phases.
+
+use crate::code::{Interners, Tier};
+use crate::once_map::OnceMap;
+use crate::{Code, ModuleSource, VmConfig, VmResult};
+use atomic_refcell::{AtomicRef, AtomicRefCell, AtomicRefMut};
+use bytes::Bytes;
+use monomove_bytecode::ModuleName;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+struct Caches {
+    code: Code,
+    /// The versions that publishing transactions ran `init_module` on. Their values may outlive them.
+    staged: OnceMap<Code>,
+    staged_count: AtomicU64,
+}
+
+impl Caches {
+    fn bytes(&self) -> usize {
+        let Code { interners, framework, user, .. } = &self.code;
+        interners.types.bytes() + interners.modules.bytes() + framework.bytes() + user.bytes()
+    }
+}
+
+/// Everything derived from code. What it caches never changes an output.
+///
+/// It is in one of two phases. During *execution* any number of guards read and add entries. During *maintenance*
+/// one guard may free them. Nobody ever waits for a phase.
+pub struct GlobalExecutionContext {
+    caches: AtomicRefCell<Caches>,
+}
+
+/// Lets workers read and add entries. References last as long as the guard.
+pub struct ExecutionGuard<'a>(AtomicRef<'a, Caches>);
+
+/// The only place where entries are freed.
+pub struct MaintenanceGuard<'a>(AtomicRefMut<'a, Caches>);
+
+impl Default for GlobalExecutionContext {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl GlobalExecutionContext {
+    /// An empty context, under the default rules until it is configured.
+    pub fn new() -> Self {
+        let caches =
+            Caches { code: Code::new(Arc::default()), staged: OnceMap::default(), staged_count: AtomicU64::new(0) };
+        Self { caches: AtomicRefCell::new(caches) }
+    }
+
+    /// `None` during maintenance.
+    pub fn execution_guard(&self) -> Option<ExecutionGuard<'_>> {
+        self.caches.try_borrow().ok().map(ExecutionGuard)
+    }
+
+    /// `None` while any other guard exists.
+    pub fn maintenance_guard(&self) -> Option<MaintenanceGuard<'_>> {
+        self.caches.try_borrow_mut().ok().map(MaintenanceGuard)
+    }
+}
+
+impl ExecutionGuard<'_> {
+    /// The committed code.
+    #[inline]
+    pub fn code(&self) -> &Code {
+        &self.0.code
+    }
+
+    /// About how much memory the caches hold.
+    pub fn bytes(&self) -> usize {
+        self.0.bytes()
+    }
+
+    /// Whether there are staged versions for maintenance to free.
+    pub fn has_staged(&self) -> bool {
+        self.0.staged_count.load(Ordering::Relaxed) != 0
+    }
+
+    /// The code as it would be with these modules. Nothing derived from them reaches the committed code's caches.
+    pub fn stage(&self, modules: &[(ModuleName, Bytes)]) -> &Code {
+        let number = self.0.staged_count.fetch_add(1, Ordering::Relaxed);
+        self.0.staged.get_or_insert(number, |_| false, || self.0.code.with_staged(modules))
+    }
+}
+
+impl MaintenanceGuard<'_> {
+    /// The committed code.
+    pub fn code(&self) -> &Code {
+        &self.0.code
+    }
+
+    /// Sets the rules. Unless they are the same allocation as before, lowered code is dropped.
+    pub fn configure(&mut self, config: Arc<VmConfig>) {
+        let old = &self.0.code.config;
+        if Arc::ptr_eq(old, &config) {
+            return;
+        }
+        let reads_modules_alike = old.deserializer == config.deserializer && old.verifier == config.verifier;
+        self.release_retired();
+        let interners = if reads_modules_alike { self.0.code.interners.clone() } else { Arc::default() };
+        self.0.code = Code { interners, ..Code::new(config) };
+    }
+
+    /// Takes note of modules that a transaction has committed.
+    pub fn publish(&mut self, modules: &[(ModuleName, Bytes)]) {
+        let _ = self.update(|interners, outdate| {
+            for (name, bytes) in modules {
+                if interners.modules.slot_mut(name).is_some_and(|slot| slot.replace(Some(bytes.clone()))) {
+                    outdate(name);
+                }
+            }
+            Ok(())
+        });
+    }
+
+    /// Compares every known module with the source's, for a block that does not follow the last one.
+    pub fn revalidate(&mut self, source: &dyn ModuleSource) -> VmResult<()> {
+        self.update(|interners, outdate| {
+            for slot in interners.modules.slots.entries_mut().filter(|slot| slot.bytes.get().is_some()) {
+                if slot.replace(source.module_bytes(&slot.name)?) {
+                    outdate(&slot.name);
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Changes modules, and drops the tiers that relied on them.
+    fn update(
+        &mut self,
+        change: impl FnOnce(&mut Interners, &mut dyn FnMut(&ModuleName)) -> VmResult<()>,
+    ) -> VmResult<()> {
+        self.release_retired();
+        let Code { interners, framework, user, .. } = &mut self.0.code;
+        let Some(interners) = Arc::get_mut(interners) else { unreachable!("only staged code shares the interners") };
+        change(interners, &mut |name| {
+            *user = Tier::default();
+            if name.address.is_special() {
+                *framework = Arc::default();
+            }
+        })
+    }
+
+    /// Frees the staged versions of the code.
+    pub fn release_retired(&mut self) {
+        if std::mem::take(self.0.staged_count.get_mut()) != 0 {
+            self.0.staged = OnceMap::default();
+        }
+    }
+
+    /// Forgets everything but the rules.
+    pub fn reset(&mut self) {
+        self.release_retired();
+        self.0.code = Code::new(self.0.code.config.clone());
+    }
+
+    /// About how much memory the caches hold.
+    pub fn bytes(&self) -> usize {
+        self.0.bytes()
+    }
+}

@@ -1,0 +1,261 @@
+//! Counting gas and the memory quota.
+
+use crate::{VmError, VmResult};
+use monomove_bytecode::StatusCode;
+
+/// What one transaction may use. Gas is in internal units.
+#[allow(missing_docs)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct GasLimits {
+    pub balance: u64,
+    pub max_execution: u64,
+    pub max_io: u64,
+    pub memory_quota: u64,
+    pub max_dependencies: u64,
+    pub max_dependency_bytes: u64,
+}
+
+impl GasLimits {
+    /// Limits that are never reached.
+    pub const NONE: Self = Self {
+        balance: u64::MAX >> 1,
+        max_execution: u64::MAX,
+        max_io: u64::MAX,
+        memory_quota: u64::MAX >> 1,
+        max_dependencies: u64::MAX,
+        max_dependency_bytes: u64::MAX,
+    };
+}
+
+/// Execution gas in the high half of a word and memory in the low half, so that one subtraction pays both.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Charge(pub(crate) i64);
+
+impl Charge {
+    /// The most gas that may be packed. A packed charge never has more memory than gas, so neither half overflows.
+    pub(crate) const MAX_GAS: u64 = 1 << 26;
+
+    pub(crate) const fn new(gas: u64, memory: u64) -> Self {
+        Self((gas << 32 | memory) as i64)
+    }
+
+    pub(crate) const fn gas(self) -> i64 {
+        (self.0 + (1 << 31)) >> 32
+    }
+}
+
+/// How much gas the interpreter may burn before it comes back to poll the host.
+const SLICE: i64 = 1 << 26;
+/// The low half of a tank from which no memory was taken.
+const FULL: i64 = 1 << 31;
+
+/// A transaction's gas and memory.
+///
+/// Execution gas is drawn from a *tank*: a slice that is known to break no limit, which the interpreter keeps in a
+/// register. Only when the tank runs dry are the limits looked at.
+#[derive(Clone, Debug)]
+pub struct Meter {
+    pub(crate) tank: i64,
+    granted: i64,
+    limits: GasLimits,
+    balance: u64,
+    execution_used: u64,
+    io_used: u64,
+    storage_used: u64,
+    memory_left: u64,
+    least_memory_left: u64,
+    dependencies: u64,
+    dependency_bytes: u64,
+}
+
+impl Default for Meter {
+    fn default() -> Self {
+        Self::new(GasLimits::NONE)
+    }
+}
+
+impl Meter {
+    fn new(limits: GasLimits) -> Self {
+        let (balance, memory_left) = (limits.balance, limits.memory_quota);
+        let mut meter = Self {
+            tank: FULL,
+            granted: 0,
+            limits,
+            balance,
+            execution_used: 0,
+            io_used: 0,
+            storage_used: 0,
+            memory_left,
+            least_memory_left: memory_left,
+            dependencies: 0,
+            dependency_bytes: 0,
+        };
+        meter.grant(SLICE);
+        meter
+    }
+
+    /// Starts afresh under these limits.
+    #[inline]
+    pub fn start(&mut self, limits: GasLimits) {
+        *self = Self::new(limits);
+    }
+
+    #[inline]
+    fn fuel(&self) -> i64 {
+        self.tank >> 32
+    }
+
+    #[inline]
+    fn burnt(&self) -> i64 {
+        self.granted - self.fuel()
+    }
+
+    /// Fills an empty tank with as much as the limits allow. With -1, every charge takes the slow path.
+    #[inline]
+    fn grant(&mut self, wanted: i64) {
+        let allowed = self.limits.max_execution.checked_sub(self.execution_used).map(|left| left.min(self.balance));
+        self.granted = allowed.map_or(-1, |allowed| wanted.max(-1).min(allowed.min(SLICE as u64) as i64));
+        self.tank = self.granted << 32 | FULL;
+    }
+
+    fn take(&mut self, amount: u64) -> (u64, VmResult<()>) {
+        let taken = amount.min(self.balance);
+        self.balance -= taken;
+        (taken, if taken < amount { Err(VmError::status(StatusCode::OUT_OF_GAS)) } else { Ok(()) })
+    }
+
+    fn take_execution(&mut self, amount: u64) -> VmResult<()> {
+        let (taken, result) = self.take(amount);
+        self.execution_used = self.execution_used.saturating_add(taken);
+        result?;
+        if self.execution_used > self.limits.max_execution {
+            Err(StatusCode::EXECUTION_LIMIT_REACHED.into())
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Books what was drawn from the tank, runs `change` on exact totals, and refills the tank with `wanted`.
+    #[inline]
+    fn settled(&mut self, wanted: i64, change: impl FnOnce(&mut Self) -> VmResult<()>) -> VmResult<()> {
+        let (burnt, memory) = (self.burnt(), FULL - (self.tank & 0xffff_ffff));
+        let mut book = || {
+            if burnt > 0 {
+                self.take_execution(burnt as u64)?;
+            } else {
+                // A jump may give back what was paid ahead of the label that it goes to.
+                self.balance += burnt.unsigned_abs();
+                self.execution_used = self.execution_used.saturating_sub(burnt.unsigned_abs());
+            }
+            self.memory_left = self.memory_left.checked_add_signed(-memory).ok_or(StatusCode::MEMORY_LIMIT_EXCEEDED)?;
+            Ok(())
+        };
+        let result = book().and_then(|()| change(self));
+        self.grant(wanted);
+        result
+    }
+
+    /// Books what was drawn from the tank, and fills it.
+    #[inline]
+    pub(crate) fn refuel(&mut self) -> VmResult<()> {
+        self.settled(SLICE, |_| Ok(()))
+    }
+
+    /// Makes the tank look dry, so that the interpreter stops at its next safepoint.
+    pub(crate) fn interrupt(&mut self) {
+        let withdrawn = (self.fuel() + 1).max(0);
+        self.granted -= withdrawn;
+        self.tank -= withdrawn << 32;
+    }
+
+    /// Charges execution gas.
+    #[inline(always)]
+    pub fn charge_execution(&mut self, amount: u64) -> VmResult<()> {
+        if amount <= SLICE as u64 && self.fuel() >= amount as i64 {
+            self.tank -= (amount as i64) << 32;
+            return Ok(());
+        }
+        self.charge_beyond_tank(amount)
+    }
+
+    #[cold]
+    fn charge_beyond_tank(&mut self, amount: u64) -> VmResult<()> {
+        self.settled(-1, |meter| meter.take_execution(amount))
+    }
+
+    /// Charges I/O gas.
+    pub fn charge_io(&mut self, amount: u64) -> VmResult<()> {
+        self.settled(self.fuel(), |meter| {
+            let (taken, result) = meter.take(amount);
+            meter.io_used = meter.io_used.saturating_add(taken);
+            result?;
+            if meter.io_used > meter.limits.max_io { Err(StatusCode::IO_LIMIT_REACHED.into()) } else { Ok(()) }
+        })
+    }
+
+    /// Takes a storage fee, in internal gas units, from the balance.
+    pub fn charge_storage(&mut self, amount: u64) -> VmResult<()> {
+        self.settled(self.fuel(), |meter| {
+            let (taken, result) = meter.take(amount);
+            meter.storage_used = meter.storage_used.saturating_add(taken);
+            result
+        })
+    }
+
+    /// Charges `cost` for a module of `size` bytes, and counts it towards the limits on dependencies.
+    pub fn charge_dependency(&mut self, size: u64, cost: u64) -> VmResult<()> {
+        self.charge_execution(cost)?;
+        self.dependencies += 1;
+        self.dependency_bytes = self.dependency_bytes.saturating_add(size);
+        if self.dependencies > self.limits.max_dependencies || self.dependency_bytes > self.limits.max_dependency_bytes
+        {
+            return Err(StatusCode::DEPENDENCY_LIMIT_REACHED.into());
+        }
+        Ok(())
+    }
+
+    /// Adds to the balance.
+    pub fn inject(&mut self, amount: u64) {
+        self.balance = self.balance.saturating_add(amount);
+    }
+
+    /// Takes abstract units from the memory quota.
+    #[inline]
+    pub(crate) fn use_memory(&mut self, units: u64) -> VmResult<()> {
+        let enough = units <= self.memory_left;
+        self.memory_left = self.memory_left.saturating_sub(units);
+        self.least_memory_left = self.least_memory_left.min(self.memory_left);
+        if enough { Ok(()) } else { Err(StatusCode::MEMORY_LIMIT_EXCEEDED.into()) }
+    }
+
+    pub(crate) fn release_memory(&mut self, units: u64) {
+        self.memory_left = self.memory_left.saturating_add(units);
+    }
+
+    /// The gas that is left.
+    #[inline]
+    pub fn balance(&self) -> u64 {
+        self.balance.saturating_add_signed(-self.burnt())
+    }
+
+    /// The execution gas charged so far.
+    #[inline]
+    pub fn execution_used(&self) -> u64 {
+        self.execution_used.saturating_add_signed(self.burnt())
+    }
+
+    /// The I/O gas charged so far.
+    pub fn io_used(&self) -> u64 {
+        self.io_used
+    }
+
+    /// The storage fees taken so far, in internal gas units.
+    pub fn storage_used(&self) -> u64 {
+        self.storage_used
+    }
+
+    /// The most of the memory quota that was in use at once. It is exact only in precise mode.
+    pub fn peak_memory(&self) -> u64 {
+        self.limits.memory_quota - self.least_memory_left
+    }
+}

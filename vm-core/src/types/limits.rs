@@ -1,0 +1,39 @@
+//! The limits on a type's size and depth.
+
+use super::Type;
+use crate::{VmConfig, VmResult};
+use monomove_bytecode::StatusCode;
+
+#[derive(Clone, Copy)]
+pub(crate) struct TypeLimits {
+    size: u64,
+    depth: u64,
+}
+
+impl TypeLimits {
+    pub(crate) fn of(config: &VmConfig) -> Self {
+        Self { size: config.max_type_size, depth: config.max_type_depth }
+    }
+
+    /// Checks totals, in which a reference counts.
+    pub(crate) fn check_totals(self, nodes: u64, depth: u64) -> VmResult<()> {
+        match (nodes > self.size, depth > self.depth) {
+            (true, _) => Err(StatusCode::TOO_MANY_TYPE_NODES.into()),
+            (_, true) => Err(StatusCode::VM_MAX_TYPE_DEPTH_REACHED.into()),
+            _ => Ok(()),
+        }
+    }
+
+    /// Checks a type as if it were built node by node: the first limit that is crossed decides, and references are free.
+    #[inline]
+    pub(crate) fn check(self, ty: &Type) -> VmResult<()> {
+        if ty.nodes() <= self.size && ty.depth() <= self.depth { Ok(()) } else { self.walk(ty, &mut 0, 1) }
+    }
+
+    fn walk(self, ty: &Type, nodes: &mut u64, depth: u64) -> VmResult<()> {
+        self.check_totals(*nodes + 1, depth)?;
+        let step = u64::from(ty.referent().is_none());
+        *nodes += step;
+        ty.kind().children().try_for_each(|child| self.walk(child, nodes, depth + step))
+    }
+}
