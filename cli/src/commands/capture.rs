@@ -1,0 +1,47 @@
+//! `monomove capture`.
+
+use super::Context;
+use crate::{
+    exit::Verdict,
+    history::{self, Journal, RangeOptions},
+    options::{ExecutorOptions, Format},
+    terminal::printable,
+};
+use anyhow::Context as _;
+use std::{io::Write, path::PathBuf};
+
+/// Saves a range of a node's history as files, for replay without the node
+///
+/// The range is replayed to learn what it reads, so the exit code is that of `replay`. The files are saved even if
+/// something differs or is unsupported.
+#[derive(clap::Args)]
+#[command(
+    mut_arg("node", |arg| arg.required(true)),
+    after_help = "Examples:
+  monomove capture saved --node \"$NODE_URL\" --from 5,663,916,000 --to 5,663,917,000
+  monomove replay saved/txns --state saved/state --expect saved/expected.jsonl"
+)]
+pub struct Capture {
+    /// The folder for `txns`, `state` and `expected.jsonl`
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+    #[command(flatten)]
+    range: RangeOptions,
+    #[command(flatten)]
+    executor: ExecutorOptions,
+}
+
+impl Capture {
+    pub fn run(self, cx: &mut Context) -> anyhow::Result<Verdict> {
+        let source = self.range.connect()?;
+        std::fs::create_dir_all(&self.folder).with_context(|| format!("cannot make {}", self.folder.display()))?;
+        let mut capture = history::Capture::new(cx.files.limit())?;
+        let settings = history::Settings { executor: &self.executor, format: Format::Text, printer: None };
+        let verdict = history::replay(cx, &source, settings, &mut Journal::in_memory(&source), Some(&mut capture))?;
+        capture.save(&self.folder)?;
+        let [txns, state, record] =
+            ["txns", "state", "expected.jsonl"].map(|name| printable(self.folder.join(name).display()));
+        writeln!(cx.out, "Saved. To replay:\n  monomove replay {txns} --state {state} --expect {record}")?;
+        Ok(verdict)
+    }
+}

@@ -1,0 +1,46 @@
+//! The subcommands, a file each.
+
+mod bench;
+mod capture;
+mod completions;
+mod replay;
+mod report;
+mod verify;
+
+use crate::{exit::Verdict, files::Files, terminal::Out};
+
+/// What every command works with.
+pub struct Context {
+    /// Standard output.
+    pub out: Out,
+    /// Opens inputs.
+    pub files: Files,
+}
+
+macro_rules! commands {
+    ($($name:ident($arguments:ty),)*) => {
+        #[derive(clap::Subcommand)]
+        pub enum Command {
+            $($name(Box<$arguments>),)*
+        }
+
+        impl Command {
+            /// Does what was asked.
+            pub fn run(self, cx: &mut Context) -> anyhow::Result<Verdict> {
+                match self {
+                    $(Self::$name(arguments) => arguments.run(cx),)*
+                }
+            }
+        }
+    };
+}
+
+// In the order of `--help`, which takes each command's words from its arguments' doc comment.
+commands! {
+    Replay(replay::Replay),
+    Bench(bench::Bench),
+    Capture(capture::Capture),
+    Report(report::Report),
+    Verify(verify::Verify),
+    Completions(completions::Completions),
+}

@@ -1,1 +1,0 @@
-//! The monomove command: replay, time and inspect Aptos blocks.

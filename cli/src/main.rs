@@ -1,0 +1,69 @@
+//! The `monomove` command.
+
+#![forbid(unsafe_code)]
+
+mod commands;
+mod exit;
+mod expect;
+mod files;
+mod history;
+mod node;
+mod options;
+mod report;
+mod rows;
+mod terminal;
+mod values;
+mod workload;
+
+use clap::Parser;
+use commands::{Command, Context};
+use std::{io::Write, process::ExitCode};
+use tracing_subscriber::{filter::Targets, layer::SubscriberExt};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const AFTER_HELP: &str = "\
+Examples:
+  monomove demo
+  monomove replay txns --state state --threads 4
+  monomove replay --node \"$NODE_URL\" --from 5,663,916,000 --to 5,663,917,000
+
+Exit codes:
+  0 done, and all that was compared matches   3 something is unsupported
+  1 a difference was found                    4 unfinished: the node failed, or a report has gaps
+  2 bad input                                 5 the executor failed
+
+RUST_LOG=debug logs to standard error. NO_COLOR turns colours off.";
+
+/// Replays, times and inspects Aptos blocks.
+#[derive(Parser)]
+#[command(name = "monomove", version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Refuses input files that are larger than this once decompressed
+    #[arg(long, global = true, display_order = 900, value_name = "SIZE", default_value = "512MiB", value_parser = options::parse_size)]
+    max_file_size: usize,
+}
+
+fn start_logging() {
+    let Ok(setting) = std::env::var("RUST_LOG") else { return };
+    match setting.parse::<Targets>() {
+        Ok(filter) => {
+            let printer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);
+            // This fails only if there is a subscriber already.
+            drop(tracing::subscriber::set_global_default(tracing_subscriber::registry().with(filter).with(printer)));
+        }
+        Err(error) => terminal::note(format_args!("RUST_LOG is ignored: {error}")),
+    }
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    start_logging();
+    let mut context = Context { out: terminal::Out::new(), files: files::Files::new(cli.max_file_size) };
+    let result = cli.command.run(&mut context);
+    let flushed = context.out.flush();
+    exit::conclude(result.and_then(|verdict| Ok(flushed.map(|()| verdict)?)))
+}

@@ -1,0 +1,139 @@
+//! Text for people: colours, tables, numbers and progress.
+
+use clap::builder::styling::{AnsiColor, Style};
+use indicatif::{ProgressBar, ProgressStyle};
+use std::{
+    fmt::{Display, Write as _},
+    io::{self, BufWriter, IsTerminal, Stdout, Write},
+};
+
+/// Standard output, buffered. Writing to a closed pipe gives an error, not a panic.
+pub struct Out {
+    writer: BufWriter<Stdout>,
+    has_colour: bool,
+}
+
+/// What a piece of text means, which picks its colour.
+#[derive(Clone, Copy)]
+pub enum Tone {
+    /// As it should be.
+    Good,
+    /// Wrong.
+    Bad,
+    /// Worth a look.
+    Warning,
+    /// A title.
+    Heading,
+}
+
+impl Out {
+    /// Uses colours only on a terminal, and only if `NO_COLOR` does not forbid them.
+    pub fn new() -> Self {
+        let is_forbidden = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
+        let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
+        let has_colour = io::stdout().is_terminal() && !is_forbidden && !is_dumb;
+        Self { writer: BufWriter::with_capacity(1 << 16, io::stdout()), has_colour }
+    }
+
+    /// The text, in colour where that is wanted.
+    pub fn paint(&self, tone: Tone, text: impl Display) -> String {
+        let style = match tone {
+            _ if !self.has_colour => Style::new(),
+            Tone::Good => AnsiColor::Green.on_default(),
+            Tone::Bad => AnsiColor::Red.on_default(),
+            Tone::Warning => AnsiColor::Yellow.on_default(),
+            Tone::Heading => Style::new().bold(),
+        };
+        format!("{style}{text}{style:#}")
+    }
+
+    /// Writes a value as one line of JSON.
+    pub fn json_line(&mut self, value: &impl serde::Serialize) -> io::Result<()> {
+        serde_json::to_writer(&mut self.writer, value)?;
+        self.writer.write_all(b"\n")
+    }
+}
+
+impl Write for Out {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.writer.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.writer.flush()
+    }
+}
+
+/// Writes one line to standard error, if anyone is listening.
+pub fn note(text: impl Display) {
+    drop(writeln!(io::stderr(), "{}", printable(text)));
+}
+
+/// The text with escapes for whatever could move the cursor, break the line or reorder it.
+pub fn printable(text: impl Display) -> String {
+    let text = text.to_string();
+    let is_unsafe = |c: char| {
+        c.is_control() || matches!(c, '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
+    if !text.contains(is_unsafe) {
+        return text;
+    }
+    text.chars().map(|c| if is_unsafe(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
+}
+
+/// A number with commas between its thousands.
+pub fn grouped(number: u64) -> String {
+    indicatif::HumanCount(number).to_string()
+}
+
+/// A count and its noun, such as `1 block` or `2,000 blocks`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+}
+
+/// A bar on standard error that counts up to `total`. It draws nothing unless that is a terminal.
+pub fn progress(total: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len}, {eta} left");
+    let bar = ProgressBar::new(total).with_finish(indicatif::ProgressFinish::AndClear);
+    bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+}
+
+/// Rows of cells: the first column is aligned to the left, the others to the right.
+pub struct Table(Vec<Vec<String>>);
+
+impl Table {
+    /// A table with these column titles.
+    pub fn new(titles: &[&str]) -> Self {
+        Self(vec![titles.iter().map(ToString::to_string).collect()])
+    }
+
+    /// Adds a row.
+    pub fn row(&mut self, cells: impl IntoIterator<Item = String>) {
+        self.0.push(cells.into_iter().map(printable).collect());
+    }
+
+    /// Prints the titles and the rows.
+    pub fn print(&self, out: &mut Out) -> io::Result<()> {
+        let width = |column: usize| self.0.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max();
+        let widths: Vec<usize> = (0..).map_while(width).collect();
+        for (number, row) in self.0.iter().enumerate() {
+            let mut line = String::new();
+            for (column, (cell, width)) in row.iter().zip(&widths).enumerate() {
+                let _ = if column == 0 { write!(line, "{cell:<width$}") } else { write!(line, "  {cell:>width$}") };
+            }
+            let line = if number == 0 { out.paint(Tone::Heading, line) } else { line };
+            writeln!(out, "{line}")?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn escapes_and_line_breaks_become_text() {
+        assert_eq!(printable("é\x1b[2J\n\u{9b}\u{202e}"), r"é\u{1b}[2J\n\u{9b}\u{202e}");
+    }
+}
