@@ -5,3 +5,4 @@ mod corpus;
 mod metadata;
 mod names;
 mod upgrades;
+mod verifier;
