@@ -1,0 +1,162 @@
+//! Calling a function that a `FunctionInfo` names: the hooks of fungible assets, and abstract authentication.
+
+use crate::Cost;
+use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
+use crate::support::{abort_with, identifier};
+use monomove_bytecode::{Identifier, ModuleName, SignatureToken, Visibility};
+use monomove_ledger::config::Feature;
+use monomove_memory::ValueRef;
+use monomove_vm_core::native::{AnyRef, Bytes};
+use monomove_vm_core::{FunctionDecl, Link, Module, NativeContext, NativeTable, VmResult};
+
+const INVALID_NAME: u64 = 1;
+const INVALID_FUNCTION: u64 = 2;
+const NOT_LOADED: u64 = 4;
+
+crate::gas_parameters! {
+    struct Gas in "aptos_framework." {
+        is_identifier: "function_info.is_identifier.base",
+        is_identifier_per_byte: "function_info.is_identifier.per_byte",
+        check: "function_info.check_dispatch_type_compatibility_impl.base",
+        load: "function_info.load_function.base",
+        asset_hook: "dispatchable_fungible_asset.dispatch.base",
+        authenticate: "dispatchable_authenticate.dispatch.base",
+    }
+}
+
+/// Which modules may be dispatched to: those that the transaction has paid for, and perhaps the framework's.
+#[derive(Clone, Copy)]
+struct Targets {
+    framework_too: bool,
+}
+
+impl Targets {
+    const WITH_FRAMEWORK: Self = Self { framework_too: true };
+
+    fn admit(self, cx: &NativeContext<'_>, module: &ModuleName) -> bool {
+        if module.address.is_special() { self.framework_too } else { cx.is_visited(module) }
+    }
+
+    fn require(self, cx: &NativeContext<'_>, module: &ModuleName, abort_code: u64) -> VmResult<()> {
+        if self.admit(cx, module) {
+            return Ok(());
+        }
+        let ModuleName { address, name } = module;
+        Err(abort_with(abort_code, format!("Module {address}::{name} is not loaded prior to native dispatch")))
+    }
+}
+
+pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
+    let gas = Gas::resolve(&rules.gas)?;
+    let abstraction = [Feature::AccountAbstraction, Feature::DerivableAccountAbstraction];
+    let targets = Targets { framework_too: abstraction.into_iter().any(|flag| rules.features.is_enabled(flag)) };
+    ModuleNatives::new(table, "function_info", gas)
+        .native("is_identifier", is_identifier)
+        .native("load_function_impl", load_function);
+    ModuleNatives::new(table, "function_info", (gas.check, targets))
+        .native("check_dispatch_type_compatibility_impl", check_compatibility);
+    ModuleNatives::new(table, "dispatchable_fungible_asset", (gas.asset_hook, targets))
+        .native("dispatchable_withdraw", dispatch)
+        .native("dispatchable_deposit", dispatch)
+        .native("dispatchable_derived_balance", dispatch)
+        .native("dispatchable_derived_supply", dispatch);
+    ModuleNatives::new(table, "account_abstraction", (gas.authenticate, Targets::WITH_FRAMEWORK))
+        .native("dispatchable_authenticate", dispatch);
+    Ok(())
+}
+
+fn dispatch(link: &Link<'_>, (cost, targets): (Cost, Targets)) -> Bound {
+    link.dispatch(move |cx, info| {
+        let (module, function) = named_by(info)?;
+        targets.require(cx, &module, NOT_LOADED)?;
+        cx.charge(cost)?;
+        Ok((module, Identifier::new_unchecked(function)))
+    })
+}
+
+fn is_identifier(link: &Link<'_>, gas: Gas) -> Bound {
+    link.body::<(Bytes,), bool>(move |cx, (name,)| {
+        cx.charge(gas.is_identifier + gas.is_identifier_per_byte * name.len())?;
+        Ok(identifier(name).is_some())
+    })
+}
+
+fn load_function(link: &Link<'_>, gas: Gas) -> Bound {
+    link.body::<(AnyRef,), ()>(move |cx, (info,)| {
+        cx.charge(gas.load)?;
+        cx.charge_module(&named_by(info)?.0)
+    })
+}
+
+/// Whether the dispatcher, less its last parameter, has the signature of the target.
+fn check_compatibility(link: &Link<'_>, (cost, targets): (Cost, Targets)) -> Bound {
+    link.body::<(AnyRef, AnyRef), bool>(move |cx, (dispatcher, target)| {
+        cx.charge(cost)?;
+        let (module, name) = named_by(target)?;
+        targets.require(cx, &module, INVALID_FUNCTION)?;
+        let (theirs, target) = declaration(cx, &module, name, "RHS")?;
+        let (module, name) = named_by(dispatcher)?;
+        let (ours, dispatcher) = declaration(cx, &module, name, "LHS")?;
+        let (expected, found) = (ours.handle(dispatcher), theirs.handle(target));
+        let Some((_, params)) = ours.compiled()[expected.parameters].split_last() else {
+            let name = format!("{}::{}::{name}", module.address, module.name);
+            return Err(abort_with(
+                INVALID_FUNCTION,
+                format!("Expected LHS function {name} to have 1 or more parameters"),
+            ));
+        };
+        let same = |left, right| same_types((ours, left), (theirs, right));
+        Ok(target.visibility == Visibility::Public
+            && !target.is_native
+            && ours.name() != theirs.name()
+            && expected.type_parameters == found.type_parameters
+            && same(params, &theirs.compiled()[found.parameters])
+            && same(&ours.compiled()[expected.returns], &theirs.compiled()[found.returns]))
+    })
+}
+
+/// The module and the function that a `FunctionInfo` names.
+fn named_by(info: ValueRef<'_>) -> VmResult<(ModuleName, &str)> {
+    let name = |field| {
+        let bytes = info.field(field)?.bytes()?;
+        identifier(bytes).ok_or_else(|| abort_with(INVALID_NAME, "String is not a valid Move identifier"))
+    };
+    Ok((ModuleName::new(info.field(0)?.get()?, Identifier::new_unchecked(name(1)?)), name(2)?))
+}
+
+/// A function of a module that needs no charge.
+fn declaration<'a>(
+    cx: &NativeContext<'a>,
+    module: &ModuleName,
+    name: &str,
+    side: &str,
+) -> VmResult<(&'a Module, &'a FunctionDecl)> {
+    let ModuleName { address, name: module_name } = module;
+    let is_loaded = Targets::WITH_FRAMEWORK.admit(cx, module);
+    let found = if is_loaded { cx.code().module(cx.source(), address, module_name)? } else { None };
+    found.and_then(|module| Some((module, module.function_named(name)?))).ok_or_else(|| {
+        abort_with(INVALID_FUNCTION, format!("Cannot load {side} function: {address}::{module_name}::{name}"))
+    })
+}
+
+/// Compares the tokens of two modules. Type parameters are the same if their indices are.
+fn same_types((ours, left): (&Module, &[SignatureToken]), (theirs, right): (&Module, &[SignatureToken])) -> bool {
+    use SignatureToken as Token;
+    let same = |left: &[Token], right: &[Token]| same_types((ours, left), (theirs, right));
+    let same_one = |(left, right): (&Token, &Token)| match (left, right) {
+        (Token::Vector(left), Token::Vector(right))
+        | (Token::Reference(left), Token::Reference(right))
+        | (Token::MutableReference(left), Token::MutableReference(right)) => {
+            same(std::slice::from_ref(left), std::slice::from_ref(right))
+        }
+        (Token::Struct(left), Token::Struct(right)) => ours.struct_name(*left) == theirs.struct_name(*right),
+        (Token::StructInstantiation(left, left_args), Token::StructInstantiation(right, right_args)) => {
+            ours.struct_name(*left) == theirs.struct_name(*right) && same(left_args, right_args)
+        }
+        (Token::Function(left_in, left_out, left), Token::Function(right_in, right_out, right)) => {
+            left == right && same(left_in, right_in) && same(left_out, right_out)
+        }
+        _ => left == right,
+    };
+    left.len() == right.len() && left.iter().zip(right).all(same_one)
+}
