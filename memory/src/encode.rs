@@ -36,7 +36,14 @@ pub(crate) fn uleb128_len(number: u64) -> u64 {
     u64::from((number | 1).ilog2() / 7 + 1)
 }
 
-impl ValueRef<'_> {
+impl<'a> ValueRef<'a> {
+    /// The value's BCS without a copy, if its flat bytes are just that.
+    #[inline]
+    pub fn as_bcs(self) -> Option<&'a [u8]> {
+        let layout = self.layout();
+        self.plain_bytes().filter(|_| (layout.dense || layout.is_primitive()) && layout.depth() <= MAX_VALUE_DEPTH)
+    }
+
     /// Appends the value's BCS.
     #[inline]
     pub fn encode(self, out: &mut Vec<u8>, options: &mut Encoding<'_>) -> ValueResult<()> {

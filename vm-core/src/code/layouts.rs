@@ -155,7 +155,7 @@ impl Code {
     }
 
     /// The protocol names the three structs whose values may be deferred.
-    pub(super) fn deferred_kind(&self, name: &StructName) -> Option<DeferredKind> {
+    pub fn deferred_kind(&self, name: &StructName) -> Option<DeferredKind> {
         match name.name.as_str() {
             _ if !self.config.deferred_fields || !name.module.is(Address::ONE, "aggregator_v2") => None,
             "Aggregator" => Some(DeferredKind::Aggregator),
