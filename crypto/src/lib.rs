@@ -4,8 +4,6 @@
 //! and nothing is generic, so the curve arithmetic is compiled once, in this crate.
 //! All inputs are public: operations may take variable time.
 
-#![forbid(unsafe_code)]
-
 pub mod algebra;
 pub mod bls12381;
 pub mod ed25519;
@@ -13,3 +11,4 @@ pub mod hash;
 pub mod range_proof;
 pub mod ristretto;
 pub mod secp256k1;
+mod transcript;

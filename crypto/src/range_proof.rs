@@ -3,9 +3,7 @@
 use crate::ristretto::Point;
 use bulletproofs::{BulletproofGens, PedersenGens};
 use curve25519_dalek::ristretto::CompressedRistretto;
-use merlin::Transcript;
-use std::collections::BTreeSet;
-use std::sync::{LazyLock, Mutex, PoisonError};
+use std::sync::LazyLock;
 
 /// The widths, in bits, that a proof can bound its values to.
 pub const WIDTHS: [u64; 4] = [8, 16, 32, 64];
@@ -44,18 +42,7 @@ impl RangeProof {
         let generators = if claim.commitments.len() == 1 { &SINGLE_GENERATORS } else { &BATCH_GENERATORS };
         let bases = PedersenGens { B: claim.value_base.0, B_blinding: claim.blinding_base.0 };
         let commitments: Vec<_> = claim.commitments.iter().copied().map(CompressedRistretto).collect();
-        let mut transcript = Transcript::new(intern(claim.domain));
+        let mut transcript = crate::transcript::tagged(claim.domain);
         self.0.verify_multiple(generators, &bases, &mut transcript, &commitments, claim.width as usize).is_ok()
     }
-}
-
-/// Merlin takes only a `'static` tag, so each distinct one is kept for the life of the process.
-fn intern(domain: &[u8]) -> &'static [u8] {
-    static DOMAINS: Mutex<BTreeSet<&'static [u8]>> = Mutex::new(BTreeSet::new());
-    let mut domains = DOMAINS.lock().unwrap_or_else(PoisonError::into_inner);
-    domains.get(domain).copied().unwrap_or_else(|| {
-        let kept = &*domain.to_vec().leak();
-        domains.insert(kept);
-        kept
-    })
 }

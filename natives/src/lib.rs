@@ -6,6 +6,7 @@
 
 mod addresses;
 mod aggregator;
+mod crypto;
 mod formatting;
 mod framework;
 mod gas;
@@ -29,5 +30,6 @@ pub fn all_natives(rules: &NativeRules<'_>) -> Result<NativeTable, MissingGasPar
     formatting::register(&mut table, rules)?;
     framework::register(&mut table, rules)?;
     aggregator::register(&mut table, rules)?;
+    crypto::register(&mut table, rules.features);
     Ok(table)
 }

@@ -40,6 +40,11 @@ impl<'t, S: Copy + Send + Sync + 'static> ModuleNatives<'t, S> {
         Self { address, ..self }
     }
 
+    /// Adds a binder that carries its own settings.
+    pub fn add(&mut self, name: &str, binder: impl Fn(&Link<'_>) -> Bound + Send + Sync + 'static) {
+        self.table.add(self.address, self.module, name, binder);
+    }
+
     pub fn native(self, name: &str, binder: fn(&Link<'_>, S) -> Bound) -> Self {
         let settings = self.settings;
         self.table.add(self.address, self.module, name, move |link| binder(link, settings));

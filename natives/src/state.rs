@@ -72,6 +72,7 @@ pub(crate) struct SessionState {
     pub random_draws: u64,
     pub unbiasable: bool,
     pub publishing: Publishing,
+    pub crypto: crate::crypto::Stores,
 }
 
 impl SessionState {
