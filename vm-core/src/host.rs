@@ -75,6 +75,6 @@ pub trait Observer {
     fn native(&mut self, function: &Function, cost: u64) {}
     /// A resource was read for the first time in the session.
     fn load(&mut self, address: &Address, ty: &Type, cost: u64) {}
-    /// A module was charged for.
-    fn dependency(&mut self, module: &ModuleName, size: u64, cost: u64) {}
+    /// A module was charged for: a stored one, or one that is being published.
+    fn dependency(&mut self, module: &ModuleName, is_new: bool, size: u64, cost: u64) {}
 }

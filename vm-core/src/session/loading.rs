@@ -22,11 +22,15 @@ impl<'b> Session<'_, 'b> {
             return Ok(());
         }
         let size = module.size.ok_or_else(|| missing_module(&module.name))?;
-        self.charge_dependency(&module.name, size)
+        self.charge_code(&module.name, false, size)
     }
 
-    /// Charges for a module of this size, whether or not it was loaded before. One at a special address is free.
+    /// Charges for a new module of this size, whether or not it was loaded before. One at a special address is free.
     pub fn charge_dependency(&mut self, module: &ModuleName, size: u64) -> VmResult<()> {
+        self.charge_code(module, true, size)
+    }
+
+    fn charge_code(&mut self, module: &ModuleName, is_new: bool, size: u64) -> VmResult<()> {
         if module.address.is_special() {
             return Ok(());
         }
@@ -35,7 +39,7 @@ impl<'b> Session<'_, 'b> {
         let cost = before - self.worker.meter.balance();
         self.worker.dependency_gas = self.worker.dependency_gas.wrapping_add(cost);
         if let Some(observer) = self.observer() {
-            observer.dependency(module, size, cost);
+            observer.dependency(module, is_new, size, cost);
         }
         result
     }
