@@ -1,0 +1,80 @@
+//! Saves a block and its reads as the files that `monomove replay` runs.
+
+use super::{HostBlock, panics::contain};
+use crate::{Executor, ExecutorConfig, Place, StateError, StateView, StorageUsage};
+use monomove_ledger::{
+    StateKey, StateSnapshot, StateValue, TransactionBlock,
+    config::{ExecutionConfig, OnChainConfig},
+    encode,
+};
+use parking_lot::Mutex;
+use std::{
+    collections::BTreeSet,
+    error::Error,
+    fs, io,
+    path::{Path, PathBuf},
+};
+
+/// Writes a new folder inside `root`, and returns it.
+pub(super) fn save(root: &Path, block: &impl HostBlock, problem: &str) -> Result<PathBuf, Box<dyn Error>> {
+    let (config, checked) = (block.config(), block.transactions()?);
+    let (name, begin_version, flags) = match config.place {
+        Place::Block { id, .. } => (format!("block-{id}"), 0, " --propose"),
+        Place::Chunk { begin, .. } => (format!("version-{begin}"), begin, ""),
+        Place::Unknown => ("unplaced".into(), 0, ""),
+    };
+    let transactions = TransactionBlock {
+        begin_version,
+        transactions: checked.iter().map(|transaction| transaction.transaction().clone()).collect(),
+        persisted_auxiliary_infos: config.auxiliary.iter().map(|info| info.persisted()).collect(),
+    };
+    let (transactions, inputs) = (encode(&vec![transactions])?, encode(&vec![reads(block)?])?);
+    let folder = new_folder(root, &name)?;
+    fs::write(folder.join("block_txns"), transactions)?;
+    fs::write(folder.join("block_inputs"), inputs)?;
+    let command = format!("monomove replay block_txns --inputs block_inputs{flags}");
+    fs::write(folder.join("report.txt"), format!("{problem}\n\nTo run the block again, in this folder:\n{command}\n"))?;
+    Ok(folder)
+}
+
+/// What either executor reads. Warm caches hide reads, so both run again from cold; and with the other executor's
+/// reads the files are still complete once MonoMove is mended and takes another path.
+fn reads(block: &impl HostBlock) -> Result<StateSnapshot, StateError> {
+    let keys = block.reference_reads().into_iter().chain([ExecutionConfig::key()]).collect();
+    let noting = Noting { state: block.state(), keys: Mutex::new(keys) };
+    // This run may well fail as the first did. Only its reads matter.
+    let _ = contain(|| {
+        Executor::new(ExecutorConfig::default())?.execute_block(&block.transactions()?, &noting, &block.config())
+    });
+    let keys = noting.keys.into_inner().into_iter();
+    keys.filter_map(|key| block.state().get(&key).transpose().map(|value| Ok((key, value?)))).collect()
+}
+
+/// Never reuses a folder: the same block may fail twice, and in two ways.
+fn new_folder(root: &Path, name: &str) -> io::Result<PathBuf> {
+    fs::create_dir_all(root)?;
+    let mut folder = root.join(name);
+    for copy in 2u64.. {
+        match fs::create_dir(&folder) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => folder = root.join(format!("{name}-{copy}")),
+            result => return result.map(|()| folder),
+        }
+    }
+    Err(io::ErrorKind::AlreadyExists.into())
+}
+
+struct Noting<'a> {
+    state: &'a dyn StateView,
+    keys: Mutex<BTreeSet<StateKey>>,
+}
+
+impl StateView for Noting<'_> {
+    fn get(&self, key: &StateKey) -> Result<Option<StateValue>, StateError> {
+        self.keys.lock().insert(key.clone());
+        self.state.get(key)
+    }
+
+    fn usage(&self) -> Result<StorageUsage, StateError> {
+        self.state.usage()
+    }
+}

@@ -1,0 +1,58 @@
+//! One block, as the node holds it.
+
+use crate::{BlockConfig, BlockOutput, Error, Executor, StateView};
+use monomove_ledger::{CheckedTransaction, StateKey, Transaction, TransactionOutput};
+use std::fmt::Debug;
+
+/// A block and the state before it, with the node's own executor and the way to and from its types.
+pub trait HostBlock {
+    /// The block's outputs in the node's types.
+    type Output;
+    /// How the node's own executor fails a block.
+    type Error: Debug;
+
+    /// Runs the block on the node's own executor.
+    fn run_reference(&self) -> Result<Self::Output, Self::Error>;
+
+    /// The keys that the node's own executor reads for the block when it has nothing cached.
+    /// Asked for only when the block is saved.
+    fn reference_reads(&self) -> Vec<StateKey>;
+
+    /// The transactions in MonoMove's types.
+    fn transactions(&self) -> Result<Vec<CheckedTransaction>, Error>;
+
+    /// The state before the block.
+    fn state(&self) -> &dyn StateView;
+
+    /// The block's place, limits and auxiliary infos.
+    fn config(&self) -> BlockConfig<'_>;
+
+    /// Turns MonoMove's outputs into the node's.
+    fn adopt(&self, output: BlockOutput) -> Result<Self::Output, Error>;
+
+    /// Turns the node's outputs into MonoMove's, to be compared. Both sides of a comparison pass through here, so a
+    /// fault in [`adopt`](Self::adopt) shows as a difference.
+    fn describe(&self, output: &Self::Output) -> Result<Outcome, Error>;
+
+    /// Runs the block on MonoMove. A node that keeps its own scheduler replaces this.
+    fn run_monomove(&self, executor: &mut Executor) -> Result<Self::Output, Error> {
+        self.adopt(executor.execute_block(&self.transactions()?, self.state(), &self.config())?)
+    }
+}
+
+/// All of a block's result that reaches the chain.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// One for each transaction, then the epilogue's.
+    pub outputs: Vec<TransactionOutput>,
+    /// The transaction that the executor appended.
+    pub epilogue: Option<Transaction>,
+}
+
+impl Outcome {
+    /// The result of a block.
+    pub fn new(outputs: Vec<TransactionOutput>, epilogue: Option<Transaction>) -> Self {
+        Self { outputs, epilogue }
+    }
+}
