@@ -1,12 +1,13 @@
 //! How an executor is set up, and what it is told about each block.
 
+use crate::native::HostNatives;
 use monomove_ledger::{AuxiliaryInfo, HashValue, config::BlockGasLimit};
 
 pub use monomove_block_stm::Speculation;
 
 const MEBIBYTE: usize = 1 << 20;
 
-/// The settings of an [`Executor`](crate::Executor). Only `cut_off_memory` can change an output.
+/// The settings of an [`Executor`](crate::Executor). Only `cut_off_memory` and `natives` can change an output.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ExecutorConfig {
@@ -32,6 +33,8 @@ pub struct ExecutorConfig {
     pub code_memory: usize,
     /// Drops every cache after every block.
     pub reset_every_block: bool,
+    /// Native functions beyond those of the framework.
+    pub natives: HostNatives,
 }
 
 impl ExecutorConfig {
@@ -57,6 +60,7 @@ impl Default for ExecutorConfig {
             storage_cache_memory: 64 * MEBIBYTE,
             code_memory: 1024 * MEBIBYTE,
             reset_every_block: false,
+            natives: HostNatives::default(),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Why a block has no output.
 
+use monomove_block_stm::Failure;
 use monomove_bytecode::StatusCode;
 use std::{fmt, sync::Arc};
 
@@ -32,6 +33,15 @@ pub enum Error {
     /// The executor cannot be set up as asked.
     #[error("invalid configuration: {0}")]
     Config(String),
+}
+
+impl From<Failure<Self>> for Error {
+    fn from(failure: Failure<Self>) -> Self {
+        match failure {
+            Failure::Task(error) => error,
+            Failure::Panic(message) => Self::Panic(message),
+        }
+    }
 }
 
 /// Something that MonoMove does not implement.

@@ -2,10 +2,17 @@
 
 mod config;
 mod error;
+mod executor;
+mod once;
 mod output;
+mod proposal;
+mod run;
+mod task;
 mod view;
 
 pub use config::{BlockConfig, BlockLimits, ExecutorConfig, Limits, Place, Speculation};
 pub use error::{Error, StateError, Unsupported, UnsupportedKind};
+pub use executor::{Executor, Profile};
+pub use monomove_block_stm::Forecast;
 pub use output::{BlockOutput, BlockStats, ExecutorStats};
 pub use view::{StateView, StorageUsage};

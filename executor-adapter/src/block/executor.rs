@@ -1,0 +1,247 @@
+//! The long-lived executor, and what it does between blocks.
+
+use super::{
+    run::{BlockRun, Watch},
+    task::Lane,
+};
+use crate::{
+    BlockConfig, BlockLimits, BlockOutput, Error, ExecutorConfig, ExecutorStats, Limits, Place, StateError, StateView,
+    rules::Rules, transaction::Observer,
+};
+use bytes::Bytes;
+use monomove_block_stm::{Engine, Failure, Forecast, Sample};
+use monomove_bytecode::ModuleName;
+use monomove_ledger::{
+    CheckedTransaction, StateKey,
+    config::{ExecutionConfig, Feature, OnChainConfig},
+};
+use monomove_storage_cache::StorageCache;
+use monomove_vm_core::{ModuleSource, VmError, VmResult};
+use parking_lot::Mutex;
+use std::{cell::OnceCell, sync::Arc};
+
+/// Runs blocks, one at a time. It owns a pool of threads, and caches of code and stored values that make each block
+/// faster than the first, so keep one for as long as the process.
+pub struct Executor {
+    pub(super) config: ExecutorConfig,
+    pub(super) engine: Engine,
+    pub(super) cache: StorageCache,
+    pub(super) lanes: Box<[Mutex<Lane>]>,
+    rules: Option<Arc<Rules>>,
+    /// Once a block has needed each transaction's modules, code stays lowered to note them.
+    records_modules: bool,
+    /// What is known of the state that the last block left. A block that fails leaves nothing known.
+    last: Option<Last>,
+    stats: ExecutorStats,
+}
+
+#[derive(Clone, Copy)]
+struct Last {
+    place: Place,
+    epoch_ended: bool,
+}
+
+/// What each transaction of a block cost and needed when it ran alone.
+#[derive(Clone, Debug, Default)]
+pub struct Profile(Vec<Sample>);
+
+impl Profile {
+    /// Predicts the block's time on `threads` cores, by driving the real scheduler with the measured times.
+    pub fn simulate(&self, threads: usize) -> Forecast {
+        monomove_block_stm::simulate(&self.0, threads.min(ExecutorConfig::MAX_THREADS))
+    }
+}
+
+impl Executor {
+    /// Starts the executor's threads.
+    ///
+    /// # Errors
+    /// [`Error::Config`] if the number of threads is out of range, or the system will not start them.
+    pub fn new(config: ExecutorConfig) -> Result<Self, Error> {
+        let (threads, most) = (config.threads, ExecutorConfig::MAX_THREADS);
+        if !(1..=most).contains(&threads) {
+            return Err(Error::Config(format!("the number of threads must be from 1 to {most}, not {threads}")));
+        }
+        let engine = Engine::new(threads, config.speculation)
+            .map_err(|error| Error::Config(format!("cannot start {threads} threads: {error}")))?;
+        let (cache, lanes) = (StorageCache::new(threads), (0..threads).map(|_| Mutex::default()).collect());
+        let stats = ExecutorStats::default();
+        Ok(Self { config, engine, cache, lanes, rules: None, records_modules: false, last: None, stats })
+    }
+
+    /// Runs a block on the state that `view` shows. The outputs are those of AptosVM, on any number of threads.
+    ///
+    /// The view is not changed: the host applies the outputs' writes. With one thread, only the caller's reads it.
+    ///
+    /// # Errors
+    /// See [`Error`]. There is then no output at all, and the executor can go on with any block.
+    pub fn execute_block(
+        &mut self,
+        transactions: &[CheckedTransaction],
+        view: &dyn StateView,
+        config: &BlockConfig<'_>,
+    ) -> Result<BlockOutput, Error> {
+        self.execute(transactions, view, config, Watch::Nobody)
+    }
+
+    /// Like [`Executor::execute_block`], but on one thread and instruction by instruction, telling `observer` of each step.
+    ///
+    /// # Errors
+    /// As for [`Executor::execute_block`].
+    pub fn execute_observed(
+        &mut self,
+        transactions: &[CheckedTransaction],
+        view: &dyn StateView,
+        config: &BlockConfig<'_>,
+        observer: &mut (dyn Observer + Send),
+    ) -> Result<BlockOutput, Error> {
+        self.execute(transactions, view, config, Watch::Observer(Mutex::new(observer)))
+    }
+
+    /// Like [`Executor::execute_block`], but on one thread, timing each transaction and noting what it depends on.
+    ///
+    /// # Errors
+    /// As for [`Executor::execute_block`].
+    pub fn execute_profiled(
+        &mut self,
+        transactions: &[CheckedTransaction],
+        view: &dyn StateView,
+        config: &BlockConfig<'_>,
+    ) -> Result<(BlockOutput, Profile), Error> {
+        let mut samples = Vec::with_capacity(transactions.len());
+        let output = self.execute(transactions, view, config, Watch::Sampler(&mut samples))?;
+        Ok((output, Profile(samples)))
+    }
+
+    /// Drops all stored values. Code stays, and is compared with the state at the next block unless that says
+    /// [`BlockConfig::same_code`].
+    pub fn forget_values(&mut self) {
+        self.last = self.last.map(|last| Last { place: Place::Unknown, ..last });
+        self.cache.clear();
+    }
+
+    /// Drops all stored values and all code.
+    pub fn reset(&mut self) {
+        self.forget_values();
+        self.cache.maintenance().reset();
+        self.stats.resets += 1;
+    }
+
+    /// The counters since the executor was made, and the size of its caches.
+    pub fn stats(&self) -> ExecutorStats {
+        ExecutorStats { storage_cache_bytes: self.cache.bytes(), code_bytes: self.cache.code().bytes(), ..self.stats }
+    }
+
+    fn execute(
+        &mut self,
+        transactions: &[CheckedTransaction],
+        view: &dyn StateView,
+        config: &BlockConfig<'_>,
+        watch: Watch<'_>,
+    ) -> Result<BlockOutput, Error> {
+        if transactions.is_empty() {
+            // AptosVM appends no epilogue to nothing.
+            let last = self.last.filter(|last| config.place.follows(last.place));
+            self.last = last.map(|last| Last { place: config.place, ..last });
+            self.stats.blocks += 1;
+            return Ok(BlockOutput::default());
+        }
+        self.guarded(|executor| {
+            let (rules, limits) = executor.prepare(view, config)?;
+            let (output, aftermath) = BlockRun::new(executor, &rules, view, watch).run(transactions, config, limits)?;
+            executor.last = Some(Last { place: config.place, epoch_ended: aftermath.epoch_ended });
+            executor.stats.blocks += 1;
+            executor.stats.transactions += aftermath.committed as u64;
+            executor.stats.totals += output.stats;
+            Ok(output)
+        })
+    }
+
+    /// Runs `body`, turning a panic into an error, and then keeps the caches within their budgets.
+    pub(super) fn guarded<R>(&mut self, body: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
+        let result = Failure::catch(|| body(self).map_err(Failure::Task)).map_err(Error::from);
+        if result.is_err() {
+            self.last = None;
+            self.cache.clear();
+            self.lanes.iter_mut().for_each(|lane| lane.get_mut().forget_block());
+        }
+        let code = self.cache.code();
+        let (code_bytes, has_staged) = (code.bytes(), code.has_staged());
+        drop(code);
+        if self.config.reset_every_block
+            || code_bytes > self.config.code_memory
+            || matches!(result, Err(Error::Panic(_)))
+        {
+            self.reset();
+        } else if has_staged || self.cache.bytes() > self.config.storage_cache_memory {
+            self.cache.maintenance().release_retired();
+        }
+        result
+    }
+
+    /// Brings the caches into line with `view`, and reads the chain's rules from it.
+    pub(super) fn prepare(
+        &mut self,
+        view: &dyn StateView,
+        config: &BlockConfig<'_>,
+    ) -> Result<(Arc<Rules>, Option<BlockLimits>), Error> {
+        let last = self.last.take();
+        let follows = last.is_some_and(|last| config.place.follows(last.place));
+        if !follows {
+            self.cache.clear();
+        }
+        let mut read = |key: &StateKey| Ok::<_, Error>(view.get(key)?.map(|value| value.into_parts().0));
+        let mut limits = match config.limits {
+            Limits::None => None,
+            Limits::Given(limits) => Some(limits),
+            Limits::OnChain => Some(on_chain_limits(read(&ExecutionConfig::key())?)?),
+        };
+
+        let needs_modules = !self.records_modules && limits.is_some_and(|limits| limits.tracks_hot_keys());
+        self.records_modules |= needs_modules;
+        let same_rules = config.same_code && !needs_modules && last.is_some_and(|last| !last.epoch_ended);
+        let rules = match &self.rules {
+            Some(rules) if same_rules => Arc::clone(rules),
+            previous => Rules::load(&mut read, previous.as_ref(), self.records_modules, &self.config.natives)?,
+        };
+        if self.rules.replace(Arc::clone(&rules)).is_none_or(|previous| !Arc::ptr_eq(&previous.vm, &rules.vm)) {
+            self.cache.maintenance().configure(Arc::clone(&rules.vm));
+        }
+        if !follows && (last.is_none() || !config.same_code) {
+            let source = StoredModules { view, failure: OnceCell::new() };
+            let compared = self.cache.maintenance().revalidate(&source);
+            source.failure.into_inner().map_or(Ok(()), Err)?;
+            compared.map_err(|error| Error::Internal(error.to_string()))?;
+        }
+        if let (Limits::OnChain, Some(limits)) = (config.limits, &mut limits) {
+            limits.hotness_in_epilogue = rules.has(Feature::HotnessInEpilogue);
+        }
+        Ok((rules, limits))
+    }
+}
+
+fn on_chain_limits(stored: Option<Bytes>) -> Result<BlockLimits, Error> {
+    let config = stored.map_or_else(|| Ok(ExecutionConfig::default()), |bytes| ExecutionConfig::decode(&bytes));
+    let config =
+        config.map_err(|error| Error::Config(format!("the state's execution config is malformed: {error}")))?;
+    Ok(BlockLimits {
+        gas: config.block_gas_limit,
+        gas_price_to_burn: config.gas_price_to_burn,
+        ..BlockLimits::default()
+    })
+}
+
+struct StoredModules<'a> {
+    view: &'a dyn StateView,
+    failure: OnceCell<StateError>,
+}
+
+impl ModuleSource for StoredModules<'_> {
+    fn module_bytes(&self, name: &ModuleName) -> VmResult<Option<Bytes>> {
+        let value = self.view.get(&StateKey::module(&name.address, &name.name)).map_err(|error| {
+            self.failure.get_or_init(|| error);
+            VmError::stopped()
+        })?;
+        Ok(value.map(|value| value.into_parts().0))
+    }
+}

@@ -1,0 +1,35 @@
+//! Running something outside a block: a view function, a simulation, a validation.
+
+use super::{
+    Executor,
+    task::{Batch, Task},
+};
+use crate::{BlockConfig, Error, StateView, state::BaseState, transaction::Machine};
+use monomove_block_stm::{ExecutorTask, WorkerId};
+use monomove_ledger::{ContractEvent, WriteSet};
+
+impl Executor {
+    /// Runs `body` as a lone transaction on `view`, and gives what it would write and emit. No value is kept.
+    pub(crate) fn run_once<R>(
+        &mut self,
+        view: &dyn StateView,
+        body: impl for<'b> FnOnce(&mut Machine<'_, 'b>) -> Result<R, Error>,
+    ) -> Result<(R, WriteSet, Vec<ContractEvent>), Error> {
+        self.guarded(|executor| {
+            let (rules, _) = executor.prepare(view, &BlockConfig::default())?;
+            let (base, Self { config, engine, cache, lanes, .. }) = (BaseState::new(view), executor);
+            let result = cache.with_values(0, |values| {
+                let batch = Batch { first: 0, transactions: &[], auxiliary: &[], limits: None };
+                let task = Task { batch, values, base: &base, rules: &rules, config, lanes, observer: None };
+                let mut desk = task.worker(WorkerId(0));
+                let (result, after) = engine.run_alone(values.map(), |view| task.run(&mut desk, view, body));
+                let (result, changes) = result?;
+                let (writes, events) = changes.materialize(values.map(), after, &mut desk.scratch.holes)?;
+                Ok((result, writes, events))
+            });
+            cache.clear();
+            lanes[0].get_mut().forget_block();
+            result
+        })
+    }
+}

@@ -1,0 +1,164 @@
+//! One block, from its first transaction to its epilogue.
+//!
+//! A block runs in stretches. Between two, no worker runs, so code can be replaced and memory freed.
+
+use super::{
+    Executor,
+    proposal::{HotKeys, proposer_fees},
+    task::{Batch, Pause, Task, Totals},
+};
+use crate::{
+    BlockConfig, BlockLimits, BlockOutput, Error, Place, StateView, rules::Rules, state::BaseState,
+    transaction::Observer,
+};
+use monomove_block_stm::{Mode, Sample};
+use monomove_ledger::{
+    CheckedTransaction, FeeStatement, KeyKind, Path, TransactionOutput, TransactionStatus, config::Feature,
+};
+use parking_lot::Mutex;
+
+/// A transfer brings in about this many new keys. The map grows if there turn out to be more.
+const KEYS_PER_TRANSACTION: usize = 6;
+/// No more of the block's memory than this share is spent on guessing.
+const BUDGET_PER_KEY: usize = 1 << 10;
+
+/// Who is watching a block, which then runs on one thread.
+#[derive(Default)]
+pub(super) enum Watch<'a> {
+    #[default]
+    Nobody,
+    Observer(Mutex<&'a mut (dyn Observer + Send)>),
+    Sampler(&'a mut Vec<Sample>),
+}
+
+pub(super) struct BlockRun<'a, 'w> {
+    executor: &'a mut Executor,
+    rules: &'a Rules,
+    base: BaseState<'a>,
+    watch: Watch<'w>,
+    totals: Totals,
+    output: BlockOutput,
+    /// How many of the outputs `base` has taken over.
+    absorbed: usize,
+}
+
+/// What the next block must know of this one.
+pub(super) struct Aftermath {
+    pub(super) committed: usize,
+    pub(super) epoch_ended: bool,
+}
+
+impl<'a, 'w> BlockRun<'a, 'w> {
+    pub(super) fn new(executor: &'a mut Executor, rules: &'a Rules, view: &'a dyn StateView, watch: Watch<'w>) -> Self {
+        let (base, totals) = (BaseState::new(view), Totals::new(BlockLimits::default(), 0));
+        Self { executor, rules, base, watch, totals, output: BlockOutput::default(), absorbed: 0 }
+    }
+
+    pub(super) fn run(
+        mut self,
+        transactions: &[CheckedTransaction],
+        config: &BlockConfig<'_>,
+        limits: Option<BlockLimits>,
+    ) -> Result<(BlockOutput, Aftermath), Error> {
+        self.totals = Totals::new(limits.unwrap_or_default(), transactions.len());
+        self.output.outputs.reserve_exact(transactions.len() + 1);
+        let Pause { epoch_ended, .. } =
+            self.run_batch(Batch { first: 0, transactions, auxiliary: config.auxiliary, limits })?;
+        let committed = self.output.outputs.len();
+        self.output.outputs.resize_with(transactions.len(), || TransactionOutput::empty(TransactionStatus::Retry));
+        self.totals.fees.resize(transactions.len(), FeeStatement::default());
+
+        if limits.is_some_and(|limits| limits.tracks_hot_keys()) {
+            let lanes = self.executor.lanes.iter_mut();
+            self.output.hot_keys =
+                HotKeys::select(&lanes.map(|lane| std::mem::take(&mut lane.get_mut().hot)).collect::<Vec<_>>());
+        }
+        if let (Place::Block { id, .. }, false) = (config.place, epoch_ended) {
+            let fees = self.rules.has(Feature::CalculateTransactionFeeForDistribution).then(|| {
+                proposer_fees(&limits.unwrap_or_default(), transactions, config.auxiliary, &self.output.outputs)
+            });
+            let epilogue = self.totals.fullness.epilogue(id, fees, &self.output.hot_keys);
+            let checked = [CheckedTransaction::assume_valid(epilogue.clone())];
+            self.run_batch(Batch { first: transactions.len(), transactions: &checked, auxiliary: &[], limits: None })?;
+            self.output.epilogue = Some(epilogue);
+        }
+
+        if self.totals.cache_differs {
+            self.executor.cache.clear();
+        }
+        for lane in &mut self.executor.lanes {
+            self.output.stats += std::mem::take(&mut lane.get_mut().stats);
+        }
+        self.output.fees = self.totals.fees;
+        Ok((self.output, Aftermath { committed, epoch_ended }))
+    }
+
+    /// Runs the batch until it or the block ends. Returns the last reason for stopping.
+    fn run_batch(&mut self, batch: Batch<'_>) -> Result<Pause, Error> {
+        let mut done = 0;
+        loop {
+            done += self.run_stretch(batch, done)?;
+            let pause = std::mem::take(&mut self.totals.pause);
+            if pause.new_code || pause.over_budget {
+                self.flush(batch.limits.is_some_and(|limits| limits.conflict_reach().is_some()));
+            }
+            if pause.new_code {
+                self.publish();
+            }
+            if pause.epoch_ended || pause.block_full || done == batch.transactions.len() {
+                return Ok(pause);
+            }
+        }
+    }
+
+    fn run_stretch(&mut self, batch: Batch<'_>, from: usize) -> Result<usize, Error> {
+        let Executor { config, engine, cache, lanes, .. } = &mut *self.executor;
+        let range = from..batch.transactions.len();
+        let new_keys = (range.len() * KEYS_PER_TRANSACTION).min(config.block_memory / BUDGET_PER_KEY);
+        let (mode, observer) = match &mut self.watch {
+            Watch::Nobody => (Mode::Fastest, None),
+            Watch::Observer(observer) => (Mode::Sequential, Some(&*observer)),
+            Watch::Sampler(samples) => (Mode::Sampled(samples), None),
+        };
+        let progress = cache.with_values(new_keys, |values| {
+            let task = Task { batch, values, base: &self.base, rules: self.rules, config, lanes, observer };
+            engine.run(&task, range, mode, &mut self.totals, &mut self.output.outputs)
+        })?;
+        self.output.stats.executions += progress.executions as u64;
+        self.output.stats.parallel_transactions += progress.parallel as u64;
+        Ok(progress.committed)
+    }
+
+    /// Drops all flat values. The bytes of the outputs so far stand in for them.
+    fn flush(&mut self, keep_field_ids: bool) {
+        let cache = &mut self.executor.cache;
+        cache.with_values(0, |values| {
+            self.base.absorb(&self.output.outputs[self.absorbed..], values.map());
+            if keep_field_ids {
+                self.base.remember_field_ids(values.map());
+            }
+        });
+        if keep_field_ids {
+            cache.clear_keeping_deferred()
+        } else {
+            cache.clear()
+        }
+        self.absorbed = self.output.outputs.len();
+        self.output.stats.flushes += 1;
+    }
+
+    /// Hands the last transaction's modules to the code cache.
+    fn publish(&mut self) {
+        let writes = self.output.outputs.last().into_iter().flat_map(|output| output.write_set().iter());
+        let modules = writes.filter(|(key, _)| key.kind() == KeyKind::Module).map(|(key, op)| match key.path()? {
+            Path::Code(name) => Some((name, op.bytes()?.clone())),
+            _ => None,
+        });
+        let mut maintenance = self.executor.cache.maintenance();
+        match modules.collect::<Option<Vec<_>>>() {
+            Some(modules) => maintenance.publish(&modules),
+            // Only a direct write set can delete a module.
+            None => maintenance.reset(),
+        }
+    }
+}

@@ -1,0 +1,249 @@
+//! Aptos transactions as a task for Block-STM.
+
+use super::proposal::{Fullness, HotKeys};
+use crate::{
+    BlockLimits, BlockStats, Error, ExecutorConfig,
+    rules::Rules,
+    state::{Accesses, BaseState, Checkpoint, MapView, Scratch, Sealed, StateRules, TxnState},
+    transaction::{self, Machine, Observer},
+};
+use monomove_block_stm::{ExecutorTask, Flow, Position, WorkerId};
+use monomove_bytecode::ModuleName;
+use monomove_ledger::{
+    AuxiliaryInfo, CheckedTransaction, FeeStatement, StateKey, TransactionOutput, TransactionStatus, config::Feature,
+};
+use monomove_memory::Region;
+use monomove_storage_cache::{Account, Entry, Map, Values};
+use monomove_vm_core::{Mode, Options, Worker};
+use parking_lot::{Mutex, MutexGuard};
+
+/// The first gas version that refuses a change to the deferred fields of what an earlier phase wrote.
+const STRICT_DEFERRED_CHANGES_SINCE: u64 = 50;
+
+/// What one thread keeps from block to block. Aligned so that no two share a cache line.
+#[derive(Default)]
+#[repr(align(128))]
+pub(super) struct Lane {
+    /// Taken out while it runs, so that one that panicked is never used again.
+    vm: Option<Box<Worker>>,
+    pub(super) stats: BlockStats,
+    pub(super) hot: HotKeys,
+}
+
+impl Lane {
+    /// Drops what a failed block has left.
+    pub(super) fn forget_block(&mut self) {
+        (self.stats, self.hot) = Default::default();
+    }
+}
+
+/// What one thread has while the storage cache's values live.
+pub(super) struct Desk<'m, 'b> {
+    lane: MutexGuard<'m, Lane>,
+    region: &'b Region,
+    account: Account<'b>,
+    pub(super) scratch: Scratch<'b>,
+}
+
+/// A finished execution.
+pub(super) struct Executed<'m> {
+    status: TransactionStatus,
+    fee: FeeStatement,
+    changes: Sealed,
+    ends_epoch: bool,
+    /// Only where the block has limits.
+    weight: Option<Box<Weight<'m>>>,
+}
+
+/// What a transaction counts for towards the limits of its block.
+struct Weight<'m> {
+    output: u64,
+    memory: u64,
+    accesses: Option<Accesses<'m>>,
+    /// The modules that it loaded, but for those that the worker already knows to be hot.
+    modules: Vec<ModuleName>,
+}
+
+/// Why the workers were stopped.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Pause {
+    pub(super) epoch_ended: bool,
+    pub(super) block_full: bool,
+    pub(super) new_code: bool,
+    pub(super) over_budget: bool,
+}
+
+/// What the commits of a block add up to.
+pub(super) struct Totals {
+    pub(super) fullness: Fullness,
+    pub(super) fees: Vec<FeeStatement>,
+    pub(super) pause: Pause,
+    /// The storage cache does not hold what the next block must see.
+    pub(super) cache_differs: bool,
+    memory: u64,
+}
+
+impl Totals {
+    pub(super) fn new(limits: BlockLimits, transactions: usize) -> Self {
+        let (fullness, fees) = (Fullness::new(limits), Vec::with_capacity(transactions + 1));
+        Self { fullness, fees, pause: Pause::default(), cache_differs: false, memory: 0 }
+    }
+}
+
+/// Transactions with consecutive places in a block.
+#[derive(Clone, Copy)]
+pub(super) struct Batch<'a> {
+    pub(super) first: usize,
+    pub(super) transactions: &'a [CheckedTransaction],
+    pub(super) auxiliary: &'a [AuxiliaryInfo],
+    pub(super) limits: Option<BlockLimits>,
+}
+
+pub(super) struct Task<'m, 'b, 'o> {
+    pub(super) batch: Batch<'m>,
+    pub(super) values: Values<'m, 'b>,
+    pub(super) base: &'m BaseState<'m>,
+    pub(super) rules: &'m Rules,
+    pub(super) config: &'m ExecutorConfig,
+    pub(super) lanes: &'m [Mutex<Lane>],
+    pub(super) observer: Option<&'m Mutex<&'o mut (dyn Observer + Send)>>,
+}
+
+impl<'m, 'b> Task<'m, 'b, '_> {
+    /// Runs `body` as one execution on `view`, and seals what it changed.
+    pub(super) fn run<R>(
+        &self,
+        desk: &mut Desk<'m, 'b>,
+        view: &mut MapView<'m, '_, 'b>,
+        body: impl FnOnce(&mut Machine<'_, 'b>) -> Result<R, Error>,
+    ) -> Result<(R, Sealed), Error> {
+        let (rules, config) = (self.rules, self.config);
+        let state_rules = StateRules {
+            slot_metadata: rules.has(Feature::StorageSlotMetadata),
+            strict_deferred_changes: rules.gas_feature_version >= STRICT_DEFERRED_CHANGES_SINCE,
+        };
+        let state =
+            TxnState::new(view.reborrow(), self.base, (self.values, desk.region), &mut desk.scratch, state_rules);
+        let mut vm = desk.lane.vm.take().unwrap_or_else(|| Box::new(Worker::new()));
+        let mut observer = self.observer.map(Mutex::lock);
+        let mode = if config.precise || observer.is_some() { Mode::Precise } else { Mode::Fast };
+        let options = Options { mode, checked: config.checked, collect_always: config.collect_always };
+        let observer = observer.as_mut().map(|observer| &mut ***observer as &mut dyn Observer);
+        let mut machine = Machine::new(&mut vm, state, rules, options, observer);
+        let result = body(&mut machine);
+        let result = machine.state.take_failure().map_or(result, |error| Err(error.into()));
+        let result = result.and_then(|result| Ok((result, machine.state.seal()?)));
+
+        let traffic = machine.state.traffic();
+        desk.account.note_execution(traffic.bytes, vm.bytes(), desk.region.bytes());
+        desk.lane.vm = Some(vm);
+        desk.lane.stats.storage_hits += traffic.hits;
+        desk.lane.stats.storage_reads += traffic.reads;
+        result
+    }
+
+    fn weigh(&self, transaction: &CheckedTransaction, machine: &mut Machine<'_, 'b>) -> Weight<'m> {
+        let limits = self.batch.limits.unwrap_or_default();
+        let written = machine.state.output_size();
+        let counts_own_size = limits.gas.include_user_txn_size && transaction.is_valid();
+        let own_size = transaction.user().filter(|_| counts_own_size).map_or(0, |(_, facts)| facts.size);
+        let by_member = limits.gas.granular_resource_group_conflicts;
+        Weight {
+            output: written + own_size,
+            memory: written + machine.state.input_size(),
+            accesses: limits.conflict_reach().map(|_| machine.state.accesses(self.values.map(), by_member)),
+            modules: Vec::new(),
+        }
+    }
+}
+
+impl<'m, 'b> ExecutorTask<'m> for Task<'m, 'b, '_> {
+    type Key = Option<StateKey>;
+    type Value = Entry<'b>;
+    type Worker = Desk<'m, 'b>;
+    type Executed = Executed<'m>;
+    type Totals = Totals;
+    type Output = TransactionOutput;
+    type Error = Error;
+
+    fn map(&self) -> &'m Map<'b> {
+        self.values.map()
+    }
+
+    fn worker(&self, id: WorkerId) -> Desk<'m, 'b> {
+        let region = self.values.region();
+        let account = Account::new(self.values.memory(), region.bytes());
+        Desk { lane: self.lanes[id.0].lock(), region, account, scratch: Scratch::default() }
+    }
+
+    fn sender(&self, index: usize) -> Option<u64> {
+        let (signed, _) = self.batch.transactions[index].user()?;
+        // Orderless transactions of one sender need not conflict.
+        let words = signed.raw.payload.nonce().is_none().then(|| signed.raw.sender.0.as_chunks().0)?;
+        Some(words.iter().fold(0, |digest, word| digest ^ u64::from_le_bytes(*word)))
+    }
+
+    fn execute(
+        &self,
+        desk: &mut Desk<'m, 'b>,
+        index: usize,
+        view: &mut MapView<'m, '_, 'b>,
+    ) -> Result<Executed<'m>, Error> {
+        let (transaction, place) = (&self.batch.transactions[index], self.batch.first + index);
+        let auxiliary = self.batch.auxiliary.get(index).copied().unwrap_or_default();
+        let is_weighed = self.batch.limits.is_some() || self.config.cut_off_memory.is_some();
+        let result = self.run(desk, view, |machine| {
+            let outcome = transaction::run(transaction, auxiliary, machine)?;
+            if !outcome.status.is_kept() {
+                machine.state.roll_back(Checkpoint::START);
+            }
+            Ok((outcome, is_weighed.then(|| Box::new(self.weigh(transaction, machine)))))
+        });
+        let ((outcome, mut weight), changes) = result.map_err(|error| match error {
+            Error::Fatal { status, message, .. } => Error::Fatal { index: place, status, message },
+            other => other,
+        })?;
+        if let (Some(weight), Lane { vm: Some(vm), hot, .. }) = (&mut weight, &*desk.lane) {
+            weight.modules.extend(vm.touched_modules().iter().filter(|name| !hot.has_module(name)).cloned());
+        }
+        desk.lane.stats.precise_runs += u64::from(outcome.precise);
+        Ok(Executed { status: outcome.status, fee: outcome.fee, ends_epoch: changes.ends_epoch(), changes, weight })
+    }
+
+    fn commit(&self, totals: &mut Totals, _: usize, executed: &Executed<'m>) -> Flow {
+        totals.fees.push(executed.fee);
+        totals.cache_differs |= executed.changes.hides_metadata;
+        let mut block_full = false;
+        if let Some(weight) = &executed.weight {
+            totals.fullness.add(&executed.fee, weight.output, weight.accesses.as_ref());
+            totals.memory = totals.memory.saturating_add(weight.memory);
+            let cut_off = self.config.cut_off_memory.is_some_and(|limit| totals.memory >= limit as u64);
+            block_full = cut_off || totals.fullness.is_full();
+        }
+        let (epoch_ended, new_code) = (executed.ends_epoch, executed.changes.is_barrier());
+        match self.values.memory().window(self.config.block_memory, self.map().bytes()) {
+            Some(window) if !(epoch_ended || block_full || new_code || self.map().is_crowded()) => {
+                Flow::Continue { window }
+            }
+            window => {
+                totals.pause = Pause { epoch_ended, block_full, new_code, over_budget: window.is_none() };
+                Flow::Stop
+            }
+        }
+    }
+
+    fn materialize(
+        &self,
+        desk: &mut Desk<'m, 'b>,
+        executed: Executed<'m>,
+        after: Position,
+    ) -> Result<TransactionOutput, Error> {
+        let Executed { status, fee, changes, weight, .. } = executed;
+        if let Some(weight) = weight.filter(|_| self.batch.limits.is_some_and(|limits| limits.tracks_hot_keys())) {
+            weight.accesses.iter().for_each(|accesses| desk.lane.hot.add(accesses));
+            weight.modules.into_iter().for_each(|name| desk.lane.hot.add_module(name));
+        }
+        let (writes, events) = changes.materialize(self.map(), after, &mut desk.scratch.holes)?;
+        Ok(TransactionOutput::new(writes, events, fee.total_charge_gas_units, status))
+    }
+}

@@ -1,0 +1,214 @@
+//! Loading: from the transaction's own changes, the multi-version map, or storage.
+
+use super::{Global, Slot, TxnState, deferred::for_each_field};
+use crate::StateError;
+use bytes::Bytes;
+use monomove_block_stm::{CellId, Position, Reliance, VersionId};
+use monomove_bytecode::{Address, ModuleName, StatusCode};
+use monomove_ledger::{KeyKind, StateKey, StateKeyRef, StateValue};
+use monomove_memory::{FoundField, Frozen, Layout, LayoutInfo, ValueError};
+use monomove_storage_cache::{Entry, Group, Item, Settled, add_deferred};
+use monomove_vm_core::{Host, HostToken, Loaded, ModuleSource, ResourceType, VmError, VmResult};
+
+/// The path of the slot that holds resources of one type, which is their group's if they have one.
+struct SlotPath(Box<[u8]>);
+
+impl SlotPath {
+    fn of(resource: &ResourceType) -> Self {
+        const RESOURCE: u8 = 1;
+        const GROUP: u8 = 2;
+        let (kind, tag) =
+            resource.group.as_ref().map_or((RESOURCE, &resource.tag_bytes), |group| (GROUP, &group.tag_bytes));
+        Self([&[kind], &tag[..]].concat().into())
+    }
+}
+
+/// A tag that nests too deeply for BCS has no bytes, and so can be in no key and in no group.
+#[cold]
+pub(super) fn tag_too_deep() -> VmError {
+    VmError::status(StatusCode::VALUE_SERIALIZATION_ERROR)
+        .with_message("the resource's type nests too deeply to be stored")
+}
+
+pub(super) fn encoded_len(value: Option<Frozen<'_>>) -> Option<u64> {
+    value.map(|value| value.measure().encoded_len)
+}
+
+impl<'s, 'b> TxnState<'s, 'b> {
+    #[cold]
+    pub(super) fn fail(&self, error: StateError) -> VmError {
+        self.failure.get_or_init(|| error);
+        VmError::stopped()
+    }
+
+    pub(super) fn key(&self, slot: u32) -> &'s StateKey {
+        self.view.map().key(self.scratch.slots[slot as usize].cell).as_ref().expect("only members have no key")
+    }
+
+    /// What the slot held before the transaction.
+    pub(super) fn entry(&self, slot: u32) -> &'s Entry<'b> {
+        self.view.map().value(self.scratch.slots[slot as usize].version)
+    }
+
+    /// The transaction's record of a slot. Only the first call reads the map, so all see one version.
+    #[inline]
+    pub(super) fn slot(&mut self, key: StateKeyRef<'_>) -> VmResult<u32> {
+        let matches = |other: &Option<StateKey>| other.as_ref().is_some_and(|other| key.matches(other));
+        let cell = match self.view.map().find(key.fast_hash(), matches) {
+            Some(cell) => match self.scratch.slot_of.get(&cell) {
+                Some(slot) => return Ok(*slot),
+                None => {
+                    self.traffic.hits += 1;
+                    cell
+                }
+            },
+            None => self.fetch(key.to_key())?,
+        };
+        let (version, entry) = self.view.read(cell, Reliance::Whole);
+        let (slot, before) = (self.scratch.slots.len() as u32, entry.outline());
+        let (last_value, write, counts_as_read) = (None, None, true);
+        self.scratch.slots.push(Slot {
+            cell,
+            version,
+            before,
+            last_value,
+            write,
+            charged_in: 0,
+            written_in: 0,
+            counts_as_read,
+        });
+        self.scratch.slot_of.insert(cell, slot);
+        Ok(slot)
+    }
+
+    /// Brings a slot from storage into the map.
+    fn fetch(&mut self, key: StateKey) -> VmResult<CellId> {
+        let (map, worker) = (self.view.map(), self.view.worker());
+        let stored = self.base.get(&key).map_err(|error| self.fail(error))?.map(StateValue::into_parts);
+        self.traffic.reads += 1;
+        self.traffic.bytes += key.size() + stored.as_ref().map_or(0, |(bytes, _)| bytes.len());
+        let entry = match stored {
+            None => Entry::Empty,
+            Some((bytes, metadata)) if key.kind() == KeyKind::ResourceGroup => {
+                let add = |bytes| map.insert_unlisted(worker, None, Entry::Item(Item::stored(bytes, None)));
+                let group = Group::parse(bytes, metadata, add).map_err(|error| {
+                    VmError::status(StatusCode::UNEXPECTED_DESERIALIZATION_ERROR)
+                        .with_message(format!("{key}: {error}"))
+                })?;
+                if group.size().is_empty() { Entry::Empty } else { Entry::Group(group) }
+            }
+            Some((bytes, metadata)) => Entry::Item(Item::stored(bytes, metadata)),
+        };
+        Ok(map.insert(worker, key.fast_hash(), Some(key), entry).unwrap_or_else(|winner| winner))
+    }
+
+    /// The globals of a slot, with their tokens.
+    #[inline]
+    pub(super) fn globals(&self, slot: u32) -> impl Iterator<Item = (u32, &Global<'b>)> {
+        let at = |token: u32| (token, &self.scratch.globals[token as usize]);
+        let last = self.scratch.slots[slot as usize].last_value.map(at);
+        std::iter::successors(last, move |(_, global)| global.previous_in_slot.map(at))
+    }
+
+    #[inline]
+    fn load(&mut self, slot: u32, member: Option<&'b [u8]>, layout: &'b LayoutInfo) -> Result<Loaded<'b>, ValueError> {
+        let known = self.globals(slot).find(|(_, global)| global.member == member).map(|(token, _)| token);
+        let token = known.map_or_else(|| self.load_first(slot, member, layout), Ok)?;
+        let value = self.scratch.globals[token as usize].now;
+        Ok(Loaded { value, bytes_charged: encoded_len(value).unwrap_or(0), token: HostToken(token) })
+    }
+
+    fn load_first(&mut self, slot: u32, member: Option<&'b [u8]>, layout: &'b LayoutInfo) -> Result<u32, ValueError> {
+        let record = &self.scratch.slots[slot as usize];
+        let source: Option<(CellId, VersionId)> = match (self.entry(slot), member) {
+            (Entry::Group(group), Some(tag)) => {
+                group.find(tag).map(|member| (member.cell, self.view.read(member.cell, Reliance::Whole).0))
+            }
+            (Entry::Item(_), None) => Some((record.cell, record.version)),
+            _ => None,
+        };
+        let (map, worker, token) = (self.view.map(), self.view.worker(), self.scratch.globals.len() as u32);
+        let mut before = None;
+        if let Some(Entry::Item(item)) = source.map(|(_, version)| map.value(version)) {
+            let mut fields = 0..;
+            let name = |field: FoundField<'_>| {
+                let carried = fields.next().and_then(|nth| self.base.field_id(self.key(slot), member, nth));
+                carried.unwrap_or_else(|| add_deferred(map.deferred(), worker, field.value))
+            };
+            let value = item.as_value(self.region, layout, name)?;
+            for_each_field(value, |id| _ = self.scratch.holders.insert(id, token));
+            before = Some(value);
+        }
+        let previous_in_slot = self.scratch.slots[slot as usize].last_value.replace(token);
+        self.scratch.globals.push(Global {
+            slot,
+            member,
+            source,
+            previous_in_slot,
+            before,
+            now: before,
+            written: false,
+        });
+        Ok(token)
+    }
+
+    /// The bytes of a resource that is in no group and has no deferred fields, as the finished phases left it.
+    pub(crate) fn resource_bytes(&mut self, key: &StateKey) -> VmResult<Option<Bytes>> {
+        let slot = self.slot(key.as_ref())?;
+        let written = self.globals(slot).find(|(_, global)| global.written).map(|(_, global)| global.now);
+        let (mut bytes, entry) = (Vec::new(), self.entry(slot));
+        let mut settled = Settled::new(self.view.map(), Position::END, &mut self.scratch.holes);
+        let encoded = match (written, entry) {
+            (Some(None), _) | (None, Entry::Empty) => return Ok(None),
+            (Some(Some(value)), _) => settled.encode_value(value, &mut bytes),
+            (None, entry) => settled.encode(entry, &mut bytes),
+        };
+        encoded.map_err(|_| VmError::status(StatusCode::VALUE_SERIALIZATION_ERROR))?;
+        Ok(Some(bytes.into()))
+    }
+
+    /// A module as the committed transactions left it. Publishing stops all speculation, so it has no versions.
+    pub(crate) fn module(&self, address: &Address, name: &str) -> VmResult<Option<StateValue>> {
+        self.base.get(&StateKey::module(address, name)).map_err(|error| self.fail(error))
+    }
+}
+
+impl ModuleSource for TxnState<'_, '_> {
+    fn module_bytes(&self, name: &ModuleName) -> VmResult<Option<Bytes>> {
+        Ok(self.module(&name.address, &name.name)?.map(|value| value.into_parts().0))
+    }
+}
+
+impl<'b> Host<'b> for TxnState<'_, 'b> {
+    fn load_resource(&mut self, address: &Address, resource: &'b ResourceType) -> VmResult<Loaded<'b>> {
+        if resource.tag_bytes.is_empty() && resource.group.is_none() {
+            return Err(tag_too_deep());
+        }
+        let SlotPath(path) =
+            resource.memo(|| SlotPath::of(resource)).expect("only the host keeps a memo on a resource");
+        let slot = self.slot(StateKeyRef::from_path(address, path))?;
+        let member = resource.group.is_some().then_some(&resource.tag_bytes[..]);
+        let mut loaded = self.load(slot, member, &resource.layout).map_err(|error| {
+            let message = format!("cannot deserialize {} at {address}: {error}", resource.tag);
+            VmError::status(StatusCode::FAILED_TO_DESERIALIZE_RESOURCE).with_message(message)
+        })?;
+        if member.is_some()
+            && std::mem::replace(&mut self.scratch.slots[slot as usize].charged_in, self.phase) != self.phase
+        {
+            loaded.bytes_charged += self.outline(slot).map_or(0, |group| group.len);
+        }
+        Ok(loaded)
+    }
+
+    fn load_table_item(&mut self, handle: &Address, key: &[u8], layout: &'b Layout) -> VmResult<Loaded<'b>> {
+        let slot = self.slot(StateKeyRef::table_item(handle, key))?;
+        self.load(slot, None, layout).map_err(|error| {
+            let message = format!("cannot deserialize an item of table {handle}: {error}");
+            VmError::status(StatusCode::VM_EXTENSION_ERROR).with_message(message)
+        })
+    }
+
+    fn should_stop(&mut self) -> bool {
+        self.view.should_stop()
+    }
+}
