@@ -87,7 +87,8 @@ fn types_and_names_are_checked() {
 
 #[test]
 fn indices_are_checked() {
-    let cases: [(fn(&mut CompiledModule), StatusCode); 9] = [
+    type Damage = fn(&mut CompiledModule);
+    let cases: [(Damage, StatusCode); 9] = [
         (|module| module.module_handles.clear(), NO_MODULE_HANDLES),
         (|module| module.self_handle.0 = 1, INDEX_OUT_OF_BOUNDS),
         (|module| module.field_handles[0].field = 1, INDEX_OUT_OF_BOUNDS),
