@@ -1,1 +1,7 @@
 //! End-to-end tests of MonoMove.
+
+#![forbid(unsafe_code)]
+
+pub mod lowerings;
+pub mod machine;
+pub mod programs;

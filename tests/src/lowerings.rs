@@ -1,0 +1,172 @@
+//! Holds the optimized lowering to the precise one.
+
+use crate::{
+    machine::{Conditions, Machine, Outcome},
+    programs::{APPLICATION, OWNER, Placement, generate},
+};
+use fastrand::Rng;
+use monomove_assembler::Assembler;
+use monomove_bytecode::{
+    CompiledModule, ModuleName, StatusCode,
+    verifier::{VerifierConfig, verify_module},
+};
+use monomove_memory::Signer;
+use monomove_vm_core::{Argument, GasLimits, Mode, Options, VmErrorKind};
+use std::{collections::BTreeMap, fmt};
+
+/// Later calls meet the resources that earlier ones stored.
+const CALLS_PER_PROGRAM: usize = 2;
+/// Enough for nearly every program, and an end to those that recur through function values.
+pub const GENEROUS: GasLimits = GasLimits { balance: 400_000_000, memory_quota: 10_000_000, ..GasLimits::NONE };
+
+const FAST: Options = Options { mode: Mode::Fast, checked: false, collect_always: false };
+const PRECISE: Options = Options { mode: Mode::Precise, ..FAST };
+
+/// A call on which two ways of running disagree, or that the VM could not judge.
+#[derive(Debug)]
+pub struct Difference {
+    /// How the second call was made.
+    pub conditions: Conditions,
+    /// The outcome of the precise lowering.
+    pub expected: Outcome,
+    /// The outcome of the second call.
+    pub found: Outcome,
+}
+
+impl fmt::Display for Difference {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "under {:?}\nexpected {:?}\nfound    {:?}", self.conditions, self.expected, self.found)
+    }
+}
+
+/// Compares lowerings, and counts what it has seen.
+#[derive(Default)]
+pub struct Comparison {
+    /// The modules and resources that calls meet.
+    pub machine: Machine,
+    /// How the calls with generous limits ended.
+    pub endings: BTreeMap<&'static str, u64>,
+    /// The calls that optimized code finished by itself.
+    pub compared: u64,
+    /// The calls with generous limits that optimized code handed over to precise code.
+    pub handed_over: u64,
+    /// The generated programs that the verifier refused.
+    pub refused: u64,
+}
+
+/// The modules of a source, if they assemble and verify.
+pub fn build(source: &str) -> Result<Vec<CompiledModule>, Box<dyn std::error::Error>> {
+    let modules = Assembler::new().modules(source)?;
+    modules.iter().try_for_each(|module| verify_module(&VerifierConfig::default(), module))?;
+    Ok(modules)
+}
+
+impl Comparison {
+    /// Checks the program with this seed.
+    pub fn check_seed(&mut self, seed: u64) -> Result<(), Box<Difference>> {
+        self.check_source(&generate(seed, Placement::for_seed(seed)), seed)
+    }
+
+    /// Checks a program of the generator's form. The seed chooses its arguments and limits.
+    pub fn check_source(&mut self, source: &str, seed: u64) -> Result<(), Box<Difference>> {
+        let modules = build(source).unwrap_or_default();
+        let Some(application) = modules.iter().find(|module| module.name() == APPLICATION) else {
+            self.refused += 1;
+            return Ok(());
+        };
+        self.machine.install(&modules);
+        let mut rng = Rng::with_seed(seed);
+        (0..CALLS_PER_PROGRAM).try_for_each(|_| {
+            let [a, b] = [rng.u64(..10), rng.u64(..1000)].map(Argument::U64);
+            let arguments = [Argument::Signer(Signer::master(OWNER)), a, b];
+            self.check_call(&application.self_name(), "main", &arguments, &mut rng)
+        })
+    }
+
+    /// Makes one call in every way, and then keeps its writes.
+    pub fn check_call(
+        &mut self,
+        module: &ModuleName,
+        function: &str,
+        arguments: &[Argument<'_>],
+        rng: &mut Rng,
+    ) -> Result<(), Box<Difference>> {
+        let Self { machine, endings, compared, handed_over, .. } = self;
+        let mut call = |options, limits| machine.call(module, function, arguments, Conditions { options, limits });
+        let expected = call(PRECISE, Some(GENEROUS));
+        let code = if let Err(VmErrorKind::Status(failure)) = &expected.results { Some(failure.code) } else { None };
+        let ending = code.map_or(if expected.results.is_ok() { "success" } else { "unsupported" }, StatusCode::name);
+        *endings.entry(ending).or_default() += 1;
+
+        let (checked, collecting) = (Options { checked: true, ..FAST }, Options { collect_always: true, ..FAST });
+        let variants = [FAST, checked, collecting, Options { mode: Mode::Precise, ..collecting }];
+        let mut trials: Vec<_> = variants.map(|options| (options, Some(GENEROUS), expected.clone())).into();
+        if !matches!(code, Some(StatusCode::OUT_OF_GAS | StatusCode::MEMORY_LIMIT_EXCEEDED)) {
+            let free = Outcome { execution_gas: 0, io_gas: 0, ..expected.clone() };
+            trials.push((if rng.bool() { FAST } else { collecting }, None, free));
+        }
+        for limits in tight_limits(&expected, rng) {
+            trials.push((FAST, Some(limits), call(PRECISE, Some(limits))));
+        }
+        for (options, limits, expected) in trials {
+            let found = call(options, limits);
+            if options.mode == Mode::Fast && found.results == Err(VmErrorKind::NeedsPrecise) {
+                *handed_over += u64::from(options == FAST && limits == Some(GENEROUS));
+            } else if found == expected {
+                *compared += u64::from(options.mode == Mode::Fast);
+            } else {
+                return Err(Box::new(Difference { conditions: Conditions { options, limits }, expected, found }));
+            }
+        }
+        machine.commit(expected);
+        Ok(())
+    }
+
+    /// Whether some call broke an invariant of the VM or met something that it does not support.
+    pub fn saw_internal_errors(&self) -> bool {
+        self.endings
+            .keys()
+            .any(|name| name.contains("INVARIANT") || ["unsupported", "INTERNAL_TYPE_ERROR"].contains(name))
+    }
+}
+
+/// Just enough gas, one unit less, and limits that fall anywhere in the call.
+fn tight_limits(full: &Outcome, rng: &mut Rng) -> [GasLimits; 4] {
+    let needed = full.execution_gas + full.io_gas;
+    let magnitude = rng.u32(5..14);
+    let anywhere = match rng.u32(..3) {
+        0 => GasLimits { balance: rng.u64(..=needed), ..GENEROUS },
+        1 => GasLimits { max_execution: rng.u64(..=full.execution_gas), ..GENEROUS },
+        _ => GasLimits { max_io: rng.u64(..=full.io_gas), ..GENEROUS },
+    };
+    [
+        GasLimits { balance: needed, ..GENEROUS },
+        GasLimits { balance: needed.saturating_sub(1), ..GENEROUS },
+        GasLimits { memory_quota: rng.u64(..1 << magnitude), ..GENEROUS },
+        anywhere,
+    ]
+}
+
+/// Deletes lines and blocks from a source for as long as it still fails.
+pub fn reduce(source: &str, mut fails: impl FnMut(&str) -> bool) -> String {
+    let mut lines: Vec<_> = source.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
+    loop {
+        let before = lines.len();
+        for start in (0..lines.len()).rev() {
+            let Some(rest) = lines.get(start..) else { continue };
+            let mut depth = 0;
+            let closes = rest.iter().position(|line| {
+                depth += line.matches('{').count() as isize - line.matches('}').count() as isize;
+                depth <= 0
+            });
+            let block = closes.map_or(1, |last| last + 1);
+            let without = |length| [&lines[..start], lines.get(start + length..).unwrap_or_default()].concat();
+            if let Some(shorter) = [block, block + 1].map(without).into_iter().find(|it| fails(&it.join("\n"))) {
+                lines = shorter;
+            }
+        }
+        if lines.len() == before {
+            return lines.join("\n");
+        }
+    }
+}
