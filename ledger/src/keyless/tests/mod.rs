@@ -52,6 +52,13 @@ fn poseidon_gives_circoms_published_values() {
     assert_eq!((hash(0), hash(17)), (None, None));
 }
 
+/// AptosVM accepts a proof of this statement for this signer.
+#[test]
+fn the_statement_is_the_chains() {
+    let expected = "2770827022454463421332447890395629252170953300408065153356185588258801329582";
+    assert_eq!(World::with_proof().statement().unwrap().to_string(), expected);
+}
+
 #[test]
 fn a_proof_binds_every_public_input() {
     assert_eq!(proof(|_| {}), Ok(()));
