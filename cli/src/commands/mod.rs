@@ -5,7 +5,11 @@ mod capture;
 mod completions;
 mod replay;
 mod report;
+mod scaling;
+mod stress;
+mod trace;
 mod verify;
+mod view;
 
 use crate::{exit::Verdict, files::Files, terminal::Out};
 
@@ -41,6 +45,10 @@ commands! {
     Bench(bench::Bench),
     Capture(capture::Capture),
     Report(report::Report),
+    Trace(trace::Trace),
+    View(view::View),
     Verify(verify::Verify),
+    Stress(stress::Stress),
+    Scaling(scaling::Scaling),
     Completions(completions::Completions),
 }
