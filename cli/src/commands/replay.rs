@@ -4,13 +4,15 @@ use super::Context;
 use crate::{
     exit::Verdict,
     expect::{Difference, Record},
+    files::write_whole,
     history::{self, Journal, RangeOptions, Shard},
+    inspect::GasTrace,
     options::{ExecutorOptions, Format},
     rows::{Hex, Row, RowPrinter, store_as_v1},
     terminal::{Tone, counted, grouped, note, progress},
     workload::{Pass, WorkloadFiles},
 };
-use anyhow::Result;
+use anyhow::{Context as _, Result};
 use monomove::{
     BlockOutput,
     ledger::{CheckedTransaction, encode},
@@ -46,6 +48,12 @@ pub struct Replay {
     /// Lists each output's writes and events
     #[arg(long)]
     writes: bool,
+    /// Writes each charge of each user transaction to this file, as AptosVM's gas profiler lists them (slow)
+    #[arg(long, value_name = "FILE", conflicts_with = "node")]
+    gas_trace: Option<PathBuf>,
+    /// Cuts the gas trace of each transaction at this many lines
+    #[arg(long, value_name = "N", default_value = "3000", requires = "gas_trace")]
+    gas_lines: usize,
     /// How to print the outputs
     #[arg(long, default_value = "text")]
     format: Format,
@@ -104,8 +112,20 @@ impl Replay {
         let is_scrolling = listing.printer.is_some() && std::io::stdout().is_terminal();
         let bar = if is_scrolling { indicatif::ProgressBar::hidden() } else { progress(workload.transaction_count()) };
         let mut pass = workload.start();
+        let mut trace = self.gas_trace.as_ref().map(|path| (path, GasTrace::new(self.gas_lines)));
         while let Some((number, block)) = pass.block() {
-            let output = pass.execute(&mut executor, &pass.config());
+            let output = match &mut trace {
+                None => pass.execute(&mut executor, &pass.config()),
+                Some((path, trace)) => {
+                    trace.begin_block(number);
+                    let output = executor.execute_observed(&block.transactions, &pass, &pass.config(), trace);
+                    // The trace is most wanted when a block fails.
+                    if output.is_err() || number + 1 == workload.blocks.len() {
+                        write_whole(path, trace.text().as_bytes())?;
+                    }
+                    output.with_context(|| format!("block {number}"))
+                }
+            };
             let output = match output {
                 // What goes wrong after a difference is likely to come of it, so the difference is the verdict.
                 Err(error) if listing.different > 0 => {

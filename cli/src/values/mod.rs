@@ -142,6 +142,14 @@ impl<'s> Decoder<'s> {
         walk.fields
     }
 
+    /// The same, for a type as `module` writes it.
+    pub fn fields_in(&mut self, module: &CompiledModule, ty: &SignatureToken, arguments: &[TypeTag], bytes: &[u8]) -> Vec<Field> {
+        match (Walk { rest: bytes, fields: Vec::new(), budget: BUDGET }).resolve(module, ty, arguments) {
+            Some(ty) => self.fields(&ty, bytes),
+            None => vec![undecoded(bytes)],
+        }
+    }
+
     fn module(&mut self, name: ModuleName) -> Option<Rc<CompiledModule>> {
         let load = |name: &ModuleName| {
             let code = self.state.get(&StateKey::module(&name.address, &name.name)).ok()??;

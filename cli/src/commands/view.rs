@@ -1,0 +1,102 @@
+//! `monomove view`.
+
+use super::Context;
+use crate::{
+    exit::Verdict,
+    inspect::{FunctionPath, StateOptions, encode_argument},
+    options::Format,
+    terminal::{counted, grouped, note, printable},
+    values::{Decoder, Field},
+};
+use anyhow::{Context as _, Result, ensure};
+use monomove::{Executor, ExecutorConfig, ViewCall, ledger::ExecutionStatus};
+use serde_json::json;
+use std::io::Write;
+
+/// Calls a view function
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  monomove view 0x1::timestamp::now_seconds --state state
+  monomove view '0x1::coin::balance<0x1::aptos_coin::AptosCoin>' 0xcafe --node \"$NODE_URL\"
+
+Arguments are read by their types: numbers, true and false, addresses (for objects too), text, bytes in hex, null or the
+value for an option, and a JSON array for a vector. Anything can be given as bcs:HEX. If the function fails, the exit
+code is 1.")]
+pub struct View {
+    /// The function, with any type arguments in <>
+    function: FunctionPath,
+    /// Its arguments
+    #[arg(allow_negative_numbers = true)]
+    arguments: Vec<String>,
+    /// The budget, in gas units
+    #[arg(long, value_name = "UNITS")]
+    max_gas: Option<u64>,
+    /// How to print the results
+    #[arg(long, default_value = "text")]
+    format: Format,
+    #[command(flatten)]
+    state: StateOptions,
+}
+
+impl View {
+    pub fn run(self, cx: &mut Context) -> Result<Verdict> {
+        let (state, function) = (self.state.open(cx)?, &self.function);
+        let module = function.module_in(&*state)?;
+        let handle = &module[function.definition_in(&module)?.handle];
+        let (parameters, given) = (&module[handle.parameters], self.arguments.len());
+        ensure!(
+            parameters.len() == given,
+            "{function} takes {}, not {given}",
+            counted(parameters.len() as u64, "argument")
+        );
+        let arguments = (1..).zip(&self.arguments).zip(parameters).map(|((number, text), ty)| {
+            encode_argument(text, &module, ty, &function.type_args).with_context(|| format!("argument {number}"))
+        });
+        let arguments = arguments.collect::<Result<_>>()?;
+        let mut call =
+            ViewCall::new(function.module.clone(), function.name.clone(), function.type_args.clone(), arguments);
+        call.max_gas = self.max_gas.unwrap_or(call.max_gas);
+
+        let output = Executor::new(ExecutorConfig::default())?.view(&call, &*state)?;
+        let values = match output.values {
+            Ok(values) => values,
+            Err(failure) => {
+                let reason = match &failure.abort {
+                    Some(ExecutionStatus::MoveAbort { info: Some(info), .. }) => {
+                        format!(" ({}: {})", info.reason_name, info.description.trim())
+                    }
+                    _ => String::new(),
+                };
+                note(format_args!("{function} failed: {failure}{reason}"));
+                return Ok(Verdict::Difference);
+            }
+        };
+        let mut decoder = Decoder::new(&*state);
+        let types = module[handle.returns].iter();
+        let decoded = types.zip(&values).map(|(ty, bytes)| decoder.fields_in(&module, ty, &function.type_args, bytes));
+        let decoded: Vec<Vec<Field>> = decoded.collect();
+        match self.format {
+            Format::Jsonl => {
+                let results = values.iter().zip(&decoded).map(|(bytes, fields)| {
+                    let fields: Vec<_> =
+                        fields.iter().map(|field| json!({"path": field.path, "value": field.text})).collect();
+                    json!({"bcs": format!("0x{}", hex::encode(bytes)), "fields": fields})
+                });
+                cx.out.json_line(&json!({"results": results.collect::<Vec<_>>(), "gas_used": output.gas_used}))?;
+            }
+            Format::Text => {
+                for (number, fields) in decoded.iter().enumerate() {
+                    let result = if decoded.len() > 1 { format!("{number} ") } else { String::new() };
+                    for Field { path, text } in fields {
+                        let name = format!("{result}{path}");
+                        let line = if name.is_empty() { text.clone() } else { format!("{}: {text}", name.trim_end()) };
+                        writeln!(cx.out, "{}", printable(line))?;
+                    }
+                }
+                cx.out.flush()?;
+                note(format_args!("gas used: {}", grouped(output.gas_used)));
+            }
+        }
+        Ok(Verdict::Match)
+    }
+}
