@@ -96,6 +96,11 @@ impl ClosureHeader {
         self.captured.addr() & Self::OWNED != 0
     }
 
+    /// The flat form, for a constant.
+    pub fn to_words(self) -> [usize; 2] {
+        [self.target.expose_provenance(), self.captured.expose_provenance()]
+    }
+
     pub(crate) fn shared(target: *const ClosureTarget, captured: *mut u8) -> Self {
         Self { target, captured }
     }

@@ -3,7 +3,6 @@
 //! A [`GlobalExecutionContext`] owns all [`Code`]. A [`Session`] runs its [`Function`]s on a [`Worker`], over the
 //! state of a [`Host`]. Each function is lowered, on its first call, to register instructions over flat values.
 
-#![allow(dead_code, unused_imports)]
 mod code;
 mod config;
 mod context;
@@ -26,6 +25,7 @@ pub use deferred_host::*;
 pub use error::{Failure, Location, VmError, VmErrorKind, VmResult};
 pub use gas::{GasLimits, Meter, MissingGasParameter, VmGas};
 pub use host::{Change, Effect, Host, HostToken, Loaded, ModuleSource, Observer};
+pub use lower::ListedInstruction;
 pub use native::{BoundNative, Link, NativeContext, NativeTable};
 pub use session::{Argument, Entry, Extensions, FirstLoad, Mode, Options, Returns, Session, Worker};
 pub use types::{StructName, Type, TypeKind};

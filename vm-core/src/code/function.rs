@@ -146,6 +146,26 @@ pub(crate) fn get_or_try_init<T>(cell: &OnceLock<T>, make: impl FnOnce() -> VmRe
     }
 }
 
+/// Whether tokens of two modules stand for the same generic type.
+fn same_token((ours, left): (&Module, &SignatureToken), (theirs, right): (&Module, &SignatureToken)) -> bool {
+    use SignatureToken as Token;
+    let same_node = match (left, right) {
+        (Token::Struct(l), Token::Struct(r)) | (Token::StructInstantiation(l, _), Token::StructInstantiation(r, _)) => {
+            let [l_handle, r_handle] = [&ours.compiled()[*l], &theirs.compiled()[*r]];
+            ours.struct_name(*l) == theirs.struct_name(*r) && l_handle.abilities == r_handle.abilities
+        }
+        (Token::Function(l, _, l_abilities), Token::Function(r, _, r_abilities)) => {
+            l.len() == r.len() && l_abilities == r_abilities
+        }
+        (Token::TypeParameter(l), Token::TypeParameter(r)) => l == r,
+        _ => std::mem::discriminant(left) == std::mem::discriminant(right),
+    };
+    let mut children = left.children().zip(right.children());
+    same_node
+        && left.children().count() == right.children().count()
+        && children.all(|(l, r)| same_token((ours, l), (theirs, r)))
+}
+
 impl Code {
     /// The function with these type arguments, whose abilities are not checked.
     #[inline]
@@ -184,6 +204,20 @@ impl Code {
                 memo: OnceLock::new(),
             })
         })
+    }
+
+    /// Whether a dispatching native may hand all its arguments but the last to the target.
+    pub fn can_dispatch(&self, native: (&Module, &FunctionDecl), target: (&Module, &FunctionDecl)) -> bool {
+        let [ours, theirs] = [native, target].map(|(module, decl)| module.handle(decl));
+        let same = |left: &[SignatureToken], right: &[SignatureToken]| {
+            left.len() == right.len() && left.iter().zip(right).all(|(l, r)| same_token((native.0, l), (target.0, r)))
+        };
+        let (our_tables, their_tables) = (native.0.compiled(), target.0.compiled());
+        ours.type_parameters == theirs.type_parameters
+            && same(&our_tables[ours.returns], &their_tables[theirs.returns])
+            && our_tables[ours.parameters]
+                .split_last()
+                .is_some_and(|(_, rest)| same(rest, &their_tables[theirs.parameters]))
     }
 
     /// Whether the function is of this version of the code.

@@ -1,30 +1,61 @@
-use crate::*;
+//! The threaded interpreter.
+//!
+//! Each instruction holds its handler, and each handler ends by jumping to the next. Four values stay in machine
+//! registers throughout: the instruction, the frame, the session and the gas tank. Whatever is rare saves them and
+//! returns to the loop in [`Session::run`].
+//!
+//! # Safety
+//!
+//! Every handler relies on the same facts, which the verifier and the re-compiler establish: the slots that an
+//! instruction names lie in its frame and hold valid values of the types that it was lowered for; a reference points
+//! to a valid value, in writable memory if it is mutable; an address in an immediate is of a live record of the type
+//! that [`Op`] names; and control never runs off the end of a function.
+
+mod calls;
+mod checker;
+mod collect;
+mod dispatch;
+mod faults;
+mod flow;
+mod globals;
+mod integers;
+mod machine;
+mod moves;
+mod natives;
+mod precise;
+mod reentrancy;
+mod services;
+mod vectors;
+
+pub(crate) use calls::linked_function;
+pub(crate) use checker::Checker;
+pub(crate) use integers::evaluate;
+pub(crate) use machine::{Instr, Registers, Stack};
+pub(crate) use reentrancy::Reentrancy;
+
+#[cfg(doc)]
+use crate::lower::Op;
+use crate::{Function, Session, VmResult};
+use machine::Exit;
+
+/// Optimized code handles types of this depth, and function values that add as much again. That stays within the
+/// limit on values, so it may skip the walks that serve only to find a value too deep.
 pub(crate) const MAX_FAST_DEPTH: u32 = 60;
-#[derive(Default)]
-pub(crate) struct Registers;
-#[derive(Default)]
-pub(crate) struct Reentrancy;
-#[derive(Default)]
-pub(crate) struct Checker;
-#[derive(Default)]
-pub(crate) struct Stack;
-impl Stack {
-    pub fn base(&self) -> *mut u8 {
-        std::ptr::null_mut()
-    }
-}
-impl Checker {
-    pub fn clear(&mut self) {}
-    pub fn admit(&mut self, _: monomove_memory::ValueRef<'_>) {}
-}
-pub(crate) unsafe fn linked_function<'a>(_: monomove_memory::raw::ClosureHeader) -> Option<&'a Function> {
-    None
-}
+
 impl<'b> Session<'_, 'b> {
-    pub(crate) fn run(&mut self, _: &'b Function) -> VmResult<()> {
-        Err(VmError::unsupported("running code"))
-    }
-    pub(crate) fn callers(&self) -> impl Iterator<Item = &'b Function> + use<'b> {
-        std::iter::empty()
+    /// Runs a function whose arguments are at the base of the stack, and leaves its results there.
+    pub(crate) fn run(&mut self, function: &'b Function) -> VmResult<()> {
+        self.enter_first(function)?;
+        loop {
+            let Registers { ip, fp, .. } = self.registers;
+            let tank = self.worker.meter.tank;
+            // SAFETY: the registers were saved by a handler, or set to the start of a function with valid arguments.
+            match unsafe { (ip.handler)(ip, fp, self, tank) } {
+                Exit::Resume => {}
+                Exit::Refuel => self.refuel()?,
+                Exit::Halt => return self.worker.meter.refuel().map_err(|_| crate::VmError::needs_precise()),
+                Exit::Fail => return Err(self.failure()),
+            }
+        }
     }
 }

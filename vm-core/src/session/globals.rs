@@ -64,7 +64,7 @@ unsafe impl Send for Globals {}
 
 impl Globals {
     #[inline]
-    pub(super) fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         if self.index.capacity() > 256 {
             self.index = HashTable::new();
         }

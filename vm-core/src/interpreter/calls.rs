@@ -1,0 +1,209 @@
+//! Entering functions by the slow paths: the first one, precise calls, function values and dispatches.
+
+use super::flow::{HALT, pay_and_go};
+use super::machine::{Exit, Fp, Frame, Ip, Position, Stack, handlers};
+use super::reentrancy::Route;
+use crate::code::{Passing, Port, Ports};
+use crate::lower::{ClosureCall, Lowered, MAX_LOAD, Transfer};
+use crate::{Function, Location, Session, VmError, VmResult};
+use monomove_bytecode::{ModuleName, StatusCode};
+use monomove_memory::raw::ClosureHeader;
+use monomove_memory::{ClosureTarget, Value, ValueRef};
+
+pub(super) const TRANSFERS: [Transfer; 3] = [Transfer::Precise, Transfer::Dispatch, Transfer::Closure];
+
+handlers! {
+    fn transfer[const KIND: usize](ip, fp, session, tank) {
+        session.save(ip, fp, tank);
+        if !try_transfer::<KIND>(session) {
+            return Exit::Fail;
+        }
+        pay_and_go!(0, session.registers.ip, session.registers.fp, session, session.worker.meter.tank)
+    }
+}
+
+#[inline(never)]
+unsafe fn try_transfer<const KIND: usize>(session: &mut Session<'_, '_>) -> bool {
+    let (ip, fp) = (session.registers.ip, session.registers.fp);
+    // SAFETY: the immediate is what the kind of transfer says, and the arguments are at `a`.
+    let result = unsafe {
+        match TRANSFERS[KIND] {
+            Transfer::Precise => session.enter(ip.record(), Route::Static),
+            Transfer::Dispatch => session.dispatch(ip.record(), fp.at(ip.a)),
+            Transfer::Closure => session.call_closure(ip.record(), fp.get(ip.c), fp.at(ip.a)),
+        }
+    };
+    result.map_err(|error| session.fail(error)).is_ok()
+}
+
+/// The function of a function value that the running session packed.
+///
+/// # Safety
+/// The header is that of a valid function value, and `'a` is within the session's `'b`.
+#[inline]
+pub(crate) unsafe fn linked_function<'a>(header: ClosureHeader) -> Option<&'a Function> {
+    // SAFETY: freezing clears the flag, so a fresh value's link was set by this session, to a function of its code.
+    header.is_fresh().then(|| unsafe { &*std::ptr::with_exposed_provenance((*header.target).link()) })
+}
+
+impl<'b> Session<'_, 'b> {
+    #[inline]
+    fn lowered(&mut self, function: &'b Function) -> VmResult<&'b Lowered> {
+        self.code.lowered(self.host, function, self.variety(), &mut self.worker.lowering_work)
+    }
+
+    #[inline]
+    pub(super) fn enter_first(&mut self, function: &'b Function) -> VmResult<()> {
+        if function.decl().is_native {
+            return Err(StatusCode::PC_OVERFLOW.into());
+        }
+        let (lowered, fp) = (self.lowered(function)?, self.worker.stack.first_fp());
+        if lowered.need > MAX_LOAD {
+            return Err(VmError::needs_precise());
+        }
+        self.worker.meter.refuel()?;
+        self.worker.paid_calls.clear();
+        self.worker.checker.lingering.clear();
+        self.enter_first_module(function);
+        (self.registers.ip, self.registers.fp, self.registers.top) =
+            (Ip::start(&lowered.code), fp, self.worker.stack.first_frame());
+        // SAFETY: there is room for the first record.
+        unsafe { self.registers.top.write(Frame { call: Ip::start(&HALT), caller_fp: fp, lowered, load: 0 }) };
+        if let Some(observer) = self.observer() {
+            observer.enter(function);
+        }
+        Ok(())
+    }
+
+    /// Makes the frame of the call at the saved registers, and points them to the callee.
+    #[inline(always)]
+    fn push_frame(&mut self, callee: &'b Lowered) -> VmResult<()> {
+        let (call, caller_fp) = (self.registers.ip, self.registers.fp);
+        let (load, fp): (u32, Fp) = (self.frame().load + call.b, caller_fp.inner(call.a));
+        if !self.is_precise() {
+            self.watch(callee)?;
+            if load + callee.need > MAX_LOAD {
+                return Err(VmError::needs_precise());
+            }
+        } else if fp.at(callee.frame_size).addr() - self.worker.stack.base().addr() > Stack::BYTES
+            || self.depth() + 1 >= Stack::FRAMES
+        {
+            return Err(VmError::unsupported(format!("frames of more than {} MB in all", Stack::BYTES >> 20)));
+        }
+        // SAFETY: both checks leave room for the record.
+        unsafe {
+            self.registers.top = self.registers.top.add(1);
+            self.registers.top.write(Frame { call, caller_fp, lowered: callee, load });
+        }
+        (self.registers.ip, self.registers.fp) = (Ip::start(&callee.code), fp);
+        Ok(())
+    }
+
+    /// An optimized static call whose callee is not lowered yet, or that is near a limit or under a lock.
+    pub(super) fn call_watched(&mut self) -> VmResult<()> {
+        let Position { lowered, ip, .. } = self.position();
+        let callee = lowered.callee(lowered.site(ip)).ok_or_else(|| VmError::unsupported("a call without a callee"))?;
+        let callee = self.lowered(callee)?;
+        self.push_frame(callee)
+    }
+
+    /// Enters a Move function whose arguments are in place. A `Leave` follows the call.
+    #[inline(always)]
+    pub(super) fn enter(&mut self, callee: &'b Function, route: Route<'b>) -> VmResult<()> {
+        let lowered = self.lowered(callee)?;
+        if let Some(observer) = self.observer() {
+            observer.enter(callee);
+        }
+        self.enter_module(callee, route)
+            .map_err(|error| if let Route::Dispatch(_) = route { error.at(Location::Undefined) } else { error })?;
+        self.push_frame(lowered)
+    }
+
+    /// Loads the function of a stored function value, which may have been upgraded since.
+    #[cold]
+    fn resolve(&mut self, target: &ClosureTarget, site: &ClosureCall) -> VmResult<&'b Function> {
+        let (name, ModuleName { address, name: module }) = (target.function(), &target.function().module);
+        let function = self
+            .load_function(address, module, &name.name, &name.type_args)
+            .map_err(|error| error.at(Location::Undefined))?;
+        let ports = self.code.ports(self.host, function)?;
+        let agree = |(ours, theirs): (&Port, &Port)| ours.passing == theirs.passing && ours.layout.is(&theirs.layout);
+        let mask = target.mask();
+        let fits = mask.max_captured().is_none_or(|last| last < ports.params.len())
+            && mask.captured(&ports.params).all(|port| port.passing == Passing::Value)
+            && (ports.params.len(), ports.results.len())
+                == (site.params.len() + mask.captured_count(), site.results.len())
+            && mask
+                .remaining(&ports.params)
+                .zip(&site.params)
+                .chain(ports.results.iter().zip(&site.results))
+                .all(agree);
+        if !function.decl().is_persistent || !fits {
+            return Err(VmError::invariant(format!("a stored function value does not fit {function}")));
+        }
+        Ok(function)
+    }
+
+    /// # Safety
+    /// The header is a valid function value of the site's type, and its other arguments are at `frame`.
+    #[inline(always)]
+    unsafe fn call_closure(&mut self, site: &ClosureCall, header: ClosureHeader, frame: *mut u8) -> VmResult<()> {
+        self.worker.meter.tank -= site.pending.0;
+        // SAFETY: the value is valid, and its target lives at least as long as the session.
+        let (target, linked) = unsafe { (&*header.target, linked_function(header)) };
+        let callee: &'b Function = linked.map_or_else(|| self.resolve(target, site), Ok)?;
+        if self.is_precise() {
+            self.charge_instruction(callee.closure_call_cost)?;
+        } else {
+            self.worker.meter.charge_execution(callee.closure_call_cost)?;
+        }
+        if target.mask().0 != 0 {
+            // SAFETY: the stack has room for any function's arguments beyond the running frame.
+            unsafe { self.add_captured(self.code.ports(self.host, callee)?, site, header, frame)? };
+        }
+        if !callee.decl().is_native {
+            return self.enter(callee, Route::Closure);
+        }
+        // SAFETY: all of the native's arguments are at `frame`.
+        unsafe { self.call_native_value(callee, frame) }
+    }
+
+    /// Spreads the arguments out, last first, and moves the captured values in between.
+    #[inline]
+    unsafe fn add_captured(
+        &mut self,
+        ports: &'b Ports,
+        site: &ClosureCall,
+        header: ClosureHeader,
+        frame: *mut u8,
+    ) -> VmResult<()> {
+        // SAFETY: the target is valid. Each parameter lies at or beyond its argument, so none is overwritten unread.
+        unsafe {
+            let target = &*header.target;
+            let (mut given, mut captured) = (site.params.iter(), target.captured().fields.iter());
+            for (position, port) in ports.params.iter().enumerate().rev() {
+                let slot = frame.add(port.offset as usize);
+                if !target.mask().is_captured(position) {
+                    let Some(argument) = given.next_back() else { break };
+                    move_words(slot, frame.add(argument.offset as usize), port.size);
+                } else if let Some(field) = captured.next_back() {
+                    let value = header.captured().add(field.offset as usize);
+                    if port.layout.is(&field.layout) {
+                        Value::from_raw(value, &field.layout).write_to(slot);
+                    } else {
+                        self.heap().convert(ValueRef::from_raw(value, &field.layout), &port.layout)?.write_to(slot);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+#[inline(always)]
+unsafe fn move_words(to: *mut u8, from: *const u8, size: u32) {
+    // SAFETY: the caller passes two places of that size.
+    unsafe {
+        if size == 8 { to.cast::<u64>().write(from.cast::<u64>().read()) } else { to.copy_from(from, size as usize) }
+    }
+}

@@ -1,0 +1,92 @@
+//! Function values.
+
+use super::operand::Source;
+use super::translator::{Translator, address_of, ill_typed};
+use super::{Blame, ClosureCall, Service, Transfer};
+use crate::interpreter::MAX_FAST_DEPTH;
+use crate::{TypeKind, VmResult};
+use monomove_bytecode::{
+    AbilitySet, ClosureMask, FunctionHandleIndex, FunctionInstantiationIndex, SignatureIndex, StatusCode,
+};
+use monomove_memory::raw::{ClosureHeader, Header};
+use std::sync::Arc;
+
+impl Translator<'_> {
+    pub(super) fn pack_closure(
+        &mut self,
+        handle: FunctionHandleIndex,
+        instantiation: Option<FunctionInstantiationIndex>,
+        mask: ClosureMask,
+    ) -> VmResult<()> {
+        let count = mask.captured_count();
+        let captured = &self.stack[self.first_of(count)?..];
+        let memory = captured.iter().fold(0_u64, |sum, value| sum.saturating_add(value.ty.layout.own_units()));
+        self.pay(self.price().of(count as u64), memory);
+        let type_args = self.type_args(instantiation)?;
+        type_args.iter().for_each(|ty| self.pay_for_type(ty));
+        type_args.iter().try_for_each(|ty| self.code.check_type(ty))?;
+        let function = self.link(handle, &type_args, Blame::Instruction)?;
+        if !type_args.is_empty() {
+            let in_order =
+                mask.captured(function.params()).chain(mask.remaining(function.params())).chain(function.results());
+            { in_order }.try_for_each(|ty| self.check_built(ty))?;
+        }
+        let (start, ports) = (self.pop_in_place(count)?, self.code.ports(self.source, function)?);
+        let variant = monomove_memory::Variant::new(mask.captured(&ports.params).map(|port| port.layout.clone()));
+        if variant.fields.iter().any(|field| field.layout.has_closures() || field.layout.depth() >= MAX_FAST_DEPTH) {
+            let record = self.record(variant);
+            self.service(Service::CaptureDepth, start, 0, 0, 0, record);
+        }
+        let target = function.closure_target(mask, ports)?;
+        for ty in mask.captured(function.params()).filter(|_| function.decl().is_persistent) {
+            if !type_args.is_empty() {
+                self.code.check_type(ty)?;
+            }
+            let schema = self.code.schema(self.source, ty)?;
+            schema.modules.iter().for_each(|module| self.touch(module));
+            schema.error.clone().map_or(Ok(()), Err)?;
+            if schema.layout().has_deferred() {
+                return Err(StatusCode::UNABLE_TO_CAPTURE_DELAYED_FIELDS.into());
+            }
+        }
+        // All function types have one layout, and from here on only that matters.
+        let ty = self.simple(TypeKind::Function {
+            params: Box::default(),
+            results: Box::default(),
+            abilities: AbilitySet::EMPTY,
+        })?;
+        let address = address_of(&*target);
+        if count == 0 {
+            let words = self.record(ClosureHeader::new(Arc::as_ptr(&target), Header::EMPTY.data, true).to_words());
+            self.push_source(Source::Literal(words), ty);
+        } else {
+            self.service(Service::PackClosure, start, 0, 0, 0, address);
+            self.push_result(ty);
+        }
+        self.record(target);
+        Ok(())
+    }
+
+    pub(super) fn call_closure(&mut self, signature: SignatureIndex) -> VmResult<()> {
+        let ty = self.resolve(self.tables()[signature].first().ok_or_else(ill_typed)?)?;
+        if !self.body.function.type_args().is_empty() {
+            self.check_built(&ty)?;
+        }
+        let TypeKind::Function { params, results, .. } = ty.kind() else { return Err(ill_typed()) };
+        self.blame = Blame::Call;
+        // It stays on the stack until the arguments are at home, so that nothing overwrites it.
+        let (mut closure, count) = (self.first_of(1)?, params.len());
+        if !matches!(self.stack[closure].source, Source::Slot(_)) || self.stack[closure].is_exposed {
+            self.settle(closure);
+        }
+        (self.first_of(count + 1)?..closure).rev().for_each(|index| self.settle(index));
+        closure = self.stack[closure].reads().start as usize;
+        self.pop()?;
+        let frame = self.pass_arguments(count)?;
+        let (params_at, results_at) = (self.code.place(self.source, params)?, self.code.place(self.source, results)?);
+        let pending = std::mem::take(&mut self.pending);
+        let record = self.record(ClosureCall { params: params_at, results: results_at, pending });
+        self.transfer(Transfer::Closure, frame, closure as u32, record);
+        self.push_results(results)
+    }
+}

@@ -1,0 +1,247 @@
+//! What the re-compiler must know of a body before it walks it. None of it depends on the type arguments.
+
+use monomove_bytecode::{Bytecode, SignatureToken};
+use std::ops::{BitAnd, BitOr, Not, Range};
+
+/// A set of locals.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct LocalSet([u128; 2]);
+
+impl LocalSet {
+    pub(crate) fn contains(self, local: usize) -> bool {
+        self.0[local / 128 % 2] >> (local % 128) & 1 != 0
+    }
+
+    pub(crate) fn set(&mut self, local: usize, member: bool) {
+        let (half, bit) = (&mut self.0[local / 128 % 2], 1 << (local % 128));
+        *half = if member { *half | bit } else { *half & !bit };
+    }
+
+    pub(crate) fn is_empty(self) -> bool {
+        self == Self::default()
+    }
+}
+
+impl FromIterator<usize> for LocalSet {
+    fn from_iter<I: IntoIterator<Item = usize>>(locals: I) -> Self {
+        let mut set = Self::default();
+        locals.into_iter().for_each(|local| set.set(local, true));
+        set
+    }
+}
+
+impl BitOr for LocalSet {
+    type Output = Self;
+    fn bitor(self, other: Self) -> Self {
+        Self([self.0[0] | other.0[0], self.0[1] | other.0[1]])
+    }
+}
+
+impl BitAnd for LocalSet {
+    type Output = Self;
+    fn bitand(self, other: Self) -> Self {
+        Self([self.0[0] & other.0[0], self.0[1] & other.0[1]])
+    }
+}
+
+impl Not for LocalSet {
+    type Output = Self;
+    fn not(self) -> Self {
+        Self(self.0.map(Not::not))
+    }
+}
+
+/// A basic block. The sets are of its entry.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Block {
+    pub(crate) code: Range<usize>,
+    /// A branch's target comes first.
+    pub(crate) successors: Vec<usize>,
+    pub(crate) reachable: bool,
+    /// It ends in an abort, so optimized code keeps it out of line.
+    pub(crate) is_cold: bool,
+    /// It is a short test or return that optimized code repeats in place of a jump to it.
+    pub(crate) is_repeated: bool,
+    /// The edges into it in optimized code.
+    pub(crate) entries: u32,
+    /// Whether it, or a later block, goes to it: in plain code, and in optimized code.
+    pub(crate) is_loop_header: [bool; 2],
+    pub(crate) live: LocalSet,
+    /// The locals that hold a value on every path.
+    pub(crate) available: LocalSet,
+    /// Those that do on some paths only.
+    pub(crate) uncertain: LocalSet,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Flow {
+    pub(crate) blocks: Vec<Block>,
+    pub(crate) borrowed: LocalSet,
+    pub(crate) mutably_borrowed: LocalSet,
+    pub(crate) stored: LocalSet,
+    pub(crate) stored_again: LocalSet,
+    /// The locals that are uncertain somewhere.
+    pub(crate) uncertain: LocalSet,
+    /// The locals that a reference which outlives its block may point into.
+    pub(crate) escaping: LocalSet,
+    /// The reference locals that are uncertain somewhere. AptosVM's reference counts keep them alive.
+    pub(crate) lingering: LocalSet,
+    /// Whether optimized code returns in one place at most.
+    pub(crate) returns_once: bool,
+}
+
+const MAX_REPEATED: usize = 8;
+
+/// What one block does to the locals.
+#[derive(Clone, Copy, Default)]
+struct Effect {
+    /// Before it stores them.
+    reads: LocalSet,
+    stores: LocalSet,
+    /// Those that it last stores, and those that it last moves.
+    fills: LocalSet,
+    empties: LocalSet,
+}
+
+impl Flow {
+    pub(crate) fn of<'a>(code: &[Bytecode], params: usize, locals: impl Iterator<Item = &'a SignatureToken>) -> Self {
+        let references: LocalSet =
+            locals.enumerate().filter(|(_, token)| token.is_reference()).map(|(local, _)| local).collect();
+        let mut flow = Self { blocks: split(code), ..Self::default() };
+        flow.find_edges(code);
+        let effects: Vec<Effect> = (0..flow.blocks.len()).map(|block| flow.scan(code, block, references)).collect();
+        flow.find_available(&effects, params);
+        flow.find_live(&effects);
+        flow.lingering = flow.uncertain & references;
+        flow
+    }
+
+    fn find_edges(&mut self, code: &[Bytecode]) {
+        let blocks = &mut self.blocks;
+        let mut predecessors = vec![0_u32; blocks.len()];
+        let mut pending: Vec<usize> = (0..blocks.len().min(1)).collect();
+        while let Some(block) = pending.pop() {
+            predecessors[block] += 1;
+            if !std::mem::replace(&mut blocks[block].reachable, true) {
+                pending.extend(&blocks[block].successors);
+            }
+        }
+        let mut returns = 0;
+        for (block, predecessors) in blocks.iter_mut().zip(predecessors).filter(|(block, _)| block.reachable) {
+            let (body, last) = (&code[block.code.clone()], &code[block.code.end - 1]);
+            let is_call = |instruction: &Bytecode| {
+                matches!(instruction, Bytecode::Call(_) | Bytecode::CallGeneric(_) | Bytecode::CallClosure(_))
+            };
+            let decides = matches!(last, Bytecode::BrTrue(_) | Bytecode::BrFalse(_))
+                || (*last == Bytecode::Ret && (2..4).contains(&body.len()));
+            block.is_cold = matches!(last, Bytecode::Abort | Bytecode::AbortMsg) && block.code.start != 0;
+            block.is_repeated = predecessors > 1 && decides && body.len() <= MAX_REPEATED && !body.iter().any(is_call);
+            returns += u32::from(*last == Bytecode::Ret) * (1 + u32::from(block.is_repeated));
+        }
+        self.returns_once = returns <= 1;
+        for from in 0..blocks.len() {
+            let plain = if blocks[from].reachable { blocks[from].successors.clone() } else { continue };
+            let optimized = match *plain {
+                [only] if blocks[only].is_repeated => blocks[only].successors.clone(),
+                _ => plain.clone(),
+            };
+            plain.into_iter().for_each(|to| blocks[to].is_loop_header[0] |= from >= to);
+            for to in optimized {
+                blocks[to].entries += 1;
+                blocks[to].is_loop_header[1] |= from >= to;
+            }
+        }
+    }
+
+    fn scan(&mut self, code: &[Bytecode], block: usize, references: LocalSet) -> Effect {
+        let (mut effect, mut borrowed_here) = (Effect::default(), LocalSet::default());
+        for instruction in &code[self.blocks[block].code.clone()] {
+            let (Bytecode::CopyLoc(local)
+            | Bytecode::MoveLoc(local)
+            | Bytecode::StLoc(local)
+            | Bytecode::ImmBorrowLoc(local)
+            | Bytecode::MutBorrowLoc(local)) = instruction
+            else {
+                continue;
+            };
+            let local = usize::from(*local);
+            let only: LocalSet = [local].into_iter().collect();
+            if let Bytecode::StLoc(_) = instruction {
+                if self.stored.contains(local) || self.blocks[block].is_repeated {
+                    self.stored_again = self.stored_again | only;
+                }
+                if references.contains(local) {
+                    self.escaping = self.escaping | borrowed_here;
+                }
+                (self.stored, effect.stores) = (self.stored | only, effect.stores | only);
+                (effect.fills, effect.empties) = (effect.fills | only, effect.empties & !only);
+                continue;
+            }
+            effect.reads = effect.reads | (only & !effect.stores);
+            match instruction {
+                Bytecode::MoveLoc(_) => (effect.fills, effect.empties) = (effect.fills & !only, effect.empties | only),
+                Bytecode::ImmBorrowLoc(_) => borrowed_here = borrowed_here | only,
+                Bytecode::MutBorrowLoc(_) => {
+                    (borrowed_here, self.mutably_borrowed) = (borrowed_here | only, self.mutably_borrowed | only)
+                }
+                _ => {}
+            }
+        }
+        self.borrowed = self.borrowed | borrowed_here;
+        effect
+    }
+
+    fn find_available(&mut self, effects: &[Effect], params: usize) {
+        // For each block: the locals that are there on every path, and on any.
+        let mut states = vec![(!LocalSet::default(), LocalSet::default()); self.blocks.len()];
+        states.iter_mut().take(1).for_each(|entry| *entry = ((0..params).collect(), (0..params).collect()));
+        let mut changed = true;
+        while std::mem::take(&mut changed) {
+            for (index, block) in self.blocks.iter().enumerate().filter(|(_, block)| block.reachable) {
+                let after = |before: LocalSet| (before & !effects[index].empties) | effects[index].fills;
+                let (always, ever) = (after(states[index].0), after(states[index].1));
+                for next in &block.successors {
+                    let merged = (states[*next].0 & always, states[*next].1 | ever);
+                    changed |= std::mem::replace(&mut states[*next], merged) != merged;
+                }
+            }
+        }
+        for (block, (always, ever)) in self.blocks.iter_mut().zip(states) {
+            (block.available, block.uncertain) = (always, ever & !always);
+            self.uncertain = self.uncertain | block.uncertain;
+        }
+    }
+
+    fn find_live(&mut self, effects: &[Effect]) {
+        let mut changed = true;
+        while std::mem::take(&mut changed) {
+            for (index, effect) in effects.iter().enumerate().rev() {
+                let after = self.blocks[index]
+                    .successors
+                    .iter()
+                    .fold(LocalSet::default(), |live, next| live | self.blocks[*next].live);
+                // A reference may reach a borrowed local at any time.
+                let live = (after & !effect.stores) | effect.reads | self.borrowed;
+                changed |= std::mem::replace(&mut self.blocks[index].live, live) != live;
+            }
+        }
+    }
+}
+
+fn split(code: &[Bytecode]) -> Vec<Block> {
+    let after_branches =
+        code.iter().enumerate().filter(|(_, instruction)| instruction.is_branch()).map(|(at, _)| at + 1);
+    let targets = code.iter().filter_map(Bytecode::branch_target).map(usize::from);
+    let mut starts: Vec<usize> =
+        [0, code.len()].into_iter().chain(after_branches).chain(targets).filter(|at| *at <= code.len()).collect();
+    starts.sort_unstable();
+    starts.dedup();
+    let block_at = |offset: usize| starts.binary_search(&offset).ok().filter(|_| offset < code.len());
+    let block = |bounds: &[usize]| {
+        let last = &code[bounds[1] - 1];
+        let next = Some(bounds[1]).filter(|_| !last.is_unconditional_branch());
+        let successors = last.branch_target().map(usize::from).into_iter().chain(next).filter_map(block_at).collect();
+        Block { code: bounds[0]..bounds[1], successors, ..Block::default() }
+    };
+    starts.windows(2).map(block).collect()
+}

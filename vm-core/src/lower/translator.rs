@@ -1,0 +1,294 @@
+//! The state of one lowering.
+
+use super::control::Label;
+use super::flow::{Flow, LocalSet};
+use super::locals::Local;
+use super::operand::Operand;
+use super::{Blame, Lowered, Metering, Op, Root, Scope, Service, Site, Variety};
+use crate::gas::Charge;
+use crate::interpreter::MAX_FAST_DEPTH;
+use crate::{Code, Function, Module, ModuleSource, Type, TypeKind, VmError, VmErrorKind, VmResult};
+use monomove_bytecode::{Bytecode, CompiledModule, SignatureToken};
+use monomove_memory::{Layout, WORD};
+use std::any::Any;
+
+/// Lowering is free of gas, so a transaction may cause only so much. The unit is about one instruction.
+const MAX_WORK: usize = 2_000_000;
+/// Past this much, nothing is inlined.
+pub(super) const MAX_OPTIMIZED_WORK: usize = 200_000;
+
+/// A type as the re-compiler needs it. For a reference, the type and layout are those of what it refers to.
+#[derive(Clone, Copy)]
+pub(super) struct Ty<'a> {
+    pub(super) ty: &'a Type,
+    pub(super) layout: &'a Layout,
+    pub(super) is_reference: bool,
+}
+
+impl Ty<'_> {
+    pub(super) fn size(self) -> u32 {
+        if self.is_reference { WORD } else { self.layout.size() }
+    }
+
+    pub(super) fn reference(self) -> Self {
+        Self { is_reference: true, ..self }
+    }
+
+    pub(super) fn referent(self) -> Self {
+        Self { is_reference: false, ..self }
+    }
+
+    pub(super) fn has_buffers(self) -> bool {
+        !self.is_reference && self.layout.has_buffers()
+    }
+}
+
+/// An instruction under construction. A jump's `b` is a label.
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    pub(super) op: Op,
+    pub(super) a: u32,
+    pub(super) b: u32,
+    pub(super) c: u32,
+    pub(super) d: u32,
+    pub(super) imm: u64,
+    /// The size of its one result, if it writes that to `a` and only after it has read all its operands.
+    pub(super) result: Option<u32>,
+    pub(super) site: Site,
+}
+
+/// A run of instructions. Those that lead to an abort are kept apart, so that the others lie close.
+#[derive(Default)]
+pub(super) struct Section {
+    pub(super) steps: Vec<Step>,
+    /// Something jumps here, so what comes before may not be changed for the sake of what comes after.
+    pub(super) barrier: usize,
+    pub(super) is_cold: bool,
+}
+
+/// The body that is being walked: the function's own, or an inlined one.
+pub(super) struct Body<'a> {
+    pub(super) function: &'a Function,
+    pub(super) flow: &'a Flow,
+    pub(super) scope: u32,
+    /// Where its frame starts, and so where its results go.
+    pub(super) base: u32,
+    /// Its first local in `Translator::locals`, and its first block's label.
+    pub(super) first_local: usize,
+    pub(super) first_label: usize,
+    /// The locals that hold a value which is, or may be, used again.
+    pub(super) valid: LocalSet,
+    /// How many of `Translator::paid` hold throughout, once its first block is done.
+    pub(super) paid_on_entry: Option<usize>,
+    /// The label after an inlined body, and the results that it is entered with.
+    pub(super) exit: Option<usize>,
+    pub(super) results: Vec<Operand<'a>>,
+    pub(super) offset: u16,
+}
+
+pub(super) struct Translator<'a> {
+    pub(super) code: &'a Code,
+    pub(super) source: &'a dyn ModuleSource,
+    pub(super) variety: Variety,
+    pub(super) work: usize,
+    pub(super) body: Body<'a>,
+    /// The bodies that the present one is inlined into, outermost first.
+    pub(super) outer: Vec<Body<'a>>,
+    /// Those of all bodies.
+    pub(super) locals: Vec<Local<'a>>,
+    pub(super) stack: Vec<Operand<'a>>,
+    /// The first free slot.
+    pub(super) top: u32,
+    pub(super) section: Section,
+    pub(super) other_section: Section,
+    pub(super) labels: Vec<Label<'a>>,
+    pub(super) pending: Charge,
+    /// The one-time charges that every path to here has made.
+    pub(super) paid: Vec<super::metering::Paid>,
+    pub(super) blame: Blame,
+    pub(super) callee: usize,
+    /// The operands for which the precise lowering has checked that there is room.
+    pub(super) checked_height: usize,
+    /// How much bytecode was inlined.
+    pub(super) inlined: usize,
+    pub(super) frame_size: u32,
+    pub(super) need: u32,
+    pub(super) scopes: Vec<Scope>,
+    pub(super) modules: Vec<crate::code::ModuleId>,
+    pub(super) root_sets: Vec<Box<[Root]>>,
+    pub(super) safepoints: Vec<(u32, u32)>,
+    pub(super) records: Vec<Box<dyn Any + Send + Sync>>,
+    pub(super) record_bytes: usize,
+}
+
+/// The address of something that outlives the lowered code.
+pub(super) fn address_of<T>(value: &T) -> u64 {
+    std::ptr::from_ref(value).expose_provenance() as u64
+}
+
+/// The error for bytecode that the verifier should have refused, or that does not fit the module that it calls.
+#[cold]
+pub(super) fn ill_typed() -> VmError {
+    VmError::unsupported("bytecode that does not agree with the modules that it uses")
+}
+
+impl<'a> Body<'a> {
+    pub(super) fn new(function: &'a Function, scope: u32, base: u32, first_local: usize) -> Self {
+        let flow = function
+            .decl()
+            .flow
+            .get_or_init(|| Flow::of(function.bytecode(), function.params().len(), function.local_tokens()));
+        let valid = (0..function.params().len()).collect();
+        Self {
+            function,
+            flow,
+            scope,
+            base,
+            first_local,
+            first_label: 0,
+            valid,
+            paid_on_entry: None,
+            exit: None,
+            results: Vec::new(),
+            offset: 0,
+        }
+    }
+}
+
+#[cold]
+pub(super) fn lower(
+    code: &Code,
+    source: &dyn ModuleSource,
+    function: &Function,
+    variety: Variety,
+    work: &mut usize,
+) -> VmResult<Lowered> {
+    let mut translator = Translator {
+        code,
+        source,
+        variety,
+        work: *work,
+        body: Body::new(function, 0, 0, 0),
+        outer: Vec::new(),
+        locals: Vec::new(),
+        stack: Vec::new(),
+        top: 0,
+        section: Section::default(),
+        other_section: Section { is_cold: true, ..Section::default() },
+        labels: Vec::new(),
+        pending: Charge::default(),
+        paid: Vec::new(),
+        blame: Blame::Frame,
+        callee: 0,
+        checked_height: 0,
+        inlined: 0,
+        frame_size: 0,
+        need: 1,
+        scopes: vec![Scope { function: address_of(function) as usize, parent: None }],
+        modules: vec![function.module().id()],
+        root_sets: vec![Box::default()],
+        safepoints: Vec::new(),
+        records: Vec::new(),
+        record_bytes: 0,
+    };
+    translator.walk_body(None)?;
+    *work = translator.work;
+    translator.finish()
+}
+
+impl<'a> Translator<'a> {
+    pub(super) fn is_precise(&self) -> bool {
+        self.variety.metering == Metering::Precise
+    }
+
+    pub(super) fn is_metered(&self) -> bool {
+        self.variety.metering != Metering::Off
+    }
+
+    pub(super) fn module(&self) -> &'a Module {
+        self.body.function.module()
+    }
+
+    pub(super) fn tables(&self) -> &'a CompiledModule {
+        self.module().compiled()
+    }
+
+    pub(super) fn instruction(&self) -> &'a Bytecode {
+        &self.body.function.bytecode()[usize::from(self.body.offset)]
+    }
+
+    /// Whether AptosVM builds the type of each operand of this body, and so checks it against the limits.
+    pub(super) fn builds_types(&self) -> bool {
+        !(self.code.config.trusted_framework && self.module().id().is_special())
+    }
+
+    /// Fails once the transaction has caused too much lowering.
+    pub(super) fn check_work(&self) -> VmResult<()> {
+        if self.work > MAX_WORK {
+            Err(VmError::unsupported("a transaction that needs more code lowered than the bound allows"))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(super) fn resolve(&self, token: &SignatureToken) -> VmResult<Type> {
+        self.code.resolve(self.module(), token, self.body.function.type_args())
+    }
+
+    /// Optimized code skips the walks that would find a value too deep, so it leaves deep types to precise code.
+    pub(super) fn ty(&mut self, ty: &Type) -> VmResult<Ty<'a>> {
+        let (value, is_reference) = (self.code.intern(ty.dereferenced().kind()), ty.referent().is_some());
+        let layout = self.code.layout(self.source, value)?;
+        if layout.depth() > MAX_FAST_DEPTH && !self.is_precise() {
+            return Err(VmError::needs_precise());
+        }
+        Ok(Ty { ty: value, layout, is_reference })
+    }
+
+    pub(super) fn simple(&mut self, kind: TypeKind) -> VmResult<Ty<'a>> {
+        self.ty(self.code.intern(&kind))
+    }
+
+    pub(super) fn emit(&mut self, op: Op, a: u32, b: u32, c: u32, d: u32, imm: u64) {
+        let site = Site {
+            pending: self.pending,
+            callee: self.callee,
+            scope: self.body.scope,
+            roots: 0,
+            offset: self.body.offset,
+            blame: self.blame,
+        };
+        self.section.steps.push(Step { op, a, b, c, d, imm, result: None, site });
+        self.work += 1;
+    }
+
+    pub(super) fn service(&mut self, service: Service, a: u32, b: u32, c: u32, d: u32, imm: u64) {
+        self.emit(Op::Service(service), a, b, c, d, imm);
+    }
+
+    /// The newest instruction, if it may still be changed.
+    pub(super) fn last_step(&mut self) -> Option<&mut Step> {
+        let is_open = !self.is_precise() && self.section.steps.len() > self.section.barrier;
+        self.section.steps.last_mut().filter(|_| is_open)
+    }
+
+    /// Keeps a value for as long as the code, and returns its address.
+    pub(super) fn record<T: Any + Send + Sync>(&mut self, value: T) -> u64 {
+        let boxed = Box::new(value);
+        let address = address_of::<T>(&boxed);
+        self.record_bytes += size_of::<T>() + 32;
+        self.records.push(boxed);
+        address
+    }
+
+    /// Turns an error of this point of the code into an instruction that fails with it. Only the host's end lowering.
+    pub(super) fn trap(&mut self, error: VmError) -> VmResult<()> {
+        if *error.kind() == VmErrorKind::Stopped {
+            return Err(error);
+        }
+        self.check_work()?;
+        let error = self.record(error);
+        self.service(Service::Trap, 0, 0, 0, 0, error);
+        Ok(())
+    }
+}
