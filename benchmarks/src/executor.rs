@@ -1,0 +1,127 @@
+//! The real executor, end to end and with its switches flipped.
+
+use crate::report::{Stopwatch, Table};
+use crate::scenario::Scenario;
+use anyhow::{Context, Result};
+use monomove::{BlockConfig, Executor, ExecutorConfig};
+use monomove_sandbox::Traffic;
+use std::process::Command;
+
+const USERS: usize = 2_000;
+
+type Switch = fn(&mut ExecutorConfig);
+
+fn switched(switch: Switch) -> ExecutorConfig {
+    let mut config = ExecutorConfig::default();
+    switch(&mut config);
+    config
+}
+
+/// Each kind of traffic, on one thread and on all.
+pub fn workloads(watch: Stopwatch) -> Result<Table> {
+    let threads = std::thread::available_parallelism()?.get();
+    let parallel = format!("{threads} threads, µs");
+    let mut table = Table::new(&["A transaction of", "1 thread, µs", &parallel, "Speed-up", "Executions"]);
+    for (name, traffic, users, size) in [
+        ("Transfers", Traffic::Transfers, USERS, 2_000),
+        ("Transfers between 2 accounts", Traffic::Transfers, 2, 2_000),
+        ("Swaps on 64 pools", Traffic::Swaps(64), USERS, 2_000),
+        ("Swaps on 1 pool", Traffic::Swaps(1), USERS, 2_000),
+        ("One plain counter", Traffic::Counter, USERS, 2_000),
+        ("One aggregator", Traffic::DeferredCounter, USERS, 2_000),
+        ("Tickets from snapshots", Traffic::Tickets, USERS, 2_000),
+        ("A loop of 10,000 steps", Traffic::Compute(10_000), USERS, 200),
+    ] {
+        let scenario = Scenario::new(traffic, users, 2, size);
+        let alone = scenario.cost(watch, ExecutorConfig::default())?;
+        let together = scenario.cost(watch, ExecutorConfig::with_threads(threads))?;
+        table.row(name, &[alone.micros, together.micros, alone.micros / together.micros, together.executions]);
+    }
+    Ok(table)
+}
+
+/// Blocks of transfers among twice as many accounts, so that the state that they touch grows with them.
+fn block_of(size: usize) -> Scenario {
+    Scenario::new(Traffic::Transfers, 2 * size.max(1), 1, size)
+}
+
+/// One block of each size, on one thread, with no stored value cached.
+pub fn scaling(watch: Stopwatch) -> Result<Table> {
+    let mut table = Table::new(&["Transfers in the block", "Block, µs", "Each, µs", "Peak memory, KiB"]);
+    for size in [0, 1, 10, 100, 1_000, 10_000, 100_000] {
+        let each = block_of(size).cost(watch, ExecutorConfig::default())?.micros;
+        let child = Command::new(std::env::current_exe()?).args(["--peak-memory", &size.to_string()]).output()?;
+        let memory = String::from_utf8_lossy(&child.stdout).parse().unwrap_or(f64::NAN);
+        table.row(size, &[each * size.max(1) as f64, each, memory]);
+    }
+    Ok(table)
+}
+
+/// How far a new executor and one block raise the resident memory of this process. Only Linux can say.
+pub fn peak_kilobytes(size: usize) -> Result<u64> {
+    let figure = |name: &str| -> Result<u64> {
+        let status = std::fs::read_to_string("/proc/self/status")?;
+        let line =
+            status.lines().find_map(|line| line.strip_prefix(name)).context("the kernel gives no such figure")?;
+        Ok(line.trim_end_matches("kB").trim().parse()?)
+    };
+    let scenario = block_of(size);
+    std::fs::write("/proc/self/clear_refs", "5").context("cannot reset the peak")?;
+    let before = figure("VmRSS:")?;
+    Executor::new(ExecutorConfig::default())?.execute_block(
+        &scenario.blocks[0],
+        &scenario.state,
+        &BlockConfig::default(),
+    )?;
+    Ok(figure("VmHWM:")?.saturating_sub(before))
+}
+
+/// Blocks of mainnet's size among few enough accounts that they recur.
+pub fn caches(watch: Stopwatch) -> Result<Table> {
+    let mut table = Table::new(&["What is kept", "A transaction, µs", "Reads of the state"]);
+    let scenario = Scenario::new(Traffic::Market, 200, 50, 40);
+    let switches: [(&str, Switch); 4] = [
+        ("Values and code, across blocks", |_| {}),
+        ("Values within a block; code across", |config| config.storage_cache_memory = 0),
+        ("Values within a transaction; code across", |config| {
+            (config.storage_cache_memory, config.block_memory) = (0, 1)
+        }),
+        ("Values and code within a block", |config| config.reset_every_block = true),
+    ];
+    for (name, switch) in switches {
+        let cost = scenario.cost(watch, switched(switch))?;
+        table.row(name, &[cost.micros, cost.storage_reads]);
+    }
+    Ok(table)
+}
+
+/// The slow modes, as multiples of the default.
+pub fn modes(watch: Stopwatch) -> Result<Table> {
+    let mut table =
+        Table::new(&["A transaction of", "Default, µs", "Precise, x", "Checked, x", "Always collecting, x"]);
+    let switches: [Switch; 3] =
+        [|config| config.precise = true, |config| config.checked = true, |config| config.collect_always = true];
+    for (name, traffic, size) in [
+        ("Transfers and swaps", Traffic::Market, 500),
+        ("A loop of 10,000 steps", Traffic::Compute(10_000), 10),
+        ("100 short-lived vectors", Traffic::Allocation(100), 10),
+    ] {
+        let scenario = Scenario::new(traffic, USERS, 1, size);
+        let mut figures = vec![scenario.cost(watch, ExecutorConfig::default())?.micros];
+        for switch in switches {
+            figures.push(scenario.cost(watch, switched(switch))?.micros / figures[0]);
+        }
+        table.row(name, &figures);
+    }
+    Ok(table)
+}
+
+/// Transactions that leave more and more garbage: about a kilobyte a vector, as it grows to 64 words.
+pub fn collection(watch: Stopwatch) -> Result<Table> {
+    let mut table = Table::new(&["Vectors a transaction", "A vector, ns"]);
+    for vectors in [200, 1_000, 5_000, 20_000] {
+        let cost = Scenario::new(Traffic::Allocation(vectors), 1, 1, 2).cost(watch, ExecutorConfig::default())?;
+        table.row(vectors, &[cost.micros * 1e3 / vectors as f64]);
+    }
+    Ok(table)
+}

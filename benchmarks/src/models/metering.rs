@@ -1,0 +1,54 @@
+//! Gas charged once for a basic block against once for each instruction, with nothing else changed.
+
+use super::{compare, mixed};
+use crate::report::{Stopwatch, Table};
+use std::hint::black_box;
+
+const INSTRUCTIONS: u64 = 240;
+const LAPS: u64 = 200;
+
+struct Machine {
+    slots: [u64; 256],
+    gas: u64,
+}
+
+struct Instruction {
+    handler: fn(&mut Machine, &Instruction) -> bool,
+    operands: [u8; 3],
+    cost: u32,
+}
+
+fn add<const CHARGES: bool>(machine: &mut Machine, instruction: &Instruction) -> bool {
+    if CHARGES {
+        let Some(left) = machine.gas.checked_sub(instruction.cost.into()) else { return false };
+        machine.gas = left;
+    }
+    let [to, left, right] = instruction.operands.map(usize::from);
+    machine.slots[to] = machine.slots[left].wrapping_add(machine.slots[right]);
+    true
+}
+
+/// Runs additions through a table of handlers, of which the first in each block charges for all of it.
+pub fn run(watch: Stopwatch) -> Table {
+    let mut table = Table::new(&["Instructions a block", "By block, ns", "By instruction, ns", "Ratio"]);
+    for block in [2, 5, 20] {
+        let [by_block, by_instruction] = [block, 1].map(|span| {
+            let instruction = |index: u64| Instruction {
+                handler: if index.is_multiple_of(span) { add::<true> } else { add::<false> },
+                operands: [0, 8, 16].map(|shift| (mixed(index) >> shift) as u8 % 32),
+                cost: 3 * span as u32,
+            };
+            (0..INSTRUCTIONS).map(instruction).collect::<Vec<_>>()
+        });
+        let interpret = |each: bool| {
+            let code = black_box(if each { &by_instruction } else { &by_block });
+            let mut machine = Machine { slots: [1; 256], gas: u64::MAX };
+            for _ in 0..LAPS {
+                assert!(code.iter().all(|instruction| (instruction.handler)(&mut machine, instruction)));
+            }
+            machine.gas ^ machine.slots[0]
+        };
+        table.row(block, &compare(watch, INSTRUCTIONS * LAPS, interpret));
+    }
+    table
+}

@@ -1,0 +1,45 @@
+//! Small models of designs that MonoMove does not have, each beside a model of the one it does.
+//!
+//! They run no Move. Both sides of a model do the same work, and are checked to give the same result before they are timed.
+
+pub mod boxing;
+pub mod copy_on_write;
+pub mod handles;
+pub mod metering;
+pub mod references;
+
+use crate::report::Stopwatch;
+
+const HEAP_WORDS: usize = 1 << 22;
+
+/// Word-addressed memory. Addresses are masked and not checked, which is as near to a raw pointer as safe code comes.
+struct Heap(Box<[u64; HEAP_WORDS]>);
+
+impl Heap {
+    fn new() -> Self {
+        Self(vec![0; HEAP_WORDS].try_into().expect("the lengths are equal"))
+    }
+
+    #[inline(always)]
+    fn word(&mut self, address: u64) -> &mut u64 {
+        &mut self.0[address as usize % HEAP_WORDS]
+    }
+
+    #[inline(always)]
+    fn copy(&mut self, from: u64, to: u64, words: u64) {
+        self.0.copy_within(from as usize..(from + words) as usize, to as usize);
+    }
+}
+
+/// A fixed sequence of well-mixed numbers.
+fn mixed(index: u64) -> u64 {
+    let product = (index + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    (product ^ product >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93) >> 16
+}
+
+/// Nanoseconds an operation with `work(false)` and with `work(true)`, and the second over the first.
+fn compare(watch: Stopwatch, operations: u64, mut work: impl FnMut(bool) -> u64) -> [f64; 3] {
+    assert_eq!(work(false), work(true), "the sides of a model must compute the same");
+    let [first, second] = [false, true].map(|side| watch.nanos_each(operations as usize, || work(side)));
+    [first, second, second / first]
+}

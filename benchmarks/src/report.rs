@@ -1,0 +1,82 @@
+//! Timing, and the Markdown tables that results are printed as.
+
+use std::fmt;
+use std::time::{Duration, Instant};
+
+/// How long each figure is measured for.
+#[derive(Clone, Copy)]
+pub struct Stopwatch {
+    /// The least time spent on one figure.
+    pub budget: Duration,
+}
+
+impl Stopwatch {
+    /// Repeats `round`, which times itself, and keeps the best time: other load on the machine only ever adds.
+    pub fn best<E>(self, mut round: impl FnMut() -> Result<Duration, E>) -> Result<Duration, E> {
+        let (started, mut best, mut rounds) = (Instant::now(), Duration::MAX, 0);
+        while rounds < 3 || started.elapsed() < self.budget {
+            best = best.min(round()?);
+            rounds += 1;
+        }
+        Ok(best)
+    }
+
+    /// Nanoseconds for each of the `operations` that one call of `work` performs.
+    pub fn nanos_each<T>(self, operations: usize, mut work: impl FnMut() -> T) -> f64 {
+        let Ok(best) = self.best::<std::convert::Infallible>(|| {
+            let started = Instant::now();
+            std::hint::black_box(work());
+            Ok(started.elapsed())
+        });
+        best.as_secs_f64() * 1e9 / operations as f64
+    }
+}
+
+/// Rows under a header.
+pub struct Table {
+    rows: Vec<Vec<String>>,
+}
+
+impl Table {
+    /// A table with no rows yet.
+    pub fn new(header: &[&str]) -> Self {
+        Self { rows: vec![header.iter().map(|&title| title.to_owned()).collect()] }
+    }
+
+    /// Adds a row of figures, each to about three digits.
+    pub fn row(&mut self, label: impl fmt::Display, figures: &[f64]) {
+        let cell = |&figure: &f64| match figure {
+            _ if figure >= 100.0 || figure.fract() == 0.0 => format!("{figure:.0}"),
+            _ if figure >= 10.0 => format!("{figure:.1}"),
+            _ => format!("{figure:.2}"),
+        };
+        self.rows.push(std::iter::once(label.to_string()).chain(figures.iter().map(cell)).collect());
+    }
+}
+
+impl fmt::Display for Table {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let width = |column: usize| self.rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+        for (index, row) in self.rows.iter().enumerate() {
+            write!(out, "| {:<1$} |", row[0], width(0))?;
+            (1..row.len()).try_for_each(|column| write!(out, " {:>1$} |", row[column], width(column)))?;
+            if index == 0 {
+                write!(out, "\n|-{}-|", "-".repeat(width(0)))?;
+                (1..row.len()).try_for_each(|column| write!(out, "-{}:|", "-".repeat(width(column))))?;
+            }
+            writeln!(out)?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn tables_are_aligned_markdown() {
+        let mut table = super::Table::new(&["size", "µs"]);
+        table.row(8, &[1.234]);
+        table.row("large", &[1234.5678]);
+        assert_eq!(table.to_string(), "| size  |   µs |\n|-------|-----:|\n| 8     | 1.23 |\n| large | 1235 |\n");
+    }
+}
