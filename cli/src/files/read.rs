@@ -1,4 +1,4 @@
-//! Input files, plain or compressed. They are decoded as they are read, so a wrong one costs little time or memory.
+//! Input files, plain or compressed. A wrong one is refused early, in little time and memory.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use indicatif::HumanBytes;
@@ -6,7 +6,7 @@ use monomove::ledger::{StateSnapshot, TransactionBlock};
 use serde::de::DeserializeOwned;
 use std::{
     fs::File,
-    io::{self, BufRead, BufReader, Cursor, Read, Seek},
+    io::{self, BufRead, BufReader, Read, Seek},
     path::Path,
 };
 
@@ -15,18 +15,18 @@ pub struct Files {
     limit: u64,
 }
 
-trait Rewindable: Read + Seek {}
-
-impl<T: Read + Seek> Rewindable for T {}
-
 /// An input that is known to be whole, as far as compression goes, and within the limit.
-struct Input(Box<dyn Rewindable>);
+struct Input {
+    stored: File,
+    /// The size of the contents.
+    size: u64,
+}
 
 impl Input {
     /// The contents from their start, decompressed.
     fn contents(&mut self) -> io::Result<BufReader<Box<dyn Read + '_>>> {
-        self.0.rewind()?;
-        let mut stored = BufReader::new(&mut self.0);
+        self.stored.rewind()?;
+        let mut stored = BufReader::new(&mut self.stored);
         let contents: Box<dyn Read> = match stored.fill_buf()? {
             [0x1f, 0x8b, 8, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(stored)),
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
@@ -37,11 +37,25 @@ impl Input {
         Ok(BufReader::with_capacity(1 << 16, contents))
     }
 
-    /// Whether the contents are a `T` as far as their first part shows.
+    /// The contents, as far as [`START`].
+    fn start(&mut self) -> io::Result<Vec<u8>> {
+        let mut start = Vec::new();
+        self.contents()?.take(START).read_to_end(&mut start)?;
+        Ok(start)
+    }
+
+    /// Most of what is wrong with a file shows in its start, so a large one is read on only if that is sound.
+    fn decode<T: DeserializeOwned>(&mut self) -> bcs::Result<T> {
+        match bcs::from_bytes(&self.start()?) {
+            Err(bcs::Error::Eof) | Ok(_) if self.size > START => bcs::from_reader(self.contents()?),
+            whole => whole,
+        }
+    }
+
+    /// Whether the contents are a `T` as far as their start shows.
     fn starts_like<T: DeserializeOwned>(&mut self) -> bool {
-        let Ok(contents) = self.contents() else { return false };
-        let mut start = contents.take(1 << 20);
-        bcs::from_reader::<T>(&mut start).is_ok() || start.limit() == 0
+        let decoded = self.start().map(|start| bcs::from_bytes::<T>(&start));
+        matches!((decoded, self.size > START), (Ok(Ok(_)), false) | (Ok(Err(bcs::Error::Eof)), true))
     }
 
     fn guess_kind(&mut self) -> Option<&'static str> {
@@ -58,6 +72,9 @@ impl Input {
         }
     }
 }
+
+/// The bytes of a file that are decoded in memory, where a length can be checked before it is allocated.
+const START: u64 = 8 << 20;
 
 const TRANSACTIONS: &str = "a transactions file";
 const STATE: &str = "a state file (for --state)";
@@ -114,7 +131,7 @@ impl Files {
 
     fn decode<T: DeserializeOwned>(&self, path: &Path, kind: &str) -> Result<T> {
         self.with_input(path, |input| {
-            let error = match bcs::from_reader(input.contents()?) {
+            let error = match input.decode() {
                 Ok(value) => return Ok(value),
                 Err(error) => error,
             };
@@ -138,18 +155,22 @@ impl Files {
         let metadata = file.metadata()?;
         ensure!(!metadata.is_dir(), "it is a folder, not a file");
         ensure!(metadata.len() <= self.limit, too_large());
-        let mut input = if metadata.is_file() {
-            Input(Box::new(file))
+        let stored = if metadata.is_file() {
+            file
         } else {
-            // A pipe can be read only once.
-            let mut bytes = Vec::new();
-            ensure!(file.take(over_limit).read_to_end(&mut bytes)? as u64 <= self.limit, too_large());
-            Input(Box::new(Cursor::new(bytes)))
+            // A pipe can be read only once, and may never end.
+            let mut copy = tempfile::tempfile().context("cannot keep a copy of the pipe")?;
+            ensure!(
+                io::copy(&mut BufReader::with_capacity(1 << 16, file.take(over_limit)), &mut copy)? <= self.limit,
+                too_large()
+            );
+            copy
         };
+        let mut input = Input { stored, size: 0 };
         let size = io::copy(&mut input.contents()?.take(over_limit), &mut io::sink());
         let size = size.context("it is cut short or damaged")?;
         ensure!(size <= self.limit, too_large());
         ensure!(size > 0, "it is empty");
-        Ok(input)
+        Ok(Input { size, ..input })
     }
 }

@@ -12,7 +12,7 @@ const WIDTH: f64 = 880.0;
 const TOP: f64 = 10.0;
 const HEIGHT: f64 = 150.0;
 /// One difference in millions must still show.
-const LEAST_HEIGHT: f64 = 3.0;
+const LEAST_HEIGHT: f64 = 8.0;
 
 /// Each bucket's share of matches, differences and unsupported transactions.
 pub fn outcomes(svg: &mut String, merged: &Merged) -> fmt::Result {

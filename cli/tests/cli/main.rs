@@ -1,0 +1,10 @@
+//! The command line, run as a process.
+
+mod bad_files;
+mod demo;
+mod files;
+mod history;
+mod node;
+mod reports;
+mod support;
+mod verify;
