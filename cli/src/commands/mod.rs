@@ -3,6 +3,7 @@
 mod bench;
 mod capture;
 mod completions;
+mod demo;
 mod replay;
 mod report;
 mod scaling;
@@ -41,6 +42,7 @@ macro_rules! commands {
 
 // In the order of `--help`, which takes each command's words from its arguments' doc comment.
 commands! {
+    Demo(demo::Demo),
     Replay(replay::Replay),
     Bench(bench::Bench),
     Capture(capture::Capture),
