@@ -1,0 +1,131 @@
+//! What a transaction runs on, and how it opens and closes the VM's sessions.
+
+use bytes::Bytes;
+use monomove_bytecode::Address;
+use monomove_ledger::config::{Feature, OnChainConfig};
+use monomove_ledger::{AbortInfo, AbortLocation, ExecutionStatus, StateKey};
+use monomove_natives::{FrameworkState, SessionId, UserTransaction};
+use monomove_vm_core::{Argument, Effect, Mode, Options, Returns, Session, VmErrorKind, VmResult, Worker};
+
+use super::observer::{Audience, Observer, Step};
+use crate::rules::Rules;
+use crate::state::{Checkpoint, PhaseEnd, TxnState};
+
+/// Everything that one execution of a transaction works with. Code and stored values live for `'b`.
+pub(crate) struct Machine<'m, 'b> {
+    pub worker: &'m mut Worker,
+    pub state: TxnState<'m, 'b>,
+    pub(super) rules: &'m Rules,
+    pub(super) observer: Audience<'m>,
+    options: Options,
+    /// A buffer for what each session changed.
+    effects: Vec<Effect<'b>>,
+}
+
+impl<'m, 'b> Machine<'m, 'b> {
+    pub fn new(
+        worker: &'m mut Worker,
+        state: TxnState<'m, 'b>,
+        rules: &'m Rules,
+        options: Options,
+        observer: Option<&'m mut dyn Observer>,
+    ) -> Self {
+        Self { worker, state, rules, observer: Audience(observer), options, effects: Vec::new() }
+    }
+
+    /// Runs `job`, and again from the start on the precise lowering if optimized code cannot tell how it ends.
+    pub(super) fn attempt<T>(&mut self, mut job: impl FnMut(&mut Self) -> VmResult<T>) -> VmResult<T> {
+        loop {
+            self.worker.begin_transaction(self.options);
+            match job(self) {
+                Err(error) if !self.is_precise() && matches!(error.kind(), VmErrorKind::NeedsPrecise) => {}
+                result => return result,
+            }
+            self.options.mode = Mode::Precise;
+            self.state.roll_back(Checkpoint::START);
+        }
+    }
+
+    pub(super) fn is_precise(&self) -> bool {
+        self.options.mode == Mode::Precise
+    }
+
+    /// Tells the natives which user transaction they serve, if any.
+    pub(super) fn introduce(&mut self, user: Option<UserTransaction>) {
+        self.worker.extensions().get_mut::<FrameworkState>().begin_transaction(self.rules.chain_id.0, user);
+    }
+
+    /// Runs `body` in a new session, unmetered at first, and keeps its changes if it succeeds.
+    pub(super) fn phase<T>(
+        &mut self,
+        id: SessionId,
+        body: impl FnOnce(&mut Session<'_, 'b>) -> VmResult<T>,
+    ) -> VmResult<(T, PhaseEnd)> {
+        let (code, region) = (self.state.code(), self.state.region());
+        self.state.begin_phase();
+        self.effects.clear();
+        self.worker.extensions().get_mut::<FrameworkState>().begin_session(id);
+        let mut session = Session::new(self.worker, code, &mut self.state, self.observer.for_vm());
+        let result = body(&mut session)?;
+        session.finish(region, &mut self.effects)?;
+        let events = self.worker.extensions().get_mut::<FrameworkState>().drain_events();
+        Ok((result, self.state.end_phase(&mut self.effects, events)?))
+    }
+
+    /// Runs `body` in a new session, unmetered at first, and drops its changes.
+    pub(super) fn dry_run<T>(
+        &mut self,
+        id: SessionId,
+        body: impl FnOnce(&mut Session<'_, 'b>) -> VmResult<T>,
+    ) -> VmResult<T> {
+        self.state.begin_phase();
+        self.worker.extensions().get_mut::<FrameworkState>().begin_session(id);
+        body(&mut Session::new(self.worker, self.state.code(), &mut self.state, self.observer.for_vm()))
+    }
+
+    /// The bytes of a resource that is in no group. Reading them costs no gas.
+    pub(super) fn resource(&mut self, key: &StateKey) -> VmResult<Option<Bytes>> {
+        self.state.resource_bytes(key)
+    }
+
+    /// An on-chain config, if it exists and is well formed.
+    pub(super) fn config<T: OnChainConfig>(&mut self) -> VmResult<Option<T>> {
+        Ok(self.resource(&T::key())?.and_then(|bytes| T::decode(&bytes).ok()))
+    }
+
+    pub(super) fn observe<'a>(&mut self, step: impl FnOnce() -> Step<'a>) {
+        self.observer.see(step);
+    }
+
+    /// Gives an abort the name, and unless it brought a message the description, from its module's error map.
+    pub(super) fn explain_abort(&mut self, status: &mut ExecutionStatus) -> VmResult<()> {
+        let ExecutionStatus::MoveAbort { location: AbortLocation::Module(name), code, info } = status else {
+            return Ok(());
+        };
+        let module = self.state.code().module(&self.state, &name.address, &name.name)?;
+        let entry = module.and_then(|module| module.metadata()).and_then(|metadata| {
+            if self.rules.has(Feature::VmBinaryFormatV10) {
+                metadata.abort_info(*code)
+            } else {
+                metadata.legacy_abort_info(*code)
+            }
+        });
+        if let Some(entry) = entry {
+            let description = info.take().map_or_else(|| entry.description.clone(), |given| given.description);
+            *info = Some(AbortInfo { reason_name: entry.name.clone(), description });
+        }
+        Ok(())
+    }
+}
+
+/// Calls a function of a module at `0x1`, whatever its visibility.
+#[inline]
+pub(super) fn call_framework(
+    session: &mut Session<'_, '_>,
+    module: &str,
+    function: &str,
+    arguments: &[Argument<'_>],
+) -> VmResult<Returns> {
+    let function = session.load_function(&Address::ONE, module, function, &[])?;
+    session.call(function, arguments)
+}
