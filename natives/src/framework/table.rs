@@ -18,10 +18,6 @@ const PAGE_BYTES: u64 = 4096;
 
 crate::gas_parameters! {
     struct Gas in "table." {
-        per_access: "common.load.base",
-        per_load: "common.load.base_new",
-        per_loaded_byte: "common.load.per_byte",
-        per_miss: "common.load.failure",
         create: "new_table_handle.base",
         add: "add_box.base",
         add_per_key_byte: "add_box.per_byte_serialized",
@@ -36,6 +32,11 @@ crate::gas_parameters! {
     }
 }
 
+crate::gas_parameters! {
+    /// An item costs what any stored slot does. The chain ignores the schedule's own `table.common.load` prices.
+    struct LoadGas in "txn.storage_io_per_state_" { per_load: "slot_read", per_byte: "byte_read" }
+}
+
 /// When an item counts towards the memory quota.
 #[derive(Clone, Copy)]
 enum Quota {
@@ -47,6 +48,7 @@ enum Quota {
 #[derive(Clone, Copy)]
 struct Settings {
     gas: Gas,
+    load: LoadGas,
     quota: Quota,
 }
 
@@ -56,7 +58,8 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
         true if rules.timed.is_enabled(TimedFeature::FixTableNativesMemoryDoubleCounting) => Quota::WhenLoaded,
         true => Quota::AtEachAccess,
     };
-    ModuleNatives::new(table, "table", Settings { gas: Gas::resolve(&rules.gas)?, quota })
+    let settings = Settings { gas: Gas::resolve(&rules.gas)?, load: LoadGas::resolve(&rules.gas)?, quota };
+    ModuleNatives::new(table, "table", settings)
         .native("new_table_handle", new_handle)
         .native("add_box", add)
         .native("borrow_box", borrow)
@@ -164,7 +167,7 @@ impl Access {
     }
 
     fn open_encoded<'a>(&'a self, cx: &mut NativeContext<'a>, handle: &Address, key: &[u8]) -> VmResult<Entry> {
-        let Settings { gas, quota } = &self.settings;
+        let Settings { load: prices, quota, .. } = &self.settings;
         let (entry, first_load) = cx.table_entry(handle, key, self.item.layout())?;
         let memory = match quota {
             Quota::Never => None,
@@ -175,13 +178,9 @@ impl Access {
         if let Some(units) = memory {
             cx.use_memory(units)?;
         }
-        cx.charge(gas.per_access)?;
-        match first_load {
-            Some(load) if load.exists => {
-                cx.charge(gas.per_load + gas.per_loaded_byte * load.bytes.next_multiple_of(PAGE_BYTES))?;
-            }
-            Some(_) => cx.charge(gas.per_load + gas.per_miss)?,
-            None => {}
+        if let Some(load) = first_load {
+            let bytes = if load.exists { load.bytes.next_multiple_of(PAGE_BYTES) } else { 0 };
+            cx.charge(prices.per_load + prices.per_byte * bytes)?;
         }
         Ok(entry)
     }
