@@ -133,6 +133,7 @@ features! {
     112 VersionedTransactionValidation
     113 StorageSlotNatives
     114 AllowFriendEntryVisibilityDowngrade
+    115 MultisigTimelock
     116 HotnessInEpilogue
     117 TransactionInfoV1
     118 TradingNative
