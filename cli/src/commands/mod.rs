@@ -4,6 +4,7 @@ mod bench;
 mod capture;
 mod completions;
 mod demo;
+mod disasm;
 mod replay;
 mod report;
 mod scaling;
@@ -48,6 +49,7 @@ commands! {
     Capture(capture::Capture),
     Report(report::Report),
     Trace(trace::Trace),
+    Disasm(disasm::Disasm),
     View(view::View),
     Verify(verify::Verify),
     Stress(stress::Stress),

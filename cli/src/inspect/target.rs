@@ -4,7 +4,7 @@ use crate::{
     commands::Context,
     node::{Connection, Node},
     options::parse_version,
-    terminal::grouped,
+    terminal::{counted, grouped},
     values::Slots,
 };
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
@@ -59,11 +59,8 @@ impl FunctionPath {
     pub fn definition_in<'m>(&self, module: &'m CompiledModule) -> Result<&'m FunctionDefinition> {
         let (_, definition) = module.find_function(&self.name).ok_or_else(|| anyhow!("there is no function {self}"))?;
         let (needed, given) = (module[definition.handle].type_parameters.len(), self.type_args.len());
-        ensure!(
-            needed == given,
-            "{self} takes {needed} type arguments, not {given}: write them as {}<A, B>",
-            self.name
-        );
+        let wanted = counted(needed as u64, "type argument");
+        ensure!(needed == given, "{self} takes {wanted}, not {given}: they go in <> after the name");
         Ok(definition)
     }
 }

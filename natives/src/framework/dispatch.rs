@@ -3,7 +3,7 @@
 use crate::Cost;
 use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
 use crate::support::{abort_with, identifier};
-use monomove_bytecode::{Identifier, ModuleName, SignatureToken, Visibility};
+use monomove_bytecode::{Identifier, ModuleName, Visibility};
 use monomove_ledger::config::Feature;
 use monomove_memory::ValueRef;
 use monomove_vm_core::native::{AnyRef, Bytes};
@@ -97,21 +97,15 @@ fn check_compatibility(link: &Link<'_>, (cost, targets): (Cost, Targets)) -> Bou
         let (theirs, target) = declaration(cx, &module, name, "RHS")?;
         let (module, name) = named_by(dispatcher)?;
         let (ours, dispatcher) = declaration(cx, &module, name, "LHS")?;
-        let (expected, found) = (ours.handle(dispatcher), theirs.handle(target));
-        let Some((_, params)) = ours.compiled()[expected.parameters].split_last() else {
+        if ours.compiled()[ours.handle(dispatcher).parameters].is_empty() {
             let name = format!("{}::{}::{name}", module.address, module.name);
             return Err(abort_with(
                 INVALID_FUNCTION,
                 format!("Expected LHS function {name} to have 1 or more parameters"),
             ));
-        };
-        let same = |left, right| same_types((ours, left), (theirs, right));
-        Ok(target.visibility == Visibility::Public
-            && !target.is_native
-            && ours.name() != theirs.name()
-            && expected.type_parameters == found.type_parameters
-            && same(params, &theirs.compiled()[found.parameters])
-            && same(&ours.compiled()[expected.returns], &theirs.compiled()[found.returns]))
+        }
+        let is_callable = target.visibility == Visibility::Public && !target.is_native && ours.name() != theirs.name();
+        Ok(is_callable && cx.code().can_dispatch((ours, dispatcher), (theirs, target)))
     })
 }
 
@@ -137,26 +131,4 @@ fn declaration<'a>(
     found.and_then(|module| Some((module, module.function_named(name)?))).ok_or_else(|| {
         abort_with(INVALID_FUNCTION, format!("Cannot load {side} function: {address}::{module_name}::{name}"))
     })
-}
-
-/// Compares the tokens of two modules. Type parameters are the same if their indices are.
-fn same_types((ours, left): (&Module, &[SignatureToken]), (theirs, right): (&Module, &[SignatureToken])) -> bool {
-    use SignatureToken as Token;
-    let same = |left: &[Token], right: &[Token]| same_types((ours, left), (theirs, right));
-    let same_one = |(left, right): (&Token, &Token)| match (left, right) {
-        (Token::Vector(left), Token::Vector(right))
-        | (Token::Reference(left), Token::Reference(right))
-        | (Token::MutableReference(left), Token::MutableReference(right)) => {
-            same(std::slice::from_ref(left), std::slice::from_ref(right))
-        }
-        (Token::Struct(left), Token::Struct(right)) => ours.struct_name(*left) == theirs.struct_name(*right),
-        (Token::StructInstantiation(left, left_args), Token::StructInstantiation(right, right_args)) => {
-            ours.struct_name(*left) == theirs.struct_name(*right) && same(left_args, right_args)
-        }
-        (Token::Function(left_in, left_out, left), Token::Function(right_in, right_out, right)) => {
-            left == right && same(left_in, right_in) && same(left_out, right_out)
-        }
-        _ => left == right,
-    };
-    left.len() == right.len() && left.iter().zip(right).all(same_one)
 }

@@ -1,8 +1,9 @@
 //! Randomness, the size of the state, and debugging, which does nothing on a chain.
 
-use crate::FrameworkState;
 use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
 use crate::support::result_from;
+use crate::{FrameworkState, SessionId};
+use monomove_bytecode::StatusCode;
 use monomove_vm_core::native::{AnyRef, Bytes, Owned};
 use monomove_vm_core::{Link, NativeTable, VmError};
 
@@ -48,6 +49,10 @@ fn is_unbiasable(link: &Link<'_>, _: Gas) -> Bound {
 fn usage(link: &Link<'_>, gas: Gas) -> Bound {
     link.body::<(), Owned>(move |cx, ()| {
         cx.charge(gas.usage)?;
+        // AptosVM runs a user transaction on a view of its own changes, which does not know the state's size.
+        if let SessionId::User { .. } = cx.extension::<FrameworkState>().session.id {
+            return Err(StatusCode::VM_EXTENSION_ERROR.into());
+        }
         let items_and_bytes = cx.host().storage_usage()?;
         result_from(cx, &items_and_bytes)
     })
