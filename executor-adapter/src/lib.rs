@@ -1,4 +1,30 @@
 //! A block executor for Aptos that returns the same bytes as AptosVM, many times faster.
+//!
+//! A host makes one [`Executor`], implements [`StateView`] over its storage, and calls [`Executor::execute_block`] for
+//! each block. This example runs two blocks of a small chain that lives in memory:
+//!
+//! ```
+//! use monomove::{BlockConfig, Executor, ExecutorConfig, ledger::CheckedTransaction};
+//! use monomove_sandbox::{Chain, Coin, Genesis, calls};
+//!
+//! let mut chain = Chain::new(2);
+//! let receiver = chain.accounts[1].address();
+//! let mut executor = Executor::new(ExecutorConfig::with_threads(4))?;
+//!
+//! for amount in [5, 7] {
+//!     let transfer = chain.accounts[0].sign(calls::transfer(Coin::Silver, receiver, amount));
+//!     let block = chain.block(vec![transfer]);
+//!     let transactions: Vec<_> = block.transactions.into_iter().map(CheckedTransaction::check).collect();
+//!
+//!     // Because the second block begins where the first ends, it finds the first one's values in the cache.
+//!     let config = BlockConfig::chunk(block.begin_version, block.begin_version + transactions.len() as u64);
+//!     for output in executor.execute_block(&transactions, &chain.state, &config)?.outputs {
+//!         chain.state.apply(output.write_set());
+//!     }
+//! }
+//! assert_eq!(chain.balance(&receiver, Coin::Silver), Genesis::FUNDS + 12);
+//! # Ok::<(), monomove::Error>(())
+//! ```
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
@@ -17,4 +43,10 @@ pub use block::{
 };
 pub use monomove_bytecode as bytecode;
 pub use monomove_ledger as ledger;
-pub use transaction::{Observer, Step, Validity, ViewCall, ViewFailure, ViewOutput};
+pub use transaction::{LoweredInstruction, Observer, Step, Validity, ViewCall, ViewFailure, ViewOutput};
+
+/// Runs the manual's examples as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/library.md")]
+#[doc = include_str!("../../docs/natives.md")]
+struct Manual;
