@@ -14,17 +14,24 @@ pub fn sha2_512(data: &[u8]) -> [u8; 64] {
 
 /// SHA3-256.
 pub fn sha3_256(data: &[u8]) -> [u8; 32] {
-    sha3::Sha3_256::digest(data).into()
+    keccak_asm::Sha3_256::digest(data).into()
+}
+
+/// SHA3-256 of the parts, joined.
+pub fn sha3_256_of(parts: &[&[u8]]) -> [u8; 32] {
+    let mut hasher = keccak_asm::Sha3_256::new();
+    parts.iter().for_each(|part| hasher.update(part));
+    hasher.finalize().into()
 }
 
 /// SHA3-512.
 pub fn sha3_512(data: &[u8]) -> [u8; 64] {
-    sha3::Sha3_512::digest(data).into()
+    keccak_asm::Sha3_512::digest(data).into()
 }
 
 /// Keccak-256, with the padding that Ethereum uses.
 pub fn keccak256(data: &[u8]) -> [u8; 32] {
-    sha3::Keccak256::digest(data).into()
+    keccak_asm::Keccak256::digest(data).into()
 }
 
 /// RIPEMD-160.

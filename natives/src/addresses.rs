@@ -2,14 +2,13 @@
 
 use monomove_bytecode::Address;
 use monomove_ledger::HashValue;
-use sha3::{Digest, Sha3_256};
 
 /// The last byte of what is hashed keeps these addresses apart from each other and from those of keys.
 const UNIQUE_ADDRESS: u8 = 251;
 const OBJECT_FROM_OBJECT: u8 = 252;
 
 fn hash(parts: &[&[u8]]) -> Address {
-    Address(parts.iter().fold(Sha3_256::new(), |hasher, part| hasher.chain_update(part)).finalize().into())
+    Address(monomove_crypto::hash::sha3_256_of(parts))
 }
 
 /// The session's unique address of this number, from 1.

@@ -25,6 +25,7 @@ fn hashes_of_the_empty_string() {
     for (digest, prefix) in digests {
         assert_eq!(hex::encode(&digest[..8]), prefix);
     }
+    assert_eq!(hash::sha3_256_of(&[b"a", b"", b"bc"]), hash::sha3_256(b"abc"));
     assert_eq!(hash::sip_hash(b""), 0x1e92_4b9d_7377_00d7);
 }
 
