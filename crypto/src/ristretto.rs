@@ -12,7 +12,7 @@ pub struct Scalar(dalek::Scalar);
 impl Scalar {
     /// Reads 32 little-endian bytes that are already reduced.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
-        dalek::Scalar::from_canonical_bytes(bytes.try_into().ok()?).into_option().map(Self)
+        Option::from(dalek::Scalar::from_canonical_bytes(bytes.try_into().ok()?)).map(Self)
     }
 
     /// Reduces a 256-bit little-endian integer.
