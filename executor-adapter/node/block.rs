@@ -1,0 +1,137 @@
+//! A block of the node's, as the switch wants to see it.
+
+use crate::{
+    NodeExecutor, outputs,
+    state::{self, NodeState, Noting},
+    transactions, transcode,
+};
+use aptos_block_executor::txn_provider::{TxnProvider, default::DefaultTxnProvider};
+use aptos_types::{
+    block_executor::{config::BlockExecutorConfigFromOnchain, transaction_slice_metadata::TransactionSliceMetadata},
+    state_store::StateView,
+    transaction::{
+        AuxiliaryInfo, BlockOutput, TransactionOutput, signature_verified_transaction::SignatureVerifiedTransaction,
+    },
+    vm_status::VMStatus,
+};
+use aptos_vm::VMBlockExecutor;
+use monomove::{
+    BlockConfig, BlockLimits, Error, Executor, Limits, Place,
+    backend::{HostBlock, Outcome},
+    ledger::{self, CheckedTransaction, HashValue},
+};
+use rayon::prelude::*;
+use std::sync::OnceLock;
+
+pub(crate) type Transactions = DefaultTxnProvider<SignatureVerifiedTransaction, AuxiliaryInfo>;
+/// The outputs, and the epilogue that was appended.
+pub(crate) type Output = (Vec<TransactionOutput>, Option<SignatureVerifiedTransaction>);
+
+/// Converting fewer transactions than this takes less time than waking a thread for them.
+const MIN_BATCH: usize = 128;
+
+pub(crate) struct NodeBlock<'a, V, S> {
+    pub(crate) executor: &'a NodeExecutor<V>,
+    pub(crate) transactions: &'a Transactions,
+    pub(crate) state: NodeState<'a, S>,
+    pub(crate) limits: BlockExecutorConfigFromOnchain,
+    pub(crate) slice: TransactionSliceMetadata,
+    /// Not made at all on the default backend.
+    pub(crate) auxiliary: OnceLock<Vec<ledger::AuxiliaryInfo>>,
+}
+
+impl<V, S> NodeBlock<'_, V, S> {
+    fn converts_in_parallel(&self) -> bool {
+        self.executor.threads > 1 && self.transactions.num_txns() >= 2 * MIN_BATCH
+    }
+}
+
+impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> {
+    type Error = VMStatus;
+    type Output = Output;
+
+    fn run_reference(&self) -> Result<Output, VMStatus> {
+        self.executor
+            .reference
+            .execute_block(self.transactions, self.state.view, self.limits, self.slice)
+            .map(BlockOutput::into_inner)
+    }
+
+    fn reference_reads(&self) -> Vec<ledger::StateKey> {
+        let noting = Noting::new(self.state.view);
+        // A block that fails has reads too.
+        let _ = V::new().execute_block(self.transactions, &noting, self.limits, self.slice);
+        noting.into_keys().iter().filter_map(|key| state::our_key(key).ok()).collect()
+    }
+
+    fn transactions(&self) -> Result<Vec<CheckedTransaction>, Error> {
+        let all = self.transactions.get_txns();
+        if self.converts_in_parallel() {
+            return all.par_iter().with_min_len(MIN_BATCH).map(transactions::convert).collect();
+        }
+        all.iter().map(transactions::convert).collect()
+    }
+
+    fn state(&self) -> &dyn monomove::StateView {
+        &self.state
+    }
+
+    fn config(&self) -> BlockConfig<'_> {
+        let mut config = BlockConfig::default();
+        config.place = match self.slice {
+            TransactionSliceMetadata::Block { parent, child } => {
+                Place::Block { parent: HashValue(*parent), id: HashValue(*child) }
+            }
+            TransactionSliceMetadata::Chunk { begin, end } => Place::Chunk { begin, end },
+            TransactionSliceMetadata::Unknown => Place::Unknown,
+        };
+        config.limits = Limits::Given(our_limits(&self.limits));
+        config.auxiliary = self.auxiliary.get_or_init(|| {
+            let infos = (0..self.transactions.num_txns() as u32).map(|at| self.transactions.get_auxiliary_info(at));
+            infos.map(|info| transactions::auxiliary(&info)).collect()
+        });
+        config
+    }
+
+    fn adopt(&self, output: monomove::BlockOutput) -> Result<Output, Error> {
+        let keys = self.state.keys;
+        let convert = |output| outputs::convert(output, keys);
+        let outputs = if self.converts_in_parallel() {
+            output.outputs.into_par_iter().with_min_len(MIN_BATCH).map(convert).collect::<Result<_, _>>()
+        } else {
+            output.outputs.into_iter().map(convert).collect()
+        };
+        let epilogue =
+            output.epilogue.map(|epilogue| outputs::epilogue(&epilogue, &output.hot_keys, keys)).transpose()?;
+        Ok((outputs?, epilogue.map(SignatureVerifiedTransaction::Valid)))
+    }
+
+    fn describe(&self, (outputs, epilogue): &Output) -> Result<Outcome, Error> {
+        let epilogue = epilogue.as_ref().map(|epilogue| transcode(epilogue.borrow_into_inner())).transpose()?;
+        Ok(Outcome::new(transcode(outputs)?, epilogue))
+    }
+
+    fn run_monomove(&self, executor: &mut Executor) -> Result<Output, Error> {
+        match &self.executor.node_scheduler {
+            Some(scheduler) => scheduler.execute(self.transactions, self.state.view, self.limits, self.slice),
+            None => self.adopt(executor.execute_block(&self.transactions()?, self.state(), &self.config())?),
+        }
+    }
+}
+
+fn our_limits(config: &BlockExecutorConfigFromOnchain) -> BlockLimits {
+    let (theirs, mut limits) = (&config.block_gas_limit_type, BlockLimits::default());
+    limits.gas.gas_limit = theirs.block_gas_limit();
+    limits.gas.output_limit = theirs.block_output_limit();
+    limits.gas.execution_gas_multiplier = theirs.execution_gas_effective_multiplier();
+    limits.gas.io_gas_multiplier = theirs.io_gas_effective_multiplier();
+    limits.gas.conflict_penalty_window = theirs.conflict_penalty_window();
+    limits.gas.granular_resource_group_conflicts = theirs.use_granular_resource_group_conflicts();
+    limits.gas.module_publishing_block_conflict = theirs.use_module_publishing_block_conflict();
+    limits.gas.include_user_txn_size = theirs.include_user_txn_size_in_block_output();
+    limits.gas.add_outcome_onchain = theirs.add_block_limit_outcome_onchain();
+    limits.gas_override = config.block_gas_limit_override();
+    limits.gas_price_to_burn = Some(config.gas_price_to_burn());
+    limits.hotness_in_epilogue = config.hotness_in_epilogue();
+    limits
+}
