@@ -4,6 +4,7 @@ mod bad_files;
 mod demo;
 mod files;
 mod history;
+mod inspect;
 mod node;
 mod reports;
 mod support;
