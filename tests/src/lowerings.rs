@@ -16,8 +16,12 @@ use std::{collections::BTreeMap, fmt};
 
 /// Later calls meet the resources that earlier ones stored.
 const CALLS_PER_PROGRAM: usize = 2;
+const MAX_DELETED_WORDS: usize = 8;
 /// Enough for nearly every program, and an end to those that recur through function values.
 pub const GENEROUS: GasLimits = GasLimits { balance: 400_000_000, memory_quota: 10_000_000, ..GasLimits::NONE };
+
+/// Precise code refuses, by design, what depends on AptosVM's reference counts. Then there is nothing to compare with.
+const STALE_REFERENCE: &str = "released reference";
 
 const FAST: Options = Options { mode: Mode::Fast, checked: false, collect_always: false };
 const PRECISE: Options = Options { mode: Mode::Precise, ..FAST };
@@ -35,7 +39,15 @@ pub struct Difference {
 
 impl fmt::Display for Difference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "under {:?}\nexpected {:?}\nfound    {:?}", self.conditions, self.expected, self.found)
+        let Conditions { options, limits } = self.conditions;
+        write!(f, "{options:?}")?;
+        if limits != Some(GENEROUS) {
+            write!(f, " with limits {limits:?}")?;
+        }
+        for (label, Outcome { results, writes, execution_gas, io_gas }) in [("expected", &self.expected), ("found", &self.found)] {
+            write!(f, "\n  {label:8} gas {execution_gas} + {io_gas}, {results:?}, writes {writes:?}")?;
+        }
+        Ok(())
     }
 }
 
@@ -45,7 +57,7 @@ pub struct Comparison {
     /// The modules and resources that calls meet.
     pub machine: Machine,
     /// How the calls with generous limits ended.
-    pub endings: BTreeMap<&'static str, u64>,
+    pub endings: BTreeMap<String, u64>,
     /// The calls that optimized code finished by itself.
     pub compared: u64,
     /// The calls with generous limits that optimized code handed over to precise code.
@@ -94,14 +106,22 @@ impl Comparison {
         let Self { machine, endings, compared, handed_over, .. } = self;
         let mut call = |options, limits| machine.call(module, function, arguments, Conditions { options, limits });
         let expected = call(PRECISE, Some(GENEROUS));
-        let code = if let Err(VmErrorKind::Status(failure)) = &expected.results { Some(failure.code) } else { None };
-        let ending = code.map_or(if expected.results.is_ok() { "success" } else { "unsupported" }, StatusCode::name);
+        let ending = match &expected.results {
+            Ok(_) => "success".into(),
+            Err(VmErrorKind::Status(failure)) => failure.code.name().into(),
+            Err(other) => format!("{other:?}"),
+        };
+        let is_stale = ending.contains(STALE_REFERENCE);
+        let is_exhausted = [StatusCode::OUT_OF_GAS, StatusCode::MEMORY_LIMIT_EXCEEDED].iter().any(|code| code.name() == ending);
         *endings.entry(ending).or_default() += 1;
+        if is_stale {
+            return Ok(());
+        }
 
         let (checked, collecting) = (Options { checked: true, ..FAST }, Options { collect_always: true, ..FAST });
         let variants = [FAST, checked, collecting, Options { mode: Mode::Precise, ..collecting }];
         let mut trials: Vec<_> = variants.map(|options| (options, Some(GENEROUS), expected.clone())).into();
-        if !matches!(code, Some(StatusCode::OUT_OF_GAS | StatusCode::MEMORY_LIMIT_EXCEEDED)) {
+        if !is_exhausted {
             let free = Outcome { execution_gas: 0, io_gas: 0, ..expected.clone() };
             trials.push((if rng.bool() { FAST } else { collecting }, None, free));
         }
@@ -124,9 +144,8 @@ impl Comparison {
 
     /// Whether some call broke an invariant of the VM or met something that it does not support.
     pub fn saw_internal_errors(&self) -> bool {
-        self.endings
-            .keys()
-            .any(|name| name.contains("INVARIANT") || ["unsupported", "INTERNAL_TYPE_ERROR"].contains(name))
+        let is_internal = |ending: &String| ["INVARIANT", "INTERNAL", "Unsupported"].iter().any(|it| ending.contains(it));
+        self.endings.keys().any(|ending| is_internal(ending) && !ending.contains(STALE_REFERENCE))
     }
 }
 
@@ -147,26 +166,43 @@ fn tight_limits(full: &Outcome, rng: &mut Rng) -> [GasLimits; 4] {
     ]
 }
 
-/// Deletes lines and blocks from a source for as long as it still fails.
+/// Deletes blocks, lines and runs of words from a source for as long as it still fails.
 pub fn reduce(source: &str, mut fails: impl FnMut(&str) -> bool) -> String {
-    let mut lines: Vec<_> = source.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
+    let mut source = source.to_owned();
     loop {
-        let before = lines.len();
-        for start in (0..lines.len()).rev() {
-            let Some(rest) = lines.get(start..) else { continue };
-            let mut depth = 0;
-            let closes = rest.iter().position(|line| {
-                depth += line.matches('{').count() as isize - line.matches('}').count() as isize;
-                depth <= 0
-            });
-            let block = closes.map_or(1, |last| last + 1);
-            let without = |length| [&lines[..start], lines.get(start + length..).unwrap_or_default()].concat();
-            if let Some(shorter) = [block, block + 1].map(without).into_iter().find(|it| fails(&it.join("\n"))) {
-                lines = shorter;
-            }
+        let lines = source.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
+        let fewer_lines = delete_runs(lines, "\n", block_lengths, &mut fails);
+        let words = fewer_lines.split(' ').collect();
+        let fewer_words = delete_runs(words, " ", |_| (1..=MAX_DELETED_WORDS).rev().collect(), &mut fails);
+        if fewer_words.len() == source.len() {
+            return source;
         }
-        if lines.len() == before {
-            return lines.join("\n");
+        source = fewer_words;
+    }
+}
+
+/// The lines up to the brace that closes those of the first, without and with one more.
+fn block_lengths(lines: &[&str]) -> Vec<usize> {
+    let mut depth = 0;
+    let last = lines.iter().position(|line| {
+        depth += line.matches('{').count() as isize - line.matches('}').count() as isize;
+        depth <= 0
+    });
+    last.map_or(vec![], |last| vec![last + 1, last + 2])
+}
+
+fn delete_runs(
+    mut pieces: Vec<&str>,
+    glue: &str,
+    lengths: fn(&[&str]) -> Vec<usize>,
+    fails: &mut impl FnMut(&str) -> bool,
+) -> String {
+    for start in (0..pieces.len()).rev() {
+        let (before, rest) = pieces.split_at(start);
+        let mut shorter = lengths(rest).into_iter().filter_map(|length| Some([before, rest.get(length..)?].concat()));
+        if let Some(shorter) = shorter.find(|shorter| fails(&shorter.join(glue))) {
+            pieces = shorter;
         }
     }
+    pieces.join(glue)
 }

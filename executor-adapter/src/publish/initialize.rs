@@ -15,11 +15,19 @@ pub(super) fn run<'b>(
     bundle: &[Candidate],
     staged: &[(ModuleName, Bytes)],
 ) -> VmResult<()> {
-    let mut pending = vec![];
+    let (mut pending, mut adds_variants) = (vec![], false);
     for candidate in bundle {
-        if session.stored(&candidate.name)?.is_none() {
+        if let Some(old) = session.stored(&candidate.name)? {
+            adds_variants |= has_more_variants(old, &candidate.module);
+        } else {
             pending.extend(candidate.module.find_function(INITIALIZER).map(|(_, function)| (candidate, function)));
         }
+    }
+    if pending.is_empty() {
+        return Ok(());
+    }
+    if adds_variants {
+        session.pin_layouts();
     }
     session.switch_code(guard.stage(staged));
     for (Candidate { name, module, .. }, function) in pending {
@@ -32,6 +40,14 @@ pub(super) fn run<'b>(
         session.call(function, &[Argument::Signer(Signer::master(name.address))])?;
     }
     Ok(())
+}
+
+/// A new variant is the only change of layout that a compatible upgrade can make.
+fn has_more_variants(old: &CompiledModule, new: &CompiledModule) -> bool {
+    old.struct_defs.iter().filter(|before| !before.body.variants().is_empty()).any(|before| {
+        let after = new.find_struct(old.struct_name(before));
+        after.is_some_and(|(_, after)| after.body.variants().len() > before.body.variants().len())
+    })
 }
 
 fn is_well_formed(module: &CompiledModule, function: &FunctionDefinition) -> bool {

@@ -49,7 +49,7 @@ impl Candidate {
 
 /// Charges for the request, checks it, and runs the initializers of its new modules in the payload's session.
 ///
-/// Gives the modules to write, in the order of their names. The session goes on with them in place of the old ones.
+/// Gives the modules to write, in the order of their names.
 pub(crate) fn publish<'b>(
     session: &mut Session<'_, 'b>,
     guard: &'b ExecutionGuard<'_>,

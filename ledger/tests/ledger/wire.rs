@@ -69,6 +69,37 @@ fn a_handle_event_counts_its_stream() {
     assert!(event_root_hash(&[]).unwrap().0.starts_with(b"ACCUMULATOR_PLACEHOLDER_HASH"));
 }
 
+/// The corpus has none of these. AptosVM reads the same layouts.
+#[test]
+fn rare_transactions_round_trip() {
+    let sized = |bytes: &[u8]| encode(bytes).unwrap();
+    let point = |size: usize| [vec![0xc0], vec![0; size - 1]].concat();
+    let key = sized(&crate::signatures::signer(1).public_key().to_bytes());
+    let ciphertext =
+        [&key[..], &sized(&[0; 32]), &sized(&point(96).repeat(3)), &[7; 16], &[8; 12], b"\x01b\x01a", &[1; 64]]
+            .concat();
+    let sealed = [&ciphertext[..], &[0; 3], &[3; 32], &[1; 8], &[1], &[0; 32], b"\x01m\x01\x01f"].concat();
+    let user = |state: u8, added: &[&[u8]]| {
+        [&[0; 41][..], &[5, state], &sealed, &added.concat(), &[1; 24], &[4, 0], &key, &sized(&[0; 64])].concat()
+    };
+    let proof = sized(&point(48));
+    let encrypted = [user(0, &[]), user(1, &[&[1], &proof, &[9]]), user(2, &[&proof, &[2], &[5; 16]])];
+    let (base, secret) = ([&[1; 80][..], &[0, 0], &[5; 8]].concat(), [&[2; 16][..], b"\x03abc"].concat());
+    let system = [
+        [&[4, 0][..], &[1; 40], b"\x01t"].concat(),
+        [&[4, 2][..], &[1; 40], b"\x01t", &[1, 0x80, 1], &sized(&point(96)), b"\x01k"].concat(),
+        [&[5, 2][..], &base, &[1], &secret, &[1], &secret].concat(),
+        [&[5, 3][..], &base, &[0, 1], &secret, &[3; 8]].concat(),
+    ];
+    for bytes in encrypted.iter().chain(&system) {
+        assert_eq!(encode(&decode::<Transaction>(bytes).unwrap()).unwrap(), *bytes);
+    }
+    for bytes in &encrypted {
+        let hash = decode::<Transaction>(bytes).unwrap().committed_hash().unwrap();
+        assert_eq!(hash, HashValue::salted("Transaction", &encrypted[0]), "decryption must not change the hash");
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 

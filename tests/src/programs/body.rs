@@ -56,6 +56,8 @@ pub(super) struct Body<'a> {
     pub repeats: usize,
     /// The innermost loop steps its counter first, so `continue` cannot skip that.
     pub may_continue: bool,
+    /// The variables that held references when the innermost loop began.
+    pub outer_references: Vec<usize>,
     pub cost: usize,
     pub uses_globals: bool,
     /// Resources may be missing, or a callee is about to acquire them.
@@ -77,6 +79,7 @@ impl<'a> Body<'a> {
             fuel,
             repeats: 1,
             may_continue: false,
+            outer_references: vec![],
             cost: 1,
             uses_globals: false,
             avoids_globals: false,

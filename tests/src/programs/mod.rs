@@ -100,6 +100,8 @@ struct Program {
     risk: u32,
     /// How many in a thousand literals are extreme.
     extremes: u32,
+    /// Whether references are left in their variables on some paths. No compiler does so, and only precise code runs it.
+    is_untidy: bool,
     /// Few, so that types often match.
     primitives: Vec<Ty>,
     data: Vec<Rc<Data>>,
@@ -122,7 +124,7 @@ impl Program {
         primitives.extend((0..rng.usize(1..4)).map(|_| Ty::Integer(Integer::random(rng))));
         primitives.extend(one_in(rng, 3).then_some(Ty::Address));
         let (risk, extremes) = ([0, 0, 5, 30, 200][rng.usize(..5)], [0, 30, 400][rng.usize(..3)]);
-        Self { owner, risk, extremes, primitives, data: vec![], globals: vec![], callees: vec![], closures: vec![] }
+        Self { owner, is_untidy: one_in(rng, 50), risk, extremes, primitives, data: vec![], globals: vec![], callees: vec![], closures: vec![] }
     }
 
     fn module(&mut self, rng: &mut Rng, home: &'static str) -> String {
@@ -191,7 +193,9 @@ impl Program {
         let source;
         (source, callee.uses_globals, callee.cost) = Body::function(self, rng, &callee);
 
-        if !is_recursive && !callee.returns_reference() && (wanted.is_some() || one_in(rng, 3)) {
+        // Through a function value, a module's own resources are out of its reach.
+        let is_safe = !is_recursive && (!callee.uses_globals || one_in(rng, 6));
+        if is_safe && !callee.returns_reference() && (wanted.is_some() || one_in(rng, 3)) {
             let arguments: Vec<_> = (0..type_parameters).map(|_| self.random_type(rng, 0, 1)).collect();
             let Signature { parameters, results } = callee.signature.instantiate(&arguments);
             let select = |bit| (0..).zip(&parameters).filter(move |(at, _)| mask >> at & 1 == bit).map(|(_, ty)| ty);

@@ -155,8 +155,8 @@ impl<'a> Body<'a> {
 
     fn maybe_jump(&mut self) {
         match self.rng.u32(..8) {
-            0 if self.repeats > 1 => emit!(self, "break"),
-            1 if self.may_continue => emit!(self, "continue"),
+            0 if self.repeats > 1 => self.leave_round("break"),
+            1 if self.may_continue => self.leave_round("continue"),
             2 if self.results.is_some() && self.locks.is_empty() => {
                 self.leave();
                 emit!(self, "ret");
@@ -167,6 +167,15 @@ impl<'a> Body<'a> {
             }
             _ => {}
         }
+    }
+
+    fn leave_round(&mut self, jump: &str) {
+        for held in self.live(|variable| variable.ty.is_reference()) {
+            if !self.outer_references.contains(&held) && !self.program.is_untidy {
+                emit!(self, "move v{held} pop");
+            }
+        }
+        emit!(self, "{jump}");
     }
 
     /// Pushes the function's results.
@@ -197,11 +206,13 @@ impl<'a> Body<'a> {
                 _ => (format!("while ( {test} ) {{"), format!("{step} store v{counter} }}")),
             };
             let could_continue = std::mem::replace(&mut body.may_continue, close == "}");
+            let held = body.live(|variable| variable.ty.is_reference());
+            let held_further_out = std::mem::replace(&mut body.outer_references, held);
             emit!(body, "{open}");
             body.repeats *= rounds;
             body.statements(nesting);
             body.repeats /= rounds;
-            body.may_continue = could_continue;
+            (body.may_continue, body.outer_references) = (could_continue, held_further_out);
             emit!(body, "{close}");
         });
     }
@@ -265,6 +276,9 @@ impl<'a> Body<'a> {
                 body.use_reference(held, nesting);
             }
             emit!(body, "\n}}");
+            if !body.program.is_untidy {
+                emit!(body, "else {{ move v{whole} pop }}");
+            }
         });
     }
 }

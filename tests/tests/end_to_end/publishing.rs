@@ -6,7 +6,7 @@ use monomove::ledger::{
     CheckedTransaction, ExecutionStatus, StateKey, StateValue, TransactionOutput, TransactionPayload,
     TransactionStatus, encode,
 };
-use monomove::{BlockConfig, Executor, ExecutorConfig, Speculation};
+use monomove::{BlockConfig, Error, Executor, ExecutorConfig, Speculation};
 use monomove_assembler::Assembler;
 use monomove_sandbox::{APPS, Chain, Genesis, calls};
 
@@ -61,8 +61,8 @@ impl Developer {
         calls::script(&self.assembler.script(&format!("script {{ {body} }}")).unwrap(), vec![], vec![])
     }
 
-    /// Runs one block, and gives the outputs of the payloads.
-    fn execute(&mut self, payloads: Vec<TransactionPayload>) -> Vec<TransactionOutput> {
+    /// Runs one block, and gives the outcomes of the payloads.
+    fn execute(&mut self, payloads: Vec<TransactionPayload>) -> Result<Vec<Outcome>, Error> {
         let sign = |payload| {
             let mut raw = self.chain.developer.raw(payload);
             raw.chain_id = self.chain_id;
@@ -72,15 +72,16 @@ impl Developer {
         let block = self.chain.block(transactions);
         let config = BlockConfig::chunk(block.begin_version, block.begin_version + block.transactions.len() as u64);
         let transactions: Vec<_> = block.transactions.into_iter().map(CheckedTransaction::assume_valid).collect();
-        let run = |executor: &mut Executor| executor.execute_block(&transactions, &self.chain.state, &config).unwrap();
-        let [mut serial, parallel] = self.executors.each_mut().map(run);
+        let run = |executor: &mut Executor| executor.execute_block(&transactions, &self.chain.state, &config);
+        let [serial, parallel] = self.executors.each_mut().map(run);
+        let (serial, parallel) = (serial?, parallel?);
         assert_eq!(serial.outputs, parallel.outputs);
         self.chain.apply(&serial.outputs);
-        serial.outputs.split_off(1)
+        Ok(serial.outputs[1..].iter().map(outcome).collect())
     }
 
     fn block(&mut self, payloads: Vec<TransactionPayload>) -> Vec<Outcome> {
-        self.execute(payloads).iter().map(outcome).collect()
+        self.execute(payloads).unwrap()
     }
 
     fn send(&mut self, payload: TransactionPayload) -> Outcome {
@@ -173,26 +174,80 @@ fn stored_values_outlive_an_enum_gaining_a_variant() {
     assert_eq!(outcomes, [Done, Aborted(71), Done, Done, Aborted(72)]);
 }
 
-#[test]
-fn an_initializer_sees_what_the_payload_wrote_with_the_old_code() {
+/// In one transaction, runs `payload` in the `old` version of `m`, upgrades it to `new`, and calls `m::step` from a
+/// new module's initializer. A second transaction calls `m::tell`.
+fn upgrade_midway(old: &str, payload: &str, new: &str) -> Result<Vec<Outcome>, Error> {
+    let upgrade = format!(
+        "entry fun upgrade(owner: &signer, names: vector<string::String>, modules: vector<vector<u8>>) {{
+             {payload}  code::publish(owner, move names, move modules)
+         }}"
+    );
     let mut developer = Developer::new();
-    let version = |variants: &str| {
-        m(&format!(
-            "enum E has drop, store {{ Small {{ n: u8 }}, {variants} }}
-             struct R has key {{ e: E, after: u64 }}
-             public fun bump() {{ let r: &mut R = borrow_global_mut<R>(@0xcafe)  r.after = add(r.after, 1) }}
-             entry fun tell() {{ abort(*borrow_field R.after(borrow_global<R>(@0xcafe))) }}
-             entry fun upgrade(owner: &signer, names: vector<string::String>, modules: vector<vector<u8>>) {{
-                 move_to<R>(owner, pack R(pack E::Small(3u8), 7))
-                 code::publish(owner, move names, move modules)
-             }}"
-        ))
-    };
-    assert_eq!(developer.publish(&version("")), Done);
-    let bundle = version("Big { n: u256 }") + "module 0xcafe::n { fun init_module(s: &signer) { m::bump } }";
+    assert_eq!(developer.publish(&m(&format!("{old} {upgrade}"))), Done);
+    let bundle = m(&format!("{new} {upgrade}")) + "module 0xcafe::n { fun init_module(s: &signer) { m::step } }";
     let TransactionPayload::EntryFunction(publication) = developer.publication(&bundle) else { unreachable!() };
-    let upgrade = calls::entry(APPS, "m", "upgrade", vec![], publication.args);
-    assert_eq!(developer.block(vec![upgrade, call("m", "tell")]), [Done, Aborted(8)]);
+    developer.execute(vec![calls::entry(APPS, "m", "upgrade", vec![], publication.args), call("m", "tell")])
+}
+
+const OLD_ENUM: &str = "enum E has drop, store { Small { n: u8 } }";
+const NEW_ENUM: &str = "enum E has drop, store { Small { n: u8 }, Big { n: u256 } }";
+
+#[test]
+fn a_resource_that_the_payload_touched_is_written_in_its_old_layout() {
+    let common = "struct R has drop, key { e: E }
+        fun init_module(owner: &signer) { move_to<R>(owner, pack R(pack E::Small(3u8))) }
+        entry fun tell() {
+            let bytes: vector<u8> = bcs::to_bytes<R>(borrow_global<R>(@0xcafe))
+            abort(cast_u64(*vec_borrow<u8>(&bytes, 1)))
+        }";
+    for (payload, value, expected) in [
+        ("exists<R>(@0xcafe) pop", "Small(4u8)", [Done, Aborted(4)]),
+        ("exists<R>(@0xcafe) pop", "Big(5u256)", [Refused(VALUE_SERIALIZATION_ERROR), Aborted(3)]),
+        ("", "Big(5u256)", [Done, Aborted(5)]),
+    ] {
+        let step = format!("public fun step() {{ *borrow_global_mut<R>(@0xcafe) = pack R(pack E::{value}) }}");
+        let outcomes = upgrade_midway(&format!("{OLD_ENUM} {common}"), payload, &format!("{NEW_ENUM} {common} {step}"));
+        assert_eq!(outcomes.unwrap(), expected, "{payload}, then {value}");
+    }
+}
+
+#[test]
+fn a_table_cannot_span_an_upgrade_that_adds_a_variant() {
+    let common = "struct R has key { items: table::Table<u8, E> }
+        fun init_module(owner: &signer) { move_to<R>(owner, pack R(table::new<u8, E>)) }
+        public fun step() { table::contains<u8, E>(borrow_field R.items(borrow_global<R>(@0xcafe)), 1u8) pop }
+        entry fun tell() {}";
+    let (old, new) = (format!("{OLD_ENUM} {common}"), format!("{NEW_ENUM} {common}"));
+    assert_eq!(upgrade_midway(&old, "step", &old).unwrap(), [Done, Done]);
+    assert_eq!(upgrade_midway(&old, "exists<R>(@0xcafe) pop", &new).unwrap(), [Done, Done]);
+    assert!(matches!(upgrade_midway(&old, "step", &new), Err(Error::Unsupported(_))));
+}
+
+#[test]
+fn a_type_from_a_failed_publication_is_forgotten() {
+    let mut developer = Developer::new();
+    let mut version = |declaration: &str, initializer: &str| {
+        let items =
+            format!("{declaration} entry fun id<T: copy>() {{}} fun init_module(s: &signer) {{ {initializer} }}");
+        developer.publication(&m(&items))
+    };
+    let failing = version("struct S has copy, key { n: u8 }", "id<S> move_to<S>(s, pack S(1u8)) abort(1)");
+    let first = version("struct S has key { a: u64, b: u64 }", "move_to<S>(s, pack S(1, 2))");
+    let second = version("struct S has copy, key { a: u64, b: u64 }", "");
+    let id = calls::entry(APPS, "m", "id", vec!["0xcafe::m::S".parse().unwrap()], vec![]);
+    let outcomes = developer.block(vec![failing, id.clone(), first, id.clone(), second, id]);
+    assert_eq!(outcomes, [Aborted(1), Refused(LINKER_ERROR), Done, Refused(CONSTRAINT_NOT_SATISFIED), Done, Done]);
+}
+
+#[test]
+fn the_framework_may_declare_natives_but_not_as_entries() {
+    let mut developer = Developer::new();
+    developer.chain.developer = developer.chain.root.clone();
+    let source = "module 0x1::extra { native fun absent() entry fun f() { absent } }";
+    assert_eq!(developer.publish(&source.replace("native", "entry native")), Refused(USER_DEFINED_NATIVE_NOT_ALLOWED));
+    assert_eq!(developer.publish(source), Done);
+    let call = calls::entry(monomove::bytecode::Address::ONE, "extra", "f", vec![], vec![]);
+    assert_eq!(developer.send(call), Refused(MISSING_DEPENDENCY));
 }
 
 #[test]

@@ -57,6 +57,8 @@ pub(crate) struct Globals {
     index: HashTable<u32>,
     keys: Vec<u8>,
     owners: u16,
+    /// The layouts that the first entries had at [`Session::pin_layouts`].
+    pinned: Vec<*const LayoutInfo>,
 }
 
 // SAFETY: the next session clears it before it looks at anything.
@@ -71,6 +73,7 @@ impl Globals {
         self.entries.clear();
         self.index.clear();
         self.keys.clear();
+        self.pinned.clear();
         self.owners = 0;
     }
 
@@ -115,6 +118,9 @@ impl<'b> Session<'_, 'b> {
         key: &[u8],
         layout: &'b Layout,
     ) -> VmResult<(Entry, Option<FirstLoad>)> {
+        if !self.worker.globals.pinned.is_empty() {
+            self.refuse_pinned_table(handle)?;
+        }
         let hash = hash_of((handle.0, key));
         let Globals { entries, index, keys, .. } = &mut self.worker.globals;
         let is_wanted = |at: &u32| {
@@ -180,6 +186,24 @@ impl<'b> Session<'_, 'b> {
             self.convert_entry(entry, layout)?;
         }
         Ok(entry)
+    }
+
+    /// Holds what the session has touched to its present layouts. Call it before switching to code with more variants:
+    /// AptosVM writes a value in the layout that it first had, and fails on a variant that is newer.
+    pub fn pin_layouts(&mut self) {
+        let Globals { entries, pinned, .. } = &mut self.worker.globals;
+        *pinned = entries.iter().map(|global| global.layout).collect();
+    }
+
+    /// AptosVM pins the layout of a table's keys too, and the session sees keys only as bytes.
+    #[cold]
+    fn refuse_pinned_table(&self, handle: &Address) -> VmResult<()> {
+        let Globals { entries, pinned, .. } = &self.worker.globals;
+        if entries[..pinned.len()].iter().any(|global| matches!(global.key, Key::Item(_)) && global.address == *handle)
+        {
+            return Err(VmError::unsupported("a table used both before and after an upgrade that adds a variant"));
+        }
+        Ok(())
     }
 
     /// Moves a value that another version of the code laid out into this one's layout.
@@ -266,6 +290,10 @@ impl<'b> Session<'_, 'b> {
     pub fn finish(mut self, region: &'b Region, effects: &mut Vec<Effect<'b>>) -> VmResult<()> {
         for entry in (0..self.worker.globals.entries.len() as u32).map(Entry) {
             let (heap, value) = (self.heap(), self.entry_value(entry));
+            if let (Some(value), Some(&pinned)) = (value, self.worker.globals.pinned.get(entry.0 as usize)) {
+                // SAFETY: only layouts that last for `'b` are stored.
+                heap.convert(value, unsafe { &*pinned }).map_err(|_| StatusCode::VALUE_SERIALIZATION_ERROR)?;
+            }
             let global = &*self.global(entry);
             let is_written = global.replaced || (global.owner != Owner::default() && heap.is_written(global.owner));
             let change = match (global.existed, value) {
@@ -294,7 +322,7 @@ fn freeze<'b>(region: &'b Region, value: ValueRef<'b>, key: &Key) -> VmResult<Fr
     let encoded = value.encode(&mut Vec::new(), &mut Encoding { holes: Some(&mut Vec::new()), ..Encoding::default() });
     encoded.and(frozen).map_err(|error| match (error, key) {
         (monomove_memory::ValueError::TooManyDeferred | monomove_memory::ValueError::Opaque, _) => error.into(),
-        (_, Key::Resource(_)) => StatusCode::INTERNAL_TYPE_ERROR.into(),
+        (_, Key::Resource(_)) => StatusCode::VALUE_SERIALIZATION_ERROR.into(),
         (_, Key::Item(_)) => StatusCode::VM_EXTENSION_ERROR.into(),
     })
 }
