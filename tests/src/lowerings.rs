@@ -44,7 +44,9 @@ impl fmt::Display for Difference {
         if limits != Some(GENEROUS) {
             write!(f, " with limits {limits:?}")?;
         }
-        for (label, Outcome { results, writes, execution_gas, io_gas }) in [("expected", &self.expected), ("found", &self.found)] {
+        for (label, Outcome { results, writes, execution_gas, io_gas }) in
+            [("expected", &self.expected), ("found", &self.found)]
+        {
             write!(f, "\n  {label:8} gas {execution_gas} + {io_gas}, {results:?}, writes {writes:?}")?;
         }
         Ok(())
@@ -112,7 +114,8 @@ impl Comparison {
             Err(other) => format!("{other:?}"),
         };
         let is_stale = ending.contains(STALE_REFERENCE);
-        let is_exhausted = [StatusCode::OUT_OF_GAS, StatusCode::MEMORY_LIMIT_EXCEEDED].iter().any(|code| code.name() == ending);
+        let is_exhausted =
+            [StatusCode::OUT_OF_GAS, StatusCode::MEMORY_LIMIT_EXCEEDED].iter().any(|code| code.name() == ending);
         *endings.entry(ending).or_default() += 1;
         if is_stale {
             return Ok(());
@@ -144,7 +147,8 @@ impl Comparison {
 
     /// Whether some call broke an invariant of the VM or met something that it does not support.
     pub fn saw_internal_errors(&self) -> bool {
-        let is_internal = |ending: &String| ["INVARIANT", "INTERNAL", "Unsupported"].iter().any(|it| ending.contains(it));
+        let is_internal =
+            |ending: &String| ["INVARIANT", "INTERNAL", "Unsupported"].iter().any(|it| ending.contains(it));
         self.endings.keys().any(|ending| is_internal(ending) && !ending.contains(STALE_REFERENCE))
     }
 }

@@ -143,7 +143,13 @@ impl<'s> Decoder<'s> {
     }
 
     /// The same, for a type as `module` writes it.
-    pub fn fields_in(&mut self, module: &CompiledModule, ty: &SignatureToken, arguments: &[TypeTag], bytes: &[u8]) -> Vec<Field> {
+    pub fn fields_in(
+        &mut self,
+        module: &CompiledModule,
+        ty: &SignatureToken,
+        arguments: &[TypeTag],
+        bytes: &[u8],
+    ) -> Vec<Field> {
         match (Walk { rest: bytes, fields: Vec::new(), budget: BUDGET }).resolve(module, ty, arguments) {
             Some(ty) => self.fields(&ty, bytes),
             None => vec![undecoded(bytes)],

@@ -124,7 +124,17 @@ impl Program {
         primitives.extend((0..rng.usize(1..4)).map(|_| Ty::Integer(Integer::random(rng))));
         primitives.extend(one_in(rng, 3).then_some(Ty::Address));
         let (risk, extremes) = ([0, 0, 5, 30, 200][rng.usize(..5)], [0, 30, 400][rng.usize(..3)]);
-        Self { owner, is_untidy: one_in(rng, 50), risk, extremes, primitives, data: vec![], globals: vec![], callees: vec![], closures: vec![] }
+        Self {
+            owner,
+            is_untidy: one_in(rng, 50),
+            risk,
+            extremes,
+            primitives,
+            data: vec![],
+            globals: vec![],
+            callees: vec![],
+            closures: vec![],
+        }
     }
 
     fn module(&mut self, rng: &mut Rng, home: &'static str) -> String {

@@ -4,7 +4,11 @@ use monomove::native::{Bytes, VmError};
 use monomove::{
     BlockConfig, Error, Executor, ExecutorConfig, StateError, StateView, Step, StorageUsage, UnsupportedKind,
 };
-use monomove::{ViewCall, bytecode::{Address, Identifier, ModuleName}, ledger::*};
+use monomove::{
+    ViewCall,
+    bytecode::{Address, Identifier, ModuleName},
+    ledger::*,
+};
 use monomove_assembler::Assembler;
 use monomove_sandbox::{Chain, Genesis, assembler, calls};
 use std::{num::NonZeroUsize, sync::LazyLock};
@@ -70,7 +74,9 @@ impl Trial {
             TransactionStatus::Keep(ExecutionStatus::MiscellaneousError(Some(code))) => {
                 Some(format!("fails {}", code.name()))
             }
-            TransactionStatus::Keep(ExecutionStatus::ExecutionFailure { location, .. }) => Some(format!("fails in {location}")),
+            TransactionStatus::Keep(ExecutionStatus::ExecutionFailure { location, .. }) => {
+                Some(format!("fails in {location}"))
+            }
             other => Some(format!("{other:?}")),
         });
         lines.push(format!("gas {gas}"));
