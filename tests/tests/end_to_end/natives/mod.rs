@@ -45,12 +45,6 @@ impl Trial {
         let mut chain = Chain::from_genesis(genesis, 1);
         let transaction = chain.accounts[0].sign(calls::script(&script, vec![], vec![]));
         let block = chain.block(vec![transaction]);
-        if let Ok(dir) = std::env::var("DUMP") {
-            static N: std::sync::atomic::AtomicU32 = std::sync::atomic::AtomicU32::new(0);
-            let n = N.fetch_add(1, std::sync::atomic::Ordering::SeqCst);
-            std::fs::write(format!("{dir}/{n}_txns"), encode(&vec![block.clone()]).unwrap()).unwrap();
-            std::fs::write(format!("{dir}/state"), encode(&chain.state).unwrap()).unwrap();
-        } // DUMP
         let auxiliary = block.persisted_auxiliary_infos.iter().map(|info| AuxiliaryInfo::new(*info, None)).collect();
         let transactions = check_block(block.transactions, NonZeroUsize::MIN);
         Self { state: chain.state, usage: StorageUsage::default(), transactions, auxiliary }
@@ -98,10 +92,6 @@ fn results_aborts_and_gas_are_those_of_aptos_vm() {
             continue;
         }
         let body = body.iter().map(|line| &line[1..]).collect::<Vec<_>>().join("\n");
-        if std::env::var("DUMP").is_ok() {
-            Trial::new(&body);
-            continue;
-        } // DUMP
         let outcome = Trial::new(&body).outcome(&mut executor);
         if !outcome.as_ref().is_ok_and(|lines| *lines == expected) {
             wrong.push(format!("{case}\nbut it gave {outcome:#?}"));
