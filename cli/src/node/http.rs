@@ -120,6 +120,8 @@ impl Http {
         let api_key = api_key.filter(|key| !key.is_empty());
         let is_token = api_key.iter().flat_map(|key| key.bytes()).all(|byte| byte.is_ascii_graphic());
         anyhow::ensure!(is_token, "{API_KEY_VARIABLE} has characters that a header cannot carry");
+        // This fails only if it has been done before.
+        drop(rustls::crypto::ring::default_provider().install_default());
         // A redirect is not followed, so that the key goes nowhere but to the URL given.
         let config = Agent::config_builder()
             .max_redirects(0)
