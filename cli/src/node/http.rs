@@ -121,6 +121,7 @@ impl Http {
         let is_token = api_key.iter().flat_map(|key| key.bytes()).all(|byte| byte.is_ascii_graphic());
         anyhow::ensure!(is_token, "{API_KEY_VARIABLE} has characters that a header cannot carry");
         // This fails only if it has been done before.
+        #[allow(deprecated, reason = "ring lacks post-quantum key exchange, which public data can do without")]
         drop(rustls::crypto::ring::default_provider().install_default());
         // A redirect is not followed, so that the key goes nowhere but to the URL given.
         let config = Agent::config_builder()

@@ -284,3 +284,17 @@ fn the_real_framework_replays_and_captures() {
         .ends(0, &[" 0 differ, 0 unsupported", "taken from the record for 1 block"]);
     folder.run("replay txns --state state --expect expected.jsonl").ends(0, &["all as expected"]);
 }
+
+#[test]
+fn an_https_node_is_met_with_tls() {
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let command = format!("replay --node https://{} --from 1 --to 2 --retries 0", listener.local_addr().unwrap());
+    let server = thread::spawn(move || {
+        let mut record_type = [0];
+        std::io::Read::read_exact(&mut listener.accept().unwrap().0, &mut record_type).unwrap();
+        record_type
+    });
+    Folder::new().run(&command).ends(4, &["https://127.0.0.1"]);
+    const HANDSHAKE: u8 = 22;
+    assert_eq!(server.join().unwrap(), [HANDSHAKE]);
+}

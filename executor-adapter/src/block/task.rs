@@ -179,7 +179,7 @@ impl<'m, 'b> ExecutorTask<'m> for Task<'m, 'b, '_> {
     fn sender(&self, index: usize) -> Option<u64> {
         let (signed, _) = self.batch.transactions[index].user()?;
         // Orderless transactions of one sender need not conflict.
-        let words = signed.raw.payload.nonce().is_none().then(|| signed.raw.sender.0.as_chunks().0)?;
+        let words = signed.raw.payload.nonce().is_none().then_some(signed.raw.sender.0.as_chunks().0)?;
         Some(words.iter().fold(0, |digest, word| digest ^ u64::from_le_bytes(*word)))
     }
 

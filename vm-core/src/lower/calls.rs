@@ -104,7 +104,8 @@ impl<'a> Translator<'a> {
     pub(super) fn pass_arguments(&mut self, count: usize) -> VmResult<u32> {
         let first = self.first_of(count)?;
         if self.variety.checked {
-            for argument in self.stack[first..].to_vec().into_iter().filter(|argument| argument.ty.is_reference) {
+            let references: Vec<_> = self.stack[first..].iter().copied().filter(|it| it.ty.is_reference).collect();
+            for argument in references {
                 self.place_of(argument, false)?;
             }
         }

@@ -205,7 +205,8 @@ impl<'a> Translator<'a> {
 
     /// Gives the memory of the locals back, as the precise lowering does on return.
     pub(super) fn release_locals(&mut self) {
-        for (index, local) in self.locals[self.body.first_local..].to_vec().into_iter().enumerate() {
+        let locals = self.locals[self.body.first_local..].to_vec();
+        for (index, local) in locals.into_iter().enumerate() {
             if !local.ty.is_reference && (local.flag.is_some() || self.body.valid.contains(index)) {
                 self.release_value(Place::in_frame(local.slot), local.ty, local.flag);
             }
@@ -214,7 +215,8 @@ impl<'a> Translator<'a> {
 
     /// Notes the references that the verifier has released at this block, but that AptosVM may still count.
     pub(super) fn note_lingering(&mut self, uncertain: super::flow::LocalSet) {
-        for (index, local) in self.locals[self.body.first_local..].to_vec().into_iter().enumerate() {
+        let locals = self.locals[self.body.first_local..].to_vec();
+        for (index, local) in locals.into_iter().enumerate() {
             if local.ty.is_reference && uncertain.contains(index) {
                 self.service(Service::Linger, 0, local.slot, local.flag.unwrap_or(NO_SLOT), 0, 0);
             }

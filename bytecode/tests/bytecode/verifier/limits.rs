@@ -2,7 +2,8 @@ use super::*;
 
 #[test]
 fn each_limit_is_met_and_not_passed() {
-    let cases: [(fn(usize) -> String, usize, StatusCode); 8] = [
+    type Source = fn(usize) -> String;
+    let cases: [(Source, usize, StatusCode); 8] = [
         (|n| format!("fun f<{} Z>() {{}}", many("T#,", n - 1)), 32, TOO_MANY_TYPE_PARAMETERS),
         (|n| format!("fun f({} z: u8) {{}}", many("a#: u8,", n - 1)), 128, TOO_MANY_PARAMETERS),
         (|n| format!("fun f(a: {}u8{}) {{}}", "vector<".repeat(n - 1), " >".repeat(n - 1)), 20, TOO_MANY_TYPE_NODES),
