@@ -1,6 +1,6 @@
 //! The sizes of a value: for gas, and as BCS.
 
-use crate::{DeferredId, DeferredKind, Kind, Signer, ValueError, ValueRef, ValueResult, encode::uleb128_len};
+use crate::{DeferredId, DeferredKind, IntType, Kind, LayoutInfo, Signer, ValueError, ValueRef, ValueResult, encode::uleb128_len};
 
 /// The most levels of a value that is copied, compared or serialized. Sizing allows one more.
 pub const MAX_VALUE_DEPTH: u32 = 128;
@@ -30,16 +30,16 @@ impl Measure {
 
     /// `above` is the number of levels above the value.
     #[inline(always)]
-    fn visit(&mut self, value: ValueRef<'_>, above: u32) -> ValueResult<()> {
+    fn visit<const COMPARED: bool>(&mut self, value: ValueRef<'_>, above: u32) -> ValueResult<()> {
         let layout = value.layout();
         match (layout.fixed_len, layout.fixed_units()) {
             (Some(len), Some(units)) => self.add(len, units, above.saturating_add(layout.depth())),
-            _ => self.visit_parts(value, above + 1)?,
+            _ => self.visit_parts::<COMPARED>(value, above + 1)?,
         }
         Ok(())
     }
 
-    fn visit_parts(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
+    fn visit_parts<const COMPARED: bool>(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
         if depth > MAX_VALUE_DEPTH + 1 {
             return Err(ValueError::Depth);
         }
@@ -52,14 +52,14 @@ impl Measure {
                 self.add(uleb128_len(count), 0, 0);
                 match (element.fixed_len, element.fixed_units()) {
                     _ if count == 0 => {}
-                    (Some(len), _) if element.is_primitive() => {
+                    (Some(len), _) if element.is_primitive() && !(COMPARED && is_compared_unpacked(element)) => {
                         self.add(len * count, element.packed_units().saturating_mul(count), 0);
                     }
                     (Some(len), Some(units)) => {
                         let depth = depth.saturating_add(element.depth());
                         self.add(len.saturating_mul(count), units.saturating_mul(count), depth);
                     }
-                    _ => elements.try_for_each(|element| self.visit_parts(element, depth + 1))?,
+                    _ => elements.try_for_each(|element| self.visit_parts::<COMPARED>(element, depth + 1))?,
                 }
                 return Ok(());
             }
@@ -90,16 +90,38 @@ impl Measure {
             }
             _ => return Err(ValueError::Opaque),
         };
-        fields.try_for_each(|field| self.visit(field, depth))
+        fields.try_for_each(|field| self.visit::<COMPARED>(field, depth))
     }
+}
+
+/// AptosVM prices a comparison of these elements as if they were not packed.
+fn is_compared_unpacked(element: &LayoutInfo) -> bool {
+    matches!(element.kind(), Kind::Int(IntType::U16 | IntType::U32 | IntType::U256))
 }
 
 impl ValueRef<'_> {
     /// Walks the value. Vectors of fixed-size elements take constant time.
     #[inline]
     pub fn measure(self) -> ValueResult<Measure> {
+        self.measure_as::<false>()
+    }
+
+    /// The value's size in the price of `==` and of ordering.
+    #[inline]
+    pub fn compared_size(self) -> ValueResult<u64> {
+        Ok(self.measure_as::<true>()?.abstract_size)
+    }
+
+    /// Whether the value is shallow enough to be read through a reference. What is not a container is reached
+    /// through its parent, which counts as a level.
+    pub fn is_readable_at(self, depth: u32) -> bool {
+        depth + u32::from(matches!(self.layout().kind(), Kind::Function(_))) <= MAX_VALUE_DEPTH
+    }
+
+    #[inline]
+    fn measure_as<const COMPARED: bool>(self) -> ValueResult<Measure> {
         let mut measure = Measure::default();
-        measure.visit(self, 0)?;
+        measure.visit::<COMPARED>(self, 0)?;
         if measure.depth > MAX_VALUE_DEPTH + 1 { Err(ValueError::Depth) } else { Ok(measure) }
     }
 

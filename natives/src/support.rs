@@ -67,7 +67,7 @@ pub(crate) fn with_buffer<'a, T>(
 #[inline]
 pub(crate) fn check_copy_depth(value: ValueRef<'_>) -> VmResult<()> {
     let layout = value.layout();
-    if (layout.has_closures() || layout.depth() > MAX_VALUE_DEPTH) && value.measure()?.depth > MAX_VALUE_DEPTH {
+    if (layout.has_closures() || layout.depth() > MAX_VALUE_DEPTH) && !value.is_readable_at(value.measure()?.depth) {
         return Err(ValueError::Depth.into());
     }
     Ok(())

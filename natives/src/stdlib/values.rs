@@ -27,7 +27,7 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
 
 fn compare(link: &Link<'_>, gas: Gas) -> Bound {
     link.body::<(AnyRef, AnyRef), Owned>(move |cx, (left, right)| {
-        cx.charge(gas.compare + gas.compare_per_unit * left.abstract_size()?.saturating_add(right.abstract_size()?))?;
+        cx.charge(gas.compare + gas.compare_per_unit * left.compared_size()?.saturating_add(right.compared_size()?))?;
         let variant = match left.compare(right)? {
             Ordering::Less => 0,
             Ordering::Equal => 1,

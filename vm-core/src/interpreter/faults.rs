@@ -77,21 +77,20 @@ impl Session<'_, '_> {
         }
         let (function, dispatcher, caller) =
             (lowered.function_of(site.scope), self.dispatcher(), self.positions().nth(1));
-        error.map_failure(|failure| match (site.blame, lowered.callee(site), dispatcher, caller) {
-            _ if failure.location != Location::Undefined => {}
-            (Blame::Native, Some(native), ..) | (Blame::Frame | Blame::Caller, _, Some(native), _) => {
-                locate(failure, native, 0)
+        // Errors of the verifier's kind lose their code in a body, and in making any frame but the first.
+        let loses_code = code.status_type() == StatusType::Verification
+            && code != StatusCode::DEPENDENCY_LIMIT_REACHED
+            && (site.blame == Blame::Instruction || (site.blame == Blame::Frame && caller.is_some()));
+        error.map_failure(|failure| {
+            if loses_code {
+                failure.code = StatusCode::VERIFICATION_ERROR;
             }
-            (Blame::Caller, _, _, Some(Position { lowered, ip, .. })) => {
-                locate(failure, lowered.function_of(0), lowered.site(ip).offset)
-            }
-            (Blame::Loader | Blame::Frame | Blame::Caller, ..) => {}
-            (blame, ..) => {
-                locate(failure, function, site.offset);
-                let is_limit = code == StatusCode::DEPENDENCY_LIMIT_REACHED;
-                if blame == Blame::Instruction && code.status_type() == StatusType::Verification && !is_limit {
-                    failure.code = StatusCode::VERIFICATION_ERROR;
-                }
+            match (site.blame, lowered.callee(site), dispatcher, caller) {
+                _ if failure.location != Location::Undefined => {}
+                (Blame::Native, Some(native), ..) | (Blame::Frame | Blame::Caller, _, Some(native), _) => locate(failure, native, 0),
+                (Blame::Caller, _, _, Some(Position { lowered, ip, .. })) => locate(failure, lowered.function_of(0), lowered.site(ip).offset),
+                (Blame::Loader | Blame::Frame | Blame::Caller, ..) => {}
+                _ => locate(failure, function, site.offset),
             }
         })
     }

@@ -210,12 +210,18 @@ impl Session<'_, '_> {
     unsafe fn copy(&mut self, ip: Ip, fp: Fp) -> VmResult<()> {
         // SAFETY: the place holds a valid value of the record's layout, and `a` has room for one.
         unsafe {
-            let (Sized { layout, price }, source) = (ip.record(), fp.place(ip.d != 0, ip.b, ip.c).0);
+            let (Sized { layout, price }, source) = (ip.record(), fp.place(ip.d & 1 != 0, ip.b, ip.c).0);
             if self.is_metered() {
-                let measure = ValueRef::from_raw(source, layout).measure()?;
+                let value = ValueRef::from_raw(source, layout);
+                let measure = value.measure()?;
+                // A local is copied and then charged for. A reference is charged for and then read.
+                let is_local = ip.d & 2 != 0;
+                if is_local && measure.depth > MAX_VALUE_DEPTH {
+                    return Err(ValueError::Depth.into());
+                }
                 self.worker.meter.use_memory(measure.abstract_size.saturating_sub(layout.own_units()))?;
                 self.charge_by_size(*price, measure.abstract_size)?;
-                if measure.depth > MAX_VALUE_DEPTH {
+ if !is_local && !value.is_readable_at(measure.depth) {
                     return Err(ValueError::Depth.into());
                 }
             }
@@ -230,16 +236,15 @@ impl Session<'_, '_> {
     unsafe fn equal(&mut self, ip: Ip, fp: Fp) -> VmResult<()> {
         let (negated, by_value) = (ip.d & 1 != 0, ip.d & 2 == 0);
         // SAFETY: `b` and `c` are valid values of the record's layout, or references to such.
-        let (Sized { layout, price }, [left, right]) = unsafe {
+        let (Sized { price, .. }, [left, right]) = unsafe {
             let record = ip.record::<Sized>();
             (record, [ip.b, ip.c].map(|slot| ValueRef::from_raw(fp.place(by_value, slot, 0).0, &record.layout)))
         };
         if self.is_metered() {
-            let units = left.abstract_size()?.saturating_add(right.abstract_size()?);
             if by_value && self.is_precise() {
-                self.worker.meter.release_memory(units.saturating_sub(layout.own_units().saturating_mul(2)));
+                self.worker.meter.release_memory(left.heap_size()?.saturating_add(right.heap_size()?));
             }
-            self.charge_by_size(*price, units)?;
+            self.charge_by_size(*price, left.compared_size()?.saturating_add(right.compared_size()?))?;
         }
         let is_equal = if by_value { left.equals(right) } else { left.equals_behind_references(right) }?;
         // SAFETY: `a` has room for a word.

@@ -11,6 +11,7 @@ use crate::code::{Dependency, ModuleId};
 use crate::gas::{Charge, Linear};
 use crate::interpreter::MAX_FAST_DEPTH;
 use crate::{Type, VmResult};
+use monomove_bytecode::Bytecode;
 
 /// What a block of unmetered code takes from the tank, so that a loop comes back to poll the host.
 const TICK: u64 = 1 << 14;
@@ -109,7 +110,8 @@ impl<'a> Translator<'a> {
     /// Pushes a copy that is priced when it is made.
     pub(super) fn copy_by_size(&mut self, place: Place, ty: Ty<'a>) {
         let record = self.sized(ty);
-        self.compute(Op::Service(Service::Copy), ty, place.slot, place.offset, place.direct.into(), record);
+        let flags = u32::from(place.direct) | u32::from(matches!(self.instruction(), Bytecode::CopyLoc(_))) << 1;
+self.compute(Op::Service(Service::Copy), ty, place.slot, place.offset, flags, record);
     }
 
     pub(super) fn release(&mut self, units: u64) {

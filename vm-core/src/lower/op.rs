@@ -206,7 +206,7 @@ pub(crate) enum Service {
     EqualBytes,
     /// Of `b` and `c`, by a [`Sized`] record. `d` has 1 for `!=` and 2 for references.
     Equal,
-    /// A copy of the value at the place, which is direct if `d`, by a [`Sized`] record.
+    /// A copy of the value at the place, by a [`Sized`] record. `d` has 1 if the place is direct and 2 for a local.
     Copy,
     /// Boxes the `b` bytes at `a`, with tag `c`.
     Box,
