@@ -1,28 +1,46 @@
 //! Append-only storage that many workers fill at once, addressed by 32-bit indices.
+//!
+//! Every read of the map goes through here several times, so an entry is one load away from its index.
+#![allow(unsafe_code)]
 
 use crossbeam_utils::CachePadded;
-use std::sync::{
-    OnceLock,
-    atomic::{AtomicU32, Ordering::Relaxed},
+use std::{
+    cell::UnsafeCell,
+    mem::MaybeUninit,
+    sync::{
+        OnceLock,
+        atomic::{
+            AtomicBool, AtomicU32,
+            Ordering::{AcqRel, Acquire, Relaxed, Release},
+        },
+    },
 };
 
-const CHUNK: usize = 128;
-/// Each shelf holds twice as many chunks as the one before, so a small arena is cheap to make.
-const FIRST_SHELF: usize = 32;
-const SHELVES: usize = 20;
+/// How many indices a worker takes at a time.
+const CHUNK: usize = 64;
+/// Each shelf is twice as long as the one before, so a small arena is cheap to make.
+const SHELVES: usize = (u32::BITS - CHUNK.ilog2()) as usize;
 
-type Chunk<T> = Box<[OnceLock<T>; CHUNK]>;
-type Shelf<T> = Box<[OnceLock<Chunk<T>>]>;
-
-fn empty_slots<T>(count: usize) -> Box<[OnceLock<T>]> {
-    (0..count).map(|_| OnceLock::new()).collect()
+/// All zeros is an empty slot.
+struct Slot<T> {
+    is_filled: AtomicBool,
+    entry: UnsafeCell<MaybeUninit<T>>,
 }
 
-/// A chunk's shelf, and its place there.
-#[inline]
-fn locate(chunk: usize) -> (usize, usize) {
-    let shelf = (chunk / FIRST_SHELF + 1).ilog2() as usize;
-    (shelf, chunk + FIRST_SHELF - (FIRST_SHELF << shelf))
+impl<T> Drop for Slot<T> {
+    fn drop(&mut self) {
+        if *self.is_filled.get_mut() {
+            // SAFETY: the slot is filled.
+            unsafe { self.entry.get_mut().assume_init_drop() };
+        }
+    }
+}
+
+/// An index's shelf, and its place there.
+#[inline(always)]
+fn locate(index: u32) -> (usize, usize) {
+    let shifted = index as usize + CHUNK;
+    ((shifted.ilog2() - CHUNK.ilog2()) as usize, shifted - (1 << shifted.ilog2()))
 }
 
 /// Which of the engine's threads is at work. The calling thread is number 0.
@@ -32,10 +50,13 @@ pub struct WorkerId(pub usize);
 /// Entries never move, and live as long as the arena. Each worker fills chunks of its own, so that
 /// appending shares no cache line. Index 0 is never used, and stands for "none" in links.
 pub(crate) struct Arena<T> {
-    shelves: [OnceLock<Shelf<T>>; SHELVES],
+    shelves: [OnceLock<Box<[Slot<T>]>>; SHELVES],
     cursors: Box<[CachePadded<AtomicU32>]>,
     chunks: CachePadded<AtomicU32>,
 }
+
+// SAFETY: a slot is written once, by the one thread that drew its index, and is read only after that is published.
+unsafe impl<T: Send + Sync> Sync for Arena<T> {}
 
 impl<T> Arena<T> {
     pub(crate) fn new(workers: usize) -> Self {
@@ -43,39 +64,52 @@ impl<T> Arena<T> {
         Self { shelves: Default::default(), cursors, chunks: CachePadded::default() }
     }
 
-    #[inline]
-    fn slot(&self, index: u32) -> Option<&OnceLock<T>> {
-        let (shelf, place) = locate(index as usize / CHUNK);
-        Some(&self.shelves.get(shelf)?.get()?.get(place)?.get()?[index as usize % CHUNK])
+    #[inline(always)]
+    fn slot(&self, index: u32) -> Option<&Slot<T>> {
+        let (shelf, place) = locate(index);
+        self.shelves.get(shelf)?.get()?.get(place)
     }
 
     /// The entry at an index that `push` returned.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get(&self, index: u32) -> &T {
-        self.slot(index).and_then(OnceLock::get).expect("an id is used only with the map that made it")
+        let slot = self.slot(index).filter(|slot| slot.is_filled.load(Acquire));
+        let slot = slot.expect("an id is used only with the map that made it");
+        // SAFETY: the slot is filled, and is never written again.
+        unsafe { (*slot.entry.get()).assume_init_ref() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push(&self, worker: WorkerId, value: T) -> u32 {
+        let index = self.draw(worker);
+        let slot = self.slot(index).expect("a chunk's shelf is made when it is claimed");
+        // SAFETY: `draw` gives each index once, and nobody reads the entry before the flag is set.
+        unsafe { (*slot.entry.get()).write(value) };
+        slot.is_filled.store(true, Release);
+        index
+    }
+
+    /// An index that nobody else gets, even if two threads pass for one worker.
+    #[inline(always)]
+    fn draw(&self, worker: WorkerId) -> u32 {
         let cursor = &self.cursors[worker.0];
-        let mut index = cursor.load(Relaxed);
-        if (index as usize).is_multiple_of(CHUNK) {
-            index = self.claim_chunk();
+        let index = cursor.load(Acquire);
+        if (index as usize).is_multiple_of(CHUNK) || cursor.compare_exchange(index, index + 1, AcqRel, Relaxed).is_err()
+        {
+            return self.claim_chunk(cursor);
         }
-        cursor.store(index + 1, Relaxed);
-        let filled = self.slot(index).is_some_and(|slot| slot.set(value).is_ok());
-        assert!(filled, "a worker id is used by one thread at a time");
         index
     }
 
     #[cold]
-    fn claim_chunk(&self) -> u32 {
-        let chunk = self.chunks.fetch_add(1, Relaxed) as usize;
-        let (shelf, place) = locate(chunk);
-        let chunks = self.shelves.get(shelf).expect("a map is dropped before it has 2^32 entries");
-        chunks.get_or_init(|| empty_slots(FIRST_SHELF << shelf))[place]
-            .get_or_init(|| empty_slots(CHUNK).try_into().unwrap_or_else(|_| unreachable!("the length is CHUNK")));
-        (chunk * CHUNK).max(1) as u32
+    fn claim_chunk(&self, cursor: &AtomicU32) -> u32 {
+        let first = self.chunks.fetch_add(1, Relaxed).checked_mul(CHUNK as u32).filter(|first| *first < 1 << 31);
+        let first = first.expect("a map is dropped before it has 2^31 entries").max(1);
+        let (shelf, _) = locate(first);
+        // SAFETY: all zeros is a valid, empty slot.
+        self.shelves[shelf].get_or_init(|| unsafe { Box::new_zeroed_slice(CHUNK << shelf).assume_init() });
+        cursor.store(first + 1, Release);
+        first
     }
 
     /// An upper bound on the number of entries.
@@ -85,6 +119,6 @@ impl<T> Arena<T> {
 
     /// The bytes taken by the claimed chunks.
     pub(crate) fn bytes(&self) -> usize {
-        self.claimed() * size_of::<OnceLock<T>>()
+        self.claimed() * size_of::<Slot<T>>()
     }
 }

@@ -129,13 +129,14 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
 
     /// Reads a cell. If the transaction that wrote it last is running again, waits for the new value.
     #[inline]
-    pub fn read(&mut self, cell: CellId, reliance: Reliance) -> (VersionId, &'m V) {
+    pub fn read(&mut self, cell: CellId, reliance: impl FnOnce(&V) -> Reliance) -> (VersionId, &'m V) {
         let (mut id, mut version) = self.map.version_before(cell, self.position);
         if let Some(scheduler) = self.speculation {
             while version.is(Standing::Estimate) && scheduler.wait_for_commit(version.writer) {
                 (id, version) = self.map.version_before(cell, self.position);
             }
         }
+        let reliance = reliance(&version.value);
         self.note(Read { cell, version: id, reliance });
         if reliance == Reliance::Whole {
             self.footprint.latest_writer = self.footprint.latest_writer.max(version.writer);

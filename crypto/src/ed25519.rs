@@ -1,6 +1,8 @@
 //! Ed25519 with strict verification, and its k-of-n form.
 
-use curve25519_dalek::Scalar;
+use curve25519_dalek::{Scalar, constants::EIGHT_TORSION};
+use ed25519_dalek::Verifier;
+use std::sync::LazyLock;
 
 /// Bytes in a public key.
 pub const KEY_BYTES: usize = 32;
@@ -25,7 +27,11 @@ impl PublicKey {
 
     /// Verifies without the cofactor, refusing a key or an R of small order.
     pub fn verifies(&self, message: &[u8], signature: &Signature) -> bool {
-        self.0.verify_strict(message, &signature.0).is_ok()
+        // A signature verifies only if R is in its canonical form, so that need not be decompressed to tell its order.
+        static SMALL_ORDER: LazyLock<[[u8; 32]; 8]> = LazyLock::new(|| EIGHT_TORSION.map(|point| point.compress().0));
+        !self.has_small_order()
+            && !SMALL_ORDER.contains(signature.0.r_bytes())
+            && self.0.verify(message, &signature.0).is_ok()
     }
 }
 

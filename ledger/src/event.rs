@@ -67,7 +67,8 @@ impl ContractEvent {
     /// The bytes that gas and limits count for the event.
     pub fn size(&self) -> Result<usize, EncodeError> {
         const KEY_AND_NUMBER: usize = 48;
-        Ok(self.stream.map_or(0, |_| KEY_AND_NUMBER) + encoded_size(self.type_tag())? + self.data.len())
+        let tag = small_tag_size(self.type_tag(), 4).map_or_else(|| encoded_size(self.type_tag()), Ok)?;
+        Ok(self.stream.map_or(0, |_| KEY_AND_NUMBER) + tag + self.data.len())
     }
 
     /// Whether the event's type is `0x1::module::name`.
@@ -89,6 +90,23 @@ impl ContractEvent {
         static DOMAIN: Domain = Domain::new("ContractEvent");
         DOMAIN.hash_value(self)
     }
+}
+
+/// The BCS length of a usual tag, without going through Serde. All its lengths take one byte.
+fn small_tag_size(tag: &TypeTag, levels: u32) -> Option<usize> {
+    let sized = |len: usize| (len < 0x80).then_some(1 + len);
+    Some(
+        1 + match tag {
+            TypeTag::Vector(element) => small_tag_size(element, levels.checked_sub(1)?)?,
+            TypeTag::Struct(tag) => {
+                let levels = levels.checked_sub(1).filter(|_| tag.type_args.len() < 0x80)?;
+                let arguments: Option<usize> = tag.type_args.iter().map(|tag| small_tag_size(tag, levels)).sum();
+                size_of::<Address>() + sized(tag.module.len())? + sized(tag.name.len())? + 1 + arguments?
+            }
+            TypeTag::Function(_) => return None,
+            _ => 0,
+        },
+    )
 }
 
 /// The `event_root_hash` that the chain records for a transaction's events.

@@ -1,6 +1,6 @@
 //! Equality and ordering.
 
-use crate::{Kind, MAX_VALUE_DEPTH, ValueError, ValueRef, ValueResult, View};
+use crate::{IntType, Kind, MAX_VALUE_DEPTH, ValueError, ValueRef, ValueResult, View};
 use std::cmp::Ordering;
 
 impl ValueRef<'_> {
@@ -83,13 +83,19 @@ fn compare(left: ValueRef<'_>, right: ValueRef<'_>, depth: u32) -> ValueResult<O
     if depth > MAX_VALUE_DEPTH {
         return Err(ValueError::Depth);
     }
+    // The usual keys of ordered maps.
+    match left.layout().kind() {
+        Kind::Int(IntType::U64) => return Ok(left.get::<u64>()?.cmp(&right.get()?)),
+        Kind::Int(IntType::U128) => return Ok(left.get::<u128>()?.cmp(&right.get()?)),
+        Kind::Struct(_) => return in_order(left.variant()?.1, right.variant()?.1, depth + 1),
+        _ => {}
+    }
     Ok(match (left.view()?, right.view()?) {
         (View::Bool(l), View::Bool(r)) => l.cmp(&r),
         (View::U8(l), View::U8(r)) => l.cmp(&r),
         (View::U16(l), View::U16(r)) => l.cmp(&r),
         (View::U32(l), View::U32(r)) => l.cmp(&r),
-        (View::U64(l), View::U64(r)) => l.cmp(&r),
-        (View::U128(l), View::U128(r)) => l.cmp(&r),
+
         (View::U256(l), View::U256(r)) => l.cmp(&r),
         (View::I8(l), View::I8(r)) => l.cmp(&r),
         (View::I16(l), View::I16(r)) => l.cmp(&r),
@@ -108,7 +114,7 @@ fn compare(left: ValueRef<'_>, right: ValueRef<'_>, depth: u32) -> ValueResult<O
             (Ok(l), Ok(r)) => l.cmp(r),
             _ => in_order(l.clone(), r, depth + u32::from(!l.layout().is_primitive()))?,
         },
-        (View::Struct(l), View::Struct(r)) => in_order(l, r, depth + 1)?,
+
         (View::Variant(left_tag, l), View::Variant(right_tag, r)) => match left_tag.cmp(&right_tag) {
             Ordering::Equal => in_order(l, r, depth + 1)?,
             order => order,

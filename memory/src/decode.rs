@@ -1,5 +1,6 @@
 //! BCS to flat value.
 
+use crate::plan::{Part, Run, Step};
 use crate::raw::{self, ClosureHeader, Header};
 use crate::{AbstractSizes, ClosureTarget, DeferredId, DeferredKind, DeferredValue, FoundField, Kind, LayoutInfo};
 use crate::{MAX_DEFERRED_FIELDS, Region, Scalar, Signer, Signers, ValueError, ValueResult, Variant, closure};
@@ -104,6 +105,29 @@ impl Decoder<'_, '_> {
         Ok(())
     }
 
+    #[inline(always)]
+    unsafe fn run(&mut self, fields: *mut u8, run: Run) -> ValueResult<()> {
+        let bytes = self.input.take(run.len as usize)?;
+        if run.ends_in_bool && bytes.last().is_some_and(|byte| *byte > 1) {
+            return Err(ValueError::Malformed);
+        }
+        // SAFETY: the run lies within the fields, and its last primitive takes a whole word there.
+        unsafe {
+            let (place, source) = (fields.add(run.offset as usize), bytes.as_ptr());
+            match bytes.len() {
+                1 => place.cast::<u64>().write(bytes[0].into()),
+                8 => place.copy_from_nonoverlapping(source, 8),
+                16 => place.copy_from_nonoverlapping(source, 16),
+                32 => place.copy_from_nonoverlapping(source, 32),
+                len => {
+                    place.cast::<u64>().add((len - 1) / 8).write(0);
+                    place.copy_from_nonoverlapping(source, len);
+                }
+            }
+        }
+        Ok(())
+    }
+
     unsafe fn parts(&mut self, value: *mut u8, layout: &LayoutInfo, depth: u32) -> ValueResult<()> {
         if depth > MAX_DEPTH {
             return Err(ValueError::Depth);
@@ -122,8 +146,13 @@ impl Decoder<'_, '_> {
                     let variant = aggregate.variants.get(tag).ok_or(ValueError::Malformed)?;
                     let tag = u16::try_from(tag).map_err(|_| ValueError::Malformed)?;
                     let fields = raw::start(value, layout, tag, variant.size, self.region, self.owned);
-                    for field in &variant.fields {
-                        self.value(fields.add(field.offset as usize), &field.layout, depth + 1)?;
+                    for step in &variant.plan().steps {
+                        match step {
+                            Step::Run(run) => self.run(fields, *run)?,
+                            Step::Part(Part { offset, below, layout }) => {
+                                self.parts(fields.add(*offset as usize), layout, depth + below)?
+                            }
+                        }
                     }
                 }
                 Kind::Signer => {

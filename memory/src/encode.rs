@@ -1,5 +1,6 @@
 //! Flat value to BCS.
 
+use crate::value::{Piece, Planned};
 use crate::{DeferredId, Hole, Kind, MAX_DEFERRED_FIELDS, MAX_VALUE_DEPTH, Signer, ValueError, ValueRef, ValueResult};
 
 /// How signers are written and read.
@@ -33,7 +34,7 @@ pub fn write_uleb128(out: &mut Vec<u8>, mut number: usize) {
 
 #[inline]
 pub(crate) fn uleb128_len(number: u64) -> u64 {
-    u64::from((number | 1).ilog2() / 7 + 1)
+    if number < 0x80 { 1 } else { u64::from(number.ilog2() / 7 + 1) }
 }
 
 impl<'a> ValueRef<'a> {
@@ -64,41 +65,73 @@ struct Encoder<'a, 'b> {
 }
 
 impl Encoder<'_, '_> {
+    /// The common widths get copies of a known length.
+    #[inline(always)]
+    fn bytes(&mut self, bytes: &[u8]) {
+        match bytes.len() {
+            1 => self.out.push(bytes[0]),
+            8 => self.out.extend_from_slice(&bytes[..8]),
+            16 => self.out.extend_from_slice(&bytes[..16]),
+            32 => self.out.extend_from_slice(&bytes[..32]),
+            _ => self.out.extend_from_slice(bytes),
+        }
+    }
+
+    /// Vectors of primitives are common enough to need no call.
     #[inline(always)]
     fn value(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
-        let layout = value.layout();
-        let shallow = depth.saturating_add(layout.depth()) <= MAX_VALUE_DEPTH + 1;
-        match value.plain_bytes() {
-            // The common widths get copies of a known length.
-            Some(&[byte]) if shallow => self.out.push(byte),
-            Some(bytes) if shallow && layout.dense && bytes.len() == 8 => self.out.extend_from_slice(&bytes[..8]),
-            Some(bytes) if shallow && (layout.dense || layout.is_primitive()) => self.out.extend_from_slice(bytes),
-            _ => return self.parts(value, depth, shallow),
+        if let (Kind::Vector(_), 1, true) = (value.layout().kind(), value.layout().depth(), depth <= MAX_VALUE_DEPTH) {
+            let elements = value.elements()?;
+            write_uleb128(self.out, elements.len());
+            self.out.extend_from_slice(elements.plain_bytes().unwrap_or_default());
+            return Ok(());
+        }
+        self.parts(value, depth)
+    }
+
+    #[inline(always)]
+    fn fields(&mut self, fields: Planned<'_>, depth: u32) -> ValueResult<()> {
+        for piece in fields.pieces() {
+            match piece {
+                Piece::Bytes(bytes) => self.bytes(bytes),
+                Piece::Value(part, below) => self.value(part, depth + below)?,
+            }
         }
         Ok(())
     }
 
-    fn parts(&mut self, value: ValueRef<'_>, depth: u32, shallow: bool) -> ValueResult<()> {
+    fn parts(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
         if depth > MAX_VALUE_DEPTH {
             return Err(ValueError::Depth);
         }
+        // Levels may be skipped only where none of them can be too deep.
+        let shallow = depth.saturating_add(value.layout().depth()) <= MAX_VALUE_DEPTH + 1;
         match value.layout().kind() {
+            Kind::Bool | Kind::Int(_) | Kind::Address => self.bytes(value.plain_bytes().unwrap_or_default()),
             Kind::Vector(element) => {
                 let mut elements = value.elements()?;
                 write_uleb128(self.out, elements.len());
-                match elements.plain_bytes() {
-                    Some(bytes) if shallow && (element.dense || element.is_primitive()) => {
+                match (elements.plain_bytes(), element.kind()) {
+                    (Some(bytes), _) if shallow && (element.dense || element.is_primitive()) => {
                         self.out.extend_from_slice(bytes)
+                    }
+                    (_, Kind::Struct(_)) if shallow => {
+                        for element in elements {
+                            self.fields(element.planned()?.1, depth + 1)?;
+                        }
                     }
                     _ => elements.try_for_each(|element| self.value(element, depth + 1))?,
                 }
             }
             kind @ (Kind::Struct(_) | Kind::Enum(_)) => {
-                let (tag, mut fields) = value.variant()?;
+                let (tag, fields) = value.planned()?;
                 if let Kind::Enum(_) = kind {
                     write_uleb128(self.out, tag.into());
                 }
-                fields.try_for_each(|field| self.value(field, depth + 1))?;
+                match shallow {
+                    true => self.fields(fields, depth)?,
+                    false => value.variant()?.1.try_for_each(|field| self.parts(field, depth + 1))?,
+                }
             }
             Kind::Function(_) => {
                 let closure = value.closure()?;

@@ -1,7 +1,7 @@
 //! Where the parts of a value lie, and what is known about all values of a type.
 
-use crate::DeferredKind;
-use std::sync::Arc;
+use crate::{DeferredKind, plan::Plan};
+use std::sync::{Arc, OnceLock};
 
 /// The unit of flat memory. Narrow integers are zero-extended to it, except as the elements of a vector.
 pub const WORD: u32 = 8;
@@ -119,6 +119,8 @@ pub struct Variant {
     pub fields: Box<[Field]>,
     /// The bytes that the fields take.
     pub size: u32,
+    /// Made when a value is first walked, which its transaction pays for.
+    plan: OnceLock<Plan>,
 }
 
 /// One field.
@@ -140,7 +142,12 @@ impl Variant {
             Field { offset, layout }
         };
         let fields = layouts.into_iter().map(place).collect();
-        Self { fields, size }
+        Self { fields, size, plan: OnceLock::new() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn plan(&self) -> &Plan {
+        self.plan.get_or_init(|| Plan::of(self))
     }
 
     fn layouts(&self) -> impl Iterator<Item = &LayoutInfo> + Clone {

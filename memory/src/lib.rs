@@ -21,6 +21,7 @@ mod handles;
 mod heap;
 mod layout;
 mod measure;
+mod plan;
 #[allow(unsafe_code)]
 pub mod raw;
 #[allow(unsafe_code)]

@@ -1,6 +1,9 @@
 //! The sizes of a value: for gas, and as BCS.
 
-use crate::{DeferredId, DeferredKind, IntType, Kind, LayoutInfo, Signer, ValueError, ValueRef, ValueResult, encode::uleb128_len};
+use crate::value::{Elements, Planned};
+use crate::{
+    DeferredId, DeferredKind, IntType, Kind, LayoutInfo, Signer, ValueError, ValueRef, ValueResult, encode::uleb128_len,
+};
 
 /// The most levels of a value that is copied, compared or serialized. Sizing allows one more.
 pub const MAX_VALUE_DEPTH: u32 = 128;
@@ -20,77 +23,122 @@ pub struct Measure {
     pub unserializable: bool,
 }
 
+/// Why a value is measured. AptosVM's walk differs a little with that.
+trait Purpose {
+    const IS_COMPARISON: bool = true;
+    const IS_BEHIND_REFERENCE: bool = false;
+}
+
+struct Plain;
+struct Compared;
+struct ComparedBehindReference;
+
+impl Purpose for Plain {
+    const IS_COMPARISON: bool = false;
+}
+
+impl Purpose for Compared {}
+
+impl Purpose for ComparedBehindReference {
+    const IS_BEHIND_REFERENCE: bool = true;
+}
+
 impl Measure {
     #[inline(always)]
     fn add(&mut self, len: u64, units: u64, depth: u32) {
-        self.encoded_len = self.encoded_len.saturating_add(len);
+        self.encoded_len = self.encoded_len.wrapping_add(len);
         self.abstract_size = self.abstract_size.saturating_add(units);
         self.depth = self.depth.max(depth);
     }
 
-    /// `above` is the number of levels above the value.
+    /// `depth` is the value's own level. Vectors of primitives are common enough to need no call.
     #[inline(always)]
-    fn visit<const COMPARED: bool>(&mut self, value: ValueRef<'_>, above: u32) -> ValueResult<()> {
+    fn visit<P: Purpose>(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
         let layout = value.layout();
-        match (layout.fixed_len, layout.fixed_units()) {
-            (Some(len), Some(units)) => self.add(len, units, above.saturating_add(layout.depth())),
-            _ => self.visit_parts::<COMPARED>(value, above + 1)?,
+        match layout.kind() {
+            Kind::Vector(element) if layout.depth() == 1 && !(P::IS_COMPARISON && is_compared_unpacked(element)) => {
+                let count = value.elements()?.len() as u64;
+                let units = element.packed_units().saturating_mul(count).saturating_add(layout.own_units());
+                self.add(uleb128_len(count) + count * u64::from(element.stride()), units, depth);
+                Ok(())
+            }
+            _ => self.visit_parts::<P>(value, depth),
+        }
+    }
+
+    #[inline(always)]
+    fn visit_fields<P: Purpose>(&mut self, fields: Planned<'_>, depth: u32) -> ValueResult<()> {
+        let plan = fields.plan();
+        self.add(plan.len, plan.units, depth + plan.levels);
+        for (part, below) in fields.parts() {
+            self.visit::<P>(part, depth + below)?;
         }
         Ok(())
     }
 
-    fn visit_parts<const COMPARED: bool>(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
+    fn visit_elements<P: Purpose>(&mut self, elements: Elements<'_>, depth: u32) -> ValueResult<()> {
+        let (element, count) = (elements.layout(), elements.len() as u64);
+        self.add(uleb128_len(count), 0, 0);
+        match (element.fixed_len, element.fixed_units(), element.kind()) {
+            _ if count == 0 => {}
+            (Some(len), Some(units), _) => {
+                self.add(len.saturating_mul(count), units.saturating_mul(count), depth.saturating_add(element.depth()));
+            }
+            (.., Kind::Struct(_)) => {
+                self.add(0, element.own_units().saturating_mul(count), 0);
+                for element in elements {
+                    self.visit_fields::<P>(element.planned()?.1, depth + 1)?;
+                }
+            }
+            _ => {
+                for element in elements {
+                    self.visit::<P>(element, depth + 1)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn visit_parts<P: Purpose>(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
         if depth > MAX_VALUE_DEPTH + 1 {
             return Err(ValueError::Depth);
         }
         let layout = value.layout();
         self.add(0, layout.own_units(), depth);
-        let mut fields = match layout.kind() {
-            Kind::Vector(element) => {
-                let mut elements = value.elements()?;
-                let count = elements.len() as u64;
-                self.add(uleb128_len(count), 0, 0);
-                match (element.fixed_len, element.fixed_units()) {
-                    _ if count == 0 => {}
-                    (Some(len), _) if element.is_primitive() && !(COMPARED && is_compared_unpacked(element)) => {
-                        self.add(len * count, element.packed_units().saturating_mul(count), 0);
-                    }
-                    (Some(len), Some(units)) => {
-                        let depth = depth.saturating_add(element.depth());
-                        self.add(len.saturating_mul(count), units.saturating_mul(count), depth);
-                    }
-                    _ => elements.try_for_each(|element| self.visit_parts::<COMPARED>(element, depth + 1))?,
+        match layout.kind() {
+            Kind::Bool | Kind::Int(_) | Kind::Address => self.add(layout.stride().into(), 0, 0),
+            Kind::Vector(_) => self.visit_elements::<P>(value.elements()?, depth)?,
+            kind @ (Kind::Struct(_) | Kind::Enum(_)) => {
+                let (tag, fields) = value.planned()?;
+                if let Kind::Enum(_) = kind {
+                    self.add(uleb128_len(tag.into()), layout.tag_units, depth + 1);
                 }
-                return Ok(());
+                self.visit_fields::<P>(fields, depth)?;
             }
-            Kind::Struct(_) => value.variant()?.1,
-            Kind::Enum(_) => {
-                let (tag, fields) = value.variant()?;
-                self.add(uleb128_len(tag.into()), layout.tag_units, depth + 1);
-                fields
-            }
+            // The reference counts as a level for function values alone.
+            Kind::Function(_) if P::IS_BEHIND_REFERENCE && depth > MAX_VALUE_DEPTH => return Err(ValueError::Depth),
             Kind::Function(_) => {
                 let closure = value.closure()?;
                 match closure.target.stored_form() {
                     Some(form) => self.add(form.len() as u64, 0, 0),
                     None => self.unserializable = true,
                 }
-                closure.captured
+                for captured in closure.captured {
+                    self.visit::<P>(captured, depth + 1)?;
+                }
             }
             Kind::Signer => {
                 let addresses = 1 + u64::from(value.get::<Signer>()?.permissions.is_some());
                 let units = layout.address_units.saturating_mul(addresses).saturating_add(layout.tag_units);
                 self.add(1 + 32 * addresses, units, depth + 1);
-                return Ok(());
             }
             Kind::Deferred(_) => {
                 self.deferred += 1;
                 self.add(value.get::<DeferredId>()?.width().into(), 0, 0);
-                return Ok(());
             }
-            _ => return Err(ValueError::Opaque),
-        };
-        fields.try_for_each(|field| self.visit::<COMPARED>(field, depth))
+            Kind::Reference | Kind::Opaque => return Err(ValueError::Opaque),
+        }
+        Ok(())
     }
 }
 
@@ -103,13 +151,18 @@ impl ValueRef<'_> {
     /// Walks the value. Vectors of fixed-size elements take constant time.
     #[inline]
     pub fn measure(self) -> ValueResult<Measure> {
-        self.measure_as::<false>()
+        self.measure_as::<Plain>()
     }
 
     /// The value's size in the price of `==` and of ordering.
     #[inline]
-    pub fn compared_size(self) -> ValueResult<u64> {
-        Ok(self.measure_as::<true>()?.abstract_size)
+    pub fn compared_size(self, is_behind_reference: bool) -> ValueResult<u64> {
+        let measure = if is_behind_reference {
+            self.measure_as::<ComparedBehindReference>()
+        } else {
+            self.measure_as::<Compared>()
+        };
+        Ok(measure?.abstract_size)
     }
 
     /// Whether the value is shallow enough to be read through a reference. What is not a container is reached
@@ -119,9 +172,12 @@ impl ValueRef<'_> {
     }
 
     #[inline]
-    fn measure_as<const COMPARED: bool>(self) -> ValueResult<Measure> {
+    fn measure_as<P: Purpose>(self) -> ValueResult<Measure> {
         let mut measure = Measure::default();
-        measure.visit::<COMPARED>(self, 0)?;
+        match (self.layout().fixed_len, self.layout().fixed_units()) {
+            (Some(len), Some(units)) => measure.add(len, units, self.layout().depth()),
+            _ => measure.visit::<P>(self, 1)?,
+        }
         if measure.depth > MAX_VALUE_DEPTH + 1 { Err(ValueError::Depth) } else { Ok(measure) }
     }
 
@@ -145,7 +201,7 @@ impl ValueRef<'_> {
                 _ if depth > MAX_VALUE_DEPTH + 1 => return Err(ValueError::Depth),
                 Kind::Deferred(kind) => visit(*kind, value.get()?),
                 Kind::Vector(_) => value.elements()?.try_for_each(|element| walk(element, depth + 1, visit))?,
-                _ => value.variant()?.1.try_for_each(|field| walk(field, depth + 1, visit))?,
+                _ => value.planned()?.1.parts().try_for_each(|(part, below)| walk(part, depth + below, visit))?,
             }
             Ok(())
         }

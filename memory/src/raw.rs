@@ -223,10 +223,21 @@ impl Detacher<'_> {
         copy
     }
 
+    #[inline(always)]
     unsafe fn fields(self, fields: *mut u8, variant: &Variant, depth: u32) -> ValueResult<()> {
-        for field in variant.fields.iter().filter(|field| field.layout.has_buffers()) {
-            // SAFETY: the field lies within the copied words.
-            unsafe { self.value(fields.add(field.offset as usize), &field.layout, depth + 1)? };
+        for part in variant.plan().parts.iter().filter(|part| part.layout.has_buffers()) {
+            // SAFETY: the part lies within the copied words.
+            unsafe {
+                let value = fields.add(part.offset as usize);
+                // A shared vector, which is what most are, needs no call.
+                let stays = self.how != Detach::Isolate
+                    && part.layout.depth() == 1
+                    && part.layout.element().is_some()
+                    && (*value.cast::<Header>()).capacity == 0;
+                if !stays {
+                    self.value(value, &part.layout, depth + part.below)?;
+                }
+            }
         }
         Ok(())
     }

@@ -137,8 +137,10 @@ impl Region {
     #[inline]
     pub fn reset(&mut self) {
         let holdings = self.holdings.get_mut();
-        holdings.large.clear();
-        holdings.targets.clear();
+        if !(holdings.large.is_empty() && holdings.targets.is_empty()) {
+            holdings.large.clear();
+            holdings.targets.clear();
+        }
         if holdings.chunks.len() > 1 {
             holdings.chunks.drain(..holdings.chunks.len() - 1);
         }

@@ -1,5 +1,6 @@
 //! Reading flat values.
 
+use crate::plan::{Part, Plan, Step};
 use crate::raw::{self, ClosureHeader, Header};
 use crate::{ClosureTarget, DeferredId, Field, IntType, Kind, LayoutInfo, Scalar, Signer, ValueError, ValueResult};
 use ethnum::{I256, U256};
@@ -84,6 +85,16 @@ impl<'a> ValueRef<'a> {
         let (tag, variant, data) =
             unsafe { raw::open(self.data, aggregate, matches!(self.layout.kind(), Kind::Enum(_))) };
         Ok((tag, Fields { data, fields: variant.fields.iter() }))
+    }
+
+    /// The tag, and the fields as their plan has them.
+    #[inline(always)]
+    pub(crate) fn planned(self) -> ValueResult<(u16, Planned<'a>)> {
+        let aggregate = self.layout.as_aggregate().ok_or(ValueError::WrongType)?;
+        // SAFETY: the value is valid.
+        let (tag, variant, data) =
+            unsafe { raw::open(self.data, aggregate, matches!(self.layout.kind(), Kind::Enum(_))) };
+        Ok((tag, Planned { data, plan: variant.plan() }))
     }
 
     /// A field of a struct, or of an enum's present variant.
@@ -191,6 +202,50 @@ impl<'a> Iterator for Fields<'a> {
 }
 
 impl ExactSizeIterator for Fields<'_> {}
+
+/// The fields of a struct or variant, by their [`Plan`].
+#[derive(Clone, Copy)]
+pub(crate) struct Planned<'a> {
+    data: *const u8,
+    plan: &'a Plan,
+}
+
+/// What one step of a plan comes to.
+pub(crate) enum Piece<'a> {
+    /// The BCS of some primitives.
+    Bytes(&'a [u8]),
+    /// A value, so many levels down.
+    Value(ValueRef<'a>, u32),
+}
+
+impl<'a> Planned<'a> {
+    #[inline(always)]
+    pub(crate) fn plan(self) -> &'a Plan {
+        self.plan
+    }
+
+    #[inline(always)]
+    fn part(self, part: &'a Part) -> ValueRef<'a> {
+        ValueRef { data: self.data.wrapping_add(part.offset as usize), layout: &part.layout }
+    }
+
+    /// The values that are not in runs, each with how many levels down it lies.
+    #[inline(always)]
+    pub(crate) fn parts(self) -> impl Iterator<Item = (ValueRef<'a>, u32)> {
+        self.plan.parts.iter().map(move |part| (self.part(part), part.below))
+    }
+
+    #[inline(always)]
+    pub(crate) fn pieces(self) -> impl Iterator<Item = Piece<'a>> {
+        self.plan.steps.iter().map(move |step| match step {
+            // SAFETY: a run covers primitives of these fields, and no padding.
+            Step::Run(run) => {
+                Piece::Bytes(unsafe { slice::from_raw_parts(self.data.add(run.offset as usize), run.len as usize) })
+            }
+            Step::Part(part) => Piece::Value(self.part(part), part.below),
+        })
+    }
+}
 
 /// The elements of a vector.
 #[derive(Clone)]

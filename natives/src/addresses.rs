@@ -1,5 +1,6 @@
 //! Addresses that are hashes.
 
+use hashbrown::HashMap;
 use monomove_bytecode::Address;
 use monomove_ledger::HashValue;
 
@@ -21,40 +22,21 @@ pub(crate) fn numbered_handle(session: HashValue, earlier: u32) -> Address {
     hash(&[&session.0, &earlier.to_be_bytes()])
 }
 
-/// The object addresses that a transaction has derived. It asks for the same few stores again and again.
+/// The object addresses that a worker has derived in this block. Transactions ask for the same stores again and again.
 #[derive(Debug, Default)]
-pub(crate) struct ObjectAddresses {
-    recent: Vec<Derived>,
-    /// How many have been derived, which says whose turn it is to be replaced.
-    count: usize,
-}
-
-#[derive(Debug)]
-struct Derived {
-    owner: Address,
-    origin: Address,
-    address: Address,
-}
+pub(crate) struct ObjectAddresses(HashMap<[Address; 2], Address>);
 
 impl ObjectAddresses {
-    const KEPT: usize = 32;
+    const KEPT: usize = 1024;
 
     pub fn clear(&mut self) {
-        self.recent.clear();
-        self.count = 0;
+        self.0.clear();
     }
 
     pub fn derive(&mut self, owner: &Address, origin: &Address) -> Address {
-        if let Some(known) = self.recent.iter().find(|known| known.owner == *owner && known.origin == *origin) {
-            return known.address;
+        if self.0.len() == Self::KEPT {
+            self.clear();
         }
-        let address = hash(&[&owner.0, &origin.0, &[OBJECT_FROM_OBJECT]]);
-        let derived = Derived { owner: *owner, origin: *origin, address };
-        match self.recent.get_mut(self.count % Self::KEPT) {
-            Some(oldest) => *oldest = derived,
-            None => self.recent.push(derived),
-        }
-        self.count += 1;
-        address
+        *self.0.entry([*owner, *origin]).or_insert_with(|| hash(&[&owner.0, &origin.0, &[OBJECT_FROM_OBJECT]]))
     }
 }

@@ -99,6 +99,10 @@ impl FrameworkState {
     pub fn begin_transaction(&mut self, chain_id: u8, user: Option<UserTransaction>) {
         self.chain_id = chain_id;
         self.user = user;
+    }
+
+    /// Forgets what was worked out for the transactions of the last block.
+    pub fn begin_block(&mut self) {
         self.object_addresses.clear();
     }
 

@@ -44,8 +44,19 @@ impl Entry<'_> {
 }
 
 impl Value for Entry<'_> {
+    /// Testing for a value also counts it towards the memory quota.
     fn same_outline(&self, other: &Self) -> bool {
-        self.outline() == other.outline()
+        let measure = |entry: &Self| match entry {
+            Self::Item(item) => {
+                if let Some(Flat::Move(value)) = item.flat() {
+                    Some(value.measure())
+                } else {
+                    None
+                }
+            }
+            _ => None,
+        };
+        self.outline() == other.outline() && measure(self) == measure(other)
     }
 }
 
@@ -61,15 +72,19 @@ pub enum Flat<'b> {
 /// A value from storage, which is made flat when it is first used, or one that a transaction froze.
 pub struct Item<'b> {
     outline: Outline,
-    stored: Option<Bytes>,
-    flat: OnceLock<Flat<'b>>,
+    origin: Origin<'b>,
+}
+
+enum Origin<'b> {
+    Stored(Bytes, OnceLock<Flat<'b>>),
+    Written(Flat<'b>),
 }
 
 impl<'b> Item<'b> {
     /// An item as storage has it.
     #[inline]
     pub fn stored(bytes: Bytes, metadata: Option<StateValueMetadata>) -> Self {
-        Self { outline: Outline { len: bytes.len() as u64, metadata }, stored: Some(bytes), flat: OnceLock::new() }
+        Self { outline: Outline { len: bytes.len() as u64, metadata }, origin: Origin::Stored(bytes, OnceLock::new()) }
     }
 
     /// An item that a transaction wrote.
@@ -79,22 +94,34 @@ impl<'b> Item<'b> {
             Flat::Move(value) => value.measure().encoded_len,
             Flat::Counter(_) => size_of::<u128>() as u64,
         };
-        Self { outline: Outline { len, metadata }, stored: None, flat: flat.into() }
+        Self { outline: Outline { len, metadata }, origin: Origin::Written(flat) }
     }
 
     /// The flat form, if any transaction has needed it.
     #[inline]
     pub fn flat(&self) -> Option<Flat<'b>> {
-        self.flat.get().copied()
+        match &self.origin {
+            Origin::Stored(_, flat) => flat.get().copied(),
+            Origin::Written(flat) => Some(*flat),
+        }
     }
 
+    fn bytes(&self) -> Option<&Bytes> {
+        if let Origin::Stored(bytes, _) = &self.origin { Some(bytes) } else { None }
+    }
+
+    #[inline]
     fn flatten(&self, make: impl FnOnce(&[u8]) -> ValueResult<Flat<'b>>) -> ValueResult<Flat<'b>> {
-        if let Some(flat) = self.flat() {
-            return Ok(flat);
+        let (bytes, flat) = match &self.origin {
+            Origin::Written(flat) => return Ok(*flat),
+            Origin::Stored(bytes, flat) => (bytes, flat),
+        };
+        if let Some(flat) = flat.get() {
+            return Ok(*flat);
         }
         // Of two workers that race here only one's deferred ids may be used, so both take the winner's value.
-        let made = make(self.stored.as_deref().unwrap_or_default())?;
-        Ok(*self.flat.get_or_init(|| made))
+        let made = make(bytes)?;
+        Ok(*flat.get_or_init(|| made))
     }
 
     /// The item as a Move value. The first call decodes it into `region`, with `name` naming each deferred field.
@@ -162,7 +189,7 @@ impl<'m, 'b> Settled<'m, 'b> {
                 let position = self.position;
                 group.encode(out, |member, out| self.encode(map.value_before(member, position), out))
             }
-            Entry::Item(item) => match (item.flat(), &item.stored) {
+            Entry::Item(item) => match (item.flat(), item.bytes()) {
                 (Some(Flat::Counter(id)), _) => {
                     out.extend_from_slice(&map.deferred().number_before(id, self.position).to_le_bytes());
                     Ok(())
@@ -171,7 +198,7 @@ impl<'m, 'b> Settled<'m, 'b> {
                     self.encode_value(value, out)
                 }
                 (_, stored) => {
-                    out.extend_from_slice(stored.as_deref().unwrap_or_default());
+                    out.extend_from_slice(stored.map_or(&[], |bytes| bytes));
                     Ok(())
                 }
             },

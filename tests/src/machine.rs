@@ -136,13 +136,20 @@ impl ModuleSource for State<'_> {
 }
 
 impl<'b> Host<'b> for State<'b> {
-    fn load_resource(&mut self, address: &Address, ty: &'b ResourceType) -> VmResult<Loaded<'b>> {
+    fn load_resource(&mut self, address: &Address, ty: &'b ResourceType, _: u64) -> VmResult<Loaded<'b>> {
         let (key, token) = ((*address, ty.tag.to_string()), HostToken(self.loaded.len() as u32));
         let bytes = self.resources.get(&key);
         self.loaded.push(key);
         let value = bytes.map(|bytes| self.region.decode_frozen(&ty.layout, bytes, &mut Decoding::default()));
-        Ok(Loaded { value: value.transpose()?, bytes_charged: bytes.map_or(0, |bytes| bytes.len() as u64), token })
+        Ok(Loaded {
+            value: value.transpose()?,
+            bytes_charged: bytes.map_or(0, |bytes| bytes.len() as u64),
+            is_outline: false,
+            token,
+        })
     }
+
+    fn rely_on(&mut self, _: HostToken) {}
 
     fn load_table_item(&mut self, _: &Address, _: &[u8], _: &'b Layout) -> VmResult<Loaded<'b>> {
         Err(no_natives())

@@ -13,8 +13,11 @@ pub trait ModuleSource {
 
 /// The state that a session runs on. `'b` is how long stored values and code stay in place.
 pub trait Host<'b>: ModuleSource + DeferredHost {
-    /// A resource. It is asked for once in a session.
-    fn load_resource(&mut self, address: &Address, ty: &'b ResourceType) -> VmResult<Loaded<'b>>;
+    /// A resource. It is asked for once in a session. `hash` is of the address and the type.
+    fn load_resource(&mut self, address: &Address, ty: &'b ResourceType, hash: u64) -> VmResult<Loaded<'b>>;
+
+    /// The session is about to look inside a value that was loaded as an outline.
+    fn rely_on(&mut self, token: HostToken);
 
     /// An item of a table. It is asked for once in a session.
     fn load_table_item(&mut self, handle: &Address, key: &[u8], layout: &'b Layout) -> VmResult<Loaded<'b>>;
@@ -34,6 +37,8 @@ pub struct Loaded<'b> {
     pub value: Option<Frozen<'b>>,
     /// The bytes that the read pays for.
     pub bytes_charged: u64,
+    /// Until [`Host::rely_on`], any value of the same [`Measure`](monomove_memory::Measure) would do as well.
+    pub is_outline: bool,
     /// Comes back in the [`Effect`] if the value is changed.
     pub token: HostToken,
 }

@@ -7,6 +7,8 @@ mod code;
 mod config;
 mod context;
 mod deferred_host;
+#[allow(unsafe_code)]
+mod erased;
 mod error;
 mod gas;
 mod host;
@@ -22,10 +24,11 @@ pub use code::{Code, Function, FunctionDecl, GroupTag, Module, ResourceType, Sch
 pub use config::VmConfig;
 pub use context::{ExecutionGuard, GlobalExecutionContext, MaintenanceGuard};
 pub use deferred_host::*;
+pub use erased::Extensions;
 pub use error::{Failure, Location, VmError, VmErrorKind, VmResult};
 pub use gas::{GasLimits, Meter, MissingGasParameter, VmGas};
 pub use host::{Change, Effect, Host, HostToken, Loaded, ModuleSource, Observer};
 pub use lower::ListedInstruction;
 pub use native::{BoundNative, Link, NativeContext, NativeTable};
-pub use session::{Argument, Entry, Extensions, FirstLoad, Mode, Options, Returns, Session, Worker};
+pub use session::{Argument, Entry, FirstLoad, Mode, Options, Returns, Session, Worker};
 pub use types::{StructName, Type, TypeKind};

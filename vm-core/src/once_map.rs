@@ -1,18 +1,29 @@
 //! An insert-only hash table that is read without locks or writes.
 
+use monomove_bytecode::Address;
 use std::{
-    hash::{BuildHasher, Hash},
+    hash::{BuildHasher, Hash, Hasher},
     sync::{LazyLock, OnceLock},
 };
 
 const ROOT_BITS: u32 = 7;
 const CHILD_BITS: u32 = 2;
 
+static STATE: LazyLock<foldhash::fast::RandomState> = LazyLock::new(Default::default);
+
 /// A hash that is the same throughout the process, and that nobody outside can aim at.
 #[inline]
 pub(crate) fn hash_of(value: impl Hash) -> u64 {
-    static STATE: LazyLock<foldhash::fast::RandomState> = LazyLock::new(Default::default);
     STATE.hash_one(value)
+}
+
+/// The same for an address and a word, in three multiplications.
+#[inline(always)]
+pub(crate) fn hash_at(address: &Address, word: u64) -> u64 {
+    let mut hasher = STATE.build_hasher();
+    address.0.as_chunks().0.iter().for_each(|half| hasher.write_u128(u128::from_le_bytes(*half)));
+    hasher.write_u64(word);
+    hasher.finish()
 }
 
 type Link<T> = OnceLock<Box<Node<T>>>;

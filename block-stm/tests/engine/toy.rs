@@ -175,7 +175,7 @@ impl<'m> Toy<'m> {
 
     fn read(&self, view: &mut View<'m, '_, u64, Number>, key: u64, reliance: Reliance) -> Option<u64> {
         (self.pause)();
-        view.read(self.cell(view.worker(), key), reliance).1.0
+        view.read(self.cell(view.worker(), key), |_| reliance).1.0
     }
 
     fn write(&self, view: &mut View<'m, '_, u64, Number>, key: u64, value: Option<u64>) -> u64 {

@@ -13,6 +13,7 @@ use monomove_ledger::{
     AuxiliaryInfo, CheckedTransaction, FeeStatement, StateKey, TransactionOutput, TransactionStatus, config::Feature,
 };
 use monomove_memory::Region;
+use monomove_natives::FrameworkState;
 use monomove_storage_cache::{Account, Entry, Map, Values};
 use monomove_vm_core::{Mode, Options, Worker};
 use parking_lot::{Mutex, MutexGuard};
@@ -173,7 +174,9 @@ impl<'m, 'b> ExecutorTask<'m> for Task<'m, 'b, '_> {
     fn worker(&self, id: WorkerId) -> Desk<'m, 'b> {
         let region = self.values.region();
         let account = Account::new(self.values.memory(), region.bytes());
-        Desk { lane: self.lanes[id.0].lock(), region, account, scratch: Scratch::default() }
+        let mut lane = self.lanes[id.0].lock();
+        lane.vm.iter_mut().for_each(|vm| vm.extensions().get_mut::<FrameworkState>().begin_block());
+        Desk { lane, region, account, scratch: Scratch::default() }
     }
 
     fn sender(&self, index: usize) -> Option<u64> {

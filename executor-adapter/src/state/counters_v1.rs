@@ -11,8 +11,6 @@ use monomove_storage_cache::Entry;
 use monomove_vm_core::{CounterKey, VmError, VmResult};
 use std::collections::{BTreeMap, BTreeSet};
 
-const OVERFLOW: u64 = 0x2_0001;
-const UNDERFLOW: u64 = 0x2_0002;
 pub(super) const COUNTER_LEN: u64 = size_of::<u128>() as u64;
 
 type Key = (Address, Address);
@@ -39,9 +37,9 @@ impl Delta {
     fn apply(&self, start: u128) -> VmResult<u128> {
         let start = I256::from(start);
         if start + self.highest > I256::from(self.limit) {
-            return Err(VmError::abort(OVERFLOW));
+            return Err(overflow());
         }
-        if start + self.lowest < 0 { Err(VmError::abort(UNDERFLOW)) } else { Ok((start + self.sum).as_u128()) }
+        if start + self.lowest < 0 { Err(underflow()) } else { Ok((start + self.sum).as_u128()) }
     }
 
     fn then(self, next: Self) -> Option<Self> {
@@ -129,7 +127,7 @@ impl CountersV1 {
             Change::Add(delta) if delta.sum < 0 || delta.sum + I256::from(amount) <= I256::from(delta.limit) => {
                 delta.shift(amount.into());
             }
-            _ => return Err(VmError::abort(OVERFLOW)),
+            _ => return Err(overflow()),
         }
         Ok(())
     }
@@ -141,10 +139,19 @@ impl CountersV1 {
             Change::Add(delta) if wide <= delta.sum || wide - delta.sum.min(I256::ZERO) <= I256::from(delta.limit) => {
                 delta.shift(-wide);
             }
-            _ => return Err(VmError::abort(UNDERFLOW)),
+            _ => return Err(underflow()),
         }
         Ok(())
     }
+}
+
+// The messages become part of the transaction's status.
+fn overflow() -> VmError {
+    VmError::abort(0x2_0001).with_message("overflow")
+}
+
+fn underflow() -> VmError {
+    VmError::abort(0x2_0002).with_message("underflow")
 }
 
 fn unreadable() -> VmError {

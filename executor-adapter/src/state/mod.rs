@@ -8,6 +8,7 @@ mod changes;
 mod counters_v1;
 mod deferred;
 mod reads;
+mod recent;
 mod seal;
 mod summary;
 
@@ -55,6 +56,8 @@ struct Global<'b> {
     before: Option<Frozen<'b>>,
     now: Option<Frozen<'b>>,
     written: bool,
+    /// No session has looked inside `before`.
+    is_outline: bool,
 }
 
 /// A worker's buffers for one transaction after another.
@@ -62,6 +65,7 @@ struct Global<'b> {
 pub(crate) struct Scratch<'b> {
     slots: Vec<Slot>,
     slot_of: HashMap<CellId, u32>,
+    recent: recent::RecentResources<'b>,
     globals: Vec<Global<'b>>,
     /// The globals whose `before` holds deferred fields, by field.
     holders: HashMap<DeferredId, u32>,
@@ -83,6 +87,7 @@ impl Scratch<'_> {
     fn clear(&mut self) {
         self.slots.clear();
         self.slot_of.clear();
+        self.recent.begin_execution();
         self.globals.clear();
         self.holders.clear();
         self.writes.clear();
@@ -161,7 +166,7 @@ impl<'s, 'b> TxnState<'s, 'b> {
     }
 
     pub(crate) fn traffic(&self) -> Traffic {
-        self.traffic
+        Traffic { hits: (self.scratch.slots.len() as u64).saturating_sub(self.traffic.reads), ..self.traffic }
     }
 
     /// The state view's error, if it stopped the execution.

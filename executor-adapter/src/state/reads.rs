@@ -1,6 +1,6 @@
 //! Loading: from the transaction's own changes, the multi-version map, or storage.
 
-use super::{Global, Slot, TxnState, deferred::for_each_field};
+use super::{Global, Slot, TxnState, deferred::for_each_field, recent::Known};
 use crate::StateError;
 use bytes::Bytes;
 use monomove_block_stm::{CellId, Position, Reliance, VersionId};
@@ -50,35 +50,43 @@ impl<'s, 'b> TxnState<'s, 'b> {
         self.view.map().value(self.scratch.slots[slot as usize].version)
     }
 
-    /// The transaction's record of a slot. Only the first call reads the map, so all see one version.
-    #[inline]
+    /// The transaction's record of a slot, of which it relies on all.
     pub(super) fn slot(&mut self, key: StateKeyRef<'_>) -> VmResult<u32> {
-        let matches = |other: &Option<StateKey>| other.as_ref().is_some_and(|other| key.matches(other));
-        let cell = match self.view.map().find(key.fast_hash(), matches) {
-            Some(cell) => match self.scratch.slot_of.get(&cell) {
-                Some(slot) => return Ok(*slot),
-                None => {
-                    self.traffic.hits += 1;
-                    cell
-                }
-            },
-            None => self.fetch(key.to_key())?,
-        };
-        let (version, entry) = self.view.read(cell, Reliance::Whole);
-        let (slot, before) = (self.scratch.slots.len() as u32, entry.outline());
-        let (last_value, write, counts_as_read) = (None, None, true);
-        self.scratch.slots.push(Slot {
-            cell,
-            version,
-            before,
-            last_value,
-            write,
-            charged_in: 0,
-            written_in: 0,
-            counts_as_read,
-        });
-        self.scratch.slot_of.insert(cell, slot);
+        let slot = self.cell(key).map(|cell| self.slot_at(cell))?;
+        let Slot { cell, version, .. } = self.scratch.slots[slot as usize];
+        self.view.rely_on_whole(cell, version);
         Ok(slot)
+    }
+
+    #[inline]
+    fn cell(&mut self, key: StateKeyRef<'_>) -> VmResult<CellId> {
+        let matches = |other: &Option<StateKey>| other.as_ref().is_some_and(|other| key.matches(other));
+        self.view.map().find(key.fast_hash(), matches).map_or_else(|| self.fetch(key.to_key()), Ok)
+    }
+
+    /// The record of a cell's slot. Only the first call reads the map, so all see one version.
+    #[inline]
+    fn slot_at(&mut self, cell: CellId) -> u32 {
+        let next = self.scratch.slots.len() as u32;
+        let slot = *self.scratch.slot_of.entry(cell).or_insert(next);
+        if slot == next {
+            let (version, entry) = self.view.read(cell, |entry| match entry {
+                Entry::Item(_) => Reliance::Outline,
+                _ => Reliance::Whole,
+            });
+            let (before, last_value, write, counts_as_read) = (entry.outline(), None, None, true);
+            self.scratch.slots.push(Slot {
+                cell,
+                version,
+                before,
+                last_value,
+                write,
+                charged_in: 0,
+                written_in: 0,
+                counts_as_read,
+            });
+        }
+        slot
     }
 
     /// Brings a slot from storage into the map.
@@ -110,19 +118,49 @@ impl<'s, 'b> TxnState<'s, 'b> {
         std::iter::successors(last, move |(_, global)| global.previous_in_slot.map(at))
     }
 
+    /// The token of a slot's value, or of one of its members.
     #[inline]
-    fn load(&mut self, slot: u32, member: Option<&'b [u8]>, layout: &'b LayoutInfo) -> Result<Loaded<'b>, ValueError> {
+    fn token(&mut self, slot: u32, member: Option<&'b [u8]>, layout: &'b LayoutInfo) -> Result<u32, ValueError> {
         let known = self.globals(slot).find(|(_, global)| global.member == member).map(|(token, _)| token);
-        let token = known.map_or_else(|| self.load_first(slot, member, layout), Ok)?;
-        let value = self.scratch.globals[token as usize].now;
-        Ok(Loaded { value, bytes_charged: encoded_len(value).unwrap_or(0), token: HostToken(token) })
+        known.map_or_else(|| self.load_first(slot, member, layout), Ok)
+    }
+
+    #[inline(always)]
+    fn loaded(&self, token: u32) -> Loaded<'b> {
+        let Global { now: value, is_outline, .. } = self.scratch.globals[token as usize];
+        Loaded { value, bytes_charged: encoded_len(value).unwrap_or(0), is_outline, token: HostToken(token) }
+    }
+
+    fn resource_token(
+        &mut self,
+        address: &Address,
+        resource: &'b ResourceType,
+        hash: u64,
+        cell: Option<CellId>,
+    ) -> VmResult<u32> {
+        let cell = match cell {
+            Some(cell) => cell,
+            None if resource.tag_bytes.is_empty() && resource.group.is_none() => return Err(tag_too_deep()),
+            None => {
+                let SlotPath(path) =
+                    resource.memo(|| SlotPath::of(resource)).expect("only the host keeps a memo on a resource");
+                self.cell(StateKeyRef::from_path(address, path))?
+            }
+        };
+        let (slot, member) = (self.slot_at(cell), resource.group.is_some().then_some(&resource.tag_bytes[..]));
+        let token = self.token(slot, member, &resource.layout).map_err(|error| {
+            let message = format!("cannot deserialize {} at {address}: {error}", resource.tag);
+            VmError::status(StatusCode::FAILED_TO_DESERIALIZE_RESOURCE).with_message(message)
+        })?;
+        self.scratch.recent.put(address, resource, hash, cell, token);
+        Ok(token)
     }
 
     fn load_first(&mut self, slot: u32, member: Option<&'b [u8]>, layout: &'b LayoutInfo) -> Result<u32, ValueError> {
         let record = &self.scratch.slots[slot as usize];
         let source: Option<(CellId, VersionId)> = match (self.entry(slot), member) {
             (Entry::Group(group), Some(tag)) => {
-                group.find(tag).map(|member| (member.cell, self.view.read(member.cell, Reliance::Whole).0))
+                group.find(tag).map(|member| (member.cell, self.view.read(member.cell, |_| Reliance::Outline).0))
             }
             (Entry::Item(_), None) => Some((record.cell, record.version)),
             _ => None,
@@ -135,9 +173,7 @@ impl<'s, 'b> TxnState<'s, 'b> {
                 let carried = fields.next().and_then(|nth| self.base.field_id(self.key(slot), member, nth));
                 carried.unwrap_or_else(|| add_deferred(map.deferred(), worker, field.value))
             };
-            let value = item.as_value(self.region, layout, name)?;
-            for_each_field(value, |id| _ = self.scratch.holders.insert(id, token));
-            before = Some(value);
+            before = Some(item.as_value(self.region, layout, name)?);
         }
         let previous_in_slot = self.scratch.slots[slot as usize].last_value.replace(token);
         self.scratch.globals.push(Global {
@@ -148,6 +184,7 @@ impl<'s, 'b> TxnState<'s, 'b> {
             before,
             now: before,
             written: false,
+            is_outline: before.is_some(),
         });
         Ok(token)
     }
@@ -180,19 +217,14 @@ impl ModuleSource for TxnState<'_, '_> {
 }
 
 impl<'b> Host<'b> for TxnState<'_, 'b> {
-    fn load_resource(&mut self, address: &Address, resource: &'b ResourceType) -> VmResult<Loaded<'b>> {
-        if resource.tag_bytes.is_empty() && resource.group.is_none() {
-            return Err(tag_too_deep());
-        }
-        let SlotPath(path) =
-            resource.memo(|| SlotPath::of(resource)).expect("only the host keeps a memo on a resource");
-        let slot = self.slot(StateKeyRef::from_path(address, path))?;
-        let member = resource.group.is_some().then_some(&resource.tag_bytes[..]);
-        let mut loaded = self.load(slot, member, &resource.layout).map_err(|error| {
-            let message = format!("cannot deserialize {} at {address}: {error}", resource.tag);
-            VmError::status(StatusCode::FAILED_TO_DESERIALIZE_RESOURCE).with_message(message)
-        })?;
-        if member.is_some()
+    fn load_resource(&mut self, address: &Address, resource: &'b ResourceType, hash: u64) -> VmResult<Loaded<'b>> {
+        let token = match self.scratch.recent.get(address, resource, hash) {
+            Some(Known::Token(token)) => token,
+            Some(Known::Cell(cell)) => self.resource_token(address, resource, hash, Some(cell))?,
+            None => self.resource_token(address, resource, hash, None)?,
+        };
+        let (mut loaded, slot) = (self.loaded(token), self.scratch.globals[token as usize].slot);
+        if resource.group.is_some()
             && std::mem::replace(&mut self.scratch.slots[slot as usize].charged_in, self.phase) != self.phase
         {
             loaded.bytes_charged += self.outline(slot).map_or(0, |group| group.len);
@@ -201,11 +233,21 @@ impl<'b> Host<'b> for TxnState<'_, 'b> {
     }
 
     fn load_table_item(&mut self, handle: &Address, key: &[u8], layout: &'b Layout) -> VmResult<Loaded<'b>> {
-        let slot = self.slot(StateKeyRef::table_item(handle, key))?;
-        self.load(slot, None, layout).map_err(|error| {
+        let slot = self.cell(StateKeyRef::table_item(handle, key)).map(|cell| self.slot_at(cell))?;
+        self.token(slot, None, layout).map(|token| self.loaded(token)).map_err(|error| {
             let message = format!("cannot deserialize an item of table {handle}: {error}");
             VmError::status(StatusCode::VM_EXTENSION_ERROR).with_message(message)
         })
+    }
+
+    fn rely_on(&mut self, HostToken(token): HostToken) {
+        let global = &mut self.scratch.globals[token as usize];
+        if let (true, Some((cell, version)), Some(value)) =
+            (std::mem::take(&mut global.is_outline), global.source, global.before)
+        {
+            self.view.rely_on_whole(cell, version);
+            for_each_field(value, |id| _ = self.scratch.holders.insert(id, token));
+        }
     }
 
     fn should_stop(&mut self) -> bool {

@@ -1,11 +1,10 @@
-//! BCS for the arguments of framework functions, built without touching the heap in the usual case.
+//! BCS for the arguments of framework functions.
 
 use std::ops::Deref;
 
 use monomove_bytecode::StatusCode;
 use monomove_vm_core::{VmError, VmResult};
 use serde::Serialize;
-use smallvec::SmallVec;
 
 /// Encodes a value off the hot path.
 pub(super) fn encode<T: Serialize + ?Sized>(value: &T) -> VmResult<Vec<u8>> {
@@ -14,17 +13,18 @@ pub(super) fn encode<T: Serialize + ?Sized>(value: &T) -> VmResult<Vec<u8>> {
 
 /// BCS bytes, appended piece by piece.
 #[derive(Default)]
-pub(super) struct Encoded(SmallVec<[u8; 128]>);
+pub(super) struct Encoded(Vec<u8>);
 
 impl Encoded {
+    #[inline(always)]
     pub fn raw(&mut self, bytes: &[u8]) -> &mut Self {
+        self.0.reserve(bytes.len().max(if self.0.capacity() == 0 { 128 } else { 0 }));
         self.0.extend_from_slice(bytes);
         self
     }
 
     pub fn byte(&mut self, byte: u8) -> &mut Self {
-        self.0.push(byte);
-        self
+        self.raw(&[byte])
     }
 
     pub fn flag(&mut self, flag: bool) -> &mut Self {

@@ -1,7 +1,7 @@
 //! What a transaction runs on, and how it opens and closes the VM's sessions.
 
 use bytes::Bytes;
-use monomove_bytecode::Address;
+
 use monomove_ledger::config::{Feature, OnChainConfig};
 use monomove_ledger::{AbortInfo, AbortLocation, ExecutionStatus, StateKey};
 use monomove_natives::{FrameworkState, SessionId, UserTransaction};
@@ -122,10 +122,10 @@ impl<'m, 'b> Machine<'m, 'b> {
 #[inline]
 pub(super) fn call_framework(
     session: &mut Session<'_, '_>,
-    module: &str,
-    function: &str,
+    module: &'static str,
+    function: &'static str,
     arguments: &[Argument<'_>],
 ) -> VmResult<Returns> {
-    let function = session.load_function(&Address::ONE, module, function, &[])?;
+    let function = session.load_framework_function(module, function)?;
     session.call(function, arguments)
 }

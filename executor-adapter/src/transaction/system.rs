@@ -19,7 +19,7 @@ use crate::state::Checkpoint;
 pub(super) fn call_once(
     machine: &mut Machine<'_, '_>,
     id: SessionId,
-    (module, function): (&str, &str),
+    (module, function): (&'static str, &'static str),
     arguments: &[Argument<'_>],
 ) -> VmResult<()> {
     let explain = |error: VmError| {
@@ -66,7 +66,7 @@ pub(super) fn begin_extended_block(machine: &mut Machine<'_, '_>, metadata: &Blo
 fn call_block_prologue(
     machine: &mut Machine<'_, '_>,
     id: SessionId,
-    function: &str,
+    function: &'static str,
     metadata: &BlockMetadata,
     extras: &[Encoded],
 ) -> VmResult<()> {

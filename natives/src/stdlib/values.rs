@@ -27,7 +27,9 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
 
 fn compare(link: &Link<'_>, gas: Gas) -> Bound {
     link.body::<(AnyRef, AnyRef), Owned>(move |cx, (left, right)| {
-        cx.charge(gas.compare + gas.compare_per_unit * left.compared_size()?.saturating_add(right.compared_size()?))?;
+        cx.charge(
+            gas.compare + gas.compare_per_unit * left.compared_size(true)?.saturating_add(right.compared_size(true)?),
+        )?;
         let variant = match left.compare(right)? {
             Ordering::Less => 0,
             Ordering::Equal => 1,

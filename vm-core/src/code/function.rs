@@ -1,6 +1,7 @@
 //! A function with its type arguments.
 
 use super::{Code, FunctionDecl, Module, Schema};
+use crate::erased::Memo;
 use crate::lower::{Lowered, Variety};
 use crate::native::BoundNative;
 use crate::once_map::hash_of;
@@ -25,11 +26,10 @@ pub struct Function {
     pub(crate) lowered: [OnceLock<Lowered>; Variety::COUNT],
     pub(crate) native: OnceLock<BoundNative>,
     ports: OnceLock<Ports>,
-    /// One for each parameter, and then for each result.
-    schemas: OnceLock<Box<[Arc<Schema>]>>,
+    signature: OnceLock<Signature>,
     /// The generic calls in its body, each with a number that is the same wherever the body is inlined.
     generic_calls: OnceLock<Box<[(FunctionInstantiationIndex, u32)]>>,
-    memo: OnceLock<Box<dyn Any + Send + Sync>>,
+    memo: Memo,
 }
 
 /// How a parameter or result is passed.
@@ -53,6 +53,14 @@ pub struct Port {
 pub(crate) struct Ports {
     pub(crate) params: Box<[Port]>,
     pub(crate) results: Box<[Port]>,
+}
+
+/// What passing a function's arguments and results as BCS takes.
+pub(crate) struct Signature {
+    /// One for each parameter, and then for each result.
+    pub(crate) schemas: Box<[Arc<Schema>]>,
+    /// No type breaks a limit or has a module to pay for.
+    pub(crate) is_free: bool,
 }
 
 impl Port {
@@ -96,7 +104,7 @@ impl Function {
 
     /// A value that is computed once for the function. It is `None` if one of another type was stored first.
     pub fn memo<T: Any + Send + Sync>(&self, make: impl FnOnce() -> T) -> Option<&T> {
-        self.memo.get_or_init(|| Box::new(make())).downcast_ref()
+        self.memo.get(make)
     }
 
     pub(crate) fn is_framework(&self) -> bool {
@@ -138,11 +146,16 @@ impl fmt::Display for Function {
 }
 
 /// `OnceLock::get_or_try_init`, except that racing threads may each make a value.
-#[inline]
+#[inline(always)]
 pub(crate) fn get_or_try_init<T>(cell: &OnceLock<T>, make: impl FnOnce() -> VmResult<T>) -> VmResult<&T> {
+    #[cold]
+    #[inline(never)]
+    fn init<T>(cell: &OnceLock<T>, make: impl FnOnce() -> VmResult<T>) -> VmResult<&T> {
+        make().map(|value| cell.get_or_init(|| value))
+    }
     match cell.get() {
         Some(value) => Ok(value),
-        None => make().map(|value| cell.get_or_init(|| value)),
+        None => init(cell, make),
     }
 }
 
@@ -199,9 +212,9 @@ impl Code {
                 lowered: Default::default(),
                 native: OnceLock::new(),
                 ports: OnceLock::new(),
-                schemas: OnceLock::new(),
+                signature: OnceLock::new(),
                 generic_calls: OnceLock::new(),
-                memo: OnceLock::new(),
+                memo: Memo::default(),
             })
         })
     }
@@ -250,16 +263,17 @@ impl Code {
         types.iter().map(place).collect()
     }
 
-    /// What passing the function's arguments and results as BCS costs.
+    /// Fails if the type of a parameter is beyond the limits.
     #[inline]
-    pub(crate) fn signature_schemas<'f>(
-        &self,
-        source: &dyn ModuleSource,
-        function: &'f Function,
-    ) -> VmResult<&'f [Arc<Schema>]> {
-        let types = function.params.iter().chain(&function.results);
-        let schemas = || types.map(|ty| self.schema(source, ty.dereferenced()).cloned()).collect();
-        get_or_try_init(&function.schemas, schemas).map(|schemas| &**schemas)
+    pub(crate) fn signature<'f>(&self, source: &dyn ModuleSource, function: &'f Function) -> VmResult<&'f Signature> {
+        get_or_try_init(&function.signature, || {
+            function.params.iter().try_for_each(|ty| self.check_type(ty))?;
+            let types = function.params.iter().chain(&function.results);
+            let schemas: Box<[_]> =
+                types.map(|ty| self.schema(source, ty.dereferenced()).cloned()).collect::<VmResult<_>>()?;
+            let is_free = schemas.iter().all(|schema| schema.error.is_none() && schema.modules.is_empty());
+            Ok(Signature { schemas, is_free })
+        })
     }
 
     /// The number of a generic call in the function's body. Those of the two tiers interleave.

@@ -1,13 +1,14 @@
 //! What it costs to serialize a type, and whether it may be.
 
 use super::{Code, Dependency, ModuleId};
+use crate::erased::Memo;
 use crate::once_map::hash_of;
 use crate::{ModuleSource, Type, TypeKind, VmError, VmResult};
 use hashbrown::HashSet;
 use monomove_bytecode::{Address, FieldDefinition, StatusCode, StructBody, StructTag};
 use monomove_memory::{DeferredKind, Layout, LayoutInfo};
 use std::any::Any;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 const MAX_NODES: u32 = 512;
 const MAX_DEPTH: u32 = 128;
@@ -60,7 +61,7 @@ pub struct ResourceType {
     pub group: Option<GroupTag>,
     pub(crate) module: ModuleId,
     pub(crate) schema: Arc<Schema>,
-    memo: OnceLock<Box<dyn Any + Send + Sync>>,
+    memo: Memo,
 }
 
 impl ResourceType {
@@ -72,7 +73,7 @@ impl ResourceType {
     /// A value that is computed once for the type. It is `None` if one of another type was stored first.
     #[inline]
     pub fn memo<T: Any + Send + Sync>(&self, make: impl FnOnce() -> T) -> Option<&T> {
-        self.memo.get_or_init(|| Box::new(make())).downcast_ref()
+        self.memo.get(make)
     }
 }
 
@@ -204,7 +205,7 @@ impl Code {
                     group: group.map(GroupTag::new).transpose()?,
                     module: name.module_id,
                     schema,
-                    memo: OnceLock::new(),
+                    memo: Memo::default(),
                 }))
             },
         )

@@ -184,7 +184,24 @@ impl Meter {
     }
 
     /// Charges I/O gas.
+    #[inline]
     pub fn charge_io(&mut self, amount: u64) -> VmResult<()> {
+        if self.io_used.saturating_add(amount) <= self.limits.max_io && self.take_beside_tank(amount) {
+            self.io_used += amount;
+            return Ok(());
+        }
+        self.charge_io_near_limits(amount)
+    }
+
+    /// Takes from the part of the balance that the tank cannot reach, if that is enough.
+    #[inline(always)]
+    fn take_beside_tank(&mut self, amount: u64) -> bool {
+        let is_enough = self.tank >= 0 && amount.saturating_add(self.granted.max(0) as u64) <= self.balance;
+        self.balance -= if is_enough { amount } else { 0 };
+        is_enough
+    }
+
+    fn charge_io_near_limits(&mut self, amount: u64) -> VmResult<()> {
         self.settled(self.fuel(), |meter| {
             let (taken, result) = meter.take(amount);
             meter.io_used = meter.io_used.saturating_add(taken);

@@ -87,8 +87,12 @@ impl Session<'_, '_> {
             }
             match (site.blame, lowered.callee(site), dispatcher, caller) {
                 _ if failure.location != Location::Undefined => {}
-                (Blame::Native, Some(native), ..) | (Blame::Frame | Blame::Caller, _, Some(native), _) => locate(failure, native, 0),
-                (Blame::Caller, _, _, Some(Position { lowered, ip, .. })) => locate(failure, lowered.function_of(0), lowered.site(ip).offset),
+                (Blame::Native, Some(native), ..) | (Blame::Frame | Blame::Caller, _, Some(native), _) => {
+                    locate(failure, native, 0)
+                }
+                (Blame::Caller, _, _, Some(Position { lowered, ip, .. })) => {
+                    locate(failure, lowered.function_of(0), lowered.site(ip).offset)
+                }
                 (Blame::Loader | Blame::Frame | Blame::Caller, ..) => {}
                 _ => locate(failure, function, site.offset),
             }

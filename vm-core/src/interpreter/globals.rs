@@ -36,7 +36,7 @@ impl<'b> Session<'_, 'b> {
         if self.is_precise() {
             self.charge_instruction(*cost)?;
         }
-        let exists = self.entry_value(entry).is_some();
+        let exists = self.entry_exists(entry);
         // A move fails on its own account before the re-entrancy rule is looked at.
         match service {
             Service::MoveFrom if !exists => return Err(StatusCode::MISSING_DATA.into()),

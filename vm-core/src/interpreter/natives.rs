@@ -20,6 +20,9 @@ pub(super) const MAX_MESSAGE: usize = 1024;
 unsafe fn measure(ports: &[Port], frame: *mut u8) -> ValueResult<(u64, u32)> {
     let mut values = ports.iter().filter(|port| port.passing == Passing::Value && !port.layout.is_primitive());
     values.try_fold((0, 0), |(units, depth): (u64, u32), port| {
+        if let Some(fixed) = port.layout.fixed_units().filter(|_| port.layout.depth() <= MAX_FAST_DEPTH) {
+            return Ok((units.saturating_add(fixed.saturating_sub(port.layout.own_units())), depth));
+        }
         // SAFETY: as the caller promises.
         let measure = unsafe { ValueRef::from_raw(frame.add(port.offset as usize), &port.layout) }.measure()?;
         Ok((

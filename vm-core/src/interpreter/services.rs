@@ -221,7 +221,7 @@ impl Session<'_, '_> {
                 }
                 self.worker.meter.use_memory(measure.abstract_size.saturating_sub(layout.own_units()))?;
                 self.charge_by_size(*price, measure.abstract_size)?;
- if !is_local && !value.is_readable_at(measure.depth) {
+                if !is_local && !value.is_readable_at(measure.depth) {
                     return Err(ValueError::Depth.into());
                 }
             }
@@ -244,7 +244,10 @@ impl Session<'_, '_> {
             if by_value && self.is_precise() {
                 self.worker.meter.release_memory(left.heap_size()?.saturating_add(right.heap_size()?));
             }
-            self.charge_by_size(*price, left.compared_size()?.saturating_add(right.compared_size()?))?;
+            self.charge_by_size(
+                *price,
+                left.compared_size(!by_value)?.saturating_add(right.compared_size(!by_value)?),
+            )?;
         }
         let is_equal = if by_value { left.equals(right) } else { left.equals_behind_references(right) }?;
         // SAFETY: `a` has room for a word.

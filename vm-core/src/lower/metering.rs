@@ -111,7 +111,7 @@ impl<'a> Translator<'a> {
     pub(super) fn copy_by_size(&mut self, place: Place, ty: Ty<'a>) {
         let record = self.sized(ty);
         let flags = u32::from(place.direct) | u32::from(matches!(self.instruction(), Bytecode::CopyLoc(_))) << 1;
-self.compute(Op::Service(Service::Copy), ty, place.slot, place.offset, flags, record);
+        self.compute(Op::Service(Service::Copy), ty, place.slot, place.offset, flags, record);
     }
 
     pub(super) fn release(&mut self, units: u64) {

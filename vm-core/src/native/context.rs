@@ -115,7 +115,7 @@ impl<'a> NativeContext<'a> {
     /// Whether the entry has a value.
     #[inline]
     pub fn entry_exists(&mut self, entry: Entry) -> bool {
-        self.session.entry_value(entry).is_some()
+        self.session.entry_exists(entry)
     }
 
     /// The entry's value. The Move code around the native must keep it from changing while the reference lives.

@@ -186,6 +186,7 @@ impl<'a> Link<'a> {
 
 impl Code {
     /// Binds a native function, once. One that the table lacks fails with `MISSING_DEPENDENCY`, as on AptosVM.
+    #[inline]
     pub fn bind<'f>(&self, source: &dyn ModuleSource, function: &'f Function) -> VmResult<&'f BoundNative> {
         get_or_try_init(&function.native, || {
             let module = function.module().name();

@@ -37,6 +37,14 @@ pub enum Argument<'a> {
 /// A function's results. A returned reference gives a copy of what it refers to.
 pub type Returns = SmallVec<[Handle; 2]>;
 
+/// A function of `0x1` that was looked up in one version of the code.
+pub(crate) struct KnownFunction {
+    code: u64,
+    module: &'static str,
+    name: &'static str,
+    function: usize,
+}
+
 /// A value in a cell, which the collector keeps.
 #[derive(Clone, Copy)]
 pub(crate) struct Root {
@@ -62,18 +70,37 @@ impl<'s, 'b> Session<'s, 'b> {
         unsafe { &*self.heap.get() }
     }
 
+    /// [`Self::load_function`] for a function without type arguments that the host calls again and again.
+    #[inline]
+    pub fn load_framework_function(&mut self, module: &'static str, name: &'static str) -> VmResult<&'b Function> {
+        let (code, known) = (self.code.id(), &mut self.worker.framework_functions);
+        let is_wanted = |known: &&KnownFunction| std::ptr::eq(known.name, name) && std::ptr::eq(known.module, module);
+        if let Some(known) = known.iter().find(is_wanted).filter(|known| known.code == code) {
+            // SAFETY: it is a function of this very version of the code, which lasts for `'b`.
+            let function: &'b Function = unsafe { &*std::ptr::with_exposed_provenance(known.function) };
+            return self.touch(function.module().as_dependency()).map(|()| function);
+        }
+        known.retain(|known| known.code == code);
+        let function = self.load_function(&Address::ONE, module, name, &[])?;
+        let address = std::ptr::from_ref(function).expose_provenance();
+        self.worker.framework_functions.push(KnownFunction { code, module, name, function: address });
+        Ok(function)
+    }
+
     /// Runs a function to its end. After an error the session is good only for dropping or for its meter.
     pub fn call(&mut self, function: &'b Function, arguments: &[Argument<'_>]) -> VmResult<Returns> {
         let code = self.code;
         if !code.owns(function) {
             return Err(VmError::unsupported("a call of a function from another version of the code"));
         }
-        function.params().iter().try_for_each(|ty| code.check_type(ty))?;
+        let signature = code.signature(self.host, function)?;
         if arguments.len() != function.params().len() {
             return Err(StatusCode::NUMBER_OF_ARGUMENTS_MISMATCH.into());
         }
-        let (param_schemas, result_schemas) = code.signature_schemas(self.host, function)?.split_at(arguments.len());
-        if let Some(broken) = param_schemas.iter().position(|schema| schema.error.is_some()) {
+        let (param_schemas, result_schemas) = signature.schemas.split_at(arguments.len());
+        if !signature.is_free
+            && let Some(broken) = param_schemas.iter().position(|schema| schema.error.is_some())
+        {
             // The parameters may have no layout, so the arguments before it are only tried.
             for (schema, argument) in param_schemas[..=broken].iter().zip(arguments) {
                 let layout = self.use_schema(schema)?;
@@ -83,7 +110,9 @@ impl<'s, 'b> Session<'s, 'b> {
         let ports = code.ports(self.host, function)?;
         self.worker.temporaries.clear();
         for ((port, schema), argument) in ports.params.iter().zip(param_schemas).zip(arguments) {
-            self.use_schema(schema)?;
+            if !signature.is_free {
+                self.use_schema(schema)?;
+            }
             self.pass(argument, port)?;
         }
         function.results().iter().try_for_each(|ty| code.check_type(ty))?;
@@ -91,6 +120,9 @@ impl<'s, 'b> Session<'s, 'b> {
             // The abandoned frames may have been changing these.
             self.worker.handles.clear();
             return Err(error);
+        }
+        if ports.results.is_empty() {
+            return Ok(Returns::new());
         }
         let result = |(port, schema): (&'b Port, &std::sync::Arc<crate::Schema>)| {
             if self.use_schema(schema)?.has_deferred() {
@@ -141,6 +173,11 @@ impl<'s, 'b> Session<'s, 'b> {
             match *argument {
                 Argument::U64(number) if u64::fits(layout) => place.cast::<u64>().write(number),
                 Argument::Bool(flag) if bool::fits(layout) => place.cast::<u64>().write(flag.into()),
+                Argument::Signer(signer) if Signer::fits(layout) => {
+                    let mut words = [0; Signer::WIDTH];
+                    signer.to_flat(&mut words);
+                    place.cast::<[u8; Signer::WIDTH]>().write(words);
+                }
                 Argument::Bytes(bytes) if layout.is_byte_string() => {
                     place.cast::<Header>().write(self.heap().byte_header(bytes)?)
                 }

@@ -5,7 +5,7 @@
 
 use super::Session;
 use crate::interpreter::MAX_FAST_DEPTH;
-use crate::once_map::hash_of;
+use crate::once_map::{hash_at, hash_of};
 use crate::{Change, Effect, HostToken, Loaded, ResourceType, VmError, VmResult};
 use hashbrown::HashTable;
 use monomove_bytecode::{Address, StatusCode};
@@ -48,6 +48,8 @@ struct Global {
     owner: Owner,
     existed: bool,
     replaced: bool,
+    /// The host has yet to hear that more than the value's existence and size matter.
+    is_outline: bool,
 }
 
 /// Its pointers are followed only by the session that stored them, within its `'b`.
@@ -88,13 +90,13 @@ impl Globals {
 
 impl<'b> Session<'_, 'b> {
     /// The entry of a resource. The first touch pays for the modules of its type, and not for the read.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn resource_entry(
         &mut self,
         address: &Address,
         ty: &'b ResourceType,
     ) -> VmResult<(Entry, Option<FirstLoad>)> {
-        let hash = hash_of((address.0, ty.hash));
+        let hash = hash_at(address, ty.hash);
         let Globals { entries, index, .. } = &self.worker.globals;
         let is_wanted = |at: &u32| {
             let global = &entries[*at as usize];
@@ -102,11 +104,21 @@ impl<'b> Session<'_, 'b> {
             let is_same = |known: *const ResourceType| ptr::eq(known, ty) || unsafe { &*known }.ty() == ty.ty();
             global.address == *address && matches!(global.key, Key::Resource(known) if is_same(known))
         };
-        if let Some(at) = index.find(hash, is_wanted) {
-            return self.in_layout(Entry(*at), &ty.layout).map(|entry| (entry, None));
+        match index.find(hash, is_wanted) {
+            Some(at) => self.in_layout(Entry(*at), &ty.layout).map(|entry| (entry, None)),
+            None => self.load_resource_entry(hash, address, ty),
         }
+    }
+
+    #[inline(never)]
+    fn load_resource_entry(
+        &mut self,
+        hash: u64,
+        address: &Address,
+        ty: &'b ResourceType,
+    ) -> VmResult<(Entry, Option<FirstLoad>)> {
         self.use_schema(&ty.schema)?;
-        let loaded = self.host.load_resource(address, ty)?;
+        let loaded = self.host.load_resource(address, ty, hash)?;
         self.add_entry(hash, address, Key::Resource(ty), &ty.layout, loaded)
     }
 
@@ -121,7 +133,7 @@ impl<'b> Session<'_, 'b> {
         if !self.worker.globals.pinned.is_empty() {
             self.refuse_pinned_table(handle)?;
         }
-        let hash = hash_of((handle.0, key));
+        let hash = hash_at(handle, hash_of(key));
         let Globals { entries, index, keys, .. } = &mut self.worker.globals;
         let is_wanted = |at: &u32| {
             let global = &entries[*at as usize];
@@ -136,7 +148,7 @@ impl<'b> Session<'_, 'b> {
         self.add_entry(hash, handle, Key::Item(range), layout, loaded)
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_entry(
         &mut self,
         hash: u64,
@@ -166,6 +178,7 @@ impl<'b> Session<'_, 'b> {
             owner: Owner::default(),
             existed: value.is_some(),
             replaced: false,
+            is_outline: loaded.is_outline,
         });
         index.insert_unique(hash, entry.0, |at| entries[*at as usize].hash);
         let heap_size = measure.abstract_size.saturating_sub(layout.own_units());
@@ -240,6 +253,20 @@ impl<'b> Session<'_, 'b> {
     /// The entry's value. The caller keeps it no longer than Move's rules keep it unchanged.
     #[inline(always)]
     pub(crate) fn entry_value<'a>(&mut self, entry: Entry) -> Option<ValueRef<'a>> {
+        if std::mem::take(&mut self.global(entry).is_outline) {
+            let token = self.global(entry).token;
+            self.host.rely_on(token);
+        }
+        self.peek(entry)
+    }
+
+    #[inline(always)]
+    pub(crate) fn entry_exists(&mut self, entry: Entry) -> bool {
+        !self.global(entry).value.is_null()
+    }
+
+    #[inline(always)]
+    fn peek<'a>(&mut self, entry: Entry) -> Option<ValueRef<'a>> {
         let global = self.global(entry);
         // SAFETY: it is a frozen value or the cell, in the entry's layout.
         (!global.value.is_null()).then(|| unsafe { ValueRef::from_raw(global.value, &*global.layout) })
@@ -289,7 +316,11 @@ impl<'b> Session<'_, 'b> {
     /// Freezes what the session changed into `region`, and lists the changes in the order of their first touch.
     pub fn finish(mut self, region: &'b Region, effects: &mut Vec<Effect<'b>>) -> VmResult<()> {
         for entry in (0..self.worker.globals.entries.len() as u32).map(Entry) {
-            let (heap, value) = (self.heap(), self.entry_value(entry));
+            let Global { cell, value, existed, .. } = *self.global(entry);
+            if cell.is_null() && value.is_null() != existed {
+                continue;
+            }
+            let (heap, value) = (self.heap(), self.peek(entry));
             if let (Some(value), Some(&pinned)) = (value, self.worker.globals.pinned.get(entry.0 as usize)) {
                 // SAFETY: only layouts that last for `'b` are stored.
                 heap.convert(value, unsafe { &*pinned }).map_err(|_| StatusCode::VALUE_SERIALIZATION_ERROR)?;

@@ -10,11 +10,11 @@ mod worker;
 pub use call::{Argument, Returns};
 pub use globals::{Entry, FirstLoad};
 pub(crate) use worker::WorkerState;
-pub use worker::{Extensions, Mode, Options, Worker};
+pub use worker::{Mode, Options, Worker};
 
 use crate::interpreter::Registers;
 use crate::lower::{Metering, Variety};
-use crate::{Code, Host, Meter, Observer};
+use crate::{Code, Extensions, Host, Meter, Observer};
 use monomove_memory::Heap;
 use std::cell::UnsafeCell;
 

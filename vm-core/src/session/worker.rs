@@ -1,12 +1,15 @@
 //! What one thread keeps from one transaction to the next.
 
-use super::{call::Root, globals::Globals};
+use super::{
+    call::{KnownFunction, Root},
+    globals::Globals,
+};
 use crate::code::Dependency;
 use crate::interpreter::{Checker, Reentrancy, Stack};
-use crate::{GasLimits, Meter};
+use crate::{Extensions, GasLimits, Meter};
 use monomove_bytecode::ModuleName;
 use monomove_memory::{HandleTable, Heap, Region};
-use std::{any::Any, cell::UnsafeCell};
+use std::cell::UnsafeCell;
 
 /// How gas is counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,22 +30,6 @@ pub struct Options {
     pub checked: bool,
     /// Collects after every instruction that may allocate. It implies `checked`.
     pub collect_always: bool,
-}
-
-/// Typed state for natives, one value of each type.
-#[derive(Default)]
-pub struct Extensions(Vec<Box<dyn Any + Send>>);
-
-impl Extensions {
-    /// The value of this type, which starts as its default.
-    #[inline]
-    pub fn get_mut<T: Default + Send + 'static>(&mut self) -> &mut T {
-        let at = self.0.iter().position(|known| (**known).is::<T>()).unwrap_or_else(|| {
-            self.0.push(Box::<T>::default());
-            self.0.len() - 1
-        });
-        self.0[at].downcast_mut().unwrap_or_else(|| unreachable!("the entry was found by its type"))
-    }
 }
 
 /// A set of small numbers that is emptied in constant time.
@@ -110,6 +97,7 @@ pub(crate) struct WorkerState {
     /// What the entry function's reference parameters refer to.
     pub(crate) temporaries: Vec<Root>,
     pub(crate) extensions: Extensions,
+    pub(crate) framework_functions: Vec<KnownFunction>,
 }
 
 impl WorkerState {
