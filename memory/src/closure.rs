@@ -1,7 +1,7 @@
 //! What a function value calls, and its stored form.
 
-use crate::decode::Reader;
 use crate::{AbstractSizes, IntType, Kind, Layout, LayoutInfo, ValueError, ValueResult, Variant, write_uleb128};
+use crate::{MAX_VALUE_DEPTH, decode::Reader, region::LARGE_OBJECT};
 use monomove_bytecode::{ClosureMask, Identifier, ModuleName, TypeTag};
 use serde::de::{Deserialize, DeserializeSeed, Deserializer};
 use std::{
@@ -42,6 +42,7 @@ pub struct ClosureTarget {
     mask: ClosureMask,
     captured: Variant,
     link: usize,
+    flat_units: Option<u64>,
     stored: OnceLock<Option<StoredForm>>,
 }
 
@@ -63,7 +64,18 @@ impl ClosureTarget {
     /// `link` is the VM's own word for the function, which it may trust only in fresh function values.
     pub fn new(function: FunctionName, mask: ClosureMask, captured: Variant, storable: bool, link: usize) -> Self {
         let stored = if storable { OnceLock::new() } else { OnceLock::from(None) };
-        Self { function, mask, captured, link, stored }
+        let is_flat = |layout: &LayoutInfo| !layout.has_buffers() && layout.depth() < MAX_VALUE_DEPTH / 2;
+        let flat_units = captured.fields.iter().try_fold(0_u64, |sum, field| {
+            sum.checked_add(field.layout.fixed_units().filter(|_| is_flat(&field.layout))?)
+        });
+        let flat_units = flat_units.filter(|_| (captured.size as usize) < LARGE_OBJECT);
+        Self { function, mask, captured, link, flat_units, stored }
+    }
+
+    /// The abstract size of the captured values, if they are shallow, of a fixed size and without buffers.
+    #[inline]
+    pub fn flat_units(&self) -> Option<u64> {
+        self.flat_units
     }
 
     /// The function.

@@ -1,10 +1,11 @@
 //! The copying collector.
 //!
-//! Move's values form trees, so every owned buffer is reached exactly once and needs no header or forwarding
-//! pointer. References are not traced: they are sorted, and shifted along with the buffer that they point into.
+//! Move's values form trees, so an owned buffer needs no header or forwarding pointer. (Copies of a function value
+//! may share what it captured; each then gets its own.)
+//! References are not traced: they are sorted, and shifted along with the buffer that they point into.
 
 use crate::raw::{self, ClosureHeader, Contents, Header, Node, Reference};
-use crate::{Heap, Kind, LayoutInfo, Region, ValueError, ValueResult};
+use crate::{Heap, Kind, LayoutInfo, ValueError, ValueResult};
 
 /// The roots of one collection.
 #[derive(Default)]
@@ -37,7 +38,7 @@ impl<'a> Collector<'a> {
         let mut references: Vec<_> =
             references.into_iter().map(|at| (unsafe { at.read() }.target().addr(), at)).collect();
         references.sort_unstable();
-        let to_space = Region::with_first_chunk(heap.region.bytes() / 4);
+        let to_space = heap.region.successor();
         let mut marked = Vec::new();
         while let Some((value, layout)) = values.pop() {
             // SAFETY: only valid values are queued.
@@ -72,10 +73,8 @@ impl<'a> Collector<'a> {
             contents.each(data, LayoutInfo::has_buffers, |part, layout| values.push((part, layout)));
         }
         marked.sort_unstable();
-        let from_space = std::mem::replace(&mut heap.region, to_space).holdings.into_inner();
-        heap.region.holdings.get_mut().targets = from_space.targets;
-        let survivors = from_space.large.into_iter().filter(|block| marked.binary_search(&block.start()).is_ok());
-        survivors.for_each(|block| heap.region.adopt(block));
+        let from_space = std::mem::replace(&mut heap.region, to_space);
+        heap.region.inherit(from_space, |block| marked.binary_search(&block).is_ok());
         Ok(())
     }
 }

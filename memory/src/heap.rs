@@ -244,6 +244,8 @@ impl<'a> Value<'a> {
         unsafe {
             match stride {
                 8 => place.cast::<u64>().write(source.cast::<u64>().read()),
+                16 => ptr::copy(source, place, 16),
+                32 => ptr::copy(source, place, 32),
                 9.. => ptr::copy(source, place, stride),
                 _ => place
                     .cast::<u64>()

@@ -10,22 +10,23 @@ use std::{
 
 const FIRST_CHUNK: usize = 4 << 10;
 const LARGEST_CHUNK: usize = 1 << 20;
+const MAX_SPARE_CHUNKS: usize = 3;
 /// An allocation of at least this size gets a block of its own, and is never moved.
 pub(crate) const LARGE_OBJECT: usize = 64 << 10;
 
 /// Uninitialized, word-aligned memory that stays where it is.
-pub(crate) struct Block(NonNull<[MaybeUninit<u64>]>);
+struct Block(NonNull<[MaybeUninit<u64>]>);
 
 impl Block {
     fn new(bytes: usize) -> Self {
         Self(NonNull::from(Box::leak(Box::new_uninit_slice(bytes.div_ceil(8)))))
     }
 
-    pub(crate) fn start(&self) -> *mut u8 {
+    fn start(&self) -> *mut u8 {
         self.0.as_ptr().cast()
     }
 
-    pub(crate) fn len(&self) -> usize {
+    fn len(&self) -> usize {
         self.0.len() * 8
     }
 }
@@ -38,11 +39,18 @@ impl Drop for Block {
 }
 
 #[derive(Default)]
-pub(crate) struct Holdings {
+struct Holdings {
     chunks: Vec<Block>,
-    pub(crate) large: Vec<Block>,
+    /// Empty chunks of the largest size. The system would have to clear new ones.
+    spare: Vec<Block>,
+    large: Vec<Block>,
     /// The targets of the function values in the region.
-    pub(crate) targets: Vec<Arc<ClosureTarget>>,
+    targets: Vec<Arc<ClosureTarget>>,
+}
+
+fn keep_spare(spare: &mut Vec<Block>, chunks: impl IntoIterator<Item = Block>) {
+    let room = MAX_SPARE_CHUNKS.saturating_sub(spare.len());
+    spare.extend(chunks.into_iter().filter(|chunk| chunk.len() == LARGEST_CHUNK).take(room));
 }
 
 /// Memory that is handed out in order and freed all at once. It grows in doubling chunks, and is reused unzeroed.
@@ -51,7 +59,7 @@ pub struct Region {
     left: Cell<usize>,
     reserved: Cell<usize>,
     next_chunk: Cell<usize>,
-    pub(crate) holdings: RefCell<Holdings>,
+    holdings: RefCell<Holdings>,
 }
 
 // SAFETY: a region owns its blocks, and `Cell` keeps it from being shared.
@@ -96,7 +104,9 @@ impl Region {
     #[cold]
     fn allocate_block(&self, bytes: usize) -> *mut u8 {
         let is_large = bytes >= LARGE_OBJECT;
-        let block = Block::new(if is_large { bytes } else { bytes.max(self.next_chunk.get()) });
+        let size = if is_large { bytes } else { bytes.max(self.next_chunk.get()) };
+        let spare = self.holdings.borrow_mut().spare.pop_if(|_| !is_large && size == LARGEST_CHUNK);
+        let block = spare.unwrap_or_else(|| Block::new(size));
         let start = block.start();
         if is_large {
             self.adopt(block);
@@ -110,7 +120,23 @@ impl Region {
         start
     }
 
-    pub(crate) fn adopt(&self, large: Block) {
+    /// An empty region for what survives of this one.
+    pub(crate) fn successor(&mut self) -> Self {
+        let mut next = Self::with_first_chunk(LARGEST_CHUNK);
+        next.holdings.get_mut().spare = std::mem::take(&mut self.holdings.get_mut().spare);
+        next
+    }
+
+    /// Takes over what must outlive a region that was collected: its closures' targets and the `marked` large blocks.
+    pub(crate) fn inherit(&mut self, old: Self, marked: impl Fn(*mut u8) -> bool) {
+        let Holdings { chunks, large, targets, .. } = old.holdings.into_inner();
+        large.into_iter().filter(|block| marked(block.start())).for_each(|block| self.adopt(block));
+        let holdings = self.holdings.get_mut();
+        holdings.targets = targets;
+        keep_spare(&mut holdings.spare, chunks);
+    }
+
+    fn adopt(&self, large: Block) {
         self.reserved.set(self.reserved.get() + large.len());
         self.holdings.borrow_mut().large.push(large);
     }
@@ -142,7 +168,7 @@ impl Region {
             holdings.targets.clear();
         }
         if holdings.chunks.len() > 1 {
-            holdings.chunks.drain(..holdings.chunks.len() - 1);
+            keep_spare(&mut holdings.spare, holdings.chunks.drain(..holdings.chunks.len() - 1));
         }
         let kept = holdings.chunks.first();
         self.reserved.set(kept.map_or(0, Block::len));

@@ -2,6 +2,7 @@
 
 use super::flow::{HALT, pay_and_go};
 use super::machine::{Exit, Fp, Frame, Ip, Position, Stack, handlers};
+use super::moves::copy;
 use super::reentrancy::Route;
 use crate::code::{Passing, Port, Ports};
 use crate::lower::{ClosureCall, Lowered, MAX_LOAD, Transfer};
@@ -204,6 +205,12 @@ impl<'b> Session<'_, 'b> {
 unsafe fn move_words(to: *mut u8, from: *const u8, size: u32) {
     // SAFETY: the caller passes two places of that size.
     unsafe {
-        if size == 8 { to.cast::<u64>().write(from.cast::<u64>().read()) } else { to.copy_from(from, size as usize) }
+        match size {
+            _ if to.cast_const() == from => {}
+            8 => copy::<8>(to, from, 8),
+            16 => copy::<16>(to, from, 16),
+            32 => copy::<32>(to, from, 32),
+            _ => to.copy_from(from, size as usize),
+        }
     }
 }

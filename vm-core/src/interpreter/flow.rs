@@ -1,7 +1,8 @@
 //! Jumps, calls, returns, and the charges that ride on them.
 
-use super::machine::{Exit, Fp, Frame, Instr, Ip, handlers, next};
+use super::machine::{Exit, Fp, Frame, Instr, Ip, Sequel, handlers, next};
 use crate::Session;
+use crate::gas::Charge;
 use crate::lower::Lowered;
 use std::sync::OnceLock;
 
@@ -20,11 +21,11 @@ macro_rules! pay_and_go {
 }
 
 macro_rules! jump_if {
-    ($condition:expr, $ip:expr, $fp:expr, $session:expr, $tank:expr) => {{
+    ($sequel:ty, $condition:expr, $ip:expr, $fp:expr, $session:expr, $tank:expr) => {{
         if $condition {
             $crate::interpreter::flow::pay_and_go!($ip.charge(), $ip.target(), $fp, $session, $tank)
         }
-        $crate::interpreter::machine::next!($ip.next(), $fp, $session, $tank)
+        <$sequel>::run($ip.next(), $fp, $session, $tank)
     }};
 }
 pub(super) use {jump_if, pay_and_go};
@@ -76,18 +77,29 @@ handlers! {
         pay_and_go!(ip.charge(), ip.target(), fp, session, tank)
     }
 
-    fn branch_tag[const DIRECT: bool, const EQUAL: bool](ip, fp, session, tank) {
+    fn branch_tag[const DIRECT: bool, const EQUAL: bool, K: Sequel](ip, fp, session, tank) {
         let is_equal = fp.place(DIRECT, ip.a, (ip.imm >> 32) as u32).0.cast::<u32>().read() == ip.imm as u32;
-        jump_if!(is_equal == EQUAL, ip, fp, session, tank)
+        jump_if!(K, is_equal == EQUAL, ip, fp, session, tank)
     }
 
     fn pay(ip, fp, session, tank) {
         pay_and_go!(ip.charge(), ip.next(), fp, session, tank)
     }
 
-    fn pay_once(ip, fp, session, tank) {
+    fn pay_by_tag[const DIRECT: bool](ip, fp, session, tank) {
+        let tag = fp.place(DIRECT, ip.b, ip.c).0.cast::<u32>().read();
+        let charge = std::ptr::with_exposed_provenance::<Charge>(ip.imm as usize).add(tag as usize).read();
+        pay_and_go!(charge.0, ip.next(), fp, session, tank)
+    }
+
+    fn leave(ip, fp, session, tank) {
+        session.leave_module();
+        next!(ip.next(), fp, session, tank)
+    }
+
+    fn pay_once[K: Sequel](ip, fp, session, tank) {
         match session.worker.paid_calls.try_insert(ip.a as usize) {
-            Some(false) => next!(ip.next(), fp, session, tank),
+            Some(false) => K::run(ip.next(), fp, session, tank),
             Some(true) => pay_and_go!(ip.charge(), ip.next(), fp, session, tank),
             None => pay_once_slowly(ip, fp, session, tank),
         }

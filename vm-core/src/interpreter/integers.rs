@@ -2,13 +2,15 @@
 
 use super::faults::{Fault, fault};
 use super::flow::jump_if;
-use super::machine::{Fp, Ip, handlers, next};
+use super::machine::{Fp, Ip, Sequel, handlers, next};
+use super::wide;
 use crate::lower::{Binary, Comparison};
 use ethnum::{I256, U256};
 use monomove_memory::IntType;
 
 /// An integer type in a frame.
 pub(super) trait Int: Copy + PartialOrd {
+    const IS_U256: bool;
     /// The value of a zero-extended word.
     fn from_word(word: u64) -> Self;
     fn low_word(self) -> u64;
@@ -17,6 +19,22 @@ pub(super) trait Int: Copy + PartialOrd {
     /// Whether it is negative, and its bits extended to 256.
     fn widen(self) -> (bool, U256);
     fn truncate(bits: U256) -> Self;
+
+    /// Words are read one at a time, as they were written: a wider load would wait for the stores to finish.
+    ///
+    /// # Safety
+    /// The slot holds a value of the type.
+    #[inline(always)]
+    unsafe fn load(fp: Fp, slot: u32) -> Self {
+        // SAFETY: as the caller promises.
+        unsafe {
+            if size_of::<Self>() < 32 {
+                return fp.get(slot);
+            }
+            let word = |at: u32| u128::from(fp.at(slot + 8 * at).cast::<u64>().read_volatile());
+            Self::truncate(U256::from_words(word(3) << 64 | word(2), word(1) << 64 | word(0)))
+        }
+    }
 
     /// # Safety
     /// The slot has room for the type.
@@ -31,6 +49,7 @@ macro_rules! integers {
     ($($ty:ty, |$word:ident| $from_word:expr, |$this:ident| $low:expr, $bits:expr, |$wide:ident| $truncate:expr;)*) => {$(
         #[allow(clippy::unnecessary_cast)]
         impl Int for $ty {
+            const IS_U256: bool = size_of::<$ty>() == 32 && <$ty>::MIN.count_ones() == 0;
             #[inline(always)]
             fn from_word($word: u64) -> Self {
                 $from_word
@@ -126,9 +145,18 @@ unsafe fn operate<T: Int, const OP: usize, const IMMEDIATE: bool>(ip: Ip, fp: Fp
         let (right, shift) = match BINARY[OP] {
             _ if IMMEDIATE => (T::from_word(ip.imm), ip.imm as u8),
             Binary::Shl | Binary::Shr => (T::from_word(0), fp.get(ip.c)),
-            _ => (fp.get(ip.c), 0),
+            _ => (T::load(fp, ip.c), 0),
         };
-        T::apply(BINARY[OP], fp.get(ip.b), right, shift).map(|result| result.store(fp, ip.a)).is_some()
+        let left = T::load(fp, ip.b);
+        let wide =
+            |operation: fn(U256, U256) -> Option<U256>| operation(left.widen().1, right.widen().1).map(T::truncate);
+        let result = match BINARY[OP] {
+            Binary::Mul if T::IS_U256 => wide(wide::multiply),
+            Binary::Div if T::IS_U256 => wide(wide::divide::<false>),
+            Binary::Mod if T::IS_U256 => wide(wide::divide::<true>),
+            op => T::apply(op, left, right, shift),
+        };
+        result.map(|result| result.store(fp, ip.a)).is_some()
     }
 }
 
@@ -140,23 +168,26 @@ unsafe fn operate_apart<T: Int, const OP: usize, const IMMEDIATE: bool>(ip: Ip, 
 }
 
 handlers! {
-    fn binary[T: Int, const OP: usize, const IMMEDIATE: bool](ip, fp, session, tank) {
-        let is_heavy = size_of::<T>() > 16 || (size_of::<T>() == 16 && matches!(BINARY[OP], Binary::Mul | Binary::Div | Binary::Mod));
+    fn binary[T: Int, const OP: usize, const IMMEDIATE: bool, K: Sequel](ip, fp, session, tank) {
+        let is_heavy = match BINARY[OP] {
+            Binary::Mul | Binary::Div | Binary::Mod => size_of::<T>() > 8,
+            _ => size_of::<T>() > 16,
+        };
         if !if is_heavy { operate_apart::<T, OP, IMMEDIATE>(ip, fp) } else { operate::<T, OP, IMMEDIATE>(ip, fp) } {
             return fault(ip, fp, session, tank, Fault::Arithmetic);
         }
-        next!(ip.next(), fp, session, tank)
+        K::run(ip.next(), fp, session, tank)
     }
 
     fn compare[T: Int, const TEST: usize, const IMMEDIATE: bool](ip, fp, session, tank) {
-        let right = if IMMEDIATE { T::from_word(ip.imm) } else { fp.get(ip.c) };
-        fp.set(ip.a, u64::from(COMPARISON[TEST].holds(fp.get(ip.b), right)));
+        let right = if IMMEDIATE { T::from_word(ip.imm) } else { T::load(fp, ip.c) };
+        fp.set(ip.a, u64::from(COMPARISON[TEST].holds(T::load(fp, ip.b), right)));
         next!(ip.next(), fp, session, tank)
     }
 
-    fn branch[T: Int, const TEST: usize, const IMMEDIATE: bool](ip, fp, session, tank) {
-        let right = if IMMEDIATE { T::from_word(ip.imm) } else { fp.get(ip.imm as u32) };
-        jump_if!(COMPARISON[TEST].holds(fp.get(ip.a), right), ip, fp, session, tank)
+    fn branch[T: Int, const TEST: usize, const IMMEDIATE: bool, K: Sequel](ip, fp, session, tank) {
+        let right = if IMMEDIATE { T::from_word(ip.imm) } else { T::load(fp, ip.imm as u32) };
+        jump_if!(K, COMPARISON[TEST].holds(T::load(fp, ip.a), right), ip, fp, session, tank)
     }
 
     fn cast[From: Int, To: Int](ip, fp, session, tank) {

@@ -32,8 +32,10 @@ pub(crate) struct Instr {
 }
 
 impl Instr {
-    pub(crate) fn new(op: Op, a: u32, b: u32, c: u32, d: u32, imm: u64) -> Self {
-        Self { handler: super::dispatch::handler(op), a, b, c, d, imm }
+    /// With the kind of the instruction after it, the handler may run both.
+    pub(crate) fn new(op: Op, following: Option<Op>, [a, b, c, d]: [u32; 4], imm: u64) -> Self {
+        let pair = following.and_then(|following| super::pairs::handler(op, following));
+        Self { handler: pair.unwrap_or_else(|| super::dispatch::handler(op)), a, b, c, d, imm }
     }
 
     #[inline(always)]
@@ -316,6 +318,7 @@ macro_rules! handlers {
     ($($(#[$doc:meta])* fn $name:ident $([$($generics:tt)*])? ($ip:ident, $fp:ident, $session:ident, $tank:ident) $body:block)*) => {$(
         $(#[$doc])*
         #[allow(unused_unsafe)]
+        #[inline(always)]
         pub(super) unsafe fn $name $(<$($generics)*>)? (
             $ip: $crate::interpreter::machine::Ip,
             $fp: $crate::interpreter::machine::Fp,
@@ -329,3 +332,22 @@ macro_rules! handlers {
 }
 
 pub(super) use {handlers, next};
+
+/// How a handler goes on to the instruction after its own.
+pub(super) trait Sequel {
+    /// # Safety
+    /// As for the handler of the instruction at `ip`, which is of the kind that the implementation stands for.
+    unsafe fn run(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, tank: i64) -> Exit;
+}
+
+/// Through that instruction's own handler.
+pub(super) struct Alone;
+
+impl Sequel for Alone {
+    #[inline(always)]
+    #[allow(unused_unsafe)]
+    unsafe fn run(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, tank: i64) -> Exit {
+        // SAFETY: as the caller promises.
+        unsafe { next!(ip, fp, session, tank) }
+    }
+}

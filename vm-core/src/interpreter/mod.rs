@@ -22,10 +22,12 @@ mod integers;
 mod machine;
 mod moves;
 mod natives;
+mod pairs;
 mod precise;
 mod reentrancy;
 mod services;
 mod vectors;
+mod wide;
 
 pub(crate) use calls::linked_function;
 pub(crate) use checker::Checker;

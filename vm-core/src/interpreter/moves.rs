@@ -1,7 +1,7 @@
 //! Constants, copies, references, boxes and tags.
 
 use super::faults::{Fault, fault};
-use super::machine::{Exit, Fp, Ip, handlers, next};
+use super::machine::{Exit, Fp, Ip, Sequel, handlers, next};
 use crate::Session;
 use monomove_memory::LayoutInfo;
 use monomove_memory::raw::{Header, Owner, Reference};
@@ -23,10 +23,16 @@ pub(super) unsafe fn copy<const W: usize>(to: *mut u8, from: *const u8, size: us
         let word = |at: usize| {
             if at * 8 < W { from.cast::<MaybeUninit<u64>>().add(at).read_volatile() } else { MaybeUninit::uninit() }
         };
-        let words = [word(0), word(1), word(2), word(3)];
-        for (at, word) in words.into_iter().enumerate().take(W / 8) {
-            to.cast::<MaybeUninit<u64>>().add(at).write(word);
-        }
+        let put = |at: usize, word| {
+            if at * 8 < W {
+                to.cast::<MaybeUninit<u64>>().add(at).write(word)
+            }
+        };
+        let words = (word(0), word(1), word(2), word(3));
+        put(0, words.0);
+        put(1, words.1);
+        put(2, words.2);
+        put(3, words.3);
     }
 }
 
@@ -45,12 +51,12 @@ pub(super) unsafe fn copy_to_slot<const W: usize>(to: *mut u8, from: *const u8, 
 }
 
 handlers! {
-    fn constant[const W: usize](ip, fp, session, tank) {
+    fn constant[const W: usize, K: Sequel](ip, fp, session, tank) {
         fp.set(ip.a, ip.imm);
         for word in 1..W as u32 / 8 {
             fp.set(ip.a + 8 * word, 0_u64);
         }
-        next!(ip.next(), fp, session, tank)
+        K::run(ip.next(), fp, session, tank)
     }
 
     fn literal[const W: usize](ip, fp, session, tank) {
@@ -63,21 +69,21 @@ handlers! {
         next!(ip.next(), fp, session, tank)
     }
 
-    fn offset(ip, fp, session, tank) {
+    fn offset[K: Sequel](ip, fp, session, tank) {
         fp.set(ip.a, fp.get::<u64>(ip.b).wrapping_add(u64::from(ip.c) << Reference::SHIFT));
-        next!(ip.next(), fp, session, tank)
+        K::run(ip.next(), fp, session, tank)
     }
 
-    fn load[const DIRECT: bool, const W: usize](ip, fp, session, tank) {
+    fn load[const DIRECT: bool, const W: usize, K: Sequel](ip, fp, session, tank) {
         copy_to_slot::<W>(fp.at(ip.a), fp.place(DIRECT, ip.b, ip.c).0, ip.imm as usize);
-        next!(ip.next(), fp, session, tank)
+        K::run(ip.next(), fp, session, tank)
     }
 
-    fn store[const W: usize](ip, fp, session, tank) {
+    fn store[const W: usize, K: Sequel](ip, fp, session, tank) {
         let (place, owner) = fp.place(false, ip.b, ip.c);
         session.heap().set_written(owner, true);
         copy::<W>(place, fp.at(ip.a), ip.imm as usize);
-        next!(ip.next(), fp, session, tank)
+        K::run(ip.next(), fp, session, tank)
     }
 
     fn unbox[const DIRECT: bool, const MUTABLE: bool](ip, fp, session, tank) {

@@ -59,28 +59,32 @@ impl<'b> Session<'_, 'b> {
     }
 
     /// Comes before the callee's frame is made.
-    #[inline]
+    #[inline(always)]
     pub(super) fn enter_module(&mut self, callee: &Function, route: Route<'b>) -> VmResult<()> {
         let dispatcher =
             if let Route::Dispatch(native) = route { std::ptr::from_ref(native).expose_provenance() } else { 0 };
         let locks = dispatcher != 0 || (self.is_precise() && callee.decl().locks_modules);
-        let mut activation = Activation { depth: self.depth() + 1, locks, dispatcher, ..Activation::default() };
         self.worker.reentrancy.locks += u32::from(locks);
-        if self.is_precise() {
-            let (caller, module) = (self.position().lowered.function_of(0).module(), callee.module().id());
-            let state = &mut self.worker.reentrancy;
-            if caller.id() != module || matches!(route, Route::Closure) {
-                let entries = state.entries.entry(module).or_default();
-                if caller.id() != module && *entries != 0 && state.locks != 0 {
-                    return Err(VmError::status(StatusCode::RUNTIME_DISPATCH_ERROR).at(caller.location()));
-                }
-                *entries += 1;
-                activation.counted = Some(module);
-            }
-        }
+        let counted = if self.is_precise() { self.count_entry(callee, route)? } else { None };
+        let activation = Activation { depth: self.depth() + 1, counted, locks, dispatcher, absent: None };
         self.worker.reentrancy.activations.push(activation);
         self.update_watch();
         Ok(())
+    }
+
+    #[inline(never)]
+    fn count_entry(&mut self, callee: &Function, route: Route<'b>) -> VmResult<Option<ModuleId>> {
+        let (caller, module) = (self.position().lowered.function_of(0).module(), callee.module().id());
+        if caller.id() == module && !matches!(route, Route::Closure) {
+            return Ok(None);
+        }
+        let state = &mut self.worker.reentrancy;
+        let entries = state.entries.entry(module).or_default();
+        if caller.id() != module && *entries != 0 && state.locks != 0 {
+            return Err(VmError::status(StatusCode::RUNTIME_DISPATCH_ERROR).at(caller.location()));
+        }
+        *entries += 1;
+        Ok(Some(module))
     }
 
     /// Stands for an entry when a function value turns out to be a native.
@@ -88,15 +92,22 @@ impl<'b> Session<'_, 'b> {
         self.worker.reentrancy.activations.push(Activation::default());
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn leave_module(&mut self) {
-        let state = &mut self.worker.reentrancy;
-        let Some(activation) = state.activations.pop() else { return };
-        state.locks -= u32::from(activation.locks);
-        if let Some(entries) = activation.counted.and_then(|module| state.entries.get_mut(&module)) {
+        let Some(Activation { locks, counted, .. }) = self.worker.reentrancy.activations.pop() else { return };
+        self.worker.reentrancy.locks -= u32::from(locks);
+        self.update_watch();
+        if self.is_precise() {
+            self.count_exit(counted);
+        }
+    }
+
+    #[inline(never)]
+    fn count_exit(&mut self, counted: Option<ModuleId>) {
+        if let Some(entries) = counted.and_then(|module| self.worker.reentrancy.entries.get_mut(&module)) {
             *entries -= 1;
         }
-        self.update_watch();
+        self.forget_lingering();
     }
 
     /// Optimized code takes or releases the lock of the running function.

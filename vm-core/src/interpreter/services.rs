@@ -29,8 +29,8 @@ macro_rules! services {
 }
 
 services! {
-    Trap Abort AbortMessage Cast Negate EqualBytes Equal Copy Box Unpack VariantField VecPack VecUnpack CaptureDepth
-    PackClosure Exists BorrowGlobal BorrowGlobalMut MoveFrom MoveTo Native Leave Lock Unlock Safepoint Check Admit
+    Trap Abort AbortMessage Cast Negate EqualBytes Equal Copy CopyClosure Box Unpack VariantField VecPack VecUnpack CaptureDepth
+    PackClosure Exists BorrowGlobal BorrowGlobalMut MoveFrom MoveTo Native Lock Unlock Safepoint Check Admit
     Charge ChargeType ChargeTypesOnce GuardVariant UseMemory ReleaseMemory ReleaseValue KeepMemory Height Depth
     Linger CheckLingering
 }
@@ -74,6 +74,7 @@ unsafe fn try_service<const KIND: usize>(ip: Ip, fp: Fp, session: &mut Session<'
             }
             S::Equal => session.equal(ip, fp),
             S::Copy => session.copy(ip, fp),
+            S::CopyClosure => session.copy_closure(ip, fp),
             S::Box => {
                 let data = session.move_to_heap(fp.at(ip.a), ip.b);
                 fp.set(ip.a, Header { data, len: ip.c, capacity: 1 });
@@ -100,11 +101,7 @@ unsafe fn try_service<const KIND: usize>(ip: Ip, fp: Fp, session: &mut Session<'
                 session.access_global(kind, ip, fp)
             }
             S::Native => session.call_native(ip.record(), fp.at(ip.a), ip.b != 0),
-            S::Leave => {
-                session.leave_module();
-                session.forget_lingering();
-                Ok(())
-            }
+
             S::Lock => session.set_lock(true),
             S::Unlock => session.set_lock(false),
             S::Safepoint
@@ -229,6 +226,21 @@ impl Session<'_, '_> {
             raw::detach(fp.at(ip.a), layout, self.heap().region(), Detach::Copy)?;
         }
         self.after_allocation();
+        Ok(())
+    }
+
+    /// Captured values are never written to, so copies may share them if they own nothing in turn.
+    #[inline(always)]
+    unsafe fn copy_closure(&mut self, ip: Ip, fp: Fp) -> VmResult<()> {
+        // SAFETY: the place holds a valid function value, and `a` has room for one.
+        unsafe {
+            let (Sized { layout, price }, header) =
+                (ip.record(), fp.place(ip.d & 1 != 0, ip.b, ip.c).0.cast::<ClosureHeader>().read());
+            let Some(units) = (*header.target).flat_units() else { return self.copy(ip, fp) };
+            self.worker.meter.use_memory(units)?;
+            self.worker.meter.charge_execution(price.of(units.saturating_add(layout.own_units())))?;
+            fp.set(ip.a, header);
+        }
         Ok(())
     }
 

@@ -1,7 +1,7 @@
 //! Vectors.
 
 use super::faults::{Fault, fault};
-use super::machine::{Exit, Fp, Ip, handlers, next};
+use super::machine::{Exit, Fp, Ip, Sequel, handlers, next};
 use super::moves::{ANY, copy, copy_to_slot};
 use crate::Session;
 use monomove_memory::raw::{Header, Reference};
@@ -14,7 +14,7 @@ fn stride<const W: usize>(ip: Ip) -> usize {
 }
 
 handlers! {
-    fn borrow[const DIRECT: bool, const MUTABLE: bool](ip, fp, session, tank) {
+    fn borrow[const DIRECT: bool, const MUTABLE: bool, K: Sequel](ip, fp, session, tank) {
         let (place, owner) = fp.place(DIRECT, ip.b, ip.c);
         let (header, index) = (place.cast::<Header>(), fp.get::<u64>(ip.d));
         if index >= (*header).len.into() {
@@ -24,19 +24,19 @@ handlers! {
             return reserve(ip, fp, session, tank, header, 0);
         }
         fp.set(ip.a, Reference::new((*header).data.add((index * ip.imm) as usize), owner));
-        next!(ip.next(), fp, session, tank)
+        K::run(ip.next(), fp, session, tank)
     }
 
-    fn read[const DIRECT: bool, const W: usize](ip, fp, session, tank) {
+    fn read[const DIRECT: bool, const W: usize, K: Sequel](ip, fp, session, tank) {
         let (header, index) = (fp.place(DIRECT, ip.b, ip.c).0.cast::<Header>(), fp.get::<u64>(ip.d));
         if index >= (*header).len.into() {
             return fault(ip, fp, session, tank, Fault::Index);
         }
         copy_to_slot::<W>(fp.at(ip.a), (*header).data.add((index * (ip.imm & 0xffff_ffff) + (ip.imm >> 32)) as usize), 0);
-        next!(ip.next(), fp, session, tank)
+        K::run(ip.next(), fp, session, tank)
     }
 
-    fn push[const DIRECT: bool, const W: usize](ip, fp, session, tank) {
+    fn push[const DIRECT: bool, const W: usize, K: Sequel](ip, fp, session, tank) {
         let (place, owner) = fp.place(DIRECT, ip.b, ip.c);
         let header = place.cast::<Header>();
         let len = (*header).len;
@@ -48,7 +48,7 @@ handlers! {
         }
         (*header).len = len + 1;
         copy::<W>((*header).data.add(len as usize * stride::<W>(ip)), fp.at(ip.a), stride::<W>(ip));
-        next!(ip.next(), fp, session, tank)
+        K::run(ip.next(), fp, session, tank)
     }
 
     /// A shared buffer need not be copied: the element's own buffers are shared too.

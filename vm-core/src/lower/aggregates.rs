@@ -1,7 +1,7 @@
 //! Structs and enums.
 
 use super::operand::{Operand, Place, Source};
-use super::translator::{Translator, Ty, address_of, ill_typed};
+use super::translator::{Step, Translator, Ty, address_of, ill_typed};
 use super::{Blame, Op, Service, VariantField, Width};
 use crate::{Type, TypeKind, VmError, VmResult};
 use monomove_bytecode::{SignatureIndex, StructBody, StructDefinitionIndex};
@@ -137,7 +137,7 @@ impl<'a> Translator<'a> {
         } else if let Some(tag) = tag {
             // The price of a failure depends on the variant that is there.
             self.blame = Blame::Precise;
-            self.emit(Op::CheckTag { direct: true }, 0, slot + tag_offset, 0, 0, tag.into());
+            self.check_tag(Place::in_frame(slot + tag_offset), tag);
         }
         // A tag counts as a field here, though not when it is packed.
         let tag_units = if tag.is_some() { ty.layout.tag_units() } else { 0 };
@@ -160,6 +160,22 @@ impl<'a> Translator<'a> {
             slot += field.size();
         }
         Ok(())
+    }
+
+    /// Checks a tag, unless the tests that lead here have shown it with nothing written since.
+    fn check_tag(&mut self, Place { direct, slot, offset }: Place, tag: u16) {
+        let is_test = |step: &&Step| matches!(step.op, Op::CheckTag { .. } | Op::BranchTag { .. } | Op::Branch { .. });
+        let shows_it = |step: &Step| match step.op {
+            Op::CheckTag { direct: theirs } => (theirs, step.b, step.c, step.imm) == (direct, slot, offset, tag.into()),
+            Op::BranchTag { direct: theirs, equal: false } => {
+                (theirs, step.a, step.imm) == (direct, slot, u64::from(offset) << 32 | u64::from(tag))
+            }
+            _ => false,
+        };
+        let recent = self.section.steps[self.section.barrier..].iter().rev().take(8);
+        if self.is_precise() || !recent.take_while(is_test).any(shows_it) {
+            self.emit(Op::CheckTag { direct }, 0, slot, offset, 0, tag.into());
+        }
     }
 
     pub(super) fn test_variant(&mut self, named: Named, tag: u16) -> VmResult<()> {
@@ -209,10 +225,7 @@ impl<'a> Translator<'a> {
         let is_everywhere = tags.is_empty() || offsets.iter().all(|known| *known == Some(offset));
         match *tags {
             _ if is_everywhere => {}
-            [tag] => {
-                let tag_place = place.advanced(tag_offset);
-                self.emit(Op::CheckTag { direct: place.direct }, 0, tag_place.slot, tag_place.offset, 0, tag.into());
-            }
+            [tag] => self.check_tag(place.advanced(tag_offset), tag),
             _ => {
                 let record =
                     self.record(VariantField { layout: owner.layout.clone(), offsets: offsets.into(), mutable });

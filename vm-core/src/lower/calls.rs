@@ -136,7 +136,7 @@ impl<'a> Translator<'a> {
     pub(super) fn transfer(&mut self, transfer: Transfer, frame: u32, c: u32, imm: u64) {
         self.emit(Op::Transfer(transfer), frame, self.weight(frame), c, 0, imm);
         self.attach_roots();
-        self.service(Service::Leave, 0, 0, 0, 0, 0);
+        self.emit(Op::Leave, 0, 0, 0, 0, 0);
     }
 
     fn call_native(&mut self, callee: &'a Function) -> VmResult<()> {
@@ -170,8 +170,9 @@ impl<'a> Translator<'a> {
     fn should_inline(&self, callee: &Function) -> bool {
         let len = callee.bytecode().len();
         let fits = len <= MAX_INLINED_BODY && self.inlined + len <= MAX_INLINED && self.outer.len() < MAX_INLINE_DEPTH;
+        // A recursive function takes one copy of itself.
         let is_recursive =
-            self.outer.iter().chain([&self.body]).any(|body| std::ptr::eq(body.function.decl(), callee.decl()));
+            self.outer.iter().chain([&self.body]).skip(1).any(|body| std::ptr::eq(body.function.decl(), callee.decl()));
         fits && !is_recursive
             && !self.is_precise()
             && !self.section.is_cold

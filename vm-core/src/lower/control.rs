@@ -274,7 +274,13 @@ impl<'a> Translator<'a> {
         let producer = self.producer(&condition).filter(is_test).copied();
         let flushed =
             self.locals[self.body.first_local..].iter().filter(|local| local.binding.is_some() && !local.is_permanent);
-        let reads = |test: &Step, slots| [test.b, test.c].iter().any(|slot| overlap(&(*slot..slot + 4 * WORD), &slots));
+        let reads = |test: &Step, slots| {
+            let (size, right) = match test.op {
+                Op::Compare { ty, immediate, .. } => (ty.bytes().max(WORD), (!immediate).then_some(test.c)),
+                _ => (WORD, None),
+            };
+            [test.b].into_iter().chain(right).any(|slot| overlap(&(slot..slot + size), &slots))
+        };
         let fused = producer.filter(|test| !flushed.clone().any(|local| reads(test, local.slots())));
         let test = fused.inspect(|_| self.section.steps.truncate(self.section.steps.len() - 1)).unwrap_or_else(|| {
             let slot = self.slot_of(condition);

@@ -33,19 +33,15 @@ impl Translator<'_> {
             step.aim(target as u32, step.site.pending.0 - label.pending.0);
             is_target[target] = true;
         }
-        if !self.is_precise() {
+        let is_optimized = !self.is_precise();
+        if is_optimized {
             thread_jumps(&mut steps, &mut is_target);
         }
         let encode = |(index, step): (usize, &Step)| {
             let distance = (step.b as i32 - index as i32) * size_of::<Instr>() as i32;
-            Instr::new(
-                step.op,
-                step.a,
-                if step.op.is_jump() { distance as u32 } else { step.b },
-                step.c,
-                step.d,
-                step.imm,
-            )
+            let b = if step.op.is_jump() { distance as u32 } else { step.b };
+            let following = steps.get(index + 1).filter(|_| is_optimized).map(|next| next.op);
+            Instr::new(step.op, following, [step.a, b, step.c, step.d], step.imm)
         };
         // Where several labels meet, the last one's roots hold for all.
         self.safepoints.reverse();

@@ -69,7 +69,15 @@ impl Op {
                 service,
                 S::Charge | S::ChargeType | S::UseMemory | S::ReleaseMemory | S::EqualBytes | S::Unpack
             ),
-            _ => matches!(self, Self::Literal(_) | Self::Unbox { .. } | Self::Call | Self::Touch | Self::Transfer(_)),
+            _ => matches!(
+                self,
+                Self::Literal(_)
+                    | Self::Unbox { .. }
+                    | Self::PayByTag { .. }
+                    | Self::Call
+                    | Self::Touch
+                    | Self::Transfer(_)
+            ),
         }
     }
 }

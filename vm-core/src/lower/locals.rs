@@ -153,8 +153,12 @@ impl<'a> Translator<'a> {
         let operand = Operand { is_last_use: false, ..self.read_local(index)? };
         if self.pay_for_copy(operand.ty) {
             self.push(operand);
+            return Ok(());
+        }
+        let slot = self.slot_of(operand);
+        if self.pay_for_variant(Place::in_frame(slot), operand.ty) {
+            self.push(Operand { source: Source::Slot(slot), ..operand });
         } else {
-            let slot = self.slot_of(operand);
             self.copy_by_size(Place::in_frame(slot), operand.ty);
         }
         Ok(())

@@ -12,6 +12,7 @@ use crate::gas::{Charge, Linear};
 use crate::interpreter::MAX_FAST_DEPTH;
 use crate::{Type, VmResult};
 use monomove_bytecode::Bytecode;
+use monomove_memory::{Aggregate, Kind, Variant};
 
 /// What a block of unmetered code takes from the tank, so that a loop comes back to poll the host.
 const TICK: u64 = 1 << 14;
@@ -103,6 +104,31 @@ impl<'a> Translator<'a> {
         true
     }
 
+    /// The same for an enum at this place whose price depends on its tag alone.
+    pub(super) fn pay_for_variant(&mut self, place: Place, ty: Ty<'a>) -> bool {
+        const MAX_VARIANTS: usize = 32;
+        let (layout, price) = (ty.layout, self.price());
+        let Kind::Enum(Aggregate { variants, .. }) = layout.kind() else { return false };
+        let charge = |variant: &Variant| {
+            let inner = variant
+                .fields
+                .iter()
+                .try_fold(layout.tag_units(), |sum, field| sum.checked_add(field.layout.fixed_units()?))?;
+            let gas = price.of(inner.saturating_add(layout.own_units()));
+            (inner <= gas && gas <= Charge::MAX_GAS).then(|| Charge::new(gas, inner))
+        };
+        let is_flat =
+            self.variety.metering == Metering::Summed && !layout.has_buffers() && variants.len() <= MAX_VARIANTS;
+        let Some(charges) = is_flat.then(|| variants.iter().map(charge).collect::<Option<Vec<_>>>()).flatten() else {
+            return false;
+        };
+        let list = charges.as_ptr().expose_provenance() as u64;
+        self.record_bytes += size_of_val(&*charges);
+        self.record(charges);
+        self.emit(Op::PayByTag { direct: place.direct }, 0, place.slot, place.offset, 0, list);
+        true
+    }
+
     pub(super) fn sized(&mut self, ty: Ty<'a>) -> u64 {
         self.record(Sized { layout: ty.layout.clone(), price: self.price() })
     }
@@ -111,7 +137,15 @@ impl<'a> Translator<'a> {
     pub(super) fn copy_by_size(&mut self, place: Place, ty: Ty<'a>) {
         let record = self.sized(ty);
         let flags = u32::from(place.direct) | u32::from(matches!(self.instruction(), Bytecode::CopyLoc(_))) << 1;
-        self.compute(Op::Service(Service::Copy), ty, place.slot, place.offset, flags, record);
+        let is_closure = matches!(ty.layout.kind(), Kind::Function(_)) && !self.is_precise();
+        self.compute(
+            Op::Service(if is_closure { Service::CopyClosure } else { Service::Copy }),
+            ty,
+            place.slot,
+            place.offset,
+            flags,
+            record,
+        );
     }
 
     pub(super) fn release(&mut self, units: u64) {

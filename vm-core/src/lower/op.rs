@@ -173,6 +173,10 @@ pub(crate) enum Op {
     Jump,
     /// Pays, and goes on.
     Pay,
+    /// Pays the [`Charge`] that the tag at the place selects from the list that the immediate points to.
+    PayByTag {
+        direct: bool,
+    },
     /// Pays, and enters the lowering that the immediate points to, with its frame at `a` and `b` more load.
     Call,
     /// Pays and returns, with the word in `a` as the result if `word`.
@@ -183,6 +187,8 @@ pub(crate) enum Op {
     Touch,
     /// Pays, unless generic call number `a` has paid.
     PayOnce,
+    /// Ends the entry that the transfer before it began.
+    Leave,
     /// Runs out of line, and goes on with the next instruction.
     Service(Service),
     /// Runs out of line, and may enter a function.
@@ -208,6 +214,8 @@ pub(crate) enum Service {
     Equal,
     /// A copy of the value at the place, by a [`Sized`] record. `d` has 1 if the place is direct and 2 for a local.
     Copy,
+    /// The same for a function value, in optimized code.
+    CopyClosure,
     /// Boxes the `b` bytes at `a`, with tag `c`.
     Box,
     /// The immediate's number of bytes in the box at `b`.
@@ -231,8 +239,6 @@ pub(crate) enum Service {
     MoveTo,
     /// Calls the native function that the immediate points to, on the arguments at `a`.
     Native,
-    /// Ends the entry that the transfer before it began.
-    Leave,
     Lock,
     Unlock,
     /// Collects if that is due.
@@ -318,7 +324,9 @@ impl Op {
                 | Self::VecBorrow { mutable: true, .. }
                 | Self::VecPush { .. }
                 | Self::VecSwap { .. }
-                | Self::Service(S::Copy | S::Box | S::VariantField | S::VecPack | S::PackClosure | S::Native)
+                | Self::Service(
+                    S::Copy | S::CopyClosure | S::Box | S::VariantField | S::VecPack | S::PackClosure | S::Native
+                )
                 | Self::Transfer(Transfer::Closure)
         )
     }

@@ -29,13 +29,15 @@ impl<'a> Translator<'a> {
     pub(super) fn read_reference(&mut self) -> VmResult<()> {
         let reference = self.pop()?;
         let ty = reference.ty.referent();
-        if self.pay_for_copy(ty) {
-            let value = self.read_words(reference, self.top)?;
-            self.push(value);
-        } else {
+        if !self.pay_for_copy(ty) {
             let place = self.place_of(reference, false)?;
-            self.copy_by_size(place, ty);
+            if !self.pay_for_variant(place, ty) {
+                self.copy_by_size(place, ty);
+                return Ok(());
+            }
         }
+        let value = self.read_words(reference, self.top)?;
+        self.push(value);
         Ok(())
     }
 
