@@ -5,15 +5,41 @@ use super::machine::{Exit, Fp, Frame, Ip, Position, Stack, handlers};
 use super::moves::copy;
 use super::reentrancy::Route;
 use crate::code::{Passing, Port, Ports};
+use crate::gas::Charge;
 use crate::lower::{ClosureCall, Lowered, MAX_LOAD, Transfer};
 use crate::{Function, Location, Session, VmError, VmResult};
 use monomove_bytecode::{ModuleName, StatusCode};
 use monomove_memory::raw::ClosureHeader;
 use monomove_memory::{ClosureTarget, Value, ValueRef};
+use std::mem::MaybeUninit;
 
 pub(super) const TRANSFERS: [Transfer; 3] = [Transfer::Precise, Transfer::Dispatch, Transfer::Closure];
 
 handlers! {
+    /// The usual call of a function value: a lambda of this session, whose captured values are its first parameters.
+    fn call_lambda(ip, fp, session, tank) {
+        const CLOSURE: usize = Transfer::Closure as usize;
+        let (header, site, top) = (fp.get::<ClosureHeader>(ip.c), ip.record::<ClosureCall>(), session.registers.top);
+        let (target, load) = (&*header.target, (*top).load + ip.b);
+        let is_prefix = target.mask().0 & target.mask().0.wrapping_add(1) == 0;
+        let Some(function) = linked_function(header).filter(|function| is_prefix && function.closure_call_cost <= Charge::MAX_GAS) else {
+            return transfer::<CLOSURE>(ip, fp, session, tank);
+        };
+        let callee = function.lowered[site.variety.index()].get().filter(|callee| load + callee.need <= MAX_LOAD);
+        let Some(callee) = callee.filter(|_| session.try_enter_unlocked()) else {
+            return transfer::<CLOSURE>(ip, fp, session, tank);
+        };
+        let (frame, captured) = (fp.at(ip.a), target.captured().size as usize);
+        if captured != 0 {
+            copy_downwards(frame.add(captured), frame, site.arguments_size as usize);
+            copy_downwards(frame, header.captured(), captured);
+        }
+        session.registers.top = top.add(1);
+        top.add(1).write(Frame { call: ip, caller_fp: fp, lowered: callee, load });
+        let charge = site.pending.0 + Charge::new(function.closure_call_cost, 0).0;
+        pay_and_go!(charge, Ip::start(&callee.code), fp.inner(ip.a), session, tank)
+    }
+
     fn transfer[const KIND: usize](ip, fp, session, tank) {
         session.save(ip, fp, tank);
         if !try_transfer::<KIND>(session) {
@@ -212,5 +238,17 @@ unsafe fn move_words(to: *mut u8, from: *const u8, size: u32) {
             32 => copy::<32>(to, from, 32),
             _ => to.copy_from(from, size as usize),
         }
+    }
+}
+
+/// Copies a few words, last first, without a call.
+#[inline(always)]
+unsafe fn copy_downwards(to: *mut u8, from: *const u8, mut size: usize) {
+    while size != 0 {
+        size -= 8;
+        // SAFETY: the caller passes two places of that size, a whole number of words.
+        unsafe {
+            to.add(size).cast::<MaybeUninit<u64>>().write_volatile(from.add(size).cast::<MaybeUninit<u64>>().read())
+        };
     }
 }

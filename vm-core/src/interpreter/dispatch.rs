@@ -46,7 +46,7 @@ macro_rules! with_unsigned {
     };
 }
 
-pub(super) fn handler(op: Op) -> Handler {
+pub(super) fn handler(op: Op, is_optimized: bool) -> Handler {
     match op {
         Op::Const(width) => with!(Width width, W => moves::constant::<W, Alone>),
         Op::Literal(width) => with!(Width width, W => moves::literal::<W>),
@@ -83,6 +83,7 @@ pub(super) fn handler(op: Op) -> Handler {
         Op::Touch => flow::touch,
         Op::PayOnce => flow::pay_once::<Alone>,
         Op::Service(service) => services::handler(service),
+        Op::Transfer(Transfer::Closure) if is_optimized => calls::call_lambda,
         Op::Transfer(kind) => with!(Transfer [Precise Dispatch Closure] kind, KIND => calls::transfer::<KIND>),
     }
 }

@@ -151,6 +151,8 @@ unsafe fn operate<T: Int, const OP: usize, const IMMEDIATE: bool>(ip: Ip, fp: Fp
         let wide =
             |operation: fn(U256, U256) -> Option<U256>| operation(left.widen().1, right.widen().1).map(T::truncate);
         let result = match BINARY[OP] {
+            Binary::Add if T::IS_U256 => wide(wide::add),
+            Binary::Sub if T::IS_U256 => wide(wide::subtract),
             Binary::Mul if T::IS_U256 => wide(wide::multiply),
             Binary::Div if T::IS_U256 => wide(wide::divide::<false>),
             Binary::Mod if T::IS_U256 => wide(wide::divide::<true>),
@@ -171,6 +173,7 @@ handlers! {
     fn binary[T: Int, const OP: usize, const IMMEDIATE: bool, K: Sequel](ip, fp, session, tank) {
         let is_heavy = match BINARY[OP] {
             Binary::Mul | Binary::Div | Binary::Mod => size_of::<T>() > 8,
+            Binary::Add | Binary::Sub if T::IS_U256 => false,
             _ => size_of::<T>() > 16,
         };
         if !if is_heavy { operate_apart::<T, OP, IMMEDIATE>(ip, fp) } else { operate::<T, OP, IMMEDIATE>(ip, fp) } {

@@ -32,10 +32,10 @@ pub(crate) struct Instr {
 }
 
 impl Instr {
-    /// With the kind of the instruction after it, the handler may run both.
+    /// Optimized code gives the kind of the instruction after it, and the handler may then run both.
     pub(crate) fn new(op: Op, following: Option<Op>, [a, b, c, d]: [u32; 4], imm: u64) -> Self {
         let pair = following.and_then(|following| super::pairs::handler(op, following));
-        Self { handler: pair.unwrap_or_else(|| super::dispatch::handler(op)), a, b, c, d, imm }
+        Self { handler: pair.unwrap_or_else(|| super::dispatch::handler(op, following.is_some())), a, b, c, d, imm }
     }
 
     #[inline(always)]

@@ -72,6 +72,17 @@ impl<'b> Session<'_, 'b> {
         Ok(())
     }
 
+    /// The same for a function value in optimized code, if no lock is held and it takes no allocation.
+    #[inline(always)]
+    pub(super) fn try_enter_unlocked(&mut self) -> bool {
+        let (depth, state) = (self.depth() + 1, &mut self.worker.reentrancy);
+        let is_plain = state.locks == 0 && state.activations.len() < state.activations.capacity();
+        if is_plain {
+            state.activations.push(Activation { depth, ..Activation::default() });
+        }
+        is_plain
+    }
+
     #[inline(never)]
     fn count_entry(&mut self, callee: &Function, route: Route<'b>) -> VmResult<Option<ModuleId>> {
         let (caller, module) = (self.position().lowered.function_of(0).module(), callee.module().id());

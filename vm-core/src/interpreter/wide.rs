@@ -1,7 +1,20 @@
-//! Multiplying and dividing `u256`. Programs use it for the room, so most operands are far narrower.
+//! Arithmetic on `u256`. Programs use it for the room, so most operands are far narrower.
 
 use ethnum::U256;
 use ruint::algorithms::div::{div_nx1, div_nx2};
+
+/// In halves, so that it stays in registers.
+#[inline(always)]
+pub(super) fn add(left: U256, right: U256) -> Option<U256> {
+    let (low, carry) = left.low().overflowing_add(*right.low());
+    Some(U256::from_words(left.high().checked_add(*right.high())?.checked_add(carry.into())?, low))
+}
+
+#[inline(always)]
+pub(super) fn subtract(left: U256, right: U256) -> Option<U256> {
+    let (low, borrow) = left.low().overflowing_sub(*right.low());
+    Some(U256::from_words(left.high().checked_sub(*right.high())?.checked_sub(borrow.into())?, low))
+}
 
 #[inline(always)]
 pub(super) fn multiply(left: U256, right: U256) -> Option<U256> {
@@ -49,6 +62,8 @@ mod tests {
 
         #[test]
         fn the_short_cuts_agree_with_full_width_arithmetic(left in numbers(), right in numbers()) {
+            prop_assert_eq!(add(left, right), left.checked_add(right));
+            prop_assert_eq!(subtract(left, right), left.checked_sub(right));
             prop_assert_eq!(multiply(left, right), left.checked_mul(right));
             prop_assert_eq!(divide::<false>(left, right), left.checked_div(right));
             prop_assert_eq!(divide::<true>(left, right), left.checked_rem(right));

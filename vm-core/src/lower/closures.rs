@@ -85,7 +85,9 @@ impl Translator<'_> {
         let frame = self.pass_arguments(count)?;
         let (params_at, results_at) = (self.code.place(self.source, params)?, self.code.place(self.source, results)?);
         let pending = std::mem::take(&mut self.pending);
-        let record = self.record(ClosureCall { params: params_at, results: results_at, pending });
+        let (arguments_size, variety) = (params_at.last().map_or(0, |last| last.end()), self.variety);
+        let record =
+            self.record(ClosureCall { params: params_at, results: results_at, arguments_size, pending, variety });
         self.transfer(Transfer::Closure, frame, closure as u32, record);
         self.push_results(results)
     }

@@ -308,7 +308,9 @@ pub(crate) struct Global {
 pub(crate) struct ClosureCall {
     pub(crate) params: Box<[Port]>,
     pub(crate) results: Box<[Port]>,
+    pub(crate) arguments_size: u32,
     pub(crate) pending: Charge,
+    pub(crate) variety: super::Variety,
 }
 
 impl Op {
