@@ -1,6 +1,10 @@
 //! A file of expected rows.
 
-use crate::{files::Files, rows::Row, workload::Workload};
+use crate::{
+    files::{Files, json_error},
+    rows::Row,
+    workload::Workload,
+};
 use anyhow::{Context, Result, bail, ensure};
 use monomove::{
     StorageUsage,
@@ -43,17 +47,17 @@ impl Record {
     }
 
     fn read(&mut self, text: &mut dyn BufRead) -> Result<()> {
-        const KIND: &str = "it is cut short, or is not a file of rows";
+        let explain = |error| json_error(error, "a file of rows");
         let mut lines = serde_json::Deserializer::from_reader(text);
-        let first = serde_json::Value::deserialize(&mut lines).context(KIND)?;
+        let first = serde_json::Value::deserialize(&mut lines).map_err(explain)?;
         match Header::deserialize(&first) {
             Ok(Header { format, .. }) if format != FORMAT => bail!("it is a {format} file, not a file of rows"),
             Ok(Header { version, .. }) => {
                 ensure!(version == VERSION, "it is of version {version}; this program reads version {VERSION}")
             }
-            Err(_) => self.add(Row::deserialize(first).context(KIND)?)?,
+            Err(_) => self.add(Row::deserialize(first).map_err(explain)?)?,
         }
-        lines.into_iter().try_for_each(|row| self.add(row.context(KIND)?))
+        lines.into_iter().try_for_each(|row| self.add(row.map_err(explain)?))
     }
 
     fn add(&mut self, row: Row) -> Result<()> {

@@ -3,5 +3,5 @@
 mod read;
 mod write;
 
-pub use read::Files;
+pub use read::{Files, json_error};
 pub use write::{Durability, write_whole, write_whole_with};

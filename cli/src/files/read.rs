@@ -81,6 +81,11 @@ const STATE: &str = "a state file (for --state)";
 const READ_SETS: &str = "a file of read sets (for --inputs)";
 const BOM: &[u8] = b"\xef\xbb\xbf";
 
+/// Says why a text is not the `kind` of JSON file that was wanted.
+pub fn json_error(error: serde_json::Error, kind: &str) -> anyhow::Error {
+    if error.is_eof() { anyhow!("it is cut short: {error}") } else { anyhow!("it is not {kind}: {error}") }
+}
+
 impl Files {
     /// Refuses inputs of more than `limit` bytes, before or after decompression.
     pub fn new(limit: usize) -> Self {

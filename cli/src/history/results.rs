@@ -4,10 +4,10 @@ use super::Versions;
 use crate::{
     exit::Verdict,
     expect::Difference,
-    files::Files,
+    files::{Files, json_error},
     terminal::{Out, Tone, counted, grouped, printable},
 };
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 use std::{
     collections::BTreeMap,
@@ -211,16 +211,16 @@ impl Results {
 
     /// Reads a file, and makes sure that its counts add up.
     pub fn load(files: &Files, path: &Path) -> Result<Self> {
-        const KIND: &str = "it is cut short, or is not a results file";
+        let explain = |error| json_error(error, "a results file");
         files.parse_text(path, |text| {
-            let json: serde_json::Value = serde_json::from_reader(text).context(KIND)?;
+            let json: serde_json::Value = serde_json::from_reader(text).map_err(explain)?;
             ensure!(json["format"] == FORMAT, "it is not a results file");
             ensure!(
                 json["version"] == VERSION,
                 "it is of version {}; this program reads version {VERSION}",
                 json["version"]
             );
-            let results = Self::deserialize(json).context(KIND)?;
+            let results = Self::deserialize(json).map_err(explain)?;
             let next = |at, bucket: &Bucket| {
                 let Bucket { versions, tally } = *bucket;
                 (versions.begin == at && !versions.is_empty() && versions.len() == tally.transactions())

@@ -1,5 +1,6 @@
 //! A function's arguments, from the way that people write them to BCS.
 
+use crate::values::primitive;
 use anyhow::{Context, Result, anyhow, bail};
 use monomove::bytecode::{Address, CompiledModule, I256, SignatureToken, TypeTag, U256};
 use serde_json::Value;
@@ -37,27 +38,13 @@ impl Shape {
             let owner = module.module_name_at(module[handle].module);
             Self::of_struct(owner.address, &owner.name, &module[module[handle].name], first)
         };
-        Self::Leaf(match token {
-            Token::Vector(element) => return Self::List(Box::new(inner(element))),
-            Token::Struct(handle) => return of_struct(*handle, None),
-            Token::StructInstantiation(handle, tokens) => return of_struct(*handle, tokens.first().map(inner)),
-            Token::TypeParameter(index) => return type_args.get(usize::from(*index)).map_or(Self::Other, Self::of_tag),
-            Token::Bool => TypeTag::Bool,
-            Token::U8 => TypeTag::U8,
-            Token::U16 => TypeTag::U16,
-            Token::U32 => TypeTag::U32,
-            Token::U64 => TypeTag::U64,
-            Token::U128 => TypeTag::U128,
-            Token::U256 => TypeTag::U256,
-            Token::I8 => TypeTag::I8,
-            Token::I16 => TypeTag::I16,
-            Token::I32 => TypeTag::I32,
-            Token::I64 => TypeTag::I64,
-            Token::I128 => TypeTag::I128,
-            Token::I256 => TypeTag::I256,
-            Token::Address => TypeTag::Address,
-            _ => return Self::Other,
-        })
+        match token {
+            Token::Vector(element) => Self::List(Box::new(inner(element))),
+            Token::Struct(handle) => of_struct(*handle, None),
+            Token::StructInstantiation(handle, tokens) => of_struct(*handle, tokens.first().map(inner)),
+            Token::TypeParameter(index) => type_args.get(usize::from(*index)).map_or(Self::Other, Self::of_tag),
+            other => primitive(other).map_or(Self::Other, Self::Leaf),
+        }
     }
 
     fn of_tag(tag: &TypeTag) -> Self {

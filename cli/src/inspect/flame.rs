@@ -10,6 +10,8 @@ const TOP: usize = 64;
 const ROW: usize = 20;
 /// Of the 12-pixel monospace font.
 const LETTER: f64 = 7.25;
+/// What fits across the page in the title's larger font.
+const TITLE_LETTERS: usize = 128;
 /// Narrower boxes could not be seen.
 const MIN_BOX: f64 = 0.25;
 
@@ -49,11 +51,12 @@ pub fn flame_graph(title: &str, lines: &[Line<'_>]) -> String {
     }
     let height = TOP + rows * ROW + MARGIN as usize;
     let mut svg = format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {WIDTH} {height}\" font-family=\"monospace\" font-size=\"12\">\n\
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {WIDTH} {height}\" preserveAspectRatio=\"xMinYMin\" \
+         font-family=\"monospace\" font-size=\"12\">\n\
          <style>text {{ fill: #1b1f24; pointer-events: none }} g:hover rect {{ stroke: #1b1f24 }}</style>\n\
          <rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n\
          <text x=\"{MARGIN}\" y=\"26\" font-size=\"15\" font-weight=\"bold\">{}</text>\n",
-        escape(title)
+        escape(fitted(title, TITLE_LETTERS).unwrap_or_default())
     );
     let mut x = MARGIN;
     for (kind, meaning) in LEGEND {
@@ -81,15 +84,14 @@ fn draw(svg: &mut String, line: &Line<'_>, x: f64, width: f64, share: f64) {
     svg.push_str("</g>\n");
 }
 
-/// The label in at most `room` letters. Addresses go first, and then the end.
+/// The label in at most `room` letters. Addresses go first, then type arguments, a function's module, and the end.
 fn fitted(label: &str, room: usize) -> Option<String> {
-    if label.chars().count() <= room {
-        return Some(label.into());
-    }
     let short = without_addresses(label);
-    match short.chars().count() {
-        letters if letters <= room => Some(short),
-        _ => (room >= 4).then(|| short.chars().take(room - 1).chain(['…']).collect()),
+    let plain = short.split('<').next().unwrap_or_default();
+    let name = plain.split_once("::").filter(|(module, _)| !module.contains(' ')).map_or(plain, |(_, name)| name);
+    match [label, &short, plain, name].into_iter().find(|text| text.chars().count() <= room) {
+        Some(text) => Some(text.into()),
+        None => (room >= 4).then(|| name.chars().take(room - 1).chain(['…']).collect()),
     }
 }
 
@@ -112,7 +114,10 @@ mod tests {
         let label = "0x1::coin::value<0xcafe::gold::Gold>";
         assert_eq!(fitted(label, 40).unwrap(), label);
         assert_eq!(fitted(label, 30).unwrap(), "coin::value<gold::Gold>");
-        assert_eq!(fitted(label, 8).unwrap(), "coin::v…");
+        assert_eq!(fitted(label, 12).unwrap(), "coin::value");
+        assert_eq!(fitted(label, 8).unwrap(), "value");
+        assert_eq!(fitted(label, 4).unwrap(), "val…");
+        assert_eq!(fitted("read 0x1::coin::Balance", 8).unwrap(), "read co…");
         assert_eq!(fitted(label, 3), None);
     }
 

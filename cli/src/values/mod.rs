@@ -108,23 +108,31 @@ impl<'b> Walk<'b> {
                 results: Vec::new(),
                 abilities: *abilities,
             })),
-            Token::Bool => TypeTag::Bool,
-            Token::U8 => TypeTag::U8,
-            Token::U16 => TypeTag::U16,
-            Token::U32 => TypeTag::U32,
-            Token::U64 => TypeTag::U64,
-            Token::U128 => TypeTag::U128,
-            Token::U256 => TypeTag::U256,
-            Token::I8 => TypeTag::I8,
-            Token::I16 => TypeTag::I16,
-            Token::I32 => TypeTag::I32,
-            Token::I64 => TypeTag::I64,
-            Token::I128 => TypeTag::I128,
-            Token::I256 => TypeTag::I256,
-            Token::Address => TypeTag::Address,
-            Token::Signer | Token::Reference(_) | Token::MutableReference(_) => return None,
+            other => primitive(other)?,
         })
     }
+}
+
+/// The tag of a token that is a `bool`, an integer or an address.
+pub fn primitive(token: &SignatureToken) -> Option<TypeTag> {
+    use SignatureToken as Token;
+    Some(match token {
+        Token::Bool => TypeTag::Bool,
+        Token::U8 => TypeTag::U8,
+        Token::U16 => TypeTag::U16,
+        Token::U32 => TypeTag::U32,
+        Token::U64 => TypeTag::U64,
+        Token::U128 => TypeTag::U128,
+        Token::U256 => TypeTag::U256,
+        Token::I8 => TypeTag::I8,
+        Token::I16 => TypeTag::I16,
+        Token::I32 => TypeTag::I32,
+        Token::I64 => TypeTag::I64,
+        Token::I128 => TypeTag::I128,
+        Token::I256 => TypeTag::I256,
+        Token::Address => TypeTag::Address,
+        _ => return None,
+    })
 }
 
 impl<'s> Decoder<'s> {

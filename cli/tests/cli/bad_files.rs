@@ -61,9 +61,9 @@ fn swapped_files() {
     refuses(&folder, "replay txns --state inputs", "looks like a file of read sets (for --inputs)");
     refuses(&folder, "replay txns --inputs state", "looks like a state file (for --state)");
     refuses(&folder, "replay rows --state state", "looks like JSON");
-    refuses(&folder, "replay txns --state state --expect state", "state: it is cut short, or is not a file of rows");
+    refuses(&folder, "replay txns --state state --expect state", "state: it is not a file of rows");
     refuses(&folder, "replay txns --state state --expect wide", "wide: it is UTF-16");
-    refuses(&folder, "report txns", "txns: it is cut short, or is not a results file");
+    refuses(&folder, "report txns", "txns: it is not a results file");
 }
 
 #[test]
