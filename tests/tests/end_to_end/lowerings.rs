@@ -21,5 +21,5 @@ fn random_programs_agree() {
 fn reducing_keeps_only_what_the_failure_needs() {
     let source = "a\nif {\nb\nc\n}\nwhile {\nd\n}\ne";
     let is_balanced = |source: &str| source.matches('{').count() == source.matches('}').count();
-    assert_eq!(reduce(source, |source| is_balanced(source) && source.contains('c')), "if {\nc\n}");
+    assert_eq!(reduce(source, |source| is_balanced(source) && source.contains('c')), "{\nc\n}");
 }

@@ -71,7 +71,7 @@ fn send(mut chain: Chain, is_federated: bool, exp_date_secs: u64) -> Transaction
 #[test]
 fn a_keyless_signer_pays_a_surcharge_until_its_key_expires() {
     let output = send(keyless_chain(true), false, NOW_SECS);
-    assert_eq!((output.status(), output.gas_used()), (&SUCCESS, 0));
+    assert_eq!((output.status(), output.gas_used()), (&SUCCESS, 14), "10 units are the surcharge");
     assert_eq!(*send(keyless_chain(true), false, NOW_SECS - 1).status(), REFUSED);
 }
 

@@ -49,7 +49,7 @@ fn as_multisig(account: u8, payload: TransactionPayload) -> TransactionOutput {
 }
 
 #[test]
-fn a_timelock_discards_with_no_code_of_its_own() {
+fn an_abort_with_no_status_of_its_own_discards_as_unexpected() {
     let refusal = |account| as_multisig(account, calls::app("counter", "increment", &[])).status().clone();
     assert_eq!(refusal(0xa), TransactionStatus::Discard(StatusCode::MULTISIG_TRANSACTION_INSUFFICIENT_APPROVALS));
     assert_eq!(refusal(0xb), TransactionStatus::Discard(StatusCode::UNEXPECTED_ERROR_FROM_KNOWN_MOVE_FUNCTION));
