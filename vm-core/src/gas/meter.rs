@@ -139,19 +139,22 @@ impl Meter {
     #[inline]
     fn settled(&mut self, wanted: i64, change: impl FnOnce(&mut Self) -> VmResult<()>) -> VmResult<()> {
         let (burnt, memory) = (self.burnt(), FULL - (self.tank & 0xffff_ffff));
+        // A jump may give back what the code at its label has yet to pay. What exceeds the total so far stays unbooked.
+        let unbooked = burnt.saturating_add_unsigned(self.execution_used).min(0);
+        let burnt = burnt - unbooked;
         let mut book = || {
             if burnt > 0 {
                 self.take_execution(burnt as u64)?;
             } else {
-                // A jump may give back what was paid ahead of the label that it goes to.
                 self.balance += burnt.unsigned_abs();
-                self.execution_used = self.execution_used.saturating_sub(burnt.unsigned_abs());
+                self.execution_used -= burnt.unsigned_abs();
             }
             self.memory_left = self.memory_left.checked_add_signed(-memory).ok_or(StatusCode::MEMORY_LIMIT_EXCEEDED)?;
             Ok(())
         };
         let result = book().and_then(|()| change(self));
         self.grant(wanted);
+        self.granted += unbooked;
         result
     }
 
@@ -274,5 +277,22 @@ impl Meter {
     /// The most of the memory quota that was in use at once. It is exact only in precise mode.
     pub fn peak_memory(&self) -> u64 {
         self.limits.memory_quota - self.least_memory_left
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rebate_larger_than_the_total_so_far_outlasts_a_refuelling() {
+        let mut meter = Meter::new(GasLimits { balance: 100, ..GasLimits::NONE });
+        meter.charge_execution(10).unwrap();
+        meter.refuel().unwrap();
+        meter.tank += Charge::new(30, 0).0;
+        meter.refuel().unwrap();
+        meter.tank -= Charge::new(120, 0).0;
+        meter.refuel().unwrap();
+        assert_eq!((meter.execution_used(), meter.balance()), (100, 0));
     }
 }
