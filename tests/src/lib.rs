@@ -5,3 +5,4 @@
 pub mod lowerings;
 pub mod machine;
 pub mod programs;
+pub mod worst;

@@ -90,6 +90,7 @@ impl Comparison {
         };
         self.machine.install(&modules);
         let mut rng = Rng::with_seed(seed);
+        self.machine.piecemeal = rng.bool();
         (0..CALLS_PER_PROGRAM).try_for_each(|_| {
             let [a, b] = [rng.u64(..10), rng.u64(..1000)].map(Argument::U64);
             let arguments = [Argument::Signer(Signer::master(OWNER)), a, b];

@@ -4,7 +4,7 @@ use bytes::Bytes;
 use monomove_bytecode::{Address, CompiledModule, ModuleName, StatusCode};
 use monomove_memory::{Decoding, DeferredId, Layout, Region};
 use monomove_vm_core::{
-    Argument, Change, CounterKey, DeferredHost, GasLimits, GlobalExecutionContext, Host, HostToken, Loaded,
+    Argument, Change, CounterKey, DeferredHost, GasLimits, GlobalExecutionContext, Host, HostToken, Loaded, Mode,
     ModuleSource, Options, ResourceType, Session, VmConfig, VmError, VmErrorKind, VmGas, VmResult, Worker,
 };
 use std::{collections::BTreeMap, sync::Arc};
@@ -38,6 +38,8 @@ pub struct Outcome {
 pub struct Machine {
     context: GlobalExecutionContext,
     worker: Worker,
+    /// Has precise code lowered a basic block at a time.
+    pub piecemeal: bool,
     modules: BTreeMap<ModuleName, Bytes>,
     resources: BTreeMap<ResourceKey, Vec<u8>>,
 }
@@ -58,7 +60,7 @@ impl Default for Machine {
         let context = GlobalExecutionContext::new();
         let config = Arc::new(VmConfig { gas, ..VmConfig::default() });
         context.maintenance_guard().expect("nothing runs yet").configure(config);
-        Self { context, worker: Worker::new(), modules: BTreeMap::new(), resources: BTreeMap::new() }
+        Self { context, worker: Worker::new(), piecemeal: false, modules: BTreeMap::new(), resources: BTreeMap::new() }
     }
 }
 
@@ -91,7 +93,11 @@ impl Machine {
     ) -> Outcome {
         let (guard, region) = (self.context.execution_guard().expect("no maintenance is under way"), Region::new());
         let mut state = State { modules: &self.modules, resources: &self.resources, region: &region, loaded: vec![] };
+        self.worker.begin_block();
         self.worker.begin_transaction(conditions.options);
+        if self.piecemeal && conditions.options.mode == Mode::Precise {
+            self.worker.exhaust_lowering();
+        }
         self.worker.meter().start(conditions.limits.unwrap_or(GasLimits::NONE));
         let mut effects = vec![];
         let mut session = Session::new(&mut self.worker, guard.code(), &mut state, None);

@@ -29,7 +29,8 @@ pub struct ExecutorConfig {
     pub cut_off_memory: Option<usize>,
     /// The bytes of stored values that are kept from one block to the next.
     pub storage_cache_memory: usize,
-    /// The bytes of code, types and layouts past which all are dropped before the next block.
+    /// The bytes of code, types and layouts past which all are dropped before the next block. At 64 MiB more they
+    /// are dropped inside a block.
     pub code_memory: usize,
     /// Drops every cache after every block.
     pub reset_every_block: bool,
@@ -58,7 +59,7 @@ impl Default for ExecutorConfig {
             block_memory: 128 * MEBIBYTE,
             cut_off_memory: None,
             storage_cache_memory: 64 * MEBIBYTE,
-            code_memory: 1024 * MEBIBYTE,
+            code_memory: 512 * MEBIBYTE,
             reset_every_block: false,
             natives: HostNatives::default(),
         }

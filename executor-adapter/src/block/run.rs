@@ -99,10 +99,12 @@ impl<'a, 'w> BlockRun<'a, 'w> {
         loop {
             done += self.run_stretch(batch, done)?;
             let pause = std::mem::take(&mut self.totals.pause);
-            if pause.new_code || pause.over_budget {
+            if pause.new_code || pause.over_budget || pause.too_much_code {
                 self.flush(batch.limits.is_some_and(|limits| limits.conflict_reach().is_some()));
             }
-            if pause.new_code {
+            if pause.too_much_code {
+                self.executor.cache.maintenance().reset();
+            } else if pause.new_code {
                 self.publish();
             }
             if pause.epoch_ended || pause.block_full || done == batch.transactions.len() {

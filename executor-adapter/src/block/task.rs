@@ -21,6 +21,9 @@ use parking_lot::{Mutex, MutexGuard};
 /// The first gas version that refuses a change to the deferred fields of what an earlier phase wrote.
 const STRICT_DEFERRED_CHANGES_SINCE: u64 = 50;
 
+/// How far past its budget code may grow before it is dropped inside a block.
+const CODE_OVERDRAFT: usize = 64 << 20;
+
 /// What one thread keeps from block to block. Aligned so that no two share a cache line.
 #[derive(Default)]
 #[repr(align(128))]
@@ -72,6 +75,7 @@ pub(super) struct Pause {
     pub(super) block_full: bool,
     pub(super) new_code: bool,
     pub(super) over_budget: bool,
+    pub(super) too_much_code: bool,
 }
 
 /// What the commits of a block add up to.
@@ -175,7 +179,10 @@ impl<'m, 'b> ExecutorTask<'m> for Task<'m, 'b, '_> {
         let region = self.values.region();
         let account = Account::new(self.values.memory(), region.bytes());
         let mut lane = self.lanes[id.0].lock();
-        lane.vm.iter_mut().for_each(|vm| vm.extensions().get_mut::<FrameworkState>().begin_block());
+        if let Some(vm) = &mut lane.vm {
+            vm.begin_block();
+            vm.extensions().get_mut::<FrameworkState>().begin_block();
+        }
         Desk { lane, region, account, scratch: Scratch::default() }
     }
 
@@ -224,12 +231,14 @@ impl<'m, 'b> ExecutorTask<'m> for Task<'m, 'b, '_> {
             block_full = cut_off || totals.fullness.is_full();
         }
         let (epoch_ended, new_code) = (executed.ends_epoch, executed.changes.is_barrier());
+        let too_much_code = self.values.guard().bytes() > self.config.code_memory.saturating_add(CODE_OVERDRAFT);
         match self.values.memory().window(self.config.block_memory, self.map().bytes()) {
-            Some(window) if !(epoch_ended || block_full || new_code || self.map().is_crowded()) => {
+            Some(window) if !(epoch_ended || block_full || new_code || too_much_code || self.map().is_crowded()) => {
                 Flow::Continue { window }
             }
             window => {
-                totals.pause = Pause { epoch_ended, block_full, new_code, over_budget: window.is_none() };
+                totals.pause =
+                    Pause { epoch_ended, block_full, new_code, too_much_code, over_budget: window.is_none() };
                 Flow::Stop
             }
         }

@@ -2,7 +2,7 @@
 
 use super::{Code, FunctionDecl, Module, Schema};
 use crate::erased::Memo;
-use crate::lower::{Lowered, Variety};
+use crate::lower::{LocalType, Lowered, Variety};
 use crate::native::BoundNative;
 use crate::once_map::hash_of;
 use crate::{ModuleSource, Type, TypeKind, VmError, VmResult};
@@ -24,6 +24,7 @@ pub struct Function {
     /// The gas for calling it through a function value.
     pub(crate) closure_call_cost: u64,
     pub(crate) lowered: [OnceLock<Lowered>; Variety::COUNT],
+    pub(crate) local_types: OnceLock<Box<[LocalType]>>,
     pub(crate) native: OnceLock<BoundNative>,
     ports: OnceLock<Ports>,
     signature: OnceLock<Signature>,
@@ -199,7 +200,7 @@ impl Code {
             }
             let (compiled, handle) = (module.compiled(), module.handle(decl));
             let params = self.resolve_all(module, &compiled[handle.parameters], type_args)?;
-            tier.add_bytes(size_of::<Function>() + 128 + 48 * params.len());
+            tier.add_bytes(size_of::<Function>() + 128 + 48 * params.len() + size_of::<LocalType>() * decl.locals);
             Ok(Function {
                 module: module.clone(),
                 index,
@@ -210,6 +211,7 @@ impl Code {
                 tier: tier.id,
                 is_framework,
                 lowered: Default::default(),
+                local_types: OnceLock::new(),
                 native: OnceLock::new(),
                 ports: OnceLock::new(),
                 signature: OnceLock::new(),

@@ -30,6 +30,16 @@ fn innermost(mut ty: &Type) -> &Type {
 impl Code {
     /// The flat form of the type's values. It costs no gas, and has no limit that a transaction could see.
     pub fn layout(&self, source: &dyn ModuleSource, ty: &Type) -> VmResult<&Layout> {
+        self.layout_counting(source, ty, &mut 0)
+    }
+
+    /// The same, counting the fields that had to be laid out.
+    pub(crate) fn layout_counting(
+        &self,
+        source: &dyn ModuleSource,
+        ty: &Type,
+        fields: &mut usize,
+    ) -> VmResult<&Layout> {
         if let Some(layout) = self.known_layout(ty) {
             return Ok(layout);
         }
@@ -41,8 +51,10 @@ impl Code {
             TypeKind::Signer => LayoutInfo::signer(sizes),
             TypeKind::Function { .. } => LayoutInfo::function(sizes),
             TypeKind::Reference(_) | TypeKind::MutableReference(_) => LayoutInfo::reference(sizes),
-            TypeKind::Vector(element) => LayoutInfo::vector(self.layout(source, element)?.clone(), sizes),
-            TypeKind::Struct(..) => self.lay_out_structs(source, ty)?,
+            TypeKind::Vector(element) => {
+                LayoutInfo::vector(self.layout_counting(source, element, fields)?.clone(), sizes)
+            }
+            TypeKind::Struct(..) => self.lay_out_structs(source, ty, fields)?,
         };
         Ok(self.remember_layout(ty, layout))
     }
@@ -60,14 +72,14 @@ impl Code {
     }
 
     /// Lays out the structs within `root`, innermost first and without recursion.
-    fn lay_out_structs(&self, source: &dyn ModuleSource, root: &Type) -> VmResult<Layout> {
-        let (mut path, mut fields_left) = (Vec::new(), MAX_FIELDS);
+    fn lay_out_structs(&self, source: &dyn ModuleSource, root: &Type, fields: &mut usize) -> VmResult<Layout> {
+        let mut path = Vec::new();
         let mut on_path = HashSet::<Type>::from([root.clone()]);
-        let mut current = self.open(source, root, &mut fields_left)?;
+        let mut current = self.open(source, root, fields)?;
         loop {
             match current.waiting.pop() {
                 Some(inner) if self.known_layout(&inner).is_none() && on_path.insert(inner.clone()) => {
-                    path.push(std::mem::replace(&mut current, self.open(source, &inner, &mut fields_left)?));
+                    path.push(std::mem::replace(&mut current, self.open(source, &inner, fields)?));
                 }
                 Some(_) => {}
                 None => {
@@ -91,7 +103,7 @@ impl Code {
         fields.iter().map(|field| self.resolve(module, &field.ty, type_args)).collect()
     }
 
-    fn open(&self, source: &dyn ModuleSource, ty: &Type, fields_left: &mut usize) -> VmResult<Open> {
+    fn open(&self, source: &dyn ModuleSource, ty: &Type, count: &mut usize) -> VmResult<Open> {
         let mut open = Open { ty: ty.clone(), is_enum: false, variants: Vec::new(), waiting: Vec::new() };
         let Some((name, type_args)) = ty.as_struct() else { return Ok(open) };
         let module = self.module_for_cache(source, &name.module)?;
@@ -108,8 +120,8 @@ impl Code {
             }
         }
         for field in open.variants.iter().flatten() {
-            *fields_left = fields_left.saturating_sub(1);
-            if *fields_left == 0 || field.depth() > MAX_FIELD_TYPE_DEPTH {
+            *count += 1;
+            if *count >= MAX_FIELDS || field.depth() > MAX_FIELD_TYPE_DEPTH {
                 return Err(VmError::unsupported(format!(
                     "the type {}::{}, which unfolds too far",
                     name.module,

@@ -11,6 +11,7 @@ pub(crate) use module::{Dependency, ModuleId, ModuleTable};
 pub use module::{FunctionDecl, Module};
 pub use schema::{GroupTag, ResourceType, Schema};
 
+use crate::lower::Piece;
 use crate::once_map::{OnceMap, hash_of};
 use crate::types::{TypeInterner, TypeLimits};
 use crate::{ModuleSource, StructName, Type, TypeKind, VmConfig, VmError, VmResult};
@@ -32,6 +33,7 @@ pub(crate) struct Interners {
 pub(crate) struct Tier {
     id: u64,
     functions: OnceMap<Function>,
+    pub(crate) pieces: OnceMap<Piece>,
     layouts: OnceMap<(Type, Layout)>,
     schemas: OnceMap<Arc<Schema>>,
     resources: OnceMap<Arc<ResourceType>>,
@@ -48,6 +50,7 @@ impl Default for Tier {
         Self {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             functions: OnceMap::default(),
+            pieces: OnceMap::default(),
             layouts: OnceMap::default(),
             schemas: OnceMap::default(),
             resources: OnceMap::default(),
@@ -139,8 +142,12 @@ impl Code {
         self.shared_module(source, &name.address, &name.name)
     }
 
+    pub(crate) fn is_staged(&self, name: &ModuleName) -> bool {
+        self.staged.iter().any(|(staged, _)| staged == name)
+    }
+
     fn rely_on(&self, name: &ModuleName) {
-        if !self.staged.iter().any(|(staged, _)| staged == name) {
+        if !self.is_staged(name) {
             self.interners.modules.rely_on(name);
         }
     }

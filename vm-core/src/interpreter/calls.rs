@@ -13,7 +13,7 @@ use monomove_memory::raw::ClosureHeader;
 use monomove_memory::{ClosureTarget, Value, ValueRef};
 use std::mem::MaybeUninit;
 
-pub(super) const TRANSFERS: [Transfer; 3] = [Transfer::Precise, Transfer::Dispatch, Transfer::Closure];
+pub(super) const TRANSFERS: [Transfer; 4] = [Transfer::Precise, Transfer::Dispatch, Transfer::Closure, Transfer::Piece];
 
 handlers! {
     /// The usual call of a function value: a lambda of this session, whose captured values are its first parameters.
@@ -22,7 +22,10 @@ handlers! {
         let (header, site, top) = (fp.get::<ClosureHeader>(ip.c), ip.record::<ClosureCall>(), session.registers.top);
         let (target, load) = (&*header.target, (*top).load + ip.b);
         let is_prefix = target.mask().0 & target.mask().0.wrapping_add(1) == 0;
-        let Some(function) = linked_function(header).filter(|function| is_prefix && function.closure_call_cost <= Charge::MAX_GAS) else {
+        let is_usual = |function: &&Function| {
+            is_prefix && function.closure_call_cost <= Charge::MAX_GAS && session.code.owns(function)
+        };
+        let Some(function) = linked_function(header).filter(is_usual) else {
             return transfer::<CLOSURE>(ip, fp, session, tank);
         };
         let callee = function.lowered[site.variety.index()].get().filter(|callee| load + callee.need <= MAX_LOAD);
@@ -56,6 +59,7 @@ unsafe fn try_transfer<const KIND: usize>(session: &mut Session<'_, '_>) -> bool
     let result = unsafe {
         match TRANSFERS[KIND] {
             Transfer::Precise => session.enter(ip.record(), Route::Static),
+            Transfer::Piece => session.enter_piece(ip.b),
             Transfer::Dispatch => session.dispatch(ip.record(), fp.at(ip.a)),
             Transfer::Closure => session.call_closure(ip.record(), fp.get(ip.c), fp.at(ip.a)),
         }
@@ -76,7 +80,7 @@ pub(crate) unsafe fn linked_function<'a>(header: ClosureHeader) -> Option<&'a Fu
 impl<'b> Session<'_, 'b> {
     #[inline]
     fn lowered(&mut self, function: &'b Function) -> VmResult<&'b Lowered> {
-        self.code.lowered(self.host, function, self.variety(), &mut self.worker.lowering_work)
+        self.code.lowered(self.host, function, self.variety(), &mut self.worker.lowering)
     }
 
     #[inline]
@@ -88,6 +92,7 @@ impl<'b> Session<'_, 'b> {
         if lowered.need > MAX_LOAD {
             return Err(VmError::needs_precise());
         }
+        self.check_room(fp, lowered, 0)?;
         self.worker.meter.refuel()?;
         self.worker.paid_calls.clear();
         self.worker.checker.lingering.clear();
@@ -112,10 +117,8 @@ impl<'b> Session<'_, 'b> {
             if load + callee.need > MAX_LOAD {
                 return Err(VmError::needs_precise());
             }
-        } else if fp.at(callee.frame_size).addr() - self.worker.stack.base().addr() > Stack::BYTES
-            || self.depth() + 1 >= Stack::FRAMES
-        {
-            return Err(VmError::unsupported(format!("frames of more than {} MB in all", Stack::BYTES >> 20)));
+        } else {
+            self.check_room(fp, callee, self.depth() + 1)?;
         }
         // SAFETY: both checks leave room for the record.
         unsafe {
@@ -123,6 +126,24 @@ impl<'b> Session<'_, 'b> {
             self.registers.top.write(Frame { call, caller_fp, lowered: callee, load });
         }
         (self.registers.ip, self.registers.fp) = (Ip::start(&callee.code), fp);
+        Ok(())
+    }
+
+    fn check_room(&self, fp: Fp, code: &Lowered, depth: usize) -> VmResult<()> {
+        if fp.at(code.frame_size).addr() - self.worker.stack.base().addr() > Stack::BYTES || depth >= Stack::FRAMES {
+            return Err(VmError::unsupported(format!("frames of more than {} MB in all", Stack::BYTES >> 20)));
+        }
+        Ok(())
+    }
+
+    /// Goes on in the same frame, with other instructions.
+    fn enter_piece(&mut self, block: u32) -> VmResult<()> {
+        let (function, variety) = (self.position().lowered.function_of(0), self.variety());
+        let piece = self.code.piece(self.host, function, variety, block, &mut self.worker.lowering)?;
+        self.check_room(self.registers.fp, piece, self.depth())?;
+        // SAFETY: `top` is at the record of the running call.
+        unsafe { (*self.registers.top).lowered = piece };
+        self.registers.ip = Ip::start(&piece.code);
         Ok(())
     }
 
@@ -178,7 +199,16 @@ impl<'b> Session<'_, 'b> {
         self.worker.meter.tank -= site.pending.0;
         // SAFETY: the value is valid, and its target lives at least as long as the session.
         let (target, linked) = unsafe { (&*header.target, linked_function(header)) };
-        let callee: &'b Function = linked.map_or_else(|| self.resolve(target, site), Ok)?;
+        let callee: &'b Function = match linked {
+            Some(function) if self.code.owns(function) => function,
+            // AptosVM would run the function as it was before the upgrade.
+            Some(function) if self.code.is_staged(function.module().name()) => {
+                return Err(VmError::unsupported(
+                    "a function value that is called after its own transaction upgraded it",
+                ));
+            }
+            _ => self.resolve(target, site)?,
+        };
         if self.is_precise() {
             self.charge_instruction(callee.closure_call_cost)?;
         } else {

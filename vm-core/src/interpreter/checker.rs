@@ -18,7 +18,11 @@ pub(crate) struct Checker {
     /// The frozen memory that the session was given: the end of each range, by its start.
     frozen: BTreeMap<usize, usize>,
     pub(super) lingering: Vec<Lingering>,
+    /// How many addresses the session has compared with those. Nobody pays for that.
+    compared: usize,
 }
+
+const MAX_COMPARED: usize = 20_000_000;
 
 /// Calls `visit` with the start and length of the value and of each buffer under it.
 fn each_range(value: ValueRef<'_>, mut visit: impl FnMut(usize, usize)) {
@@ -41,6 +45,7 @@ fn each_range(value: ValueRef<'_>, mut visit: impl FnMut(usize, usize)) {
 impl Checker {
     #[inline]
     pub(crate) fn clear(&mut self) {
+        self.compared = 0;
         if !self.frozen.is_empty() {
             self.frozen.clear();
         }
@@ -154,7 +159,7 @@ impl Session<'_, '_> {
 
     /// AptosVM's reference counts may fail on a value that is moved from under a lingering reference.
     #[inline]
-    pub(super) fn check_lingering(&self, value: ValueRef<'_>) -> VmResult<()> {
+    pub(super) fn check_lingering(&mut self, value: ValueRef<'_>) -> VmResult<()> {
         if self.worker.checker.lingering.is_empty() {
             return Ok(());
         }
@@ -168,8 +173,17 @@ impl Session<'_, '_> {
             .filter_map(|known| unsafe { (*word(known.flag) != 0).then(|| *word(known.slot)) });
         let (targets, mut is_held): (Vec<usize>, _) =
             (held.map(|word| Reference(word).target().addr()).collect(), false);
-        each_range(value, |start, len| is_held |= targets.iter().any(|target| (start..start + len).contains(target)));
-        if is_held {
+        let Checker { lingering, compared, .. } = &mut self.worker.checker;
+        *compared += lingering.len();
+        if !targets.is_empty() {
+            each_range(value, |start, len| {
+                *compared += 1 + targets.len();
+                is_held |= targets.iter().any(|target| (start..start + len).contains(target));
+            });
+        }
+        if *compared > MAX_COMPARED {
+            Err(VmError::unsupported("moving many large values while a released reference lingers"))
+        } else if is_held {
             Err(VmError::unsupported("moving a value that a released reference still points into"))
         } else {
             Ok(())

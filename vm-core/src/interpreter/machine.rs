@@ -205,7 +205,8 @@ impl Default for Stack {
 }
 
 impl Stack {
-    pub(super) const BYTES: usize = (MAX_LOAD * BYTES_PER_LOAD) as usize;
+    /// Precise code may give each call 255 locals of 512 bytes. Optimized code stays within a quarter of that.
+    pub(super) const BYTES: usize = (MAX_LOAD * BYTES_PER_LOAD) as usize * 9 / 2;
     /// Precise code makes one frame too many before it fails.
     pub(super) const FRAMES: usize = MAX_LOAD as usize + 2;
 

@@ -10,6 +10,9 @@ use crate::{Function, Session, VmError, VmResult};
 use hashbrown::HashMap;
 use monomove_bytecode::StatusCode;
 
+/// Nobody pays for looking at the stack, so a deeper one is left to precise code.
+const MAX_SEARCHED: usize = 48;
+
 /// How a function is reached.
 #[derive(Clone, Copy)]
 pub(super) enum Route<'b> {
@@ -137,9 +140,12 @@ impl<'b> Session<'_, 'b> {
         unsafe { std::ptr::with_exposed_provenance::<Function>(activation.dispatcher).as_ref() }
     }
 
-    /// Whether optimized code was running one of the modules when it made its newest dynamic call.
+    /// Whether optimized code may have been running one of the modules when it made its newest dynamic call.
     fn is_suspended(&self, modules: &[ModuleId]) -> bool {
         let Some(activation) = self.worker.reentrancy.activations.last() else { return false };
+        if self.depth() > MAX_SEARCHED {
+            return true;
+        }
         let below = self.positions().skip((self.depth() + 1).saturating_sub(activation.depth));
         below
             .flat_map(|position| position.lowered.functions_at(position.ip))

@@ -77,7 +77,7 @@ impl<'a> Translator<'a> {
         let ty = self.named_type(named)?;
         let type_args = ty.as_struct().map_or(&[][..], |(_, type_args)| type_args);
         let fields = self.code.field_types(self.module(), self.struct_body(named).fields(tag), type_args)?;
-        self.work += fields.len();
+        self.budget.spend(fields.len());
         if named.is_generic() {
             type_args.iter().chain(&fields).try_for_each(|ty| self.code.check_type(ty))?;
             fields.iter().for_each(|field| self.pay_for_type(field));
@@ -221,7 +221,7 @@ impl<'a> Translator<'a> {
         for tag in tags {
             offsets[usize::from(*tag)] = Some(laid_out(Some(*tag))?.offset);
         }
-        self.work += tags.len() / 4;
+        self.budget.spend(tags.len() / 4);
         let is_everywhere = tags.is_empty() || offsets.iter().all(|known| *known == Some(offset));
         match *tags {
             _ if is_everywhere => {}

@@ -1,7 +1,7 @@
 //! Static calls: linking, inlining, and natives.
 
 use super::operand::Operand;
-use super::translator::{Body, MAX_OPTIMIZED_WORK, Translator, address_of, ill_typed};
+use super::translator::{Body, Translator, address_of, ill_typed};
 use super::{BYTES_PER_LOAD, Blame, Op, Scope, Service, Transfer};
 use crate::code::{Passing, Port, missing_module};
 use crate::native::Body as NativeBody;
@@ -41,7 +41,7 @@ impl<'a> Translator<'a> {
             return Err(VmError::invariant(format!("{caller} may not call {name}::{}", decl.name.as_str())));
         }
         let function = self.code.function(module, decl, type_args)?;
-        self.work += function.params().len() + function.results().len();
+        self.budget.spend(function.params().len() + function.results().len());
         let expected = |signature: monomove_bytecode::SignatureIndex| {
             self.code.resolve_all(self.module(), &tables[signature], type_args)
         };
@@ -176,7 +176,7 @@ impl<'a> Translator<'a> {
         fits && !is_recursive
             && !self.is_precise()
             && !self.section.is_cold
-            && self.work < MAX_OPTIMIZED_WORK
+            && self.budget.allows_inlining()
             && !callee.decl().locks_modules
     }
 

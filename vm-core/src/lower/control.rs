@@ -36,14 +36,15 @@ impl<'a> Translator<'a> {
     /// Lowers the present body. An inlined one is given its arguments.
     pub(super) fn walk_body(&mut self, arguments: Option<&[Operand<'a>]>) -> VmResult<()> {
         let flow = self.body.flow;
-        self.work += flow.blocks.len();
+        self.budget.spend(flow.blocks.len());
         if let Err(error) = self.open_frame(arguments) {
             return self.trap(error);
         }
         if arguments.is_none() && self.section.steps.is_empty() {
             self.add_safepoint();
         }
-        if !self.is_precise() && !flow.lingering.is_empty() && self.builds_types() && self.may_meet_lingering() {
+        // Only precise code watches the references that AptosVM keeps after the verifier has released them.
+        if !self.is_precise() && !flow.lingering.is_empty() && self.builds_types() {
             return self.trap(VmError::needs_precise());
         }
         self.body.first_label = self.labels.len();
@@ -120,8 +121,8 @@ impl<'a> Translator<'a> {
         is_reached
     }
 
-    fn enter_block(&mut self, index: usize, is_loop_header: bool) {
-        let (block, label) = (&self.body.flow.blocks[index], self.body.first_label + index);
+    pub(super) fn enter_block(&mut self, index: usize, is_loop_header: bool) {
+        let (block, label) = (&self.body.flow.blocks[index], self.label_of(index));
         self.place(label, is_loop_header);
         self.body.valid = if self.is_precise() { block.available } else { block.available & block.live };
         let known = self.labels[label].known.take();
@@ -133,7 +134,7 @@ impl<'a> Translator<'a> {
                 .and_then(|known| known.bindings[position])
                 .filter(|_| self.body.valid.contains(position));
         }
-        self.work += (self.locals.len() - self.body.first_local) / 8;
+        self.budget.spend((self.locals.len() - self.body.first_local) / 8);
         match known {
             Some(known) => self.paid = known.paid,
             None => self.paid.truncate(self.body.paid_on_entry.unwrap_or(usize::MAX)),
@@ -148,11 +149,11 @@ impl<'a> Translator<'a> {
     }
 
     /// Lowers a block's instructions and the edges out of it.
-    fn walk_block(&mut self, index: usize, may_repeat: bool) -> VmResult<()> {
+    pub(super) fn walk_block(&mut self, index: usize, may_repeat: bool) -> VmResult<()> {
         let block = &self.body.flow.blocks[index];
         self.tick();
         for offset in block.code.clone() {
-            self.work += 1;
+            self.budget.spend(1);
             self.check_work()?;
             (self.body.offset, self.blame, self.callee) = (offset as u16, Blame::Instruction, 0);
             let emitted = self.section.steps.len();
@@ -217,7 +218,7 @@ impl<'a> Translator<'a> {
     fn edge(&mut self, block: usize) -> usize {
         self.flush_for(block);
         self.body.paid_on_entry.get_or_insert(self.paid.len());
-        let label = self.body.first_label + block;
+        let label = self.label_of(block);
         if self.is_only_way_to(block) {
             let bindings = self.locals[self.body.first_local..].iter().map(|local| local.binding).collect();
             self.labels[label].known = Some(Known { bindings, paid: self.paid.clone() });
@@ -237,9 +238,8 @@ impl<'a> Translator<'a> {
         }
         let mut test = self.take_test(condition, [taken, next]);
         // The conditional jump goes back to a loop's start, or out to an abort. The other way usually falls through.
-        let is_far = |block: usize| {
-            self.body.flow.blocks[block].is_cold || self.labels[self.body.first_label + block].position.is_some()
-        };
+        let is_far =
+            |block: usize| self.body.flow.blocks[block].is_cold || self.labels[self.label_of(block)].position.is_some();
         if if is_far(if_true) != is_far(if_false) { is_far(if_false) } else { !when } {
             test.op = test.op.negated().ok_or_else(ill_typed)?;
             std::mem::swap(&mut if_true, &mut if_false);
@@ -369,10 +369,5 @@ impl<'a> Translator<'a> {
             self.paid = known.paid;
         }
         self.labels[exit].jumps != 0 && self.place(exit, false)
-    }
-
-    /// Whether the body could hand on or take apart a container that one of its lingering references points into.
-    fn may_meet_lingering(&self) -> bool {
-        true
     }
 }

@@ -48,8 +48,10 @@ impl Translator<'_> {
         self.safepoints.dedup_by_key(|(index, _)| *index);
         self.safepoints.reverse();
         let roots: usize = self.root_sets.iter().map(|set| 16 + set.len() * size_of::<Root>()).sum();
-        let bytes =
-            steps.len() * (size_of::<Instr>() + size_of::<Site>() + size_of::<Op>()) + roots + self.record_bytes;
+        let bytes = steps.len() * (size_of::<Instr>() + size_of::<Site>() + size_of::<Op>())
+            + roots
+            + self.record_bytes
+            + 2 * size_of::<Lowered>();
         self.code.tier(self.body.function.is_framework()).add_bytes(bytes);
         Ok(Lowered {
             code: steps.iter().enumerate().map(encode).collect(),

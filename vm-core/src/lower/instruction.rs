@@ -184,7 +184,7 @@ impl Translator<'_> {
             let value = OwnedValue::decode(ty.layout, &constant.data, &mut Decoding::default());
             let value = value.map_err(|_| StatusCode::VERIFIER_INVARIANT_VIOLATION)?;
             let (words, units) = (value.frozen().value().as_ptr(), value.frozen().measure().abstract_size);
-            self.work += value.bytes() / 64;
+            self.budget.spend(value.bytes() / 64);
             self.record_bytes += value.bytes();
             let record = self.record(value);
             if self.variety.checked {

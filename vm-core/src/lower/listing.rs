@@ -1,6 +1,7 @@
 //! Lowered code as text.
 
-use super::{Metering, Op, Variety};
+use super::translator::{self, Extent};
+use super::{Budget, Metering, Op, Variety};
 use crate::gas::Charge;
 use crate::{Code, Function, ModuleSource, VmResult};
 use monomove_bytecode::CodeOffset;
@@ -28,7 +29,7 @@ impl Code {
             return Ok(Vec::new());
         }
         let variety = Variety { metering: if precise { Metering::Precise } else { Metering::Summed }, checked: false };
-        let lowered = self.lowered(source, function, variety, &mut 0)?;
+        let lowered = &translator::lower(self, source, function, variety, Extent::Whole, &mut Budget::default())?;
         let list = |index: usize| {
             let (op, instr, site) = (lowered.ops[index], &lowered.code[index], &lowered.sites[index]);
             let (gas, small) =

@@ -3,8 +3,16 @@
 use super::operand::{Operand, Place, Source, overlap};
 use super::translator::{Translator, Ty, address_of, ill_typed};
 use super::{Blame, NO_SLOT, Op, Root, Service, Width};
+use crate::code::get_or_try_init;
 use crate::{Type, VmError, VmResult};
-use monomove_memory::WORD;
+use monomove_memory::{Layout, WORD};
+
+/// What a [`Ty`] borrows.
+pub(crate) struct LocalType {
+    ty: Type,
+    layout: Layout,
+    is_reference: bool,
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Local<'a> {
@@ -33,12 +41,12 @@ impl Local<'_> {
 impl<'a> Translator<'a> {
     /// Pays for the body's frame and lays it out. An inlined body's arguments may stay where they are.
     pub(super) fn open_frame(&mut self, arguments: Option<&[Operand<'a>]>) -> VmResult<()> {
-        let (function, flow) = (self.body.function, self.body.flow);
+        let function = self.body.function;
         self.blame = Blame::Frame;
-        let types = function.local_tokens().map(|token| self.resolve(token)).collect::<VmResult<Vec<Type>>>()?;
-        self.work += types.len();
-        for ty in &types {
-            self.pay_for_type(ty);
+        for token in function.local_tokens() {
+            let ty = self.resolve(token)?;
+            self.budget.spend(1 + ty.nodes() as usize / 4);
+            self.pay_for_type(&ty);
             if !function.type_args().is_empty() {
                 self.code.limits().check_totals(ty.nodes(), ty.depth())?;
             }
@@ -52,9 +60,25 @@ impl<'a> Translator<'a> {
         } else if function.decl().locks_modules {
             self.service(Service::Lock, 0, 0, 0, 0, 0);
         }
+        self.lay_out_frame(arguments)
+    }
+
+    fn local_types(&mut self) -> VmResult<&'a [LocalType]> {
+        let function = self.body.function;
+        let local_type = |token| {
+            let Ty { ty, layout, is_reference } = self.resolve(token).and_then(|ty| self.ty(&ty))?;
+            Ok(LocalType { ty: ty.clone(), layout: layout.clone(), is_reference })
+        };
+        get_or_try_init(&function.local_types, || function.local_tokens().map(local_type).collect())
+            .map(|types| &**types)
+    }
+
+    pub(super) fn lay_out_frame(&mut self, arguments: Option<&[Operand<'a>]>) -> VmResult<()> {
+        let (function, flow, types) = (self.body.function, self.body.flow, self.local_types()?);
+        self.budget.spend(types.len() / 16);
         self.top = self.body.base;
-        for ty in &types {
-            let ty = self.ty(ty)?;
+        for LocalType { ty, layout, is_reference } in types {
+            let ty = self.usable(Ty { ty, layout, is_reference: *is_reference })?;
             self.locals.push(Local {
                 ty,
                 slot: self.top,

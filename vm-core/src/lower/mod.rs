@@ -6,6 +6,7 @@
 
 mod aggregates;
 mod arithmetic;
+mod budget;
 mod calls;
 mod closures;
 mod control;
@@ -18,19 +19,24 @@ mod locals;
 mod metering;
 mod op;
 mod operand;
+mod pieces;
 mod references;
 mod translator;
 mod vectors;
 
+pub(crate) use budget::Budget;
 pub(crate) use flow::Flow;
 pub use listing::ListedInstruction;
+pub(crate) use locals::LocalType;
 pub(crate) use op::*;
+pub(crate) use pieces::Piece;
 
 use crate::code::{ModuleId, get_or_try_init};
 use crate::gas::Charge;
 use crate::interpreter::Instr;
 use crate::{Code, Function, ModuleSource, VmResult};
 use std::any::Any;
+use translator::Extent;
 
 /// How lowered code counts gas.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -134,15 +140,25 @@ pub(crate) const MAX_LOAD: u32 = 1024;
 pub(crate) const BYTES_PER_LOAD: u32 = 32 << 10;
 
 impl Code {
-    /// The function's instructions. `work` counts what lowering has cost the transaction.
+    /// The function's instructions, or the first of them.
     #[inline]
     pub(crate) fn lowered<'f>(
         &self,
         source: &dyn ModuleSource,
         function: &'f Function,
         variety: Variety,
-        work: &mut usize,
+        budget: &mut Budget,
     ) -> VmResult<&'f Lowered> {
-        get_or_try_init(&function.lowered[variety.index()], || translator::lower(self, source, function, variety, work))
+        get_or_try_init(&function.lowered[variety.index()], || {
+            let is_whole = variety.metering != Metering::Precise || budget.allows_whole(function.bytecode().len());
+            translator::lower(
+                self,
+                source,
+                function,
+                variety,
+                if is_whole { Extent::Whole } else { Extent::Frame },
+                budget,
+            )
+        })
     }
 }

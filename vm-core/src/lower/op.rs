@@ -280,6 +280,8 @@ pub(crate) enum Transfer {
     Dispatch,
     /// The function value in `c`, by a [`ClosureCall`] record.
     Closure,
+    /// The running function's basic block `b`, which is lowered apart.
+    Piece,
 }
 
 /// Stands for no slot.

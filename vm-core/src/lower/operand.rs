@@ -155,7 +155,7 @@ impl<'a> Translator<'a> {
 
     /// Whether an operand or a local stands for a value in these slots.
     pub(super) fn is_read(&mut self, slots: &Range<u32>) -> bool {
-        self.work += (self.stack.len() + self.locals.len()) / 32;
+        self.budget.spend((self.stack.len() + self.locals.len()) / 32);
         let bindings = self.locals.iter().filter_map(|local| local.binding.as_ref());
         self.stack.iter().chain(bindings).any(|operand| overlap(&operand.reads(), slots))
     }
@@ -215,7 +215,7 @@ impl<'a> Translator<'a> {
 
     /// Gives each operand and local that `is_affected` its own copy of its value.
     fn spill(&mut self, is_affected: impl Fn(&Operand<'a>) -> bool) {
-        self.work += (self.stack.len() + self.locals.len()) / 32;
+        self.budget.spend((self.stack.len() + self.locals.len()) / 32);
         for index in 0..self.stack.len() {
             if !self.stack[index].is_home() && is_affected(&self.stack[index]) {
                 // An operand that was just popped may read the same slots, so they must keep their value.
@@ -265,9 +265,9 @@ impl<'a> Translator<'a> {
         }
         roots.sort_unstable();
         roots.dedup();
-        self.work += (self.stack.len() + self.locals.len()) / 32;
+        self.budget.spend((self.stack.len() + self.locals.len()) / 32);
         if self.root_sets.last().is_none_or(|last| **last != *roots) {
-            self.work += roots.len() / 2;
+            self.budget.spend(roots.len() / 2);
             self.root_sets.push(roots.into());
         }
         self.root_sets.len() as u32 - 1

@@ -4,7 +4,7 @@ use super::control::Label;
 use super::flow::{Flow, LocalSet};
 use super::locals::Local;
 use super::operand::Operand;
-use super::{Blame, Lowered, Metering, Op, Root, Scope, Service, Site, Variety};
+use super::{Blame, Budget, Lowered, Metering, Op, Root, Scope, Service, Site, Variety};
 use crate::gas::Charge;
 use crate::interpreter::MAX_FAST_DEPTH;
 use crate::{Code, Function, Module, ModuleSource, Type, TypeKind, VmError, VmErrorKind, VmResult};
@@ -12,10 +12,17 @@ use monomove_bytecode::{Bytecode, CompiledModule, SignatureToken};
 use monomove_memory::{Layout, WORD};
 use std::any::Any;
 
-/// Lowering is free of gas, so a transaction may cause only so much. The unit is about one instruction.
-const MAX_WORK: usize = 2_000_000;
-/// Past this much, nothing is inlined.
-pub(super) const MAX_OPTIMIZED_WORK: usize = 200_000;
+/// The work of a lowering that has no instructions.
+const SET_UP: usize = 32;
+
+/// How much of a function a lowering covers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Extent {
+    Whole,
+    /// Making its frame. Its basic blocks are lowered apart, as they are reached.
+    Frame,
+    Block(usize),
+}
 
 /// A type as the re-compiler needs it. For a reference, the type and layout are those of what it refers to.
 #[derive(Clone, Copy)]
@@ -90,7 +97,8 @@ pub(super) struct Translator<'a> {
     pub(super) code: &'a Code,
     pub(super) source: &'a dyn ModuleSource,
     pub(super) variety: Variety,
-    pub(super) work: usize,
+    pub(super) budget: &'a mut Budget,
+    pub(super) extent: Extent,
     pub(super) body: Body<'a>,
     /// The bodies that the present one is inlined into, outermost first.
     pub(super) outer: Vec<Body<'a>>,
@@ -161,13 +169,15 @@ pub(super) fn lower(
     source: &dyn ModuleSource,
     function: &Function,
     variety: Variety,
-    work: &mut usize,
+    extent: Extent,
+    budget: &mut Budget,
 ) -> VmResult<Lowered> {
     let mut translator = Translator {
         code,
         source,
         variety,
-        work: *work,
+        budget,
+        extent,
         body: Body::new(function, 0, 0, 0),
         outer: Vec::new(),
         locals: Vec::new(),
@@ -191,8 +201,12 @@ pub(super) fn lower(
         records: Vec::new(),
         record_bytes: 0,
     };
-    translator.walk_body(None)?;
-    *work = translator.work;
+    translator.budget.spend(SET_UP);
+    match extent {
+        Extent::Whole => translator.walk_body(None)?,
+        Extent::Frame => translator.walk_frame()?,
+        Extent::Block(block) => translator.walk_piece(block)?,
+    }
     translator.finish()
 }
 
@@ -222,27 +236,25 @@ impl<'a> Translator<'a> {
         !(self.code.config.trusted_framework && self.module().id().is_special())
     }
 
-    /// Fails once the transaction has caused too much lowering.
     pub(super) fn check_work(&self) -> VmResult<()> {
-        if self.work > MAX_WORK {
-            Err(VmError::unsupported("a transaction that needs more code lowered than the bound allows"))
-        } else {
-            Ok(())
-        }
+        self.budget.check(self.is_precise())
     }
 
     pub(super) fn resolve(&self, token: &SignatureToken) -> VmResult<Type> {
         self.code.resolve(self.module(), token, self.body.function.type_args())
     }
 
-    /// Optimized code skips the walks that would find a value too deep, so it leaves deep types to precise code.
     pub(super) fn ty(&mut self, ty: &Type) -> VmResult<Ty<'a>> {
         let (value, is_reference) = (self.code.intern(ty.dereferenced().kind()), ty.referent().is_some());
-        let layout = self.code.layout(self.source, value)?;
-        if layout.depth() > MAX_FAST_DEPTH && !self.is_precise() {
-            return Err(VmError::needs_precise());
-        }
-        Ok(Ty { ty: value, layout, is_reference })
+        let mut fields = 0;
+        let layout = self.code.layout_counting(self.source, value, &mut fields);
+        self.budget.spend(ty.nodes() as usize / 4 + 4 * fields);
+        self.usable(Ty { ty: value, layout: layout?, is_reference })
+    }
+
+    /// Optimized code skips the walks that would find a value too deep, so it leaves deep types to precise code.
+    pub(super) fn usable(&self, ty: Ty<'a>) -> VmResult<Ty<'a>> {
+        if ty.layout.depth() > MAX_FAST_DEPTH && !self.is_precise() { Err(VmError::needs_precise()) } else { Ok(ty) }
     }
 
     pub(super) fn simple(&mut self, kind: TypeKind) -> VmResult<Ty<'a>> {
@@ -259,7 +271,7 @@ impl<'a> Translator<'a> {
             blame: self.blame,
         };
         self.section.steps.push(Step { op, a, b, c, d, imm, result: None, site });
-        self.work += 1;
+        self.budget.spend(1);
     }
 
     pub(super) fn service(&mut self, service: Service, a: u32, b: u32, c: u32, d: u32, imm: u64) {

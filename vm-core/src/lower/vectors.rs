@@ -59,7 +59,7 @@ impl<'a> Translator<'a> {
         let vector = self.pop_slot()?;
         self.service(Service::VecUnpack, self.top, vector, count.into(), 0, address_of(&**element.layout));
         self.release(element.layout.packed_units().saturating_mul(count.into()));
-        self.work += usize::from(count);
+        self.budget.spend(usize::from(count));
         for _ in 0..count {
             self.push_result(element);
         }

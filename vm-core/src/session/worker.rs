@@ -6,6 +6,7 @@ use super::{
 };
 use crate::code::Dependency;
 use crate::interpreter::{Checker, Reentrancy, Stack};
+use crate::lower::Budget;
 use crate::{Extensions, GasLimits, Meter};
 use monomove_bytecode::ModuleName;
 use monomove_memory::{HandleTable, Heap, Region};
@@ -83,8 +84,7 @@ pub(crate) struct WorkerState {
     pub(crate) natives_keep_memory: bool,
     /// The execution gas that went to modules.
     pub(crate) dependency_gas: u64,
-    /// How much lowering the transaction has caused.
-    pub(crate) lowering_work: usize,
+    pub(crate) lowering: Budget,
     /// The heap size at which the next collection is due.
     pub(crate) collect_at: usize,
     pub(crate) stack: Stack,
@@ -138,7 +138,17 @@ impl Worker {
         state.visited.clear();
         state.touched.clear();
         state.natives_keep_memory = false;
-        state.lowering_work = 0;
+        state.lowering.begin_transaction();
+    }
+
+    /// Renews what the transactions of a block may have lowered between them.
+    pub fn begin_block(&mut self) {
+        self.state.lowering = Budget::default();
+    }
+
+    /// Runs the present transaction as one that has had all the lowering it may, which only precise code can.
+    pub fn exhaust_lowering(&mut self) {
+        self.state.lowering.exhaust();
     }
 
     #[inline]
