@@ -5,7 +5,7 @@ use monomove_bytecode::{Address, CompiledModule, ModuleName, StatusCode};
 use monomove_memory::{Decoding, DeferredId, Layout, Region};
 use monomove_vm_core::{
     Argument, Change, CounterKey, DeferredHost, GasLimits, GlobalExecutionContext, Host, HostToken, Loaded, Mode,
-    ModuleSource, Options, ResourceType, Session, VmConfig, VmError, VmErrorKind, VmGas, VmResult, Worker,
+    ModuleSource, NativeTable, Options, ResourceType, Session, VmConfig, VmError, VmErrorKind, VmGas, VmResult, Worker,
 };
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -56,15 +56,25 @@ fn price(name: &str) -> u64 {
 
 impl Default for Machine {
     fn default() -> Self {
-        let gas = VmGas::from_schedule(|name| Some(price(name))).expect("every parameter has a price");
-        let context = GlobalExecutionContext::new();
-        let config = Arc::new(VmConfig { gas, ..VmConfig::default() });
-        context.maintenance_guard().expect("nothing runs yet").configure(config);
-        Self { context, worker: Worker::new(), piecemeal: false, modules: BTreeMap::new(), resources: BTreeMap::new() }
+        Self::with_natives(NativeTable::new())
     }
 }
 
 impl Machine {
+    /// A machine without modules, whose code may call these natives.
+    pub fn with_natives(natives: NativeTable) -> Self {
+        let gas = VmGas::from_schedule(|name| Some(price(name))).expect("every parameter has a price");
+        let context = GlobalExecutionContext::new();
+        let config = Arc::new(VmConfig { gas, natives: Arc::new(natives), ..VmConfig::default() });
+        context.maintenance_guard().expect("nothing runs yet").configure(config);
+        Self { context, worker: Worker::new(), piecemeal: false, modules: BTreeMap::new(), resources: BTreeMap::new() }
+    }
+
+    /// The memory that the last call's values took at its end, and that all code takes.
+    pub fn bytes(&mut self) -> (usize, usize) {
+        (self.worker.bytes(), self.context.execution_guard().expect("no maintenance is under way").bytes())
+    }
+
     /// Starts over with these modules and no resources.
     pub fn install(&mut self, modules: &[CompiledModule]) {
         self.context.maintenance_guard().expect("nothing runs between calls").reset();

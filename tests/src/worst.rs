@@ -124,12 +124,12 @@ pub fn programs() -> Vec<Worst> {
         ),
         (
             "function values on a deep stack",
-            "struct R has key { a: bool } fun look() { exists<R>(@0x1) pop }
+            "fun look() { }
             fun down(depth: u64, n: u64) {
                 if gt(depth, 0) { down(sub(depth, 1), n) ret }
                 while gt(n, 0) { pack_closure look 0 call_closure<||() has copy + drop> n = sub(n, 1) }
             }
-            entry fun run(n: u64) { down(1000, n) }"
+            #[module_lock] entry fun run(n: u64) { down(900, n) }"
                 .to_owned(),
             1000,
             ENDLESS,

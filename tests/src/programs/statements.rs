@@ -185,8 +185,11 @@ impl<'a> Body<'a> {
             [Ty::Reference(part, is_mutable)] => {
                 let attempts =
                     std::iter::repeat_with(|| self.walk(Root::Variable(0), *is_mutable, &|ty| ty == &**part));
-                let place = attempts.flatten().next().expect("the result is a part of the first parameter");
-                self.borrow(&place);
+                // The part may lie deeper than a walk goes.
+                match attempts.take(1000).flatten().next() {
+                    Some(place) => self.borrow(&place),
+                    None => emit!(self, "0 abort"),
+                }
             }
             results => results.iter().for_each(|ty| self.expression(ty, 2)),
         }

@@ -1,9 +1,12 @@
 //! The library as a host uses it.
 
 mod backend;
+#[allow(unsafe_code)]
+mod checked_mode;
 mod corpus;
 mod crypto;
 mod executor;
+mod interpreter;
 mod lowerings;
 mod natives;
 mod publishing;

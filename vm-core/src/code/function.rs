@@ -7,7 +7,7 @@ use crate::native::BoundNative;
 use crate::once_map::hash_of;
 use crate::{ModuleSource, Type, TypeKind, VmError, VmResult};
 use monomove_bytecode::{Bytecode, FunctionInstantiationIndex, SignatureToken};
-use monomove_memory::{ClosureTarget, FunctionName, Layout, Variant, WORD};
+use monomove_memory::{Layout, WORD};
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 use std::{any::Any, fmt};
@@ -23,7 +23,7 @@ pub struct Function {
     is_framework: bool,
     /// The gas for calling it through a function value.
     pub(crate) closure_call_cost: u64,
-    pub(crate) lowered: [OnceLock<Lowered>; Variety::COUNT],
+    pub(crate) lowered: [OnceLock<Box<Lowered>>; Variety::COUNT],
     pub(crate) local_types: OnceLock<Box<[LocalType]>>,
     pub(crate) native: OnceLock<BoundNative>,
     ports: OnceLock<Ports>,
@@ -117,19 +117,6 @@ impl Function {
         let compiled = self.module.compiled();
         let others = compiled[self.decl().index].code.iter().flat_map(|unit| &compiled[unit.locals]);
         compiled[self.module.handle(self.decl()).parameters].iter().chain(others)
-    }
-
-    /// The target of function values that capture the masked parameters. They may be stored if it is persistent.
-    pub(crate) fn closure_target(
-        &self,
-        mask: monomove_bytecode::ClosureMask,
-        ports: &Ports,
-    ) -> VmResult<Arc<ClosureTarget>> {
-        let type_args = self.type_args.iter().map(|ty| Ok((**ty.tag()?).clone())).collect::<VmResult<_>>()?;
-        let name = FunctionName { module: self.module.name().clone(), name: self.decl().name.clone(), type_args };
-        let captured = Variant::new(mask.captured(&ports.params).map(|port| port.layout.clone()));
-        let link = std::ptr::from_ref(self).expose_provenance();
-        Ok(Arc::new(ClosureTarget::new(name, mask, captured, self.decl().is_persistent, link)))
     }
 }
 

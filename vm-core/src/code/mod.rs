@@ -4,6 +4,7 @@ mod function;
 mod layouts;
 mod module;
 mod schema;
+mod values;
 
 pub use function::Function;
 pub(crate) use function::{Passing, Port, Ports, get_or_try_init};
@@ -11,14 +12,13 @@ pub(crate) use module::{Dependency, ModuleId, ModuleTable};
 pub use module::{FunctionDecl, Module};
 pub use schema::{GroupTag, ResourceType, Schema};
 
-use crate::lower::Piece;
 use crate::once_map::{OnceMap, hash_of};
 use crate::types::{TypeInterner, TypeLimits};
 use crate::{ModuleSource, StructName, Type, TypeKind, VmConfig, VmError, VmResult};
 use bytes::Bytes;
 use hashbrown::{HashMap, HashSet};
 use monomove_bytecode::{AbilitySet, Address, ModuleName, SignatureToken, StatusCode, StructDefinition};
-use monomove_memory::{IntType, Layout};
+use monomove_memory::{ClosureTarget, IntType, Layout};
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -33,7 +33,8 @@ pub(crate) struct Interners {
 pub(crate) struct Tier {
     id: u64,
     functions: OnceMap<Function>,
-    pub(crate) pieces: OnceMap<Piece>,
+    constants: OnceMap<values::Constant>,
+    targets: OnceMap<Arc<ClosureTarget>>,
     layouts: OnceMap<(Type, Layout)>,
     schemas: OnceMap<Arc<Schema>>,
     resources: OnceMap<Arc<ResourceType>>,
@@ -50,7 +51,8 @@ impl Default for Tier {
         Self {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             functions: OnceMap::default(),
-            pieces: OnceMap::default(),
+            constants: OnceMap::default(),
+            targets: OnceMap::default(),
             layouts: OnceMap::default(),
             schemas: OnceMap::default(),
             resources: OnceMap::default(),

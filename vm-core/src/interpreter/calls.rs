@@ -6,7 +6,7 @@ use super::moves::copy;
 use super::reentrancy::Route;
 use crate::code::{Passing, Port, Ports};
 use crate::gas::Charge;
-use crate::lower::{ClosureCall, Lowered, MAX_LOAD, Transfer};
+use crate::lower::{ClosureCall, Extent, Lowered, MAX_LOAD, Transfer};
 use crate::{Function, Location, Session, VmError, VmResult};
 use monomove_bytecode::{ModuleName, StatusCode};
 use monomove_memory::raw::ClosureHeader;
@@ -38,7 +38,7 @@ handlers! {
             copy_downwards(frame, header.captured(), captured);
         }
         session.registers.top = top.add(1);
-        top.add(1).write(Frame { call: ip, caller_fp: fp, lowered: callee, load });
+        top.add(1).write(Frame { call: ip, caller_fp: fp, lowered: &raw const **callee, load });
         let charge = site.pending.0 + Charge::new(function.closure_call_cost, 0).0;
         pay_and_go!(charge, Ip::start(&callee.code), fp.inner(ip.a), session, tank)
     }
@@ -80,7 +80,16 @@ pub(crate) unsafe fn linked_function<'a>(header: ClosureHeader) -> Option<&'a Fu
 impl<'b> Session<'_, 'b> {
     #[inline]
     fn lowered(&mut self, function: &'b Function) -> VmResult<&'b Lowered> {
-        self.code.lowered(self.host, function, self.variety(), &mut self.worker.lowering)
+        let whole = self.code.lowered(self.host, function, self.variety(), &mut self.worker.lowering)?;
+        whole.map_or_else(|| self.piece(function, Extent::Frame), Ok)
+    }
+
+    /// The caller makes the piece that of a call before it asks for another.
+    fn piece(&mut self, function: &'b Function, extent: Extent) -> VmResult<&'b Lowered> {
+        let (variety, worker) = (self.variety(), &mut *self.worker);
+        let piece = worker.pieces.get((self.code, self.host), function, (variety, extent), &mut worker.lowering)?;
+        // SAFETY: a piece is boxed, and is dropped only when no call is in it.
+        Ok(unsafe { &*std::ptr::from_ref(piece) })
     }
 
     #[inline]
@@ -138,12 +147,16 @@ impl<'b> Session<'_, 'b> {
 
     /// Goes on in the same frame, with other instructions.
     fn enter_piece(&mut self, block: u32) -> VmResult<()> {
-        let (function, variety) = (self.position().lowered.function_of(0), self.variety());
-        let piece = self.code.piece(self.host, function, variety, block, &mut self.worker.lowering)?;
+        // The function is kept by its tier, whatever becomes of the piece.
+        let piece = self.piece(self.position().lowered.function_of(0), Extent::Block(block as usize))?;
         self.check_room(self.registers.fp, piece, self.depth())?;
         // SAFETY: `top` is at the record of the running call.
         unsafe { (*self.registers.top).lowered = piece };
         self.registers.ip = Ip::start(&piece.code);
+        if self.worker.pieces.is_full() {
+            let running = self.positions().map(|position| std::ptr::from_ref(position.lowered)).collect();
+            self.worker.pieces.keep_only(running)?;
+        }
         Ok(())
     }
 

@@ -116,11 +116,11 @@ handlers! {
     fn call(ip, fp, session, tank) {
         let top = session.registers.top;
         let load = (*top).load + ip.b;
-        let Some(callee) = ip.record::<OnceLock<Lowered>>().get().filter(|callee| load + callee.need <= session.registers.load_limit) else {
+        let Some(callee) = ip.record::<OnceLock<Box<Lowered>>>().get().filter(|callee| load + callee.need <= session.registers.load_limit) else {
             return call_slowly(ip, fp, session, tank);
         };
         session.registers.top = top.add(1);
-        top.add(1).write(Frame { call: ip, caller_fp: fp, lowered: callee, load });
+        top.add(1).write(Frame { call: ip, caller_fp: fp, lowered: &raw const **callee, load });
         pay_and_go!(ip.charge(), Ip::start(&callee.code), fp.inner(ip.a), session, tank)
     }
 

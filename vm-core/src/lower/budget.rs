@@ -12,19 +12,20 @@ const PER_BLOCK: usize = 2_000_000;
 const LEAST: usize = 2_000;
 /// Precise code is lowered a function at a time for this share of the allowance.
 const WHOLE_SHARE: usize = 8;
-/// What a transaction may cause in all, which bounds its memory.
-const MOST: usize = 3_000_000;
+/// Layouts have no cheaper form, and stay until the code is dropped.
+const MOST_FIELDS: usize = 200_000;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget {
     spent: usize,
+    fields: usize,
     allowance: usize,
     left_in_block: usize,
 }
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { spent: 0, allowance: PER_TRANSACTION, left_in_block: PER_BLOCK }
+        Self { spent: 0, fields: 0, allowance: PER_TRANSACTION, left_in_block: PER_BLOCK }
     }
 }
 
@@ -32,6 +33,7 @@ impl Budget {
     #[inline]
     pub(crate) fn begin_transaction(&mut self) {
         self.left_in_block = self.left_in_block.saturating_sub(std::mem::take(&mut self.spent));
+        self.fields = 0;
         self.allowance = self.left_in_block.clamp(LEAST, PER_TRANSACTION);
     }
 
@@ -42,6 +44,11 @@ impl Budget {
 
     pub(super) fn spend(&mut self, work: usize) {
         self.spent += work;
+    }
+
+    pub(super) fn lay_out(&mut self, fields: usize) {
+        self.fields += fields;
+        self.spent += 4 * fields;
     }
 
     pub(super) fn allows_inlining(&self) -> bool {
@@ -56,9 +63,7 @@ impl Budget {
     pub(super) fn check(&self, is_precise: bool) -> VmResult<()> {
         match is_precise {
             false if self.spent > self.allowance => Err(VmError::needs_precise()),
-            true if self.spent > MOST => {
-                Err(VmError::unsupported("a transaction that needs more code lowered than the bound allows"))
-            }
+            true if self.fields > MOST_FIELDS => Err(VmError::unsupported("a transaction whose types unfold too far")),
             _ => Ok(()),
         }
     }

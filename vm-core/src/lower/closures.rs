@@ -37,7 +37,7 @@ impl Translator<'_> {
             let record = self.record(variant);
             self.service(Service::CaptureDepth, start, 0, 0, 0, record);
         }
-        let target = function.closure_target(mask, ports)?;
+        let target = self.code.closure_target(self.source, function, mask)?;
         for ty in mask.captured(function.params()).filter(|_| function.decl().is_persistent) {
             if !type_args.is_empty() {
                 self.code.check_type(ty)?;
@@ -55,15 +55,15 @@ impl Translator<'_> {
             results: Box::default(),
             abilities: AbilitySet::EMPTY,
         })?;
-        let address = address_of(&*target);
+        let address = address_of(&**target);
         if count == 0 {
-            let words = self.record(ClosureHeader::new(Arc::as_ptr(&target), Header::EMPTY.data, true).to_words());
+            let words = self.record(ClosureHeader::new(Arc::as_ptr(target), Header::EMPTY.data, true).to_words());
             self.push_source(Source::Literal(words), ty);
         } else {
             self.service(Service::PackClosure, start, 0, 0, 0, address);
             self.push_result(ty);
         }
-        self.record(target);
+
         Ok(())
     }
 

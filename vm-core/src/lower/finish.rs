@@ -52,11 +52,12 @@ impl Translator<'_> {
             + roots
             + self.record_bytes
             + 2 * size_of::<Lowered>();
-        self.code.tier(self.body.function.is_framework()).add_bytes(bytes);
+
         Ok(Lowered {
             code: steps.iter().enumerate().map(encode).collect(),
             need: if self.is_precise() { 0 } else { self.need.max(self.frame_size.div_ceil(BYTES_PER_LOAD)) },
             frame_size: self.frame_size,
+            bytes,
             ops: steps.iter().map(|step| step.op).collect(),
             sites: steps.iter().map(|step| step.site).collect(),
             scopes: self.scopes.into(),

@@ -2,11 +2,11 @@
 
 use super::aggregates::Named;
 use super::operand::{Place, Source};
-use super::translator::{Translator, ill_typed};
+use super::translator::{Translator, address_of, ill_typed};
 use super::{Binary, Comparison, Service};
 use crate::{TypeKind, VmResult};
-use monomove_bytecode::{Bytecode, ConstantIndex, StatusCode};
-use monomove_memory::{Decoding, IntType, OwnedValue};
+use monomove_bytecode::{Bytecode, ConstantIndex};
+use monomove_memory::IntType;
 
 impl Translator<'_> {
     /// Lowers an instruction that does not end a block. Tells whether the next one can be reached.
@@ -181,14 +181,11 @@ impl Translator<'_> {
         let (source, memory) = if ty.layout.is_primitive() {
             (self.primitive(&constant.data), 0)
         } else {
-            let value = OwnedValue::decode(ty.layout, &constant.data, &mut Decoding::default());
-            let value = value.map_err(|_| StatusCode::VERIFIER_INVARIANT_VIOLATION)?;
+            let value = self.code.constant(self.body.function, index, ty.layout)?;
             let (words, units) = (value.frozen().value().as_ptr(), value.frozen().measure().abstract_size);
-            self.budget.spend(value.bytes() / 64);
-            self.record_bytes += value.bytes();
-            let record = self.record(value);
+
             if self.variety.checked {
-                self.service(Service::Admit, 0, 0, 0, 0, record);
+                self.service(Service::Admit, 0, 0, 0, 0, address_of(value));
             }
             (Source::Literal(words.expose_provenance() as u64), units.saturating_sub(ty.layout.own_units()))
         };

@@ -29,14 +29,14 @@ pub(crate) use flow::Flow;
 pub use listing::ListedInstruction;
 pub(crate) use locals::LocalType;
 pub(crate) use op::*;
-pub(crate) use pieces::Piece;
+pub(crate) use pieces::Pieces;
+pub(crate) use translator::Extent;
 
 use crate::code::{ModuleId, get_or_try_init};
 use crate::gas::Charge;
 use crate::interpreter::Instr;
 use crate::{Code, Function, ModuleSource, VmResult};
 use std::any::Any;
-use translator::Extent;
 
 /// How lowered code counts gas.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -123,6 +123,8 @@ pub(crate) struct Lowered {
     /// The most that it adds to the call depth, the operand stack and the stack's size, as one conservative number.
     pub(crate) need: u32,
     pub(crate) frame_size: u32,
+    /// About how much memory it holds.
+    bytes: usize,
     pub(crate) ops: Box<[Op]>,
     pub(crate) sites: Box<[Site]>,
     pub(crate) scopes: Box<[Scope]>,
@@ -140,7 +142,7 @@ pub(crate) const MAX_LOAD: u32 = 1024;
 pub(crate) const BYTES_PER_LOAD: u32 = 32 << 10;
 
 impl Code {
-    /// The function's instructions, or the first of them.
+    /// The function's instructions, or `None` if they must be lowered in [`Pieces`].
     #[inline]
     pub(crate) fn lowered<'f>(
         &self,
@@ -148,17 +150,19 @@ impl Code {
         function: &'f Function,
         variety: Variety,
         budget: &mut Budget,
-    ) -> VmResult<&'f Lowered> {
-        get_or_try_init(&function.lowered[variety.index()], || {
-            let is_whole = variety.metering != Metering::Precise || budget.allows_whole(function.bytecode().len());
-            translator::lower(
-                self,
-                source,
-                function,
-                variety,
-                if is_whole { Extent::Whole } else { Extent::Frame },
-                budget,
-            )
-        })
+    ) -> VmResult<Option<&'f Lowered>> {
+        let cached = &function.lowered[variety.index()];
+        if variety.metering == Metering::Precise
+            && cached.get().is_none()
+            && !budget.allows_whole(function.bytecode().len())
+        {
+            return Ok(None);
+        }
+        let lowered = get_or_try_init(cached, || {
+            let lowered = translator::lower(self, source, function, variety, Extent::Whole, budget)?;
+            self.tier(function.is_framework()).add_bytes(lowered.bytes);
+            Ok(lowered)
+        });
+        lowered.map(|lowered| Some(&**lowered))
     }
 }

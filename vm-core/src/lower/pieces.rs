@@ -2,33 +2,60 @@
 
 use super::translator::{self, Extent, Translator};
 use super::{Budget, Lowered, Op, Transfer, Variety};
-use crate::once_map::hash_of;
-use crate::{Code, Function, ModuleSource, VmResult};
+use crate::{Code, Function, ModuleSource, VmError, VmResult};
+use hashbrown::{HashMap, HashSet};
 
-/// The instructions of one basic block.
-pub(crate) struct Piece {
-    key: (usize, usize, u32),
-    lowered: Lowered,
+/// Past this many new bytes, the pieces that no call is in are dropped.
+const KEPT_BYTES: usize = 8 << 20;
+/// What the calls in progress may hold between them.
+const MOST_BYTES: usize = 96 << 20;
+
+/// The pieces of one transaction. They are in no shared cache, and no value points into them.
+#[derive(Default)]
+pub(crate) struct Pieces {
+    /// By the function's address.
+    lowered: HashMap<(usize, Extent), Box<Lowered>>,
+    new_bytes: usize,
 }
 
-impl Code {
-    pub(crate) fn piece(
-        &self,
-        source: &dyn ModuleSource,
+impl Pieces {
+    #[inline]
+    pub(crate) fn clear(&mut self) {
+        if self.lowered.capacity() != 0 {
+            *self = Self::default();
+        }
+    }
+
+    pub(crate) fn is_full(&self) -> bool {
+        self.new_bytes > KEPT_BYTES
+    }
+
+    /// Drops all but the pieces at these addresses.
+    pub(crate) fn keep_only(&mut self, running: HashSet<*const Lowered>) -> VmResult<()> {
+        self.lowered.retain(|_, piece| running.contains(&std::ptr::from_ref(&**piece)));
+        self.new_bytes = 0;
+        match self.lowered.values().map(|piece| piece.bytes).sum() {
+            ..=MOST_BYTES => Ok(()),
+            _ => Err(VmError::unsupported(format!("calls in progress that need over {} MB of code", MOST_BYTES >> 20))),
+        }
+    }
+
+    pub(crate) fn get(
+        &mut self,
+        (code, source): (&Code, &dyn ModuleSource),
         function: &Function,
-        variety: Variety,
-        block: u32,
+        (variety, extent): (Variety, Extent),
         budget: &mut Budget,
     ) -> VmResult<&Lowered> {
-        let key = (std::ptr::from_ref(function).addr(), variety.index(), block);
-        let mut lower = || translator::lower(self, source, function, variety, Extent::Block(block as usize), budget);
-        let pieces = &self.tier(function.is_framework()).pieces;
-        let piece = pieces.get_or_try_insert(
-            hash_of(key),
-            |piece| piece.key == key,
-            || lower().map(|lowered| Piece { key, lowered }),
-        );
-        piece.map(|piece| &piece.lowered)
+        use hashbrown::hash_map::Entry;
+        Ok(match self.lowered.entry((std::ptr::from_ref(function).addr(), extent)) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(place) => {
+                let piece = translator::lower(code, source, function, variety, extent, budget)?;
+                self.new_bytes += piece.bytes;
+                place.insert(piece)
+            }
+        })
     }
 }
 

@@ -16,8 +16,8 @@ use std::any::Any;
 const SET_UP: usize = 32;
 
 /// How much of a function a lowering covers.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Extent {
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Extent {
     Whole,
     /// Making its frame. Its basic blocks are lowered apart, as they are reached.
     Frame,
@@ -171,7 +171,7 @@ pub(super) fn lower(
     variety: Variety,
     extent: Extent,
     budget: &mut Budget,
-) -> VmResult<Lowered> {
+) -> VmResult<Box<Lowered>> {
     let mut translator = Translator {
         code,
         source,
@@ -207,7 +207,7 @@ pub(super) fn lower(
         Extent::Frame => translator.walk_frame()?,
         Extent::Block(block) => translator.walk_piece(block)?,
     }
-    translator.finish()
+    translator.finish().map(Box::new)
 }
 
 impl<'a> Translator<'a> {
@@ -248,7 +248,8 @@ impl<'a> Translator<'a> {
         let (value, is_reference) = (self.code.intern(ty.dereferenced().kind()), ty.referent().is_some());
         let mut fields = 0;
         let layout = self.code.layout_counting(self.source, value, &mut fields);
-        self.budget.spend(ty.nodes() as usize / 4 + 4 * fields);
+        self.budget.spend(ty.nodes() as usize / 4);
+        self.budget.lay_out(fields);
         self.usable(Ty { ty: value, layout: layout?, is_reference })
     }
 

@@ -205,7 +205,7 @@ impl<'a> NativeContext<'a> {
         if !self.session.code.owns(function) {
             return Err(VmError::unsupported("a function value for another version of the code"));
         }
-        let target = function.closure_target(ClosureMask(0), self.session.code.ports(self.session.host, function)?)?;
+        let target = self.session.code.closure_target(self.session.host, function, ClosureMask(0))?.clone();
         let value = self.heap().function_value(layout, target)?;
         // SAFETY: the value is a closure header in writable memory, and its target links to a function of this session.
         unsafe {

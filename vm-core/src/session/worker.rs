@@ -6,7 +6,7 @@ use super::{
 };
 use crate::code::Dependency;
 use crate::interpreter::{Checker, Reentrancy, Stack};
-use crate::lower::Budget;
+use crate::lower::{Budget, Pieces};
 use crate::{Extensions, GasLimits, Meter};
 use monomove_bytecode::ModuleName;
 use monomove_memory::{HandleTable, Heap, Region};
@@ -85,6 +85,7 @@ pub(crate) struct WorkerState {
     /// The execution gas that went to modules.
     pub(crate) dependency_gas: u64,
     pub(crate) lowering: Budget,
+    pub(crate) pieces: Pieces,
     /// The heap size at which the next collection is due.
     pub(crate) collect_at: usize,
     pub(crate) stack: Stack,
@@ -139,6 +140,7 @@ impl Worker {
         state.touched.clear();
         state.natives_keep_memory = false;
         state.lowering.begin_transaction();
+        state.pieces.clear();
     }
 
     /// Renews what the transactions of a block may have lowered between them.

@@ -1,0 +1,90 @@
+//! What the interpreter may take of the machine: stack, heap and code.
+
+use monomove_bytecode::{Address, StatusCode};
+use monomove_tests::lowerings::{GENEROUS, build};
+use monomove_tests::machine::{Conditions, Machine, Outcome};
+use monomove_tests::worst;
+use monomove_vm_core::{Argument, GasLimits, Mode, NativeTable, Options, VmErrorKind};
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
+
+const MEBIBYTE: usize = 1 << 20;
+const LIMITS: GasLimits = GasLimits { balance: 4_000_000_000, ..GENEROUS };
+
+fn run(machine: &mut Machine, source: &str, n: u64, mode: Mode, limits: GasLimits) -> Outcome {
+    let modules = build(source).unwrap();
+    machine.install(&modules);
+    let conditions = Conditions { options: Options { mode, ..Options::default() }, limits: Some(limits) };
+    machine.call(&modules[0].self_name(), "run", &[Argument::U64(n)], conditions)
+}
+
+fn source_of(name: &str) -> String {
+    worst::programs().into_iter().find(|program| program.name == name).unwrap().source
+}
+
+#[test]
+fn the_worst_programs_give_one_result_in_little_code() {
+    let mut machine = Machine::default();
+    for worst::Worst { name, source, small, .. } in worst::programs() {
+        let precise = run(&mut machine, &source, small, Mode::Precise, LIMITS);
+        assert_eq!(precise.results, Ok(vec![]), "{name}");
+        assert!(machine.bytes().1 < 16 * MEBIBYTE, "{name}: {:?}", machine.bytes());
+        let fast = run(&mut machine, &source, small, Mode::Fast, LIMITS);
+        assert!(fast == precise || fast.results == Err(VmErrorKind::NeedsPrecise), "{name}: {fast:?}");
+        assert!(machine.bytes().1 < 32 * MEBIBYTE, "{name}: {:?}", machine.bytes());
+    }
+}
+
+#[test]
+fn types_that_unfold_without_end_are_refused() {
+    let outcome = run(&mut Machine::default(), &source_of("unfolding types"), 17, Mode::Precise, LIMITS);
+    assert!(matches!(&outcome.results, Err(VmErrorKind::Unsupported(what)) if what.contains("unfold")), "{outcome:?}");
+}
+
+#[test]
+fn garbage_for_the_whole_budget_takes_constant_memory() {
+    let mut machine = Machine::default();
+    let outcome = run(&mut machine, &source_of("garbage"), u64::MAX, Mode::Precise, LIMITS);
+    assert!(matches!(outcome.results, Err(VmErrorKind::Status(failure)) if failure.code == StatusCode::OUT_OF_GAS));
+    assert!(machine.bytes().0 < 3 * MEBIBYTE, "{:?}", machine.bytes());
+    // This many rounds allocate 9 MB, and leave the memory quota alone.
+    assert_eq!(run(&mut machine, &source_of("garbage"), 100_000, Mode::Fast, LIMITS).results, Ok(vec![]));
+    assert!(machine.bytes().0 < 3 * MEBIBYTE, "{:?}", machine.bytes());
+}
+
+#[test]
+fn the_stack_stays_flat_from_one_instruction_to_the_next() {
+    let depths = Arc::new(Mutex::new(BTreeSet::new()));
+    let (mut natives, seen) = (NativeTable::new(), depths.clone());
+    natives.add(Address::ONE, "flat", "probe", move |link| {
+        let seen = seen.clone();
+        link.body::<(), ()>(move |_, ()| {
+            let marker = 0_u8;
+            seen.lock().unwrap().insert(std::hint::black_box(&raw const marker).addr());
+            Ok(())
+        })
+    });
+    let steps = ["u8", "u16", "u32", "u64", "u128", "u256", "i8", "i64", "i128", "i256"].map(|ty| {
+        format!(
+            "let a{ty}: {ty} = cast_{ty}(n) let v{ty}: vector<{ty}> = vec_pack<{ty}> 0
+            a{ty} = mod(div(mul(sub(add(a{ty}, a{ty}), a{ty}), 2{ty}), a{ty}), 3{ty})
+            vec_push<{ty}>(&mut v{ty}, a{ty}) vec_push<{ty}>(&mut v{ty}, same<{ty}>(a{ty})) vec_swap<{ty}>(&mut v{ty}, 0, 1)
+            a{ty} vec_borrow_mut<{ty}>(&mut v{ty}, 0) write_ref
+            if lt(*vec_borrow<{ty}>(&v{ty}, 0), vec_pop<{ty}>(&mut v{ty})) {{ abort(1) }}\n"
+        )
+    });
+    let source = format!(
+        "module 0x1::flat {{
+            native fun probe()
+            fun same<T>(value: T): T {{ move value }}
+            fun run(n: u64) {{
+                while gt(n, 0) {{
+                    {} n = call_closure<|u64|(u64) has copy + drop>(sub(n, 1), pack_closure same<u64> 0) probe()
+                }}
+            }}
+        }}",
+        steps.concat()
+    );
+    assert_eq!(run(&mut Machine::with_natives(natives), &source, 50, Mode::Fast, LIMITS).results, Ok(vec![]));
+    assert_eq!(depths.lock().unwrap().len(), 1);
+}
