@@ -47,8 +47,8 @@ fn garbage_for_the_whole_budget_takes_constant_memory() {
     let outcome = run(&mut machine, &source_of("garbage"), u64::MAX, Mode::Precise, LIMITS);
     assert!(matches!(outcome.results, Err(VmErrorKind::Status(failure)) if failure.code == StatusCode::OUT_OF_GAS));
     assert!(machine.bytes().0 < 3 * MEBIBYTE, "{:?}", machine.bytes());
-    // This many rounds allocate 9 MB, and leave the memory quota alone.
-    assert_eq!(run(&mut machine, &source_of("garbage"), 100_000, Mode::Fast, LIMITS).results, Ok(vec![]));
+    // This many rounds allocate 28 MB.
+    assert_eq!(run(&mut machine, &source_of("garbage"), 300_000, Mode::Fast, GasLimits::NONE).results, Ok(vec![]));
     assert!(machine.bytes().0 < 3 * MEBIBYTE, "{:?}", machine.bytes());
 }
 
