@@ -87,7 +87,13 @@ impl<'b> Session<'_, 'b> {
     /// The caller makes the piece that of a call before it asks for another.
     fn piece(&mut self, function: &'b Function, extent: Extent) -> VmResult<&'b Lowered> {
         let (variety, worker) = (self.variety(), &mut *self.worker);
-        let piece = worker.pieces.get((self.code, self.host), function, (variety, extent), &mut worker.lowering)?;
+        let piece = worker.pieces.get(
+            (self.code, self.host),
+            function,
+            (variety, extent),
+            &mut worker.lowering,
+            &mut self.laid_out,
+        )?;
         // SAFETY: a piece is boxed, and is dropped only when no call is in it.
         Ok(unsafe { &*std::ptr::from_ref(piece) })
     }

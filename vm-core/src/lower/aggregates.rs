@@ -47,7 +47,7 @@ fn tag_and_fields(ty: Ty<'_>) -> (u32, u32) {
     }
 }
 
-impl<'a> Translator<'a> {
+impl<'a> Translator<'a, '_> {
     fn named_type(&self, named: Named) -> VmResult<Type> {
         let (module, tables) = (self.module(), self.tables());
         let tokens = named.type_args.map_or(&[][..], |index| &tables[index]);

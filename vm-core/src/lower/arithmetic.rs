@@ -21,7 +21,7 @@ fn is_word(ty: IntType) -> bool {
     !ty.is_signed() && ty.bytes() <= WORD
 }
 
-impl<'a> Translator<'a> {
+impl<'a> Translator<'a, '_> {
     /// The right operand as a slot and an immediate, and whether the immediate counts.
     fn right_operand(&mut self, right: Operand<'a>) -> (u32, u64, bool) {
         match right.source {

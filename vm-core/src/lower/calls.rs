@@ -13,7 +13,7 @@ const MAX_INLINED_BODY: usize = 64;
 const MAX_INLINED: usize = 1500;
 const MAX_INLINE_DEPTH: usize = 8;
 
-impl<'a> Translator<'a> {
+impl<'a> Translator<'a, '_> {
     pub(super) fn type_args(&self, instantiation: Option<FunctionInstantiationIndex>) -> VmResult<Box<[Type]>> {
         let tokens = instantiation.map_or(&[][..], |index| &self.tables()[self.tables()[index].type_args]);
         self.code.resolve_all(self.module(), tokens, self.body.function.type_args())

@@ -11,7 +11,7 @@ use monomove_bytecode::{
 use monomove_memory::raw::{ClosureHeader, Header};
 use std::sync::Arc;
 
-impl Translator<'_> {
+impl Translator<'_, '_> {
     pub(super) fn pack_closure(
         &mut self,
         handle: FunctionHandleIndex,

@@ -2,6 +2,7 @@
 //!
 //! Every block ends in explicit jumps. Placing a label removes the jump that would land right on it.
 
+use super::flow::Block;
 use super::metering::Paid;
 use super::operand::{Operand, Place, Source, overlap};
 use super::translator::{Step, Translator, ill_typed};
@@ -27,7 +28,7 @@ struct Known<'a> {
     paid: Vec<Paid>,
 }
 
-impl<'a> Translator<'a> {
+impl<'a> Translator<'a, '_> {
     pub(super) fn new_label(&mut self) -> usize {
         self.labels.push(Label::default());
         self.labels.len() - 1
@@ -124,7 +125,10 @@ impl<'a> Translator<'a> {
     pub(super) fn enter_block(&mut self, index: usize, is_loop_header: bool) {
         let (block, label) = (&self.body.flow.blocks[index], self.label_of(index));
         self.place(label, is_loop_header);
-        self.body.valid = if self.is_precise() { block.available } else { block.available & block.live };
+        if self.is_precise() {
+            return self.enter_precisely(block);
+        }
+        self.body.valid = block.available & block.live;
         let known = self.labels[label].known.take();
         for (position, local) in
             self.locals[self.body.first_local..].iter_mut().enumerate().filter(|(_, local)| !local.is_permanent)
@@ -139,11 +143,16 @@ impl<'a> Translator<'a> {
             Some(known) => self.paid = known.paid,
             None => self.paid.truncate(self.body.paid_on_entry.unwrap_or(usize::MAX)),
         }
-        self.checked_height = 0;
         if is_loop_header {
             self.add_safepoint();
         }
-        if self.is_precise() && !(block.uncertain & self.body.flow.lingering).is_empty() {
+    }
+
+    /// Precise code binds no locals, and has a safepoint after each allocation.
+    fn enter_precisely(&mut self, block: &Block) {
+        (self.body.valid, self.checked_height) = (block.available, 0);
+        self.paid.truncate(self.body.paid_on_entry.unwrap_or(usize::MAX));
+        if !(block.uncertain & self.body.flow.lingering).is_empty() {
             self.note_lingering(block.uncertain);
         }
     }
@@ -204,7 +213,7 @@ impl<'a> Translator<'a> {
 
     /// Puts the locals that a block needs into their slots, unless what they stand for can be carried to it.
     fn flush_for(&mut self, block: usize) {
-        if !self.is_only_way_to(block) {
+        if !self.is_precise() && !self.is_only_way_to(block) {
             let (live, first) = (self.body.flow.blocks[block].live, self.body.first_local);
             for local in (first..self.locals.len()).filter(|local| live.contains(local - first)) {
                 if !self.locals[local].is_permanent {

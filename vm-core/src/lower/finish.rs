@@ -20,7 +20,7 @@ impl Step {
     }
 }
 
-impl Translator<'_> {
+impl Translator<'_, '_> {
     pub(super) fn finish(mut self) -> VmResult<Lowered> {
         let hot = self.section.steps.len();
         let mut steps = std::mem::take(&mut self.section.steps);

@@ -5,7 +5,7 @@ use super::translator::{Translator, ill_typed};
 use super::{Global, Op, Service};
 use crate::{TypeKind, VmResult};
 
-impl Translator<'_> {
+impl Translator<'_, '_> {
     pub(super) fn global(&mut self, service: Service, named: Named) -> VmResult<()> {
         let ty = self.instantiate(named)?;
         let resource = self.code.resource(self.source, &ty)?.clone();

@@ -8,7 +8,7 @@ use crate::{TypeKind, VmResult};
 use monomove_bytecode::{Bytecode, ConstantIndex};
 use monomove_memory::IntType;
 
-impl Translator<'_> {
+impl Translator<'_, '_> {
     /// Lowers an instruction that does not end a block. Tells whether the next one can be reached.
     pub(super) fn lower_instruction(&mut self, instruction: &Bytecode) -> VmResult<bool> {
         use {Bytecode as B, IntType as T};

@@ -1,7 +1,7 @@
 //! Lowered code as text.
 
 use super::translator::{self, Extent};
-use super::{Budget, Metering, Op, Variety};
+use super::{Metering, Op, Variety};
 use crate::gas::Charge;
 use crate::{Code, Function, ModuleSource, VmResult};
 use monomove_bytecode::CodeOffset;
@@ -29,7 +29,8 @@ impl Code {
             return Ok(Vec::new());
         }
         let variety = Variety { metering: if precise { Metering::Precise } else { Metering::Summed }, checked: false };
-        let lowered = &translator::lower(self, source, function, variety, Extent::Whole, &mut Budget::default())?;
+        let (mut budget, mut frame) = Default::default();
+        let lowered = &translator::lower((self, source), function, (variety, Extent::Whole), &mut budget, &mut frame)?;
         let list = |index: usize| {
             let (op, instr, site) = (lowered.ops[index], &lowered.code[index], &lowered.sites[index]);
             let (gas, small) =

@@ -38,7 +38,7 @@ impl Local<'_> {
     }
 }
 
-impl<'a> Translator<'a> {
+impl<'a> Translator<'a, '_> {
     /// Pays for the body's frame and lays it out. An inlined body's arguments may stay where they are.
     pub(super) fn open_frame(&mut self, arguments: Option<&[Operand<'a>]>) -> VmResult<()> {
         let function = self.body.function;
@@ -208,9 +208,10 @@ impl<'a> Translator<'a> {
         let (slots, reads) = (slot..slot + ty.size(), value.reads());
         self.before_write(slots.clone());
         let is_borrowed = flow.borrowed.contains(position);
-        let is_lasting = reads.is_empty() || (!overlap(&reads, &slots) && reads.start < self.temporaries());
+        let is_lasting =
+            |this: &Self| reads.is_empty() || (!overlap(&reads, &slots) && reads.start < this.temporaries());
         if !self.redirect(&value, slot) {
-            if self.is_precise() || is_borrowed || flag.is_some() || !is_lasting {
+            if self.is_precise() || is_borrowed || flag.is_some() || !is_lasting(self) {
                 self.deliver(value, slot);
             } else {
                 let is_only_store =

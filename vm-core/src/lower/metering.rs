@@ -24,7 +24,7 @@ pub(super) enum Paid {
     GenericCall(u32),
 }
 
-impl<'a> Translator<'a> {
+impl<'a> Translator<'a, '_> {
     pub(super) fn price(&self) -> Linear {
         if self.is_metered() { self.code.config.gas.price(self.instruction()) } else { Linear::default() }
     }

@@ -29,7 +29,7 @@ pub(crate) use flow::Flow;
 pub use listing::ListedInstruction;
 pub(crate) use locals::LocalType;
 pub(crate) use op::*;
-pub(crate) use pieces::Pieces;
+pub(crate) use pieces::{LaidOut, Pieces};
 pub(crate) use translator::Extent;
 
 use crate::code::{ModuleId, get_or_try_init};
@@ -159,7 +159,8 @@ impl Code {
             return Ok(None);
         }
         let lowered = get_or_try_init(cached, || {
-            let lowered = translator::lower(self, source, function, variety, Extent::Whole, budget)?;
+            let lowered =
+                translator::lower((self, source), function, (variety, Extent::Whole), budget, &mut LaidOut::default())?;
             self.tier(function.is_framework()).add_bytes(lowered.bytes);
             Ok(lowered)
         });

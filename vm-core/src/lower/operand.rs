@@ -86,7 +86,7 @@ impl<'a> Operand<'a> {
     }
 }
 
-impl<'a> Translator<'a> {
+impl<'a> Translator<'a, '_> {
     /// Makes sure that the frame reaches so far.
     pub(super) fn reserve(&mut self, end: u32) {
         self.frame_size = self.frame_size.max(end);
@@ -223,7 +223,8 @@ impl<'a> Translator<'a> {
                 self.settle(index);
             }
         }
-        for index in self.body.first_local..self.locals.len() {
+        let bindable = if self.is_precise() { 0 } else { self.locals.len() };
+        for index in self.body.first_local..bindable {
             if self.locals[index].binding.as_ref().is_some_and(&is_affected) {
                 self.unbind(index);
             }

@@ -1,14 +1,23 @@
 //! Precise code, a basic block at a time. What is lowered then has run, and so has been paid for.
 
+use super::locals::Local;
 use super::translator::{self, Extent, Translator};
 use super::{Budget, Lowered, Op, Transfer, Variety};
 use crate::{Code, Function, ModuleSource, VmError, VmResult};
 use hashbrown::{HashMap, HashSet};
 
 /// Past this many new bytes, the pieces that no call is in are dropped.
-const KEPT_BYTES: usize = 8 << 20;
+const KEPT_BYTES: usize = 4 << 20;
 /// What the calls in progress may hold between them.
 const MOST_BYTES: usize = 96 << 20;
+
+/// The locals of the function that a piece was last lowered for. They can be far more than its instructions.
+#[derive(Default)]
+pub(crate) struct LaidOut<'a> {
+    function: Option<&'a Function>,
+    locals: Vec<Local<'a>>,
+    top: u32,
+}
 
 /// The pieces of one transaction. They are in no shared cache, and no value points into them.
 #[derive(Default)]
@@ -40,18 +49,19 @@ impl Pieces {
         }
     }
 
-    pub(crate) fn get(
+    pub(crate) fn get<'a>(
         &mut self,
-        (code, source): (&Code, &dyn ModuleSource),
-        function: &Function,
+        (code, source): (&'a Code, &dyn ModuleSource),
+        function: &'a Function,
         (variety, extent): (Variety, Extent),
         budget: &mut Budget,
+        frame: &mut LaidOut<'a>,
     ) -> VmResult<&Lowered> {
         use hashbrown::hash_map::Entry;
         Ok(match self.lowered.entry((std::ptr::from_ref(function).addr(), extent)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(place) => {
-                let piece = translator::lower(code, source, function, variety, extent, budget)?;
+                let piece = translator::lower((code, source), function, (variety, extent), budget, frame)?;
                 self.new_bytes += piece.bytes;
                 place.insert(piece)
             }
@@ -59,15 +69,22 @@ impl Pieces {
     }
 }
 
-impl Translator<'_> {
+impl<'a> Translator<'a, '_> {
     pub(super) fn walk_frame(&mut self) -> VmResult<()> {
         self.open_frame(None).map(|()| self.go_to_piece(0)).or_else(|error| self.trap(error))
     }
 
     /// Precise code carries nothing from one block to the next but the locals, in their slots.
-    pub(super) fn walk_piece(&mut self, index: usize) -> VmResult<()> {
-        self.lay_out_frame(None)?;
-        self.section.steps.clear();
+    pub(super) fn walk_piece(&mut self, index: usize, frame: &mut LaidOut<'a>) -> VmResult<()> {
+        let function = self.body.function;
+        if frame.function.take().is_some_and(|known| std::ptr::eq(known, function)) {
+            (self.locals, self.top) = (std::mem::take(&mut frame.locals), frame.top);
+            self.reserve(self.top);
+        } else {
+            self.lay_out_frame(None)?;
+            self.section.steps.clear();
+        }
+        let top = self.top;
         let successors = &self.body.flow.blocks[index].successors;
         self.labels.resize_with(1 + successors.len(), Default::default);
         self.enter_block(index, true);
@@ -77,6 +94,7 @@ impl Translator<'_> {
                 self.go_to_piece(*successor);
             }
         }
+        *frame = LaidOut { function: Some(function), locals: std::mem::take(&mut self.locals), top };
         Ok(())
     }
 

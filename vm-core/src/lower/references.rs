@@ -5,7 +5,7 @@ use super::translator::{Translator, ill_typed};
 use super::{Op, Width};
 use crate::VmResult;
 
-impl<'a> Translator<'a> {
+impl<'a> Translator<'a, '_> {
     /// The words that a popped reference points to, as an operand that is not pushed and is at home in `home`.
     pub(super) fn read_words(&mut self, reference: Operand<'a>, home: u32) -> VmResult<Operand<'a>> {
         let (ty, place) = (reference.ty.referent(), self.place_of(reference, false)?);

@@ -4,6 +4,7 @@ use super::control::Label;
 use super::flow::{Flow, LocalSet};
 use super::locals::Local;
 use super::operand::Operand;
+use super::pieces::LaidOut;
 use super::{Blame, Budget, Lowered, Metering, Op, Root, Scope, Service, Site, Variety};
 use crate::gas::Charge;
 use crate::interpreter::MAX_FAST_DEPTH;
@@ -93,11 +94,11 @@ pub(super) struct Body<'a> {
     pub(super) offset: u16,
 }
 
-pub(super) struct Translator<'a> {
+pub(super) struct Translator<'a, 'r> {
     pub(super) code: &'a Code,
-    pub(super) source: &'a dyn ModuleSource,
+    pub(super) source: &'r dyn ModuleSource,
     pub(super) variety: Variety,
-    pub(super) budget: &'a mut Budget,
+    pub(super) budget: &'r mut Budget,
     pub(super) extent: Extent,
     pub(super) body: Body<'a>,
     /// The bodies that the present one is inlined into, outermost first.
@@ -163,14 +164,13 @@ impl<'a> Body<'a> {
     }
 }
 
-#[cold]
-pub(super) fn lower(
-    code: &Code,
-    source: &dyn ModuleSource,
-    function: &Function,
-    variety: Variety,
-    extent: Extent,
+/// `frame` carries a function's locals from one of its pieces to the next.
+pub(super) fn lower<'a>(
+    (code, source): (&'a Code, &dyn ModuleSource),
+    function: &'a Function,
+    (variety, extent): (Variety, Extent),
     budget: &mut Budget,
+    frame: &mut LaidOut<'a>,
 ) -> VmResult<Box<Lowered>> {
     let mut translator = Translator {
         code,
@@ -205,12 +205,12 @@ pub(super) fn lower(
     match extent {
         Extent::Whole => translator.walk_body(None)?,
         Extent::Frame => translator.walk_frame()?,
-        Extent::Block(block) => translator.walk_piece(block)?,
+        Extent::Block(block) => translator.walk_piece(block, frame)?,
     }
     translator.finish().map(Box::new)
 }
 
-impl<'a> Translator<'a> {
+impl<'a> Translator<'a, '_> {
     pub(super) fn is_precise(&self) -> bool {
         self.variety.metering == Metering::Precise
     }

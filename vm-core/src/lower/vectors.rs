@@ -10,7 +10,7 @@ use monomove_memory::{IntType, raw::Header};
 /// The words of [`Header::EMPTY`].
 static EMPTY: [u64; 2] = [align_of::<u64>() as u64, 0];
 
-impl<'a> Translator<'a> {
+impl<'a> Translator<'a, '_> {
     /// The one type of a signature, checked if type arguments went into it.
     pub(super) fn single_type(&self, signature: SignatureIndex) -> VmResult<Type> {
         let ty = self.resolve(self.tables()[signature].first().ok_or_else(ill_typed)?)?;
