@@ -10,6 +10,7 @@ const LONGEST_REST: usize = 1024;
 
 /// When the engine uses more than one thread.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Speculation {
     /// Only while there is enough independent work to gain from it.
     #[default]

@@ -44,6 +44,7 @@ impl Sample {
 
 /// The prediction for a block.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Forecast {
     /// From the first execution to the last output.
     pub time: Duration,

@@ -12,6 +12,16 @@ const DECLARATIONS: &str = "
         public native fun mul_internal<F>(a: u64, b: u64): u64
     }
     module 0x1::ed25519 { public native fun public_key_validate_internal(key: vector<u8>): bool }
+    module 0x1::ristretto255_bulletproofs {
+        struct Point has drop { handle: u64 }
+        native fun verify_batch_range_proof_internal(
+            commitments: vector<vector<u8>>, value_base: &Point, blinding_base: &Point, proof: vector<u8>, width: u64, tag: vector<u8>
+        ): bool
+        public fun check(commitments: vector<vector<u8>>, proof: vector<u8>, width: u64) {
+            let base: Point = pack Point(ristretto255::point_identity_internal())
+            if verify_batch_range_proof_internal(move commitments, &base, &base, move proof, width, x\"\") { abort(99) }
+        }
+    }
     module 0x1::ristretto255 {
         public native fun point_identity_internal(): u64
         public native fun point_clone_internal(point: u64): u64
@@ -90,4 +100,19 @@ fn a_short_ed25519_key_aborts_only_without_the_flag() {
     let body = ["if ed25519::public_key_validate_internal(x\"00\") { abort(99) }"];
     assert_eq!(aborts(Genesis::default(), body), [None]);
     assert_eq!(aborts(without(Feature::Ed25519PubkeyValidateReturnFalseWrongLength), body), [Some(1)]);
+}
+
+#[test]
+fn a_batch_of_range_proofs_is_checked_for_width_size_and_form_and_priced_by_both() {
+    let check = |size: usize, proof_words: usize, width: u64| {
+        let commitments = format!("x\"{}\" ", "00".repeat(32)).repeat(size);
+        let proof = "00".repeat(32 * proof_words);
+        format!("ristretto255_bulletproofs::check({commitments} vec_pack<vector<u8>> {size}, x\"{proof}\", {width})")
+    };
+    let mut genesis = Genesis::default();
+    genesis.set_price("aptos_framework.bulletproofs.verify.base_batch_2_bits_8", 500_000_000);
+    let bodies = [&check(3, 0, 7), &check(3, 0, 8), &check(2, 0, 8), &check(2, 17, 8), &check(2, 17, 16)];
+    let outcomes = outcomes(genesis, bodies.map(String::as_str));
+    assert_eq!(outcomes.map(|(code, _)| code), [Some(0x01_0003), Some(0x01_0004), Some(0x01_0001), None, None]);
+    assert_eq!(outcomes.map(|(_, gas)| gas > 500), [false, false, true, true, false]);
 }
