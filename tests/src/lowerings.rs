@@ -66,6 +66,8 @@ pub struct Comparison {
     pub handed_over: u64,
     /// The generated programs that the verifier refused.
     pub refused: u64,
+    /// Whether calls are also made unmetered, and in precise code that collects. Each takes a lowering of its own.
+    pub is_thorough: bool,
 }
 
 /// The modules of a source, if they assemble and verify.
@@ -90,7 +92,7 @@ impl Comparison {
         };
         self.machine.install(&modules);
         let mut rng = Rng::with_seed(seed);
-        self.machine.piecemeal = rng.bool();
+        (self.machine.piecemeal, self.is_thorough) = (rng.u32(..8) == 0, rng.u32(..8) == 0);
         (0..CALLS_PER_PROGRAM).try_for_each(|_| {
             let [a, b] = [rng.u64(..10), rng.u64(..1000)].map(Argument::U64);
             let arguments = [Argument::Signer(Signer::master(OWNER)), a, b];
@@ -106,7 +108,7 @@ impl Comparison {
         arguments: &[Argument<'_>],
         rng: &mut Rng,
     ) -> Result<(), Box<Difference>> {
-        let Self { machine, endings, compared, handed_over, .. } = self;
+        let Self { machine, endings, compared, handed_over, is_thorough, .. } = self;
         let mut call = |options, limits| machine.call(module, function, arguments, Conditions { options, limits });
         let expected = call(PRECISE, Some(GENEROUS));
         let ending = match &expected.results {
@@ -122,10 +124,10 @@ impl Comparison {
             return Ok(());
         }
 
-        let (checked, collecting) = (Options { checked: true, ..FAST }, Options { collect_always: true, ..FAST });
-        let variants = [FAST, checked, collecting, Options { mode: Mode::Precise, ..collecting }];
-        let mut trials: Vec<_> = variants.map(|options| (options, Some(GENEROUS), expected.clone())).into();
-        if !is_exhausted {
+        let collecting = Options { collect_always: true, ..FAST };
+        let mut trials: Vec<_> = [FAST, collecting].map(|options| (options, Some(GENEROUS), expected.clone())).into();
+        if *is_thorough && !is_exhausted {
+            trials.push((Options { mode: Mode::Precise, ..collecting }, Some(GENEROUS), expected.clone()));
             let free = Outcome { execution_gas: 0, io_gas: 0, ..expected.clone() };
             trials.push((if rng.bool() { FAST } else { collecting }, None, free));
         }

@@ -45,9 +45,10 @@ pub struct Machine {
 }
 
 /// Each parameter has its own price, so that charging one in the place of another shows.
-fn price(name: &str) -> u64 {
+pub fn price(name: &str) -> u64 {
     let noise = name.bytes().fold(7, |hash: u64, byte| (hash * 131 + u64::from(byte)) % 1_000_003);
     match name {
+        _ if name.ends_with("_packed") => 1 + noise % 7,
         _ if name.starts_with("misc.") => 8 + noise % 33,
         _ if name.contains("per_") => 10 + noise % 140,
         _ => 200 + noise % 3800,

@@ -8,7 +8,7 @@ use monomove::{
     bytecode::Bytecode,
     ledger::{CheckedTransaction, ExecutableRef},
 };
-use std::fmt::{Arguments, Write};
+use std::fmt::{Arguments, Display, Write};
 
 /// Collects the trace of a run.
 pub struct GasTrace {
@@ -35,6 +35,7 @@ struct Sections {
     open_frames: usize,
     /// Whether the last instruction was a call, whose target is yet to be named.
     is_calling: bool,
+    calls_value: bool,
 }
 
 impl GasTrace {
@@ -116,17 +117,24 @@ impl Sections {
             Step::Instruction { instruction, cost, .. } => self.instruction(instruction, cost),
             Step::Enter { function, .. } if self.is_calling => {
                 (self.is_calling, self.open_frames) = (false, self.open_frames + 1);
-                self.line(format_args!("enter {function}"));
+                self.line(format_args!("enter {}", self.callee(function)));
             }
             Step::Native { function, cost, .. } => {
                 self.is_calling = false;
-                self.line(format_args!("native {function} {cost}"));
+                self.line(format_args!("native {} {cost}", self.callee(function)));
             }
             Step::Jump { target, .. } => self.line(format_args!("@{target}")),
             Step::CreateType { cost, .. } => self.line(format_args!("create_ty {cost}")),
             Step::Load { address, resource, cost, .. } => self.line(format_args!("load {address} {resource} {cost}")),
             _ => {}
         }
+    }
+
+    /// The profiler does not learn the type arguments of a function value.
+    fn callee(&self, function: &dyn Display) -> String {
+        let mut name = function.to_string();
+        name.truncate(name.find('<').filter(|_| self.calls_value).unwrap_or(name.len()));
+        name
     }
 
     fn line(&mut self, line: Arguments<'_>) {
@@ -137,6 +145,7 @@ impl Sections {
         use Bytecode::{Call, CallClosure, CallGeneric, Ret};
         self.line(format_args!("{} {cost}", profiler_name(instruction)));
         self.is_calling = matches!(instruction, Call(_) | CallGeneric(_) | CallClosure(_));
+        self.calls_value = matches!(instruction, CallClosure(_));
         if matches!(instruction, Ret) && self.open_frames > 1 {
             self.open_frames -= 1;
             self.calls.push("leave".into());

@@ -88,11 +88,11 @@ fn charge_io(machine: &mut Machine<'_, '_>, request: &Request<'_>) -> VmResult<(
     let Machine { worker, state, rules, observer, .. } = machine;
     let (pricing, meter) = (&rules.pricing, worker.meter());
     let cost = pricing.io_per_transaction_byte.saturating_mul(request.size);
-    observer.see(|| Step::TransactionIo { cost });
+    observer.see(|| Step::TransactionIo { cost: cost.min(meter.balance()) });
     meter.charge_io(cost)?;
     for event in state.events() {
         let cost = event_io(pricing, event)?;
-        observer.see(|| Step::EventIo { event, cost });
+        observer.see(|| Step::EventIo { event, cost: cost.min(meter.balance()) });
         meter.charge_io(cost)?;
     }
     let total = state.writes().iter().map(|write| pricing.write_io(size_of(write))).fold(0, u64::saturating_add);
@@ -103,7 +103,7 @@ fn charge_io(machine: &mut Machine<'_, '_>, request: &Request<'_>) -> VmResult<(
     state.sort_writes();
     state.writes().iter().try_for_each(|write| {
         let cost = pricing.write_io(size_of(write));
-        observer.see(|| Step::WriteIo { key: state.key_of(write), kind: write.kind, cost });
+        observer.see(|| Step::WriteIo { key: state.key_of(write), kind: write.kind, cost: cost.min(meter.balance()) });
         meter.charge_io(cost)
     })
 }

@@ -21,7 +21,7 @@ impl<F: FnMut(Step<'_>)> Observer for F {
     }
 }
 
-/// One thing that a transaction does. Each `cost` is in internal gas units, whether or not the budget covered it.
+/// One thing that a transaction does. Each `cost` is in internal gas units: as much as the budget covered.
 #[derive(Clone, Copy)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's comment explains its fields")]

@@ -2,7 +2,7 @@
 
 use monomove_bytecode::{Address, StatusCode};
 use monomove_tests::lowerings::{GENEROUS, build};
-use monomove_tests::machine::{Conditions, Machine, Outcome};
+use monomove_tests::machine::{Conditions, Machine, Outcome, price};
 use monomove_tests::worst;
 use monomove_vm_core::{Argument, GasLimits, Mode, NativeTable, Options, VmErrorKind};
 use std::collections::BTreeSet;
@@ -87,4 +87,20 @@ fn the_stack_stays_flat_from_one_instruction_to_the_next() {
     );
     assert_eq!(run(&mut Machine::with_natives(natives), &source, 50, Mode::Fast, LIMITS).results, Ok(vec![]));
     assert_eq!(depths.lock().unwrap().len(), 1);
+}
+
+#[test]
+fn a_vector_of_signed_integers_counts_for_one_of_them_as_an_element() {
+    let needed = |ty: &str, inner: &str| {
+        let source = format!("module 0x1::m {{ fun run(n: u64) {{ vec_pack<vector<{ty}>> 1({inner}) pop }} }}");
+        let mut machine = Machine::default();
+        (0..).find(|&memory_quota| {
+            run(&mut machine, &source, 0, Mode::Precise, GasLimits { memory_quota, ..LIMITS }).results.is_ok()
+        })
+    };
+    let size = |name: &str| price(&format!("misc.abs_val.{name}"));
+    let packed = |ty: &str| size(&format!("per_{ty}_packed"));
+    assert_eq!(needed("i8", "vec_pack<i8> 0"), Some(size("vector")));
+    assert_eq!(needed("u8", "vec_pack<u8> 1(1u8)"), Some(packed("u8") + size("vector")));
+    assert_eq!(needed("i8", "vec_pack<i8> 1(1i8)"), Some(2 * packed("i8")));
 }

@@ -5,7 +5,7 @@ use super::machine::{Fp, Ip, Position};
 use crate::lower::{MAX_LOAD, NO_SLOT, Service, Sized};
 use crate::{Session, VmError, VmResult};
 use monomove_bytecode::{Bytecode, StatusCode};
-use monomove_memory::ValueRef;
+use monomove_memory::{ValueRef, raw::Header};
 
 impl<'b> Session<'_, 'b> {
     /// Charges, and returns what was really taken.
@@ -82,6 +82,10 @@ impl<'b> Session<'_, 'b> {
                 }
                 Service::UseMemory => self.worker.meter.use_memory(ip.imm)?,
                 Service::ReleaseMemory => self.worker.meter.release_memory(ip.imm),
+                Service::CorrectMemory if fp.get::<Header>(ip.b).len != 0 => match ip.a {
+                    0 => self.worker.meter.release_memory(ip.imm),
+                    _ => self.worker.meter.use_memory(ip.imm)?,
+                },
                 Service::ReleaseValue if self.is_metered() && (ip.c == NO_SLOT || fp.get::<u64>(ip.c) != 0) => {
                     let value = ValueRef::from_raw(fp.place(ip.d != 0, ip.b, 0).0, ip.record());
                     self.worker.meter.release_memory(value.heap_size()?);

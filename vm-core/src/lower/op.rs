@@ -257,6 +257,8 @@ pub(crate) enum Service {
     GuardVariant,
     UseMemory,
     ReleaseMemory,
+    /// Unless the vector in `b` is empty, uses the immediate if `a`, and releases it otherwise.
+    CorrectMemory,
     /// Releases the value at `b`, or behind it unless `d`, if there is no flag `c` or it is set.
     ReleaseValue,
     /// Sets whether natives' arguments stay counted to `a`.

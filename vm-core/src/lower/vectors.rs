@@ -5,7 +5,7 @@ use super::translator::{Translator, Ty, address_of, ill_typed};
 use super::{Op, Service, Width};
 use crate::{Type, TypeKind, VmResult};
 use monomove_bytecode::SignatureIndex;
-use monomove_memory::{IntType, raw::Header};
+use monomove_memory::{IntType, Kind, Layout, raw::Header};
 
 /// The words of [`Header::EMPTY`].
 static EMPTY: [u64; 2] = [align_of::<u64>() as u64, 0];
@@ -38,10 +38,24 @@ impl<'a> Translator<'a, '_> {
         self.place_of(reference, for_writing)
     }
 
+    /// As an element, a vector of signed integers counts for one of those on AptosVM, unless it is empty. This makes up
+    /// the difference for the topmost operands, before they go into a vector or after they come out.
+    fn correct_memory(&mut self, element: Ty<'a>, count: usize, came_out: bool) -> VmResult<()> {
+        let is_signed = |inner: &&Layout| matches!(inner.kind(), Kind::Int(ty) if ty.is_signed());
+        if let Some(inner) = element.layout.element().filter(is_signed).filter(|_| self.is_precise()) {
+            let units = element.layout.packed_units().saturating_sub(inner.packed_units());
+            for index in self.first_of(count)?..self.stack.len() {
+                self.service(Service::CorrectMemory, came_out.into(), self.stack[index].home, 0, 0, units);
+            }
+        }
+        Ok(())
+    }
+
     pub(super) fn pack_vector(&mut self, signature: SignatureIndex, count: u64) -> VmResult<()> {
         let ty = self.single_type(signature)?;
         self.code.limits().check_totals(ty.nodes().saturating_add(1), ty.depth() + 1)?;
         let (element, vector) = (self.element(signature)?, self.simple(TypeKind::Vector(ty))?);
+        self.correct_memory(element, count as usize, false)?;
         self.pay(self.price().of(count), element.layout.packed_units().saturating_mul(count));
         if count == 0 {
             self.push_source(Source::Literal(address_of(&EMPTY)), vector);
@@ -63,7 +77,7 @@ impl<'a> Translator<'a, '_> {
         for _ in 0..count {
             self.push_result(element);
         }
-        Ok(())
+        self.correct_memory(element, count.into(), true)
     }
 
     pub(super) fn vector_length(&mut self, signature: SignatureIndex) -> VmResult<()> {
@@ -92,6 +106,7 @@ impl<'a> Translator<'a, '_> {
 
     pub(super) fn push_element(&mut self, signature: SignatureIndex) -> VmResult<()> {
         let element = self.element(signature)?;
+        self.correct_memory(element, 1, false)?;
         self.pay(self.price().base, element.layout.packed_units());
         let (value, Place { direct, slot, offset }) = (self.pop_slot()?, self.pop_vector(element, true)?);
         let stride = element.layout.stride();
@@ -105,7 +120,7 @@ impl<'a> Translator<'a, '_> {
         let (Place { direct, slot, offset }, stride) = (self.pop_vector(element, true)?, element.layout.stride());
         self.compute(Op::VecPop { direct, width: Width::of(stride) }, element, slot, offset, 0, stride.into());
         self.release(element.layout.packed_units());
-        Ok(())
+        self.correct_memory(element, 1, true)
     }
 
     pub(super) fn swap_elements(&mut self, signature: SignatureIndex) -> VmResult<()> {
