@@ -29,7 +29,7 @@ pub struct ExecutorConfig {
     pub cut_off_memory: Option<usize>,
     /// The bytes of stored values that are kept from one block to the next.
     pub storage_cache_memory: usize,
-    /// The bytes of code, types and layouts past which all are dropped before the next block. At 64 MiB more they
+    /// The bytes of code, types and layouts past which all are dropped before the next block. At twice as many they
     /// are dropped inside a block.
     pub code_memory: usize,
     /// Drops every cache after every block.

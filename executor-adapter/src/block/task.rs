@@ -21,9 +21,6 @@ use parking_lot::{Mutex, MutexGuard};
 /// The first gas version that refuses a change to the deferred fields of what an earlier phase wrote.
 const STRICT_DEFERRED_CHANGES_SINCE: u64 = 50;
 
-/// How far past its budget code may grow before it is dropped inside a block.
-const CODE_OVERDRAFT: usize = 64 << 20;
-
 /// What one thread keeps from block to block. Aligned so that no two share a cache line.
 #[derive(Default)]
 #[repr(align(128))]
@@ -231,7 +228,7 @@ impl<'m, 'b> ExecutorTask<'m> for Task<'m, 'b, '_> {
             block_full = cut_off || totals.fullness.is_full();
         }
         let (epoch_ended, new_code) = (executed.ends_epoch, executed.changes.is_barrier());
-        let too_much_code = self.values.guard().bytes() > self.config.code_memory.saturating_add(CODE_OVERDRAFT);
+        let too_much_code = self.values.guard().bytes() > self.config.code_memory.saturating_mul(2);
         match self.values.memory().window(self.config.block_memory, self.map().bytes()) {
             Some(window) if !(epoch_ended || block_full || new_code || too_much_code || self.map().is_crowded()) => {
                 Flow::Continue { window }

@@ -112,6 +112,29 @@ fn fees_and_aggregators_cause_no_conflict() {
 }
 
 #[test]
+fn testing_for_a_resource_does_not_conflict_with_writing_it() {
+    let (mut chain, mut executor) = (Chain::new(100), executor(4, |_| {}));
+    let source = "module 0xcafe::flag {
+        struct Flag has key { n: u64 }
+        fun init_module(owner: &signer) { move_to<Flag>(owner, pack Flag(0)) }
+        entry fun raise() { let flag: &mut Flag = borrow_global_mut<Flag>(@0xcafe) flag.n = add(flag.n, 1) }
+        entry fun test() { if not(exists<Flag>(@0xcafe)) { abort(1) } }
+    }";
+    let publish = chain.developer.sign(calls::publish(&[assembler().module(source).unwrap()]));
+    let block = checked(chain.block(vec![publish]));
+    let published = executor.execute_block(&block, &chain.state, &BlockConfig::default()).unwrap();
+    chain.apply(&published.outputs);
+    let Chain { accounts, developer, .. } = &mut chain;
+    let pair = |user: &mut Account| {
+        [developer.sign(calls::app("flag", "raise", &[])), user.sign(calls::app("flag", "test", &[]))]
+    };
+    let block: Vec<_> = accounts.iter_mut().flat_map(pair).map(CheckedTransaction::assume_valid).collect();
+    let output = executor.execute_block(&block, &chain.state, &BlockConfig::default()).unwrap();
+    assert!(output.outputs.iter().all(|output| *output.status() == SUCCESS));
+    assert_eq!(output.stats.executions, 200);
+}
+
+#[test]
 fn values_are_kept_for_the_next_block_and_never_shown_to_a_fork() {
     let (mut chain, mut executor) = (Chain::new(3), executor(2, |_| {}));
     let first = block_of(&mut chain, counting("increment", 3));
@@ -253,6 +276,7 @@ fn caches_stay_within_their_budgets_from_block_to_block() {
         let block = checked(chain.traffic(Traffic::Contended, 50, &mut random));
         let output = executor.execute_block(&block, &chain.state, &BlockConfig::chunk(number, number + 1)).unwrap();
         chain.apply(&output.outputs);
+        assert!(output.stats.flushes > 0, "code must be dropped inside the block too");
         let stats = executor.stats();
         assert!(stats.storage_cache_bytes <= 400_000 && stats.code_bytes <= 10_000, "{stats:?}");
     }

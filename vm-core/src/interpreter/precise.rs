@@ -5,7 +5,7 @@ use super::machine::{Fp, Ip, Position};
 use crate::lower::{MAX_LOAD, NO_SLOT, Service, Sized};
 use crate::{Session, VmError, VmResult};
 use monomove_bytecode::{Bytecode, StatusCode};
-use monomove_memory::{ValueRef, raw::Header};
+use monomove_memory::{LayoutInfo, ValueRef, raw::Header};
 
 impl<'b> Session<'_, 'b> {
     /// Charges, and returns what was really taken.
@@ -98,6 +98,13 @@ impl<'b> Session<'_, 'b> {
                     return Err(VmError::status(StatusCode::CALL_STACK_OVERFLOW));
                 }
                 Service::Linger => self.linger(fp.at(ip.b), fp.at(ip.c)),
+                Service::CheckLastElement => {
+                    let Header { data, len, .. } = fp.place(ip.a != 0, ip.b, ip.c).0.cast::<Header>().read();
+                    if let Some(last) = (len as usize).checked_sub(1) {
+                        let layout = ip.record::<LayoutInfo>();
+                        self.check_lingering(ValueRef::from_raw(data.add(last * layout.stride() as usize), layout))?;
+                    }
+                }
                 Service::CheckLingering => self.check_lingering(ValueRef::from_raw(fp.at(ip.b), ip.record()))?,
                 _ => {}
             }

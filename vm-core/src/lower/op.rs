@@ -271,6 +271,8 @@ pub(crate) enum Service {
     Linger,
     /// Gives up if a lingering reference points into the value at `b`. The immediate is its layout.
     CheckLingering,
+    /// The same for the last element of the vector at the place, which is direct if `a`.
+    CheckLastElement,
 }
 
 /// An instruction that may enter a function, with its frame at `a` and `b` more load.

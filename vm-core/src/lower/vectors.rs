@@ -118,6 +118,9 @@ impl<'a> Translator<'a, '_> {
         let element = self.element(signature)?;
         self.pay_base();
         let (Place { direct, slot, offset }, stride) = (self.pop_vector(element, true)?, element.layout.stride());
+        if self.is_precise() && !element.layout.is_primitive() {
+            self.service(Service::CheckLastElement, direct.into(), slot, offset, 0, address_of(&**element.layout));
+        }
         self.compute(Op::VecPop { direct, width: Width::of(stride) }, element, slot, offset, 0, stride.into());
         self.release(element.layout.packed_units());
         self.correct_memory(element, 1, true)
