@@ -238,8 +238,8 @@ impl<'a> Planned<'a> {
     #[inline(always)]
     pub(crate) fn pieces(self) -> impl Iterator<Item = Piece<'a>> {
         self.plan.steps.iter().map(move |step| match step {
-            // SAFETY: a run covers primitives of these fields, and no padding.
             Step::Run(run) => {
+                // SAFETY: a run covers primitives of these fields, and no padding.
                 Piece::Bytes(unsafe { slice::from_raw_parts(self.data.add(run.offset as usize), run.len as usize) })
             }
             Step::Part(part) => Piece::Value(self.part(part), part.below),
