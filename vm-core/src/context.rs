@@ -162,3 +162,42 @@ impl MaintenanceGuard<'_> {
         self.0.bytes()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::sync::atomic::{AtomicI32, Ordering::SeqCst};
+
+    #[test]
+    fn each_phase_shuts_the_other_out() {
+        let context = GlobalExecutionContext::new();
+        let executing = [context.execution_guard(), context.execution_guard()];
+        assert!(executing.iter().all(Option::is_some) && context.maintenance_guard().is_none());
+        drop(executing);
+        let maintaining = context.maintenance_guard();
+        assert!(maintaining.is_some() && context.execution_guard().is_none() && context.maintenance_guard().is_none());
+        drop(maintaining);
+        assert!(context.execution_guard().is_some());
+    }
+
+    #[test]
+    fn racing_threads_never_hold_guards_of_both_phases() {
+        const MAINTAINER: i32 = 1 << 16;
+        let (context, holders) = (GlobalExecutionContext::new(), AtomicI32::new(0));
+        let hold = |weight: i32, others_below: i32| {
+            assert!(holders.fetch_add(weight, SeqCst) < others_below);
+            holders.fetch_sub(weight, SeqCst);
+        };
+        std::thread::scope(|scope| {
+            for _ in 0..4 {
+                scope.spawn(|| {
+                    for _ in 0..20_000 {
+                        context.execution_guard().into_iter().for_each(|_guard| hold(1, MAINTAINER));
+                        context.maintenance_guard().into_iter().for_each(|_guard| hold(MAINTAINER, 1));
+                    }
+                });
+            }
+        });
+        assert!(context.maintenance_guard().is_some());
+    }
+}

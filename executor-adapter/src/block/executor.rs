@@ -32,7 +32,7 @@ pub struct Executor {
     records_modules: bool,
     /// What is known of the state that the last block left. A block that fails leaves nothing known.
     last: Option<Last>,
-    stats: ExecutorStats,
+    pub(super) stats: ExecutorStats,
 }
 
 #[derive(Clone, Copy)]

@@ -104,6 +104,7 @@ impl<'a, 'w> BlockRun<'a, 'w> {
             }
             if pause.too_much_code {
                 self.executor.cache.maintenance().reset();
+                self.executor.stats.resets += 1;
             } else if pause.new_code {
                 self.publish();
             }
