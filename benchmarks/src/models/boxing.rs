@@ -13,7 +13,7 @@ const BOXES: u64 = 1 << 21;
 pub fn structs(watch: Stopwatch) -> Table {
     let mut table = Table::new(&["Struct bytes, moves", "Inline, ns", "Boxed, ns", "Ratio"]);
     let mut heap = Heap::new();
-    for (bytes, moves) in [16, 64, 256, 1024].into_iter().flat_map(|bytes| [(bytes, 0), (bytes, 1), (bytes, 4)]) {
+    for (bytes, moves) in [16, 32, 256, 1024].into_iter().flat_map(|bytes| [(bytes, 0), (bytes, 1), (bytes, 4)]) {
         let words = black_box(bytes / 8);
         let life = |boxed: bool| {
             let (mut sum, mut free) = (0, BOXES);

@@ -18,23 +18,29 @@ struct Instruction {
     cost: u32,
 }
 
-fn add<const CHARGES: bool>(machine: &mut Machine, instruction: &Instruction) -> bool {
+fn compute<const CHARGES: bool, const ADDS: bool>(machine: &mut Machine, instruction: &Instruction) -> bool {
     if CHARGES {
         let Some(left) = machine.gas.checked_sub(instruction.cost.into()) else { return false };
         machine.gas = left;
     }
     let [to, left, right] = instruction.operands.map(usize::from);
-    machine.slots[to] = machine.slots[left].wrapping_add(machine.slots[right]);
+    let (left, right) = (machine.slots[left], machine.slots[right]);
+    machine.slots[to] = if ADDS { left.wrapping_add(right) } else { left.wrapping_mul(right) };
     true
 }
 
-/// Runs additions through a table of handlers, of which the first in each block charges for all of it.
+/// Runs blocks of a multiplication and then additions. Both sides switch between two handlers in the same pattern, or
+/// the branch predictor would decide the result.
 pub fn run(watch: Stopwatch) -> Table {
     let mut table = Table::new(&["Instructions a block", "By block, ns", "By instruction, ns", "Ratio"]);
     for block in [2, 5, 20] {
         let [by_block, by_instruction] = [block, 1].map(|span| {
             let instruction = |index: u64| Instruction {
-                handler: if index.is_multiple_of(span) { add::<true> } else { add::<false> },
+                handler: match (index.is_multiple_of(block), span) {
+                    (true, _) => compute::<true, false>,
+                    (false, 1) => compute::<true, true>,
+                    (false, _) => compute::<false, true>,
+                },
                 operands: [0, 8, 16].map(|shift| (mixed(index) >> shift) as u8 % 32),
                 cost: 3 * span as u32,
             };

@@ -25,9 +25,17 @@ impl Heap {
         &mut self.0[address as usize % HEAP_WORDS]
     }
 
+    /// As in the interpreter, a move of up to four words has code of its own, and only a longer one makes a call.
     #[inline(always)]
     fn copy(&mut self, from: u64, to: u64, words: u64) {
-        self.0.copy_within(from as usize..(from + words) as usize, to as usize);
+        let mut copy = |words: usize| self.0.copy_within(from as usize..from as usize + words, to as usize);
+        match words {
+            1 => copy(1),
+            2 => copy(2),
+            3 => copy(3),
+            4 => copy(4),
+            _ => copy(words as usize),
+        }
     }
 }
 
