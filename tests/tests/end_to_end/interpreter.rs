@@ -106,20 +106,22 @@ fn a_vector_of_signed_integers_counts_for_one_of_them_as_an_element() {
 }
 
 #[test]
-fn taking_a_value_from_under_a_released_reference_is_refused() {
-    for (borrow, take) in [("&s", "move s"), ("vec_borrow<S>(&v, 0)", "vec_pop<S>(&mut v)")] {
+fn only_unpacking_a_value_from_under_a_released_reference_is_refused() {
+    for (borrow, take) in [("&s", "move s"), ("&s.n", "move s"), ("vec_borrow<S>(&v, 0)", "vec_pop<S>(&mut v)")] {
+        let referent = if borrow == "&s.n" { "u64" } else { "S" };
         let source = format!(
             "module 0xa1::m {{
                 struct S has drop {{ n: u64 }}
                 fun run(n: u64) {{
-                    let s: S = pack S(1) let v: vector<S> = vec_pack<S> 1(pack S(2)) let held: &S
-                    if eq(n, 1) {{ held = {borrow} }}
-                    {take} unpack S pop
+                    let s: S = pack S(1) let v: vector<S> = vec_pack<S> 1(pack S(2)) let held: &{referent}
+                    if gt(n, 0) {{ held = {borrow} }}
+                    if eq(n, 2) {{ {take} pop }} else {{ {take} unpack S pop }}
                 }}
             }}"
         );
         let results = |n, mode| run(&mut Machine::default(), &source, n, mode, LIMITS).results;
         assert_eq!((results(0, Mode::Precise), results(1, Mode::Fast)), (Ok(vec![]), Err(VmErrorKind::NeedsPrecise)));
+        assert_eq!(results(2, Mode::Precise), Ok(vec![]));
         assert!(matches!(results(1, Mode::Precise), Err(VmErrorKind::Unsupported(_))), "{take}");
     }
 }

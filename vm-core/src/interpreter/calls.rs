@@ -110,7 +110,7 @@ impl<'b> Session<'_, 'b> {
         self.check_room(fp, lowered, 0)?;
         self.worker.meter.refuel()?;
         self.worker.paid_calls.clear();
-        self.worker.checker.lingering.clear();
+        self.worker.lingering.clear();
         self.enter_first_module(function);
         (self.registers.ip, self.registers.fp, self.registers.top) =
             (Ip::start(&lowered.code), fp, self.worker.stack.first_frame());

@@ -1,28 +1,16 @@
-//! Checked mode, which validates every access through a reference; and the watch on lingering references.
+//! Checked mode, which validates every access through a reference.
 
 use super::machine::Position;
 use crate::{Session, VmError, VmResult};
-use monomove_memory::raw::{self, Header, Node, Reference};
+use monomove_memory::raw::{self, Header, Node};
 use monomove_memory::{Kind, LayoutInfo, ValueRef, WORD};
 use std::collections::BTreeMap;
-
-/// A reference local that the verifier has released on this path, but that still holds a reference on AptosVM.
-pub(super) struct Lingering {
-    slot: usize,
-    flag: usize,
-    depth: usize,
-}
 
 #[derive(Default)]
 pub(crate) struct Checker {
     /// The frozen memory that the session was given: the end of each range, by its start.
     frozen: BTreeMap<usize, usize>,
-    pub(super) lingering: Vec<Lingering>,
-    /// How many addresses the session has compared with those. Nobody pays for that.
-    compared: usize,
 }
-
-const MAX_COMPARED: usize = 20_000_000;
 
 /// Calls `visit` with the start and length of the value and of each buffer under it.
 fn each_range(value: ValueRef<'_>, mut visit: impl FnMut(usize, usize)) {
@@ -45,7 +33,6 @@ fn each_range(value: ValueRef<'_>, mut visit: impl FnMut(usize, usize)) {
 impl Checker {
     #[inline]
     pub(crate) fn clear(&mut self) {
-        self.compared = 0;
         if !self.frozen.is_empty() {
             self.frozen.clear();
         }
@@ -133,60 +120,5 @@ impl Session<'_, '_> {
             }
         }
         Ok(())
-    }
-
-    pub(super) fn linger(&mut self, slot: *mut u8, flag: *mut u8) {
-        let (slot, flag, depth) = (slot.expose_provenance(), flag.expose_provenance(), self.depth());
-        if !self
-            .worker
-            .checker
-            .lingering
-            .iter()
-            .rev()
-            .take_while(|known| known.depth == depth)
-            .any(|known| known.slot == slot)
-        {
-            self.worker.checker.lingering.push(Lingering { slot, flag, depth });
-        }
-    }
-
-    /// Drops the lingering references of frames that have returned.
-    #[inline]
-    pub(super) fn forget_lingering(&mut self) {
-        let depth = self.depth();
-        while self.worker.checker.lingering.pop_if(|known| known.depth > depth).is_some() {}
-    }
-
-    /// AptosVM's reference counts may fail on a value that is moved from under a lingering reference.
-    #[inline]
-    pub(super) fn check_lingering(&mut self, value: ValueRef<'_>) -> VmResult<()> {
-        if self.worker.checker.lingering.is_empty() {
-            return Ok(());
-        }
-        let word = |address: usize| std::ptr::with_exposed_provenance::<u64>(address);
-        // SAFETY: the frames are live, and a reference local whose flag is set holds a word.
-        let held = self
-            .worker
-            .checker
-            .lingering
-            .iter()
-            .filter_map(|known| unsafe { (*word(known.flag) != 0).then(|| *word(known.slot)) });
-        let (targets, mut is_held): (Vec<usize>, _) =
-            (held.map(|word| Reference(word).target().addr()).collect(), false);
-        let Checker { lingering, compared, .. } = &mut self.worker.checker;
-        *compared += lingering.len();
-        if !targets.is_empty() {
-            each_range(value, |start, len| {
-                *compared += 1 + targets.len();
-                is_held |= targets.iter().any(|target| (start..start + len).contains(target));
-            });
-        }
-        if *compared > MAX_COMPARED {
-            Err(VmError::unsupported("moving many large values while a released reference lingers"))
-        } else if is_held {
-            Err(VmError::unsupported("moving a value that a released reference still points into"))
-        } else {
-            Ok(())
-        }
     }
 }

@@ -57,7 +57,8 @@ impl<'b> Session<'_, 'b> {
                 Service::MoveFrom => {
                     let value = self.entry_take(entry).ok_or(StatusCode::MISSING_DATA)?;
                     if self.is_precise() {
-                        self.check_lingering(value.as_ref())?;
+                        self.worker.lingering.note_move(value.as_ref())?;
+                        self.worker.lingering.check_unique(&resource.layout, false)?;
                     }
                     value.write_to(fp.at(ip.a));
                 }

@@ -19,6 +19,7 @@ mod faults;
 mod flow;
 mod globals;
 mod integers;
+mod lingering;
 mod machine;
 mod moves;
 mod natives;
@@ -32,6 +33,7 @@ mod wide;
 pub(crate) use calls::linked_function;
 pub(crate) use checker::Checker;
 pub(crate) use integers::evaluate;
+pub(crate) use lingering::Watch;
 pub(crate) use machine::{Instr, Registers, Stack};
 pub(crate) use reentrancy::Reentrancy;
 

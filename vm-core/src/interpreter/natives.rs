@@ -56,6 +56,9 @@ impl<'b> Session<'_, 'b> {
         if !self.is_precise() {
             return body(self).map_err(check_message);
         }
+        for port in ports.params.iter().filter(|port| port.passing == Passing::Value) {
+            self.worker.lingering.check_unique(&port.layout, true)?;
+        }
         if self.is_metered() && !self.worker.natives_keep_memory {
             // SAFETY: the caller passes valid arguments.
             self.worker.meter.release_memory(unsafe { measure(&ports.params, frame) }?.0);

@@ -97,15 +97,18 @@ impl<'b> Session<'_, 'b> {
                 Service::Depth if self.depth() > MAX_LOAD as usize => {
                     return Err(VmError::status(StatusCode::CALL_STACK_OVERFLOW));
                 }
-                Service::Linger => self.linger(fp.at(ip.b), fp.at(ip.c)),
-                Service::CheckLastElement => {
+                Service::Linger => self.linger(fp.at(ip.b), fp.at(ip.c), ip.imm as usize),
+                Service::CheckUnique => self.worker.lingering.check_unique(ip.record(), false)?,
+                Service::NotePop => {
                     let Header { data, len, .. } = fp.place(ip.a != 0, ip.b, ip.c).0.cast::<Header>().read();
                     if let Some(last) = (len as usize).checked_sub(1) {
                         let layout = ip.record::<LayoutInfo>();
-                        self.check_lingering(ValueRef::from_raw(data.add(last * layout.stride() as usize), layout))?;
+                        self.worker
+                            .lingering
+                            .note_move(ValueRef::from_raw(data.add(last * layout.stride() as usize), layout))?;
                     }
                 }
-                Service::CheckLingering => self.check_lingering(ValueRef::from_raw(fp.at(ip.b), ip.record()))?,
+                Service::NoteMove => self.worker.lingering.note_move(ValueRef::from_raw(fp.at(ip.b), ip.record()))?,
                 _ => {}
             }
         }

@@ -32,7 +32,7 @@ services! {
     Trap Abort AbortMessage Cast Negate EqualBytes Equal Copy CopyClosure Box Unpack VariantField VecPack VecUnpack CaptureDepth
     PackClosure Exists BorrowGlobal BorrowGlobalMut MoveFrom MoveTo Native Lock Unlock Safepoint Check Admit
     Charge ChargeType ChargeTypesOnce GuardVariant UseMemory ReleaseMemory CorrectMemory ReleaseValue KeepMemory Height Depth
-    Linger CheckLingering CheckLastElement
+    Linger NoteMove NotePop CheckUnique
 }
 
 const fn index_of(kind: Service) -> usize {

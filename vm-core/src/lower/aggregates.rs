@@ -131,6 +131,7 @@ impl<'a> Translator<'a, '_> {
         let (ty, fields) = self.instantiate_with_fields(named, tag)?;
         let (value, size, (tag_offset, fields_offset)) = (self.pop()?, variant(ty, tag)?.size, tag_and_fields(ty));
         let mut slot = self.slot_of(value);
+        self.check_unique(ty);
         if let (Some(tag), true) = (tag, self.is_precise()) {
             let record = self.sized(ty);
             self.service(Service::GuardVariant, 0, slot, tag.into(), 0, record);

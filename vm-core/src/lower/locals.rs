@@ -166,7 +166,7 @@ impl<'a> Translator<'a, '_> {
         }
         self.body.valid.set(index.into(), false);
         if let (true, false, Source::Slot(slot)) = (self.is_precise(), operand.ty.is_reference, operand.source) {
-            self.check_lingering(slot, operand.ty);
+            self.note_move(slot, operand.ty);
         }
         self.push(operand);
         self.set_flag(local, false);
@@ -247,15 +247,29 @@ impl<'a> Translator<'a, '_> {
         let locals = self.locals[self.body.first_local..].to_vec();
         for (index, local) in locals.into_iter().enumerate() {
             if local.ty.is_reference && uncertain.contains(index) {
-                self.service(Service::Linger, 0, local.slot, local.flag.unwrap_or(NO_SLOT), 0, 0);
+                self.service(
+                    Service::Linger,
+                    0,
+                    local.slot,
+                    local.flag.unwrap_or(NO_SLOT),
+                    0,
+                    address_of(&**local.ty.layout),
+                );
             }
         }
     }
 
-    /// Comes before a container is moved. AptosVM fails later if a lingering reference points into it.
-    pub(super) fn check_lingering(&mut self, slot: u32, ty: Ty<'a>) {
+    /// Comes before a container is unpacked, or written through a reference.
+    pub(super) fn check_unique(&mut self, ty: Ty<'a>) {
         if self.is_precise() && !ty.layout.is_primitive() {
-            self.service(Service::CheckLingering, 0, slot, 0, 0, address_of(&**ty.layout));
+            self.service(Service::CheckUnique, 0, 0, 0, 0, address_of(&**ty.layout));
+        }
+    }
+
+    /// Comes before a container is moved. AptosVM fails later if a lingering reference points into it.
+    pub(super) fn note_move(&mut self, slot: u32, ty: Ty<'a>) {
+        if self.is_precise() && !ty.layout.is_primitive() {
+            self.service(Service::NoteMove, 0, slot, 0, 0, address_of(&**ty.layout));
         }
     }
 }

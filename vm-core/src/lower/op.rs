@@ -267,12 +267,14 @@ pub(crate) enum Service {
     Height,
     /// Fails if there are too many frames.
     Depth,
-    /// Notes that the reference in `b` lingers, if the flag `c` is set.
+    /// Notes that the reference in `b` lingers, if the flag `c` is set. The immediate is its referent's layout.
     Linger,
-    /// Gives up if a lingering reference points into the value at `b`. The immediate is its layout.
-    CheckLingering,
+    /// Comes before the value at `b` is moved. The immediate is its layout.
+    NoteMove,
     /// The same for the last element of the vector at the place, which is direct if `a`.
-    CheckLastElement,
+    NotePop,
+    /// Comes before a value of the immediate's layout is taken apart.
+    CheckUnique,
 }
 
 /// An instruction that may enter a function, with its frame at `a` and `b` more load.

@@ -47,6 +47,7 @@ impl<'a> Translator<'a, '_> {
             return Err(ill_typed());
         }
         let place = self.place_of(reference, true)?;
+        self.check_unique(value.ty);
         self.release_value(place, value.ty, None);
         self.pay_base();
         if let Place { direct: true, slot, .. } = place {

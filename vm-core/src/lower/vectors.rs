@@ -70,7 +70,9 @@ impl<'a> Translator<'a, '_> {
     pub(super) fn unpack_vector(&mut self, signature: SignatureIndex, count: u64) -> VmResult<()> {
         let (element, count) = (self.element(signature)?, u16::try_from(count).map_err(|_| ill_typed())?);
         self.pay(self.price().of(count.into()), 0);
-        let vector = self.pop_slot()?;
+        let vector = self.pop()?;
+        self.check_unique(vector.ty);
+        let vector = self.slot_of(vector);
         self.service(Service::VecUnpack, self.top, vector, count.into(), 0, address_of(&**element.layout));
         self.release(element.layout.packed_units().saturating_mul(count.into()));
         self.budget.spend(usize::from(count));
@@ -119,7 +121,7 @@ impl<'a> Translator<'a, '_> {
         self.pay_base();
         let (Place { direct, slot, offset }, stride) = (self.pop_vector(element, true)?, element.layout.stride());
         if self.is_precise() && !element.layout.is_primitive() {
-            self.service(Service::CheckLastElement, direct.into(), slot, offset, 0, address_of(&**element.layout));
+            self.service(Service::NotePop, direct.into(), slot, offset, 0, address_of(&**element.layout));
         }
         self.compute(Op::VecPop { direct, width: Width::of(stride) }, element, slot, offset, 0, stride.into());
         self.release(element.layout.packed_units());

@@ -5,7 +5,7 @@ use super::{
     globals::Globals,
 };
 use crate::code::Dependency;
-use crate::interpreter::{Checker, Reentrancy, Stack};
+use crate::interpreter::{Checker, Reentrancy, Stack, Watch};
 use crate::lower::{Budget, Pieces};
 use crate::{Extensions, GasLimits, Meter};
 use monomove_bytecode::ModuleName;
@@ -91,6 +91,7 @@ pub(crate) struct WorkerState {
     pub(crate) stack: Stack,
     pub(crate) reentrancy: Reentrancy,
     pub(crate) checker: Checker,
+    pub(crate) lingering: Watch,
     pub(crate) globals: Globals,
     /// The outermost words of globals and of values behind handles. They never move.
     pub(crate) cells: Region,
