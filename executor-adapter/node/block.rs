@@ -95,7 +95,7 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
 
     fn adopt(&self, output: monomove::BlockOutput) -> Result<Output, Error> {
         let keys = self.state.keys;
-        let convert = |output| outputs::convert(output, keys);
+        let convert = |output| outputs::convert(output, &self.state);
         let outputs = if self.converts_in_parallel() {
             output.outputs.into_par_iter().with_min_len(MIN_BATCH).map(convert).collect::<Result<_, _>>()
         } else {
@@ -112,10 +112,14 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
     }
 
     fn run_monomove(&self, executor: &mut Executor) -> Result<Output, Error> {
-        match &self.executor.node_scheduler {
-            Some(scheduler) => scheduler.execute(self.transactions, self.state.view, self.limits, self.slice),
-            None => self.adopt(executor.execute_block(&self.transactions()?, self.state(), &self.config())?),
+        let Some(scheduler) = &self.executor.node_scheduler else {
+            return self.adopt(executor.execute_block(&self.transactions()?, self.state(), &self.config())?);
+        };
+        let (outputs, epilogue) = scheduler.execute(self.transactions, self.state.view, self.limits, self.slice)?;
+        for (key, _) in outputs.iter().flat_map(|output| output.write_set().write_op_iter()) {
+            self.state.announce_write(key)?;
         }
+        Ok((outputs, epilogue))
     }
 }
 

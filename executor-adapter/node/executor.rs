@@ -78,7 +78,7 @@ impl<V: VMBlockExecutor> VMBlockExecutor for NodeExecutor<V> {
         limits: BlockExecutorConfigFromOnchain,
         slice: TransactionSliceMetadata,
     ) -> Result<BlockOutput<SignatureVerifiedTransaction, TransactionOutput>, VMStatus> {
-        let state = NodeState { view: state, keys: &self.keys };
+        let state = NodeState::new(state, &self.keys);
         let block = NodeBlock { executor: self, transactions, state, limits, slice, auxiliary: OnceLock::new() };
         let result = self.switch.execute(&block);
         metrics::export();

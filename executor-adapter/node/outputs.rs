@@ -3,12 +3,13 @@
 use crate::{
     inconvertible,
     names::{their_address, their_type},
-    state::{Keys, their_metadata},
+    state::{Keys, NodeState, their_metadata},
     transcode,
 };
 use aptos_types::{
     contract_event::ContractEvent,
     event::EventKey,
+    state_store::StateView,
     transaction::{
         BlockEndInfoExt, BlockEpiloguePayload, ExecutionStatus, Transaction, TransactionOutput, TransactionStatus,
     },
@@ -17,11 +18,14 @@ use aptos_types::{
 use monomove::{Error, ledger as ours};
 use std::mem;
 
-pub(crate) fn convert(output: ours::TransactionOutput, keys: &Keys) -> Result<TransactionOutput, Error> {
+pub(crate) fn convert(
+    output: ours::TransactionOutput,
+    state: &NodeState<'_, impl StateView>,
+) -> Result<TransactionOutput, Error> {
     let (writes, our_events, gas_used, our_status) = output.into_parts();
     let mut write_set = WriteSetMut::default();
     for (key, op) in writes.into_writes() {
-        write_set.insert((keys.get(&key)?, write(op)));
+        write_set.insert((state.written(&key)?, write(op)));
     }
     let write_set = write_set.freeze().map_err(inconvertible::<WriteSetMut>)?;
     Ok(TransactionOutput::new(write_set, events(our_events)?, gas_used, status(&our_status)?, Default::default()))

@@ -18,7 +18,10 @@ use monomove::{
     ledger::{self as ours, KeyKind, StateKeyMap},
 };
 use parking_lot::Mutex;
-use std::collections::HashSet;
+use std::{
+    collections::HashSet,
+    sync::atomic::{AtomicU64, Ordering},
+};
 
 const SHARDS: usize = 32;
 /// With the node's side of each key, about 100 MB when every shard is full.
@@ -26,21 +29,39 @@ const KEYS_IN_A_SHARD: usize = 8192;
 
 /// The node's key for each of ours that was used lately. Making one takes a SHA3 hash and a lock on its registry.
 #[derive(Default)]
-pub(crate) struct Keys([Mutex<StateKeyMap<StateKey>>; SHARDS]);
+pub(crate) struct Keys {
+    shards: [Mutex<StateKeyMap<Known>>; SHARDS],
+    views: AtomicU64,
+}
+
+struct Known {
+    key: StateKey,
+    /// The last view that was asked for it.
+    asked: Option<ViewNumber>,
+}
+
+/// Tells one block's view of the state from another's.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct ViewNumber(u64);
 
 impl Keys {
     pub(crate) fn get(&self, key: &ours::StateKey) -> Result<StateKey, Error> {
+        self.with(key, |known| known.key.clone())
+    }
+
+    fn with<R>(&self, key: &ours::StateKey, body: impl FnOnce(&mut Known) -> R) -> Result<R, Error> {
         // The map itself uses the lowest and the highest bits of the hash.
-        let mut shard = self.0[(key.fast_hash() >> 32) as usize % SHARDS].lock();
-        if let Some(known) = shard.get(key) {
-            return Ok(known.clone());
+        let mut shard = self.shards[(key.fast_hash() >> 32) as usize % SHARDS].lock();
+        if let Some(known) = shard.get_mut(key) {
+            return Ok(body(known));
         }
         if shard.len() >= KEYS_IN_A_SHARD {
             shard.clear();
         }
-        let theirs = their_key(key)?;
-        shard.insert(key.clone(), theirs.clone());
-        Ok(theirs)
+        let mut known = Known { key: their_key(key)?, asked: None };
+        let result = body(&mut known);
+        shard.insert(key.clone(), known);
+        Ok(result)
     }
 }
 
@@ -87,11 +108,37 @@ pub(crate) fn our_usage(usage: StateViewResult<StateStorageUsage>) -> Result<Sto
 pub(crate) struct NodeState<'a, S> {
     pub(crate) view: &'a S,
     pub(crate) keys: &'a Keys,
+    number: ViewNumber,
+}
+
+impl<'a, S: StateView> NodeState<'a, S> {
+    pub(crate) fn new(view: &'a S, keys: &'a Keys) -> Self {
+        Self { view, keys, number: ViewNumber(keys.views.fetch_add(1, Ordering::Relaxed)) }
+    }
+
+    /// The node takes a written slot's old size from what its view has been asked for, and panics if it is not there.
+    /// MonoMove does not ask for a value that it has from an earlier block.
+    pub(crate) fn announce_write(&self, key: &StateKey) -> Result<(), Error> {
+        self.view.get_state_value(key).map(drop).map_err(|error| StateError::new(error).into())
+    }
+
+    /// The node's key for a slot that the block writes. The write is announced.
+    pub(crate) fn written(&self, key: &ours::StateKey) -> Result<StateKey, Error> {
+        let (key, asked_before) = self.asking_for(key)?;
+        if !asked_before {
+            self.announce_write(&key)?;
+        }
+        Ok(key)
+    }
+
+    fn asking_for(&self, key: &ours::StateKey) -> Result<(StateKey, bool), Error> {
+        self.keys.with(key, |known| (known.key.clone(), known.asked.replace(self.number) == Some(self.number)))
+    }
 }
 
 impl<S: StateView + Sync> monomove::StateView for NodeState<'_, S> {
     fn get(&self, key: &ours::StateKey) -> Result<Option<ours::StateValue>, StateError> {
-        let key = self.keys.get(key).map_err(StateError::new)?;
+        let (key, _) = self.asking_for(key).map_err(StateError::new)?;
         Ok(self.view.get_state_value(&key).map_err(StateError::new)?.map(our_value))
     }
 

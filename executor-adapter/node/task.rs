@@ -108,9 +108,10 @@ impl NodeScheduler {
         onchain: BlockExecutorConfigFromOnchain,
         slice: TransactionSliceMetadata,
     ) -> Result<Output, Error> {
-        if onchain.block_gas_limit_type.conflict_penalty_window().is_some() {
-            // The penalty counts conflicts between deferred updates apart from those between plain writes.
-            let what = "a block limit with a conflict penalty, under the node's scheduler";
+        let limits = &onchain.block_gas_limit_type;
+        if limits.conflict_penalty_window().is_some() || limits.block_output_limit().is_some() {
+            // Both count deferred updates and the members of groups otherwise than plain writes.
+            let what = "a block limit with a conflict penalty or an output size, under the node's scheduler";
             return Err(Error::Unsupported(Unsupported::new(UnsupportedKind::Behaviour, what)));
         }
         let mut local = BlockExecutorLocalConfig::default_with_concurrency_level(self.threads);
@@ -255,8 +256,13 @@ fn vm_output(output: ours::TransactionOutput, fee: ours::FeeStatement, keys: &Ke
     }
     let events = outputs::events(events)?.into_iter().map(|event| (event, None)).collect();
     let changes = VMChangeSet::new(values, events, BTreeMap::new(), BTreeMap::new(), BTreeMap::new());
-    let (total, refund) = (fee.total_charge_gas_units, fee.storage_fee_refund_octas);
-    let fee = FeeStatement::new(total, fee.execution_gas_units, fee.io_gas_units, fee.storage_fee_octas, refund);
+    let fee = FeeStatement::builder()
+        .total_charge_gas_units(fee.total_charge_gas_units)
+        .execution_gas_units(fee.execution_gas_units)
+        .io_gas_units(fee.io_gas_units)
+        .storage_fee_octas(fee.storage_fee_octas)
+        .storage_fee_refund_octas(fee.storage_fee_refund_octas)
+        .build();
     Ok(VMOutput::new(changes, ModuleWriteSet::new(modules), fee, outputs::status(&status)?))
 }
 
