@@ -43,7 +43,7 @@ impl Default for VmConfig {
         Self {
             gas: VmGas::free(),
             schedule: Arc::default(),
-            gas_version: 52,
+            gas_version: 54,
             natives: Arc::default(),
             deserializer: DeserializerConfig::default(),
             verifier: VerifierConfig::default(),

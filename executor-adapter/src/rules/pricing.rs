@@ -28,12 +28,14 @@ pricing! {
     intrinsic_per_byte = "txn.intrinsic_gas_per_byte",
     keyless_surcharge = "txn.keyless.base",
     slh_dsa_surcharge = "txn.slh_dsa_sha2_128s.base",
+    decryption_surcharge = "txn.encrypted_txn_decryption.base",
 
     /// In gas units.
     max_gas_amount = "txn.maximum_number_of_gas_units",
     /// In gas units: what authentication functions may spend.
     max_authentication_gas = "txn.max_aa_gas",
     min_price = "txn.min_price_per_gas_unit",
+    min_price_when_encrypted = "txn.encrypted_txn_min_price_per_gas_unit",
     min_price_with_raised_limits = "txn.high_limit_txn_min_price_per_gas_unit",
     max_price = "txn.max_price_per_gas_unit",
     max_size = "txn.max_transaction_size_in_bytes",

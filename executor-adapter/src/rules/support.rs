@@ -6,7 +6,7 @@ use monomove_ledger::config::{Feature, Features, GasSchedule};
 
 use crate::{Unsupported, UnsupportedKind};
 
-const GAS_VERSIONS: RangeInclusive<u64> = 49..=52;
+const GAS_VERSIONS: RangeInclusive<u64> = 49..=54;
 
 /// Flags whose absence selects ways of loading, pricing or storing that live networks have left behind.
 const REQUIRED: [Feature; 6] = [

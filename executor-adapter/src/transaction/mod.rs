@@ -22,10 +22,9 @@ mod system;
 mod user;
 
 use monomove_bytecode::StatusCode;
-use monomove_ledger::config::Feature;
 use monomove_ledger::{
     AuxiliaryInfo, CheckedTransaction, ExecutionStatus, FeeStatement, HashValue, PersistedAuxiliaryInfo, Transaction,
-    TransactionPayload, TransactionStatus, ValidatorTransaction, WriteSetPayload,
+    TransactionStatus, ValidatorTransaction, WriteSetPayload,
 };
 use monomove_natives::{TransactionIndex, UserTransaction};
 use monomove_vm_core::{VmError, VmErrorKind, VmResult};
@@ -126,12 +125,6 @@ fn check_supported(checked: &CheckedTransaction, rules: &Rules) -> Result<(), Un
         Transaction::GenesisTransaction(WriteSetPayload::Direct(_)) | Transaction::StateCheckpoint(_) => Ok(()),
         Transaction::ValidatorTransaction(ValidatorTransaction::DkgResult(_)) => refuse("DKG result"),
         Transaction::ValidatorTransaction(ValidatorTransaction::ChunkyDkgResult { .. }) => refuse("chunky DKG result"),
-        Transaction::UserTransaction(signed)
-            if matches!(signed.raw.payload, TransactionPayload::EncryptedPayload(_))
-                && rules.has(Feature::EncryptedTransactions) =>
-        {
-            refuse("encrypted payload")
-        }
         _ => rules.check_supported(),
     }
 }

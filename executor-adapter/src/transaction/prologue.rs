@@ -109,7 +109,7 @@ fn check_payload<'a>(request: &Request<'a>, rules: &Rules) -> VmResult<Executabl
     if payload.nonce().is_some() {
         gate(rules, Feature::OrderlessTransactions)?;
     }
-    if matches!(payload, TransactionPayload::EncryptedPayload(_)) {
+    if request.is_encrypted() {
         gate(rules, Feature::EncryptedTransactions)?;
     }
     let executable = payload.executable().ok_or(StatusCode::FEATURE_UNDER_GATING)?;

@@ -3,7 +3,9 @@
 use monomove_bytecode::{Address, StatusCode};
 use monomove_ledger::auth::{AuthenticatorKind, TransactionAuthenticator};
 use monomove_ledger::config::{ApprovedExecutionHashes, Feature, TimedFeature};
-use monomove_ledger::{RawTransaction, ReplayProtector, SignedTransaction, StateKey, UserFacts, UserTxnLimitsRequest};
+use monomove_ledger::{
+    RawTransaction, ReplayProtector, SignedTransaction, StateKey, TransactionPayload, UserFacts, UserTxnLimitsRequest,
+};
 use monomove_natives::{Phase, SessionId, Uniqueness};
 use monomove_vm_core::{GasLimits, VmResult};
 
@@ -107,9 +109,18 @@ impl<'a> Request<'a> {
     /// What it pays before its payload starts, charge by charge.
     pub fn opening_charges(&self, rules: &Rules) -> impl Iterator<Item = u64> + use<> {
         let (pricing, schemes) = (&rules.pricing, self.facts.schemes.unwrap_or_default());
-        let surcharges = [(schemes.keyless, pricing.keyless_surcharge), (schemes.slh_dsa, pricing.slh_dsa_surcharge)];
+        let surcharges = [
+            (schemes.keyless, pricing.keyless_surcharge),
+            (schemes.slh_dsa, pricing.slh_dsa_surcharge),
+            (self.is_encrypted(), pricing.decryption_surcharge),
+        ];
         let surcharges = surcharges.into_iter().filter_map(|(applies, cost)| applies.then_some(cost));
         std::iter::once(pricing.intrinsic(self.size)).chain(surcharges)
+    }
+
+    /// Whether it was sent encrypted, whatever came of decrypting it.
+    pub fn is_encrypted(&self) -> bool {
+        matches!(self.raw.payload, TransactionPayload::EncryptedPayload(_))
     }
 
     /// Whether the fee must cover a new `Account`. Free transactions are exempt where accounts exist by default.
@@ -128,6 +139,10 @@ impl<'a> Request<'a> {
         };
         require(self.size <= max_size, StatusCode::EXCEEDED_MAX_TRANSACTION_SIZE)?;
         require(budget <= pricing.max_gas_amount, StatusCode::MAX_GAS_UNITS_EXCEEDS_MAX_GAS_UNITS_BOUND)?;
+        if self.is_encrypted() {
+            let enough = price >= pricing.min_price.max(pricing.min_price_when_encrypted);
+            require(enough, StatusCode::ENCRYPTED_TXN_GAS_UNIT_PRICE_BELOW_MIN_BOUND)?;
+        }
         let least = self.opening_charges(rules).fold(0, u64::saturating_add);
         require(budget >= pricing.units_covering(least), StatusCode::MAX_GAS_UNITS_BELOW_MIN_TRANSACTION_GAS_UNITS)?;
         require(price >= pricing.min_price, StatusCode::GAS_UNIT_PRICE_BELOW_MIN_BOUND)?;

@@ -4,12 +4,15 @@ use super::operand::Source;
 use super::translator::{Translator, address_of, ill_typed};
 use super::{Blame, ClosureCall, Service, Transfer};
 use crate::interpreter::MAX_FAST_DEPTH;
-use crate::{TypeKind, VmResult};
+use crate::{Type, TypeKind, VmResult};
 use monomove_bytecode::{
     AbilitySet, ClosureMask, FunctionHandleIndex, FunctionInstantiationIndex, SignatureIndex, StatusCode,
 };
 use monomove_memory::raw::{ClosureHeader, Header};
 use std::sync::Arc;
+
+/// From this gas version on, the limits on a type apply to a packed function's as a whole, and not to each part.
+const WHOLE_CLOSURE_TYPE_SINCE: u64 = 53;
 
 impl Translator<'_, '_> {
     pub(super) fn pack_closure(
@@ -26,11 +29,7 @@ impl Translator<'_, '_> {
         type_args.iter().for_each(|ty| self.pay_for_type(ty));
         type_args.iter().try_for_each(|ty| self.code.check_type(ty))?;
         let function = self.link(handle, &type_args, Blame::Instruction)?;
-        if !type_args.is_empty() {
-            let in_order =
-                mask.captured(function.params()).chain(mask.remaining(function.params())).chain(function.results());
-            { in_order }.try_for_each(|ty| self.check_built(ty))?;
-        }
+        self.check_closure_type(function.params(), function.results(), mask, !type_args.is_empty())?;
         let (start, ports) = (self.pop_in_place(count)?, self.code.ports(self.source, function)?);
         let variant = monomove_memory::Variant::new(mask.captured(&ports.params).map(|port| port.layout.clone()));
         if variant.fields.iter().any(|field| field.layout.has_closures() || field.layout.depth() >= MAX_FAST_DEPTH) {
@@ -65,6 +64,21 @@ impl Translator<'_, '_> {
         }
 
         Ok(())
+    }
+
+    /// Checks the types that AptosVM builds when it packs a function with this signature.
+    fn check_closure_type(&self, params: &[Type], results: &[Type], mask: ClosureMask, generic: bool) -> VmResult<()> {
+        if generic {
+            mask.captured(params).try_for_each(|ty| self.check_built(ty))?;
+        }
+        if self.code.config.gas_version >= WHOLE_CLOSURE_TYPE_SINCE {
+            let (params, results) = (mask.remaining(params).cloned().collect(), results.into());
+            self.check_built(self.code.intern(&TypeKind::Function { params, results, abilities: AbilitySet::EMPTY }))
+        } else if generic {
+            mask.remaining(params).chain(results).try_for_each(|ty| self.check_built(ty))
+        } else {
+            Ok(())
+        }
     }
 
     pub(super) fn call_closure(&mut self, signature: SignatureIndex) -> VmResult<()> {
