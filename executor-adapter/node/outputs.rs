@@ -23,11 +23,12 @@ pub(crate) fn convert(
     state: &NodeState<'_, impl StateView>,
 ) -> Result<TransactionOutput, Error> {
     let (writes, our_events, gas_used, our_status) = output.into_parts();
-    let mut write_set = WriteSetMut::default();
+    // They are in order already, so building the map at once compares each key only with the next.
+    let mut sorted = Vec::with_capacity(writes.len());
     for (key, op) in writes.into_writes() {
-        write_set.insert((state.written(&key)?, write(op)));
+        sorted.push((state.written(&key)?, write(op)));
     }
-    let write_set = write_set.freeze().map_err(inconvertible::<WriteSetMut>)?;
+    let write_set = WriteSetMut::new(sorted).freeze().map_err(inconvertible::<WriteSetMut>)?;
     Ok(TransactionOutput::new(write_set, events(our_events)?, gas_used, status(&our_status)?, Default::default()))
 }
 
