@@ -7,12 +7,14 @@ use std::collections::BTreeSet;
 
 /// Charges the versions being replaced, then the new ones, then what they use directly.
 pub(super) fn charge(session: &mut Session<'_, '_>, bundle: &[Candidate]) -> VmResult<()> {
-    for Candidate { name, .. } in bundle {
+    // Those at special addresses are free, and are not even looked up here.
+    let charged = || bundle.iter().filter(|candidate| !candidate.name.address.is_special());
+    for Candidate { name, .. } in charged() {
         if session.stored(name)?.is_some() {
             session.charge_module(name)?;
         }
     }
-    for Candidate { name, bytes, .. } in bundle {
+    for Candidate { name, bytes, .. } in charged() {
         session.mark_visited(name);
         session.charge_dependency(name, bytes.len() as u64)?;
     }

@@ -120,13 +120,16 @@ fn named_by(info: ValueRef<'_>) -> VmResult<(ModuleName, &str)> {
 
 /// A function of a module that needs no charge.
 fn declaration<'a>(
-    cx: &NativeContext<'a>,
+    cx: &mut NativeContext<'a>,
     module: &ModuleName,
     name: &str,
     side: &str,
 ) -> VmResult<(&'a Module, &'a FunctionDecl)> {
     let ModuleName { address, name: module_name } = module;
     let is_loaded = Targets::WITH_FRAMEWORK.admit(cx, module);
+    if is_loaded {
+        cx.note_lookup(module);
+    }
     let found = if is_loaded { cx.code().module(cx.source(), address, module_name)? } else { None };
     found.and_then(|module| Some((module, module.function_named(name)?))).ok_or_else(|| {
         abort_with(INVALID_FUNCTION, format!("Cannot load {side} function: {address}::{module_name}::{name}"))

@@ -2,13 +2,14 @@
 
 use monomove::{
     BlockConfig, BlockLimits, BlockOutput, Error, Executor, ExecutorConfig, Limits, Speculation, StateError, StateView,
+    bytecode::Address,
     ledger::{
         AuxiliaryInfo, BlockEndInfo, BlockEpiloguePayload, CheckedTransaction, ExecutionStatus, HashValue, KeyKind,
         PersistedAuxiliaryInfo, StateKey, StateSnapshot, StateValue, Transaction, TransactionBlock, TransactionPayload,
         TransactionStatus,
     },
 };
-use monomove_sandbox::{APPS, Account, Chain, Random, Traffic, assembler, calls};
+use monomove_sandbox::{APPS, Account, Chain, Genesis, Random, Traffic, assembler, calls};
 
 const SUCCESS: TransactionStatus = TransactionStatus::Keep(ExecutionStatus::Success);
 
@@ -225,6 +226,29 @@ fn the_epilogue_pays_proposers_and_names_what_was_only_read() {
     assert!(hot.contains(&StateKey::module(&APPS, "work")) && !hot.contains(&StateKey::module(&APPS, "swap")));
     let plain = StateKey::resource(&APPS, &"0xcafe::counter::Plain".parse().unwrap()).unwrap();
     assert!(output.outputs[1].write_set().get(&plain).is_some() && !hot.contains(&plain));
+}
+
+/// The slots that become hot when the root account publishes this module.
+fn hot_after_publishing(source: &str) -> (TransactionStatus, Vec<StateKey>) {
+    let (mut genesis, mut assembler) = (Genesis::default(), assembler());
+    genesis.modules.push(assembler.module("module 0x1::idle { public fun rest() {} }").unwrap());
+    let mut chain = Chain::from_genesis(&genesis, 0);
+    let publish = chain.root.sign(calls::publish(&[assembler.module(source).unwrap()]));
+    let block = checked(chain.block(vec![publish]));
+    let config = limits(|limits| limits.gas.conflict_penalty_window = Some(2));
+    let output = executor(1, |_| {}).execute_block(&block, &chain.state, &config).unwrap();
+    (output.outputs[1].status().clone(), output.hot_keys)
+}
+
+#[test]
+fn publishing_makes_hot_the_modules_that_it_looks_up_and_no_others() {
+    let [idle, fresh] = ["idle", "fresh"].map(|name| StateKey::module(&Address::ONE, name));
+    let (status, hot) = hot_after_publishing("module 0x1::fresh { fun f() { idle::rest() } }");
+    assert_eq!((status, hot.contains(&idle), hot.contains(&fresh)), (SUCCESS, true, true));
+    // This one is refused before anything is looked up.
+    let (status, hot) = hot_after_publishing("module 0x1::fresh { native entry fun g() fun f() { idle::rest() } }");
+    assert_ne!(status, SUCCESS);
+    assert!(!hot.contains(&idle) && !hot.contains(&fresh));
 }
 
 #[test]

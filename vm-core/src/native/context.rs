@@ -166,6 +166,11 @@ impl<'a> NativeContext<'a> {
         self.session.is_visited(module)
     }
 
+    /// Records that a module was looked up without being loaded.
+    pub fn note_lookup(&mut self, module: &ModuleName) {
+        self.session.note_lookup(module);
+    }
+
     /// Charges for a module unless the transaction has loaded it before.
     pub fn charge_module(&mut self, module: &ModuleName) -> VmResult<()> {
         self.session.charge_module(module)

@@ -55,6 +55,13 @@ impl<'b> Session<'_, 'b> {
         self.worker.visit(&module, self.code.config.record_modules) && !module.id.is_special()
     }
 
+    /// Records that a module was looked up without being loaded. That makes its slot hot, even if it is empty.
+    pub fn note_lookup(&mut self, module: &ModuleName) {
+        if self.code.config.record_modules && !self.worker.touched.contains(module) {
+            self.worker.touched.push(module.clone());
+        }
+    }
+
     /// Whether the transaction has loaded this module. Those at special addresses never count.
     pub fn is_visited(&self, module: &ModuleName) -> bool {
         let id = self.code.interners.modules.id(&module.address, &module.name);

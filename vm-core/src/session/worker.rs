@@ -178,7 +178,7 @@ impl Worker {
         &mut self.state.extensions
     }
 
-    /// The modules that the transaction has loaded, if the rules ask to record them.
+    /// The modules that the transaction has loaded or looked up, if the rules ask to record them.
     pub fn touched_modules(&self) -> &[ModuleName] {
         &self.state.touched
     }
