@@ -1,6 +1,6 @@
 //! Append-only storage that many workers fill at once, addressed by 32-bit indices.
 //!
-//! Every read of the map goes through here several times, so an entry is one load away from its index.
+//! Every write to the map comes through here, and a `OnceLock` for each entry would cost several times as much.
 #![allow(unsafe_code)]
 
 use crossbeam_utils::CachePadded;
@@ -18,8 +18,11 @@ use std::{
 
 /// How many indices a worker takes at a time.
 const CHUNK: usize = 64;
-/// Each shelf is twice as long as the one before, so a small arena is cheap to make.
-const SHELVES: usize = (u32::BITS - CHUNK.ilog2()) as usize;
+/// Each shelf holds twice as many chunks as the one before, so a small arena is cheap to make.
+const FIRST_SHELF: usize = 16;
+const SHELVES: usize = 22;
+
+type Shelf<T> = Box<[OnceLock<Box<[Slot<T>; CHUNK]>>]>;
 
 /// All zeros is an empty slot.
 struct Slot<T> {
@@ -36,11 +39,11 @@ impl<T> Drop for Slot<T> {
     }
 }
 
-/// An index's shelf, and its place there.
+/// The shelf of an index's chunk, and its place there.
 #[inline(always)]
 fn locate(index: u32) -> (usize, usize) {
-    let shifted = index as usize + CHUNK;
-    ((shifted.ilog2() - CHUNK.ilog2()) as usize, shifted - (1 << shifted.ilog2()))
+    let shifted = index as usize / CHUNK + FIRST_SHELF;
+    ((shifted.ilog2() - FIRST_SHELF.ilog2()) as usize, shifted - (1 << shifted.ilog2()))
 }
 
 /// Which of the engine's threads is at work. The calling thread is number 0.
@@ -50,7 +53,7 @@ pub struct WorkerId(pub usize);
 /// Entries never move, and live as long as the arena. Each worker fills chunks of its own, so that
 /// appending shares no cache line. Index 0 is never used, and stands for "none" in links.
 pub(crate) struct Arena<T> {
-    shelves: [OnceLock<Box<[Slot<T>]>>; SHELVES],
+    shelves: [OnceLock<Shelf<T>>; SHELVES],
     cursors: Box<[CachePadded<AtomicU32>]>,
     chunks: CachePadded<AtomicU32>,
 }
@@ -67,7 +70,7 @@ impl<T> Arena<T> {
     #[inline(always)]
     fn slot(&self, index: u32) -> Option<&Slot<T>> {
         let (shelf, place) = locate(index);
-        self.shelves.get(shelf)?.get()?.get(place)
+        Some(&self.shelves.get(shelf)?.get()?.get(place)?.get()?[index as usize % CHUNK])
     }
 
     /// The entry at an index that `push` returned.
@@ -82,7 +85,7 @@ impl<T> Arena<T> {
     #[inline(always)]
     pub(crate) fn push(&self, worker: WorkerId, value: T) -> u32 {
         let index = self.draw(worker);
-        let slot = self.slot(index).expect("a chunk's shelf is made when it is claimed");
+        let slot = self.slot(index).expect("a chunk is made when it is claimed");
         // SAFETY: `draw` gives each index once, and nobody reads the entry before the flag is set.
         unsafe { (*slot.entry.get()).write(value) };
         slot.is_filled.store(true, Release);
@@ -105,9 +108,10 @@ impl<T> Arena<T> {
     fn claim_chunk(&self, cursor: &AtomicU32) -> u32 {
         let first = self.chunks.fetch_add(1, Relaxed).checked_mul(CHUNK as u32).filter(|first| *first < 1 << 31);
         let first = first.expect("a map is dropped before it has 2^31 entries").max(1);
-        let (shelf, _) = locate(first);
+        let (shelf, place) = locate(first);
+        let shelf = self.shelves[shelf].get_or_init(|| (0..FIRST_SHELF << shelf).map(|_| OnceLock::new()).collect());
         // SAFETY: all zeros is a valid, empty slot.
-        self.shelves[shelf].get_or_init(|| unsafe { Box::new_zeroed_slice(CHUNK << shelf).assume_init() });
+        shelf[place].get_or_init(|| unsafe { Box::new_zeroed().assume_init() });
         cursor.store(first + 1, Release);
         first
     }

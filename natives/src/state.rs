@@ -2,10 +2,12 @@
 
 use crate::addresses::ObjectAddresses;
 use crate::session_id::SessionId;
-use monomove_bytecode::Address;
+use hashbrown::HashMap;
+use monomove_bytecode::{Address, TypeTag};
 use monomove_ledger::{CheckedTransaction, ContractEvent, HashValue};
 use monomove_memory::Hole;
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 /// Where in its block a transaction stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,6 +83,24 @@ impl SessionState {
     }
 }
 
+/// A worker's own copies of events' tags. Each event holds its tag, and a count that all threads change is slow.
+#[derive(Debug, Default)]
+pub(crate) struct OwnTags(HashMap<usize, [Arc<TypeTag>; 2]>);
+
+impl OwnTags {
+    const KEPT: usize = 1024;
+
+    pub fn of(&mut self, shared: &Arc<TypeTag>) -> Arc<TypeTag> {
+        if self.0.len() == Self::KEPT {
+            self.0.clear();
+        }
+        // The original is kept, so that its address names no other.
+        let [_, own] =
+            self.0.entry(Arc::as_ptr(shared).addr()).or_insert_with(|| [shared.clone(), Arc::new((**shared).clone())]);
+        own.clone()
+    }
+}
+
 /// The state of the framework's natives. A worker keeps one and uses it for every transaction.
 #[derive(Debug, Default)]
 pub struct FrameworkState {
@@ -90,6 +110,7 @@ pub struct FrameworkState {
     pub(crate) session: SessionState,
     session_number: u64,
     pub(crate) events: Vec<EmittedEvent>,
+    pub(crate) event_tags: OwnTags,
     /// Empty between calls.
     pub(crate) buffer: Vec<u8>,
 }

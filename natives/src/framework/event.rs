@@ -34,7 +34,8 @@ fn emit_module_event(link: &Link<'_>, gas: Gas) -> Bound {
             return Err(StatusCode::INTERNAL_TYPE_ERROR.into());
         }
         let (data, holes) = ty.encode(cx, message, measure)?;
-        ty.record(cx, ContractEvent::v2(tag.clone(), data), holes)
+        let tag = cx.extension::<FrameworkState>().event_tags.of(tag);
+        ty.record(cx, ContractEvent::v2(tag, data), holes)
     })
 }
 
@@ -44,7 +45,8 @@ fn emit_to_handle(link: &Link<'_>, gas: Gas) -> Bound {
         let tag = resume(&ty.tag)?;
         let (data, holes) = ty.encode(cx, message, measure)?;
         let key = bcs::from_bytes(stream).map_err(|_| StatusCode::EVENT_KEY_MISMATCH)?;
-        ty.record(cx, ContractEvent::v1(key, position, tag.clone(), data), holes)
+        let tag = cx.extension::<FrameworkState>().event_tags.of(tag);
+        ty.record(cx, ContractEvent::v1(key, position, tag, data), holes)
     })
 }
 
