@@ -1,7 +1,7 @@
 //! The items of a module or script, in three passes: their names, their types, and their code.
 
 use crate::{
-    Library, Result, acquires,
+    Library, Result, access, acquires,
     attributes::Attributes,
     body::{self, Local},
     scope::{Names, Scope, with_implied},
@@ -35,6 +35,7 @@ struct FunctionItem<'s> {
     cursor: Cursor<'s>,
     parameters: Vec<Local<'s>>,
     acquires: Option<Vec<StructDefinitionIndex>>,
+    access: Option<Vec<AccessSpecifier>>,
 }
 
 /// A module or script on its way through the passes.
@@ -206,6 +207,7 @@ impl<'s> Unit<'s> {
             cursor: *cursor,
             parameters: vec![],
             acquires: None,
+            access: None,
         });
         // The signature may name types that are not known yet, so it waits for the next pass.
         let ends_signature = |cursor: &Cursor<'_>| match cursor.peek() {
@@ -240,7 +242,7 @@ impl<'s> Unit<'s> {
                 parameters: names.intern(at, item.parameter_types())?,
                 returns: names.intern(at, results)?,
                 type_parameters: item.constraints.clone(),
-                access_specifiers: None,
+                access_specifiers: item.access.clone(),
                 attributes: with_implied(item.attributes.clone(), item.visibility, names.tables.version),
             };
             let definition = FunctionDefinition {
@@ -275,8 +277,8 @@ impl<'s> Unit<'s> {
         }
         let parameters = self.names.intern(&main.cursor, main.parameter_types())?;
         let code = main.read_body(&mut self.names, library)?;
-        let type_parameters = main.constraints.clone();
-        Ok(CompiledScript { tables: self.names.tables, type_parameters, parameters, access_specifiers: None, code })
+        let (type_parameters, access_specifiers) = (main.constraints.clone(), main.access.clone());
+        Ok(CompiledScript { tables: self.names.tables, type_parameters, parameters, access_specifiers, code })
     }
 }
 
@@ -285,7 +287,7 @@ impl<'s> FunctionItem<'s> {
         self.parameters.iter().map(|parameter| parameter.ty.clone()).collect()
     }
 
-    /// Reads the parameters and `acquires`, and gives the results.
+    /// Reads the parameters and the clauses, and gives the results.
     fn read_signature(&mut self, names: &mut Names<'s>, library: &Library) -> Result<Signature> {
         let (mut scope, cursor) = (Scope { names, library, type_parameters: &self.type_parameters }, &mut self.cursor);
         self.parameters = cursor.list(")", |cursor| Local::parse(&mut scope, cursor))?;
@@ -304,6 +306,7 @@ impl<'s> FunctionItem<'s> {
                 more = cursor.eat(",");
             }
         }
+        self.access = access::parse(&mut scope, cursor, &self.parameters)?;
         Ok(results)
     }
 

@@ -43,6 +43,9 @@
 //!
 //! `acquires` is inferred, unless a function has the clause, which may be empty. A public function is persistent.
 //!
+//! Access clauses come last in a signature: `pure`, or any number of `reads`, `writes`, `!reads` and `!writes`. Each takes
+//! `*`, `0x1::*`, `0x1::coin::*`, `S` or `S<u8>`, and perhaps an account: `(@0x1)`, `(owner)` or `(signer::address_of(s))`.
+//!
 //! Structs take `#[event]`, `#[resource_group(global | address | module_)]` and `#[resource_group_member(TYPE)]`.
 //! Functions take `#[view]`, `#[randomness]`, `#[randomness(GAS)]`, `#[persistent]`, `#[module_lock]`, `#[pack]`,
 //! `#[unpack]`, and with a position `#[pack_variant(0)]`, `#[unpack_variant(0)]`, `#[test_variant(0)]`, `#[borrow(0)]`
@@ -75,6 +78,7 @@
 
 #![forbid(unsafe_code)]
 
+mod access;
 mod acquires;
 mod attributes;
 mod body;

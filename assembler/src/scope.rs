@@ -117,7 +117,8 @@ impl<'a, 's> Scope<'a, 's> {
         Ok(Type::Function(parameters, results, abilities))
     }
 
-    fn struct_type(&mut self, cursor: &mut Cursor<'s>) -> Result<Type> {
+    /// A struct without its type arguments, and its name.
+    pub fn struct_handle(&mut self, cursor: &mut Cursor<'s>) -> Result<(StructHandleIndex, &'s str)> {
         let (module, name) = self.member(cursor)?;
         let handle = match module {
             None => self.names.tables.find_struct(name).map(|(_, definition)| definition.handle),
@@ -126,7 +127,11 @@ impl<'a, 's> Scope<'a, 's> {
                 .map(|(_, found)| self.import_struct(cursor, module, found.handle))
                 .transpose()?,
         };
-        let handle = handle.ok_or_else(|| cursor.error(format!("unknown type `{name}`")))?;
+        handle.map(|handle| (handle, name)).ok_or_else(|| cursor.error(format!("unknown type `{name}`")))
+    }
+
+    fn struct_type(&mut self, cursor: &mut Cursor<'s>) -> Result<Type> {
+        let (handle, name) = self.struct_handle(cursor)?;
         let arguments = self.type_arguments(cursor, name, self.names.tables[handle].type_parameters.len())?;
         Ok(if arguments.is_empty() { Type::Struct(handle) } else { Type::StructInstantiation(handle, arguments) })
     }

@@ -144,7 +144,7 @@ fn write_layout(layout: &LayoutInfo, out: &mut Vec<u8>, nodes_left: &mut u32, de
             if is_enum {
                 write_uleb128(out, aggregate.variants.len());
             }
-            for variant in &aggregate.variants {
+            for variant in aggregate.variants.iter() {
                 write_uleb128(out, variant.fields.len());
                 variant.fields.iter().try_for_each(|field| write_layout(&field.layout, out, nodes_left, depth + 1))?;
             }

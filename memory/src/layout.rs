@@ -1,14 +1,17 @@
 //! Where the parts of a value lie, and what is known about all values of a type.
 
 use crate::{DeferredKind, plan::Plan};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 /// The unit of flat memory. Narrow integers are zero-extended to it, except as the elements of a vector.
 pub const WORD: u32 = 8;
+/// No layout is larger.
+pub const MAX_SIZE: u32 = 512;
 /// The size of the part of a vector, box or function value that lies in its owner.
 const HEADER: u32 = 2 * WORD;
 /// Larger structs are boxed, which bounds frames and the cost of a move.
-const MAX_INLINE_STRUCT: u32 = 512;
+const MAX_INLINE_STRUCT: u32 = MAX_SIZE;
 /// Larger enums are boxed, so that padding cannot multiply memory.
 const MAX_INLINE_ENUM: u32 = 256;
 /// Account, a flag, and the permissions' address.
@@ -107,9 +110,35 @@ pub enum Kind {
 #[derive(Debug)]
 pub struct Aggregate {
     /// One for a struct.
-    pub variants: Box<[Variant]>,
+    pub variants: Variants,
     /// Whether the fields lie in a buffer of their own.
     pub boxed: bool,
+}
+
+/// A list of variants. That of a [pending](LayoutInfo::pending) layout is empty until it is completed.
+#[derive(Debug, Default)]
+pub struct Variants {
+    early: Box<[Variant]>,
+    late: OnceLock<Box<[Variant]>>,
+}
+
+impl std::ops::Deref for Variants {
+    type Target = [Variant];
+
+    #[inline(always)]
+    fn deref(&self) -> &[Variant] {
+        #[cold]
+        fn late(variants: &Variants) -> &[Variant] {
+            variants.late.get().map_or(&[], |late| late)
+        }
+        if self.early.is_empty() { late(self) } else { &self.early }
+    }
+}
+
+impl From<Box<[Variant]>> for Variants {
+    fn from(early: Box<[Variant]>) -> Self {
+        Self { early, late: OnceLock::new() }
+    }
 }
 
 /// The fields of a struct, of an enum's variant, or that a function value captures.
@@ -174,7 +203,8 @@ pub struct LayoutInfo {
     pub(crate) dense: bool,
     plain: bool,
     has_buffers: bool,
-    has_deferred: bool,
+    /// Above a pending layout, it is known only after [`Self::note_deferred`].
+    has_deferred: AtomicBool,
     has_closures: bool,
 }
 
@@ -194,7 +224,7 @@ impl LayoutInfo {
             dense: false,
             plain: false,
             has_buffers: false,
-            has_deferred: false,
+            has_deferred: false.into(),
             has_closures: false,
         }
     }
@@ -258,13 +288,13 @@ impl LayoutInfo {
     pub fn deferred(kind: DeferredKind, size: u32, sizes: &AbstractSizes) -> Layout {
         let word = IntType::U64 as usize;
         let leaf = Self::leaf(Kind::Deferred(kind), size.max(WORD).next_multiple_of(WORD), sizes.integer[word]);
-        Arc::new(Self { packed_units: sizes.packed_integer[word], has_deferred: true, ..leaf })
+        Arc::new(Self { packed_units: sizes.packed_integer[word], has_deferred: true.into(), ..leaf })
     }
 
     /// The layout of `vector<element>`.
     pub fn vector(element: Layout, sizes: &AbstractSizes) -> Layout {
         let depth = if element.is_primitive() { 1 } else { element.depth.saturating_add(1) };
-        let (has_deferred, has_closures) = (element.has_deferred, element.has_closures);
+        let (has_deferred, has_closures) = (element.has_deferred().into(), element.has_closures);
         let leaf = Self::leaf(Kind::Vector(element), HEADER, sizes.vector);
         Arc::new(Self { depth, fixed_units: None, has_buffers: true, has_deferred, has_closures, ..leaf })
     }
@@ -282,8 +312,8 @@ impl LayoutInfo {
         let boxed = fields.size > MAX_INLINE_STRUCT;
         let dense = !boxed && fields.layouts().all(|field| field.dense);
         let plain = !boxed && fields.layouts().all(|field| field.plain);
-        let size = fields.size;
-        let base = Self::aggregate(Kind::Struct, Aggregate { variants: Box::new([fields]), boxed }, size, sizes);
+        let (size, variants) = (fields.size, Box::<[_]>::from([fields]).into());
+        let base = Self::aggregate(Kind::Struct, Aggregate { variants, boxed }, size, sizes);
         Arc::new(Self { fixed_units, fixed_len, dense, plain, ..base })
     }
 
@@ -297,15 +327,46 @@ impl LayoutInfo {
         };
         let first = variants.first().and_then(units);
         let uniform = variants.iter().all(|variant| units(variant) == first && variant.layouts().all(|f| f.depth == 1));
-        let base = Self::aggregate(Kind::Enum, Aggregate { variants, boxed: size > MAX_INLINE_ENUM }, size, sizes);
+        let aggregate = Aggregate { variants: variants.into(), boxed: size > MAX_INLINE_ENUM };
+        let base = Self::aggregate(Kind::Enum, aggregate, size, sizes);
         Arc::new(Self { tag_units, fixed_units: first.filter(|_| uniform), ..base })
+    }
+
+    /// The layout of a struct or enum whose fields have not been looked at. It is boxed, and assumes the worst of them.
+    /// It has no values until it is [completed](Self::complete).
+    pub fn pending(is_enum: bool, sizes: &AbstractSizes) -> Layout {
+        let (kind, tag_units): (fn(Aggregate) -> Kind, _) =
+            if is_enum { (Kind::Enum, sizes.integer[IntType::U16 as usize]) } else { (Kind::Struct, 0) };
+        let base = Self::aggregate(kind, Aggregate { variants: Variants::default(), boxed: true }, HEADER, sizes);
+        Arc::new(Self { depth: u32::MAX, tag_units, fixed_units: None, has_closures: true, ..base })
+    }
+
+    /// Whether it awaits its variants.
+    pub fn is_pending(&self) -> bool {
+        self.as_aggregate().is_some_and(|aggregate| aggregate.variants.is_empty())
+    }
+
+    /// Gives a pending layout its variants. Only the first call counts.
+    pub fn complete(&self, variants: Box<[Variant]>) {
+        self.as_aggregate().into_iter().zip([variants]).for_each(|(own, given)| drop(own.variants.late.set(given)));
+    }
+
+    /// The layouts directly within.
+    pub fn parts(&self) -> impl Iterator<Item = &Self> {
+        let variants = self.as_aggregate().into_iter().flat_map(|aggregate| aggregate.variants.iter());
+        variants.flat_map(Variant::layouts).chain(self.element().map(Arc::as_ref))
+    }
+
+    /// Takes over [`Self::has_deferred`] from its parts, which were pending when it was made.
+    pub fn note_deferred(&self) {
+        self.has_deferred.fetch_or(self.parts().any(Self::has_deferred), Ordering::Relaxed);
     }
 
     fn aggregate(kind: fn(Aggregate) -> Kind, aggregate: Aggregate, inline_size: u32, sizes: &AbstractSizes) -> Self {
         let fields = aggregate.variants.iter().flat_map(Variant::layouts);
         let depth = fields.clone().map(|field| field.depth).max().unwrap_or(1).saturating_add(1);
         let has_buffers = aggregate.boxed || fields.clone().any(|field| field.has_buffers);
-        let has_deferred = fields.clone().any(|field| field.has_deferred);
+        let has_deferred = fields.clone().any(Self::has_deferred).into();
         let has_closures = { fields }.any(|field| field.has_closures);
         let size = if aggregate.boxed { HEADER } else { inline_size };
         Self { depth, has_buffers, has_deferred, has_closures, ..Self::leaf(kind(aggregate), size, sizes.structure) }
@@ -378,7 +439,7 @@ impl LayoutInfo {
     /// Whether a value may hold a deferred field, not counting what function values capture.
     #[inline]
     pub fn has_deferred(&self) -> bool {
-        self.has_deferred
+        self.has_deferred.load(Ordering::Relaxed)
     }
 
     /// Whether a value may hold a function value.
@@ -442,7 +503,9 @@ impl Drop for Aggregate {
     /// Structs can nest thousands deep, so the chain is taken apart in a loop.
     fn drop(&mut self) {
         let detach = |aggregate: &mut Self| {
-            std::mem::take(&mut aggregate.variants).into_iter().flat_map(|v| v.fields).map(|field| field.layout)
+            let Variants { early, late } = std::mem::take(&mut aggregate.variants);
+            let variants = early.into_iter().chain(late.into_inner().into_iter().flatten());
+            variants.flat_map(|variant| variant.fields).map(|field| field.layout)
         };
         let mut children: Vec<Layout> = detach(self).collect();
         while let Some(child) = children.pop() {

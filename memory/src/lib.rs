@@ -38,7 +38,9 @@ pub use encode::{Encoding, Signers, write_uleb128};
 pub use frozen::{Frozen, OwnedValue};
 pub use handles::{Handle, HandleTable, StaleHandle};
 pub use heap::{Heap, Value, ValueMut};
-pub use layout::{AbstractSizes, Aggregate, Field, IntType, Kind, Layout, LayoutInfo, Variant, WORD};
+pub use layout::{
+    AbstractSizes, Aggregate, Field, IntType, Kind, Layout, LayoutInfo, MAX_SIZE, Variant, Variants, WORD,
+};
 pub use measure::{MAX_VALUE_DEPTH, Measure};
 pub use region::Region;
 pub use scalar::{Scalar, Signer};

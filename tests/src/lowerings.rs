@@ -1,7 +1,7 @@
 //! Holds the optimized lowering to the precise one.
 
 use crate::{
-    machine::{Conditions, Machine, Outcome},
+    machine::{Conditions, Machine, Outcome, PreciseForm},
     programs::{APPLICATION, OWNER, Placement, generate},
 };
 use fastrand::Rng;
@@ -92,7 +92,9 @@ impl Comparison {
         };
         self.machine.install(&modules);
         let mut rng = Rng::with_seed(seed);
-        (self.machine.piecemeal, self.is_thorough) = (rng.u32(..8) == 0, rng.u32(..8) == 0);
+        self.machine.form =
+            *[PreciseForm::Pieces, PreciseForm::Lazy].get(rng.usize(..10)).unwrap_or(&PreciseForm::Whole);
+        self.is_thorough = rng.u32(..8) == 0;
         (0..CALLS_PER_PROGRAM).try_for_each(|_| {
             let [a, b] = [rng.u64(..10), rng.u64(..1000)].map(Argument::U64);
             let arguments = [Argument::Signer(Signer::master(OWNER)), a, b];
@@ -148,11 +150,12 @@ impl Comparison {
         Ok(())
     }
 
-    /// Whether some call broke an invariant of the VM or met something that it does not support.
-    pub fn saw_internal_errors(&self) -> bool {
-        let is_internal =
-            |ending: &String| ["INVARIANT", "INTERNAL", "Unsupported"].iter().any(|it| ending.contains(it));
-        self.endings.keys().any(|ending| is_internal(ending) && !ending.contains(STALE_REFERENCE))
+    /// How many calls broke an invariant of the VM or met something that it does not support.
+    pub fn internal_errors(&self) -> u64 {
+        let is_internal = |ending: &str| ["INVARIANT", "INTERNAL", "Unsupported"].iter().any(|it| ending.contains(it));
+        let endings =
+            self.endings.iter().filter(|(ending, _)| is_internal(ending) && !ending.contains(STALE_REFERENCE));
+        endings.map(|(_, count)| count).sum()
     }
 }
 

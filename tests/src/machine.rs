@@ -34,12 +34,24 @@ pub struct Outcome {
     pub io_gas: u64,
 }
 
+/// The forms that precise code takes as a transaction goes past its bounds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum PreciseForm {
+    /// Whole functions, while the allowance lasts.
+    #[default]
+    Whole,
+    /// Lowered a piece at a time.
+    Pieces,
+    /// The same, with lazy layouts.
+    Lazy,
+}
+
 /// A VM with its modules and resources.
 pub struct Machine {
     context: GlobalExecutionContext,
     worker: Worker,
-    /// Has precise code lowered a basic block at a time.
-    pub piecemeal: bool,
+    /// What precise calls run on.
+    pub form: PreciseForm,
     modules: BTreeMap<ModuleName, Bytes>,
     resources: BTreeMap<ResourceKey, Vec<u8>>,
 }
@@ -68,7 +80,13 @@ impl Machine {
         let context = GlobalExecutionContext::new();
         let config = Arc::new(VmConfig { gas, natives: Arc::new(natives), ..VmConfig::default() });
         context.maintenance_guard().expect("nothing runs yet").configure(config);
-        Self { context, worker: Worker::new(), piecemeal: false, modules: BTreeMap::new(), resources: BTreeMap::new() }
+        Self {
+            context,
+            worker: Worker::new(),
+            form: PreciseForm::Whole,
+            modules: BTreeMap::new(),
+            resources: BTreeMap::new(),
+        }
     }
 
     /// The memory that the last call's values took at its end, and that all code takes.
@@ -106,12 +124,14 @@ impl Machine {
         let mut state = State { modules: &self.modules, resources: &self.resources, region: &region, loaded: vec![] };
         self.worker.begin_block();
         self.worker.begin_transaction(conditions.options);
-        if self.piecemeal && conditions.options.mode == Mode::Precise {
+        let form = if conditions.options.mode == Mode::Precise { self.form } else { PreciseForm::Whole };
+        if form == PreciseForm::Pieces {
             self.worker.exhaust_lowering();
         }
+        let code = if form == PreciseForm::Lazy { guard.lazy_code() } else { guard.code() };
         self.worker.meter().start(conditions.limits.unwrap_or(GasLimits::NONE));
         let mut effects = vec![];
-        let mut session = Session::new(&mut self.worker, guard.code(), &mut state, None);
+        let mut session = Session::new(&mut self.worker, code, &mut state, None);
         session.set_metered(conditions.limits.is_some());
         let results = (|| {
             let function = session.load_function(&module.address, &module.name, function, &[])?;

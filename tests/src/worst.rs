@@ -30,7 +30,7 @@ fn instantiations(body: &str) -> String {
         )
     };
     format!(
-        "struct A<phantom T> {{ a: bool }} struct B<phantom T> {{ b: bool }}
+        "struct A<phantom T> has drop {{ a: bool }} struct B<phantom T> {{ b: bool }}
         fun body<T>(n: u64) {{ {body} }}
         {} fun f{LEVELS}<T>(n: u64) {{ }}
         entry fun run(n: u64) {{ f0<u8>(n) }}",
@@ -73,6 +73,15 @@ pub fn programs() -> Vec<Worst> {
     let sums = "n = add(n, 0) ".repeat(500);
     let locals = |ty: &str| repeated(250, |at| format!("let l{at}: {ty} "));
     let hops = repeated(1000, |at| format!("branch b{at} b{at}: "));
+    // A block that touches a generic local is lowered anew for each list of type arguments.
+    let (generic, touch) = ("let t: A<T> = pack A<T>(true)", "move t store t");
+    let forks = format!("{generic} {}", repeated(1000, |at| format!("{touch} true br_true b{at} b{at}: ")));
+    let vectors = repeated(250, |at| format!("let l{at}: vector<u8> = vec_pack<u8> 0 "));
+    let crowded =
+        format!("{vectors} {} {} {}", "vec_pack<u8> 0 ".repeat(900), "nothing() ".repeat(2000), "pop ".repeat(900));
+    let lingering = format!("{} if gt(n, 0) {{ {} }}", locals("&u64"), repeated(250, |at| format!("l{at} = &m ")));
+    let names = repeated(150, |at| format!("struct N{at}<T> has drop {{ a: T, b: vector<N{}<T>> }}\n", at + 1));
+    let naming = repeated(150, |at| format!("let v{at}: vector<N{at}<P<T>>> "));
     let calls = |at: usize| {
         format!("fun g{at}<T>(n: u64) {{ if eq(n, 0) {{ {} }} }}\n", format!("g{}<T>(n) ", at + 1).repeat(20))
     };
@@ -82,10 +91,22 @@ pub fn programs() -> Vec<Worst> {
     let programs = [
         ("instantiations", instantiations(""), 8, 17),
         ("unreached code", instantiations(&format!("if eq(n, 99) {{ {sums} }}")), 10, 17),
-        ("code that runs once", instantiations(&sums), 5, 17),
-        ("blocks and locals", instantiations(&format!("{} {hops}", locals("u64"))), 4, 17),
+        ("code that runs once", instantiations(&format!("{generic} {}", "move n store n ".repeat(3000))), 5, 17),
+        ("blocks and locals", instantiations(&format!("{generic} {} {hops}", locals("u64"))), 4, 17),
+        ("branches that run once", instantiations(&forks), 4, 17),
+        ("calls among many values", format!("fun nothing() {{ }} {}", instantiations(&crowded)), 3, 17),
+        ("released references", looping(&format!("let m: u64 = 0 {lingering}"), &hops), 10, ENDLESS),
         ("inlining", format!("{} fun g8<T>(n: u64) {{ }} {}", repeated(8, calls), instantiations("g0<T>(n)")), 9, 17),
         ("unfolding types", unfolding(10), 2, 17),
+        (
+            "naming types",
+            format!(
+                "struct P<phantom T> has drop {{ a: bool }} struct N150<T> has drop {{ a: T }} {names} {}",
+                instantiations(&naming)
+            ),
+            3,
+            17,
+        ),
         (
             "large frames",
             format!(

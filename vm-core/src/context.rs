@@ -1,25 +1,40 @@
 //! The owner of all caches, and its two phases.
 
-use crate::code::{Interners, Tier};
+use crate::code::{ByteCount, Interners, Tier};
 use crate::once_map::OnceMap;
 use crate::{Code, ModuleSource, VmConfig, VmResult};
 use atomic_refcell::{AtomicRef, AtomicRefCell, AtomicRefMut};
 use bytes::Bytes;
 use monomove_bytecode::ModuleName;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 struct Caches {
     code: Code,
-    /// The versions that publishing transactions ran `init_module` on. Their values may outlive them.
+    passing: Passing,
+}
+
+/// Other versions of the code. Their values may outlive their transactions, so they stay until maintenance.
+#[derive(Default)]
+struct Passing {
+    /// Those that publishing transactions ran `init_module` on.
     staged: OnceMap<Code>,
     staged_count: AtomicU64,
+    lazy: OnceLock<Code>,
+    bytes: ByteCount,
+}
+
+impl Passing {
+    fn is_empty(&self) -> bool {
+        self.staged_count.load(Ordering::Relaxed) == 0 && self.lazy.get().is_none()
+    }
 }
 
 impl Caches {
     fn bytes(&self) -> usize {
         let Code { interners, framework, user, .. } = &self.code;
-        interners.types.bytes() + interners.modules.bytes() + framework.bytes() + user.bytes()
+        let passing = self.passing.bytes.load(Ordering::Relaxed);
+        interners.types.bytes() + interners.modules.bytes() + framework.bytes() + user.bytes() + passing
     }
 }
 
@@ -46,8 +61,7 @@ impl Default for GlobalExecutionContext {
 impl GlobalExecutionContext {
     /// An empty context, under the default rules until it is configured.
     pub fn new() -> Self {
-        let caches =
-            Caches { code: Code::new(Arc::default()), staged: OnceMap::default(), staged_count: AtomicU64::new(0) };
+        let caches = Caches { code: Code::new(Arc::default()), passing: Passing::default() };
         Self { caches: AtomicRefCell::new(caches) }
     }
 
@@ -74,15 +88,25 @@ impl ExecutionGuard<'_> {
         self.0.bytes()
     }
 
-    /// Whether there are staged versions for maintenance to free.
-    pub fn has_staged(&self) -> bool {
-        self.0.staged_count.load(Ordering::Relaxed) != 0
+    /// Whether there are other versions of the code for maintenance to free.
+    pub fn has_retired(&self) -> bool {
+        !self.0.passing.is_empty()
     }
 
-    /// The code as it would be with these modules. Nothing derived from them reaches the committed code's caches.
-    pub fn stage(&self, modules: &[(ModuleName, Bytes)]) -> &Code {
-        let number = self.0.staged_count.fetch_add(1, Ordering::Relaxed);
-        self.0.staged.get_or_insert(number, |_| false, || self.0.code.with_staged(modules))
+    /// `base` as it would be with these modules. Nothing derived from them reaches its caches.
+    pub fn stage(&self, base: &Code, modules: &[(ModuleName, Bytes)]) -> &Code {
+        let Passing { staged, staged_count, bytes, .. } = &self.0.passing;
+        staged.get_or_insert(
+            staged_count.fetch_add(1, Ordering::Relaxed),
+            |_| false,
+            || base.with_staged(modules, bytes),
+        )
+    }
+
+    /// The committed code for a transaction that ended in [`crate::VmErrorKind::NeedsLazyLayouts`].
+    pub fn lazy_code(&self) -> &Code {
+        let Passing { lazy, bytes, .. } = &self.0.passing;
+        lazy.get_or_init(|| self.0.code.with_lazy_layouts(bytes))
     }
 }
 
@@ -101,7 +125,7 @@ impl MaintenanceGuard<'_> {
         let reads_modules_alike = old.deserializer == config.deserializer && old.verifier == config.verifier;
         self.release_retired();
         let interners = if reads_modules_alike { self.0.code.interners.clone() } else { Arc::default() };
-        self.0.code = Code { interners, ..Code::new(config) };
+        self.0.code = Code::with_interners(config, interners);
     }
 
     /// Takes note of modules that a transaction has committed.
@@ -135,7 +159,7 @@ impl MaintenanceGuard<'_> {
     ) -> VmResult<()> {
         self.release_retired();
         let Code { interners, framework, user, .. } = &mut self.0.code;
-        let Some(interners) = Arc::get_mut(interners) else { unreachable!("only staged code shares the interners") };
+        let Some(interners) = Arc::get_mut(interners) else { unreachable!("only other versions share the interners") };
         change(interners, &mut |name| {
             *user = Tier::default();
             if name.address.is_special() {
@@ -144,10 +168,10 @@ impl MaintenanceGuard<'_> {
         })
     }
 
-    /// Frees the staged versions of the code.
+    /// Frees the other versions of the code.
     pub fn release_retired(&mut self) {
-        if std::mem::take(self.0.staged_count.get_mut()) != 0 {
-            self.0.staged = OnceMap::default();
+        if !self.0.passing.is_empty() {
+            self.0.passing = Passing::default();
         }
     }
 

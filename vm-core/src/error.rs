@@ -18,6 +18,8 @@ pub enum VmErrorKind {
     Status(Failure),
     /// Optimized code cannot tell the exact outcome. The transaction must start again in precise mode.
     NeedsPrecise,
+    /// Its types unfold into too many others. It must start again in precise mode, on code with lazy layouts.
+    NeedsLazyLayouts,
     /// MonoMove cannot give AptosVM's result.
     Unsupported(String),
     /// The host asked to stop, or failed and keeps the cause.
@@ -194,6 +196,7 @@ impl fmt::Display for VmError {
                 message.iter().try_for_each(|message| write!(f, ": {message}"))
             }
             VmErrorKind::NeedsPrecise => f.write_str("the transaction must run in precise mode"),
+            VmErrorKind::NeedsLazyLayouts => f.write_str("the transaction's types unfold too far"),
             VmErrorKind::Unsupported(what) => write!(f, "unsupported: {what}"),
             VmErrorKind::Stopped => f.write_str("execution was stopped"),
         }

@@ -166,14 +166,14 @@ impl Executor {
             self.lanes.iter_mut().for_each(|lane| lane.get_mut().forget_block());
         }
         let code = self.cache.code();
-        let (code_bytes, has_staged) = (code.bytes(), code.has_staged());
+        let (code_bytes, has_retired) = (code.bytes(), code.has_retired());
         drop(code);
         if self.config.reset_every_block
             || code_bytes > self.config.code_memory
             || matches!(result, Err(Error::Panic(_)))
         {
             self.reset();
-        } else if has_staged || self.cache.bytes() > self.config.storage_cache_memory {
+        } else if has_retired || self.cache.bytes() > self.config.storage_cache_memory {
             self.cache.maintenance().release_retired();
         }
         result

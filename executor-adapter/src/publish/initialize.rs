@@ -29,7 +29,7 @@ pub(super) fn run<'b>(
     if adds_variants {
         session.pin_layouts();
     }
-    session.switch_code(guard.stage(staged));
+    session.switch_code(guard.stage(session.code(), staged));
     for (Candidate { name, module, .. }, function) in pending {
         if !is_well_formed(module, function) {
             let message =

@@ -114,6 +114,7 @@ pub(crate) struct TxnState<'s, 'b> {
     view: MapView<'s, 's, 'b>,
     base: &'s BaseState<'s>,
     guard: &'b ExecutionGuard<'b>,
+    code: &'b Code,
     region: &'b Region,
     scratch: &'s mut Scratch<'b>,
     rules: StateRules,
@@ -147,12 +148,31 @@ impl<'s, 'b> TxnState<'s, 'b> {
         scratch.clear();
         let (guard, settled, traffic, failure) =
             (values.guard(), Default::default(), Default::default(), Default::default());
-        Self { view, base, guard, region, scratch, rules, phase: 1, settled, ended_a_phase: false, traffic, failure }
+        let code = guard.code();
+        Self {
+            view,
+            base,
+            guard,
+            code,
+            region,
+            scratch,
+            rules,
+            phase: 1,
+            settled,
+            ended_a_phase: false,
+            traffic,
+            failure,
+        }
     }
 
     /// The code as the committed transactions left it.
     pub(crate) fn code(&self) -> &'b Code {
-        self.guard.code()
+        self.code
+    }
+
+    /// From here on, that code has lazy layouts.
+    pub(crate) fn use_lazy_layouts(&mut self) {
+        self.code = self.guard.lazy_code();
     }
 
     /// For staging new modules.

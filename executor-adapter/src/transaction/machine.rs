@@ -5,7 +5,7 @@ use bytes::Bytes;
 use monomove_ledger::config::{Feature, OnChainConfig};
 use monomove_ledger::{AbortInfo, AbortLocation, ExecutionStatus, StateKey};
 use monomove_natives::{FrameworkState, SessionId, UserTransaction};
-use monomove_vm_core::{Argument, Effect, Mode, Options, Returns, Session, VmErrorKind, VmResult, Worker};
+use monomove_vm_core::{Argument, Effect, Mode, Options, Returns, Session, VmError, VmErrorKind, VmResult, Worker};
 
 use super::observer::{Audience, Observer, Step};
 use crate::rules::Rules;
@@ -33,13 +33,21 @@ impl<'m, 'b> Machine<'m, 'b> {
         Self { worker, state, rules, observer: Audience(observer), options, effects: Vec::new() }
     }
 
-    /// Runs `job`, and again from the start on the precise lowering if optimized code cannot tell how it ends.
+    /// Runs `job`, and again from the start on slower code if the faster cannot tell how it ends.
     pub(super) fn attempt<T>(&mut self, mut job: impl FnMut(&mut Self) -> VmResult<T>) -> VmResult<T> {
         loop {
             self.worker.begin_transaction(self.options);
-            match job(self) {
-                Err(error) if !self.is_precise() && matches!(error.kind(), VmErrorKind::NeedsPrecise) => {}
-                result => return result,
+            let result = job(self);
+            match result.as_ref().map_err(VmError::kind) {
+                Err(VmErrorKind::NeedsPrecise) if !self.is_precise() => {}
+                // It would be told of each step twice.
+                Err(VmErrorKind::NeedsLazyLayouts) if self.observer.0.is_some() => {
+                    return Err(VmError::unsupported("observing a transaction whose types unfold too far"));
+                }
+                Err(VmErrorKind::NeedsLazyLayouts) if !self.state.code().has_lazy_layouts() => {
+                    self.state.use_lazy_layouts();
+                }
+                _ => return result,
             }
             self.options.mode = Mode::Precise;
             self.state.roll_back(Checkpoint::START);

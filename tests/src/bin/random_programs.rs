@@ -25,7 +25,9 @@ enum Command {
 
 /// What is wrong with a program, if anything.
 fn fault(comparison: &mut Comparison, source: &str, seed: u64) -> Option<String> {
+    let errors = comparison.internal_errors();
     match catch_unwind(AssertUnwindSafe(|| comparison.check_source(source, seed))) {
+        Ok(Ok(())) if comparison.internal_errors() > errors => Some("an internal error".into()),
         Ok(checked) => checked.err().map(|difference| difference.to_string()),
         Err(_) => {
             comparison.machine = Default::default();
@@ -63,5 +65,5 @@ fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
             println!("endings: {endings:?}");
         }
     }
-    Ok(if faults == 0 && !comparison.saw_internal_errors() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if faults == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

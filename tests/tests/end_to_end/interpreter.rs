@@ -2,7 +2,7 @@
 
 use monomove_bytecode::{Address, StatusCode};
 use monomove_tests::lowerings::{GENEROUS, build};
-use monomove_tests::machine::{Conditions, Machine, Outcome, price};
+use monomove_tests::machine::{Conditions, Machine, Outcome, PreciseForm, price};
 use monomove_tests::worst;
 use monomove_vm_core::{Argument, GasLimits, Mode, NativeTable, Options, VmErrorKind};
 use std::collections::BTreeSet;
@@ -36,9 +36,51 @@ fn the_worst_programs_give_one_result_in_little_code() {
 }
 
 #[test]
-fn types_that_unfold_without_end_are_refused() {
-    let outcome = run(&mut Machine::default(), &source_of("unfolding types"), 17, Mode::Precise, LIMITS);
-    assert!(matches!(&outcome.results, Err(VmErrorKind::Unsupported(what)) if what.contains("unfold")), "{outcome:?}");
+fn types_that_unfold_without_end_run_on_lazy_layouts() {
+    let (mut machine, source) = (Machine::default(), source_of("unfolding types"));
+    for mode in [Mode::Fast, Mode::Precise] {
+        assert_eq!(run(&mut machine, &source, 12, mode, LIMITS).results, Err(VmErrorKind::NeedsLazyLayouts));
+    }
+    let eager = run(&mut machine, &source, 2, Mode::Precise, LIMITS);
+    machine.form = PreciseForm::Lazy;
+    assert_eq!(run(&mut machine, &source, 2, Mode::Precise, LIMITS), eager);
+    assert_eq!(run(&mut machine, &source, 12, Mode::Precise, LIMITS).results, Ok(vec![]));
+    assert!(machine.bytes().1 < 16 * MEBIBYTE, "{:?}", machine.bytes());
+}
+
+#[test]
+fn pieces_keep_their_values_while_idle_ones_are_dropped() {
+    let forks: String = (0..1000).map(|at| format!("&typed pop true br_true b{at} b{at}: ")).collect();
+    let level = |at: usize| {
+        format!(
+            "fun f{at}<T>(kept: vector<u64>): vector<u64> {{
+                let typed: vector<W<T>> = vec_pack<W<T>> 0 let own: vector<u64> = vec_pack<u64> 1({at}) {forks}
+                kept = f{next}<vector<T>>(f{next}<W<T>>(move kept))
+                vec_push<u64>(&mut kept, vec_pop<u64>(&mut own)) move kept
+            }}",
+            next = at + 1
+        )
+    };
+    let source = format!(
+        "module 0xa1::m {{
+            struct W<phantom T> has drop {{ a: bool }} {} fun f6<T>(kept: vector<u64>): vector<u64> {{ move kept }}
+            fun run(n: u64): vector<u64> {{ f0<u8>(vec_pack<u64> 0) }}
+        }}",
+        (0..6).map(level).collect::<String>()
+    );
+    fn post_order(level: u64) -> Vec<u64> {
+        if level == 6 { vec![] } else { [post_order(level + 1), post_order(level + 1), vec![level]].concat() }
+    }
+    let expected = [63].into_iter().chain(post_order(0).into_iter().flat_map(u64::to_le_bytes)).collect();
+    let (mut machine, modules) = (Machine::default(), build(&source).unwrap());
+    machine.install(&modules);
+    machine.form = PreciseForm::Pieces;
+    let options = Options { mode: Mode::Precise, checked: true, collect_always: true };
+    let conditions = Conditions { options, limits: Some(LIMITS) };
+    assert_eq!(
+        machine.call(&modules[0].self_name(), "run", &[Argument::U64(0)], conditions).results,
+        Ok(vec![expected])
+    );
 }
 
 #[test]

@@ -10,7 +10,7 @@ fn random_programs_agree() {
     for seed in 0..PROGRAMS {
         comparison.check_seed(seed).unwrap_or_else(|difference| panic!("seed {seed}: {difference}"));
     }
-    assert!(!comparison.saw_internal_errors(), "{:?}", comparison.endings);
+    assert_eq!(comparison.internal_errors(), 0, "{:?}", comparison.endings);
     // Agreement says little unless the programs verify, get far, and stay in optimized code.
     assert!(comparison.refused < PROGRAMS / 20, "{} programs do not verify", comparison.refused);
     assert!(comparison.endings["success"] > PROGRAMS && comparison.endings.len() > 3, "{:?}", comparison.endings);

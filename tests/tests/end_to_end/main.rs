@@ -1,5 +1,6 @@
 //! The library as a host uses it.
 
+mod access_control;
 mod backend;
 #[allow(unsafe_code)]
 mod checked_mode;

@@ -2,7 +2,7 @@
 
 use super::{Code, FunctionDecl, Module, Schema};
 use crate::erased::Memo;
-use crate::lower::{LocalType, Lowered, Variety};
+use crate::lower::{Flow, LocalType, Lowered, Variety};
 use crate::native::BoundNative;
 use crate::once_map::hash_of;
 use crate::{ModuleSource, Type, TypeKind, VmError, VmResult};
@@ -110,6 +110,11 @@ impl Function {
 
     pub(crate) fn is_framework(&self) -> bool {
         self.is_framework
+    }
+
+    #[inline]
+    pub(crate) fn flow(&self) -> &Flow {
+        self.decl().flow.get_or_init(|| Flow::of(self))
     }
 
     /// The tokens of its parameters and other locals.

@@ -1,20 +1,23 @@
 //! The flat layout of each type.
 
 use super::{Code, Module};
-use crate::{ModuleSource, StructName, Type, TypeKind, VmError, VmResult};
+use crate::{ModuleSource, StructName, Type, TypeKind, VmErrorKind, VmResult};
 use hashbrown::HashSet;
 use monomove_bytecode::{Address, FieldDefinition, StructBody};
-use monomove_memory::{DeferredKind, Layout, LayoutInfo, Variant, WORD};
+use monomove_memory::{DeferredKind, IntType, Layout, LayoutInfo, Variant, WORD};
 
-/// A few generic structs can stand for astronomically many types, so one request lays out only so many fields.
-const MAX_FIELDS: usize = 100_000;
+/// A few generic structs can stand for astronomically many types, so a transaction lays out only this much in full.
+pub(crate) const MOST_EAGER_BYTES: usize = 16 << 20;
 const MAX_FIELD_TYPE_DEPTH: u64 = 200;
+/// About what a layout takes with its type and its place in the table, and what a field does.
+const LAYOUT_BYTES: usize = size_of::<LayoutInfo>() + 400;
+const FIELD_BYTES: usize = 64;
 
 /// A struct whose fields are being laid out.
-struct Open {
+pub(super) struct Open {
     ty: Type,
     is_enum: bool,
-    variants: Vec<Box<[Type]>>,
+    pub(super) variants: Vec<Box<[Type]>>,
     /// The structs within the fields that have not been looked at.
     waiting: Vec<Type>,
 }
@@ -33,16 +36,22 @@ impl Code {
         self.layout_counting(source, ty, &mut 0)
     }
 
-    /// The same, counting the fields that had to be laid out.
-    pub(crate) fn layout_counting(
+    /// The same, adding the memory of what had to be laid out to `bytes`.
+    pub(crate) fn layout_counting(&self, source: &dyn ModuleSource, ty: &Type, bytes: &mut usize) -> VmResult<&Layout> {
+        self.laid_out(source, ty, bytes).map(|(_, layout)| layout)
+    }
+
+    /// The same, with a copy of the type that lasts as long.
+    pub(crate) fn laid_out(
         &self,
         source: &dyn ModuleSource,
         ty: &Type,
-        fields: &mut usize,
-    ) -> VmResult<&Layout> {
-        if let Some(layout) = self.known_layout(ty) {
-            return Ok(layout);
+        bytes: &mut usize,
+    ) -> VmResult<&(Type, Layout)> {
+        if let Some(known) = self.known_layout(ty) {
+            return Ok(known);
         }
+        *bytes += LAYOUT_BYTES;
         let sizes = self.config.gas.sizes();
         let layout = match ty.kind() {
             TypeKind::Bool => LayoutInfo::bool(sizes),
@@ -52,34 +61,49 @@ impl Code {
             TypeKind::Function { .. } => LayoutInfo::function(sizes),
             TypeKind::Reference(_) | TypeKind::MutableReference(_) => LayoutInfo::reference(sizes),
             TypeKind::Vector(element) => {
-                LayoutInfo::vector(self.layout_counting(source, element, fields)?.clone(), sizes)
+                LayoutInfo::vector(self.layout_counting(source, element, bytes)?.clone(), sizes)
             }
-            TypeKind::Struct(..) => self.lay_out_structs(source, ty, fields)?,
+            TypeKind::Struct(name, _) if self.postpones(ty) => self.pending_layout(source, name)?,
+            TypeKind::Struct(..) => self.lay_out_structs(source, ty, bytes)?,
         };
         Ok(self.remember_layout(ty, layout))
     }
 
-    fn known_layout(&self, ty: &Type) -> Option<&Layout> {
-        self.tier(ty.is_framework()).layouts.get(ty.hash(), |(known, _)| known == ty).map(|(_, layout)| layout)
+    /// `bool` or an integer type with its layout, without a search.
+    #[inline]
+    pub(crate) fn primitive(&self, kind: &TypeKind) -> Option<&(Type, Layout)> {
+        let sizes = self.config.gas.sizes();
+        let (index, ty) = match *kind {
+            TypeKind::Int(ty) => (ty as usize, Some(ty)),
+            TypeKind::Bool => (IntType::ALL.len(), None),
+            _ => return None,
+        };
+        let layout = || ty.map_or_else(|| LayoutInfo::bool(sizes), |ty| LayoutInfo::integer(ty, sizes));
+        Some(self.framework.primitives[index].get_or_init(|| self.remember_layout(self.intern(kind), layout()).clone()))
     }
 
-    fn remember_layout(&self, ty: &Type, layout: Layout) -> &Layout {
+    fn known_layout(&self, ty: &Type) -> Option<&(Type, Layout)> {
+        self.tier(ty.is_framework()).layouts.get(ty.hash(), |(known, _)| known == ty)
+    }
+
+    fn remember_layout(&self, ty: &Type, layout: Layout) -> &(Type, Layout) {
         let tier = self.tier(ty.is_framework());
         let fields =
             layout.as_aggregate().map_or(0, |aggregate| aggregate.variants.iter().map(|v| 2 + v.fields.len()).sum());
         tier.add_bytes(size_of::<LayoutInfo>() + 128 + 16 * fields);
-        &tier.layouts.get_or_insert(ty.hash(), |(known, _)| known == ty, || (ty.clone(), layout)).1
+        tier.layouts.get_or_insert(ty.hash(), |(known, _)| known == ty, || (ty.clone(), layout))
     }
 
     /// Lays out the structs within `root`, innermost first and without recursion.
-    fn lay_out_structs(&self, source: &dyn ModuleSource, root: &Type, fields: &mut usize) -> VmResult<Layout> {
+    fn lay_out_structs(&self, source: &dyn ModuleSource, root: &Type, bytes: &mut usize) -> VmResult<Layout> {
         let mut path = Vec::new();
         let mut on_path = HashSet::<Type>::from([root.clone()]);
-        let mut current = self.open(source, root, fields)?;
+        let mut current = self.open(source, root, bytes)?;
         loop {
             match current.waiting.pop() {
                 Some(inner) if self.known_layout(&inner).is_none() && on_path.insert(inner.clone()) => {
-                    path.push(std::mem::replace(&mut current, self.open(source, &inner, fields)?));
+                    *bytes += LAYOUT_BYTES;
+                    path.push(std::mem::replace(&mut current, self.open(source, &inner, bytes)?));
                 }
                 Some(_) => {}
                 None => {
@@ -103,7 +127,7 @@ impl Code {
         fields.iter().map(|field| self.resolve(module, &field.ty, type_args)).collect()
     }
 
-    fn open(&self, source: &dyn ModuleSource, ty: &Type, count: &mut usize) -> VmResult<Open> {
+    pub(super) fn open(&self, source: &dyn ModuleSource, ty: &Type, bytes: &mut usize) -> VmResult<Open> {
         let mut open = Open { ty: ty.clone(), is_enum: false, variants: Vec::new(), waiting: Vec::new() };
         let Some((name, type_args)) = ty.as_struct() else { return Ok(open) };
         let module = self.module_for_cache(source, &name.module)?;
@@ -120,17 +144,18 @@ impl Code {
             }
         }
         for field in open.variants.iter().flatten() {
-            *count += 1;
-            if *count >= MAX_FIELDS || field.depth() > MAX_FIELD_TYPE_DEPTH {
-                return Err(VmError::unsupported(format!(
-                    "the type {}::{}, which unfolds too far",
-                    name.module,
-                    name.name.as_str()
-                )));
+            *bytes += FIELD_BYTES;
+            if !self.has_lazy_layouts && (*bytes > MOST_EAGER_BYTES || field.depth() > MAX_FIELD_TYPE_DEPTH) {
+                return Err(VmErrorKind::NeedsLazyLayouts.into());
             }
-            open.waiting.extend(Some(innermost(field)).filter(|inner| inner.as_struct().is_some()).cloned());
+            open.waiting.extend(Some(innermost(field)).filter(|inner| self.is_laid_out_whole(inner)).cloned());
         }
         Ok(open)
+    }
+
+    /// Whether the type is a struct whose layout needs those of its fields.
+    fn is_laid_out_whole(&self, ty: &Type) -> bool {
+        ty.as_struct().is_some() && !self.postpones(ty)
     }
 
     /// `None` if the field is a struct that contains the one being laid out.
@@ -138,7 +163,7 @@ impl Code {
         let sizes = self.config.gas.sizes();
         let inner = innermost(ty);
         Ok(match ty.kind() {
-            _ if inner.as_struct().is_none() || self.known_layout(inner).is_some() => {
+            _ if !self.is_laid_out_whole(inner) || self.known_layout(inner).is_some() => {
                 Some(self.layout(source, ty)?.clone())
             }
             TypeKind::Vector(_) => Some(LayoutInfo::vector(LayoutInfo::cycle(sizes), sizes)),

@@ -2,12 +2,14 @@
 
 mod function;
 mod layouts;
+mod lazy_layouts;
 mod module;
 mod schema;
 mod values;
 
 pub use function::Function;
 pub(crate) use function::{Passing, Port, Ports, get_or_try_init};
+pub(crate) use layouts::MOST_EAGER_BYTES;
 pub(crate) use module::{Dependency, ModuleId, ModuleTable};
 pub use module::{FunctionDecl, Module};
 pub use schema::{GroupTag, ResourceType, Schema};
@@ -20,7 +22,7 @@ use hashbrown::{HashMap, HashSet};
 use monomove_bytecode::{AbilitySet, Address, ModuleName, SignatureToken, StatusCode, StructDefinition};
 use monomove_memory::{ClosureTarget, IntType, Layout};
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// Types and modules, which outlive upgrades.
 #[derive(Default)]
@@ -36,14 +38,19 @@ pub(crate) struct Tier {
     constants: OnceMap<values::Constant>,
     targets: OnceMap<Arc<ClosureTarget>>,
     layouts: OnceMap<(Type, Layout)>,
+    /// Some of the framework's layouts again: the integer types and `bool`.
+    primitives: [OnceLock<(Type, Layout)>; IntType::ALL.len() + 1],
     schemas: OnceMap<Arc<Schema>>,
     resources: OnceMap<Arc<ResourceType>>,
     scripts: OnceMap<Arc<Module>>,
     /// The static calls between modules that optimized code makes. It is kept free of cycles.
     calls: Mutex<HashMap<ModuleId, HashSet<ModuleId>>>,
     sites: AtomicU32,
-    bytes: AtomicUsize,
+    bytes: ByteCount,
 }
+
+/// The memory of one tier, or of several that are freed together.
+pub(crate) type ByteCount = Arc<AtomicUsize>;
 
 impl Default for Tier {
     fn default() -> Self {
@@ -54,17 +61,22 @@ impl Default for Tier {
             constants: OnceMap::default(),
             targets: OnceMap::default(),
             layouts: OnceMap::default(),
+            primitives: Default::default(),
             schemas: OnceMap::default(),
             resources: OnceMap::default(),
             scripts: OnceMap::default(),
             calls: Mutex::default(),
             sites: AtomicU32::new(0),
-            bytes: AtomicUsize::new(0),
+            bytes: ByteCount::default(),
         }
     }
 }
 
 impl Tier {
+    fn counted_in(bytes: &ByteCount) -> Self {
+        Self { bytes: bytes.clone(), ..Self::default() }
+    }
+
     pub(crate) fn add_bytes(&self, bytes: usize) {
         self.bytes.fetch_add(bytes, Ordering::Relaxed);
     }
@@ -84,11 +96,33 @@ pub struct Code {
     pub(crate) user: Tier,
     /// Modules that are being published, which hide the committed ones.
     pub(crate) staged: Vec<(ModuleName, VmResult<Arc<Module>>)>,
+    has_lazy_layouts: bool,
 }
 
 impl Code {
     pub(crate) fn new(config: Arc<VmConfig>) -> Self {
-        Self { config, interners: Arc::default(), framework: Arc::default(), user: Tier::default(), staged: Vec::new() }
+        Self::with_interners(config, Arc::default())
+    }
+
+    pub(crate) fn with_interners(config: Arc<VmConfig>, interners: Arc<Interners>) -> Self {
+        let (framework, user) = Default::default();
+        Self { config, interners, framework, user, staged: Vec::new(), has_lazy_layouts: false }
+    }
+
+    /// The same modules in tiers of their own, whose structs are laid out only as far as they are used.
+    pub(crate) fn with_lazy_layouts(&self, bytes: &ByteCount) -> Self {
+        let (framework, user) = (Arc::new(Tier::counted_in(bytes)), Tier::counted_in(bytes));
+        Self {
+            framework,
+            user,
+            has_lazy_layouts: true,
+            ..Self::with_interners(self.config.clone(), self.interners.clone())
+        }
+    }
+
+    /// Whether it is [`crate::ExecutionGuard::lazy_code`], or was staged from that.
+    pub fn has_lazy_layouts(&self) -> bool {
+        self.has_lazy_layouts
     }
 
     /// Differs for every version, so layouts may have changed exactly when it has.
@@ -262,7 +296,7 @@ impl Code {
     }
 
     /// This version of the code with more modules, in tiers of its own.
-    pub(crate) fn with_staged(&self, modules: &[(ModuleName, Bytes)]) -> Self {
+    pub(crate) fn with_staged(&self, modules: &[(ModuleName, Bytes)], bytes: &ByteCount) -> Self {
         let load = |(name, bytes): &(ModuleName, Bytes)| {
             (name.clone(), Module::load(&self.config, &self.interners.modules, name, bytes))
         };
@@ -270,9 +304,10 @@ impl Code {
         Self {
             config: self.config.clone(),
             interners: self.interners.clone(),
-            framework: if changes_framework { Arc::default() } else { self.framework.clone() },
-            user: Tier::default(),
+            framework: if changes_framework { Arc::new(Tier::counted_in(bytes)) } else { self.framework.clone() },
+            user: Tier::counted_in(bytes),
             staged: modules.iter().map(load).collect(),
+            has_lazy_layouts: self.has_lazy_layouts,
         }
     }
 

@@ -165,7 +165,7 @@ impl Code {
             || {
                 let mut walk = Walk { code: self, source, nodes: 0, done: HashSet::new(), modules: Vec::new() };
                 let (error, layout) = match walk.visit(ty, 1, annotated) {
-                    Ok(()) => (None, self.layout(source, ty)?.clone()),
+                    Ok(()) => (None, self.unfold(source, ty).and_then(|()| self.layout(source, ty))?.clone()),
                     Err(error) if error.failure().is_some() => {
                         (Some(error), LayoutInfo::opaque(self.config.gas.sizes()))
                     }

@@ -6,14 +6,31 @@ use super::moves::copy;
 use super::reentrancy::Route;
 use crate::code::{Passing, Port, Ports};
 use crate::gas::Charge;
-use crate::lower::{ClosureCall, Extent, Lowered, MAX_LOAD, Transfer};
+use crate::lower::{ClosureCall, Lowered, MAX_LOAD, Part, Transfer};
 use crate::{Function, Location, Session, VmError, VmResult};
 use monomove_bytecode::{ModuleName, StatusCode};
 use monomove_memory::raw::ClosureHeader;
 use monomove_memory::{ClosureTarget, Value, ValueRef};
 use std::mem::MaybeUninit;
 
-pub(super) const TRANSFERS: [Transfer; 4] = [Transfer::Precise, Transfer::Dispatch, Transfer::Closure, Transfer::Piece];
+pub(super) const TRANSFERS: [Transfer; 5] =
+    [Transfer::Precise, Transfer::Dispatch, Transfer::Closure, Transfer::Piece, Transfer::Fork];
+
+/// The first instruction of a function or a piece.
+#[derive(Clone, Copy)]
+struct Start {
+    /// It stays in place for as long as a call is in it.
+    lowered: *const Lowered,
+    ip: Ip,
+}
+
+impl Start {
+    #[inline(always)]
+    fn code(&self) -> &Lowered {
+        // SAFETY: a start is used at once, before any other piece is lowered or dropped.
+        unsafe { &*self.lowered }
+    }
+}
 
 handlers! {
     /// The usual call of a function value: a lambda of this session, whose captured values are its first parameters.
@@ -60,6 +77,7 @@ unsafe fn try_transfer<const KIND: usize>(session: &mut Session<'_, '_>) -> bool
         match TRANSFERS[KIND] {
             Transfer::Precise => session.enter(ip.record(), Route::Static),
             Transfer::Piece => session.enter_piece(ip.b),
+            Transfer::Fork => session.enter_piece(if fp.get::<u64>(ip.a) != 0 { ip.b } else { ip.c }),
             Transfer::Dispatch => session.dispatch(ip.record(), fp.at(ip.a)),
             Transfer::Closure => session.call_closure(ip.record(), fp.get(ip.c), fp.at(ip.a)),
         }
@@ -78,24 +96,28 @@ pub(crate) unsafe fn linked_function<'a>(header: ClosureHeader) -> Option<&'a Fu
 }
 
 impl<'b> Session<'_, 'b> {
+    /// The code for a call at this depth.
     #[inline]
-    fn lowered(&mut self, function: &'b Function) -> VmResult<&'b Lowered> {
-        let whole = self.code.lowered(self.host, function, self.variety(), &mut self.worker.lowering)?;
-        whole.map_or_else(|| self.piece(function, Extent::Frame), Ok)
+    fn lowered(&mut self, function: &'b Function, depth: usize) -> VmResult<Start> {
+        if let Some(whole) = self.code.lowered(self.host, function, self.variety(), &mut self.worker.lowering)? {
+            return Ok(Start { lowered: whole, ip: Ip::start(&whole.code) });
+        }
+        self.workbench.get_or_insert_default().begin_call(depth, function);
+        self.piece(function, Part::Frame)
     }
 
-    /// The caller makes the piece that of a call before it asks for another.
-    fn piece(&mut self, function: &'b Function, extent: Extent) -> VmResult<&'b Lowered> {
-        let (variety, worker) = (self.variety(), &mut *self.worker);
-        let piece = worker.pieces.get(
-            (self.code, self.host),
-            function,
-            (variety, extent),
-            &mut worker.lowering,
-            &mut self.laid_out,
-        )?;
-        // SAFETY: a piece is boxed, and is dropped only when no call is in it.
-        Ok(unsafe { &*std::ptr::from_ref(piece) })
+    /// The function of the call at this depth, with its own type arguments.
+    #[inline]
+    pub(super) fn instantiation(&self, depth: usize, position: Position<'b>) -> &'b Function {
+        let bench = self.workbench.as_ref().filter(|_| position.lowered.holds_pieces);
+        bench.and_then(|bench| bench.function_at(depth)).unwrap_or_else(|| position.function())
+    }
+
+    fn piece(&mut self, function: &'b Function, part: Part) -> VmResult<Start> {
+        let (variety, worker, bench) = (self.variety(), &mut *self.worker, self.workbench.get_or_insert_default());
+        let (segment, index) =
+            worker.pieces.get((self.code, self.host), function, (variety, part), &mut worker.lowering, bench)?;
+        Ok(Start { lowered: segment.as_ptr(), ip: Ip::start(&segment.borrow().code[index..]) })
     }
 
     #[inline]
@@ -103,17 +125,17 @@ impl<'b> Session<'_, 'b> {
         if function.decl().is_native {
             return Err(StatusCode::PC_OVERFLOW.into());
         }
-        let (lowered, fp) = (self.lowered(function)?, self.worker.stack.first_fp());
-        if lowered.need > MAX_LOAD {
+        let (start @ Start { lowered, ip }, fp) = (self.lowered(function, 0)?, self.worker.stack.first_fp());
+        if start.code().need > MAX_LOAD {
             return Err(VmError::needs_precise());
         }
-        self.check_room(fp, lowered, 0)?;
+        self.check_room(fp, start.code(), 0)?;
         self.worker.meter.refuel()?;
         self.worker.paid_calls.clear();
         self.worker.lingering.clear();
+        self.worker.restrictions.clear();
         self.enter_first_module(function);
-        (self.registers.ip, self.registers.fp, self.registers.top) =
-            (Ip::start(&lowered.code), fp, self.worker.stack.first_frame());
+        (self.registers.ip, self.registers.fp, self.registers.top) = (ip, fp, self.worker.stack.first_frame());
         // SAFETY: there is room for the first record.
         unsafe { self.registers.top.write(Frame { call: Ip::start(&HALT), caller_fp: fp, lowered, load: 0 }) };
         if let Some(observer) = self.observer() {
@@ -124,8 +146,8 @@ impl<'b> Session<'_, 'b> {
 
     /// Makes the frame of the call at the saved registers, and points them to the callee.
     #[inline(always)]
-    fn push_frame(&mut self, callee: &'b Lowered) -> VmResult<()> {
-        let (call, caller_fp) = (self.registers.ip, self.registers.fp);
+    fn push_frame(&mut self, start: Start) -> VmResult<()> {
+        let (call, caller_fp, callee) = (self.registers.ip, self.registers.fp, start.code());
         let (load, fp): (u32, Fp) = (self.frame().load + call.b, caller_fp.inner(call.a));
         if !self.is_precise() {
             self.watch(callee)?;
@@ -138,9 +160,9 @@ impl<'b> Session<'_, 'b> {
         // SAFETY: both checks leave room for the record.
         unsafe {
             self.registers.top = self.registers.top.add(1);
-            self.registers.top.write(Frame { call, caller_fp, lowered: callee, load });
+            self.registers.top.write(Frame { call, caller_fp, lowered: start.lowered, load });
         }
-        (self.registers.ip, self.registers.fp) = (Ip::start(&callee.code), fp);
+        (self.registers.ip, self.registers.fp) = (start.ip, fp);
         Ok(())
     }
 
@@ -154,11 +176,17 @@ impl<'b> Session<'_, 'b> {
     /// Goes on in the same frame, with other instructions.
     fn enter_piece(&mut self, block: u32) -> VmResult<()> {
         // The function is kept by its tier, whatever becomes of the piece.
-        let piece = self.piece(self.position().lowered.function_of(0), Extent::Block(block as usize))?;
-        self.check_room(self.registers.fp, piece, self.depth())?;
+        let start = self.piece(self.instantiation(self.depth(), self.position()), Part::Block(block))?;
+        self.check_room(self.registers.fp, start.code(), self.depth())?;
         // SAFETY: `top` is at the record of the running call.
-        unsafe { (*self.registers.top).lowered = piece };
-        self.registers.ip = Ip::start(&piece.code);
+        unsafe { (*self.registers.top).lowered = start.lowered };
+        self.registers.ip = start.ip;
+        self.drop_idle_pieces()
+    }
+
+    /// Comes when each call's record points to the code that it runs.
+    #[inline]
+    fn drop_idle_pieces(&mut self) -> VmResult<()> {
         if self.worker.pieces.is_full() {
             let running = self.positions().map(|position| std::ptr::from_ref(position.lowered)).collect();
             self.worker.pieces.keep_only(running)?;
@@ -170,20 +198,21 @@ impl<'b> Session<'_, 'b> {
     pub(super) fn call_watched(&mut self) -> VmResult<()> {
         let Position { lowered, ip, .. } = self.position();
         let callee = lowered.callee(lowered.site(ip)).ok_or_else(|| VmError::unsupported("a call without a callee"))?;
-        let callee = self.lowered(callee)?;
+        let callee = self.lowered(callee, self.depth() + 1)?;
         self.push_frame(callee)
     }
 
     /// Enters a Move function whose arguments are in place. A `Leave` follows the call.
     #[inline(always)]
     pub(super) fn enter(&mut self, callee: &'b Function, route: Route<'b>) -> VmResult<()> {
-        let lowered = self.lowered(callee)?;
+        let lowered = self.lowered(callee, self.depth() + 1)?;
         if let Some(observer) = self.observer() {
             observer.enter(callee);
         }
         self.enter_module(callee, route)
             .map_err(|error| if let Route::Dispatch(_) = route { error.at(Location::Undefined) } else { error })?;
-        self.push_frame(lowered)
+        self.push_frame(lowered)?;
+        self.drop_idle_pieces()
     }
 
     /// Loads the function of a stored function value, which may have been upgraded since.
@@ -193,6 +222,7 @@ impl<'b> Session<'_, 'b> {
         let function = self
             .load_function(address, module, &name.name, &name.type_args)
             .map_err(|error| error.at(Location::Undefined))?;
+        target.mask().captured(function.params()).try_for_each(|ty| self.code.unfold(self.host, ty))?;
         let ports = self.code.ports(self.host, function)?;
         let agree = |(ours, theirs): (&Port, &Port)| ours.passing == theirs.passing && ours.layout.is(&theirs.layout);
         let mask = target.mask();

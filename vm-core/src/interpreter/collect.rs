@@ -35,8 +35,9 @@ impl Session<'_, '_> {
     /// Collects. `roots` is the running function's root set; its callers' are those of their calls.
     pub(super) fn collect(&mut self, roots: u32) -> VmResult<()> {
         let mut collector = Collector::default();
-        for (depth, Position { lowered, ip, fp }) in self.positions().enumerate() {
-            for root in &lowered.root_sets[if depth == 0 { roots } else { lowered.site(ip).roots } as usize] {
+        for (depth, position @ Position { lowered, ip, fp }) in (0..=self.depth()).rev().zip(self.positions()) {
+            let set = if depth == self.depth() { roots } else { lowered.site(ip).roots };
+            for root in lowered.roots.of(set, self.instantiation(depth, position)) {
                 // SAFETY: a flag is a word of the frame, and a root's layout is kept by the code's tier.
                 unsafe {
                     match root.layout {

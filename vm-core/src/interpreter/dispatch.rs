@@ -84,6 +84,8 @@ pub(super) fn handler(op: Op, is_optimized: bool) -> Handler {
         Op::PayOnce => flow::pay_once::<Alone>,
         Op::Service(service) => services::handler(service),
         Op::Transfer(Transfer::Closure) if is_optimized => calls::call_lambda,
-        Op::Transfer(kind) => with!(Transfer [Precise Dispatch Closure Piece] kind, KIND => calls::transfer::<KIND>),
+        Op::Transfer(kind) => {
+            with!(Transfer [Precise Dispatch Closure Piece Fork] kind, KIND => calls::transfer::<KIND>)
+        }
     }
 }

@@ -90,8 +90,8 @@ impl Session<'_, '_> {
                 (Blame::Native, Some(native), ..) | (Blame::Frame | Blame::Caller, _, Some(native), _) => {
                     locate(failure, native, 0)
                 }
-                (Blame::Caller, _, _, Some(Position { lowered, ip, .. })) => {
-                    locate(failure, lowered.function_of(0), lowered.site(ip).offset)
+                (Blame::Caller, _, _, Some(caller)) => {
+                    locate(failure, caller.function(), caller.lowered.site(caller.ip).offset)
                 }
                 (Blame::Loader | Blame::Frame | Blame::Caller, ..) => {}
                 _ => locate(failure, function, site.offset),

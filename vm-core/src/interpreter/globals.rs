@@ -43,6 +43,10 @@ impl<'b> Session<'_, 'b> {
             Service::MoveTo if exists => return Err(StatusCode::RESOURCE_ALREADY_EXISTS.into()),
             _ => self.check_access(resource.module)?,
         }
+        if self.is_precise() {
+            let writes = !matches!(service, Service::Exists | Service::BorrowGlobal);
+            self.check_restrictions(resource.ty(), &address, writes)?;
+        }
         // SAFETY: `a` has room for the result, or holds the resource that is moved.
         unsafe {
             match service {

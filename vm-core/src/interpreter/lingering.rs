@@ -113,10 +113,7 @@ impl Watch {
                         "taking apart a value that a released reference may still point into",
                     ));
                 }
-                let variants = layout.as_aggregate().into_iter().flat_map(|aggregate| &aggregate.variants);
-                let parts =
-                    variants.flat_map(|variant| &variant.fields).map(|field| &field.layout).chain(layout.element());
-                pending.extend(parts.filter(|_| is_deep).map(|part| &**part));
+                pending.extend(layout.parts().filter(|_| is_deep));
                 self.steps += 1;
             }
         }
@@ -127,10 +124,7 @@ impl Watch {
 impl Session<'_, '_> {
     pub(super) fn linger(&mut self, slot: *mut u8, flag: *mut u8, referent: usize) {
         let (slot, flag, depth) = (slot.expose_provenance(), flag.expose_provenance(), self.depth());
-        let references = &mut self.worker.lingering.references;
-        if !references.iter().rev().take_while(|known| known.depth == depth).any(|known| known.slot == slot) {
-            references.push(Lingering { slot, flag, referent, depth, exposed: None });
-        }
+        self.worker.lingering.references.push(Lingering { slot, flag, referent, depth, exposed: None });
     }
 
     /// Drops the references of frames that have returned.

@@ -258,6 +258,14 @@ pub(super) struct Position<'b> {
     pub(super) fp: Fp,
 }
 
+impl<'b> Position<'b> {
+    /// The function that the instruction comes from, perhaps with other type arguments.
+    #[inline]
+    pub(super) fn function(self) -> &'b Function {
+        self.lowered.function_of(self.lowered.site(self.ip).scope)
+    }
+}
+
 impl<'b> Session<'_, 'b> {
     #[inline(always)]
     pub(super) fn save(&mut self, ip: Ip, fp: Fp, tank: i64) {
@@ -279,7 +287,7 @@ impl<'b> Session<'_, 'b> {
     /// The running call, at the saved registers.
     #[inline]
     pub(super) fn position(&self) -> Position<'b> {
-        // SAFETY: lowered code lasts for `'b`.
+        // SAFETY: lowered code lasts for `'b`. No position is kept while a piece is lowered or dropped.
         Position { lowered: unsafe { &*self.frame().lowered }, ip: self.registers.ip, fp: self.registers.fp }
     }
 

@@ -26,6 +26,7 @@ mod natives;
 mod pairs;
 mod precise;
 mod reentrancy;
+mod restrictions;
 mod services;
 mod vectors;
 mod wide;
@@ -36,6 +37,7 @@ pub(crate) use integers::evaluate;
 pub(crate) use lingering::Watch;
 pub(crate) use machine::{Instr, Registers, Stack};
 pub(crate) use reentrancy::Reentrancy;
+pub(crate) use restrictions::{Accounts, Clause, Clauses, Resources, Restriction};
 
 #[cfg(doc)]
 use crate::lower::Op;

@@ -17,16 +17,18 @@ impl<'b> Session<'_, 'b> {
     }
 
     fn bytecode(&self) -> &'b Bytecode {
-        let Position { lowered, ip, .. } = self.position();
-        &lowered.function_of(lowered.site(ip).scope).bytecode()[usize::from(lowered.site(ip).offset)]
+        let position @ Position { lowered, ip, .. } = self.position();
+        &position.function().bytecode()[usize::from(lowered.site(ip).offset)]
     }
 
     /// Charges for the running instruction.
     #[inline]
     pub(super) fn charge_instruction(&mut self, cost: u64) -> VmResult<()> {
-        if self.observer().is_none() {
-            return self.worker.meter.charge_execution(cost);
-        }
+        if self.observer().is_none() { self.worker.meter.charge_execution(cost) } else { self.charge_aloud(cost) }
+    }
+
+    #[cold]
+    fn charge_aloud(&mut self, cost: u64) -> VmResult<()> {
         let (instruction, (cost, result)) = (self.bytecode(), self.charge_observed(cost));
         self.observer().into_iter().for_each(|observer| observer.instruction(instruction, cost));
         result
@@ -97,6 +99,7 @@ impl<'b> Session<'_, 'b> {
                 Service::Depth if self.depth() > MAX_LOAD as usize => {
                     return Err(VmError::status(StatusCode::CALL_STACK_OVERFLOW));
                 }
+                Service::Restrict => self.restrict(ip.record(), fp)?,
                 Service::Linger => self.linger(fp.at(ip.b), fp.at(ip.c), ip.imm as usize),
                 Service::CheckUnique => self.worker.lingering.check_unique(ip.record(), false)?,
                 Service::NotePop => {

@@ -88,7 +88,7 @@ impl<'b> Session<'_, 'b> {
 
     #[inline(never)]
     fn count_entry(&mut self, callee: &Function, route: Route<'b>) -> VmResult<Option<ModuleId>> {
-        let (caller, module) = (self.position().lowered.function_of(0).module(), callee.module().id());
+        let (caller, module) = (self.position().function().module(), callee.module().id());
         if caller.id() == module && !matches!(route, Route::Closure) {
             return Ok(None);
         }
@@ -122,6 +122,7 @@ impl<'b> Session<'_, 'b> {
             *entries -= 1;
         }
         self.forget_lingering();
+        self.lift_restrictions();
     }
 
     /// Optimized code takes or releases the lock of the running function.

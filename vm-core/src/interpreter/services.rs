@@ -31,7 +31,7 @@ macro_rules! services {
 services! {
     Trap Abort AbortMessage Cast Negate EqualBytes Equal Copy CopyClosure Box Unpack VariantField VecPack VecUnpack CaptureDepth
     PackClosure Exists BorrowGlobal BorrowGlobalMut MoveFrom MoveTo Native Lock Unlock Safepoint Check Admit
-    Charge ChargeType ChargeTypesOnce GuardVariant UseMemory ReleaseMemory CorrectMemory ReleaseValue KeepMemory Height Depth
+    Charge ChargeType ChargeTypesOnce GuardVariant UseMemory ReleaseMemory CorrectMemory ReleaseValue KeepMemory Height Depth Restrict
     Linger NoteMove NotePop CheckUnique
 }
 

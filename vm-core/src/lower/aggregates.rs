@@ -82,7 +82,7 @@ impl<'a> Translator<'a, '_> {
             type_args.iter().chain(&fields).try_for_each(|ty| self.code.check_type(ty))?;
             fields.iter().for_each(|field| self.pay_for_type(field));
         }
-        let ty = self.instantiate(named).and_then(|ty| self.ty(&ty))?;
+        let ty = self.instantiate(named).and_then(|ty| self.completed(&ty))?;
         let fields = fields.iter().map(|field| self.ty(field)).collect::<VmResult<Vec<_>>>()?;
         variant(ty, tag)?
             .fields
@@ -210,7 +210,7 @@ impl<'a> Translator<'a, '_> {
             [&owner, &field].into_iter().for_each(|ty| self.pay_for_type(ty));
         }
         self.pay_base();
-        let (reference, owner, field) = (self.pop()?, self.ty(&owner)?, self.ty(&field)?);
+        let (reference, owner, field) = (self.pop()?, self.completed(&owner)?, self.ty(&field)?);
         let laid_out = |tag| variant(owner, tag)?.fields.get(index).ok_or_else(ill_typed);
         require_ordinary(&laid_out(first_tag)?.layout, field)?;
         if !owner.layout.is(reference.ty.layout) {

@@ -4,7 +4,8 @@
 //! and past half of that nothing is inlined. Past all of it, it starts again in precise mode, which lowers only the
 //! basic blocks that run.
 
-use crate::{VmError, VmResult};
+use crate::code::MOST_EAGER_BYTES;
+use crate::{VmError, VmErrorKind, VmResult};
 
 const PER_TRANSACTION: usize = 200_000;
 /// What the transactions on one worker share in a block, and what each gets once that is gone.
@@ -12,20 +13,22 @@ const PER_BLOCK: usize = 2_000_000;
 const LEAST: usize = 2_000;
 /// Precise code is lowered a function at a time for this share of the allowance.
 const WHOLE_SHARE: usize = 8;
-/// Layouts have no cheaper form, and stay until the code is dropped.
-const MOST_FIELDS: usize = 200_000;
+/// So many bytes of layouts count as one instruction.
+const BYTES_PER_UNIT: usize = 64;
+/// Lazy layouts have no cheaper form, and stay until the block ends.
+const MOST_LAZY_BYTES: usize = 160 << 20;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget {
     spent: usize,
-    fields: usize,
+    layout_bytes: usize,
     allowance: usize,
     left_in_block: usize,
 }
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { spent: 0, fields: 0, allowance: PER_TRANSACTION, left_in_block: PER_BLOCK }
+        Self { spent: 0, layout_bytes: 0, allowance: PER_TRANSACTION, left_in_block: PER_BLOCK }
     }
 }
 
@@ -33,7 +36,7 @@ impl Budget {
     #[inline]
     pub(crate) fn begin_transaction(&mut self) {
         self.left_in_block = self.left_in_block.saturating_sub(std::mem::take(&mut self.spent));
-        self.fields = 0;
+        self.layout_bytes = 0;
         self.allowance = self.left_in_block.clamp(LEAST, PER_TRANSACTION);
     }
 
@@ -46,9 +49,9 @@ impl Budget {
         self.spent += work;
     }
 
-    pub(super) fn lay_out(&mut self, fields: usize) {
-        self.fields += fields;
-        self.spent += 4 * fields;
+    pub(super) fn lay_out(&mut self, bytes: usize) {
+        self.layout_bytes += bytes;
+        self.spent += bytes / BYTES_PER_UNIT;
     }
 
     pub(super) fn allows_inlining(&self) -> bool {
@@ -60,10 +63,12 @@ impl Budget {
         self.spent + 4 * instructions < self.allowance / WHOLE_SHARE
     }
 
-    pub(super) fn check(&self, is_precise: bool) -> VmResult<()> {
-        match is_precise {
-            false if self.spent > self.allowance => Err(VmError::needs_precise()),
-            true if self.fields > MOST_FIELDS => Err(VmError::unsupported("a transaction whose types unfold too far")),
+    #[inline]
+    pub(super) fn check(&self, is_precise: bool, has_lazy_layouts: bool) -> VmResult<()> {
+        match (self.layout_bytes, has_lazy_layouts) {
+            (MOST_LAZY_BYTES.., _) => Err(VmError::unsupported(format!("types of over {} MB", MOST_LAZY_BYTES >> 20))),
+            (MOST_EAGER_BYTES.., false) => Err(VmErrorKind::NeedsLazyLayouts.into()),
+            _ if !is_precise && self.spent > self.allowance => Err(VmError::needs_precise()),
             _ => Ok(()),
         }
     }

@@ -29,8 +29,11 @@ impl<'a> Translator<'a, '_> {
         let (tables, blame) = (self.tables(), std::mem::replace(&mut self.blame, load_blame));
         let (handle, caller) = (&tables[handle], self.module().name());
         let name = tables.module_name_at(handle.module);
-        self.touch(&self.code.dependency(self.source, &name)?);
-        let module = self.code.module_for_cache(self.source, &name)?.ok_or_else(|| missing_module(&name))?;
+        let Some(module) = self.code.module_for_cache(self.source, &name)? else {
+            self.touch(&self.code.dependency(self.source, &name)?);
+            return Err(missing_module(&name));
+        };
+        self.touch(module.as_dependency());
         let decl = module.function_named(&tables[handle.name]).ok_or(StatusCode::FUNCTION_RESOLUTION_FAILURE)?;
         self.blame = blame;
         let is_friend = || module.compiled().friend_names().any(|friend| friend == *caller);
@@ -144,6 +147,7 @@ impl<'a> Translator<'a, '_> {
         if !callee.type_args().is_empty() {
             callee.params().iter().try_for_each(|ty| self.check_built(ty))?;
         }
+        callee.results().iter().try_for_each(|ty| self.lay_out(ty).map(drop))?;
         let (native, count) = (self.code.bind(self.source, callee)?, callee.params().len());
         match native.0 {
             NativeBody::Projection(cost) if !self.is_precise() => {

@@ -30,6 +30,7 @@ impl Translator<'_, '_> {
         type_args.iter().try_for_each(|ty| self.code.check_type(ty))?;
         let function = self.link(handle, &type_args, Blame::Instruction)?;
         self.check_closure_type(function.params(), function.results(), mask, !type_args.is_empty())?;
+        function.params().iter().chain(function.results()).try_for_each(|ty| self.lay_out(ty).map(drop))?;
         let (start, ports) = (self.pop_in_place(count)?, self.code.ports(self.source, function)?);
         let variant = monomove_memory::Variant::new(mask.captured(&ports.params).map(|port| port.layout.clone()));
         if variant.fields.iter().any(|field| field.layout.has_closures() || field.layout.depth() >= MAX_FAST_DEPTH) {
@@ -97,6 +98,7 @@ impl Translator<'_, '_> {
         closure = self.stack[closure].reads().start as usize;
         self.pop()?;
         let frame = self.pass_arguments(count)?;
+        results.iter().try_for_each(|ty| self.lay_out(ty).map(drop))?;
         let (params_at, results_at) = (self.code.place(self.source, params)?, self.code.place(self.source, results)?);
         let pending = std::mem::take(&mut self.pending);
         let (arguments_size, variety) = (params_at.last().map_or(0, |last| last.end()), self.variety);

@@ -6,7 +6,7 @@ use super::flow::Block;
 use super::metering::Paid;
 use super::operand::{Operand, Place, Source, overlap};
 use super::translator::{Step, Translator, ill_typed};
-use super::{Blame, Comparison, Op, Service};
+use super::{Blame, Comparison, Op, Service, Transfer};
 use crate::gas::Charge;
 use crate::{VmError, VmResult};
 use monomove_bytecode::Bytecode;
@@ -122,7 +122,11 @@ impl<'a> Translator<'a, '_> {
         is_reached
     }
 
-    pub(super) fn enter_block(&mut self, index: usize, is_loop_header: bool) {
+    fn label_of(&self, block: usize) -> usize {
+        self.body.first_label + block
+    }
+
+    fn enter_block(&mut self, index: usize, is_loop_header: bool) {
         let (block, label) = (&self.body.flow.blocks[index], self.label_of(index));
         self.place(label, is_loop_header);
         if self.is_precise() {
@@ -149,38 +153,14 @@ impl<'a> Translator<'a, '_> {
     }
 
     /// Precise code binds no locals, and has a safepoint after each allocation.
-    fn enter_precisely(&mut self, block: &Block) {
+    pub(super) fn enter_precisely(&mut self, block: &Block) {
         (self.body.valid, self.checked_height) = (block.available, 0);
         self.paid.truncate(self.body.paid_on_entry.unwrap_or(usize::MAX));
-        if !(block.uncertain & self.body.flow.lingering).is_empty() {
-            self.note_lingering(block.uncertain);
-        }
     }
 
     /// Lowers a block's instructions and the edges out of it.
-    pub(super) fn walk_block(&mut self, index: usize, may_repeat: bool) -> VmResult<()> {
-        let block = &self.body.flow.blocks[index];
-        self.tick();
-        for offset in block.code.clone() {
-            self.budget.spend(1);
-            self.check_work()?;
-            (self.body.offset, self.blame, self.callee) = (offset as u16, Blame::Instruction, 0);
-            let emitted = self.section.steps.len();
-            match self.instruction() {
-                Bytecode::Branch(_) => self.pay_base(),
-                Bytecode::BrTrue(_) => return self.branch(true, &block.successors),
-                Bytecode::BrFalse(_) => return self.branch(false, &block.successors),
-                Bytecode::Ret => return self.ret(),
-                Bytecode::Abort | Bytecode::AbortMsg => return self.abort(),
-                instruction => {
-                    if !self.lower_instruction(instruction)? {
-                        return Ok(());
-                    }
-                    self.after_instruction(emitted);
-                }
-            }
-        }
-        let next = *block.successors.first().ok_or_else(ill_typed)?;
+    fn walk_block(&mut self, index: usize, may_repeat: bool) -> VmResult<()> {
+        let Some(next) = self.walk_instructions(index)? else { return Ok(()) };
         if may_repeat && !self.is_precise() && self.body.flow.blocks[next].is_repeated {
             return self.walk_block(next, false);
         }
@@ -189,7 +169,34 @@ impl<'a> Translator<'a, '_> {
         Ok(())
     }
 
-    fn after_instruction(&mut self, emitted: usize) {
+    /// Lowers a block, but for an unconditional edge out of it. Returns where that leads.
+    pub(super) fn walk_instructions(&mut self, index: usize) -> VmResult<Option<usize>> {
+        let block = &self.body.flow.blocks[index];
+        self.tick();
+        for offset in block.code.clone() {
+            self.budget.spend(1);
+            self.check_work()?;
+            (self.body.offset, self.blame, self.callee) = (offset as u16, Blame::Instruction, 0);
+
+            match self.instruction() {
+                Bytecode::Branch(_) => self.pay_base(),
+                Bytecode::BrTrue(_) => return self.branch(true, &block.successors).map(|()| None),
+                Bytecode::BrFalse(_) => return self.branch(false, &block.successors).map(|()| None),
+                Bytecode::Ret => return self.ret().map(|()| None),
+                Bytecode::Abort | Bytecode::AbortMsg => return self.abort().map(|()| None),
+                instruction => {
+                    if !self.lower_instruction(instruction)? {
+                        return Ok(None);
+                    }
+                    self.after_instruction();
+                }
+            }
+        }
+        block.successors.first().copied().map(Some).ok_or_else(ill_typed)
+    }
+
+    #[inline]
+    fn after_instruction(&mut self) {
         if self.is_precise() {
             let first_lazy = self.stack.iter().rposition(Operand::is_home).map_or(0, |last_home| last_home + 1);
             (first_lazy..self.stack.len()).for_each(|index| self.settle(index));
@@ -198,9 +205,7 @@ impl<'a> Translator<'a, '_> {
                 self.service(Service::Height, self.stack.len() as u32, 0, 0, 0, 0);
             }
         }
-        let recent =
-            self.section.steps.iter().skip(emitted).rev().take_while(|step| step.op != Op::Service(Service::Safepoint));
-        if (self.is_precise() || self.variety.checked) && { recent }.any(|step| step.op.may_allocate()) {
+        if std::mem::take(&mut self.has_allocated) && (self.is_precise() || self.variety.checked) {
             self.service(Service::Safepoint, 0, 0, 0, 0, 0);
             self.attach_roots();
         }
@@ -240,6 +245,10 @@ impl<'a> Translator<'a, '_> {
         // The charge sees the condition at the top, so that a trace can tell whether the branch is taken.
         self.pay_base();
         let [mut if_true, mut if_false] = if when { [taken, next] } else { [next, taken] };
+        if self.is_piece {
+            self.emit(Op::Transfer(Transfer::Fork), condition.home, if_true as u32, if_false as u32, 0, 0);
+            return Ok(());
+        }
         if let Source::Const(word) = condition.source {
             let label = self.edge(if word != 0 { if_true } else { if_false });
             self.jump(label);

@@ -1,7 +1,7 @@
 //! From steps and labels to the instructions that run.
 
 use super::translator::{Step, Translator, ill_typed};
-use super::{BYTES_PER_LOAD, Lowered, Op, Root, Site, Width};
+use super::{BYTES_PER_LOAD, INSTRUCTION_BYTES, Lowered, Op, Width};
 use crate::VmResult;
 use crate::gas::Charge;
 use crate::interpreter::Instr;
@@ -47,24 +47,20 @@ impl Translator<'_, '_> {
         self.safepoints.reverse();
         self.safepoints.dedup_by_key(|(index, _)| *index);
         self.safepoints.reverse();
-        let roots: usize = self.root_sets.iter().map(|set| 16 + set.len() * size_of::<Root>()).sum();
-        let bytes = steps.len() * (size_of::<Instr>() + size_of::<Site>() + size_of::<Op>())
-            + roots
-            + self.record_bytes
-            + 2 * size_of::<Lowered>();
-
+        let bytes = steps.len() * INSTRUCTION_BYTES + self.roots.bytes() + self.record_bytes + 2 * size_of::<Lowered>();
         Ok(Lowered {
             code: steps.iter().enumerate().map(encode).collect(),
             need: if self.is_precise() { 0 } else { self.need.max(self.frame_size.div_ceil(BYTES_PER_LOAD)) },
             frame_size: self.frame_size,
+            holds_pieces: false,
             bytes,
             ops: steps.iter().map(|step| step.op).collect(),
             sites: steps.iter().map(|step| step.site).collect(),
-            scopes: self.scopes.into(),
-            root_sets: self.root_sets.into(),
+            scopes: self.scopes,
+            roots: self.roots,
             safepoints: self.safepoints.into(),
             modules: self.modules.into(),
-            _records: self.records.into(),
+            records: self.records,
         })
     }
 }

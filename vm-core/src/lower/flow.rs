@@ -1,6 +1,7 @@
 //! What the re-compiler must know of a body before it walks it. None of it depends on the type arguments.
 
-use monomove_bytecode::{Bytecode, SignatureToken};
+use crate::Function;
+use monomove_bytecode::{Bytecode, Operand, SignatureToken, Tables};
 use std::ops::{BitAnd, BitOr, Not, Range};
 
 /// A set of locals.
@@ -8,6 +9,12 @@ use std::ops::{BitAnd, BitOr, Not, Range};
 pub(crate) struct LocalSet([u128; 2]);
 
 impl LocalSet {
+    /// The locals before this one.
+    pub(crate) fn first(count: usize) -> Self {
+        let ones = |count: usize| u128::MAX.unbounded_shr(128 - count.min(128) as u32);
+        Self([ones(count), ones(count.saturating_sub(128))])
+    }
+
     pub(crate) fn contains(self, local: usize) -> bool {
         self.0[local / 128 % 2] >> (local % 128) & 1 != 0
     }
@@ -62,6 +69,8 @@ pub(crate) struct Block {
     pub(crate) is_cold: bool,
     /// It is a short test or return that optimized code repeats in place of a jump to it.
     pub(crate) is_repeated: bool,
+    /// Its precise code may differ from one list of type arguments to another.
+    pub(crate) is_generic: bool,
     /// The edges into it in optimized code.
     pub(crate) entries: u32,
     /// Whether it, or a later block, goes to it: in plain code, and in optimized code.
@@ -76,6 +85,8 @@ pub(crate) struct Block {
 #[derive(Debug, Default)]
 pub(crate) struct Flow {
     pub(crate) blocks: Vec<Block>,
+    /// The locals whose type has a type parameter in it.
+    pub(crate) generic: LocalSet,
     pub(crate) borrowed: LocalSet,
     pub(crate) mutably_borrowed: LocalSet,
     pub(crate) stored: LocalSet,
@@ -103,11 +114,36 @@ struct Effect {
     empties: LocalSet,
 }
 
+fn has_type_parameter(token: &SignatureToken) -> bool {
+    token.preorder().any(|part| matches!(part, SignatureToken::TypeParameter(_)))
+}
+
+/// Whether the instruction may bring a type that has a type parameter in it into its block.
+fn is_generic(instruction: &Bytecode, generic: LocalSet, tables: &Tables) -> bool {
+    use Operand as O;
+    match instruction.operand() {
+        O::Local(local) => generic.contains(local.into()),
+        O::Signature(types) => tables[types].iter().any(has_type_parameter),
+        O::None => *instruction == Bytecode::Ret,
+        O::Target(_) | O::Constant(_) | O::Function(_) => false,
+        O::Struct(_) | O::Field(_) | O::Variant(_) | O::VariantField(_) => false,
+        _ => true,
+    }
+}
+
 impl Flow {
-    pub(crate) fn of<'a>(code: &[Bytecode], params: usize, locals: impl Iterator<Item = &'a SignatureToken>) -> Self {
-        let references: LocalSet =
-            locals.enumerate().filter(|(_, token)| token.is_reference()).map(|(local, _)| local).collect();
-        let mut flow = Self { blocks: split(code), ..Self::default() };
+    pub(crate) fn of(function: &Function) -> Self {
+        let (code, params, tables) = (function.bytecode(), function.params().len(), function.module().compiled());
+        let (mut references, mut generic) = (LocalSet::default(), LocalSet::default());
+        for (local, token) in function.local_tokens().enumerate() {
+            references.set(local, token.is_reference());
+            generic.set(local, has_type_parameter(token));
+        }
+        let mut flow = Self { blocks: split(code), generic, ..Self::default() };
+        for block in &mut flow.blocks {
+            block.is_generic =
+                code[block.code.clone()].iter().any(|instruction| is_generic(instruction, generic, tables));
+        }
         flow.find_edges(code);
         let effects: Vec<Effect> = (0..flow.blocks.len()).map(|block| flow.scan(code, block, references)).collect();
         flow.find_available(&effects, params);
@@ -194,7 +230,7 @@ impl Flow {
     fn find_available(&mut self, effects: &[Effect], params: usize) {
         // For each block: the locals that are there on every path, and on any.
         let mut states = vec![(!LocalSet::default(), LocalSet::default()); self.blocks.len()];
-        states.iter_mut().take(1).for_each(|entry| *entry = ((0..params).collect(), (0..params).collect()));
+        states.iter_mut().take(1).for_each(|entry| *entry = (LocalSet::first(params), LocalSet::first(params)));
         let mut changed = true;
         while std::mem::take(&mut changed) {
             for (index, block) in self.blocks.iter().enumerate().filter(|(_, block)| block.reachable) {

@@ -1,7 +1,6 @@
 //! Lowered code as text.
 
-use super::translator::{self, Extent};
-use super::{Metering, Op, Variety};
+use super::{Budget, Metering, Op, Variety, translator};
 use crate::gas::Charge;
 use crate::{Code, Function, ModuleSource, VmResult};
 use monomove_bytecode::CodeOffset;
@@ -29,8 +28,7 @@ impl Code {
             return Ok(Vec::new());
         }
         let variety = Variety { metering: if precise { Metering::Precise } else { Metering::Summed }, checked: false };
-        let (mut budget, mut frame) = Default::default();
-        let lowered = &translator::lower((self, source), function, (variety, Extent::Whole), &mut budget, &mut frame)?;
+        let lowered = &translator::lower((self, source), function, variety, &mut Budget::default())?;
         let list = |index: usize| {
             let (op, instr, site) = (lowered.ops[index], &lowered.code[index], &lowered.sites[index]);
             let (gas, small) =

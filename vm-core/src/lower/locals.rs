@@ -1,17 +1,62 @@
 //! Frames and locals. A local that is never borrowed may stand for another value instead of holding a copy.
 
+use super::flow::{Flow, LocalSet};
 use super::operand::{Operand, Place, Source, overlap};
 use super::translator::{Translator, Ty, address_of, ill_typed};
 use super::{Blame, NO_SLOT, Op, Root, Service, Width};
 use crate::code::get_or_try_init;
-use crate::{Type, VmError, VmResult};
-use monomove_memory::{Layout, WORD};
+use crate::{Function, Type, VmResult};
+use monomove_memory::{Layout, MAX_SIZE, WORD};
 
 /// What a [`Ty`] borrows.
 pub(crate) struct LocalType {
     ty: Type,
     layout: Layout,
     is_reference: bool,
+}
+
+impl LocalType {
+    fn borrowed(&self) -> Ty<'_> {
+        Ty { ty: &self.ty, layout: &self.layout, is_reference: self.is_reference }
+    }
+}
+
+/// How a frame is laid out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Spacing {
+    /// Without gaps.
+    Packed,
+    /// With room in each generic local for any type, so that every instantiation has the same slots.
+    Uniform,
+}
+
+impl Spacing {
+    fn is_open(self, flow: &Flow, index: usize, ty: Ty<'_>) -> bool {
+        self == Self::Uniform && flow.generic.contains(index) && !ty.is_reference
+    }
+
+    fn room(self, flow: &Flow, index: usize, ty: Ty<'_>) -> u32 {
+        if self.is_open(flow, index, ty) { MAX_SIZE } else { ty.size() }
+    }
+
+    /// Whether precise code keeps a flag that says if the local holds a value.
+    fn has_flag(self, flow: &Flow, index: usize, ty: Ty<'_>) -> bool {
+        flow.uncertain.contains(index)
+            && (ty.is_reference || !ty.layout.is_primitive() || self.is_open(flow, index, ty))
+    }
+}
+
+/// The roots among the locals of a frame of precise code, as [`Translator::lay_out_frame`] has placed them.
+pub(super) fn precise_roots(function: &Function, spacing: Spacing, valid: LocalSet) -> impl Iterator<Item = Root> {
+    let (types, flow) = (function.local_types.get().into_iter().flatten(), function.flow());
+    let types = types.map(LocalType::borrowed).enumerate();
+    let (mut slot, mut next_flag) = (0, types.clone().map(|(index, ty)| spacing.room(flow, index, ty)).sum::<u32>());
+    types.filter_map(move |(index, ty)| {
+        let flag = spacing.has_flag(flow, index, ty).then_some(next_flag);
+        let local = Local { flag, ..Local::new(ty, slot) };
+        (slot, next_flag) = (slot + spacing.room(flow, index, ty), flag.map_or(next_flag, |flag| flag + WORD));
+        local.root(valid.contains(index))
+    })
 }
 
 #[derive(Clone, Copy)]
@@ -27,7 +72,11 @@ pub(super) struct Local<'a> {
     flag: Option<u32>,
 }
 
-impl Local<'_> {
+impl<'a> Local<'a> {
+    fn new(ty: Ty<'a>, slot: u32) -> Self {
+        Self { ty, slot, binding: None, is_permanent: false, was_read: false, flag: None }
+    }
+
     pub(super) fn slots(&self) -> std::ops::Range<u32> {
         self.slot..self.slot + self.ty.size()
     }
@@ -51,9 +100,7 @@ impl<'a> Translator<'a, '_> {
                 self.code.limits().check_totals(ty.nodes(), ty.depth())?;
             }
         }
-        if function.module().handle(function.decl()).access_specifiers.is_some() && !function.module().is_script() {
-            return Err(VmError::unsupported(format!("the access specifiers of {function}")));
-        }
+        self.restrict_access()?;
         if self.is_precise() {
             self.blame = Blame::Caller;
             self.service(Service::Depth, 0, 0, 0, 0, 0);
@@ -77,27 +124,18 @@ impl<'a> Translator<'a, '_> {
         let (function, flow, types) = (self.body.function, self.body.flow, self.local_types()?);
         self.budget.spend(types.len() / 16);
         self.top = self.body.base;
-        for LocalType { ty, layout, is_reference } in types {
-            let ty = self.usable(Ty { ty, layout, is_reference: *is_reference })?;
-            self.locals.push(Local {
-                ty,
-                slot: self.top,
-                binding: None,
-                is_permanent: false,
-                was_read: false,
-                flag: None,
-            });
-            self.top += ty.size();
+        let (first, spacing) = (self.body.first_local, self.spacing());
+        for (index, local) in types.iter().enumerate() {
+            let ty = self.usable(local.borrowed())?;
+            self.locals.push(Local::new(ty, self.top));
+            self.top += spacing.room(flow, index, ty);
         }
-        let first = self.body.first_local;
-        let needs_flag = |this: &Self, index: usize| {
-            let ty = this.locals[first + index].ty;
-            let matters = if this.is_precise() {
-                !ty.layout.is_primitive() || ty.is_reference
-            } else {
-                ty.has_buffers() && flow.escaping.contains(index)
-            };
-            matters && flow.uncertain.contains(index)
+        if spacing == Spacing::Uniform {
+            self.spread_parameters();
+        }
+        let needs_flag = |this: &Self, index: usize| match this.locals[first + index].ty {
+            ty if this.is_precise() => spacing.has_flag(flow, index, ty),
+            ty => ty.has_buffers() && flow.escaping.contains(index) && flow.uncertain.contains(index),
         };
         for (index, argument) in arguments.unwrap_or_default().iter().enumerate().rev() {
             let changes =
@@ -124,7 +162,25 @@ impl<'a> Translator<'a, '_> {
             }
         }
         self.reserve(self.top);
+        if self.is_precise() && !flow.lingering.is_empty() {
+            self.watch_lingering();
+        }
         Ok(())
+    }
+
+    pub(super) fn spacing(&self) -> Spacing {
+        if self.is_piece { Spacing::Uniform } else { Spacing::Packed }
+    }
+
+    /// A caller leaves no gaps between its arguments.
+    fn spread_parameters(&mut self) {
+        let count = self.body.function.params().len();
+        let mut given: u32 = self.locals[..count].iter().map(|local| local.ty.size()).sum();
+        for index in (0..count).rev() {
+            let Local { ty, slot, .. } = self.locals[index];
+            given -= ty.size();
+            self.deliver(Operand::new(Source::Slot(given), ty, given), slot);
+        }
     }
 
     fn set_flag(&mut self, local: usize, has_value: bool) {
@@ -242,11 +298,11 @@ impl<'a> Translator<'a, '_> {
         }
     }
 
-    /// Notes the references that the verifier has released at this block, but that AptosVM may still count.
-    pub(super) fn note_lingering(&mut self, uncertain: super::flow::LocalSet) {
+    /// Notes the references that the verifier releases somewhere, while AptosVM may still count them.
+    fn watch_lingering(&mut self) {
         let locals = self.locals[self.body.first_local..].to_vec();
         for (index, local) in locals.into_iter().enumerate() {
-            if local.ty.is_reference && uncertain.contains(index) {
+            if self.body.flow.lingering.contains(index) {
                 self.service(
                     Service::Linger,
                     0,

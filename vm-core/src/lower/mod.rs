@@ -4,6 +4,7 @@
 //! a local, a reference plus an offset) until an instruction needs it in a slot, which is how copies, borrows and
 //! inlined calls vanish. The precise lowering is the same pass with all of that switched off.
 
+mod access;
 mod aggregates;
 mod arithmetic;
 mod budget;
@@ -21,6 +22,7 @@ mod op;
 mod operand;
 mod pieces;
 mod references;
+mod roots;
 mod translator;
 mod vectors;
 
@@ -29,8 +31,8 @@ pub(crate) use flow::Flow;
 pub use listing::ListedInstruction;
 pub(crate) use locals::LocalType;
 pub(crate) use op::*;
-pub(crate) use pieces::{LaidOut, Pieces};
-pub(crate) use translator::Extent;
+pub(crate) use pieces::{Part, Pieces, Workbench};
+use roots::{Root, Roots};
 
 use crate::code::{ModuleId, get_or_try_init};
 use crate::gas::Charge;
@@ -93,7 +95,7 @@ pub(crate) struct Site {
     /// The address of the [`Function`] that it calls, or zero.
     pub(crate) callee: usize,
     pub(crate) scope: u32,
-    /// In [`Lowered::root_sets`]: what is alive during a call, or at a safepoint.
+    /// In [`Lowered::roots`]: what is alive during a call, or at a safepoint.
     pub(crate) roots: u32,
     pub(crate) offset: u16,
     pub(crate) blame: Blame,
@@ -107,34 +109,31 @@ pub(crate) struct Scope {
     pub(crate) parent: Option<u32>,
 }
 
-/// A slot that the collector must know of.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Root {
-    pub(crate) slot: u32,
-    /// The address of the value's layout, or `None` for a reference.
-    pub(crate) layout: Option<usize>,
-    /// A slot that says whether the value is there, where paths that differ in that have merged.
-    pub(crate) flag: Option<u32>,
-}
-
-/// A function's instructions and side tables. The addresses in them are of things that its tier keeps, or `records`.
+/// The instructions and side tables of a function, or of many [`Pieces`]. The addresses in them are of things that a
+/// tier keeps, or `records`.
+#[derive(Default)]
 pub(crate) struct Lowered {
-    pub(crate) code: Box<[Instr]>,
+    pub(crate) code: Vec<Instr>,
     /// The most that it adds to the call depth, the operand stack and the stack's size, as one conservative number.
     pub(crate) need: u32,
     pub(crate) frame_size: u32,
+    /// If so, a scope may name another instantiation of the function that runs.
+    pub(crate) holds_pieces: bool,
     /// About how much memory it holds.
     bytes: usize,
-    pub(crate) ops: Box<[Op]>,
-    pub(crate) sites: Box<[Site]>,
-    pub(crate) scopes: Box<[Scope]>,
-    pub(crate) root_sets: Box<[Box<[Root]>]>,
+    pub(crate) ops: Vec<Op>,
+    pub(crate) sites: Vec<Site>,
+    pub(crate) scopes: Vec<Scope>,
+    pub(crate) roots: Roots,
     /// The entry and the loop headers: an instruction's index and what is alive before it, in order.
     pub(crate) safepoints: Box<[(u32, u32)]>,
     /// Its own module, and those of the inlined bodies.
     pub(crate) modules: Box<[ModuleId]>,
-    _records: Box<[Box<dyn Any + Send + Sync>]>,
+    records: Vec<Box<dyn Any + Send + Sync>>,
 }
+
+/// The memory that one instruction takes.
+const INSTRUCTION_BYTES: usize = size_of::<Instr>() + size_of::<Site>() + size_of::<Op>();
 
 /// The limit on call depth, and on operands.
 pub(crate) const MAX_LOAD: u32 = 1024;
@@ -154,13 +153,12 @@ impl Code {
         let cached = &function.lowered[variety.index()];
         if variety.metering == Metering::Precise
             && cached.get().is_none()
-            && !budget.allows_whole(function.bytecode().len())
+            && (self.has_lazy_layouts() || !budget.allows_whole(function.bytecode().len()))
         {
             return Ok(None);
         }
         let lowered = get_or_try_init(cached, || {
-            let lowered =
-                translator::lower((self, source), function, (variety, Extent::Whole), budget, &mut LaidOut::default())?;
+            let lowered = translator::lower((self, source), function, variety, budget)?;
             self.tier(function.is_framework()).add_bytes(lowered.bytes);
             Ok(lowered)
         });

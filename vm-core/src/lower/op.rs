@@ -267,7 +267,9 @@ pub(crate) enum Service {
     Height,
     /// Fails if there are too many frames.
     Depth,
-    /// Notes that the reference in `b` lingers, if the flag `c` is set. The immediate is its referent's layout.
+    /// Holds the running call to the access clauses that the immediate points to.
+    Restrict,
+    /// Notes that the reference in `b` may linger while the flag `c` is set. The immediate is its referent's layout.
     Linger,
     /// Comes before the value at `b` is moved. The immediate is its layout.
     NoteMove,
@@ -288,6 +290,8 @@ pub(crate) enum Transfer {
     Closure,
     /// The running function's basic block `b`, which is lowered apart.
     Piece,
+    /// The same for block `b` if `a` is true, and otherwise for block `c`.
+    Fork,
 }
 
 /// Stands for no slot.
@@ -326,6 +330,7 @@ impl Op {
         matches!(self, Self::Jump | Self::Branch { .. } | Self::BranchTag { .. })
     }
 
+    #[inline]
     pub(crate) fn may_allocate(self) -> bool {
         use Service as S;
         matches!(

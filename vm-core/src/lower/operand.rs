@@ -94,6 +94,7 @@ impl<'a> Translator<'a, '_> {
 
     /// Pushes an operand, which gets the next home.
     pub(super) fn push(&mut self, operand: Operand<'a>) {
+        self.chained.truncate(self.stack.len());
         self.stack.push(Operand { home: self.top, ..operand });
         self.top += operand.ty.size();
         self.reserve(self.top);
@@ -215,6 +216,10 @@ impl<'a> Translator<'a, '_> {
 
     /// Gives each operand and local that `is_affected` its own copy of its value.
     fn spill(&mut self, is_affected: impl Fn(&Operand<'a>) -> bool) {
+        if self.is_precise() {
+            // Each has that already.
+            return;
+        }
         self.budget.spend((self.stack.len() + self.locals.len()) / 32);
         for index in 0..self.stack.len() {
             if !self.stack[index].is_home() && is_affected(&self.stack[index]) {
@@ -223,8 +228,7 @@ impl<'a> Translator<'a, '_> {
                 self.settle(index);
             }
         }
-        let bindable = if self.is_precise() { 0 } else { self.locals.len() };
-        for index in self.body.first_local..bindable {
+        for index in self.body.first_local..self.locals.len() {
             if self.locals[index].binding.as_ref().is_some_and(&is_affected) {
                 self.unbind(index);
             }
@@ -255,28 +259,5 @@ impl<'a> Translator<'a, '_> {
             self.service(Service::Check, place.direct.into(), place.slot, place.offset, for_writing.into(), layout);
         }
         Ok(place)
-    }
-
-    /// Lists what the collector must know of at this point, and returns the list's number.
-    pub(super) fn root_set(&mut self) -> u32 {
-        let mut roots: Vec<Root> = self.stack.iter().filter_map(Operand::root).collect();
-        for body in self.outer.iter().chain([&self.body]) {
-            let locals = self.locals[body.first_local..].iter().take(body.function.decl().locals);
-            roots.extend(locals.enumerate().filter_map(|(index, local)| local.root(body.valid.contains(index))));
-        }
-        roots.sort_unstable();
-        roots.dedup();
-        self.budget.spend((self.stack.len() + self.locals.len()) / 32);
-        if self.root_sets.last().is_none_or(|last| **last != *roots) {
-            self.budget.spend(roots.len() / 2);
-            self.root_sets.push(roots.into());
-        }
-        self.root_sets.len() as u32 - 1
-    }
-
-    /// Gives the newest instruction the roots of this point.
-    pub(super) fn attach_roots(&mut self) {
-        let roots = self.root_set();
-        self.section.steps.iter_mut().rev().take(1).for_each(|step| step.site.roots = roots);
     }
 }

@@ -4,8 +4,8 @@ use super::control::Label;
 use super::flow::{Flow, LocalSet};
 use super::locals::Local;
 use super::operand::Operand;
-use super::pieces::LaidOut;
-use super::{Blame, Budget, Lowered, Metering, Op, Root, Scope, Service, Site, Variety};
+use super::roots::Roots;
+use super::{Blame, Budget, Lowered, Metering, Op, Scope, Service, Site, Variety};
 use crate::gas::Charge;
 use crate::interpreter::MAX_FAST_DEPTH;
 use crate::{Code, Function, Module, ModuleSource, Type, TypeKind, VmError, VmErrorKind, VmResult};
@@ -15,15 +15,6 @@ use std::any::Any;
 
 /// The work of a lowering that has no instructions.
 const SET_UP: usize = 32;
-
-/// How much of a function a lowering covers.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Extent {
-    Whole,
-    /// Making its frame. Its basic blocks are lowered apart, as they are reached.
-    Frame,
-    Block(usize),
-}
 
 /// A type as the re-compiler needs it. For a reference, the type and layout are those of what it refers to.
 #[derive(Clone, Copy)]
@@ -77,6 +68,7 @@ pub(super) struct Section {
 /// The body that is being walked: the function's own, or an inlined one.
 pub(super) struct Body<'a> {
     pub(super) function: &'a Function,
+    pub(super) code: &'a [Bytecode],
     pub(super) flow: &'a Flow,
     pub(super) scope: u32,
     /// Where its frame starts, and so where its results go.
@@ -99,7 +91,8 @@ pub(super) struct Translator<'a, 'r> {
     pub(super) source: &'r dyn ModuleSource,
     pub(super) variety: Variety,
     pub(super) budget: &'r mut Budget,
-    pub(super) extent: Extent,
+    /// It covers only code that is certain to run.
+    pub(super) is_piece: bool,
     pub(super) body: Body<'a>,
     /// The bodies that the present one is inlined into, outermost first.
     pub(super) outer: Vec<Body<'a>>,
@@ -118,13 +111,17 @@ pub(super) struct Translator<'a, 'r> {
     pub(super) callee: usize,
     /// The operands for which the precise lowering has checked that there is room.
     pub(super) checked_height: usize,
+    /// Since the last bytecode instruction.
+    pub(super) has_allocated: bool,
     /// How much bytecode was inlined.
     pub(super) inlined: usize,
     pub(super) frame_size: u32,
     pub(super) need: u32,
     pub(super) scopes: Vec<Scope>,
     pub(super) modules: Vec<crate::code::ModuleId>,
-    pub(super) root_sets: Vec<Box<[Root]>>,
+    pub(super) roots: Roots,
+    /// In precise code, the last link of the roots among the operands up to each of the lowest ones.
+    pub(super) chained: Vec<Option<u32>>,
     pub(super) safepoints: Vec<(u32, u32)>,
     pub(super) records: Vec<Box<dyn Any + Send + Sync>>,
     pub(super) record_bytes: usize,
@@ -143,14 +140,11 @@ pub(super) fn ill_typed() -> VmError {
 
 impl<'a> Body<'a> {
     pub(super) fn new(function: &'a Function, scope: u32, base: u32, first_local: usize) -> Self {
-        let flow = function
-            .decl()
-            .flow
-            .get_or_init(|| Flow::of(function.bytecode(), function.params().len(), function.local_tokens()));
-        let valid = (0..function.params().len()).collect();
+        let valid = LocalSet::first(function.params().len());
         Self {
             function,
-            flow,
+            code: function.bytecode(),
+            flow: function.flow(),
             scope,
             base,
             first_local,
@@ -164,53 +158,63 @@ impl<'a> Body<'a> {
     }
 }
 
-/// `frame` carries a function's locals from one of its pieces to the next.
-pub(super) fn lower<'a>(
-    (code, source): (&'a Code, &dyn ModuleSource),
-    function: &'a Function,
-    (variety, extent): (Variety, Extent),
+/// Lowers a whole function.
+pub(super) fn lower(
+    (code, source): (&Code, &dyn ModuleSource),
+    function: &Function,
+    variety: Variety,
     budget: &mut Budget,
-    frame: &mut LaidOut<'a>,
 ) -> VmResult<Box<Lowered>> {
-    let mut translator = Translator {
-        code,
-        source,
-        variety,
-        budget,
-        extent,
-        body: Body::new(function, 0, 0, 0),
-        outer: Vec::new(),
-        locals: Vec::new(),
-        stack: Vec::new(),
-        top: 0,
-        section: Section::default(),
-        other_section: Section { is_cold: true, ..Section::default() },
-        labels: Vec::new(),
-        pending: Charge::default(),
-        paid: Vec::new(),
-        blame: Blame::Frame,
-        callee: 0,
-        checked_height: 0,
-        inlined: 0,
-        frame_size: 0,
-        need: 1,
-        scopes: vec![Scope { function: address_of(function) as usize, parent: None }],
-        modules: vec![function.module().id()],
-        root_sets: vec![Box::default()],
-        safepoints: Vec::new(),
-        records: Vec::new(),
-        record_bytes: 0,
-    };
-    translator.budget.spend(SET_UP);
-    match extent {
-        Extent::Whole => translator.walk_body(None)?,
-        Extent::Frame => translator.walk_frame()?,
-        Extent::Block(block) => translator.walk_piece(block, frame)?,
-    }
+    let mut translator = Translator::new((code, source), function, variety, budget);
+    translator.scopes.push(Scope { function: address_of(function) as usize, parent: None });
+    translator.modules.push(function.module().id());
+    translator.walk_body(None)?;
     translator.finish().map(Box::new)
 }
 
-impl<'a> Translator<'a, '_> {
+impl<'a, 'r> Translator<'a, 'r> {
+    /// It allocates nothing.
+    #[inline]
+    pub(super) fn new(
+        (code, source): (&'a Code, &'r dyn ModuleSource),
+        function: &'a Function,
+        variety: Variety,
+        budget: &'r mut Budget,
+    ) -> Self {
+        budget.spend(SET_UP);
+        Self {
+            code,
+            source,
+            variety,
+            budget,
+            is_piece: false,
+            body: Body::new(function, 0, 0, 0),
+            outer: Vec::new(),
+            locals: Vec::new(),
+            stack: Vec::new(),
+            top: 0,
+            section: Section::default(),
+            other_section: Section { is_cold: true, ..Section::default() },
+            labels: Vec::new(),
+            pending: Charge::default(),
+            paid: Vec::new(),
+            blame: Blame::Frame,
+            callee: 0,
+            checked_height: 0,
+            has_allocated: false,
+            inlined: 0,
+            frame_size: 0,
+            need: 1,
+            scopes: Vec::new(),
+            modules: Vec::new(),
+            roots: Roots::default(),
+            chained: Vec::new(),
+            safepoints: Vec::new(),
+            records: Vec::new(),
+            record_bytes: 0,
+        }
+    }
+
     pub(super) fn is_precise(&self) -> bool {
         self.variety.metering == Metering::Precise
     }
@@ -228,7 +232,7 @@ impl<'a> Translator<'a, '_> {
     }
 
     pub(super) fn instruction(&self) -> &'a Bytecode {
-        &self.body.function.bytecode()[usize::from(self.body.offset)]
+        &self.body.code[usize::from(self.body.offset)]
     }
 
     /// Whether AptosVM builds the type of each operand of this body, and so checks it against the limits.
@@ -237,7 +241,7 @@ impl<'a> Translator<'a, '_> {
     }
 
     pub(super) fn check_work(&self) -> VmResult<()> {
-        self.budget.check(self.is_precise())
+        self.budget.check(self.is_precise(), self.code.has_lazy_layouts())
     }
 
     pub(super) fn resolve(&self, token: &SignatureToken) -> VmResult<Type> {
@@ -245,12 +249,27 @@ impl<'a> Translator<'a, '_> {
     }
 
     pub(super) fn ty(&mut self, ty: &Type) -> VmResult<Ty<'a>> {
-        let (value, is_reference) = (self.code.intern(ty.dereferenced().kind()), ty.referent().is_some());
-        let mut fields = 0;
-        let layout = self.code.layout_counting(self.source, value, &mut fields);
+        let (value, layout) = self.lay_out(ty)?;
+        self.usable(Ty { ty: value, layout, is_reference: ty.referent().is_some() })
+    }
+
+    /// Lays out a type, or what it refers to, at the budget's expense.
+    pub(super) fn lay_out(&mut self, ty: &Type) -> VmResult<&'a (Type, Layout)> {
+        let mut bytes = 0;
+        let laid_out = self.code.laid_out(self.source, ty.dereferenced(), &mut bytes);
         self.budget.spend(ty.nodes() as usize / 4);
-        self.budget.lay_out(fields);
-        self.usable(Ty { ty: value, layout: layout?, is_reference })
+        self.budget.lay_out(bytes);
+        if bytes == 0 { laid_out } else { self.check_work().and(laid_out) }
+    }
+
+    /// A struct or enum whose fields are about to be touched.
+    pub(super) fn completed(&mut self, ty: &Type) -> VmResult<Ty<'a>> {
+        let (owner, mut bytes) = (self.ty(ty)?, 0);
+        if owner.layout.is_pending() {
+            self.code.complete(self.source, ty, &mut bytes)?;
+            self.budget.lay_out(bytes);
+        }
+        Ok(owner)
     }
 
     /// Optimized code skips the walks that would find a value too deep, so it leaves deep types to precise code.
@@ -259,9 +278,14 @@ impl<'a> Translator<'a, '_> {
     }
 
     pub(super) fn simple(&mut self, kind: TypeKind) -> VmResult<Ty<'a>> {
-        self.ty(self.code.intern(&kind))
+        let (ty, layout) = match self.code.primitive(&kind) {
+            Some(known) => known,
+            None => return self.ty(self.code.intern(&kind)),
+        };
+        Ok(Ty { ty, layout, is_reference: false })
     }
 
+    #[inline(always)]
     pub(super) fn emit(&mut self, op: Op, a: u32, b: u32, c: u32, d: u32, imm: u64) {
         let site = Site {
             pending: self.pending,
@@ -272,9 +296,11 @@ impl<'a> Translator<'a, '_> {
             blame: self.blame,
         };
         self.section.steps.push(Step { op, a, b, c, d, imm, result: None, site });
+        self.has_allocated |= op.may_allocate();
         self.budget.spend(1);
     }
 
+    #[inline]
     pub(super) fn service(&mut self, service: Service, a: u32, b: u32, c: u32, d: u32, imm: u64) {
         self.emit(Op::Service(service), a, b, c, d, imm);
     }

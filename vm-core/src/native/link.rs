@@ -192,6 +192,7 @@ impl Code {
             let module = function.module().name();
             let binder = self.config.natives.binder(module.address, &module.name, &function.decl().name);
             let binder = binder.ok_or(StatusCode::MISSING_DEPENDENCY)?;
+            self.complete_results(source, function)?;
             binder(&Link { code: self, source, function, ports: self.ports(source, function)? })
         })
     }

@@ -13,7 +13,7 @@ pub(crate) use worker::WorkerState;
 pub use worker::{Mode, Options, Worker};
 
 use crate::interpreter::Registers;
-use crate::lower::{LaidOut, Metering, Variety};
+use crate::lower::{Metering, Variety, Workbench};
 use crate::{Code, Extensions, Host, Meter, Observer};
 use monomove_memory::Heap;
 use std::cell::UnsafeCell;
@@ -27,7 +27,8 @@ pub struct Session<'s, 'b> {
     pub(crate) worker: &'s mut WorkerState,
     pub(crate) code: &'b Code,
     pub(crate) host: &'s mut dyn Host<'b>,
-    pub(crate) laid_out: LaidOut<'b>,
+    /// Made when the first piece is lowered.
+    pub(crate) workbench: Option<Box<Workbench<'b>>>,
     observer: Option<&'s mut dyn Observer>,
     metered: bool,
 }
@@ -43,16 +44,7 @@ impl<'s, 'b> Session<'s, 'b> {
     ) -> Self {
         let (heap, worker) = worker.begin_session();
         std::mem::swap(&mut worker.meter, &mut worker.idle_meter);
-        Self {
-            registers: Registers::default(),
-            heap,
-            worker,
-            code,
-            host,
-            laid_out: LaidOut::default(),
-            observer,
-            metered: false,
-        }
+        Self { registers: Registers::default(), heap, worker, code, host, workbench: None, observer, metered: false }
     }
 
     /// Turns charging on or off. Modules count as loaded either way.

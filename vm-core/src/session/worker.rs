@@ -5,7 +5,7 @@ use super::{
     globals::Globals,
 };
 use crate::code::Dependency;
-use crate::interpreter::{Checker, Reentrancy, Stack, Watch};
+use crate::interpreter::{Checker, Reentrancy, Restriction, Stack, Watch};
 use crate::lower::{Budget, Pieces};
 use crate::{Extensions, GasLimits, Meter};
 use monomove_bytecode::ModuleName;
@@ -90,6 +90,7 @@ pub(crate) struct WorkerState {
     pub(crate) collect_at: usize,
     pub(crate) stack: Stack,
     pub(crate) reentrancy: Reentrancy,
+    pub(crate) restrictions: Vec<Restriction>,
     pub(crate) checker: Checker,
     pub(crate) lingering: Watch,
     pub(crate) globals: Globals,
