@@ -1,7 +1,7 @@
 //! A block of the node's, as the switch wants to see it.
 
 use crate::{
-    NodeExecutor, outputs,
+    executor::Engine, outputs,
     state::{self, NodeState, Noting},
     transactions, transcode,
 };
@@ -31,7 +31,8 @@ pub(crate) type Output = (Vec<TransactionOutput>, Option<SignatureVerifiedTransa
 const MIN_BATCH: usize = 128;
 
 pub(crate) struct NodeBlock<'a, V, S> {
-    pub(crate) executor: &'a NodeExecutor<V>,
+    pub(crate) reference: &'a V,
+pub(crate) engine: &'a Engine,
     pub(crate) transactions: &'a Transactions,
     pub(crate) state: NodeState<'a, S>,
     pub(crate) limits: BlockExecutorConfigFromOnchain,
@@ -40,19 +41,12 @@ pub(crate) struct NodeBlock<'a, V, S> {
     pub(crate) auxiliary: OnceLock<Vec<ledger::AuxiliaryInfo>>,
 }
 
-impl<V, S> NodeBlock<'_, V, S> {
-    fn converts_in_parallel(&self) -> bool {
-        self.executor.threads > 1 && self.transactions.num_txns() >= 2 * MIN_BATCH
-    }
-}
-
 impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> {
     type Error = VMStatus;
     type Output = Output;
 
     fn run_reference(&self) -> Result<Output, VMStatus> {
-        self.executor
-            .reference
+        self.reference
             .execute_block(self.transactions, self.state.view, self.limits, self.slice)
             .map(BlockOutput::into_inner)
     }
@@ -66,7 +60,7 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
 
     fn transactions(&self) -> Result<Vec<CheckedTransaction>, Error> {
         let all = self.transactions.get_txns();
-        if self.converts_in_parallel() {
+        if self.engine.threads > 1 && all.len() >= 2 * MIN_BATCH {
             return all.par_iter().with_min_len(MIN_BATCH).map(transactions::convert).collect();
         }
         all.iter().map(transactions::convert).collect()
@@ -93,27 +87,17 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
         config
     }
 
-    fn adopt(&self, output: monomove::BlockOutput) -> Result<Output, Error> {
-        let keys = self.state.keys;
-        let convert = |output| outputs::convert(output, &self.state);
-        let outputs = if self.converts_in_parallel() {
-            output.outputs.into_par_iter().with_min_len(MIN_BATCH).map(convert).collect::<Result<_, _>>()
-        } else {
-            output.outputs.into_iter().map(convert).collect()
-        };
-        let epilogue =
-            output.epilogue.map(|epilogue| outputs::epilogue(&epilogue, &output.hot_keys, keys)).transpose()?;
-        Ok((outputs?, epilogue.map(SignatureVerifiedTransaction::Valid)))
-    }
-
     fn describe(&self, (outputs, epilogue): &Output) -> Result<Outcome, Error> {
         let epilogue = epilogue.as_ref().map(|epilogue| transcode(epilogue.borrow_into_inner())).transpose()?;
         Ok(Outcome::new(transcode(outputs)?, epilogue))
     }
 
     fn run_monomove(&self, executor: &mut Executor) -> Result<Output, Error> {
-        let Some(scheduler) = &self.executor.node_scheduler else {
-            return self.adopt(executor.execute_block(&self.transactions()?, self.state(), &self.config())?);
+        let Some(scheduler) = &self.engine.node_scheduler else {
+            let convert = |output| outputs::convert(output, &self.state);
+            let block = executor.execute_block_as(&self.transactions()?, self.state(), &self.config(), convert)?;
+            let epilogue = block.epilogue.map(|ours| outputs::epilogue(&ours, &block.hot_keys, self.state.keys));
+            return Ok((block.outputs, epilogue.transpose()?.map(SignatureVerifiedTransaction::Valid)));
         };
         let (outputs, epilogue) = scheduler.execute(self.transactions, self.state.view, self.limits, self.slice)?;
         for (key, _) in outputs.iter().flat_map(|output| output.write_set().write_op_iter()) {

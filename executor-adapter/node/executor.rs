@@ -21,6 +21,7 @@ use aptos_vm::{
     sharded_block_executor::{ShardedBlockExecutor, executor_client::ExecutorClient},
 };
 use monomove::backend::{Backend, Settings, Switch};
+use parking_lot::Mutex;
 use std::sync::{Arc, OnceLock};
 
 /// `VMBlockExecutor::new` takes no argument, so the config reaches it as AptosVM's own does: through the process.
@@ -43,32 +44,58 @@ pub fn configure(backend: Backend, settings: Settings, scheduler: Scheduler) {
     tracing::info!(backend = ?in_force.0, settings = ?in_force.1, scheduler = ?in_force.2, "execution backend");
 }
 
-/// A block executor that is `V`, MonoMove, or both.
-pub struct NodeExecutor<V = AptosVMBlockExecutor> {
-    pub(crate) reference: V,
+/// All of MonoMove's that outlives a block.
+pub(crate) struct Engine {
     switch: Switch,
     keys: Arc<Keys>,
     pub(crate) node_scheduler: Option<NodeScheduler>,
     pub(crate) threads: usize,
 }
 
-impl<V: VMBlockExecutor> NodeExecutor<V> {
-    /// An executor that ignores [`configure`], for tools and tests.
-    pub fn with(backend: Backend, settings: Settings, scheduler: Scheduler) -> Self {
+/// Every engine that was made from [`CONFIG`]. State sync makes an executor for each chunk, and consensus one after each
+/// sync; taking an engine that nobody holds saves them from starting threads and compiling the framework again.
+static ENGINES: Mutex<Vec<Arc<Engine>>> = Mutex::new(Vec::new());
+
+impl Engine {
+    fn new(backend: Backend, settings: Settings, scheduler: Scheduler) -> Arc<Self> {
         let node_threads = AptosVM::get_concurrency_level();
         let keys = Arc::new(Keys::default());
         let config = settings.executor_config(node_threads);
         let threads = config.threads;
         let node_scheduler = (scheduler == Scheduler::Node).then(|| NodeScheduler::new(config, keys.clone()));
         let switch = Switch::new(backend, settings, node_threads, metrics::shared());
-        Self { reference: V::new(), switch, keys, node_scheduler, threads }
+        Arc::new(Self { switch, keys, node_scheduler, threads })
+    }
+
+    fn configured() -> Arc<Self> {
+        let Some((backend, settings, scheduler)) = CONFIG.get() else {
+            return Self::new(Backend::default(), Settings::default(), Scheduler::default());
+        };
+        let mut engines = ENGINES.lock();
+        engines.iter().find(|engine| Arc::strong_count(engine) == 1).cloned().unwrap_or_else(|| {
+            let engine = Self::new(*backend, settings.clone(), *scheduler);
+            engines.push(engine.clone());
+            engine
+        })
+    }
+}
+
+/// A block executor that is `V`, MonoMove, or both.
+pub struct NodeExecutor<V = AptosVMBlockExecutor> {
+    reference: V,
+    engine: Arc<Engine>,
+}
+
+impl<V: VMBlockExecutor> NodeExecutor<V> {
+    /// An executor that ignores [`configure`], for tools and tests.
+    pub fn with(backend: Backend, settings: Settings, scheduler: Scheduler) -> Self {
+        Self { reference: V::new(), engine: Engine::new(backend, settings, scheduler) }
     }
 }
 
 impl<V: VMBlockExecutor> VMBlockExecutor for NodeExecutor<V> {
     fn new() -> Self {
-        let (backend, settings, scheduler) = CONFIG.get().cloned().unwrap_or_default();
-        Self::with(backend, settings, scheduler)
+        Self { reference: V::new(), engine: Engine::configured() }
     }
 
     fn execute_block(
@@ -78,9 +105,10 @@ impl<V: VMBlockExecutor> VMBlockExecutor for NodeExecutor<V> {
         limits: BlockExecutorConfigFromOnchain,
         slice: TransactionSliceMetadata,
     ) -> Result<BlockOutput<SignatureVerifiedTransaction, TransactionOutput>, VMStatus> {
-        let state = NodeState::new(state, &self.keys);
-        let block = NodeBlock { executor: self, transactions, state, limits, slice, auxiliary: OnceLock::new() };
-        let result = self.switch.execute(&block);
+        let Self { reference, engine } = self;
+        let state = NodeState::new(state, &engine.keys);
+        let block = NodeBlock { reference, engine, transactions, state, limits, slice, auxiliary: OnceLock::new() };
+        let result = engine.switch.execute(&block);
         metrics::export();
         result.map(|(outputs, epilogue)| BlockOutput::new(outputs, epilogue))
     }

@@ -159,12 +159,19 @@ impl TransactionOutput {
 
     /// The fee statement among the events.
     pub fn fee_statement(&self) -> Option<FeeStatement> {
-        decode(self.events.iter().rfind(|event| event.is_framework("transaction_fee", "FeeStatement"))?.data()).ok()
+        FeeStatement::among(&self.events)
     }
 
     /// The write set, the events, the gas used and the status.
     pub fn into_parts(self) -> (WriteSet, Vec<ContractEvent>, u64, TransactionStatus) {
         (self.write_set, self.events, self.gas_used, self.status)
+    }
+}
+
+impl FeeStatement {
+    /// The statement that the framework emitted among a transaction's events.
+    pub fn among(events: &[ContractEvent]) -> Option<Self> {
+        decode(events.iter().rfind(|event| event.is_framework("transaction_fee", "FeeStatement"))?.data()).ok()
     }
 }
 

@@ -1,6 +1,6 @@
 //! One block, as the node holds it.
 
-use crate::{BlockConfig, BlockOutput, Error, Executor, StateView};
+use crate::{BlockConfig, Error, Executor, StateView};
 use monomove_ledger::{CheckedTransaction, StateKey, Transaction, TransactionOutput};
 use std::fmt::Debug;
 
@@ -27,17 +27,12 @@ pub trait HostBlock {
     /// The block's place, limits and auxiliary infos.
     fn config(&self) -> BlockConfig<'_>;
 
-    /// Turns MonoMove's outputs into the node's.
-    fn adopt(&self, output: BlockOutput) -> Result<Self::Output, Error>;
+    /// Runs the block on MonoMove, as a rule by [`Executor::execute_block_as`].
+    fn run_monomove(&self, executor: &mut Executor) -> Result<Self::Output, Error>;
 
     /// Turns the node's outputs into MonoMove's, to be compared. Both sides of a comparison pass through here, so a
-    /// fault in [`adopt`](Self::adopt) shows as a difference.
+    /// fault in converting MonoMove's outputs shows as a difference.
     fn describe(&self, output: &Self::Output) -> Result<Outcome, Error>;
-
-    /// Runs the block on MonoMove. A node that keeps its own scheduler replaces this.
-    fn run_monomove(&self, executor: &mut Executor) -> Result<Self::Output, Error> {
-        self.adopt(executor.execute_block(&self.transactions()?, self.state(), &self.config())?)
-    }
 }
 
 /// All of a block's result that reaches the chain.

@@ -2,7 +2,7 @@
 
 use super::{
     run::{BlockRun, Watch},
-    task::Lane,
+    task::{Convert, Lane},
 };
 use crate::{
     BlockConfig, BlockLimits, BlockOutput, Error, ExecutorConfig, ExecutorStats, Limits, Place, StateError, StateView,
@@ -12,7 +12,7 @@ use bytes::Bytes;
 use monomove_block_stm::{Engine, Failure, Forecast, Sample};
 use monomove_bytecode::ModuleName;
 use monomove_ledger::{
-    CheckedTransaction, StateKey,
+    CheckedTransaction, StateKey, TransactionOutput,
     config::{ExecutionConfig, Feature, OnChainConfig},
 };
 use monomove_storage_cache::StorageCache;
@@ -81,7 +81,22 @@ impl Executor {
         view: &dyn StateView,
         config: &BlockConfig<'_>,
     ) -> Result<BlockOutput, Error> {
-        self.execute(transactions, view, config, Watch::Nobody)
+        self.execute(transactions, view, config, Watch::Nobody, &Ok)
+    }
+
+    /// Like [`Executor::execute_block`], for a host with its own type of output. `convert` gets each final output once,
+    /// in no fixed order, on the thread that has just made it. That is faster than converting them all afterwards.
+    ///
+    /// # Errors
+    /// As for [`Executor::execute_block`], or one from `convert`.
+    pub fn execute_block_as<T: Send>(
+        &mut self,
+        transactions: &[CheckedTransaction],
+        view: &dyn StateView,
+        config: &BlockConfig<'_>,
+        convert: impl Fn(TransactionOutput) -> Result<T, Error> + Sync,
+    ) -> Result<BlockOutput<T>, Error> {
+        self.execute(transactions, view, config, Watch::Nobody, &convert)
     }
 
     /// Like [`Executor::execute_block`], but on one thread and instruction by instruction, telling `observer` of each step.
@@ -95,7 +110,7 @@ impl Executor {
         config: &BlockConfig<'_>,
         observer: &mut (dyn Observer + Send),
     ) -> Result<BlockOutput, Error> {
-        self.execute(transactions, view, config, Watch::Observer(Mutex::new(observer)))
+        self.execute(transactions, view, config, Watch::Observer(Mutex::new(observer)), &Ok)
     }
 
     /// Like [`Executor::execute_block`], but on one thread, timing each transaction and noting what it depends on.
@@ -109,7 +124,7 @@ impl Executor {
         config: &BlockConfig<'_>,
     ) -> Result<(BlockOutput, Profile), Error> {
         let mut samples = Vec::with_capacity(transactions.len());
-        let output = self.execute(transactions, view, config, Watch::Sampler(&mut samples))?;
+        let output = self.execute(transactions, view, config, Watch::Sampler(&mut samples), &Ok)?;
         Ok((output, Profile(samples)))
     }
 
@@ -132,13 +147,14 @@ impl Executor {
         ExecutorStats { storage_cache_bytes: self.cache.bytes(), code_bytes: self.cache.code().bytes(), ..self.stats }
     }
 
-    fn execute(
+    fn execute<T: Send>(
         &mut self,
         transactions: &[CheckedTransaction],
         view: &dyn StateView,
         config: &BlockConfig<'_>,
         watch: Watch<'_>,
-    ) -> Result<BlockOutput, Error> {
+        convert: Convert<'_, T>,
+    ) -> Result<BlockOutput<T>, Error> {
         if transactions.is_empty() {
             // AptosVM appends no epilogue to nothing.
             let last = self.last.filter(|last| config.place.follows(last.place));
@@ -148,7 +164,8 @@ impl Executor {
         }
         self.guarded(|executor| {
             let (rules, limits) = executor.prepare(view, config)?;
-            let (output, aftermath) = BlockRun::new(executor, &rules, view, watch).run(transactions, config, limits)?;
+            let run = BlockRun::new(executor, &rules, view, watch, convert);
+            let (output, aftermath) = run.run(transactions, config, limits)?;
             executor.last = Some(Last { place: config.place, epoch_ended: aftermath.epoch_ended });
             executor.stats.blocks += 1;
             executor.stats.transactions += aftermath.committed as u64;

@@ -4,11 +4,11 @@ use monomove_ledger::{FeeStatement, StateKey, Transaction, TransactionOutput};
 use std::ops::AddAssign;
 
 /// The result of a block.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct BlockOutput {
+pub struct BlockOutput<T = TransactionOutput> {
     /// One for each transaction, and then one for `epilogue`. Those that the block had no room for are `Retry`.
-    pub outputs: Vec<TransactionOutput>,
+    pub outputs: Vec<T>,
     /// What each of `outputs` was charged.
     pub fees: Vec<FeeStatement>,
     /// The transaction that the executor appended to a block from consensus, unless the block ended the epoch.
@@ -17,6 +17,12 @@ pub struct BlockOutput {
     pub hot_keys: Vec<StateKey>,
     /// The work that it took.
     pub stats: BlockStats,
+}
+
+impl<T> Default for BlockOutput<T> {
+    fn default() -> Self {
+        Self { outputs: vec![], fees: vec![], epilogue: None, hot_keys: vec![], stats: BlockStats::default() }
+    }
 }
 
 /// The work that blocks took. It varies from run to run on more than one thread.

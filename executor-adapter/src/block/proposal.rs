@@ -8,8 +8,8 @@ use hashbrown::HashSet;
 use monomove_block_stm::DeferredId;
 use monomove_bytecode::ModuleName;
 use monomove_ledger::{
-    AuxiliaryInfo, BlockEndInfo, BlockEpiloguePayload, CheckedTransaction, ExecutionStatus, FeeDistribution,
-    FeeStatement, HashValue, KeyHasher, StateKey, Transaction, TransactionOutput, TransactionStatus,
+    AuxiliaryInfo, BlockEndInfo, BlockEpiloguePayload, CheckedTransaction, ContractEvent, FeeDistribution,
+    FeeStatement, HashValue, KeyHasher, StateKey, Transaction,
 };
 use smallvec::SmallVec;
 use std::collections::{BTreeMap, VecDeque};
@@ -130,27 +130,27 @@ impl Fullness {
     }
 }
 
-/// The octas that each validator earns from the successful transactions that it proposed. Storage fees are not shared.
-pub(super) fn proposer_fees(
-    limits: &BlockLimits,
-    transactions: &[CheckedTransaction],
-    auxiliary: &[AuxiliaryInfo],
-    outputs: &[TransactionOutput],
-) -> BTreeMap<u64, u64> {
-    let burnt = limits.gas_price_to_burn.unwrap_or(DEFAULT_GAS_PRICE_TO_BURN);
-    let earning = |((transaction, info), output): ((&CheckedTransaction, &AuxiliaryInfo), &TransactionOutput)| {
+/// What a validator earns from a successful transaction that it proposed.
+#[derive(Clone, Copy)]
+pub(super) struct Earning {
+    pub(super) proposer: u64,
+    pub(super) octas: u64,
+}
+
+impl Earning {
+    /// Storage fees are not shared.
+    pub(super) fn of(
+        limits: &BlockLimits,
+        transaction: &CheckedTransaction,
+        info: &AuxiliaryInfo,
+        events: &[ContractEvent],
+    ) -> Option<Self> {
+        let burnt = limits.gas_price_to_burn.unwrap_or(DEFAULT_GAS_PRICE_TO_BURN);
         let (proposer, price) = (info.proposer_index()?, transaction.user()?.0.raw.gas_unit_price);
-        let succeeded = *output.status() == TransactionStatus::Keep(ExecutionStatus::Success);
-        let fee = (succeeded && price > burnt).then(|| output.fee_statement())??;
+        let fee = (price > burnt).then(|| FeeStatement::among(events))??;
         let units = fee.total_charge_gas_units.saturating_sub(fee.storage_fee_octas.div_ceil(price));
-        (units > 0).then(|| (proposer, units.saturating_mul(price - burnt)))
-    };
-    let mut fees = BTreeMap::<u64, u64>::new();
-    for (proposer, octas) in transactions.iter().zip(auxiliary).zip(outputs).filter_map(earning) {
-        let total = fees.entry(proposer).or_default();
-        *total = total.saturating_add(octas);
+        (units > 0).then(|| Self { proposer, octas: units.saturating_mul(price - burnt) })
     }
-    fees
 }
 
 /// The slots that some transactions read and wrote. Their order does not matter, so each worker keeps its own.

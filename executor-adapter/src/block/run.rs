@@ -4,16 +4,19 @@
 
 use super::{
     Executor,
-    proposal::{HotKeys, proposer_fees},
-    task::{Batch, Pause, Task, Totals},
+    proposal::HotKeys,
+    task::{Batch, Convert, Pause, Task, Totals},
 };
 use crate::{
-    BlockConfig, BlockLimits, BlockOutput, Error, Place, StateView, rules::Rules, state::BaseState,
+    BlockConfig, BlockLimits, BlockOutput, Error, Place, StateView,
+    rules::Rules,
+    state::{BaseState, Unabsorbed},
     transaction::Observer,
 };
 use monomove_block_stm::{Mode, Sample};
 use monomove_ledger::{
-    CheckedTransaction, FeeStatement, KeyKind, Path, TransactionOutput, TransactionStatus, config::Feature,
+    CheckedTransaction, FeeStatement, KeyKind, Path, StateKey, TransactionOutput, TransactionStatus, WriteOp,
+    config::Feature,
 };
 use parking_lot::Mutex;
 
@@ -31,15 +34,14 @@ pub(super) enum Watch<'a> {
     Sampler(&'a mut Vec<Sample>),
 }
 
-pub(super) struct BlockRun<'a, 'w> {
+pub(super) struct BlockRun<'a, 'w, T> {
     executor: &'a mut Executor,
     rules: &'a Rules,
     base: BaseState<'a>,
     watch: Watch<'w>,
     totals: Totals,
-    output: BlockOutput,
-    /// How many of the outputs `base` has taken over.
-    absorbed: usize,
+    convert: Convert<'a, T>,
+    output: BlockOutput<T>,
 }
 
 /// What the next block must know of this one.
@@ -48,10 +50,16 @@ pub(super) struct Aftermath {
     pub(super) epoch_ended: bool,
 }
 
-impl<'a, 'w> BlockRun<'a, 'w> {
-    pub(super) fn new(executor: &'a mut Executor, rules: &'a Rules, view: &'a dyn StateView, watch: Watch<'w>) -> Self {
+impl<'a, 'w, T: Send> BlockRun<'a, 'w, T> {
+    pub(super) fn new(
+        executor: &'a mut Executor,
+        rules: &'a Rules,
+        view: &'a dyn StateView,
+        watch: Watch<'w>,
+        convert: Convert<'a, T>,
+    ) -> Self {
         let (base, totals) = (BaseState::new(view), Totals::new(BlockLimits::default(), 0));
-        Self { executor, rules, base, watch, totals, output: BlockOutput::default(), absorbed: 0 }
+        Self { executor, rules, base, watch, totals, convert, output: BlockOutput::default() }
     }
 
     pub(super) fn run(
@@ -59,13 +67,15 @@ impl<'a, 'w> BlockRun<'a, 'w> {
         transactions: &[CheckedTransaction],
         config: &BlockConfig<'_>,
         limits: Option<BlockLimits>,
-    ) -> Result<(BlockOutput, Aftermath), Error> {
+    ) -> Result<(BlockOutput<T>, Aftermath), Error> {
         self.totals = Totals::new(limits.unwrap_or_default(), transactions.len());
         self.output.outputs.reserve_exact(transactions.len() + 1);
         let Pause { epoch_ended, .. } =
             self.run_batch(Batch { first: 0, transactions, auxiliary: config.auxiliary, limits })?;
         let committed = self.output.outputs.len();
-        self.output.outputs.resize_with(transactions.len(), || TransactionOutput::empty(TransactionStatus::Retry));
+        for _ in committed..transactions.len() {
+            self.output.outputs.push((self.convert)(TransactionOutput::empty(TransactionStatus::Retry))?);
+        }
         self.totals.fees.resize(transactions.len(), FeeStatement::default());
 
         if limits.is_some_and(|limits| limits.tracks_hot_keys()) {
@@ -74,9 +84,8 @@ impl<'a, 'w> BlockRun<'a, 'w> {
                 HotKeys::select(&lanes.map(|lane| std::mem::take(&mut lane.get_mut().hot)).collect::<Vec<_>>());
         }
         if let (Place::Block { id, .. }, false) = (config.place, epoch_ended) {
-            let fees = self.rules.has(Feature::CalculateTransactionFeeForDistribution).then(|| {
-                proposer_fees(&limits.unwrap_or_default(), transactions, config.auxiliary, &self.output.outputs)
-            });
+            let pays_proposers = self.rules.has(Feature::CalculateTransactionFeeForDistribution);
+            let fees = pays_proposers.then(|| std::mem::take(&mut self.totals.earnings));
             let epilogue = self.totals.fullness.epilogue(id, fees, &self.output.hot_keys);
             let checked = [CheckedTransaction::assume_valid(epilogue.clone())];
             self.run_batch(Batch { first: transactions.len(), transactions: &checked, auxiliary: &[], limits: None })?;
@@ -100,13 +109,14 @@ impl<'a, 'w> BlockRun<'a, 'w> {
             done += self.run_stretch(batch, done)?;
             let pause = std::mem::take(&mut self.totals.pause);
             if pause.new_code || pause.over_budget || pause.too_much_code {
-                self.flush(batch.limits.is_some_and(|limits| limits.conflict_reach().is_some()));
-            }
-            if pause.too_much_code {
-                self.executor.cache.maintenance().reset();
-                self.executor.stats.resets += 1;
-            } else if pause.new_code {
-                self.publish();
+                let writes = std::mem::take(&mut self.totals.writes);
+                self.flush(&writes, batch.limits.is_some_and(|limits| limits.conflict_reach().is_some()))?;
+                if pause.too_much_code {
+                    self.executor.cache.maintenance().reset();
+                    self.executor.stats.resets += 1;
+                } else if pause.new_code {
+                    self.publish(&writes.finished);
+                }
             }
             if pause.epoch_ended || pause.block_full || done == batch.transactions.len() {
                 return Ok(pause);
@@ -124,7 +134,8 @@ impl<'a, 'w> BlockRun<'a, 'w> {
             Watch::Sampler(samples) => (Mode::Sampled(samples), None),
         };
         let progress = cache.with_values(new_keys, |values| {
-            let task = Task { batch, values, base: &self.base, rules: self.rules, config, lanes, observer };
+            let (base, rules, convert) = (&self.base, self.rules, self.convert);
+            let task = Task { convert, batch, values, base, rules, config, lanes, observer };
             engine.run(&task, range, mode, &mut self.totals, &mut self.output.outputs)
         })?;
         self.output.stats.executions += progress.executions as u64;
@@ -132,31 +143,31 @@ impl<'a, 'w> BlockRun<'a, 'w> {
         Ok(progress.committed)
     }
 
-    /// Drops all flat values. The bytes of the outputs so far stand in for them.
-    fn flush(&mut self, keep_field_ids: bool) {
+    /// Drops all flat values. The bytes of what was written stand in for them.
+    fn flush(&mut self, writes: &Unabsorbed, keep_field_ids: bool) -> Result<(), Error> {
         let cache = &mut self.executor.cache;
         cache.with_values(0, |values| {
-            self.base.absorb(&self.output.outputs[self.absorbed..], values.map());
             if keep_field_ids {
                 self.base.remember_field_ids(values.map());
             }
-        });
+            self.base.absorb(writes, values.map())
+        })?;
         if keep_field_ids {
             cache.clear_keeping_deferred()
         } else {
             cache.clear()
         }
-        self.absorbed = self.output.outputs.len();
         self.output.stats.flushes += 1;
+        Ok(())
     }
 
     /// Hands the last transaction's modules to the code cache.
-    fn publish(&mut self) {
-        let writes = self.output.outputs.last().into_iter().flat_map(|output| output.write_set().iter());
-        let modules = writes.filter(|(key, _)| key.kind() == KeyKind::Module).map(|(key, op)| match key.path()? {
-            Path::Code(name) => Some((name, op.bytes()?.clone())),
-            _ => None,
-        });
+    fn publish(&mut self, writes: &[(StateKey, WriteOp)]) {
+        let modules =
+            writes.iter().filter(|(key, _)| key.kind() == KeyKind::Module).map(|(key, op)| match key.path()? {
+                Path::Code(name) => Some((name, op.bytes()?.clone())),
+                _ => None,
+            });
         let mut maintenance = self.executor.cache.maintenance();
         match modules.collect::<Option<Vec<_>>>() {
             Some(modules) => maintenance.publish(&modules),

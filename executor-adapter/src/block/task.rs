@@ -1,22 +1,24 @@
 //! Aptos transactions as a task for Block-STM.
 
-use super::proposal::{Fullness, HotKeys};
+use super::proposal::{Earning, Fullness, HotKeys};
 use crate::{
     BlockLimits, BlockStats, Error, ExecutorConfig,
     rules::Rules,
-    state::{Accesses, BaseState, Checkpoint, MapView, Scratch, Sealed, StateRules, TxnState},
+    state::{Accesses, BaseState, Checkpoint, MapView, Scratch, Sealed, StateRules, TxnState, Unabsorbed},
     transaction::{self, Machine, Observer},
 };
 use monomove_block_stm::{ExecutorTask, Flow, Position, WorkerId};
 use monomove_bytecode::ModuleName;
 use monomove_ledger::{
-    AuxiliaryInfo, CheckedTransaction, FeeStatement, StateKey, TransactionOutput, TransactionStatus, config::Feature,
+    AuxiliaryInfo, CheckedTransaction, ExecutionStatus, FeeStatement, StateKey, TransactionOutput, TransactionStatus,
+    config::Feature,
 };
 use monomove_memory::Region;
 use monomove_natives::FrameworkState;
 use monomove_storage_cache::{Account, Entry, Map, Values};
 use monomove_vm_core::{Mode, Options, Worker};
 use parking_lot::{Mutex, MutexGuard};
+use std::collections::BTreeMap;
 
 /// The first gas version that refuses a change to the deferred fields of what an earlier phase wrote.
 const STRICT_DEFERRED_CHANGES_SINCE: u64 = 50;
@@ -52,6 +54,7 @@ pub(super) struct Executed<'m> {
     fee: FeeStatement,
     changes: Sealed,
     ends_epoch: bool,
+    earning: Option<Earning>,
     /// Only where the block has limits.
     weight: Option<Box<Weight<'m>>>,
 }
@@ -79,6 +82,9 @@ pub(super) struct Pause {
 pub(super) struct Totals {
     pub(super) fullness: Fullness,
     pub(super) fees: Vec<FeeStatement>,
+    /// Octas, by proposer.
+    pub(super) earnings: BTreeMap<u64, u64>,
+    pub(super) writes: Unabsorbed,
     pub(super) pause: Pause,
     /// The storage cache does not hold what the next block must see.
     pub(super) cache_differs: bool,
@@ -88,7 +94,8 @@ pub(super) struct Totals {
 impl Totals {
     pub(super) fn new(limits: BlockLimits, transactions: usize) -> Self {
         let (fullness, fees) = (Fullness::new(limits), Vec::with_capacity(transactions + 1));
-        Self { fullness, fees, pause: Pause::default(), cache_differs: false, memory: 0 }
+        let (earnings, writes) = Default::default();
+        Self { fullness, fees, earnings, writes, pause: Pause::default(), cache_differs: false, memory: 0 }
     }
 }
 
@@ -101,7 +108,11 @@ pub(super) struct Batch<'a> {
     pub(super) limits: Option<BlockLimits>,
 }
 
-pub(super) struct Task<'m, 'b, 'o> {
+/// Makes the host's output from ours.
+pub(super) type Convert<'a, T> = &'a (dyn Fn(TransactionOutput) -> Result<T, Error> + Sync);
+
+pub(super) struct Task<'m, 'b, 'o, T> {
+    pub(super) convert: Convert<'m, T>,
     pub(super) batch: Batch<'m>,
     pub(super) values: Values<'m, 'b>,
     pub(super) base: &'m BaseState<'m>,
@@ -111,7 +122,7 @@ pub(super) struct Task<'m, 'b, 'o> {
     pub(super) observer: Option<&'m Mutex<&'o mut (dyn Observer + Send)>>,
 }
 
-impl<'m, 'b> Task<'m, 'b, '_> {
+impl<'m, 'b, T> Task<'m, 'b, '_, T> {
     /// Runs `body` as one execution on `view`, and seals what it changed.
     pub(super) fn run<R>(
         &self,
@@ -159,13 +170,13 @@ impl<'m, 'b> Task<'m, 'b, '_> {
     }
 }
 
-impl<'m, 'b> ExecutorTask<'m> for Task<'m, 'b, '_> {
+impl<'m, 'b, T: Send> ExecutorTask<'m> for Task<'m, 'b, '_, T> {
     type Key = Option<StateKey>;
     type Value = Entry<'b>;
     type Worker = Desk<'m, 'b>;
     type Executed = Executed<'m>;
     type Totals = Totals;
-    type Output = TransactionOutput;
+    type Output = T;
     type Error = Error;
 
     fn map(&self) -> &'m Map<'b> {
@@ -214,11 +225,19 @@ impl<'m, 'b> ExecutorTask<'m> for Task<'m, 'b, '_> {
             weight.modules.extend(vm.touched_modules().iter().filter(|name| !hot.has_module(name)).cloned());
         }
         desk.lane.stats.precise_runs += u64::from(outcome.precise);
-        Ok(Executed { status: outcome.status, fee: outcome.fee, ends_epoch: changes.ends_epoch(), changes, weight })
+        let (status, fee) = (outcome.status, outcome.fee);
+        let earning = (status == TransactionStatus::Keep(ExecutionStatus::Success))
+            .then(|| Earning::of(&self.batch.limits.unwrap_or_default(), transaction, &auxiliary, changes.events()));
+        Ok(Executed { status, fee, ends_epoch: changes.ends_epoch(), earning: earning.flatten(), changes, weight })
     }
 
     fn commit(&self, totals: &mut Totals, _: usize, executed: &Executed<'m>) -> Flow {
         totals.fees.push(executed.fee);
+        executed.changes.note_writes(&mut totals.writes);
+        if let Some(Earning { proposer, octas }) = executed.earning {
+            let total = totals.earnings.entry(proposer).or_default();
+            *total = total.saturating_add(octas);
+        }
         totals.cache_differs |= executed.changes.hides_metadata;
         let mut block_full = false;
         if let Some(weight) = &executed.weight {
@@ -241,18 +260,13 @@ impl<'m, 'b> ExecutorTask<'m> for Task<'m, 'b, '_> {
         }
     }
 
-    fn materialize(
-        &self,
-        desk: &mut Desk<'m, 'b>,
-        executed: Executed<'m>,
-        after: Position,
-    ) -> Result<TransactionOutput, Error> {
+    fn materialize(&self, desk: &mut Desk<'m, 'b>, executed: Executed<'m>, after: Position) -> Result<T, Error> {
         let Executed { status, fee, changes, weight, .. } = executed;
         if let Some(weight) = weight.filter(|_| self.batch.limits.is_some_and(|limits| limits.tracks_hot_keys())) {
             weight.accesses.iter().for_each(|accesses| desk.lane.hot.add(accesses));
             weight.modules.into_iter().for_each(|name| desk.lane.hot.add_module(name));
         }
         let (writes, events) = changes.materialize(self.map(), after, &mut desk.scratch.holes)?;
-        Ok(TransactionOutput::new(writes, events, fee.total_charge_gas_units, status))
+        (self.convert)(TransactionOutput::new(writes, events, fee.total_charge_gas_units, status))
     }
 }

@@ -1,10 +1,19 @@
 //! The state underneath the storage cache.
 
-use crate::{StateError, StateView, StorageUsage};
-use hashbrown::HashMap;
-use monomove_block_stm::{DeferredId, Position};
-use monomove_ledger::{StateKey, StateKeyMap, StateValue, TransactionOutput};
-use monomove_storage_cache::{Entry, Flat, Map};
+use super::seal::unwritable;
+use crate::{Error, StateError, StateView, StorageUsage};
+use hashbrown::{HashMap, HashSet};
+use monomove_block_stm::{CellId, DeferredId, Position};
+use monomove_ledger::{StateKey, StateKeyMap, StateValue, WriteOp};
+use monomove_storage_cache::{Entry, Flat, Map, Settled};
+
+/// What a block has committed since the cache was last dropped.
+#[derive(Default)]
+pub(crate) struct Unabsorbed {
+    pub(super) cells: Vec<CellId>,
+    /// The writes that bypass the map. They are the last transaction's, because they end a stretch.
+    pub(crate) finished: Vec<(StateKey, WriteOp)>,
+}
 
 /// The host's view, and over it the bytes that the block wrote before the cache was last dropped.
 pub(crate) struct BaseState<'a> {
@@ -33,15 +42,22 @@ impl<'a> BaseState<'a> {
         self.field_ids.get(key)?.get(member.unwrap_or_default())?.get(nth).copied()
     }
 
-    /// Takes over the writes of `outputs`, which are all that `map` has seen, so that the map can be dropped.
-    pub(crate) fn absorb(&mut self, outputs: &[TransactionOutput], map: &Map<'_>) {
-        for (key, op) in outputs.iter().flat_map(|output| output.write_set().iter()) {
-            // A change to deferred fields alone can carry new metadata, which only the next block sees.
-            let cell = map.find(key.fast_hash(), |other| other.as_ref() == Some(key));
-            let seen = cell.and_then(|cell| map.value_before(cell, Position::END).outline());
-            let metadata = seen.map_or(op.metadata(), |seen| seen.metadata);
-            self.written.insert(key.clone(), op.bytes().map(|bytes| StateValue::new(bytes.clone(), metadata)));
+    /// Takes over `writes`, which are all that `map` has seen, so that the map can be dropped.
+    pub(crate) fn absorb(&mut self, writes: &Unabsorbed, map: &Map<'_>) -> Result<(), Error> {
+        let mut holes = Vec::new();
+        let mut settled = Settled::new(map, Position::END, &mut holes);
+        for &cell in writes.cells.iter().collect::<HashSet<_>>() {
+            let (key, entry) =
+                (map.key(cell).clone().expect("only members have no key"), map.value_before(cell, Position::END));
+            let mut bytes = Vec::new();
+            settled.encode(entry, &mut bytes).map_err(unwritable)?;
+            // A change to deferred fields alone can put other metadata in the output, which only the next block sees.
+            self.written.insert(key, entry.outline().map(|seen| StateValue::new(bytes.into(), seen.metadata)));
         }
+        for (key, op) in &writes.finished {
+            self.written.insert(key.clone(), op.bytes().map(|bytes| StateValue::new(bytes.clone(), op.metadata())));
+        }
+        Ok(())
     }
 
     /// Remembers the ids of the deferred fields in `map`: conflicts between transactions are counted by them.

@@ -160,11 +160,7 @@ fn unreadable() -> VmError {
 
 impl TxnState<'_, '_> {
     fn counter_slot(&mut self, (handle, key): Key, is_read: bool) -> VmResult<u32> {
-        let known = self.scratch.slots.len() as u32;
-        let slot = self.slot(StateKeyRef::table_item(&handle, &key.0))?;
-        let counts_as_read = &mut self.scratch.slots[slot as usize].counts_as_read;
-        *counts_as_read = is_read || slot < known && *counts_as_read;
-        Ok(slot)
+        self.slot(StateKeyRef::table_item(&handle, &key.0), is_read)
     }
 
     /// The number in a slot before the transaction.

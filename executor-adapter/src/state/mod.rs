@@ -12,7 +12,7 @@ mod recent;
 mod seal;
 mod summary;
 
-pub(crate) use base::BaseState;
+pub(crate) use base::{BaseState, Unabsorbed};
 pub(crate) use changes::{Checkpoint, PhaseEnd, SlotWrite};
 pub(crate) use seal::Sealed;
 pub(crate) use summary::{Access, Accesses};

@@ -50,9 +50,12 @@ impl<'s, 'b> TxnState<'s, 'b> {
         self.view.map().value(self.scratch.slots[slot as usize].version)
     }
 
-    /// The transaction's record of a slot, of which it relies on all.
-    pub(super) fn slot(&mut self, key: StateKeyRef<'_>) -> VmResult<u32> {
+    /// The transaction's record of a slot, of which it relies on all. A block's limits see only what `is_read`.
+    pub(super) fn slot(&mut self, key: StateKeyRef<'_>, is_read: bool) -> VmResult<u32> {
+        let known = self.scratch.slots.len() as u32;
         let slot = self.cell(key).map(|cell| self.slot_at(cell))?;
+        let counts_as_read = &mut self.scratch.slots[slot as usize].counts_as_read;
+        *counts_as_read = is_read || slot < known && *counts_as_read;
         let Slot { cell, version, .. } = self.scratch.slots[slot as usize];
         self.view.rely_on_whole(cell, version);
         Ok(slot)
@@ -191,7 +194,7 @@ impl<'s, 'b> TxnState<'s, 'b> {
 
     /// The bytes of a resource that is in no group and has no deferred fields, as the finished phases left it.
     pub(crate) fn resource_bytes(&mut self, key: &StateKey) -> VmResult<Option<Bytes>> {
-        let slot = self.slot(key.as_ref())?;
+        let slot = self.slot(key.as_ref(), true)?;
         let written = self.globals(slot).find(|(_, global)| global.written).map(|(_, global)| global.now);
         let (mut bytes, entry) = (Vec::new(), self.entry(slot));
         let mut settled = Settled::new(self.view.map(), Position::END, &mut self.scratch.holes);
@@ -202,6 +205,11 @@ impl<'s, 'b> TxnState<'s, 'b> {
         };
         encoded.map_err(|_| VmError::status(StatusCode::VALUE_SERIALIZATION_ERROR))?;
         Ok(Some(bytes.into()))
+    }
+
+    /// Whether a slot was empty before the transaction. A block's limits do not count this as a read.
+    pub(crate) fn is_vacant_unnoticed(&mut self, key: &StateKey) -> VmResult<bool> {
+        self.slot(key.as_ref(), false).map(|slot| matches!(self.entry(slot), Entry::Empty))
     }
 
     /// A module as the committed transactions left it. Publishing stops all speculation, so it has no versions.

@@ -1,7 +1,7 @@
 //! The end of an execution: its writes become versions, and after its commit they become bytes.
 
 use super::{
-    SlotWrite, TxnState,
+    SlotWrite, TxnState, Unabsorbed,
     changes::Form,
     counters_v1::{COUNTER_LEN, Change},
     reads::encoded_len,
@@ -40,6 +40,10 @@ fn write_op(kind: WriteKind, bytes: Bytes, metadata: Option<StateValueMetadata>)
         WriteKind::Modification => WriteOp::Modification(StateValue::new(bytes, metadata)),
         WriteKind::Deletion => WriteOp::Deletion(metadata),
     }
+}
+
+pub(super) fn unwritable(error: ValueError) -> Error {
+    Error::Internal(format!("cannot write out a committed value: {error}"))
 }
 
 fn item(value: Frozen<'_>, metadata: Option<StateValueMetadata>) -> Entry<'_> {
@@ -138,6 +142,15 @@ impl Sealed {
         !self.finished.is_empty()
     }
 
+    pub(crate) fn note_writes(&self, writes: &mut Unabsorbed) {
+        writes.cells.extend(self.written.iter().map(|written| written.cell));
+        writes.finished.extend_from_slice(&self.finished);
+    }
+
+    pub(crate) fn events(&self) -> &[ContractEvent] {
+        &self.events
+    }
+
     pub(crate) fn ends_epoch(&self) -> bool {
         self.events.iter().any(ContractEvent::is_new_epoch)
     }
@@ -150,20 +163,20 @@ impl Sealed {
         holes: &mut Vec<Hole>,
     ) -> Result<(WriteSet, Vec<ContractEvent>), Error> {
         let Self { written, finished: mut writes, mut events, event_holes, .. } = self;
-        let broken = |error: ValueError| Error::Internal(format!("cannot write out a committed value: {error}"));
+
         let mut settled = Settled::new(map, after, holes);
         writes.reserve_exact(written.len());
         for Written { cell, kind, len, metadata } in written {
             let key = map.key(cell).clone().expect("only members have no key");
             let mut bytes = Vec::with_capacity(len as usize);
-            settled.encode(map.value_before(cell, after), &mut bytes).map_err(broken)?;
+            settled.encode(map.value_before(cell, after), &mut bytes).map_err(unwritable)?;
             if bytes.len() as u64 != len {
                 return Err(Error::Internal(format!("{key} was charged as {len} bytes, and has {}", bytes.len())));
             }
             writes.push((key, write_op(kind, bytes.into(), metadata)));
         }
         for (event, hole) in event_holes {
-            settled.fill(&hole, events[event].data_mut()).map_err(broken)?;
+            settled.fill(&hole, events[event].data_mut()).map_err(unwritable)?;
         }
         Ok((WriteSet::new(writes), events))
     }

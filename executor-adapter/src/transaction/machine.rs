@@ -2,8 +2,9 @@
 
 use bytes::Bytes;
 
+use monomove_bytecode::ModuleName;
 use monomove_ledger::config::{Feature, OnChainConfig};
-use monomove_ledger::{AbortInfo, AbortLocation, ExecutionStatus, StateKey};
+use monomove_ledger::{AbortInfo, AbortLocation, ExecutionStatus, Path, StateKey};
 use monomove_natives::{FrameworkState, SessionId, UserTransaction};
 use monomove_vm_core::{Argument, Effect, Mode, Options, Returns, Session, VmError, VmErrorKind, VmResult, Worker};
 
@@ -96,6 +97,16 @@ impl<'m, 'b> Machine<'m, 'b> {
         self.state.resource_bytes(key)
     }
 
+    /// Like [`Machine::resource`], where AptosVM first looks up the type's module, which makes that hot.
+    pub(super) fn resource_via_module(&mut self, key: &StateKey) -> VmResult<Option<Bytes>> {
+        if self.rules.vm.record_modules
+            && let Some(Path::Resource(tag)) = key.path()
+        {
+            self.worker.note_lookup(&ModuleName::new(tag.address, tag.module.clone()));
+        }
+        self.resource(key)
+    }
+
     /// An on-chain config, if it exists and is well formed.
     pub(super) fn config<T: OnChainConfig>(&mut self) -> VmResult<Option<T>> {
         Ok(self.resource(&T::key())?.and_then(|bytes| T::decode(&bytes).ok()))
@@ -110,6 +121,9 @@ impl<'m, 'b> Machine<'m, 'b> {
         let ExecutionStatus::MoveAbort { location: AbortLocation::Module(name), code, info } = status else {
             return Ok(());
         };
+        if self.rules.vm.record_modules {
+            self.worker.note_lookup(name);
+        }
         let module = self.state.code().module(&self.state, &name.address, &name.name)?;
         let entry = module.and_then(|module| module.metadata()).and_then(|metadata| {
             if self.rules.has(Feature::VmBinaryFormatV10) {

@@ -3,6 +3,7 @@
 use monomove_bytecode::{Address, StatusCode};
 use monomove_ledger::auth::{AbstractAuthenticationData, AccountAuthenticator, AuthenticationKey};
 use monomove_ledger::config::Feature;
+use monomove_ledger::keyless::KeylessRules;
 use monomove_ledger::{ExecutableRef, ReplayProtector, TransactionPayload};
 use monomove_memory::Signer;
 use monomove_vm_core::{Argument, Session, VmError, VmResult};
@@ -55,7 +56,8 @@ fn check_keyless(machine: &mut Machine<'_, '_>, request: &Request<'_>) -> VmResu
     let (rules, signatures) = (machine.rules, request.authenticator.keyless().unwrap_or_default());
     let mut reads = Ok(());
     let verdict = rules.keyless.validate(&rules.features, &signatures, &mut |key| {
-        machine.resource(key).map_err(|error| reads = Err(error)).ok().flatten()
+        let read = if KeylessRules::is_federations(key) { Machine::resource_via_module } else { Machine::resource };
+        read(machine, key).map_err(|error| reads = Err(error)).ok().flatten()
     });
     reads?;
     verdict.map_err(|error| VmError::status(error.status_code()).with_message(error.to_string()))

@@ -8,6 +8,7 @@ use monomove_ledger::{
 };
 use monomove_natives::{Phase, SessionId, Uniqueness};
 use monomove_vm_core::{GasLimits, VmResult};
+use std::cell::Cell;
 
 use super::machine::Machine;
 use super::status::require;
@@ -42,6 +43,10 @@ pub(super) struct Request<'a> {
     pub size: u64,
     /// Whether it has to create its sender's `Account`.
     pub creates_account: bool,
+    /// The slot of that `Account`, if it may be missing.
+    account: Option<StateKey>,
+    /// Whether the checks came as far as the one for which AptosVM reads that slot.
+    needed_account: Cell<bool>,
     allowance: Allowance<'a>,
 }
 
@@ -56,15 +61,25 @@ impl<'a> Request<'a> {
         let rules = machine.rules;
         check_signature_schemes(signed, facts, rules)?;
         let counts_authenticator = rules.timed.is_enabled(TimedFeature::UseFullTransactionSizeForGasCheck);
+        let allowance = allowance(machine, &signed.raw, facts)?;
+        let account = may_lack_account(signed, rules).then(|| account_key(&signed.raw.sender));
         Ok(Self {
             raw: &signed.raw,
             authenticator: &signed.authenticator,
             facts,
             purpose,
             size: if counts_authenticator { facts.size } else { facts.raw_size },
-            allowance: allowance(machine, &signed.raw, facts)?,
-            creates_account: creates_account(machine, signed)?,
+            allowance,
+            creates_account: account.as_ref().map_or(Ok(false), |key| machine.state.is_vacant_unnoticed(key))?,
+            account,
+            needed_account: Cell::new(false),
         })
+    }
+
+    /// Counts the look at the sender's `Account` among the reads, unless the prologue ended before it was needed.
+    pub fn count_account_read(&self, machine: &mut Machine<'_, '_>) -> VmResult<()> {
+        let key = self.account.as_ref().filter(|_| self.needed_account.get());
+        key.map_or(Ok(()), |key| machine.resource_via_module(key).map(drop))
     }
 
     /// Names one of the transaction's sessions.
@@ -151,6 +166,7 @@ impl<'a> Request<'a> {
             require(enough, StatusCode::HIGH_LIMIT_TXN_GAS_UNIT_PRICE_BELOW_MIN_BOUND)?;
         }
         require(price <= pricing.max_price, StatusCode::GAS_UNIT_PRICE_ABOVE_MAX_BOUND)?;
+        self.needed_account.set(true);
         if self.pays_for_account(rules) {
             // The chain's generous guess at a new account: its bytes, and the gas units to create it.
             const BYTES: u64 = 300;
@@ -197,17 +213,11 @@ fn allowance<'a>(machine: &mut Machine<'_, '_>, raw: &'a RawTransaction, facts: 
     Ok(Allowance::Raised(request))
 }
 
-fn creates_account(machine: &mut Machine<'_, '_>, signed: &SignedTransaction) -> VmResult<bool> {
-    let rules = machine.rules;
-    if signed.raw.replay_protector() != ReplayProtector::SequenceNumber(0) {
-        return Ok(false);
-    }
+fn may_lack_account(signed: &SignedTransaction, rules: &Rules) -> bool {
     let sponsored =
-        rules.has(Feature::SponsoredAutomaticAccountV1Creation) && signed.authenticator.fee_payer().is_some();
-    if !sponsored && !rules.has(Feature::DefaultAccountResource) {
-        return Ok(false);
-    }
-    Ok(machine.resource(&account_key(&signed.raw.sender))?.is_none())
+        || rules.has(Feature::SponsoredAutomaticAccountV1Creation) && signed.authenticator.fee_payer().is_some();
+    signed.raw.replay_protector() == ReplayProtector::SequenceNumber(0)
+        && (rules.has(Feature::DefaultAccountResource) || sponsored())
 }
 
 fn account_key(owner: &Address) -> StateKey {

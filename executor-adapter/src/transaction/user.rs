@@ -35,8 +35,10 @@ fn run_or_refuse(
     let rules = machine.rules;
     let request = Request::new(machine, signed, facts, purpose)?;
     prologue::prepare(machine, &request)?;
-    let (admitted, _) =
-        machine.phase(request.session(Phase::Prologue), |session| prologue::admit(session, &request, rules))?;
+    let admission =
+        machine.phase(request.session(Phase::Prologue), |session| prologue::admit(session, &request, rules));
+    request.count_account_read(machine)?;
+    let (admitted, _) = admission?;
     fees::check_limits(machine)?;
     let held_back = request.raw.max_gas_amount - request.opening_balance(rules);
     machine.worker.meter().inject(rules.pricing.internal(held_back));

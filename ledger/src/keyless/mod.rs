@@ -82,6 +82,10 @@ pub struct KeylessRules {
 }
 
 impl KeylessRules {
+    /// Whether a slot that validation reads holds the keys that a federation has published.
+    pub fn is_federations(key: &StateKey) -> bool {
+        key.address().and_then(|account| ProviderKeys::published_key(&account)).as_ref() == Some(key)
+    }
     /// Where the resource group that [`Self::new`] reads is stored.
     pub fn key() -> StateKey {
         StateKey::framework_group(MODULE, "Group")

@@ -78,7 +78,8 @@ impl HostBlock for Block {
         if self.proposal { proposal } else { chunk }.with_auxiliary(&self.auxiliary)
     }
 
-    fn adopt(&self, output: BlockOutput) -> Result<Outcome, Error> {
+    fn run_monomove(&self, executor: &mut Executor) -> Result<Outcome, Error> {
+        let output = executor.execute_block(&self.transactions()?, self.state(), &self.config())?;
         (self.in_monomove)(Outcome::new(output.outputs, output.epilogue))
     }
 

@@ -2,14 +2,15 @@
 
 use monomove::{
     BlockConfig, BlockLimits, BlockOutput, Error, Executor, ExecutorConfig, Limits, Speculation, StateError, StateView,
-    bytecode::Address,
+    bytecode::{Address, StatusCode},
     ledger::{
         AuxiliaryInfo, BlockEndInfo, BlockEpiloguePayload, CheckedTransaction, ExecutionStatus, HashValue, KeyKind,
-        PersistedAuxiliaryInfo, StateKey, StateSnapshot, StateValue, Transaction, TransactionBlock, TransactionPayload,
-        TransactionStatus,
+        PersistedAuxiliaryInfo, RawTransaction, StateKey, StateSnapshot, StateValue, Transaction, TransactionBlock,
+        TransactionPayload, TransactionStatus,
     },
 };
 use monomove_sandbox::{APPS, Account, Chain, Genesis, Random, Traffic, assembler, calls};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 const SUCCESS: TransactionStatus = TransactionStatus::Keep(ExecutionStatus::Success);
 
@@ -249,6 +250,60 @@ fn publishing_makes_hot_the_modules_that_it_looks_up_and_no_others() {
     let (status, hot) = hot_after_publishing("module 0x1::fresh { native entry fun g() fun f() { idle::rest() } }");
     assert_ne!(status, SUCCESS);
     assert!(!hot.contains(&idle) && !hot.contains(&fresh));
+}
+
+#[test]
+fn a_first_transaction_reads_its_account_only_once_its_price_is_accepted() {
+    let hot_at = |gas_unit_price, max_gas_amount| {
+        let mut chain = Chain::new(1);
+        let raw = chain.accounts[0].raw(calls::app("counter", "increment", &[]));
+        let first = RawTransaction { gas_unit_price, max_gas_amount, ..raw };
+        let account = StateKey::resource(&first.sender, &"0x1::account::Account".parse().unwrap()).unwrap();
+        chain.state.remove(&account);
+        let block = [CheckedTransaction::assume_valid(chain.accounts[0].sign_raw(first))];
+        let config = limits(|limits| limits.gas.conflict_penalty_window = Some(2));
+        let output = executor(1, |_| {}).execute_block(&block, &chain.state, &config).unwrap();
+        let hot = [account, StateKey::module(&Address::ONE, "account")].map(|key| output.hot_keys.contains(&key));
+        (output.outputs[0].status().clone(), hot)
+    };
+    let discard = TransactionStatus::Discard;
+    assert_eq!(hot_at(u64::MAX, 10), (discard(StatusCode::GAS_UNIT_PRICE_ABOVE_MAX_BOUND), [false; 2]));
+    let too_poor = discard(StatusCode::MAX_GAS_UNITS_BELOW_MIN_TRANSACTION_GAS_UNITS);
+    assert_eq!(hot_at(Account::GAS_PRICE, 10), (too_poor, [true; 2]));
+}
+
+#[test]
+fn naming_an_abort_makes_its_module_hot_though_none_of_its_code_ran() {
+    let mut genesis = Genesis::default();
+    genesis.modules.push(assembler().module("module 0xcafe::text { entry fun take(s: string::String) {} }").unwrap());
+    let mut chain = Chain::from_genesis(&genesis, 1);
+    let TransactionPayload::EntryFunction(mut call) = calls::app("text", "take", &[]) else { panic!("not a call") };
+    call.args.push(vec![1, 0xff]);
+    let block = block_of(&mut chain, [TransactionPayload::EntryFunction(call)]);
+    let config = limits(|limits| limits.gas.conflict_penalty_window = Some(2));
+    let output = executor(1, |_| {}).execute_block(&block, &chain.state, &config).unwrap();
+    assert!(matches!(output.outputs[1].status(), TransactionStatus::Keep(ExecutionStatus::MoveAbort { .. })));
+    assert!(output.hot_keys.contains(&StateKey::module(&Address::ONE, "string")));
+}
+
+#[test]
+fn a_host_converts_every_output_once_and_may_end_the_block() {
+    let mut chain = Chain::new(6);
+    let block = block_of(&mut chain, counting("increment", 6));
+    let config = limits(|limits| limits.gas.gas_limit = Some(10));
+    let mut executor = executor(4, |config| config.block_memory = 1);
+    let plain = executor.execute_block(&block, &chain.state, &config).unwrap();
+    assert!((1..6).contains(&retries(&plain)));
+
+    let calls = AtomicUsize::new(0);
+    let convert = |output| Ok((calls.fetch_add(1, Ordering::Relaxed), output).1);
+    assert_eq!(executor.execute_block_as(&block, &chain.state, &config, convert).unwrap().outputs, plain.outputs);
+    assert_eq!(calls.into_inner(), plain.outputs.len());
+
+    let refused =
+        executor.execute_block_as(&block, &chain.state, &config, |_| Err::<(), _>(Error::Internal("no".into())));
+    assert!(matches!(refused, Err(Error::Internal(message)) if message == "no"));
+    assert_eq!(executor.execute_block(&block, &chain.state, &config).unwrap().outputs, plain.outputs);
 }
 
 #[test]

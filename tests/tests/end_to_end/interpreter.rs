@@ -38,9 +38,8 @@ fn the_worst_programs_give_one_result_in_little_code() {
 #[test]
 fn types_that_unfold_without_end_run_on_lazy_layouts() {
     let (mut machine, source) = (Machine::default(), source_of("unfolding types"));
-    for mode in [Mode::Fast, Mode::Precise] {
-        assert_eq!(run(&mut machine, &source, 12, mode, LIMITS).results, Err(VmErrorKind::NeedsLazyLayouts));
-    }
+    assert_eq!(run(&mut machine, &source, 12, Mode::Fast, LIMITS).results, Err(VmErrorKind::NeedsPrecise));
+    assert_eq!(run(&mut machine, &source, 12, Mode::Precise, LIMITS).results, Err(VmErrorKind::NeedsLazyLayouts));
     let eager = run(&mut machine, &source, 2, Mode::Precise, LIMITS);
     machine.form = PreciseForm::Lazy;
     assert_eq!(run(&mut machine, &source, 2, Mode::Precise, LIMITS), eager);

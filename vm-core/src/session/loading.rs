@@ -57,8 +57,8 @@ impl<'b> Session<'_, 'b> {
 
     /// Records that a module was looked up without being loaded. That makes its slot hot, even if it is empty.
     pub fn note_lookup(&mut self, module: &ModuleName) {
-        if self.code.config.record_modules && !self.worker.touched.contains(module) {
-            self.worker.touched.push(module.clone());
+        if self.code.config.record_modules {
+            self.worker.note_lookup(module);
         }
     }
 

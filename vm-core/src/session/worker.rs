@@ -113,6 +113,12 @@ impl WorkerState {
         }
         is_new
     }
+
+    pub(crate) fn note_lookup(&mut self, module: &ModuleName) {
+        if !self.touched.contains(module) {
+            self.touched.push(module.clone());
+        }
+    }
 }
 
 /// A thread's stack, heap and meter. It is reused for every transaction, across blocks.
@@ -177,6 +183,11 @@ impl Worker {
     #[inline]
     pub fn extensions(&mut self) -> &mut Extensions {
         &mut self.state.extensions
+    }
+
+    /// Adds a module to [`Worker::touched_modules`] between sessions.
+    pub fn note_lookup(&mut self, module: &ModuleName) {
+        self.state.note_lookup(module);
     }
 
     /// The modules that the transaction has loaded or looked up, if the rules ask to record them.

@@ -37,8 +37,13 @@ fn keyless_chain(is_watched: bool) -> Chain {
     chain
 }
 
-/// Hands the first account to a keyless identity, and sends one transaction as that.
 fn send(mut chain: Chain, is_federated: bool, exp_date_secs: u64) -> TransactionOutput {
+    let transaction = sign(&mut chain, is_federated, exp_date_secs);
+    run(&chain, transaction).unwrap()
+}
+
+/// Hands the first account to a keyless identity, and signs one transaction as that.
+fn sign(chain: &mut Chain, is_federated: bool, exp_date_secs: u64) -> Transaction {
     let pk = KeylessPublicKey { iss_val: ISSUER.into(), idc: vec![1; 32] };
     let key = match is_federated {
         true => AnyPublicKey::FederatedKeyless(FederatedKeylessPublicKey { jwk_addr: FEDERATION, pk }),
@@ -63,9 +68,9 @@ fn send(mut chain: Chain, is_federated: bool, exp_date_secs: u64) -> Transaction
     };
     let proof = AccountAuthenticator::SingleKey(key, AnySignature::Keyless(signature.into()));
     let account = StateKey::resource(&raw.sender, &StructTag::framework("account", "Account", vec![])).unwrap();
-    put(&mut chain, account, &(&proof.authentication_key().unwrap().0[..], 0_u64));
+    put(chain, account, &(&proof.authentication_key().unwrap().0[..], 0_u64));
     let authenticator = TransactionAuthenticator::single_sender(proof);
-    run(&chain, Transaction::UserTransaction(SignedTransaction { raw, authenticator })).unwrap()
+    Transaction::UserTransaction(SignedTransaction { raw, authenticator })
 }
 
 #[test]
@@ -79,4 +84,19 @@ fn a_keyless_signer_pays_a_surcharge_until_its_key_expires() {
 fn only_a_federated_signer_can_use_a_federations_key() {
     assert_eq!(*send(keyless_chain(false), true, NOW_SECS).status(), SUCCESS);
     assert_eq!(*send(keyless_chain(false), false, NOW_SECS).status(), REFUSED);
+}
+
+#[test]
+fn only_reading_a_federations_keys_makes_their_module_hot() {
+    let mut limits = monomove::BlockLimits::default();
+    (limits.gas.add_outcome_onchain, limits.gas.conflict_penalty_window) = (true, Some(2));
+    let mut config = BlockConfig::default();
+    config.limits = monomove::Limits::Given(limits);
+    for is_watched in [true, false] {
+        let mut chain = keyless_chain(is_watched);
+        let block = [CheckedTransaction::check(sign(&mut chain, true, NOW_SECS))];
+        let output = executor().execute_block(&block, &chain.state, &config).unwrap();
+        assert_eq!(*output.outputs[0].status(), SUCCESS);
+        assert_eq!(output.hot_keys.contains(&StateKey::module(&Address::ONE, "jwks")), !is_watched);
+    }
 }
