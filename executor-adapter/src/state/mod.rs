@@ -170,6 +170,14 @@ impl<'s, 'b> TxnState<'s, 'b> {
         self.code
     }
 
+    /// Forgets the changes and the reads. Optimized code notices late that gas has run out, so it may have read slots
+    /// that AptosVM never reaches, and which must not count towards a block's limits or become hot.
+    pub(crate) fn start_again(&mut self) {
+        self.roll_back(Checkpoint::START);
+        self.scratch.clear();
+        self.ended_a_phase = false;
+    }
+
     /// From here on, that code has lazy layouts.
     pub(crate) fn use_lazy_layouts(&mut self) {
         self.code = self.guard.lazy_code();

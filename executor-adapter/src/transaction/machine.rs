@@ -10,7 +10,7 @@ use monomove_vm_core::{Argument, Effect, Mode, Options, Returns, Session, VmErro
 
 use super::observer::{Audience, Observer, Step};
 use crate::rules::Rules;
-use crate::state::{Checkpoint, PhaseEnd, TxnState};
+use crate::state::{PhaseEnd, TxnState};
 
 /// Everything that one execution of a transaction works with. Code and stored values live for `'b`.
 pub(crate) struct Machine<'m, 'b> {
@@ -51,7 +51,7 @@ impl<'m, 'b> Machine<'m, 'b> {
                 _ => return result,
             }
             self.options.mode = Mode::Precise;
-            self.state.roll_back(Checkpoint::START);
+            self.state.start_again();
         }
     }
 

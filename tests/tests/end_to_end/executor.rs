@@ -287,6 +287,32 @@ fn naming_an_abort_makes_its_module_hot_though_none_of_its_code_ran() {
 }
 
 #[test]
+fn what_lies_past_the_end_of_the_gas_is_not_read() {
+    let source = format!(
+        "module 0xcafe::late {{ struct Mark has key {{ a: bool }} entry fun look() {{ {} exists<Mark>(@0xcafe) pop }} }}",
+        "1 pop ".repeat(5000)
+    );
+    let mut genesis = Genesis::default();
+    genesis.modules.push(assembler().module(&source).unwrap());
+    let mut chain = Chain::from_genesis(&genesis, 1);
+    let raw = chain.accounts[0].raw(calls::app("late", "look", &[]));
+    let mark = StateKey::resource(&APPS, &"0xcafe::late::Mark".parse().unwrap()).unwrap();
+    let config = limits(|limits| limits.gas.conflict_penalty_window = Some(2));
+    let [mut fast, mut precise] = [false, true].map(|precise| executor(1, |config| config.precise = precise));
+    let mut endings = Vec::new();
+    for max_gas_amount in 1..60 {
+        let block =
+            [CheckedTransaction::check(chain.accounts[0].sign_raw(RawTransaction { max_gas_amount, ..raw.clone() }))];
+        let [fast, precise] =
+            [&mut fast, &mut precise].map(|it| it.execute_block(&block, &chain.state, &config).unwrap());
+        assert_eq!(fast.epilogue, precise.epilogue, "with {max_gas_amount} units");
+        endings.push((fast.outputs[0].status().clone(), fast.hot_keys.contains(&mark)));
+    }
+    assert!(endings.contains(&(TransactionStatus::Keep(ExecutionStatus::OutOfGas), false)));
+    assert_eq!(endings.last(), Some(&(SUCCESS, true)));
+}
+
+#[test]
 fn a_host_converts_every_output_once_and_may_end_the_block() {
     let mut chain = Chain::new(6);
     let block = block_of(&mut chain, counting("increment", 6));
