@@ -1,7 +1,8 @@
 //! A block of the node's, as the switch wants to see it.
 
 use crate::{
-    executor::Engine, outputs,
+    executor::Engine,
+    outputs,
     state::{self, NodeState, Noting},
     transactions, transcode,
 };
@@ -10,7 +11,8 @@ use aptos_types::{
     block_executor::{config::BlockExecutorConfigFromOnchain, transaction_slice_metadata::TransactionSliceMetadata},
     state_store::StateView,
     transaction::{
-        AuxiliaryInfo, BlockOutput, TransactionOutput, signature_verified_transaction::SignatureVerifiedTransaction,
+        AuxiliaryInfo, BlockEpiloguePayload, BlockOutput, Transaction, TransactionOutput,
+        signature_verified_transaction::SignatureVerifiedTransaction,
     },
     vm_status::VMStatus,
 };
@@ -32,7 +34,7 @@ const MIN_BATCH: usize = 128;
 
 pub(crate) struct NodeBlock<'a, V, S> {
     pub(crate) reference: &'a V,
-pub(crate) engine: &'a Engine,
+    pub(crate) engine: &'a Engine,
     pub(crate) transactions: &'a Transactions,
     pub(crate) state: NodeState<'a, S>,
     pub(crate) limits: BlockExecutorConfigFromOnchain,
@@ -88,8 +90,13 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
     }
 
     fn describe(&self, (outputs, epilogue): &Output) -> Result<Outcome, Error> {
-        let epilogue = epilogue.as_ref().map(|epilogue| transcode(epilogue.borrow_into_inner())).transpose()?;
-        Ok(Outcome::new(transcode(outputs)?, epilogue))
+        let epilogue = epilogue.as_ref().map(SignatureVerifiedTransaction::borrow_into_inner);
+        let mut outcome = Outcome::new(transcode(outputs)?, epilogue.map(transcode).transpose()?);
+        if let Some(Transaction::BlockEpilogue(payload @ BlockEpiloguePayload::V1 { .. })) = epilogue {
+            let hot = payload.try_get_keys_to_make_hot().into_iter().flatten();
+            outcome.hot_keys = hot.map(state::our_key).collect::<Result<_, _>>()?;
+        }
+        Ok(outcome)
     }
 
     fn run_monomove(&self, executor: &mut Executor) -> Result<Output, Error> {

@@ -7,7 +7,7 @@ use crate::{
     transcode,
 };
 use aptos_types::{
-    contract_event::ContractEvent,
+    contract_event::{ContractEvent, TransactionEvent},
     event::EventKey,
     state_store::StateView,
     transaction::{
@@ -15,8 +15,8 @@ use aptos_types::{
     },
     write_set::{WriteOp, WriteSetMut},
 };
-use monomove::{Error, ledger as ours};
-use std::mem;
+use monomove::{Error, bytecode::TypeTag, ledger as ours};
+use std::{cell::RefCell, mem, ptr};
 
 pub(crate) fn convert(
     output: ours::TransactionOutput,
@@ -44,17 +44,37 @@ pub(crate) fn write(op: ours::WriteOp) -> WriteOp {
 pub(crate) fn events(events: Vec<ours::ContractEvent>) -> Result<Vec<ContractEvent>, Error> {
     let mut converted = Vec::with_capacity(events.len());
     for mut event in events {
-        let (tag, data) = (their_type(event.type_tag())?, mem::take(event.data_mut()));
-        let event = match event.key().zip(event.sequence_number()) {
+        let data = mem::take(event.data_mut());
+        converted.push(match event.key().zip(event.sequence_number()) {
             Some((key, number)) => {
                 let key = EventKey::new(key.creation_number, their_address(key.account_address));
-                ContractEvent::new_v1(key, number, tag, data)
+                let event = ContractEvent::new_v1(key, number, their_type(event.type_tag())?, data);
+                event.map_err(inconvertible::<ContractEvent>)?
             }
-            None => ContractEvent::new_v2(tag, data),
-        };
-        converted.push(event.map_err(inconvertible::<ContractEvent>)?);
+            None => {
+                let mut event = empty_event(event.type_tag())?;
+                event.set_event_data(data);
+                event
+            }
+        });
     }
     Ok(converted)
+}
+
+/// The node's constructor measures the type's BCS, which takes several times as long as copying an earlier event.
+fn empty_event(tag: &TypeTag) -> Result<ContractEvent, Error> {
+    const PLACES: usize = 127;
+    thread_local! {
+        static RECENT: RefCell<Vec<Option<(TypeTag, ContractEvent)>>> = RefCell::new(vec![None; PLACES]);
+    }
+    // The events of one type share their tag, so its address is a cheap hash.
+    RECENT.with_borrow_mut(|recent| match &mut recent[ptr::from_ref(tag).addr() % PLACES] {
+        Some((known, event)) if known == tag => Ok(event.clone()),
+        place => {
+            let event = ContractEvent::new_v2(their_type(tag)?, Vec::new()).map_err(inconvertible::<ContractEvent>)?;
+            Ok(place.insert((tag.clone(), event)).1.clone())
+        }
+    })
 }
 
 pub(crate) fn status(status: &ours::TransactionStatus) -> Result<TransactionStatus, Error> {

@@ -1,7 +1,7 @@
 //! Where two results of a block first part, in words.
 
 use super::Outcome;
-use monomove_ledger::{ContractEvent, TransactionOutput, WriteOp, WriteSet};
+use monomove_ledger::{ContractEvent, StateKey, TransactionOutput, WriteOp, WriteSet};
 use std::fmt::{self, Debug, Display};
 
 /// The bytes of a value that a report shows, from the first that differs.
@@ -39,6 +39,7 @@ impl Difference {
         }
         unequal("number of outputs", reference.outputs.len(), monomove.outputs.len())
             .or_else(|| unequal("block epilogue", &reference.epilogue, &monomove.epilogue))
+            .or_else(|| of_hot_keys(&reference.hot_keys, &monomove.hot_keys))
     }
 }
 
@@ -74,6 +75,12 @@ fn of_events(reference: &[ContractEvent], monomove: &[ContractEvent]) -> Option<
     unequal(format!("type of event {index}"), expected.type_tag().to_string(), actual.type_tag().to_string())
         .or_else(|| of_bytes(&format!("event {index} ({})", expected.type_tag()), expected.data(), actual.data()))
         .or_else(|| unequal(format!("stream of event {index}"), stream(expected), stream(actual)))
+}
+
+fn of_hot_keys(reference: &[StateKey], monomove: &[StateKey]) -> Option<Difference> {
+    let same = reference.iter().zip(monomove).take_while(|(expected, actual)| expected == actual).count();
+    let next = |keys: &[StateKey]| keys.get(same).map_or_else(|| "no more".to_owned(), StateKey::to_string);
+    (reference != monomove).then(|| Difference::new(format!("hot key {same}"), next(reference), next(monomove)))
 }
 
 fn of_bytes(subject: &str, reference: &[u8], monomove: &[u8]) -> Option<Difference> {

@@ -43,11 +43,13 @@ pub struct Outcome {
     pub outputs: Vec<TransactionOutput>,
     /// The transaction that the executor appended.
     pub epilogue: Option<Transaction>,
+    /// The slots that become hot, by rising key, where the epilogue's bytes do not hold them.
+    pub hot_keys: Vec<StateKey>,
 }
 
 impl Outcome {
     /// The result of a block.
     pub fn new(outputs: Vec<TransactionOutput>, epilogue: Option<Transaction>) -> Self {
-        Self { outputs, epilogue }
+        Self { outputs, epilogue, hot_keys: Vec::new() }
     }
 }

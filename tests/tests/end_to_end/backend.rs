@@ -181,7 +181,7 @@ fn a_planted_difference_is_reported_and_replays_from_the_saved_files() {
 
 #[test]
 fn every_part_of_a_result_is_compared() {
-    let cases: [(Planted<Error>, &str); 10] = [
+    let cases: [(Planted<Error>, &str); 11] = [
         (|mut all| Ok((all.outputs[1] = TransactionOutput::empty(TransactionStatus::Retry), all).1), "1: status"),
         (|all| with_writes(all, |writes| drop(writes.remove(0))), "MonoMove gave None"),
         (|all| with_writes(all, |w| w.push((StateKey::raw(b"x"), WriteOp::Deletion(None)))), "expected None"),
@@ -191,6 +191,7 @@ fn every_part_of_a_result_is_compared() {
         (|mut all| Ok((all.outputs[1].events_mut().pop(), all).1), "number of events"),
         (|mut all| Ok((all.outputs.pop(), all).1), "number of outputs: expected 3, MonoMove gave 2"),
         (|all| Ok(Outcome::new(all.outputs, None)), "block epilogue"),
+        (|mut all| Ok((all.hot_keys.push(StateKey::raw(b"x")), all).1), "hot key 0: expected no more"),
         (|_| Err(fatal()), "expected outputs"),
     ];
     for (in_monomove, report) in cases {
