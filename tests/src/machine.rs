@@ -135,7 +135,9 @@ impl Machine {
         session.set_metered(conditions.limits.is_some());
         let results = (|| {
             let function = session.load_function(&module.address, &module.name, function, &[])?;
-            let results = session.call(function, arguments)?.into_iter().map(|result| session.encode(result));
+            let results = session.call(function, arguments)?;
+            // `Session::encode` would report a result that nests too deeply as a broken invariant, as AptosVM does.
+            let results = results.into_iter().map(|result| Ok(session.value(result)?.to_bcs()?));
             let results = results.collect::<VmResult<_>>()?;
             session.finish(&region, &mut effects).map(|()| results)
         })();
