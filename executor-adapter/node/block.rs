@@ -2,6 +2,7 @@
 
 use crate::{
     executor::Engine,
+    names::our_address,
     outputs,
     state::{self, NodeState, Noting},
     transactions, transcode,
@@ -18,19 +19,16 @@ use aptos_types::{
 };
 use aptos_vm::VMBlockExecutor;
 use monomove::{
-    BlockConfig, BlockLimits, Error, Executor, Limits, Place,
+    BlockConfig, BlockLimits, Error, Executor, ForeignBlock, Limits, Place,
     backend::{HostBlock, Outcome},
+    bytecode::Address,
     ledger::{self, CheckedTransaction, HashValue},
 };
-use rayon::prelude::*;
-use std::sync::OnceLock;
+use std::{borrow::Cow, sync::OnceLock};
 
 pub(crate) type Transactions = DefaultTxnProvider<SignatureVerifiedTransaction, AuxiliaryInfo>;
 /// The outputs, and the epilogue that was appended.
 pub(crate) type Output = (Vec<TransactionOutput>, Option<SignatureVerifiedTransaction>);
-
-/// Converting fewer transactions than this takes less time than waking a thread for them.
-const MIN_BATCH: usize = 128;
 
 pub(crate) struct NodeBlock<'a, V, S> {
     pub(crate) reference: &'a V,
@@ -61,11 +59,7 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
     }
 
     fn transactions(&self) -> Result<Vec<CheckedTransaction>, Error> {
-        let all = self.transactions.get_txns();
-        if self.engine.threads > 1 && all.len() >= 2 * MIN_BATCH {
-            return all.par_iter().with_min_len(MIN_BATCH).map(transactions::convert).collect();
-        }
-        all.iter().map(transactions::convert).collect()
+        self.transactions.get_txns().iter().map(transactions::convert).collect()
     }
 
     fn state(&self) -> &dyn monomove::StateView {
@@ -101,8 +95,7 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
 
     fn run_monomove(&self, executor: &mut Executor) -> Result<Output, Error> {
         let Some(scheduler) = &self.engine.node_scheduler else {
-            let convert = |output| outputs::convert(output, &self.state);
-            let block = executor.execute_block_as(&self.transactions()?, self.state(), &self.config(), convert)?;
+            let block = executor.execute_foreign(self, self.state(), &self.config())?;
             let epilogue = block.epilogue.map(|ours| outputs::epilogue(&ours, &block.hot_keys, self.state.keys));
             return Ok((block.outputs, epilogue.transpose()?.map(SignatureVerifiedTransaction::Valid)));
         };
@@ -111,6 +104,27 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
             self.state.announce_write(key)?;
         }
         Ok((outputs, epilogue))
+    }
+}
+
+impl<V: VMBlockExecutor, S: StateView + Sync> ForeignBlock for NodeBlock<'_, V, S> {
+    type Output = TransactionOutput;
+
+    fn count(&self) -> usize {
+        self.transactions.num_txns()
+    }
+
+    fn transaction(&self, index: usize) -> Result<Cow<'_, CheckedTransaction>, Error> {
+        transactions::convert(&self.transactions.get_txns()[index]).map(Cow::Owned)
+    }
+
+    fn sender(&self, index: usize) -> Option<Address> {
+        let signed = self.transactions.get_txns()[index].borrow_into_inner().try_as_signed_user_txn()?;
+        signed.payload().replay_protection_nonce().is_none().then(|| our_address(&signed.sender()))
+    }
+
+    fn output(&self, output: ledger::TransactionOutput) -> Result<TransactionOutput, Error> {
+        outputs::convert(output, &self.state)
     }
 }
 

@@ -49,7 +49,6 @@ pub(crate) struct Engine {
     switch: Switch,
     keys: Arc<Keys>,
     pub(crate) node_scheduler: Option<NodeScheduler>,
-    pub(crate) threads: usize,
 }
 
 /// Every engine that was made from [`CONFIG`]. State sync makes an executor for each chunk, and consensus one after each
@@ -61,10 +60,10 @@ impl Engine {
         let node_threads = AptosVM::get_concurrency_level();
         let keys = Arc::new(Keys::default());
         let config = settings.executor_config(node_threads);
-        let threads = config.threads;
+
         let node_scheduler = (scheduler == Scheduler::Node).then(|| NodeScheduler::new(config, keys.clone()));
         let switch = Switch::new(backend, settings, node_threads, metrics::shared());
-        Arc::new(Self { switch, keys, node_scheduler, threads })
+        Arc::new(Self { switch, keys, node_scheduler })
     }
 
     fn configured() -> Arc<Self> {

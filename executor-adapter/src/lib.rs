@@ -39,7 +39,8 @@ mod transaction;
 
 pub use block::{
     BlockConfig, BlockLimits, BlockOutput, BlockStats, Error, Executor, ExecutorConfig, ExecutorStats, Forecast,
-    Limits, Place, Profile, Speculation, StateError, StateView, StorageUsage, Unsupported, UnsupportedKind,
+    ForeignBlock, Limits, Place, Profile, Speculation, StateError, StateView, StorageUsage, Unsupported,
+    UnsupportedKind,
 };
 pub use monomove_bytecode as bytecode;
 pub use monomove_ledger as ledger;

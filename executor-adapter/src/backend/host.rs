@@ -27,7 +27,7 @@ pub trait HostBlock {
     /// The block's place, limits and auxiliary infos.
     fn config(&self) -> BlockConfig<'_>;
 
-    /// Runs the block on MonoMove, as a rule by [`Executor::execute_block_as`].
+    /// Runs the block on MonoMove, as a rule by [`Executor::execute_foreign`].
     fn run_monomove(&self, executor: &mut Executor) -> Result<Self::Output, Error>;
 
     /// Turns the node's outputs into MonoMove's, to be compared. Both sides of a comparison pass through here, so a

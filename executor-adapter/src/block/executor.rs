@@ -2,17 +2,17 @@
 
 use super::{
     run::{BlockRun, Watch},
-    task::{Convert, Lane},
+    task::Lane,
 };
 use crate::{
-    BlockConfig, BlockLimits, BlockOutput, Error, ExecutorConfig, ExecutorStats, Limits, Place, StateError, StateView,
-    rules::Rules, transaction::Observer,
+    BlockConfig, BlockLimits, BlockOutput, Error, ExecutorConfig, ExecutorStats, ForeignBlock, Limits, Place,
+    StateError, StateView, rules::Rules, transaction::Observer,
 };
 use bytes::Bytes;
 use monomove_block_stm::{Engine, Failure, Forecast, Sample};
 use monomove_bytecode::ModuleName;
 use monomove_ledger::{
-    CheckedTransaction, StateKey, TransactionOutput,
+    CheckedTransaction, StateKey,
     config::{ExecutionConfig, Feature, OnChainConfig},
 };
 use monomove_storage_cache::StorageCache;
@@ -81,22 +81,20 @@ impl Executor {
         view: &dyn StateView,
         config: &BlockConfig<'_>,
     ) -> Result<BlockOutput, Error> {
-        self.execute(transactions, view, config, Watch::Nobody, &Ok)
+        self.execute(&transactions, view, config, Watch::Nobody)
     }
 
-    /// Like [`Executor::execute_block`], for a host with its own type of output. `convert` gets each final output once,
-    /// in no fixed order, on the thread that has just made it. That is faster than converting them all afterwards.
+    /// Like [`Executor::execute_block`], for a host with its own types of transaction and output.
     ///
     /// # Errors
-    /// As for [`Executor::execute_block`], or one from `convert`.
-    pub fn execute_block_as<T: Send>(
+    /// As for [`Executor::execute_block`], or one from `block`.
+    pub fn execute_foreign<B: ForeignBlock>(
         &mut self,
-        transactions: &[CheckedTransaction],
+        block: &B,
         view: &dyn StateView,
         config: &BlockConfig<'_>,
-        convert: impl Fn(TransactionOutput) -> Result<T, Error> + Sync,
-    ) -> Result<BlockOutput<T>, Error> {
-        self.execute(transactions, view, config, Watch::Nobody, &convert)
+    ) -> Result<BlockOutput<B::Output>, Error> {
+        self.execute(block, view, config, Watch::Nobody)
     }
 
     /// Like [`Executor::execute_block`], but on one thread and instruction by instruction, telling `observer` of each step.
@@ -110,7 +108,7 @@ impl Executor {
         config: &BlockConfig<'_>,
         observer: &mut (dyn Observer + Send),
     ) -> Result<BlockOutput, Error> {
-        self.execute(transactions, view, config, Watch::Observer(Mutex::new(observer)), &Ok)
+        self.execute(&transactions, view, config, Watch::Observer(Mutex::new(observer)))
     }
 
     /// Like [`Executor::execute_block`], but on one thread, timing each transaction and noting what it depends on.
@@ -124,7 +122,7 @@ impl Executor {
         config: &BlockConfig<'_>,
     ) -> Result<(BlockOutput, Profile), Error> {
         let mut samples = Vec::with_capacity(transactions.len());
-        let output = self.execute(transactions, view, config, Watch::Sampler(&mut samples), &Ok)?;
+        let output = self.execute(&transactions, view, config, Watch::Sampler(&mut samples))?;
         Ok((output, Profile(samples)))
     }
 
@@ -147,15 +145,14 @@ impl Executor {
         ExecutorStats { storage_cache_bytes: self.cache.bytes(), code_bytes: self.cache.code().bytes(), ..self.stats }
     }
 
-    fn execute<T: Send>(
+    fn execute<B: ForeignBlock>(
         &mut self,
-        transactions: &[CheckedTransaction],
+        block: &B,
         view: &dyn StateView,
         config: &BlockConfig<'_>,
         watch: Watch<'_>,
-        convert: Convert<'_, T>,
-    ) -> Result<BlockOutput<T>, Error> {
-        if transactions.is_empty() {
+    ) -> Result<BlockOutput<B::Output>, Error> {
+        if block.count() == 0 {
             // AptosVM appends no epilogue to nothing.
             let last = self.last.filter(|last| config.place.follows(last.place));
             self.last = last.map(|last| Last { place: config.place, ..last });
@@ -164,8 +161,7 @@ impl Executor {
         }
         self.guarded(|executor| {
             let (rules, limits) = executor.prepare(view, config)?;
-            let run = BlockRun::new(executor, &rules, view, watch, convert);
-            let (output, aftermath) = run.run(transactions, config, limits)?;
+            let (output, aftermath) = BlockRun::new(executor, &rules, block, view, watch).run(config, limits)?;
             executor.last = Some(Last { place: config.place, epoch_ended: aftermath.epoch_ended });
             executor.stats.blocks += 1;
             executor.stats.transactions += aftermath.committed as u64;

@@ -3,6 +3,7 @@
 mod config;
 mod error;
 mod executor;
+mod foreign;
 mod once;
 mod output;
 mod proposal;
@@ -13,6 +14,7 @@ mod view;
 pub use config::{BlockConfig, BlockLimits, ExecutorConfig, Limits, Place, Speculation};
 pub use error::{Error, StateError, Unsupported, UnsupportedKind};
 pub use executor::{Executor, Profile};
+pub use foreign::ForeignBlock;
 pub use monomove_block_stm::Forecast;
 pub use output::{BlockOutput, BlockStats, ExecutorStats};
 pub use view::{StateView, StorageUsage};

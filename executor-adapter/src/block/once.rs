@@ -19,9 +19,8 @@ impl Executor {
             let (rules, _) = executor.prepare(view, &BlockConfig::default())?;
             let (base, Self { config, engine, cache, lanes, .. }) = (BaseState::new(view), executor);
             let result = cache.with_values(0, |values| {
-                let batch = Batch { first: 0, transactions: &[], auxiliary: &[], limits: None };
-                let task =
-                    Task { batch, values, base: &base, rules: &rules, config, lanes, observer: None, convert: &Ok };
+                let (block, batch) = (&&[][..], Batch::default());
+                let task = Task { block, batch, values, base: &base, rules: &rules, config, lanes, observer: None };
                 let mut desk = task.worker(WorkerId(0));
                 let (result, after) = engine.run_alone(values.map(), |view| task.run(&mut desk, view, body));
                 let (result, changes) = result?;

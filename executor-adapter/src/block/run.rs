@@ -5,10 +5,10 @@
 use super::{
     Executor,
     proposal::HotKeys,
-    task::{Batch, Convert, Pause, Task, Totals},
+    task::{Batch, Pause, Task, Totals},
 };
 use crate::{
-    BlockConfig, BlockLimits, BlockOutput, Error, Place, StateView,
+    BlockConfig, BlockLimits, BlockOutput, Error, ForeignBlock, Place, StateView,
     rules::Rules,
     state::{BaseState, Unabsorbed},
     transaction::Observer,
@@ -19,6 +19,7 @@ use monomove_ledger::{
     config::Feature,
 };
 use parking_lot::Mutex;
+use std::ops::Range;
 
 /// A transfer brings in about this many new keys. The map grows if there turn out to be more.
 const KEYS_PER_TRANSACTION: usize = 6;
@@ -34,14 +35,14 @@ pub(super) enum Watch<'a> {
     Sampler(&'a mut Vec<Sample>),
 }
 
-pub(super) struct BlockRun<'a, 'w, T> {
+pub(super) struct BlockRun<'a, 'w, B: ForeignBlock> {
     executor: &'a mut Executor,
     rules: &'a Rules,
     base: BaseState<'a>,
     watch: Watch<'w>,
     totals: Totals,
-    convert: Convert<'a, T>,
-    output: BlockOutput<T>,
+    block: &'a B,
+    output: BlockOutput<B::Output>,
 }
 
 /// What the next block must know of this one.
@@ -50,33 +51,34 @@ pub(super) struct Aftermath {
     pub(super) epoch_ended: bool,
 }
 
-impl<'a, 'w, T: Send> BlockRun<'a, 'w, T> {
+impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
     pub(super) fn new(
         executor: &'a mut Executor,
         rules: &'a Rules,
+        block: &'a B,
         view: &'a dyn StateView,
         watch: Watch<'w>,
-        convert: Convert<'a, T>,
     ) -> Self {
         let (base, totals) = (BaseState::new(view), Totals::new(BlockLimits::default(), 0));
-        Self { executor, rules, base, watch, totals, convert, output: BlockOutput::default() }
+        Self { executor, rules, base, watch, totals, block, output: BlockOutput::default() }
     }
 
     pub(super) fn run(
         mut self,
-        transactions: &[CheckedTransaction],
+
         config: &BlockConfig<'_>,
         limits: Option<BlockLimits>,
-    ) -> Result<(BlockOutput<T>, Aftermath), Error> {
-        self.totals = Totals::new(limits.unwrap_or_default(), transactions.len());
-        self.output.outputs.reserve_exact(transactions.len() + 1);
+    ) -> Result<(BlockOutput<B::Output>, Aftermath), Error> {
+        let count = self.block.count();
+        self.totals = Totals::new(limits.unwrap_or_default(), count);
+        self.output.outputs.reserve_exact(count + 1);
         let Pause { epoch_ended, .. } =
-            self.run_batch(Batch { first: 0, transactions, auxiliary: config.auxiliary, limits })?;
+            self.run_batch(Batch { epilogue: None, auxiliary: config.auxiliary, limits }, 0..count)?;
         let committed = self.output.outputs.len();
-        for _ in committed..transactions.len() {
-            self.output.outputs.push((self.convert)(TransactionOutput::empty(TransactionStatus::Retry))?);
+        for _ in committed..count {
+            self.output.outputs.push(self.block.output(TransactionOutput::empty(TransactionStatus::Retry))?);
         }
-        self.totals.fees.resize(transactions.len(), FeeStatement::default());
+        self.totals.fees.resize(count, FeeStatement::default());
 
         if limits.is_some_and(|limits| limits.tracks_hot_keys()) {
             let lanes = self.executor.lanes.iter_mut();
@@ -87,8 +89,8 @@ impl<'a, 'w, T: Send> BlockRun<'a, 'w, T> {
             let pays_proposers = self.rules.has(Feature::CalculateTransactionFeeForDistribution);
             let fees = pays_proposers.then(|| std::mem::take(&mut self.totals.earnings));
             let epilogue = self.totals.fullness.epilogue(id, fees, &self.output.hot_keys);
-            let checked = [CheckedTransaction::assume_valid(epilogue.clone())];
-            self.run_batch(Batch { first: transactions.len(), transactions: &checked, auxiliary: &[], limits: None })?;
+            let checked = CheckedTransaction::assume_valid(epilogue.clone());
+            self.run_batch(Batch { epilogue: Some(&checked), ..Batch::default() }, count..count + 1)?;
             self.output.epilogue = Some(epilogue);
         }
 
@@ -103,10 +105,9 @@ impl<'a, 'w, T: Send> BlockRun<'a, 'w, T> {
     }
 
     /// Runs the batch until it or the block ends. Returns the last reason for stopping.
-    fn run_batch(&mut self, batch: Batch<'_>) -> Result<Pause, Error> {
-        let mut done = 0;
+    fn run_batch(&mut self, batch: Batch<'_>, mut left: Range<usize>) -> Result<Pause, Error> {
         loop {
-            done += self.run_stretch(batch, done)?;
+            left.start += self.run_stretch(batch, left.clone())?;
             let pause = std::mem::take(&mut self.totals.pause);
             if pause.new_code || pause.over_budget || pause.too_much_code {
                 let writes = std::mem::take(&mut self.totals.writes);
@@ -118,15 +119,15 @@ impl<'a, 'w, T: Send> BlockRun<'a, 'w, T> {
                     self.publish(&writes.finished);
                 }
             }
-            if pause.epoch_ended || pause.block_full || done == batch.transactions.len() {
+            if pause.epoch_ended || pause.block_full || left.is_empty() {
                 return Ok(pause);
             }
         }
     }
 
-    fn run_stretch(&mut self, batch: Batch<'_>, from: usize) -> Result<usize, Error> {
+    fn run_stretch(&mut self, batch: Batch<'_>, range: Range<usize>) -> Result<usize, Error> {
         let Executor { config, engine, cache, lanes, .. } = &mut *self.executor;
-        let range = from..batch.transactions.len();
+
         let new_keys = (range.len() * KEYS_PER_TRANSACTION).min(config.block_memory / BUDGET_PER_KEY);
         let (mode, observer) = match &mut self.watch {
             Watch::Nobody => (Mode::Fastest, None),
@@ -134,8 +135,8 @@ impl<'a, 'w, T: Send> BlockRun<'a, 'w, T> {
             Watch::Sampler(samples) => (Mode::Sampled(samples), None),
         };
         let progress = cache.with_values(new_keys, |values| {
-            let (base, rules, convert) = (&self.base, self.rules, self.convert);
-            let task = Task { convert, batch, values, base, rules, config, lanes, observer };
+            let (base, rules, block) = (&self.base, self.rules, self.block);
+            let task = Task { block, batch, values, base, rules, config, lanes, observer };
             engine.run(&task, range, mode, &mut self.totals, &mut self.output.outputs)
         })?;
         self.output.stats.executions += progress.executions as u64;

@@ -2,7 +2,7 @@
 
 use super::proposal::{Earning, Fullness, HotKeys};
 use crate::{
-    BlockLimits, BlockStats, Error, ExecutorConfig,
+    BlockLimits, BlockStats, Error, ExecutorConfig, ForeignBlock,
     rules::Rules,
     state::{Accesses, BaseState, Checkpoint, MapView, Scratch, Sealed, StateRules, TxnState, Unabsorbed},
     transaction::{self, Machine, Observer},
@@ -18,7 +18,7 @@ use monomove_natives::FrameworkState;
 use monomove_storage_cache::{Account, Entry, Map, Values};
 use monomove_vm_core::{Mode, Options, Worker};
 use parking_lot::{Mutex, MutexGuard};
-use std::collections::BTreeMap;
+use std::{borrow::Cow, collections::BTreeMap};
 
 /// The first gas version that refuses a change to the deferred fields of what an earlier phase wrote.
 const STRICT_DEFERRED_CHANGES_SINCE: u64 = 50;
@@ -99,20 +99,16 @@ impl Totals {
     }
 }
 
-/// Transactions with consecutive places in a block.
-#[derive(Clone, Copy)]
+/// Transactions with consecutive places in a block: the host's, or the epilogue after them.
+#[derive(Clone, Copy, Default)]
 pub(super) struct Batch<'a> {
-    pub(super) first: usize,
-    pub(super) transactions: &'a [CheckedTransaction],
+    pub(super) epilogue: Option<&'a CheckedTransaction>,
     pub(super) auxiliary: &'a [AuxiliaryInfo],
     pub(super) limits: Option<BlockLimits>,
 }
 
-/// Makes the host's output from ours.
-pub(super) type Convert<'a, T> = &'a (dyn Fn(TransactionOutput) -> Result<T, Error> + Sync);
-
-pub(super) struct Task<'m, 'b, 'o, T> {
-    pub(super) convert: Convert<'m, T>,
+pub(super) struct Task<'m, 'b, 'o, B> {
+    pub(super) block: &'m B,
     pub(super) batch: Batch<'m>,
     pub(super) values: Values<'m, 'b>,
     pub(super) base: &'m BaseState<'m>,
@@ -122,7 +118,7 @@ pub(super) struct Task<'m, 'b, 'o, T> {
     pub(super) observer: Option<&'m Mutex<&'o mut (dyn Observer + Send)>>,
 }
 
-impl<'m, 'b, T> Task<'m, 'b, '_, T> {
+impl<'m, 'b, B> Task<'m, 'b, '_, B> {
     /// Runs `body` as one execution on `view`, and seals what it changed.
     pub(super) fn run<R>(
         &self,
@@ -170,13 +166,13 @@ impl<'m, 'b, T> Task<'m, 'b, '_, T> {
     }
 }
 
-impl<'m, 'b, T: Send> ExecutorTask<'m> for Task<'m, 'b, '_, T> {
+impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
     type Key = Option<StateKey>;
     type Value = Entry<'b>;
     type Worker = Desk<'m, 'b>;
     type Executed = Executed<'m>;
     type Totals = Totals;
-    type Output = T;
+    type Output = B::Output;
     type Error = Error;
 
     fn map(&self) -> &'m Map<'b> {
@@ -195,10 +191,8 @@ impl<'m, 'b, T: Send> ExecutorTask<'m> for Task<'m, 'b, '_, T> {
     }
 
     fn sender(&self, index: usize) -> Option<u64> {
-        let (signed, _) = self.batch.transactions[index].user()?;
-        // Orderless transactions of one sender need not conflict.
-        let words = signed.raw.payload.nonce().is_none().then_some(signed.raw.sender.0.as_chunks().0)?;
-        Some(words.iter().fold(0, |digest, word| digest ^ u64::from_le_bytes(*word)))
+        let sender = self.batch.epilogue.map_or_else(|| self.block.sender(index), |_| None)?;
+        Some(sender.0.as_chunks().0.iter().fold(0, |digest, word| digest ^ u64::from_le_bytes(*word)))
     }
 
     fn execute(
@@ -207,7 +201,8 @@ impl<'m, 'b, T: Send> ExecutorTask<'m> for Task<'m, 'b, '_, T> {
         index: usize,
         view: &mut MapView<'m, '_, 'b>,
     ) -> Result<Executed<'m>, Error> {
-        let (transaction, place) = (&self.batch.transactions[index], self.batch.first + index);
+        let transaction =
+            &*self.batch.epilogue.map_or_else(|| self.block.transaction(index), |it| Ok(Cow::Borrowed(it)))?;
         let auxiliary = self.batch.auxiliary.get(index).copied().unwrap_or_default();
         let is_weighed = self.batch.limits.is_some() || self.config.cut_off_memory.is_some();
         let result = self.run(desk, view, |machine| {
@@ -218,7 +213,7 @@ impl<'m, 'b, T: Send> ExecutorTask<'m> for Task<'m, 'b, '_, T> {
             Ok((outcome, is_weighed.then(|| Box::new(self.weigh(transaction, machine)))))
         });
         let ((outcome, mut weight), changes) = result.map_err(|error| match error {
-            Error::Fatal { status, message, .. } => Error::Fatal { index: place, status, message },
+            Error::Fatal { status, message, .. } => Error::Fatal { index, status, message },
             other => other,
         })?;
         if let (Some(weight), Lane { vm: Some(vm), hot, .. }) = (&mut weight, &*desk.lane) {
@@ -260,13 +255,18 @@ impl<'m, 'b, T: Send> ExecutorTask<'m> for Task<'m, 'b, '_, T> {
         }
     }
 
-    fn materialize(&self, desk: &mut Desk<'m, 'b>, executed: Executed<'m>, after: Position) -> Result<T, Error> {
+    fn materialize(
+        &self,
+        desk: &mut Desk<'m, 'b>,
+        executed: Executed<'m>,
+        after: Position,
+    ) -> Result<B::Output, Error> {
         let Executed { status, fee, changes, weight, .. } = executed;
         if let Some(weight) = weight.filter(|_| self.batch.limits.is_some_and(|limits| limits.tracks_hot_keys())) {
             weight.accesses.iter().for_each(|accesses| desk.lane.hot.add(accesses));
             weight.modules.into_iter().for_each(|name| desk.lane.hot.add_module(name));
         }
         let (writes, events) = changes.materialize(self.map(), after, &mut desk.scratch.holes)?;
-        (self.convert)(TransactionOutput::new(writes, events, fee.total_charge_gas_units, status))
+        self.block.output(TransactionOutput::new(writes, events, fee.total_charge_gas_units, status))
     }
 }

@@ -1,16 +1,17 @@
 //! What the executor promises across threads, blocks, budgets and faults.
 
 use monomove::{
-    BlockConfig, BlockLimits, BlockOutput, Error, Executor, ExecutorConfig, Limits, Speculation, StateError, StateView,
+    BlockConfig, BlockLimits, BlockOutput, Error, Executor, ExecutorConfig, ForeignBlock, Limits, Speculation,
+    StateError, StateView,
     bytecode::{Address, StatusCode},
     ledger::{
         AuxiliaryInfo, BlockEndInfo, BlockEpiloguePayload, CheckedTransaction, ExecutionStatus, HashValue, KeyKind,
         PersistedAuxiliaryInfo, RawTransaction, StateKey, StateSnapshot, StateValue, Transaction, TransactionBlock,
-        TransactionPayload, TransactionStatus,
+        TransactionOutput, TransactionPayload, TransactionStatus, decode, encode,
     },
 };
 use monomove_sandbox::{APPS, Account, Chain, Genesis, Random, Traffic, assembler, calls};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::borrow::Cow;
 
 const SUCCESS: TransactionStatus = TransactionStatus::Keep(ExecutionStatus::Success);
 
@@ -312,24 +313,48 @@ fn what_lies_past_the_end_of_the_gas_is_not_read() {
     assert_eq!(endings.last(), Some(&(SUCCESS, true)));
 }
 
+/// A block whose host keeps transactions as BCS, and wants of each output its gas alone.
+struct Encoded(Vec<Vec<u8>>);
+
+impl ForeignBlock for Encoded {
+    type Output = u64;
+
+    fn count(&self) -> usize {
+        self.0.len()
+    }
+
+    fn transaction(&self, index: usize) -> Result<Cow<'_, CheckedTransaction>, Error> {
+        let transaction = decode(&self.0[index]).map_err(|_| Error::Internal(format!("transaction {index}")))?;
+        Ok(Cow::Owned(CheckedTransaction::assume_valid(transaction)))
+    }
+
+    fn sender(&self, _: usize) -> Option<Address> {
+        None
+    }
+
+    fn output(&self, output: TransactionOutput) -> Result<u64, Error> {
+        Ok(output.gas_used())
+    }
+}
+
 #[test]
-fn a_host_converts_every_output_once_and_may_end_the_block() {
+fn a_block_in_the_hosts_types_fails_only_on_a_transaction_that_it_reaches() {
     let mut chain = Chain::new(6);
     let block = block_of(&mut chain, counting("increment", 6));
     let config = limits(|limits| limits.gas.gas_limit = Some(10));
-    let mut executor = executor(4, |config| config.block_memory = 1);
+    let mut executor = executor(4, |_| {});
     let plain = executor.execute_block(&block, &chain.state, &config).unwrap();
     assert!((1..6).contains(&retries(&plain)));
+    let gas: Vec<_> = plain.outputs.iter().map(TransactionOutput::gas_used).collect();
 
-    let calls = AtomicUsize::new(0);
-    let convert = |output| Ok((calls.fetch_add(1, Ordering::Relaxed), output).1);
-    assert_eq!(executor.execute_block_as(&block, &chain.state, &config, convert).unwrap().outputs, plain.outputs);
-    assert_eq!(calls.into_inner(), plain.outputs.len());
-
-    let refused =
-        executor.execute_block_as(&block, &chain.state, &config, |_| Err::<(), _>(Error::Internal("no".into())));
-    assert!(matches!(refused, Err(Error::Internal(message)) if message == "no"));
-    assert_eq!(executor.execute_block(&block, &chain.state, &config).unwrap().outputs, plain.outputs);
+    let mut with_broken = |index: usize| {
+        let mut encoded = Encoded(block.iter().map(|checked| encode(checked.transaction()).unwrap()).collect());
+        encoded.0[index].clear();
+        executor.execute_foreign(&encoded, &chain.state, &config)
+    };
+    assert!(matches!(with_broken(1), Err(Error::Internal(message)) if message == "transaction 1"));
+    let output = with_broken(6).unwrap();
+    assert_eq!((output.outputs, output.epilogue), (gas, plain.epilogue));
 }
 
 #[test]
