@@ -7,6 +7,7 @@ use super::{
 use crate::{Domain, HashValue, encode};
 use monomove_bytecode::Address;
 use serde::{Deserialize, Serialize};
+use std::cell::Cell;
 
 /// The hash of a public key and its scheme, which an account stores in place of the key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -23,7 +24,19 @@ enum Scheme {
 impl AuthenticationKey {
     /// The key of an account with one Ed25519 key.
     pub fn ed25519(key: &Ed25519PublicKey) -> Self {
-        Self::of(&key.to_bytes(), Scheme::Ed25519)
+        const PLACES: usize = 512;
+        thread_local! {
+            // A few bots and fee payers sign much of a block, and the hash is a twentieth of a short transaction.
+            static RECENT: [Cell<Option<(Ed25519PublicKey, AuthenticationKey)>>; PLACES] =
+                const { [const { Cell::new(None) }; PLACES] };
+        }
+        RECENT.with(|recent| {
+            let place = &recent[usize::from(u16::from_le_bytes([key.0[0], key.0[1]])) % PLACES];
+            let known = place.get().filter(|(other, _)| other == key);
+            let hash = known.map_or_else(|| Self::of(&key.0, Scheme::Ed25519), |(_, hash)| hash);
+            place.set(Some((*key, hash)));
+            hash
+        })
     }
 
     /// The address of the account that starts out with this key.

@@ -172,3 +172,12 @@ fn an_abstract_digest_names_its_function() {
         |name| accepts(AccountAuthenticator::Abstract { function_info: function(name), auth_data: auth_data.clone() });
     assert!(with("f") && !with("g") && !accepts(AccountAuthenticator::NoAccountAuthenticator));
 }
+
+#[test]
+fn keys_that_differ_only_at_their_end_have_their_own_hashes() {
+    for last in [0, 1, 1, 0] {
+        let bytes: [u8; 32] = std::array::from_fn(|at| if at == 31 { last } else { 7 });
+        let expected = HashValue::sha3_256(&[&bytes[..], &[0]].concat());
+        assert_eq!(AuthenticationKey::ed25519(&Ed25519PublicKey::assume_point(bytes)).0, expected.0);
+    }
+}
