@@ -2,6 +2,7 @@
 
 use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
 use crate::support::text;
+use memchr::memmem;
 use monomove_vm_core::native::Bytes;
 use monomove_vm_core::{Link, NativeTable, VmError};
 
@@ -59,7 +60,7 @@ fn index_of(link: &Link<'_>, gas: Gas) -> Bound {
         cx.charge(gas.search)?;
         let pattern = text(pattern)?;
         cx.charge(gas.search_per_pattern_byte * pattern.len())?;
-        let position = text(bytes)?.find(pattern).unwrap_or(bytes.len());
+        let position = memmem::find(text(bytes)?.as_bytes(), pattern.as_bytes()).unwrap_or(bytes.len());
         cx.charge(gas.search_per_skipped_byte * position)?;
         Ok(position as u64)
     })
