@@ -2,10 +2,9 @@
 
 use crate::report::{Stopwatch, Table};
 use crate::scenario::Scenario;
-use anyhow::{Context, Result};
-use monomove::{BlockConfig, Executor, ExecutorConfig};
+use anyhow::Result;
+use monomove::ExecutorConfig;
 use monomove_sandbox::Traffic;
-use std::process::Command;
 
 const USERS: usize = 2_000;
 
@@ -38,42 +37,6 @@ pub fn workloads(watch: Stopwatch) -> Result<Table> {
         table.row(name, &[alone.micros, together.micros, alone.micros / together.micros, together.executions]);
     }
     Ok(table)
-}
-
-/// Blocks of transfers among twice as many accounts, so that the state that they touch grows with them.
-fn block_of(size: usize) -> Scenario {
-    Scenario::new(Traffic::Transfers, 2 * size.max(1), 1, size)
-}
-
-/// One block of each size, on one thread, with no stored value cached.
-pub fn scaling(watch: Stopwatch) -> Result<Table> {
-    let mut table = Table::new(&["Transfers in the block", "Block, µs", "Each, µs", "Peak memory, KiB"]);
-    for size in [0, 1, 10, 100, 1_000, 10_000, 100_000] {
-        let each = block_of(size).cost(watch, ExecutorConfig::default())?.micros;
-        let child = Command::new(std::env::current_exe()?).args(["--peak-memory", &size.to_string()]).output()?;
-        let memory = String::from_utf8_lossy(&child.stdout).parse().unwrap_or(f64::NAN);
-        table.row(size, &[each * size.max(1) as f64, each, memory]);
-    }
-    Ok(table)
-}
-
-/// How far a new executor and one block raise the resident memory of this process. Only Linux can say.
-pub fn peak_kilobytes(size: usize) -> Result<u64> {
-    let figure = |name: &str| -> Result<u64> {
-        let status = std::fs::read_to_string("/proc/self/status")?;
-        let line =
-            status.lines().find_map(|line| line.strip_prefix(name)).context("the kernel gives no such figure")?;
-        Ok(line.trim_end_matches("kB").trim().parse()?)
-    };
-    let scenario = block_of(size);
-    std::fs::write("/proc/self/clear_refs", "5").context("cannot reset the peak")?;
-    let before = figure("VmRSS:")?;
-    Executor::new(ExecutorConfig::default())?.execute_block(
-        &scenario.blocks[0],
-        &scenario.state,
-        &BlockConfig::default(),
-    )?;
-    Ok(figure("VmHWM:")?.saturating_sub(before))
 }
 
 /// Blocks of mainnet's size among few enough accounts that they recur.

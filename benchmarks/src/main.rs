@@ -6,6 +6,7 @@ mod executor;
 mod models;
 mod recorded;
 mod report;
+mod scaling;
 mod scenario;
 mod values;
 
@@ -68,7 +69,7 @@ impl Topic {
     fn measure(self, watch: Stopwatch) -> Result<Table> {
         match self {
             Self::Workloads => executor::workloads(watch),
-            Self::Scaling => executor::scaling(watch),
+            Self::Scaling => scaling::scaling(watch),
             Self::Caches => executor::caches(watch),
             Self::Modes => executor::modes(watch),
             Self::Freezing => values::freezing(watch),
@@ -87,7 +88,7 @@ impl Topic {
 fn main() -> Result<()> {
     let (arguments, mut out) = (Arguments::parse(), std::io::stdout());
     if let Some(size) = arguments.peak_memory {
-        return Ok(write!(out, "{}", executor::peak_kilobytes(size)?)?);
+        return Ok(write!(out, "{}", scaling::peak_kilobytes(size)?)?);
     }
     if let Some(folder) = &arguments.recorded {
         return recorded::describe(folder)?.iter().try_for_each(|table| Ok(writeln!(out, "{table}")?));

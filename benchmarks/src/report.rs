@@ -21,6 +21,19 @@ impl Stopwatch {
         Ok(best)
     }
 
+    /// Repeats `round`, and keeps the median of each of its figures. A ratio of two times taken in one round outlasts
+    /// a change in the machine's speed.
+    pub fn medians<const N: usize, E>(self, mut round: impl FnMut() -> Result<[f64; N], E>) -> Result<[f64; N], E> {
+        let (started, mut rounds) = (Instant::now(), Vec::new());
+        while rounds.len() < 9 || started.elapsed() < self.budget {
+            rounds.push(round()?);
+        }
+        Ok(std::array::from_fn(|at| {
+            rounds.sort_by(|a, b| a[at].total_cmp(&b[at]));
+            rounds[rounds.len() / 2][at]
+        }))
+    }
+
     /// Nanoseconds for each of the `operations` that one call of `work` performs.
     pub fn nanos_each<T>(self, operations: usize, mut work: impl FnMut() -> T) -> f64 {
         let Ok(best) = self.best::<std::convert::Infallible>(|| {
@@ -43,9 +56,10 @@ impl Table {
         Self { rows: vec![header.iter().map(|&title| title.to_owned()).collect()] }
     }
 
-    /// Adds a row of figures, each to about three digits.
+    /// Adds a row of figures, each to about three digits. What is not a number leaves its cell empty.
     pub fn row(&mut self, label: impl fmt::Display, figures: &[f64]) {
         let cell = |&figure: &f64| match figure {
+            _ if figure.is_nan() => String::new(),
             _ if figure >= 100.0 || figure.fract() == 0.0 => format!("{figure:.0}"),
             _ if figure >= 10.0 => format!("{figure:.1}"),
             _ => format!("{figure:.2}"),
@@ -72,6 +86,13 @@ impl fmt::Display for Table {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn each_figure_has_its_own_median() {
+        let watch = super::Stopwatch { budget: std::time::Duration::ZERO };
+        let mut rounds = (1..=9).map(|round| [f64::from(round), f64::from(round * 4 % 9)]);
+        assert_eq!(watch.medians(|| rounds.next().ok_or("too many rounds")), Ok([5.0, 4.0]));
+    }
+
     #[test]
     fn tables_are_aligned_markdown() {
         let mut table = super::Table::new(&["size", "µs"]);

@@ -31,6 +31,11 @@ impl Scenario {
         Self { blocks: (0..blocks).map(&mut block).collect(), state: chain.state }
     }
 
+    /// The same transactions in the same order, cut into blocks anew.
+    pub fn in_blocks_of(&self, size: usize) -> Self {
+        Self { state: self.state.clone(), blocks: self.blocks.concat().chunks(size).map(<[_]>::to_vec).collect() }
+    }
+
     /// Runs the blocks with no stored value cached. Only the executor is timed.
     pub fn pass(&self, executor: &mut Executor) -> Result<(Duration, BlockStats)> {
         let (mut state, mut time, mut stats) = (self.state.clone(), Duration::ZERO, BlockStats::default());
