@@ -4,6 +4,7 @@
 #![allow(unsafe_code)]
 
 use crossbeam_utils::CachePadded;
+use monomove_prefetch::{prefetch, prefetch_at};
 use std::{
     cell::UnsafeCell,
     mem::MaybeUninit,
@@ -82,6 +83,14 @@ impl<T> Arena<T> {
         unsafe { (*slot.entry.get()).assume_init_ref() }
     }
 
+    /// Starts to load the entry at `index`, if there is one.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, index: u32) {
+        if let Some(slot) = self.slot(index) {
+            prefetch(slot);
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn push(&self, worker: WorkerId, value: T) -> u32 {
         let index = self.draw(worker);
@@ -89,6 +98,8 @@ impl<T> Arena<T> {
         // SAFETY: `draw` gives each index once, and nobody reads the entry before the flag is set.
         unsafe { (*slot.entry.get()).write(value) };
         slot.is_filled.store(true, Release);
+        // The next atomic operation would wait for a write that misses the cache.
+        prefetch_at(std::ptr::from_ref(slot).wrapping_add(2).cast(), size_of::<Slot<T>>());
         index
     }
 

@@ -13,6 +13,8 @@ use std::{
 
 const NONE: u32 = 0;
 const MIN_BUCKETS: usize = 512;
+/// The unlisted cells that a value points to are made just before its own, so a lookup asks for these many too.
+const NEIGHBOURS: u32 = 2;
 
 /// What the map stores for a key, one for each write.
 pub trait Value: Send + Sync {
@@ -113,9 +115,13 @@ impl<K, V> VersionedMap<K, V> {
     fn search(&self, from: u32, until: u32, hash: u32, matches: impl Fn(&K) -> bool) -> Option<CellId> {
         let mut at = from;
         while at != until {
+            (1..=NEIGHBOURS).for_each(|back| self.cells.prefetch(at.wrapping_sub(back)));
             let cell = self.cells.get(at);
-            if cell.hash == hash && matches(&cell.key) {
-                return Some(CellId(at));
+            if cell.hash == hash {
+                self.versions.prefetch(cell.newest.load(Relaxed));
+                if matches(&cell.key) {
+                    return Some(CellId(at));
+                }
             }
             at = cell.next_in_bucket.load(Acquire);
         }
@@ -158,6 +164,12 @@ impl<K, V> VersionedMap<K, V> {
     fn add_cell(&self, worker: WorkerId, hash: u32, key: K, stored: V) -> u32 {
         let newest = AtomicU32::new(self.versions.push(worker, Version::new(Position::STORAGE, stored)));
         self.cells.push(worker, Cell { newest, hash, next_in_bucket: AtomicU32::new(NONE), key })
+    }
+
+    /// Starts to load a cell's newest version.
+    #[inline]
+    pub fn prefetch(&self, cell: CellId) {
+        self.versions.prefetch(self.cells.get(cell.0).newest.load(Relaxed));
     }
 
     /// A cell's key.

@@ -2,7 +2,11 @@
 
 use crate::raw::{self, Detach};
 use crate::{Decoding, Layout, LayoutInfo, Measure, Region, ValueRef, ValueResult, decode::decode};
+use monomove_prefetch::prefetch_at;
 use std::{marker::PhantomData, ptr::NonNull};
+
+/// Most values fit in this, with their preface.
+const USUAL_BYTES: usize = 192;
 
 /// Lies right before a frozen value.
 #[repr(C)]
@@ -34,6 +38,8 @@ impl<'a> Frozen<'a> {
         write: impl FnOnce(*mut u8) -> ValueResult<()>,
     ) -> ValueResult<Self> {
         let preface = region.allocate(size_of::<Preface>() + layout.size() as usize).cast::<Preface>();
+        // The region is fresh memory, and later values follow this one.
+        prefetch_at(preface.cast::<u8>().wrapping_add(4 * USUAL_BYTES), USUAL_BYTES);
         // SAFETY: the allocation holds the preface and then the value, which is valid once written.
         unsafe {
             let value = preface.add(1).cast();
@@ -49,6 +55,12 @@ impl<'a> Frozen<'a> {
     pub fn value(self) -> ValueRef<'a> {
         // SAFETY: `build` put the value after the preface, and its layout lives during `'a`.
         unsafe { ValueRef::from_raw(self.preface.as_ptr().add(1).cast(), &*self.preface.as_ref().layout) }
+    }
+
+    /// Starts to load the value. Its size is not known before it arrives.
+    #[inline]
+    pub fn prefetch(self) {
+        prefetch_at(self.preface.as_ptr().cast(), USUAL_BYTES);
     }
 
     /// The value's sizes, found when it was frozen.

@@ -1,6 +1,7 @@
 //! Addresses that are hashes.
 
-use hashbrown::HashMap;
+use hashbrown::DefaultHashBuilder;
+use indexmap::IndexMap;
 use monomove_bytecode::Address;
 use monomove_ledger::HashValue;
 
@@ -23,8 +24,9 @@ pub(crate) fn numbered_handle(session: HashValue, earlier: u32) -> Address {
 }
 
 /// The object addresses that a worker has derived in this block. Transactions ask for the same stores again and again.
+/// They are kept in order, so that a new one goes where the processor has already fetched.
 #[derive(Debug, Default)]
-pub(crate) struct ObjectAddresses(HashMap<[Address; 2], Address>);
+pub(crate) struct ObjectAddresses(IndexMap<[Address; 2], Address, DefaultHashBuilder>);
 
 impl ObjectAddresses {
     const KEPT: usize = 1024;

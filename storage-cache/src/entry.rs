@@ -138,7 +138,10 @@ impl<'b> Item<'b> {
             region.decode_frozen(layout, bytes, &mut options).map(Flat::Move)
         };
         match self.flatten(decode)? {
-            Flat::Move(value) => Ok(value),
+            Flat::Move(value) => {
+                value.prefetch();
+                Ok(value)
+            }
             Flat::Counter(_) => Err(ValueError::WrongType),
         }
     }

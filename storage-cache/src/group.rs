@@ -1,14 +1,17 @@
 //! Resource groups. Each member is versioned apart, so a group's own version changes only with its shape.
 
-use crate::Outline;
+use crate::{Map, Outline};
 use bytes::Bytes;
 use monomove_block_stm::CellId;
 use monomove_ledger::StateValueMetadata;
 use monomove_memory::write_uleb128;
+use monomove_prefetch::prefetch;
 use smallvec::SmallVec;
 
 /// Beyond the nesting of any type tag that can be stored.
 const MAX_TAG_DEPTH: u32 = 32;
+/// Most groups have no more.
+const PREFETCHED_MEMBERS: usize = 4;
 
 /// The stored bytes are not a map from struct tags to byte strings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -120,6 +123,13 @@ impl Group {
     fn member(&self, listing: &Listing) -> Member<'_> {
         let tag = &self.tags[listing.tag_start as usize..listing.tag_end as usize];
         Member { tag, len: listing.len.into(), cell: listing.cell }
+    }
+
+    /// Starts to load what finding a member, or writing the group out, will read.
+    #[inline]
+    pub fn prefetch(&self, map: &Map<'_>) {
+        prefetch(&*self.tags);
+        self.listings.iter().take(PREFETCHED_MEMBERS).for_each(|listing| map.prefetch(listing.cell));
     }
 
     /// All members.

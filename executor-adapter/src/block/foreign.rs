@@ -1,5 +1,6 @@
 //! A block in the host's own types.
 
+use super::look_ahead::look_ahead;
 use crate::Error;
 use monomove_bytecode::Address;
 use monomove_ledger::{CheckedTransaction, TransactionOutput};
@@ -40,6 +41,7 @@ impl ForeignBlock for &[CheckedTransaction] {
     }
 
     fn transaction(&self, index: usize) -> Result<Cow<'_, CheckedTransaction>, Error> {
+        look_ahead(&self[index + 1..]);
         Ok(Cow::Borrowed(&self[index]))
     }
 

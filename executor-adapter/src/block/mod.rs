@@ -4,6 +4,7 @@ mod config;
 mod error;
 mod executor;
 mod foreign;
+mod look_ahead;
 mod once;
 mod output;
 mod proposal;

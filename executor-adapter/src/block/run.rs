@@ -21,8 +21,8 @@ use monomove_ledger::{
 use parking_lot::Mutex;
 use std::ops::Range;
 
-/// A transfer brings in about this many new keys. The map grows if there turn out to be more.
-const KEYS_PER_TRANSACTION: usize = 6;
+/// The new keys that the map makes room for. It grows if there are more, and a larger table misses the cache more often.
+const KEYS_PER_TRANSACTION: usize = 2;
 /// No more of the block's memory than this share is spent on guessing.
 const BUDGET_PER_KEY: usize = 1 << 10;
 

@@ -7,6 +7,7 @@ use monomove_block_stm::{CellId, Position, Reliance, VersionId};
 use monomove_bytecode::{Address, ModuleName, StatusCode};
 use monomove_ledger::{KeyKind, StateKey, StateKeyRef, StateValue};
 use monomove_memory::{FoundField, Frozen, Layout, LayoutInfo, ValueError};
+use monomove_prefetch::prefetch;
 use monomove_storage_cache::{Entry, Group, Item, Settled, add_deferred};
 use monomove_vm_core::{Host, HostToken, Loaded, ModuleSource, ResourceType, VmError, VmResult};
 
@@ -77,6 +78,9 @@ impl<'s, 'b> TxnState<'s, 'b> {
                 Entry::Item(_) => Reliance::Outline,
                 _ => Reliance::Whole,
             });
+            if let Entry::Group(group) = entry {
+                group.prefetch(self.view.map());
+            }
             let (before, last_value, write, counts_as_read) = (entry.outline(), None, None, true);
             self.scratch.slots.push(Slot {
                 cell,
@@ -96,6 +100,9 @@ impl<'s, 'b> TxnState<'s, 'b> {
     fn fetch(&mut self, key: StateKey) -> VmResult<CellId> {
         let (map, worker) = (self.view.map(), self.view.worker());
         let stored = self.base.get(&key).map_err(|error| self.fail(error))?.map(StateValue::into_parts);
+        if let Some((bytes, _)) = &stored {
+            prefetch(&**bytes);
+        }
         self.traffic.reads += 1;
         self.traffic.bytes += key.size() + stored.as_ref().map_or(0, |(bytes, _)| bytes.len());
         let entry = match stored {

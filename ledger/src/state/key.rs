@@ -2,6 +2,7 @@
 
 use crate::{Domain, EncodeError, HashValue, codec::push_sized, decode, encode};
 use monomove_bytecode::{Address, ModuleName, StructTag};
+use monomove_prefetch::prefetch;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 use std::{
     cmp::Ordering,
@@ -109,6 +110,7 @@ impl<'a> StateKeyRef<'a> {
     #[inline]
     pub fn matches(&self, key: &StateKey) -> bool {
         self.hash == key.hash && {
+            prefetch(&*key.flat);
             let other = key.as_ref();
             self.variant == other.variant && self.address == other.address && self.payload == other.payload
         }
