@@ -348,7 +348,9 @@ impl LayoutInfo {
 
     /// Gives a pending layout its variants. Only the first call counts.
     pub fn complete(&self, variants: Box<[Variant]>) {
-        self.as_aggregate().into_iter().zip([variants]).for_each(|(own, given)| drop(own.variants.late.set(given)));
+        if let Some(aggregate) = self.as_aggregate() {
+            aggregate.variants.late.get_or_init(|| variants);
+        }
     }
 
     /// The layouts directly within.

@@ -77,14 +77,18 @@ fn of_events(reference: &[ContractEvent], monomove: &[ContractEvent]) -> Option<
         .or_else(|| unequal(format!("stream of event {index}"), stream(expected), stream(actual)))
 }
 
+fn common_prefix<T: PartialEq>(reference: &[T], monomove: &[T]) -> usize {
+    reference.iter().zip(monomove).take_while(|(expected, actual)| expected == actual).count()
+}
+
 fn of_hot_keys(reference: &[StateKey], monomove: &[StateKey]) -> Option<Difference> {
-    let same = reference.iter().zip(monomove).take_while(|(expected, actual)| expected == actual).count();
+    let same = common_prefix(reference, monomove);
     let next = |keys: &[StateKey]| keys.get(same).map_or_else(|| "no more".to_owned(), StateKey::to_string);
     (reference != monomove).then(|| Difference::new(format!("hot key {same}"), next(reference), next(monomove)))
 }
 
 fn of_bytes(subject: &str, reference: &[u8], monomove: &[u8]) -> Option<Difference> {
-    let same = reference.iter().zip(monomove).take_while(|(expected, actual)| expected == actual).count();
+    let same = common_prefix(reference, monomove);
     let excerpt = |bytes: &[u8]| {
         let shown: String = bytes[same..].iter().take(SHOWN_BYTES).map(|byte| format!("{byte:02x}")).collect();
         format!("0x{shown} (of {} bytes)", bytes.len())

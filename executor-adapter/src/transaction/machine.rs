@@ -99,12 +99,18 @@ impl<'m, 'b> Machine<'m, 'b> {
 
     /// Like [`Machine::resource`], where AptosVM first looks up the type's module, which makes that hot.
     pub(super) fn resource_via_module(&mut self, key: &StateKey) -> VmResult<Option<Bytes>> {
-        if self.rules.vm.record_modules
-            && let Some(Path::Resource(tag)) = key.path()
-        {
-            self.worker.note_lookup(&ModuleName::new(tag.address, tag.module.clone()));
-        }
+        self.note_lookup(|| {
+            let Path::Resource(tag) = key.path()? else { return None };
+            Some(ModuleName::new(tag.address, tag.module.clone()))
+        });
         self.resource(key)
+    }
+
+    /// Makes a module hot, where the rules keep track of that. Only then is its name worked out.
+    fn note_lookup(&mut self, module: impl FnOnce() -> Option<ModuleName>) {
+        if let Some(module) = self.rules.vm.record_modules.then(module).flatten() {
+            self.worker.note_lookup(&module);
+        }
     }
 
     /// An on-chain config, if it exists and is well formed.
@@ -121,9 +127,7 @@ impl<'m, 'b> Machine<'m, 'b> {
         let ExecutionStatus::MoveAbort { location: AbortLocation::Module(name), code, info } = status else {
             return Ok(());
         };
-        if self.rules.vm.record_modules {
-            self.worker.note_lookup(name);
-        }
+        self.note_lookup(|| Some(name.clone()));
         let module = self.state.code().module(&self.state, &name.address, &name.name)?;
         let entry = module.and_then(|module| module.metadata()).and_then(|metadata| {
             if self.rules.has(Feature::VmBinaryFormatV10) {
