@@ -65,7 +65,6 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
 
     pub(super) fn run(
         mut self,
-
         config: &BlockConfig<'_>,
         limits: Option<BlockLimits>,
     ) -> Result<(BlockOutput<B::Output>, Aftermath), Error> {

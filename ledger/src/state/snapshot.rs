@@ -1,7 +1,6 @@
 //! A whole state, or one block's reads, in memory.
 
 use super::{StateKey, StateKeyMap, StateValue, WriteSet};
-use monomove_prefetch::prefetch;
 use serde::{
     Deserialize, Deserializer, Serialize, Serializer,
     de::{MapAccess, Visitor},
@@ -16,7 +15,7 @@ impl StateSnapshot {
     /// The value of a slot.
     #[inline]
     pub fn get(&self, key: &StateKey) -> Option<&StateValue> {
-        self.0.get(key).inspect(|value| prefetch(&**value.bytes()))
+        self.0.get(key)
     }
 
     /// Sets a slot, and returns what it held.
