@@ -18,35 +18,61 @@ pub fn parse<'s>(
         return Ok(Some(vec![]));
     }
     let mut clauses = vec![];
-    while matches!(cursor.look(usize::from(cursor.peek() == "!")), "reads" | "writes") {
-        let (negated, writes, resource) = (cursor.eat("!"), cursor.take() == "writes", resources(scope, cursor)?);
+    while matches!(
+        cursor.look(usize::from(cursor.peek() == "!")),
+        "reads" | "writes"
+    ) {
+        let (negated, writes, resource) = (
+            cursor.eat("!"),
+            cursor.take() == "writes",
+            resources(scope, cursor)?,
+        );
         let mut address = AddressSpecifier::Any;
         if cursor.eat("(") {
             address = accounts(scope, cursor, parameters)?;
             cursor.expect(")")?;
         }
-        clauses.push(AccessSpecifier { writes, negated, resource, address });
+        clauses.push(AccessSpecifier {
+            writes,
+            negated,
+            resource,
+            address,
+        });
     }
     Ok(Some(clauses).filter(|clauses| !clauses.is_empty()))
 }
 
 fn resources<'s>(scope: &mut Scope<'_, 's>, cursor: &mut Cursor<'s>) -> Result<ResourceSpecifier> {
-    let all = |cursor: &mut Cursor<'_>, specifier| cursor.expect("::").and(cursor.expect("*")).map(|()| specifier);
+    let all = |cursor: &mut Cursor<'_>, specifier| {
+        cursor
+            .expect("::")
+            .and(cursor.expect("*"))
+            .map(|()| specifier)
+    };
     if cursor.eat("*") {
         Ok(ResourceSpecifier::Any)
     } else if is_number(cursor.peek()) && cursor.look(2) == "*" {
         let address = cursor.address()?;
-        all(cursor, ResourceSpecifier::DeclaredAtAddress(scope.names.intern(cursor, address)?))
+        all(
+            cursor,
+            ResourceSpecifier::DeclaredAtAddress(scope.names.intern(cursor, address)?),
+        )
     } else if is_number(cursor.peek()) && cursor.look(4) == "*" && cursor.look(3) == "::" {
         let module = cursor.module_name()?;
-        all(cursor, ResourceSpecifier::DeclaredInModule(scope.names.module_index(cursor, &module)?))
+        all(
+            cursor,
+            ResourceSpecifier::DeclaredInModule(scope.names.module_index(cursor, &module)?),
+        )
     } else {
         let (handle, _) = scope.struct_handle(cursor)?;
         let arguments = cursor.angled(|cursor| scope.ty(cursor))?;
         if arguments.is_empty() {
             return Ok(ResourceSpecifier::Resource(handle));
         }
-        Ok(ResourceSpecifier::ResourceInstantiation(handle, scope.names.intern(cursor, arguments)?))
+        Ok(ResourceSpecifier::ResourceInstantiation(
+            handle,
+            scope.names.intern(cursor, arguments)?,
+        ))
     }
 }
 
@@ -57,12 +83,19 @@ fn accounts<'s>(
 ) -> Result<AddressSpecifier> {
     let parameter = |cursor: &mut Cursor<'s>| {
         let name = cursor.name()?;
-        let found = (0..=u8::MAX).zip(parameters).find(|(_, parameter)| parameter.name == name);
-        found.map(|(index, _)| index).ok_or_else(|| cursor.error(format!("unknown parameter `{name}`")))
+        let found = (0..=u8::MAX)
+            .zip(parameters)
+            .find(|(_, parameter)| parameter.name == name);
+        found
+            .map(|(index, _)| index)
+            .ok_or_else(|| cursor.error(format!("unknown parameter `{name}`")))
     };
     if cursor.eat("@") {
         let address = cursor.address()?;
-        return scope.names.intern(cursor, address).map(AddressSpecifier::Literal);
+        return scope
+            .names
+            .intern(cursor, address)
+            .map(AddressSpecifier::Literal);
     }
     if cursor.look(1) == ")" {
         return Ok(AddressSpecifier::Parameter(parameter(cursor)?, None));
@@ -71,5 +104,7 @@ fn accounts<'s>(
     let call = scope.names.instantiate(cursor, function, type_args)?;
     cursor.expect("(")?;
     let index = parameter(cursor)?;
-    cursor.expect(")").map(|()| AddressSpecifier::Parameter(index, Some(call)))
+    cursor
+        .expect(")")
+        .map(|()| AddressSpecifier::Parameter(index, Some(call)))
 }

@@ -19,13 +19,21 @@ pub fn infer(tables: &mut Tables, positions: &[usize]) {
 
 fn acquired_by(tables: &Tables, function: &FunctionDefinition) -> Vec<StructDefinitionIndex> {
     let of_callee = |handle: FunctionHandleIndex| {
-        tables.function_defs.iter().filter(move |callee| callee.handle == handle).flat_map(|callee| &callee.acquires)
+        tables
+            .function_defs
+            .iter()
+            .filter(move |callee| callee.handle == handle)
+            .flat_map(|callee| &callee.acquires)
     };
     let mut acquired = BTreeSet::new();
     for instruction in function.code.iter().flat_map(|unit| &unit.code) {
         match *instruction {
-            ImmBorrowGlobal(resource) | MutBorrowGlobal(resource) | MoveFrom(resource) => acquired.extend([resource]),
-            ImmBorrowGlobalGeneric(resource) | MutBorrowGlobalGeneric(resource) | MoveFromGeneric(resource) => {
+            ImmBorrowGlobal(resource) | MutBorrowGlobal(resource) | MoveFrom(resource) => {
+                acquired.extend([resource])
+            }
+            ImmBorrowGlobalGeneric(resource)
+            | MutBorrowGlobalGeneric(resource)
+            | MoveFromGeneric(resource) => {
                 acquired.extend([tables[resource].generic]);
             }
             Call(callee) => acquired.extend(of_callee(callee)),

@@ -14,7 +14,8 @@ use monomove_bytecode::{
 };
 
 /// The words that can follow an item that has no body.
-const ITEM_STARTS: &str = "# } const entry enum error friend fun metadata native public struct use version";
+const ITEM_STARTS: &str =
+    "# } const entry enum error friend fun metadata native public struct use version";
 
 struct StructItem<'s> {
     type_parameters: Vec<&'s str>,
@@ -47,11 +48,23 @@ pub struct Unit<'s> {
     functions: Vec<FunctionItem<'s>>,
 }
 
-fn type_parameters<'s>(cursor: &mut Cursor<'s>) -> Result<(Vec<&'s str>, Vec<StructTypeParameter>)> {
+fn type_parameters<'s>(
+    cursor: &mut Cursor<'s>,
+) -> Result<(Vec<&'s str>, Vec<StructTypeParameter>)> {
     let parameters = cursor.angled(|cursor| {
         let (is_phantom, name) = (cursor.eat("phantom"), cursor.name()?);
-        let constraints = if cursor.eat(":") { cursor.abilities(false)? } else { AbilitySet::EMPTY };
-        Ok((name, StructTypeParameter { constraints, is_phantom }))
+        let constraints = if cursor.eat(":") {
+            cursor.abilities(false)?
+        } else {
+            AbilitySet::EMPTY
+        };
+        Ok((
+            name,
+            StructTypeParameter {
+                constraints,
+                is_phantom,
+            },
+        ))
     })?;
     Ok(parameters.into_iter().unzip())
 }
@@ -71,19 +84,31 @@ impl<'s> Unit<'s> {
 
     /// The module as far as it is built.
     pub fn module(&self) -> CompiledModule {
-        CompiledModule { tables: self.names.tables.clone(), self_handle: self.names.own.unwrap_or_default() }
+        CompiledModule {
+            tables: self.names.tables.clone(),
+            self_handle: self.names.own.unwrap_or_default(),
+        }
     }
 
     fn outline(cursor: &mut Cursor<'s>, mut names: Names<'s>) -> Result<Self> {
         cursor.expect("{")?;
         names.tables.version = VERSION_MAX;
-        let mut unit = Self { start: *cursor, names, metadata: Default::default(), structs: vec![], functions: vec![] };
+        let mut unit = Self {
+            start: *cursor,
+            names,
+            metadata: Default::default(),
+            structs: vec![],
+            functions: vec![],
+        };
         while !cursor.eat("}") {
             unit.outline_item(cursor)?;
         }
         if unit.metadata != RuntimeMetadata::default() {
             let value = bcs::to_bytes(&unit.metadata).map_err(|error| cursor.error(error))?;
-            unit.names.tables.metadata.push(Metadata { key: RUNTIME_KEY.into(), value });
+            unit.names.tables.metadata.push(Metadata {
+                key: RUNTIME_KEY.into(),
+                value,
+            });
         }
         Ok(unit)
     }
@@ -98,12 +123,18 @@ impl<'s> Unit<'s> {
             let handle = self.names.module_handle(cursor, &friend)?;
             self.names.tables.friends.push(handle);
         } else if cursor.eat("metadata") {
-            self.names.tables.metadata.push(Metadata { key: cursor.bytes()?, value: cursor.bytes()? });
+            self.names.tables.metadata.push(Metadata {
+                key: cursor.bytes()?,
+                value: cursor.bytes()?,
+            });
         } else if matches!(cursor.peek(), "const" | "error") {
             self.constant(cursor)?;
         } else {
             let attributes = Attributes::parse(cursor)?;
-            let is_struct = matches!(cursor.look(usize::from(cursor.peek() == "native")), "struct" | "enum");
+            let is_struct = matches!(
+                cursor.look(usize::from(cursor.peek() == "native")),
+                "struct" | "enum"
+            );
             if is_struct {
                 self.outline_struct(cursor, attributes)?
             } else {
@@ -116,11 +147,24 @@ impl<'s> Unit<'s> {
     fn import(&mut self, cursor: &mut Cursor<'s>) -> Result<()> {
         let (last_name, module) = (cursor.look(2), cursor.module_name()?);
         if !cursor.eat("::") {
-            self.names.module_aliases.insert(if cursor.eat("as") { cursor.name()? } else { last_name }, module);
+            self.names.module_aliases.insert(
+                if cursor.eat("as") {
+                    cursor.name()?
+                } else {
+                    last_name
+                },
+                module,
+            );
             return Ok(());
         }
-        let members = if cursor.eat("{") { cursor.list("}", Cursor::name)? } else { vec![cursor.name()?] };
-        self.names.imported.extend(members.into_iter().map(|member| (member, module.clone())));
+        let members = if cursor.eat("{") {
+            cursor.list("}", Cursor::name)?
+        } else {
+            vec![cursor.name()?]
+        };
+        self.names
+            .imported
+            .extend(members.into_iter().map(|member| (member, module.clone())));
         self.names.module_aliases.entry(last_name).or_insert(module);
         Ok(())
     }
@@ -130,47 +174,100 @@ impl<'s> Unit<'s> {
         let constant = if is_error {
             cursor.expect("=")?;
             let code: u64 = cursor.number()?;
-            let text = if cursor.peek().ends_with('"') { cursor.bytes()? } else { vec![] };
+            let text = if cursor.peek().ends_with('"') {
+                cursor.bytes()?
+            } else {
+                vec![]
+            };
             let description = String::from_utf8_lossy(&text).into();
-            self.metadata.errors.insert(code, ErrorDescription { name: name.into(), description });
-            Constant { ty: Type::U64, data: code.to_le_bytes().into() }
+            self.metadata.errors.insert(
+                code,
+                ErrorDescription {
+                    name: name.into(),
+                    description,
+                },
+            );
+            Constant {
+                ty: Type::U64,
+                data: code.to_le_bytes().into(),
+            }
         } else {
             cursor.expect(":")?;
-            let ty = Scope { names: &mut self.names, library: &Library::new(), type_parameters: &[] }.ty(cursor)?;
+            let ty = Scope {
+                names: &mut self.names,
+                library: &Library::new(),
+                type_parameters: &[],
+            }
+            .ty(cursor)?;
             cursor.expect("=")?;
-            Constant { data: cursor.value(&ty)?, ty }
+            Constant {
+                data: cursor.value(&ty)?,
+                ty,
+            }
         };
         let index = self.names.intern(cursor, constant)?;
         self.names
             .constants
             .insert(name, index)
-            .map_or(Ok(()), |_| Err(cursor.error(format!("`{name}` is defined twice"))))
+            .map_or(Ok(()), |_| {
+                Err(cursor.error(format!("`{name}` is defined twice")))
+            })
     }
 
     fn outline_struct(&mut self, cursor: &mut Cursor<'s>, attributes: Attributes) -> Result<()> {
-        let (is_native, is_enum, name) = (cursor.eat("native"), cursor.take() == "enum", cursor.identifier()?);
-        let module = self.names.own.ok_or_else(|| cursor.error("a script cannot define a type"))?;
+        let (is_native, is_enum, name) = (
+            cursor.eat("native"),
+            cursor.take() == "enum",
+            cursor.identifier()?,
+        );
+        let module = self
+            .names
+            .own
+            .ok_or_else(|| cursor.error("a script cannot define a type"))?;
         if self.names.tables.find_struct(&name).is_some() {
             return Err(cursor.error(format!("`{name}` is defined twice")));
         }
         if !attributes.in_handle.is_empty() {
-            return Err(cursor.error(format!("`{name}` has an attribute that is only for functions")));
+            return Err(cursor.error(format!(
+                "`{name}` has an attribute that is only for functions"
+            )));
         }
         if !attributes.in_metadata.is_empty() {
-            self.metadata.struct_attributes.insert(name.to_string(), attributes.in_metadata);
+            self.metadata
+                .struct_attributes
+                .insert(name.to_string(), attributes.in_metadata);
         }
         let (parameter_names, type_parameters) = type_parameters(cursor)?;
-        let abilities = if cursor.eat("has") { cursor.abilities(true)? } else { AbilitySet::EMPTY };
+        let abilities = if cursor.eat("has") {
+            cursor.abilities(true)?
+        } else {
+            AbilitySet::EMPTY
+        };
         let name = self.names.intern(cursor, name)?;
-        let handle = self.names.intern(cursor, StructHandle { module, name, abilities, type_parameters })?;
-        self.names.tables.struct_defs.push(StructDefinition { handle, body: StructBody::Native });
+        let handle = self.names.intern(
+            cursor,
+            StructHandle {
+                module,
+                name,
+                abilities,
+                type_parameters,
+            },
+        )?;
+        self.names.tables.struct_defs.push(StructDefinition {
+            handle,
+            body: StructBody::Native,
+        });
         let mut body = None;
         if !is_native {
             cursor.expect("{")?;
             body = Some(*cursor);
             cursor.skip_block()?;
         }
-        self.structs.push(StructItem { type_parameters: parameter_names, is_enum, body });
+        self.structs.push(StructItem {
+            type_parameters: parameter_names,
+            is_enum,
+            body,
+        });
         Ok(())
     }
 
@@ -192,7 +289,9 @@ impl<'s> Unit<'s> {
             return Err(cursor.error(format!("`{name}` is defined twice")));
         }
         if !attributes.in_metadata.is_empty() {
-            self.metadata.function_attributes.insert(name.to_string(), attributes.in_metadata);
+            self.metadata
+                .function_attributes
+                .insert(name.to_string(), attributes.in_metadata);
         }
         let (type_parameters, constraints) = type_parameters(cursor)?;
         cursor.expect("(")?;
@@ -203,7 +302,10 @@ impl<'s> Unit<'s> {
             is_native,
             attributes: attributes.in_handle,
             type_parameters,
-            constraints: constraints.iter().map(|parameter| parameter.constraints).collect(),
+            constraints: constraints
+                .iter()
+                .map(|parameter| parameter.constraints)
+                .collect(),
             cursor: *cursor,
             parameters: vec![],
             acquires: None,
@@ -212,19 +314,33 @@ impl<'s> Unit<'s> {
         // The signature may name types that are not known yet, so it waits for the next pass.
         let ends_signature = |cursor: &Cursor<'_>| match cursor.peek() {
             "" | "{" => true,
-            word => is_native && ITEM_STARTS.split(' ').any(|start| start == word) && !cursor.look(1).starts_with(':'),
+            word => {
+                is_native
+                    && ITEM_STARTS.split(' ').any(|start| start == word)
+                    && !cursor.look(1).starts_with(':')
+            }
         };
         while !ends_signature(cursor) {
             cursor.take();
         }
-        if is_native { Ok(()) } else { cursor.expect("{").and_then(|()| cursor.skip_block()) }
+        if is_native {
+            Ok(())
+        } else {
+            cursor.expect("{").and_then(|()| cursor.skip_block())
+        }
     }
 
     /// The second pass: fields and signatures.
     pub fn declare(&mut self, library: &Library) -> Result<()> {
         for (position, item) in self.structs.iter().enumerate() {
-            let Some(mut cursor) = item.body else { continue };
-            let scope = &mut Scope { names: &mut self.names, library, type_parameters: &item.type_parameters };
+            let Some(mut cursor) = item.body else {
+                continue;
+            };
+            let scope = &mut Scope {
+                names: &mut self.names,
+                library,
+                type_parameters: &item.type_parameters,
+            };
             let body = if item.is_enum {
                 StructBody::Variants(cursor.list("}", |cursor| variant(scope, cursor))?)
             } else {
@@ -243,7 +359,11 @@ impl<'s> Unit<'s> {
                 returns: names.intern(at, results)?,
                 type_parameters: item.constraints.clone(),
                 access_specifiers: item.access.clone(),
-                attributes: with_implied(item.attributes.clone(), item.visibility, names.tables.version),
+                attributes: with_implied(
+                    item.attributes.clone(),
+                    item.visibility,
+                    names.tables.version,
+                ),
             };
             let definition = FunctionDefinition {
                 handle: names.intern(at, handle)?,
@@ -260,7 +380,12 @@ impl<'s> Unit<'s> {
     /// The third pass: code.
     pub fn define(&mut self, library: &Library) -> Result<()> {
         let mut inferred = vec![];
-        for (position, item) in self.functions.iter().enumerate().filter(|(_, item)| !item.is_native) {
+        for (position, item) in self
+            .functions
+            .iter()
+            .enumerate()
+            .filter(|(_, item)| !item.is_native)
+        {
             let code = item.read_body(&mut self.names, library)?;
             self.names.tables.function_defs[position].code = Some(code);
             inferred.extend(item.acquires.is_none().then_some(position));
@@ -271,25 +396,43 @@ impl<'s> Unit<'s> {
 
     /// The second and third passes of a script.
     pub fn into_script(mut self, library: &Library) -> Result<CompiledScript> {
-        let [main] = &mut self.functions[..] else { return Err(self.start.error("a script has exactly one function")) };
+        let [main] = &mut self.functions[..] else {
+            return Err(self.start.error("a script has exactly one function"));
+        };
         if !main.read_signature(&mut self.names, library)?.is_empty() {
             return Err(main.cursor.error("a script returns nothing"));
         }
         let parameters = self.names.intern(&main.cursor, main.parameter_types())?;
         let code = main.read_body(&mut self.names, library)?;
         let (type_parameters, access_specifiers) = (main.constraints.clone(), main.access.clone());
-        Ok(CompiledScript { tables: self.names.tables, type_parameters, parameters, access_specifiers, code })
+        Ok(CompiledScript {
+            tables: self.names.tables,
+            type_parameters,
+            parameters,
+            access_specifiers,
+            code,
+        })
     }
 }
 
 impl<'s> FunctionItem<'s> {
     fn parameter_types(&self) -> Signature {
-        self.parameters.iter().map(|parameter| parameter.ty.clone()).collect()
+        self.parameters
+            .iter()
+            .map(|parameter| parameter.ty.clone())
+            .collect()
     }
 
     /// Reads the parameters and the clauses, and gives the results.
     fn read_signature(&mut self, names: &mut Names<'s>, library: &Library) -> Result<Signature> {
-        let (mut scope, cursor) = (Scope { names, library, type_parameters: &self.type_parameters }, &mut self.cursor);
+        let (mut scope, cursor) = (
+            Scope {
+                names,
+                library,
+                type_parameters: &self.type_parameters,
+            },
+            &mut self.cursor,
+        );
         self.parameters = cursor.list(")", |cursor| Local::parse(&mut scope, cursor))?;
         let results = match cursor.eat(":") {
             true if cursor.eat("(") => cursor.list(")", |cursor| scope.ty(cursor))?,
@@ -302,7 +445,11 @@ impl<'s> FunctionItem<'s> {
             while more {
                 let name = cursor.name()?;
                 let found = scope.names.tables.find_struct(name);
-                acquired.push(found.ok_or_else(|| cursor.error(format!("unknown type `{name}`")))?.0);
+                acquired.push(
+                    found
+                        .ok_or_else(|| cursor.error(format!("unknown type `{name}`")))?
+                        .0,
+                );
                 more = cursor.eat(",");
             }
         }
@@ -311,7 +458,11 @@ impl<'s> FunctionItem<'s> {
     }
 
     fn read_body(&self, names: &mut Names<'s>, library: &Library) -> Result<CodeUnit> {
-        let scope = Scope { names, library, type_parameters: &self.type_parameters };
+        let scope = Scope {
+            names,
+            library,
+            type_parameters: &self.type_parameters,
+        };
         body::assemble(scope, self.parameters.clone(), self.cursor)
     }
 }
@@ -321,12 +472,22 @@ fn fields<'s>(scope: &mut Scope<'_, 's>, cursor: &mut Cursor<'s>) -> Result<Vec<
     cursor.list("}", |cursor| {
         let name = cursor.identifier()?;
         cursor.expect(":")?;
-        Ok(FieldDefinition { name: scope.names.intern(cursor, name)?, ty: scope.ty(cursor)? })
+        Ok(FieldDefinition {
+            name: scope.names.intern(cursor, name)?,
+            ty: scope.ty(cursor)?,
+        })
     })
 }
 
 fn variant<'s>(scope: &mut Scope<'_, 's>, cursor: &mut Cursor<'s>) -> Result<VariantDefinition> {
     let name = cursor.identifier()?;
     let name = scope.names.intern(cursor, name)?;
-    Ok(VariantDefinition { name, fields: if cursor.eat("{") { fields(scope, cursor)? } else { vec![] } })
+    Ok(VariantDefinition {
+        name,
+        fields: if cursor.eat("{") {
+            fields(scope, cursor)?
+        } else {
+            vec![]
+        },
+    })
 }

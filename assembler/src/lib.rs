@@ -142,12 +142,21 @@ impl Assembler {
         // Each pass needs only what the pass before has declared, in any of the modules.
         let mut library = self.library.clone();
         let share = |units: &[Unit<'_>], library: &mut Library| {
-            library.extend(units.iter().map(Unit::module).map(|module| (module.self_name(), Arc::new(module))));
+            library.extend(
+                units
+                    .iter()
+                    .map(Unit::module)
+                    .map(|module| (module.self_name(), Arc::new(module))),
+            );
         };
         share(&units, &mut library);
-        units.iter_mut().try_for_each(|unit| unit.declare(&library))?;
+        units
+            .iter_mut()
+            .try_for_each(|unit| unit.declare(&library))?;
         share(&units, &mut library);
-        units.iter_mut().try_for_each(|unit| unit.define(&library))?;
+        units
+            .iter_mut()
+            .try_for_each(|unit| unit.define(&library))?;
         share(&units, &mut library);
         self.library = library;
         Ok(units.iter().map(Unit::module).collect())
@@ -157,7 +166,10 @@ impl Assembler {
     pub fn module(&mut self, source: &str) -> Result<CompiledModule> {
         match <[_; 1]>::try_from(self.modules(source)?) {
             Ok([module]) => Ok(module),
-            Err(all) => Err(Error { line: 1, message: format!("expected one module, found {}", all.len()) }),
+            Err(all) => Err(Error {
+                line: 1,
+                message: format!("expected one module, found {}", all.len()),
+            }),
         }
     }
 
@@ -166,7 +178,11 @@ impl Assembler {
         let tokens = tokens::split(source)?;
         let mut cursor = Cursor::new(&tokens);
         let unit = Unit::outline_script(&mut cursor)?;
-        if cursor.is_at_end() { unit.into_script(&self.library) } else { cursor.expected("nothing after the script") }
+        if cursor.is_at_end() {
+            unit.into_script(&self.library)
+        } else {
+            cursor.expected("nothing after the script")
+        }
     }
 }
 

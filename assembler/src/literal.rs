@@ -4,7 +4,9 @@ use crate::{
     Result,
     tokens::{Cursor, is_number},
 };
-use monomove_bytecode::{AbilitySet, Address, Bytecode, I256, Identifier, ModuleName, SignatureToken as Type, U256};
+use monomove_bytecode::{
+    AbilitySet, Address, Bytecode, I256, Identifier, ModuleName, SignatureToken as Type, U256,
+};
 
 const PRIMITIVES: [(&str, Type); 15] = [
     ("bool", Type::Bool),
@@ -25,11 +27,17 @@ const PRIMITIVES: [(&str, Type); 15] = [
 ];
 
 pub fn primitive_named(name: &str) -> Option<Type> {
-    PRIMITIVES.into_iter().find(|(known, _)| *known == name).map(|(_, ty)| ty)
+    PRIMITIVES
+        .into_iter()
+        .find(|(known, _)| *known == name)
+        .map(|(_, ty)| ty)
 }
 
 pub fn primitive_name(ty: &Type) -> Option<&'static str> {
-    PRIMITIVES.iter().find(|(_, known)| known == ty).map(|(name, _)| *name)
+    PRIMITIVES
+        .iter()
+        .find(|(_, known)| known == ty)
+        .map(|(name, _)| *name)
 }
 
 /// A number that fits its type.
@@ -42,7 +50,9 @@ pub struct Integer {
 
 impl Integer {
     fn parse(text: &str, negative: bool, default: &Type) -> Option<Self> {
-        let (digits, suffix) = text.find(['u', 'i']).map_or((text, primitive_name(default)?), |at| text.split_at(at));
+        let (digits, suffix) = text
+            .find(['u', 'i'])
+            .map_or((text, primitive_name(default)?), |at| text.split_at(at));
         let ty = primitive_named(suffix).filter(Type::is_integer)?;
         let width: u32 = suffix[1..].parse().ok()?;
         let digits = digits.replace('_', "");
@@ -58,8 +68,16 @@ impl Integer {
             (true, true) => U256::ONE << (width - 1),
         };
         let magnitude = magnitude.ok().filter(|magnitude| *magnitude <= largest)?;
-        let bits = if negative { magnitude.wrapping_neg() } else { magnitude };
-        Some(Self { ty, bits, width_in_bytes: width as usize / 8 })
+        let bits = if negative {
+            magnitude.wrapping_neg()
+        } else {
+            magnitude
+        };
+        Some(Self {
+            ty,
+            bits,
+            width_in_bytes: width as usize / 8,
+        })
     }
 
     pub fn load(&self) -> Bytecode {
@@ -118,18 +136,28 @@ impl<'s> Cursor<'s> {
 
     /// The bytes of `"text"`, `b"text"` or `x"hex"`.
     pub fn bytes(&mut self) -> Result<Vec<u8>> {
-        let Some((prefix, inside)) = self.peek().strip_suffix('"').and_then(|text| text.split_once('"')) else {
+        let Some((prefix, inside)) = self
+            .peek()
+            .strip_suffix('"')
+            .and_then(|text| text.split_once('"'))
+        else {
             return self.expected("a string");
         };
         self.take();
-        if prefix == "x" { hex::decode(inside).map_err(|error| self.error(error)) } else { Ok(inside.into()) }
+        if prefix == "x" {
+            hex::decode(inside).map_err(|error| self.error(error))
+        } else {
+            Ok(inside.into())
+        }
     }
 
     /// One or more abilities joined by `+`, or by `,` where that cannot end a list.
     pub fn abilities(&mut self, allow_commas: bool) -> Result<AbilitySet> {
         let mut set = AbilitySet::EMPTY;
         loop {
-            set = set | AbilitySet::from_name(self.peek()).map_or_else(|| self.expected("an ability"), Ok)?;
+            set = set
+                | AbilitySet::from_name(self.peek())
+                    .map_or_else(|| self.expected("an ability"), Ok)?;
             self.take();
             if !(self.eat("+") || (allow_commas && self.eat(","))) {
                 return Ok(set);
@@ -139,10 +167,14 @@ impl<'s> Cursor<'s> {
 
     /// A value of type `ty`, in BCS.
     pub fn value(&mut self, ty: &Type) -> Result<Vec<u8>> {
-        let length = |cursor: &Self, items: usize| bcs::to_bytes(&vec![(); items]).map_err(|error| cursor.error(error));
+        let length = |cursor: &Self, items: usize| {
+            bcs::to_bytes(&vec![(); items]).map_err(|error| cursor.error(error))
+        };
         match ty {
             _ if self.eat("raw") => self.bytes(),
-            Type::Bool if matches!(self.peek(), "true" | "false") => Ok(vec![u8::from(self.take() == "true")]),
+            Type::Bool if matches!(self.peek(), "true" | "false") => {
+                Ok(vec![u8::from(self.take() == "true")])
+            }
             Type::Address if self.eat("@") => Ok(self.address()?.0.into()),
             Type::Vector(element) if self.eat("[") => {
                 let items = self.list("]", |cursor| cursor.value(element))?;
@@ -153,7 +185,9 @@ impl<'s> Cursor<'s> {
                 Ok([length(self, bytes.len())?, bytes].concat())
             }
             _ if ty.is_integer() => match self.integer(ty)? {
-                integer if integer.ty == *ty => Ok(integer.bits.to_le_bytes()[..integer.width_in_bytes].into()),
+                integer if integer.ty == *ty => {
+                    Ok(integer.bits.to_le_bytes()[..integer.width_in_bytes].into())
+                }
                 _ => Err(self.error("this number's suffix is not the constant's type")),
             },
             _ => self.expected("a value of the constant's type"),

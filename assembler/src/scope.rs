@@ -20,20 +20,38 @@ pub struct Names<'s> {
 }
 
 impl Names<'_> {
-    pub fn intern<I: TableIndex<Row: PartialEq>>(&mut self, at: &Cursor<'_>, row: I::Row) -> Result<I> {
-        self.tables.intern(row).ok_or_else(|| at.error(format!("there are too many {}", I::TABLE)))
+    pub fn intern<I: TableIndex<Row: PartialEq>>(
+        &mut self,
+        at: &Cursor<'_>,
+        row: I::Row,
+    ) -> Result<I> {
+        self.tables
+            .intern(row)
+            .ok_or_else(|| at.error(format!("there are too many {}", I::TABLE)))
     }
 
     pub fn module_handle(&mut self, at: &Cursor<'_>, module: &ModuleName) -> Result<ModuleHandle> {
-        Ok(ModuleHandle { address: self.intern(at, module.address)?, name: self.intern(at, module.name.clone())? })
+        Ok(ModuleHandle {
+            address: self.intern(at, module.address)?,
+            name: self.intern(at, module.name.clone())?,
+        })
     }
 
-    pub fn module_index(&mut self, at: &Cursor<'_>, module: &ModuleName) -> Result<ModuleHandleIndex> {
+    pub fn module_index(
+        &mut self,
+        at: &Cursor<'_>,
+        module: &ModuleName,
+    ) -> Result<ModuleHandleIndex> {
         let handle = self.module_handle(at, module)?;
         self.intern(at, handle)
     }
 
-    pub fn instantiate<G, I>(&mut self, at: &Cursor<'_>, generic: G, arguments: Vec<Type>) -> Result<I>
+    pub fn instantiate<G, I>(
+        &mut self,
+        at: &Cursor<'_>,
+        generic: G,
+        arguments: Vec<Type>,
+    ) -> Result<I>
     where
         G: PartialEq,
         I: TableIndex<Row = Instantiation<G>>,
@@ -53,46 +71,82 @@ pub struct Scope<'a, 's> {
 impl<'a, 's> Scope<'a, 's> {
     /// Reads `name`, `module::name` or `0x1::module::name`. Gives no module for a member of this one.
     fn member(&self, cursor: &mut Cursor<'s>) -> Result<(Option<&'a CompiledModule>, &'s str)> {
-        let own = self.names.own.map(|own| self.names.tables.module_name_at(own));
+        let own = self
+            .names
+            .own
+            .map(|own| self.names.tables.module_name_at(own));
         let module = if is_number(cursor.peek()) || cursor.look(1) == "::" {
-            let module =
-                if is_number(cursor.peek()) { cursor.module_name()? } else { self.module_called(cursor, &own)? };
+            let module = if is_number(cursor.peek()) {
+                cursor.module_name()?
+            } else {
+                self.module_called(cursor, &own)?
+            };
             cursor.expect("::")?;
             Some(module)
         } else {
             self.names.imported.get(cursor.peek()).cloned()
         };
         let name = cursor.name()?;
-        let Some(module) = module.filter(|module| Some(module) != own.as_ref()) else { return Ok((None, name)) };
-        let found = self.library.get(&module).ok_or_else(|| cursor.error(format!("unknown module `{module}`")))?;
+        let Some(module) = module.filter(|module| Some(module) != own.as_ref()) else {
+            return Ok((None, name));
+        };
+        let found = self
+            .library
+            .get(&module)
+            .ok_or_else(|| cursor.error(format!("unknown module `{module}`")))?;
         Ok((Some(found), name))
     }
 
-    fn module_called(&self, cursor: &mut Cursor<'s>, own: &Option<ModuleName>) -> Result<ModuleName> {
+    fn module_called(
+        &self,
+        cursor: &mut Cursor<'s>,
+        own: &Option<ModuleName>,
+    ) -> Result<ModuleName> {
         let name = cursor.name()?;
-        let own = own.as_ref().filter(|own| name == "Self" || own.name == name);
+        let own = own
+            .as_ref()
+            .filter(|own| name == "Self" || own.name == name);
         if let Some(module) = self.names.module_aliases.get(name).or(own) {
             return Ok(module.clone());
         }
-        match self.library.keys().filter(|module| module.name == name).collect::<Vec<_>>()[..] {
+        match self
+            .library
+            .keys()
+            .filter(|module| module.name == name)
+            .collect::<Vec<_>>()[..]
+        {
             [only] => Ok(only.clone()),
             [] => Err(cursor.error(format!("unknown module `{name}`"))),
-            _ => Err(cursor.error(format!("several modules are called `{name}`: choose one with `use`"))),
+            _ => Err(cursor.error(format!(
+                "several modules are called `{name}`: choose one with `use`"
+            ))),
         }
     }
 
     pub fn ty(&mut self, cursor: &mut Cursor<'s>) -> Result<Type> {
         cursor.nested(|cursor| {
             if cursor.eat("&") {
-                let reference = if cursor.eat("mut") { Type::MutableReference } else { Type::Reference };
+                let reference = if cursor.eat("mut") {
+                    Type::MutableReference
+                } else {
+                    Type::Reference
+                };
                 return Ok(reference(Box::new(self.ty(cursor)?)));
             }
             if cursor.eat("|") {
                 return self.function_type(cursor);
             }
-            let word = if cursor.look(1) == "::" { "" } else { cursor.peek() };
-            let parameter = (0..=u16::MAX).zip(self.type_parameters).find(|(_, name)| **name == word);
-            if let Some(ty) = parameter.map(|(index, _)| Type::TypeParameter(index)).or(literal::primitive_named(word))
+            let word = if cursor.look(1) == "::" {
+                ""
+            } else {
+                cursor.peek()
+            };
+            let parameter = (0..=u16::MAX)
+                .zip(self.type_parameters)
+                .find(|(_, name)| **name == word);
+            if let Some(ty) = parameter
+                .map(|(index, _)| Type::TypeParameter(index))
+                .or(literal::primitive_named(word))
             {
                 cursor.take();
                 Ok(ty)
@@ -110,37 +164,74 @@ impl<'a, 's> Scope<'a, 's> {
         let parameters = cursor.list("|", |cursor| {
             let is_wrapped = cursor.eat("(");
             let ty = self.ty(cursor)?;
-            if is_wrapped { cursor.expect(")").map(|()| ty) } else { Ok(ty) }
+            if is_wrapped {
+                cursor.expect(")").map(|()| ty)
+            } else {
+                Ok(ty)
+            }
         })?;
-        let results = if cursor.eat("(") { cursor.list(")", |cursor| self.ty(cursor))? } else { vec![] };
-        let abilities = if cursor.eat("has") { cursor.abilities(false)? } else { AbilitySet::EMPTY };
+        let results = if cursor.eat("(") {
+            cursor.list(")", |cursor| self.ty(cursor))?
+        } else {
+            vec![]
+        };
+        let abilities = if cursor.eat("has") {
+            cursor.abilities(false)?
+        } else {
+            AbilitySet::EMPTY
+        };
         Ok(Type::Function(parameters, results, abilities))
     }
 
     /// A struct without its type arguments, and its name.
-    pub fn struct_handle(&mut self, cursor: &mut Cursor<'s>) -> Result<(StructHandleIndex, &'s str)> {
+    pub fn struct_handle(
+        &mut self,
+        cursor: &mut Cursor<'s>,
+    ) -> Result<(StructHandleIndex, &'s str)> {
         let (module, name) = self.member(cursor)?;
         let handle = match module {
-            None => self.names.tables.find_struct(name).map(|(_, definition)| definition.handle),
+            None => self
+                .names
+                .tables
+                .find_struct(name)
+                .map(|(_, definition)| definition.handle),
             Some(module) => module
                 .find_struct(name)
                 .map(|(_, found)| self.import_struct(cursor, module, found.handle))
                 .transpose()?,
         };
-        handle.map(|handle| (handle, name)).ok_or_else(|| cursor.error(format!("unknown type `{name}`")))
+        handle
+            .map(|handle| (handle, name))
+            .ok_or_else(|| cursor.error(format!("unknown type `{name}`")))
     }
 
     fn struct_type(&mut self, cursor: &mut Cursor<'s>) -> Result<Type> {
         let (handle, name) = self.struct_handle(cursor)?;
-        let arguments = self.type_arguments(cursor, name, self.names.tables[handle].type_parameters.len())?;
-        Ok(if arguments.is_empty() { Type::Struct(handle) } else { Type::StructInstantiation(handle, arguments) })
+        let arguments = self.type_arguments(
+            cursor,
+            name,
+            self.names.tables[handle].type_parameters.len(),
+        )?;
+        Ok(if arguments.is_empty() {
+            Type::Struct(handle)
+        } else {
+            Type::StructInstantiation(handle, arguments)
+        })
     }
 
     /// The `expected` type arguments of `name`.
-    pub fn type_arguments(&mut self, cursor: &mut Cursor<'s>, name: &str, expected: usize) -> Result<Vec<Type>> {
+    pub fn type_arguments(
+        &mut self,
+        cursor: &mut Cursor<'s>,
+        name: &str,
+        expected: usize,
+    ) -> Result<Vec<Type>> {
         match cursor.angled(|cursor| self.ty(cursor))? {
             given if given.len() == expected => Ok(given),
-            given => Err(cursor.error(format!("`{name}` takes {expected} type arguments, not {}", given.len()))),
+            given => Err(cursor.error(format!(
+                "`{name}` takes {expected} type arguments, not {}",
+                given.len()
+            ))),
         }
     }
 
@@ -151,47 +242,90 @@ impl<'a, 's> Scope<'a, 's> {
     }
 
     /// A function with its type arguments.
-    pub fn function(&mut self, cursor: &mut Cursor<'s>) -> Result<(FunctionHandleIndex, Vec<Type>)> {
+    pub fn function(
+        &mut self,
+        cursor: &mut Cursor<'s>,
+    ) -> Result<(FunctionHandleIndex, Vec<Type>)> {
         let (module, name) = self.member(cursor)?;
         let handle = match module {
-            None => self.names.tables.find_function(name).map(|(_, definition)| definition.handle),
-            Some(module) => {
-                module.find_function(name).map(|(_, found)| self.import_function(cursor, module, found)).transpose()?
-            }
+            None => self
+                .names
+                .tables
+                .find_function(name)
+                .map(|(_, definition)| definition.handle),
+            Some(module) => module
+                .find_function(name)
+                .map(|(_, found)| self.import_function(cursor, module, found))
+                .transpose()?,
         };
-        let handle = handle.ok_or_else(|| cursor.error(format!("unknown function, local or instruction `{name}`")))?;
-        Ok((handle, self.type_arguments(cursor, name, self.names.tables[handle].type_parameters.len())?))
+        let handle = handle.ok_or_else(|| {
+            cursor.error(format!("unknown function, local or instruction `{name}`"))
+        })?;
+        Ok((
+            handle,
+            self.type_arguments(
+                cursor,
+                name,
+                self.names.tables[handle].type_parameters.len(),
+            )?,
+        ))
     }
 
-    fn import_struct(&mut self, at: &Cursor<'_>, from: &Tables, index: StructHandleIndex) -> Result<StructHandleIndex> {
+    fn import_struct(
+        &mut self,
+        at: &Cursor<'_>,
+        from: &Tables,
+        index: StructHandleIndex,
+    ) -> Result<StructHandleIndex> {
         let handle = &from[index];
-        let module = self.names.module_index(at, &from.module_name_at(handle.module))?;
+        let module = self
+            .names
+            .module_index(at, &from.module_name_at(handle.module))?;
         let name = self.names.intern(at, from[handle.name].clone())?;
         // The other module may have been built against an older version of this struct.
         let mut known = (0..=u16::MAX).zip(&self.names.tables.struct_handles);
         match known.find(|(_, known)| (known.module, known.name) == (module, name)) {
             Some((position, _)) => Ok(StructHandleIndex(position)),
-            None => self.names.intern(at, StructHandle { module, name, ..handle.clone() }),
+            None => self.names.intern(
+                at,
+                StructHandle {
+                    module,
+                    name,
+                    ..handle.clone()
+                },
+            ),
         }
     }
 
-    fn import_types(&mut self, at: &Cursor<'_>, from: &Tables, types: &[Type]) -> Result<Vec<Type>> {
-        types.iter().map(|ty| self.import_type(at, from, ty)).collect()
+    fn import_types(
+        &mut self,
+        at: &Cursor<'_>,
+        from: &Tables,
+        types: &[Type],
+    ) -> Result<Vec<Type>> {
+        types
+            .iter()
+            .map(|ty| self.import_type(at, from, ty))
+            .collect()
     }
 
     fn import_type(&mut self, at: &Cursor<'_>, from: &Tables, ty: &Type) -> Result<Type> {
         Ok(match ty {
             Type::Vector(inner) => Type::Vector(self.import_type(at, from, inner)?.into()),
             Type::Reference(inner) => Type::Reference(self.import_type(at, from, inner)?.into()),
-            Type::MutableReference(inner) => Type::MutableReference(self.import_type(at, from, inner)?.into()),
+            Type::MutableReference(inner) => {
+                Type::MutableReference(self.import_type(at, from, inner)?.into())
+            }
             Type::Struct(handle) => Type::Struct(self.import_struct(at, from, *handle)?),
             Type::StructInstantiation(handle, arguments) => Type::StructInstantiation(
                 self.import_struct(at, from, *handle)?,
                 self.import_types(at, from, arguments)?,
             ),
-            Type::Function(takes, gives, abilities) => {
-                Type::Function(self.import_types(at, from, takes)?, self.import_types(at, from, gives)?, *abilities)
-            }
+            Type::Function(takes, gives, abilities) => Type::Function(
+                self.import_types(at, from, takes)?,
+                self.import_types(at, from, gives)?,
+                *abilities,
+            ),
             leaf => leaf.clone(),
         })
     }
@@ -214,7 +348,9 @@ impl<'a, 's> Scope<'a, 's> {
             access_specifiers: None,
             attributes: match self.names.tables.version {
                 ..8 => vec![],
-                version => with_implied(original.attributes.clone(), definition.visibility, version),
+                version => {
+                    with_implied(original.attributes.clone(), definition.visibility, version)
+                }
             },
         };
         self.names.intern(at, handle)
@@ -227,7 +363,10 @@ pub fn with_implied(
     visibility: Visibility,
     version: u32,
 ) -> Vec<FunctionAttribute> {
-    if version >= 8 && visibility == Visibility::Public && !attributes.contains(&FunctionAttribute::Persistent) {
+    if version >= 8
+        && visibility == Visibility::Public
+        && !attributes.contains(&FunctionAttribute::Persistent)
+    {
         attributes.insert(0, FunctionAttribute::Persistent);
     }
     attributes

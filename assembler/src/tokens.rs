@@ -22,21 +22,37 @@ pub fn split(source: &str) -> Result<Vec<Token<'_>>> {
     let mut tokens = vec![];
     for (line, mut rest) in (1..).zip(source.lines()) {
         loop {
-            let text = rest.trim_start_matches(|character: char| character.is_whitespace() || character == ';');
-            let Some(first) = text.chars().next().filter(|_| !text.starts_with("//")) else { break };
-            let length = if let Some(opening) = ["\"", "b\"", "x\""].iter().find(|opening| text.starts_with(**opening))
+            let text = rest.trim_start_matches(|character: char| {
+                character.is_whitespace() || character == ';'
+            });
+            let Some(first) = text.chars().next().filter(|_| !text.starts_with("//")) else {
+                break;
+            };
+            let length = if let Some(opening) = ["\"", "b\"", "x\""]
+                .iter()
+                .find(|opening| text.starts_with(**opening))
             {
-                let unclosed = || Error { line, message: "a string does not end on its line".into() };
+                let unclosed = || Error {
+                    line,
+                    message: "a string does not end on its line".into(),
+                };
                 opening.len() + text[opening.len()..].find('"').ok_or_else(unclosed)? + 1
             } else if is_word_character(first) {
-                text.find(|character| !is_word_character(character)).unwrap_or(text.len())
+                text.find(|character| !is_word_character(character))
+                    .unwrap_or(text.len())
             } else if text.starts_with("::") {
                 2
             } else {
                 first.len_utf8()
             };
-            let follows_on_line = tokens.last().is_some_and(|last: &Token<'_>| last.line == line);
-            tokens.push(Token { text: &text[..length], line, touches: follows_on_line && text.len() == rest.len() });
+            let follows_on_line = tokens
+                .last()
+                .is_some_and(|last: &Token<'_>| last.line == line);
+            tokens.push(Token {
+                text: &text[..length],
+                line,
+                touches: follows_on_line && text.len() == rest.len(),
+            });
             rest = &text[length..];
         }
     }
@@ -61,7 +77,11 @@ pub struct Cursor<'s> {
 
 impl<'s> Cursor<'s> {
     pub fn new(tokens: &'s [Token<'s>]) -> Self {
-        Self { tokens, next: 0, depth: 0 }
+        Self {
+            tokens,
+            next: 0,
+            depth: 0,
+        }
     }
 
     pub fn is_at_end(&self) -> bool {
@@ -70,7 +90,9 @@ impl<'s> Cursor<'s> {
 
     /// The token `ahead` places after the next, or nothing past the end.
     pub fn look(&self, ahead: usize) -> &'s str {
-        self.tokens.get(self.next + ahead).map_or("", |token| token.text)
+        self.tokens
+            .get(self.next + ahead)
+            .map_or("", |token| token.text)
     }
 
     pub fn peek(&self) -> &'s str {
@@ -79,7 +101,9 @@ impl<'s> Cursor<'s> {
 
     pub fn take(&mut self) -> &'s str {
         self.next += 1;
-        self.tokens.get(self.next - 1).map_or("", |token| token.text)
+        self.tokens
+            .get(self.next - 1)
+            .map_or("", |token| token.text)
     }
 
     pub fn eat(&mut self, text: &str) -> bool {
@@ -90,19 +114,37 @@ impl<'s> Cursor<'s> {
 
     /// Like [`Self::eat`], if no space comes before the token.
     pub fn eat_touching(&mut self, text: &str) -> bool {
-        self.tokens.get(self.next).is_some_and(|token| token.touches) && self.eat(text)
+        self.tokens
+            .get(self.next)
+            .is_some_and(|token| token.touches)
+            && self.eat(text)
     }
 
     pub fn expect(&mut self, text: &str) -> Result<()> {
-        if self.eat(text) { Ok(()) } else { self.expected(&format!("`{text}`")) }
+        if self.eat(text) {
+            Ok(())
+        } else {
+            self.expected(&format!("`{text}`"))
+        }
     }
 
     pub fn name(&mut self) -> Result<&'s str> {
-        if is_name(self.peek()) { Ok(self.take()) } else { self.expected("a name") }
+        if is_name(self.peek()) {
+            Ok(self.take())
+        } else {
+            self.expected("a name")
+        }
     }
 
     fn error_at(&self, position: usize, message: String) -> Error {
-        Error { line: self.tokens.get(position).or(self.tokens.last()).map_or(1, |token| token.line), message }
+        Error {
+            line: self
+                .tokens
+                .get(position)
+                .or(self.tokens.last())
+                .map_or(1, |token| token.line),
+            message,
+        }
     }
 
     /// An error about what was just read.
@@ -112,7 +154,11 @@ impl<'s> Cursor<'s> {
 
     /// An error about the next token.
     pub fn expected<T>(&self, what: &str) -> Result<T> {
-        let found = if self.is_at_end() { "the end".into() } else { format!("`{}`", self.peek()) };
+        let found = if self.is_at_end() {
+            "the end".into()
+        } else {
+            format!("`{}`", self.peek())
+        };
         Err(self.error_at(self.next, format!("expected {what}, found {found}")))
     }
 
@@ -128,7 +174,11 @@ impl<'s> Cursor<'s> {
     }
 
     /// Items separated by commas, up to and including `close`.
-    pub fn list<T>(&mut self, close: &str, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+    pub fn list<T>(
+        &mut self,
+        close: &str,
+        mut item: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
         let mut items = vec![];
         while !self.eat(close) {
             items.push(item(self)?);
@@ -141,7 +191,11 @@ impl<'s> Cursor<'s> {
 
     /// A list in angle brackets, if one comes next.
     pub fn angled<T>(&mut self, item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
-        if self.eat("<") { self.list(">", item) } else { Ok(vec![]) }
+        if self.eat("<") {
+            self.list(">", item)
+        } else {
+            Ok(vec![])
+        }
     }
 
     /// Moves past the `}` that closes a block whose `{` was just read.

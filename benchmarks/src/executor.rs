@@ -20,7 +20,13 @@ fn switched(switch: Switch) -> ExecutorConfig {
 pub fn workloads(watch: Stopwatch) -> Result<Table> {
     let threads = std::thread::available_parallelism()?.get();
     let parallel = format!("{threads} threads, µs");
-    let mut table = Table::new(&["A transaction of", "1 thread, µs", &parallel, "Speed-up", "Executions"]);
+    let mut table = Table::new(&[
+        "A transaction of",
+        "1 thread, µs",
+        &parallel,
+        "Speed-up",
+        "Executions",
+    ]);
     for (name, traffic, users, size) in [
         ("Transfers", Traffic::Transfers, USERS, 2_000),
         ("Transfers between 2 accounts", Traffic::Transfers, 2, 2_000),
@@ -29,12 +35,25 @@ pub fn workloads(watch: Stopwatch) -> Result<Table> {
         ("One plain counter", Traffic::Counter, USERS, 2_000),
         ("One aggregator", Traffic::DeferredCounter, USERS, 2_000),
         ("Tickets from snapshots", Traffic::Tickets, USERS, 2_000),
-        ("A loop of 10,000 steps", Traffic::Compute(10_000), USERS, 200),
+        (
+            "A loop of 10,000 steps",
+            Traffic::Compute(10_000),
+            USERS,
+            200,
+        ),
     ] {
         let scenario = Scenario::new(traffic, users, 2, size);
         let alone = scenario.cost(watch, ExecutorConfig::default())?;
         let together = scenario.cost(watch, ExecutorConfig::with_threads(threads))?;
-        table.row(name, &[alone.micros, together.micros, alone.micros / together.micros, together.executions]);
+        table.row(
+            name,
+            &[
+                alone.micros,
+                together.micros,
+                alone.micros / together.micros,
+                together.executions,
+            ],
+        );
     }
     Ok(table)
 }
@@ -45,11 +64,15 @@ pub fn caches(watch: Stopwatch) -> Result<Table> {
     let scenario = Scenario::new(Traffic::Market, 200, 50, 40);
     let switches: [(&str, Switch); 4] = [
         ("Values and code, across blocks", |_| {}),
-        ("Values within a block; code across", |config| config.storage_cache_memory = 0),
+        ("Values within a block; code across", |config| {
+            config.storage_cache_memory = 0
+        }),
         ("Values within a transaction; code across", |config| {
             (config.storage_cache_memory, config.block_memory) = (0, 1)
         }),
-        ("Values and code within a block", |config| config.reset_every_block = true),
+        ("Values and code within a block", |config| {
+            config.reset_every_block = true
+        }),
     ];
     for (name, switch) in switches {
         let cost = scenario.cost(watch, switched(switch))?;
@@ -60,10 +83,18 @@ pub fn caches(watch: Stopwatch) -> Result<Table> {
 
 /// The slow modes, as multiples of the default.
 pub fn modes(watch: Stopwatch) -> Result<Table> {
-    let mut table =
-        Table::new(&["A transaction of", "Default, µs", "Precise, x", "Checked, x", "Always collecting, x"]);
-    let switches: [Switch; 3] =
-        [|config| config.precise = true, |config| config.checked = true, |config| config.collect_always = true];
+    let mut table = Table::new(&[
+        "A transaction of",
+        "Default, µs",
+        "Precise, x",
+        "Checked, x",
+        "Always collecting, x",
+    ]);
+    let switches: [Switch; 3] = [
+        |config| config.precise = true,
+        |config| config.checked = true,
+        |config| config.collect_always = true,
+    ];
     for (name, traffic, size) in [
         ("Transfers and swaps", Traffic::Market, 500),
         ("A loop of 10,000 steps", Traffic::Compute(10_000), 10),
@@ -83,7 +114,8 @@ pub fn modes(watch: Stopwatch) -> Result<Table> {
 pub fn collection(watch: Stopwatch) -> Result<Table> {
     let mut table = Table::new(&["Vectors a transaction", "A vector, ns"]);
     for vectors in [200, 1_000, 5_000, 20_000] {
-        let cost = Scenario::new(Traffic::Allocation(vectors), 1, 1, 2).cost(watch, ExecutorConfig::default())?;
+        let cost = Scenario::new(Traffic::Allocation(vectors), 1, 1, 2)
+            .cost(watch, ExecutorConfig::default())?;
         table.row(vectors, &[cost.micros * 1e3 / vectors as f64]);
     }
     Ok(table)

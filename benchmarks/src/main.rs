@@ -91,14 +91,25 @@ fn main() -> Result<()> {
         return Ok(write!(out, "{}", scaling::peak_kilobytes(size)?)?);
     }
     if let Some(folder) = &arguments.recorded {
-        return recorded::describe(folder)?.iter().try_for_each(|table| Ok(writeln!(out, "{table}")?));
+        return recorded::describe(folder)?
+            .iter()
+            .try_for_each(|table| Ok(writeln!(out, "{table}")?));
     }
     if cfg!(debug_assertions) {
         writeln!(out, "This is a debug build: its figures say little.\n")?;
     }
-    let watch = Stopwatch { budget: Duration::from_millis(arguments.millis) };
-    for topic in if arguments.topics.is_empty() { Topic::value_variants() } else { &arguments.topics } {
-        let title = topic.to_possible_value().and_then(|value| value.get_help().cloned()).unwrap_or_default();
+    let watch = Stopwatch {
+        budget: Duration::from_millis(arguments.millis),
+    };
+    for topic in if arguments.topics.is_empty() {
+        Topic::value_variants()
+    } else {
+        &arguments.topics
+    } {
+        let title = topic
+            .to_possible_value()
+            .and_then(|value| value.get_help().cloned())
+            .unwrap_or_default();
         writeln!(out, "## {title}\n\n{}", topic.measure(watch)?)?;
     }
     Ok(())

@@ -17,25 +17,57 @@ struct Footprint {
 /// The sizes, and then the conflicts, of the blocks in `folder`.
 pub fn describe(folder: &Path) -> Result<[Table; 2]> {
     let mut footprints = Vec::new();
-    for entry in folder.read_dir().with_context(|| folder.display().to_string())? {
+    for entry in folder
+        .read_dir()
+        .with_context(|| folder.display().to_string())?
+    {
         if let Some(case) = entry?.path().to_string_lossy().strip_suffix("_txns") {
             footprints.extend(footprints_of(case).with_context(|| case.to_owned())?);
         }
     }
-    ensure!(footprints.len() > 1, "{} holds fewer than two recorded blocks", folder.display());
+    ensure!(
+        footprints.len() > 1,
+        "{} holds fewer than two recorded blocks",
+        folder.display()
+    );
 
-    let mut sizes = Table::new(&[&format!("{} blocks", footprints.len()), "Least", "Median", "Most"]);
-    for (column, name) in ["Values read", "Bytes read", "Bytes of flat values kept", "Bytes written"].iter().enumerate()
+    let mut sizes = Table::new(&[
+        &format!("{} blocks", footprints.len()),
+        "Least",
+        "Median",
+        "Most",
+    ]);
+    for (column, name) in [
+        "Values read",
+        "Bytes read",
+        "Bytes of flat values kept",
+        "Bytes written",
+    ]
+    .iter()
+    .enumerate()
     {
-        let mut figures: Vec<_> = footprints.iter().map(|footprint| footprint.figures[column]).collect();
+        let mut figures: Vec<_> = footprints
+            .iter()
+            .map(|footprint| footprint.figures[column])
+            .collect();
         figures.sort_unstable();
-        sizes.row(name, &[0, figures.len() / 2, figures.len() - 1].map(|at| figures[at] as f64));
+        sizes.row(
+            name,
+            &[0, figures.len() / 2, figures.len() - 1].map(|at| figures[at] as f64),
+        );
     }
 
-    let universal = |key: &StateKey| footprints.iter().all(|footprint| footprint.writes.contains(key));
+    let universal = |key: &StateKey| {
+        footprints
+            .iter()
+            .all(|footprint| footprint.writes.contains(key))
+    };
     let mut conflicts = Table::new(&["One writes what another reads", "Ordered pairs, %"]);
     conflicts.row("Any slot", &[conflict_rate(&footprints, |_| true)]);
-    conflicts.row("Any slot but those that all write", &[conflict_rate(&footprints, |key| !universal(key))]);
+    conflicts.row(
+        "Any slot but those that all write",
+        &[conflict_rate(&footprints, |key| !universal(key))],
+    );
     Ok([sizes, conflicts])
 }
 
@@ -43,27 +75,52 @@ fn footprints_of(case: &str) -> Result<Vec<Footprint>> {
     let blocks: Vec<TransactionBlock> = decode(&std::fs::read(format!("{case}_txns"))?)?;
     let states: Vec<StateSnapshot> = decode(&std::fs::read(format!("{case}_inputs"))?)?;
     let footprint = |(block, state): (TransactionBlock, StateSnapshot)| {
-        let transactions: Vec<_> = block.transactions.into_iter().map(CheckedTransaction::check).collect();
+        let transactions: Vec<_> = block
+            .transactions
+            .into_iter()
+            .map(CheckedTransaction::check)
+            .collect();
         let mut executor = Executor::new(ExecutorConfig::default())?;
-        let outputs = executor.execute_block(&transactions, &state, &BlockConfig::chunk(0, 1))?.outputs;
+        let outputs = executor
+            .execute_block(&transactions, &state, &BlockConfig::chunk(0, 1))?
+            .outputs;
         let writes = || outputs.iter().flat_map(|output| output.write_set().iter());
-        let values = || state.iter().filter(|(key, _)| key.kind() != monomove::ledger::KeyKind::Module);
+        let values = || {
+            state
+                .iter()
+                .filter(|(key, _)| key.kind() != monomove::ledger::KeyKind::Module)
+        };
         let figures = [
             values().count(),
             values().map(|(_, value)| value.bytes().len()).sum(),
             executor.stats().storage_cache_bytes,
-            writes().filter_map(|(_, write)| write.bytes()).map(|bytes| bytes.len()).sum(),
+            writes()
+                .filter_map(|(_, write)| write.bytes())
+                .map(|bytes| bytes.len())
+                .sum(),
         ];
-        let (reads, writes) = (values().map(|(key, _)| key.clone()), writes().map(|(key, _)| key.clone()));
-        Ok(Footprint { reads: reads.collect(), writes: writes.collect(), figures })
+        let (reads, writes) = (
+            values().map(|(key, _)| key.clone()),
+            writes().map(|(key, _)| key.clone()),
+        );
+        Ok(Footprint {
+            reads: reads.collect(),
+            writes: writes.collect(),
+            figures,
+        })
     };
     blocks.into_iter().zip(states).map(footprint).collect()
 }
 
 fn conflict_rate(all: &[Footprint], counts: impl Fn(&StateKey) -> bool) -> f64 {
-    let pairs = (0..all.len()).flat_map(|writer| (0..all.len()).map(move |reader| (writer, reader)));
+    let pairs =
+        (0..all.len()).flat_map(|writer| (0..all.len()).map(move |reader| (writer, reader)));
     let conflict = |&(writer, reader): &(usize, usize)| {
-        writer != reader && all[writer].writes.intersection(&all[reader].reads).any(&counts)
+        writer != reader
+            && all[writer]
+                .writes
+                .intersection(&all[reader].reads)
+                .any(&counts)
     };
     100.0 * pairs.filter(conflict).count() as f64 / (all.len() * (all.len() - 1)) as f64
 }

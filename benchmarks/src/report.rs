@@ -23,7 +23,10 @@ impl Stopwatch {
 
     /// Repeats `round`, and keeps the median of each of its figures. A ratio of two times taken in one round outlasts
     /// a change in the machine's speed.
-    pub fn medians<const N: usize, E>(self, mut round: impl FnMut() -> Result<[f64; N], E>) -> Result<[f64; N], E> {
+    pub fn medians<const N: usize, E>(
+        self,
+        mut round: impl FnMut() -> Result<[f64; N], E>,
+    ) -> Result<[f64; N], E> {
         let (started, mut rounds) = (Instant::now(), Vec::new());
         while rounds.len() < 9 || started.elapsed() < self.budget {
             rounds.push(round()?);
@@ -53,7 +56,9 @@ pub struct Table {
 impl Table {
     /// A table with no rows yet.
     pub fn new(header: &[&str]) -> Self {
-        Self { rows: vec![header.iter().map(|&title| title.to_owned()).collect()] }
+        Self {
+            rows: vec![header.iter().map(|&title| title.to_owned()).collect()],
+        }
     }
 
     /// Adds a row of figures, each to about three digits. What is not a number leaves its cell empty.
@@ -64,19 +69,31 @@ impl Table {
             _ if figure >= 10.0 => format!("{figure:.1}"),
             _ => format!("{figure:.2}"),
         };
-        self.rows.push(std::iter::once(label.to_string()).chain(figures.iter().map(cell)).collect());
+        self.rows.push(
+            std::iter::once(label.to_string())
+                .chain(figures.iter().map(cell))
+                .collect(),
+        );
     }
 }
 
 impl fmt::Display for Table {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let width = |column: usize| self.rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+        let width = |column: usize| {
+            self.rows
+                .iter()
+                .map(|row| row[column].chars().count())
+                .max()
+                .unwrap_or(0)
+        };
         for (index, row) in self.rows.iter().enumerate() {
             write!(out, "| {:<1$} |", row[0], width(0))?;
-            (1..row.len()).try_for_each(|column| write!(out, " {:>1$} |", row[column], width(column)))?;
+            (1..row.len())
+                .try_for_each(|column| write!(out, " {:>1$} |", row[column], width(column)))?;
             if index == 0 {
                 write!(out, "\n|-{}-|", "-".repeat(width(0)))?;
-                (1..row.len()).try_for_each(|column| write!(out, "-{}:|", "-".repeat(width(column))))?;
+                (1..row.len())
+                    .try_for_each(|column| write!(out, "-{}:|", "-".repeat(width(column))))?;
             }
             writeln!(out)?;
         }
@@ -88,9 +105,14 @@ impl fmt::Display for Table {
 mod tests {
     #[test]
     fn each_figure_has_its_own_median() {
-        let watch = super::Stopwatch { budget: std::time::Duration::ZERO };
+        let watch = super::Stopwatch {
+            budget: std::time::Duration::ZERO,
+        };
         let mut rounds = (1..=9).map(|round| [f64::from(round), f64::from(round * 4 % 9)]);
-        assert_eq!(watch.medians(|| rounds.next().ok_or("too many rounds")), Ok([5.0, 4.0]));
+        assert_eq!(
+            watch.medians(|| rounds.next().ok_or("too many rounds")),
+            Ok([5.0, 4.0])
+        );
     }
 
     #[test]
@@ -98,6 +120,9 @@ mod tests {
         let mut table = super::Table::new(&["size", "µs"]);
         table.row(8, &[1.234]);
         table.row("large", &[1234.5678]);
-        assert_eq!(table.to_string(), "| size  |   µs |\n|-------|-----:|\n| 8     | 1.23 |\n| large | 1235 |\n");
+        assert_eq!(
+            table.to_string(),
+            "| size  |   µs |\n|-------|-----:|\n| 8     | 1.23 |\n| large | 1235 |\n"
+        );
     }
 }

@@ -20,7 +20,12 @@ fn transfers(count: usize) -> Scenario {
 /// No stored value is kept from one block to the next. Neither side runs one small block over and over, which would
 /// stay in the processor's caches as a chain's blocks never do.
 pub fn scaling(watch: Stopwatch) -> Result<Table> {
-    let mut table = Table::new(&["Transfers in the block", "Block, µs", "Against a tenth, x", "Peak memory, KiB"]);
+    let mut table = Table::new(&[
+        "Transfers in the block",
+        "Block, µs",
+        "Against a tenth, x",
+        "Peak memory, KiB",
+    ]);
     let mut config = ExecutorConfig::default();
     config.storage_cache_memory = 0;
     let empty = transfers(0).cost(watch, config.clone())?.micros;
@@ -42,16 +47,22 @@ pub fn scaling(watch: Stopwatch) -> Result<Table> {
 }
 
 fn peak_in_new_process(size: usize) -> Result<f64> {
-    let child = Command::new(std::env::current_exe()?).args(["--peak-memory", &size.to_string()]).output()?;
-    Ok(String::from_utf8_lossy(&child.stdout).parse().unwrap_or(f64::NAN))
+    let child = Command::new(std::env::current_exe()?)
+        .args(["--peak-memory", &size.to_string()])
+        .output()?;
+    Ok(String::from_utf8_lossy(&child.stdout)
+        .parse()
+        .unwrap_or(f64::NAN))
 }
 
 /// How far a new executor and one block raise the resident memory of this process. Only Linux can say.
 pub fn peak_kilobytes(size: usize) -> Result<u64> {
     let figure = |name: &str| -> Result<u64> {
         let status = std::fs::read_to_string("/proc/self/status")?;
-        let line =
-            status.lines().find_map(|line| line.strip_prefix(name)).context("the kernel gives no such figure")?;
+        let line = status
+            .lines()
+            .find_map(|line| line.strip_prefix(name))
+            .context("the kernel gives no such figure")?;
         Ok(line.trim_end_matches("kB").trim().parse()?)
     };
     let scenario = transfers(size);

@@ -26,19 +26,35 @@ impl Scenario {
         let (mut chain, mut random) = (Chain::new(users), Random(1));
         let mut block = |_| {
             let signed = chain.traffic(traffic, size, &mut random).transactions;
-            signed.into_iter().filter(|any| any.as_user().is_some()).map(CheckedTransaction::assume_valid).collect()
+            signed
+                .into_iter()
+                .filter(|any| any.as_user().is_some())
+                .map(CheckedTransaction::assume_valid)
+                .collect()
         };
-        Self { blocks: (0..blocks).map(&mut block).collect(), state: chain.state }
+        Self {
+            blocks: (0..blocks).map(&mut block).collect(),
+            state: chain.state,
+        }
     }
 
     /// The same transactions in the same order, cut into blocks anew.
     pub fn in_blocks_of(&self, size: usize) -> Self {
-        Self { state: self.state.clone(), blocks: self.blocks.concat().chunks(size).map(<[_]>::to_vec).collect() }
+        Self {
+            state: self.state.clone(),
+            blocks: self
+                .blocks
+                .concat()
+                .chunks(size)
+                .map(<[_]>::to_vec)
+                .collect(),
+        }
     }
 
     /// Runs the blocks with no stored value cached. Only the executor is timed.
     pub fn pass(&self, executor: &mut Executor) -> Result<(Duration, BlockStats)> {
-        let (mut state, mut time, mut stats) = (self.state.clone(), Duration::ZERO, BlockStats::default());
+        let (mut state, mut time, mut stats) =
+            (self.state.clone(), Duration::ZERO, BlockStats::default());
         executor.forget_values();
         for (number, transactions) in (0..).zip(&self.blocks) {
             let mut config = BlockConfig::chunk(number, number + 1);
@@ -48,7 +64,11 @@ impl Scenario {
             time += started.elapsed();
             stats += block.stats;
             for output in &block.outputs {
-                ensure!(output.status().is_kept(), "a transaction was not kept: {:?}", output.status());
+                ensure!(
+                    output.status().is_kept(),
+                    "a transaction was not kept: {:?}",
+                    output.status()
+                );
                 state.apply(output.write_set());
             }
         }
@@ -57,12 +77,19 @@ impl Scenario {
 
     /// The best pass of an executor with these settings. An empty block counts as one transaction.
     pub fn cost(&self, watch: Stopwatch, config: ExecutorConfig) -> Result<Cost> {
-        let (mut executor, mut best) = (Executor::new(config)?, (Duration::MAX, BlockStats::default()));
+        let (mut executor, mut best) = (
+            Executor::new(config)?,
+            (Duration::MAX, BlockStats::default()),
+        );
         watch.best(|| -> Result<_> {
             best = std::cmp::min_by_key(best, self.pass(&mut executor)?, |(time, _)| *time);
             Ok(best.0)
         })?;
-        let count = self.blocks.iter().map(|block| block.len().max(1)).sum::<usize>() as f64;
+        let count = self
+            .blocks
+            .iter()
+            .map(|block| block.len().max(1))
+            .sum::<usize>() as f64;
         Ok(Cost {
             micros: best.0.as_secs_f64() * 1e6 / count,
             executions: best.1.executions as f64 / count,

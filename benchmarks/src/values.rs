@@ -4,7 +4,8 @@ use crate::report::{Stopwatch, Table};
 use anyhow::Result;
 use monomove::ledger::encode;
 use monomove_memory::{
-    AbstractSizes, Decoding, Encoding, Heap, IntType, Layout, LayoutInfo, OwnedValue, Region, ValueRef, Variant,
+    AbstractSizes, Decoding, Encoding, Heap, IntType, Layout, LayoutInfo, OwnedValue, Region,
+    ValueRef, Variant,
 };
 use std::hint::black_box;
 
@@ -12,22 +13,46 @@ const REPEATS: usize = 50;
 
 fn samples() -> Result<[(&'static str, Layout, Vec<u8>); 4]> {
     let sizes = &AbstractSizes::default();
-    let (word, vector) = (LayoutInfo::integer(IntType::U64, sizes), |element| LayoutInfo::vector(element, sizes));
-    let record = |fields: &[Layout]| LayoutInfo::structure(Variant::new(fields.iter().cloned()), sizes);
-    let named = record(&[word.clone(), vector(LayoutInfo::integer(IntType::U8, sizes))]);
+    let (word, vector) = (LayoutInfo::integer(IntType::U64, sizes), |element| {
+        LayoutInfo::vector(element, sizes)
+    });
+    let record =
+        |fields: &[Layout]| LayoutInfo::structure(Variant::new(fields.iter().cloned()), sizes);
+    let named = record(&[
+        word.clone(),
+        vector(LayoutInfo::integer(IntType::U8, sizes)),
+    ]);
     let entry = (7_u64, "sixteen letters!");
     Ok([
-        ("4 words", record(&vec![word.clone(); 4]), encode(&[7_u64; 4])?),
+        (
+            "4 words",
+            record(&vec![word.clone(); 4]),
+            encode(&[7_u64; 4])?,
+        ),
         ("A word and a string", named.clone(), encode(&entry)?),
-        ("A vector of 1,000 words", vector(word), encode(&vec![7_u64; 1_000])?),
-        ("A vector of 1,000 (word, string)", vector(named), encode(&vec![entry; 1_000])?),
+        (
+            "A vector of 1,000 words",
+            vector(word),
+            encode(&vec![7_u64; 1_000])?,
+        ),
+        (
+            "A vector of 1,000 (word, string)",
+            vector(named),
+            encode(&vec![entry; 1_000])?,
+        ),
     ])
 }
 
 /// Each step that a stored value goes through. A changed value owns its buffers; an untouched one shares them.
 pub fn freezing(watch: Stopwatch) -> Result<Table> {
-    let mut table =
-        Table::new(&["Value", "Bytes", "Decode, ns", "Freeze changed, ns", "Freeze untouched, ns", "Encode, ns"]);
+    let mut table = Table::new(&[
+        "Value",
+        "Bytes",
+        "Decode, ns",
+        "Freeze changed, ns",
+        "Freeze untouched, ns",
+        "Encode, ns",
+    ]);
     let (heap, mut region, mut buffer) = (Heap::default(), Region::new(), Vec::new());
     for (name, layout, bytes) in samples()? {
         let changed = heap.decode(&layout, &bytes, &mut Decoding::default())?;
@@ -38,13 +63,18 @@ pub fn freezing(watch: Stopwatch) -> Result<Table> {
                 assert!((0..REPEATS).all(|_| step(&region)));
             })
         };
-        let decode =
-            time(&mut |region| black_box(region.decode_frozen(&layout, &bytes, &mut Decoding::default())).is_ok());
-        let mut freeze = |value: ValueRef<'_>| time(&mut |region| black_box(region.freeze(value)).is_ok());
+        let decode = time(&mut |region| {
+            black_box(region.decode_frozen(&layout, &bytes, &mut Decoding::default())).is_ok()
+        });
+        let mut freeze =
+            |value: ValueRef<'_>| time(&mut |region| black_box(region.freeze(value)).is_ok());
         let (compact, share) = (freeze(changed.as_ref()), freeze(untouched.frozen().value()));
         let write = time(&mut |_| {
             buffer.clear();
-            changed.as_ref().encode(&mut buffer, &mut Encoding::default()).is_ok()
+            changed
+                .as_ref()
+                .encode(&mut buffer, &mut Encoding::default())
+                .is_ok()
         });
         table.row(name, &[bytes.len() as f64, decode, compact, share, write]);
     }
@@ -55,7 +85,13 @@ pub fn freezing(watch: Stopwatch) -> Result<Table> {
 pub fn bump_only(watch: Stopwatch) -> Table {
     const GARBAGE: [u8; 512] = [1; 512];
     const COLLECT_AT: usize = 3 << 19;
-    let mut table = Table::new(&["Garbage, MiB", "Collected, ns", "Bump only, ns", "Collected, KiB", "Bump only, KiB"]);
+    let mut table = Table::new(&[
+        "Garbage, MiB",
+        "Collected, ns",
+        "Bump only, ns",
+        "Collected, KiB",
+        "Bump only, KiB",
+    ]);
     let (sizes, mut heap) = (AbstractSizes::default(), Heap::default());
     let layout = LayoutInfo::vector(LayoutInfo::integer(IntType::U8, &sizes), &sizes);
     for mebibytes in [1, 16, 256] {
@@ -74,7 +110,10 @@ pub fn bump_only(watch: Stopwatch) -> Table {
             });
             (nanos, (peak >> 10) as f64)
         });
-        table.row(mebibytes, &[collected.0, unbounded.0, collected.1, unbounded.1]);
+        table.row(
+            mebibytes,
+            &[collected.0, unbounded.0, collected.1, unbounded.1],
+        );
     }
     table
 }

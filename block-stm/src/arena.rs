@@ -44,7 +44,10 @@ impl<T> Drop for Slot<T> {
 #[inline(always)]
 fn locate(index: u32) -> (usize, usize) {
     let shifted = index as usize / CHUNK + FIRST_SHELF;
-    ((shifted.ilog2() - FIRST_SHELF.ilog2()) as usize, shifted - (1 << shifted.ilog2()))
+    (
+        (shifted.ilog2() - FIRST_SHELF.ilog2()) as usize,
+        shifted - (1 << shifted.ilog2()),
+    )
 }
 
 /// Which of the engine's threads is at work. The calling thread is number 0.
@@ -65,7 +68,11 @@ unsafe impl<T: Send + Sync> Sync for Arena<T> {}
 impl<T> Arena<T> {
     pub(crate) fn new(workers: usize) -> Self {
         let cursors = (0..workers).map(|_| CachePadded::default()).collect();
-        Self { shelves: Default::default(), cursors, chunks: CachePadded::default() }
+        Self {
+            shelves: Default::default(),
+            cursors,
+            chunks: CachePadded::default(),
+        }
     }
 
     #[inline(always)]
@@ -94,12 +101,17 @@ impl<T> Arena<T> {
     #[inline(always)]
     pub(crate) fn push(&self, worker: WorkerId, value: T) -> u32 {
         let index = self.draw(worker);
-        let slot = self.slot(index).expect("a chunk is made when it is claimed");
+        let slot = self
+            .slot(index)
+            .expect("a chunk is made when it is claimed");
         // SAFETY: `draw` gives each index once, and nobody reads the entry before the flag is set.
         unsafe { (*slot.entry.get()).write(value) };
         slot.is_filled.store(true, Release);
         // The next atomic operation would wait for a write that misses the cache.
-        prefetch_at(std::ptr::from_ref(slot).wrapping_add(2).cast(), size_of::<Slot<T>>());
+        prefetch_at(
+            std::ptr::from_ref(slot).wrapping_add(2).cast(),
+            size_of::<Slot<T>>(),
+        );
         index
     }
 
@@ -108,7 +120,10 @@ impl<T> Arena<T> {
     fn draw(&self, worker: WorkerId) -> u32 {
         let cursor = &self.cursors[worker.0];
         let index = cursor.load(Acquire);
-        if (index as usize).is_multiple_of(CHUNK) || cursor.compare_exchange(index, index + 1, AcqRel, Relaxed).is_err()
+        if (index as usize).is_multiple_of(CHUNK)
+            || cursor
+                .compare_exchange(index, index + 1, AcqRel, Relaxed)
+                .is_err()
         {
             return self.claim_chunk(cursor);
         }
@@ -117,10 +132,17 @@ impl<T> Arena<T> {
 
     #[cold]
     fn claim_chunk(&self, cursor: &AtomicU32) -> u32 {
-        let first = self.chunks.fetch_add(1, Relaxed).checked_mul(CHUNK as u32).filter(|first| *first < 1 << 31);
-        let first = first.expect("a map is dropped before it has 2^31 entries").max(1);
+        let first = self
+            .chunks
+            .fetch_add(1, Relaxed)
+            .checked_mul(CHUNK as u32)
+            .filter(|first| *first < 1 << 31);
+        let first = first
+            .expect("a map is dropped before it has 2^31 entries")
+            .max(1);
         let (shelf, place) = locate(first);
-        let shelf = self.shelves[shelf].get_or_init(|| (0..FIRST_SHELF << shelf).map(|_| OnceLock::new()).collect());
+        let shelf = self.shelves[shelf]
+            .get_or_init(|| (0..FIRST_SHELF << shelf).map(|_| OnceLock::new()).collect());
         // SAFETY: all zeros is a valid, empty slot.
         shelf[place].get_or_init(|| unsafe { Box::new_zeroed().assume_init() });
         cursor.store(first + 1, Release);

@@ -65,7 +65,9 @@ impl CounterLog {
     /// Whether every answer holds for the numbers as they are committed before `position`.
     pub(crate) fn holds(&self, table: &DeferredTable, position: Position) -> bool {
         let mut guessed = self.uses.iter().filter(|used| used.source.is_none());
-        guessed.all(|used| (used.lowest..=used.highest).contains(&table.number_before(used.id, position)))
+        guessed.all(|used| {
+            (used.lowest..=used.highest).contains(&table.number_before(used.id, position))
+        })
     }
 
     pub(crate) fn settle(&self, table: &DeferredTable, worker: WorkerId, position: Position) {
@@ -74,7 +76,9 @@ impl CounterLog {
             if used.source.is_none() && used.value == used.guess {
                 continue;
             }
-            let shift = table.number_before(origin.id, position).wrapping_sub(origin.guess);
+            let shift = table
+                .number_before(origin.id, position)
+                .wrapping_sub(origin.guess);
             if used.source.is_none() || shift != 0 {
                 table.settle(worker, used.id, position, used.value.wrapping_add(shift));
             }
@@ -83,7 +87,11 @@ impl CounterLog {
 
     /// The latest transaction whose exact result the execution needed.
     pub(crate) fn latest_dependency(&self, table: &DeferredTable, position: Position) -> Position {
-        self.observed.iter().map(|id| table.settled_before(*id, position).1).max().unwrap_or_default()
+        self.observed
+            .iter()
+            .map(|id| table.settled_before(*id, position).1)
+            .max()
+            .unwrap_or_default()
     }
 }
 
@@ -101,12 +109,24 @@ impl Counters<'_> {
         if at >= SCANNED {
             self.log.beyond_scan.insert(id, at);
         }
-        self.log.uses.push(Use { id, guess, lowest: 0, highest: u128::MAX, value: guess, source });
+        self.log.uses.push(Use {
+            id,
+            guess,
+            lowest: 0,
+            highest: u128::MAX,
+            value: guess,
+            source,
+        });
         at
     }
 
     fn find(&mut self, id: DeferredId) -> usize {
-        let scanned = self.log.uses.iter().take(SCANNED).position(|used| used.id == id);
+        let scanned = self
+            .log
+            .uses
+            .iter()
+            .take(SCANNED)
+            .position(|used| used.id == id);
         let known = scanned.or_else(|| self.log.beyond_scan.get(&id).copied());
         known.unwrap_or_else(|| self.track(id, self.table.number_before(id, self.position), None))
     }
@@ -126,7 +146,9 @@ impl Counters<'_> {
 
     /// Adds `amount` unless the counter would pass `limit`.
     pub fn try_add(&mut self, id: DeferredId, amount: u128, limit: u128) -> bool {
-        let Some(highest_start) = limit.checked_sub(amount) else { return false };
+        let Some(highest_start) = limit.checked_sub(amount) else {
+            return false;
+        };
         let at = self.find(id);
         let fits = self.log.uses[at].fits_under(highest_start);
         if fits {
@@ -138,7 +160,9 @@ impl Counters<'_> {
     /// Whether the counter is at least `amount`.
     pub fn is_at_least(&mut self, id: DeferredId, amount: u128) -> bool {
         let at = self.find(id);
-        amount.checked_sub(1).is_none_or(|below| !self.log.uses[at].fits_under(below))
+        amount
+            .checked_sub(1)
+            .is_none_or(|below| !self.log.uses[at].fits_under(below))
     }
 
     /// Subtracts `amount` unless the counter would fall below zero.
@@ -180,14 +204,23 @@ impl Counters<'_> {
 
     /// Undoes the changes since `mark`. What they revealed is still checked at commit.
     pub fn roll_back(&mut self, mark: CounterMark) {
-        for (at, before) in self.log.changes.drain(mark.0.min(self.log.changes.len())..).rev() {
+        for (at, before) in self
+            .log
+            .changes
+            .drain(mark.0.min(self.log.changes.len())..)
+            .rev()
+        {
             self.log.uses[at].value = before;
         }
     }
 
     /// The numbers made or changed since `mark`, even by zero, with repeats.
     pub fn changed_since(&self, mark: CounterMark) -> impl Iterator<Item = DeferredId> {
-        self.log.changes.iter().skip(mark.0).map(|(at, _)| self.log.uses[*at].id)
+        self.log
+            .changes
+            .iter()
+            .skip(mark.0)
+            .map(|(at, _)| self.log.uses[*at].id)
     }
 
     /// The counter behind a snapshot that this execution took; for any other number, itself.

@@ -36,7 +36,10 @@ pub struct DerivedString {
 impl DerivedString {
     /// The text, given a way to look up the snapshot.
     pub fn render(&self, value_of: impl FnOnce(DeferredId) -> u128) -> Vec<u8> {
-        let digits = self.number.map(|id| value_of(id).to_string()).unwrap_or_default();
+        let digits = self
+            .number
+            .map(|id| value_of(id).to_string())
+            .unwrap_or_default();
         [&self.prefix, digits.as_bytes(), &self.suffix].concat()
     }
 }
@@ -62,17 +65,31 @@ pub struct DeferredTable {
 impl DeferredTable {
     /// An empty table for workers numbered below `workers`.
     pub fn new(workers: usize) -> Self {
-        Self { entries: Arena::new(workers), history: Arena::new(workers) }
+        Self {
+            entries: Arena::new(workers),
+            history: Arena::new(workers),
+        }
     }
 
     /// Adds a counter or a snapshot.
     pub fn add_number(&self, worker: WorkerId, value: u128) -> DeferredId {
-        DeferredId(self.entries.push(worker, Entry { initial: value, newest: AtomicU32::new(0), string: None }))
+        DeferredId(self.entries.push(
+            worker,
+            Entry {
+                initial: value,
+                newest: AtomicU32::new(0),
+                string: None,
+            },
+        ))
     }
 
     /// Adds a derived string.
     pub fn add_string(&self, worker: WorkerId, string: DerivedString) -> DeferredId {
-        let entry = Entry { initial: 0, newest: AtomicU32::new(0), string: Some(Box::new(string)) };
+        let entry = Entry {
+            initial: 0,
+            newest: AtomicU32::new(0),
+            string: Some(Box::new(string)),
+        };
         DeferredId(self.entries.push(worker, entry))
     }
 
@@ -104,7 +121,17 @@ impl DeferredTable {
     #[inline]
     pub(crate) fn settle(&self, worker: WorkerId, id: DeferredId, writer: Position, value: u128) {
         let newest = &self.entries.get(id.0).newest;
-        newest.store(self.history.push(worker, Settled { value, writer, older: newest.load(Acquire) }), Release);
+        newest.store(
+            self.history.push(
+                worker,
+                Settled {
+                    value,
+                    writer,
+                    older: newest.load(Acquire),
+                },
+            ),
+            Release,
+        );
     }
 
     pub(crate) fn bytes(&self) -> usize {

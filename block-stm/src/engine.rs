@@ -1,8 +1,8 @@
 //! Runs transactions in order on one thread, or speculatively on many, whichever is faster at the time.
 
 use crate::{
-    ExecutorTask, Failure, Flow, Position, Sample, Speculation, VersionedMap, View, WorkerId, pace::Pace,
-    parallel::Stretch, pool::Pool, view::Footprint,
+    ExecutorTask, Failure, Flow, Position, Sample, Speculation, VersionedMap, View, WorkerId,
+    pace::Pace, parallel::Stretch, pool::Pool, view::Footprint,
 };
 use std::{io, ops::Range, time::Instant};
 
@@ -52,7 +52,13 @@ impl Engine {
     pub fn new(workers: usize, speculation: Speculation) -> io::Result<Self> {
         let workers = workers.max(1);
         let (pool, pace) = (Pool::new(workers)?, Pace::new(workers, speculation));
-        Ok(Self { workers, pool, pace, next: Position::STORAGE.next().next(), footprint: Footprint::default() })
+        Ok(Self {
+            workers,
+            pool,
+            pace,
+            next: Position::STORAGE.next().next(),
+            footprint: Footprint::default(),
+        })
     }
 
     /// Runs the transactions in `range` until the task says to stop, and appends their outputs. The outputs, the
@@ -69,11 +75,21 @@ impl Engine {
         outputs: &mut Vec<T::Output>,
     ) -> Result<Progress, Failure<T::Error>> {
         self.footprint.sampling = matches!(mode, Mode::Sampled(_));
-        let mut run = Run { engine: self, task, range, totals, outputs, worker: None, progress: Progress::default() };
+        let mut run = Run {
+            engine: self,
+            task,
+            range,
+            totals,
+            outputs,
+            worker: None,
+            progress: Progress::default(),
+        };
         Failure::catch(|| {
             while !run.is_over() {
                 match &mut mode {
-                    Mode::Fastest if run.engine.pace.favours_parallel(run.range.len()) => run.parallel()?,
+                    Mode::Fastest if run.engine.pace.favours_parallel(run.range.len()) => {
+                        run.parallel()?
+                    }
                     Mode::Fastest if run.engine.workers > 1 => run.sequential_while_it_pays()?,
                     Mode::Sampled(samples) => run.step(Some(samples))?,
                     _ => run.step(None)?,
@@ -92,8 +108,13 @@ impl Engine {
         let position = self.next;
         self.next = position.next();
         self.footprint.clear();
-        let result =
-            body(&mut View { map, footprint: &mut self.footprint, worker: CALLER, position, speculation: None });
+        let result = body(&mut View {
+            map,
+            footprint: &mut self.footprint,
+            worker: CALLER,
+            position,
+            speculation: None,
+        });
         self.footprint.publish(map);
         self.footprint.settle(map, CALLER, position);
         (result, self.next)
@@ -118,25 +139,48 @@ impl<'m, T: ExecutorTask<'m>> Run<'_, 'm, T> {
 
     /// Runs one transaction with no scheduler, no read set and no validation.
     fn step(&mut self, samples: Option<&mut Vec<Sample>>) -> Result<(), Failure<T::Error>> {
-        let Engine { next, footprint, .. } = &mut *self.engine;
+        let Engine {
+            next, footprint, ..
+        } = &mut *self.engine;
         let (task, map, index) = (self.task, self.task.map(), self.range.start);
         let worker = self.worker.get_or_insert_with(|| task.worker(CALLER));
         let position = std::mem::replace(next, next.next());
         let mut clock = samples.is_some().then(Instant::now);
-        let mut lap = || clock.as_mut().map(|since| std::mem::replace(since, Instant::now()).elapsed());
+        let mut lap = || {
+            clock
+                .as_mut()
+                .map(|since| std::mem::replace(since, Instant::now()).elapsed())
+        };
 
         footprint.clear();
-        let mut view = View { map, footprint, worker: CALLER, position, speculation: None };
-        let executed = task.execute(worker, index, &mut view).map_err(Failure::Task)?;
+        let mut view = View {
+            map,
+            footprint,
+            worker: CALLER,
+            position,
+            speculation: None,
+        };
+        let executed = task
+            .execute(worker, index, &mut view)
+            .map_err(Failure::Task)?;
         footprint.publish(map);
         let execute = lap().unwrap_or_default();
         footprint.settle(map, CALLER, position);
         self.progress.stopped = task.commit(self.totals, index, &executed) == Flow::Stop;
         let commit = lap().unwrap_or_default();
-        self.outputs.push(task.materialize(worker, executed, *next).map_err(Failure::Task)?);
+        self.outputs.push(
+            task.materialize(worker, executed, *next)
+                .map_err(Failure::Task)?,
+        );
         if let (Some(materialize), Some(samples)) = (lap(), samples) {
             let sender = task.sender(index);
-            samples.push(Sample { execute, commit, materialize, sender, ..footprint.sample(map, position) });
+            samples.push(Sample {
+                execute,
+                commit,
+                materialize,
+                sender,
+                ..footprint.sample(map, position)
+            });
         }
         self.progress.committed += 1;
         self.progress.executions += 1;
@@ -149,7 +193,9 @@ impl<'m, T: ExecutorTask<'m>> Run<'_, 'm, T> {
         for done in 1usize.. {
             let position = self.engine.next;
             self.step(None)?;
-            let Engine { pace, footprint, .. } = &mut *self.engine;
+            let Engine {
+                pace, footprint, ..
+            } = &mut *self.engine;
             pace.note_sequential(footprint.follows_previous(self.task.map(), position));
             if done.is_power_of_two() {
                 pace.note_cost(done, started.elapsed());
@@ -162,15 +208,28 @@ impl<'m, T: ExecutorTask<'m>> Run<'_, 'm, T> {
     }
 
     fn parallel(&mut self) -> Result<(), Failure<T::Error>> {
-        let Engine { workers, pool, pace, next, .. } = &mut *self.engine;
+        let Engine {
+            workers,
+            pool,
+            pace,
+            next,
+            ..
+        } = &mut *self.engine;
         let count = self.range.len().min(LONGEST_STRETCH);
         let (first, before, started) = (*next, self.outputs.len(), Instant::now());
         // Withdrawn versions stay linked, so no later transaction may stand before them.
         next.0 += count as u64;
-        let stretch =
-            Stretch::new(self.task, self.range.start..self.range.start + count, first, self.totals, pace.clone());
+        let stretch = Stretch::new(
+            self.task,
+            self.range.start..self.range.start + count,
+            first,
+            self.totals,
+            pace.clone(),
+        );
         let helpers = count.min(*workers) - 1;
-        pool.run(helpers, &|id| stretch.work(id, &mut None), || stretch.work(CALLER, &mut self.worker));
+        pool.run(helpers, &|id| stretch.work(id, &mut None), || {
+            stretch.work(CALLER, &mut self.worker)
+        });
         let ending = stretch.finish(self.outputs)?;
         let committed = self.outputs.len() - before;
         *pace = ending.pace;

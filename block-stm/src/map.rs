@@ -72,7 +72,12 @@ pub(crate) struct Version<V> {
 
 impl<V> Version<V> {
     fn new(writer: Position, value: V) -> Self {
-        Self { writer, older: AtomicU32::new(NONE), standing: AtomicU8::new(Standing::Live as u8), value }
+        Self {
+            writer,
+            older: AtomicU32::new(NONE),
+            standing: AtomicU8::new(Standing::Live as u8),
+            value,
+        }
     }
 
     #[inline]
@@ -112,7 +117,13 @@ impl<K, V> VersionedMap<K, V> {
     }
 
     #[inline]
-    fn search(&self, from: u32, until: u32, hash: u32, matches: impl Fn(&K) -> bool) -> Option<CellId> {
+    fn search(
+        &self,
+        from: u32,
+        until: u32,
+        hash: u32,
+        matches: impl Fn(&K) -> bool,
+    ) -> Option<CellId> {
         let mut at = from;
         while at != until {
             (1..=NEIGHBOURS).for_each(|back| self.cells.prefetch(at.wrapping_sub(back)));
@@ -131,7 +142,12 @@ impl<K, V> VersionedMap<K, V> {
     /// The cell whose key has this hash and `matches`.
     #[inline]
     pub fn find(&self, hash: u64, matches: impl Fn(&K) -> bool) -> Option<CellId> {
-        self.search(self.bucket(hash as u32).load(Acquire), NONE, hash as u32, matches)
+        self.search(
+            self.bucket(hash as u32).load(Acquire),
+            NONE,
+            hash as u32,
+            matches,
+        )
     }
 
     /// Adds a key with its value in storage. If another worker was first, its cell is returned as the error.
@@ -162,14 +178,26 @@ impl<K, V> VersionedMap<K, V> {
 
     #[inline]
     fn add_cell(&self, worker: WorkerId, hash: u32, key: K, stored: V) -> u32 {
-        let newest = AtomicU32::new(self.versions.push(worker, Version::new(Position::STORAGE, stored)));
-        self.cells.push(worker, Cell { newest, hash, next_in_bucket: AtomicU32::new(NONE), key })
+        let newest = AtomicU32::new(
+            self.versions
+                .push(worker, Version::new(Position::STORAGE, stored)),
+        );
+        self.cells.push(
+            worker,
+            Cell {
+                newest,
+                hash,
+                next_in_bucket: AtomicU32::new(NONE),
+                key,
+            },
+        )
     }
 
     /// Starts to load a cell's newest version.
     #[inline]
     pub fn prefetch(&self, cell: CellId) {
-        self.versions.prefetch(self.cells.get(cell.0).newest.load(Relaxed));
+        self.versions
+            .prefetch(self.cells.get(cell.0).newest.load(Relaxed));
     }
 
     /// A cell's key.
@@ -197,11 +225,17 @@ impl<K, V> VersionedMap<K, V> {
     }
 
     #[inline]
-    pub(crate) fn version_before(&self, cell: CellId, position: Position) -> (VersionId, &Version<V>) {
+    pub(crate) fn version_before(
+        &self,
+        cell: CellId,
+        position: Position,
+    ) -> (VersionId, &Version<V>) {
         let mut at = self.cells.get(cell.0).newest.load(SeqCst);
         loop {
             let version = self.versions.get(at);
-            if version.writer == Position::STORAGE || version.writer < position && !version.is(Standing::Withdrawn) {
+            if version.writer == Position::STORAGE
+                || version.writer < position && !version.is(Standing::Withdrawn)
+            {
                 return (VersionId(at), version);
             }
             at = version.older.load(SeqCst);
@@ -239,19 +273,29 @@ impl<K, V> VersionedMap<K, V> {
     }
 
     pub(crate) fn mark(&self, version: VersionId, standing: Standing) {
-        self.versions.get(version.0).standing.store(standing as u8, SeqCst);
+        self.versions
+            .get(version.0)
+            .standing
+            .store(standing as u8, SeqCst);
     }
 
     /// All cells that can be found, in no particular order.
     pub fn cells(&self) -> impl Iterator<Item = CellId> {
         let listed = |link: &AtomicU32| Some(link.load(Acquire)).filter(|index| *index != NONE);
-        let chain = move |first| successors(listed(first), move |index| listed(&self.cells.get(*index).next_in_bucket));
+        let chain = move |first| {
+            successors(listed(first), move |index| {
+                listed(&self.cells.get(*index).next_in_bucket)
+            })
+        };
         self.buckets.iter().flat_map(chain).map(CellId)
     }
 
     /// The map's own memory, without what keys and values point to.
     pub fn bytes(&self) -> usize {
-        self.cells.bytes() + self.versions.bytes() + self.deferred.bytes() + size_of_val(&*self.buckets)
+        self.cells.bytes()
+            + self.versions.bytes()
+            + self.deferred.bytes()
+            + size_of_val(&*self.buckets)
     }
 
     /// Whether lookups have become slow enough to be worth stopping for [`VersionedMap::reserve`].

@@ -15,7 +15,10 @@ use toy::{Map, Misbehaviour, Op, Output, Program, Random, Toy, oracle};
 
 fn run(programs: &[Program], workers: usize, window: usize) -> Result<Vec<Output>, Failure<usize>> {
     let map = Map::new(workers);
-    let toy = Toy { window, ..Toy::new(&map, programs, thread::yield_now) };
+    let toy = Toy {
+        window,
+        ..Toy::new(&map, programs, thread::yield_now)
+    };
     let (mut outputs, mut order, mut first) = (Vec::new(), Vec::new(), Position(2));
     while outputs.len() < programs.len() {
         let pace = Pace::new(workers, Speculation::Always);
@@ -62,8 +65,15 @@ fn explore(schedules: usize, check: fn(u64)) {
 fn every_schedule_gives_the_sequential_result() {
     explore(1000, |seed| {
         let programs = programs(seed, 6);
-        let (workers, window) = (2 + seed as usize % 2, [usize::MAX, 2, usize::MAX][seed as usize % 3]);
-        assert_eq!(run(&programs, workers, window).unwrap(), oracle(&programs), "block {seed}");
+        let (workers, window) = (
+            2 + seed as usize % 2,
+            [usize::MAX, 2, usize::MAX][seed as usize % 3],
+        );
+        assert_eq!(
+            run(&programs, workers, window).unwrap(),
+            oracle(&programs),
+            "block {seed}"
+        );
     });
 }
 
@@ -71,8 +81,14 @@ fn every_schedule_gives_the_sequential_result() {
 fn slots_are_reused_when_the_block_is_longer_than_the_ring() {
     explore(30, |seed| {
         let mut programs = programs(seed, 150);
-        programs.iter_mut().for_each(|program| program.ops.retain(|op| !matches!(op, Op::Barrier)));
-        assert_eq!(run(&programs, 2, usize::MAX).unwrap(), oracle(&programs), "block {seed}");
+        programs
+            .iter_mut()
+            .for_each(|program| program.ops.retain(|op| !matches!(op, Op::Barrier)));
+        assert_eq!(
+            run(&programs, 2, usize::MAX).unwrap(),
+            oracle(&programs),
+            "block {seed}"
+        );
     });
 }
 
@@ -81,6 +97,10 @@ fn an_error_leaves_no_worker_waiting() {
     explore(300, |seed| {
         let mut programs = programs(seed, 6);
         programs[3].ops.push(Op::Fail);
-        assert_eq!(run(&programs, 3, usize::MAX).unwrap_err(), Failure::Task(3), "block {seed}");
+        assert_eq!(
+            run(&programs, 3, usize::MAX).unwrap_err(),
+            Failure::Task(3),
+            "block {seed}"
+        );
     });
 }

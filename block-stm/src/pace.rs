@@ -76,7 +76,11 @@ impl Pace {
 
     /// Whether to run the `remaining` transactions in parallel.
     pub(crate) fn favours_parallel(&self, remaining: usize) -> bool {
-        let long_enough = || self.cost.saturating_mul(remaining.try_into().unwrap_or(u32::MAX)) >= WORTH_WAKING;
+        let long_enough = || {
+            self.cost
+                .saturating_mul(remaining.try_into().unwrap_or(u32::MAX))
+                >= WORTH_WAKING
+        };
         let pays = || self.rest == 0 && !self.chained.above(45) && long_enough();
         self.workers > 1 && remaining > 1 && (self.speculation == Speculation::Always || pays())
     }
@@ -97,8 +101,14 @@ impl Pace {
     pub(crate) fn note_parallel(&mut self, chained: bool, repeated: bool) -> bool {
         self.chained.note(chained || repeated && self.window <= 2);
         self.repeated.note(repeated);
-        self.window = if repeated { (self.window * 3 / 4).max(2) } else { (self.window + 1).min(self.widest()) };
-        if self.speculation == Speculation::Always || !(self.chained.above(65) || self.repeated.above(45)) {
+        self.window = if repeated {
+            (self.window * 3 / 4).max(2)
+        } else {
+            (self.window + 1).min(self.widest())
+        };
+        if self.speculation == Speculation::Always
+            || !(self.chained.above(65) || self.repeated.above(45))
+        {
             self.next_rest = (self.next_rest - 1).max(16);
             return true;
         }

@@ -59,7 +59,10 @@ struct Hand<'w, 'm, T: ExecutorTask<'m>> {
     worker: &'w mut Option<T::Worker>,
     /// What it executed and has yet to materialize, in rising order. The data is still in this core's cache.
     unfinished: VecDeque<usize>,
-    #[expect(clippy::vec_box, reason = "footprints move between this list and the attempts")]
+    #[expect(
+        clippy::vec_box,
+        reason = "footprints move between this list and the attempts"
+    )]
     spare: Vec<Box<Footprint>>,
     outputs: Vec<(usize, T::Output)>,
     executions: usize,
@@ -77,10 +80,20 @@ impl<'s, 'm, T: ExecutorTask<'m>> Stretch<'s, 'm, T> {
         Self {
             task,
             start: range.start,
-            attempts: (0..scheduler.ring_size()).map(|_| CachePadded::new(Mutex::new(None))).collect(),
+            attempts: (0..scheduler.ring_size())
+                .map(|_| CachePadded::new(Mutex::new(None)))
+                .collect(),
             scheduler,
-            committer: CachePadded::new(Mutex::new(Committer { totals, pace, stopped: false })),
-            harvest: Mutex::new(Harvest { outputs: Vec::new(), executions: 0, failure: None }),
+            committer: CachePadded::new(Mutex::new(Committer {
+                totals,
+                pace,
+                stopped: false,
+            })),
+            harvest: Mutex::new(Harvest {
+                outputs: Vec::new(),
+                executions: 0,
+                failure: None,
+            }),
         }
     }
 
@@ -90,8 +103,14 @@ impl<'s, 'm, T: ExecutorTask<'m>> Stretch<'s, 'm, T> {
 
     /// Works until the stretch is over.
     pub(crate) fn work(&self, id: WorkerId, worker: &mut Option<T::Worker>) {
-        let mut hand =
-            Hand { id, worker, unfinished: VecDeque::new(), spare: Vec::new(), outputs: Vec::new(), executions: 0 };
+        let mut hand = Hand {
+            id,
+            worker,
+            unfinished: VecDeque::new(),
+            spare: Vec::new(),
+            outputs: Vec::new(),
+            executions: 0,
+        };
         let result = Failure::catch(|| self.work_with(&mut hand));
         self.scheduler.halt();
         let mut harvest = lock(&self.harvest);
@@ -103,16 +122,23 @@ impl<'s, 'm, T: ExecutorTask<'m>> Stretch<'s, 'm, T> {
     fn work_with(&self, hand: &mut Hand<'_, 'm, T>) -> Result<(), Failure<T::Error>> {
         let mut follower = None;
         while !self.scheduler.is_halted() {
-            let next = follower.or_else(|| self.scheduler.claim(|index| self.task.sender(self.start + index)));
+            let next = follower.or_else(|| {
+                self.scheduler
+                    .claim(|index| self.task.sender(self.start + index))
+            });
             // After the claim, so that the shared cursors are fetched once for commit and claim together.
             self.materialize_committed(hand)?;
             let Some(index) = next else {
-                self.scheduler.wait_for_work(hand.unfinished.front().copied());
+                self.scheduler
+                    .wait_for_work(hand.unfinished.front().copied());
                 continue;
             };
             let attempt = self.execute(hand, index, self.scheduler.committed() < index);
             *lock(self.attempt(index)) = Some(attempt);
-            hand.unfinished.insert(hand.unfinished.partition_point(|other| *other < index), index);
+            hand.unfinished.insert(
+                hand.unfinished.partition_point(|other| *other < index),
+                index,
+            );
             follower = self.scheduler.executed(index);
             while self.scheduler.begin_commits() {
                 self.commit_ready(hand)?;
@@ -122,21 +148,41 @@ impl<'s, 'm, T: ExecutorTask<'m>> Stretch<'s, 'm, T> {
         self.materialize_committed(hand)
     }
 
-    fn execute(&self, hand: &mut Hand<'_, 'm, T>, index: usize, speculative: bool) -> Attempt<'m, T> {
+    fn execute(
+        &self,
+        hand: &mut Hand<'_, 'm, T>,
+        index: usize,
+        speculative: bool,
+    ) -> Attempt<'m, T> {
         let (map, position) = (self.task.map(), self.scheduler.position(index));
         let mut footprint = hand.spare.pop().unwrap_or_default();
         footprint.clear();
         hand.executions += 1;
         let worker = hand.worker.get_or_insert_with(|| self.task.worker(hand.id));
         let speculation = speculative.then_some(&self.scheduler);
-        let mut view = View { map, footprint: &mut footprint, worker: hand.id, position, speculation };
-        let result = Failure::catch(|| self.task.execute(worker, self.start + index, &mut view).map_err(Failure::Task));
+        let mut view = View {
+            map,
+            footprint: &mut footprint,
+            worker: hand.id,
+            position,
+            speculation,
+        };
+        let result = Failure::catch(|| {
+            self.task
+                .execute(worker, self.start + index, &mut view)
+                .map_err(Failure::Task)
+        });
         match &result {
             Ok(_) => footprint.publish(map),
             Err(Failure::Panic(_)) => *hand.worker = None,
             Err(Failure::Task(_)) => {}
         }
-        Attempt { result, chained: footprint.follows_previous(map, position), footprint, speculative }
+        Attempt {
+            result,
+            chained: footprint.follows_previous(map, position),
+            footprint,
+            speculative,
+        }
     }
 
     fn commit_ready(&self, hand: &mut Hand<'_, 'm, T>) -> Result<(), Failure<T::Error>> {
@@ -145,7 +191,9 @@ impl<'s, 'm, T: ExecutorTask<'m>> Stretch<'s, 'm, T> {
         while let Some(index) = self.scheduler.committable() {
             let position = self.scheduler.position(index);
             let mut slot = lock(self.attempt(index));
-            let attempt = slot.as_mut().expect("an executed transaction has an attempt");
+            let attempt = slot
+                .as_mut()
+                .expect("an executed transaction has an attempt");
             let repeated = attempt.speculative && !attempt.footprint.is_valid(map, position);
             if repeated {
                 attempt.footprint.mark_writes(map, Standing::Estimate);
@@ -154,10 +202,14 @@ impl<'s, 'm, T: ExecutorTask<'m>> Stretch<'s, 'm, T> {
                 hand.spare.push(stale.footprint);
             }
             let Ok(executed) = &attempt.result else {
-                return slot.take().map_or(Ok(()), |attempt| attempt.result.map(drop));
+                return slot
+                    .take()
+                    .map_or(Ok(()), |attempt| attempt.result.map(drop));
             };
             attempt.footprint.settle(map, hand.id, position);
-            let flow = self.task.commit(committer.totals, self.start + index, executed);
+            let flow = self
+                .task
+                .commit(committer.totals, self.start + index, executed);
             let pays = committer.pace.note_parallel(attempt.chained, repeated);
             drop(slot);
             committer.stopped = flow == Flow::Stop;
@@ -173,11 +225,17 @@ impl<'s, 'm, T: ExecutorTask<'m>> Stretch<'s, 'm, T> {
     fn materialize_committed(&self, hand: &mut Hand<'_, 'm, T>) -> Result<(), Failure<T::Error>> {
         let committed = self.scheduler.committed();
         while let Some(index) = hand.unfinished.pop_front_if(|index| *index < committed) {
-            let attempt = lock(self.attempt(index)).take().expect("a committed transaction has an attempt");
+            let attempt = lock(self.attempt(index))
+                .take()
+                .expect("a committed transaction has an attempt");
             self.scheduler.release(index);
             hand.spare.push(attempt.footprint);
             let worker = hand.worker.get_or_insert_with(|| self.task.worker(hand.id));
-            let output = self.task.materialize(worker, attempt.result?, self.scheduler.position(index).next());
+            let output = self.task.materialize(
+                worker,
+                attempt.result?,
+                self.scheduler.position(index).next(),
+            );
             hand.outputs.push((index, output.map_err(Failure::Task)?));
         }
         Ok(())
@@ -187,19 +245,31 @@ impl<'s, 'm, T: ExecutorTask<'m>> Stretch<'s, 'm, T> {
     pub(crate) fn finish(self, outputs: &mut Vec<T::Output>) -> Result<Ending, Failure<T::Error>> {
         for slot in &self.attempts {
             if let Some(attempt) = lock(slot).take() {
-                attempt.footprint.mark_writes(self.task.map(), Standing::Withdrawn);
+                attempt
+                    .footprint
+                    .mark_writes(self.task.map(), Standing::Withdrawn);
             }
         }
         let mut harvest = lock(&self.harvest);
         if let Some(failure) = harvest.failure.take() {
             return Err(failure);
         }
-        let mut lists: Vec<_> = harvest.outputs.drain(..).map(|list| list.into_iter().peekable()).collect();
+        let mut lists: Vec<_> = harvest
+            .outputs
+            .drain(..)
+            .map(|list| list.into_iter().peekable())
+            .collect();
         for index in 0..self.scheduler.committed() {
-            let found = lists.iter_mut().find_map(|list| list.next_if(|(own, _)| *own == index));
+            let found = lists
+                .iter_mut()
+                .find_map(|list| list.next_if(|(own, _)| *own == index));
             outputs.push(found.expect("each worker materializes what it executed").1);
         }
         let committer = lock(&self.committer);
-        Ok(Ending { pace: committer.pace.clone(), executions: harvest.executions, stopped: committer.stopped })
+        Ok(Ending {
+            pace: committer.pace.clone(),
+            executions: harvest.executions,
+            stopped: committer.stopped,
+        })
     }
 }

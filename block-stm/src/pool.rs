@@ -63,13 +63,17 @@ impl Shared {
         let mut seen = 0;
         loop {
             spin_until(|| self.offers_made.load(SeqCst) != seen);
-            let waited = self.offered.wait_while(self.lock(), |_| self.offers_made.load(SeqCst) == seen);
+            let waited = self
+                .offered
+                .wait_while(self.lock(), |_| self.offers_made.load(SeqCst) == seen);
             let offer = waited.unwrap_or_else(PoisonError::into_inner);
             seen = self.offers_made.load(SeqCst);
             if offer.closing {
                 return;
             }
-            let Some(job) = offer.job.filter(|_| id.0 <= offer.helpers) else { continue };
+            let Some(job) = offer.job.filter(|_| id.0 <= offer.helpers) else {
+                continue;
+            };
             self.running.fetch_add(1, SeqCst);
             drop(offer);
             // Jobs report their own panics. This only keeps the count right whatever happens.
@@ -90,7 +94,11 @@ impl Drop for Withdrawal<'_> {
         let shared = self.0;
         shared.lock().job = None;
         spin_until(|| shared.running.load(SeqCst) == 0);
-        drop(shared.finished.wait_while(shared.lock(), |_| shared.running.load(SeqCst) > 0));
+        drop(
+            shared
+                .finished
+                .wait_while(shared.lock(), |_| shared.running.load(SeqCst) > 0),
+        );
     }
 }
 
@@ -102,11 +110,17 @@ pub(crate) struct Pool {
 impl Pool {
     /// Starts a thread for each worker but the first, which is whoever calls [`Pool::run`].
     pub(crate) fn new(workers: usize) -> io::Result<Self> {
-        let mut pool = Self { shared: Arc::default(), threads: Vec::new() };
+        let mut pool = Self {
+            shared: Arc::default(),
+            threads: Vec::new(),
+        };
         for id in 1..workers {
             let shared = Arc::clone(&pool.shared);
-            let builder = thread::Builder::new().name(format!("block-stm-{id}")).stack_size(STACK_BYTES);
-            pool.threads.push(builder.spawn(move || shared.serve(WorkerId(id)))?);
+            let builder = thread::Builder::new()
+                .name(format!("block-stm-{id}"))
+                .stack_size(STACK_BYTES);
+            pool.threads
+                .push(builder.spawn(move || shared.serve(WorkerId(id)))?);
         }
         Ok(pool)
     }
@@ -118,14 +132,21 @@ impl Pool {
         // the same lock and waits for that count to reach zero. So no thread uses the job after the borrow ends.
         let job = unsafe { std::mem::transmute::<Job<'_>, Job<'static>>(job) };
         let _withdrawal = Withdrawal(&self.shared);
-        self.shared.post(Offer { job: Some(job), helpers, closing: false });
+        self.shared.post(Offer {
+            job: Some(job),
+            helpers,
+            closing: false,
+        });
         own();
     }
 }
 
 impl Drop for Pool {
     fn drop(&mut self) {
-        self.shared.post(Offer { closing: true, ..Offer::default() });
+        self.shared.post(Offer {
+            closing: true,
+            ..Offer::default()
+        });
         for thread in self.threads.drain(..) {
             drop(thread.join());
         }

@@ -43,8 +43,13 @@ impl Scheduler {
     pub(crate) fn new(count: usize, first: Position, window: usize, widest: usize) -> Self {
         let ring = (2 * widest).min(count).next_power_of_two();
         Self {
-            cursors: CachePadded::new(Cursors { window: AtomicUsize::new(window), ..Cursors::default() }),
-            slots: (0..ring).map(|index| CachePadded::new(AtomicU64::new(word(index, PENDING)))).collect(),
+            cursors: CachePadded::new(Cursors {
+                window: AtomicUsize::new(window),
+                ..Cursors::default()
+            }),
+            slots: (0..ring)
+                .map(|index| CachePadded::new(AtomicU64::new(word(index, PENDING))))
+                .collect(),
             count,
             first,
             halted: AtomicBool::new(false),
@@ -72,7 +77,8 @@ impl Scheduler {
     /// The next transaction, if it may start now.
     pub(crate) fn claimable(&self) -> Option<usize> {
         let next = self.cursors.next.load(SeqCst);
-        let in_window = next < self.count && next < self.committed() + self.cursors.window.load(SeqCst);
+        let in_window =
+            next < self.count && next < self.committed() + self.cursors.window.load(SeqCst);
         (in_window && self.slot(next).load(SeqCst) >> 32 >= next as u64).then_some(next)
     }
 
@@ -81,15 +87,29 @@ impl Scheduler {
     pub(crate) fn claim(&self, sender: impl Fn(usize) -> Option<u64>) -> Option<usize> {
         loop {
             let index = self.claimable()?;
-            if self.cursors.next.compare_exchange(index, index + 1, SeqCst, SeqCst).is_err() {
+            if self
+                .cursors
+                .next
+                .compare_exchange(index, index + 1, SeqCst, SeqCst)
+                .is_err()
+            {
                 continue;
             }
-            let Some(own) = sender(index) else { return Some(index) };
-            let Some(earlier) = (self.committed()..index).rev().find(|other| sender(*other) == Some(own)) else {
+            let Some(own) = sender(index) else {
+                return Some(index);
+            };
+            let Some(earlier) = (self.committed()..index)
+                .rev()
+                .find(|other| sender(*other) == Some(own))
+            else {
                 return Some(index);
             };
             let followed = word(earlier, EXECUTED + (index - earlier) as u64);
-            if self.slot(earlier).compare_exchange(word(earlier, PENDING), followed, SeqCst, SeqCst).is_err() {
+            if self
+                .slot(earlier)
+                .compare_exchange(word(earlier, PENDING), followed, SeqCst, SeqCst)
+                .is_err()
+            {
                 return Some(index);
             }
         }
@@ -104,7 +124,8 @@ impl Scheduler {
     /// The next transaction to commit, if it is ready.
     pub(crate) fn committable(&self) -> Option<usize> {
         let index = self.committed();
-        (self.slot(index).load(SeqCst) == word(index, EXECUTED) && !self.is_halted()).then_some(index)
+        (self.slot(index).load(SeqCst) == word(index, EXECUTED) && !self.is_halted())
+            .then_some(index)
     }
 
     /// Becomes the committer, if there is something to commit and no other. Ask again after [`Self::end_commits`]:
@@ -131,7 +152,8 @@ impl Scheduler {
 
     /// Frees a committed transaction's slot.
     pub(crate) fn release(&self, index: usize) {
-        self.slot(index).store(word(index + self.slots.len(), PENDING), SeqCst);
+        self.slot(index)
+            .store(word(index + self.slots.len(), PENDING), SeqCst);
         self.bell.ring();
     }
 
@@ -147,14 +169,17 @@ impl Scheduler {
     /// Waits until a transaction can be claimed, `own` is committed, or all is over.
     pub(crate) fn wait_for_work(&self, own: Option<usize>) {
         self.bell.wait_until(|| {
-            self.is_halted() || self.claimable().is_some() || own.is_some_and(|index| index < self.committed())
+            self.is_halted()
+                || self.claimable().is_some()
+                || own.is_some_and(|index| index < self.committed())
         });
     }
 
     /// Waits for the transaction that the committer is running again. False if all is over instead.
     #[cold]
     pub(crate) fn wait_for_commit(&self, writer: Position) -> bool {
-        self.bell.wait_until(|| self.is_halted() || self.position(self.committed()) > writer);
+        self.bell
+            .wait_until(|| self.is_halted() || self.position(self.committed()) > writer);
         !self.is_halted()
     }
 }

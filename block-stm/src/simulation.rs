@@ -104,9 +104,24 @@ struct Model<'a> {
 
 impl<'a> Model<'a> {
     fn new(samples: &'a [Sample], workers: usize, pace: &'a mut Pace) -> Self {
-        let scheduler = Scheduler::new(samples.len(), Position::STORAGE, pace.window(), pace.widest());
-        let (workers, fates) = (vec![Worker::default(); workers], vec![Fate::default(); samples.len()]);
-        Self { samples, pace, scheduler, workers, fates, executions: 0 }
+        let scheduler = Scheduler::new(
+            samples.len(),
+            Position::STORAGE,
+            pace.window(),
+            pace.widest(),
+        );
+        let (workers, fates) = (
+            vec![Worker::default(); workers],
+            vec![Fate::default(); samples.len()],
+        );
+        Self {
+            samples,
+            pace,
+            scheduler,
+            workers,
+            fates,
+            executions: 0,
+        }
     }
 
     fn run(mut self, forecast: &mut Forecast) -> usize {
@@ -116,7 +131,9 @@ impl<'a> Model<'a> {
         while let Some(Reverse((now, worker))) = events.pop() {
             idle.insert(0, worker);
             idle.retain(|&worker| {
-                let Some(busy) = self.advance(worker) else { return true };
+                let Some(busy) = self.advance(worker) else {
+                    return true;
+                };
                 end = end.max(now + busy);
                 events.push(Reverse((now + busy, worker)));
                 false
@@ -134,21 +151,32 @@ impl<'a> Model<'a> {
             Step::Execution(index) => {
                 self.fates[index].published = self.fates[index].valid;
                 let worker = &mut self.workers[id];
-                worker.unfinished.insert(worker.unfinished.partition_point(|other| *other < index), index);
+                worker.unfinished.insert(
+                    worker.unfinished.partition_point(|other| *other < index),
+                    index,
+                );
                 worker.follower = self.scheduler.executed(index);
             }
             Step::Commit(index) => {
                 self.fates[index].published = true;
-                let pays = self.pace.note_parallel(self.samples[index].is_chained(), !self.fates[index].valid);
-                self.scheduler.commit(index, pays.then(|| self.pace.window()));
+                let pays = self
+                    .pace
+                    .note_parallel(self.samples[index].is_chained(), !self.fates[index].valid);
+                self.scheduler
+                    .commit(index, pays.then(|| self.pace.window()));
                 self.scheduler.end_commits();
             }
         }
-        self.start_commit(id).or_else(|| self.start_materialization(id)).or_else(|| self.start_execution(id))
+        self.start_commit(id)
+            .or_else(|| self.start_materialization(id))
+            .or_else(|| self.start_execution(id))
     }
 
     fn start_commit(&mut self, id: usize) -> Option<Duration> {
-        let index = self.scheduler.committable().filter(|_| self.scheduler.begin_commits())?;
+        let index = self
+            .scheduler
+            .committable()
+            .filter(|_| self.scheduler.begin_commits())?;
         let (sample, repeats) = (&self.samples[index], u32::from(!self.fates[index].valid));
         self.executions += repeats as usize;
         self.workers[id].step = Step::Commit(index);
@@ -156,7 +184,9 @@ impl<'a> Model<'a> {
     }
 
     fn start_materialization(&mut self, id: usize) -> Option<Duration> {
-        let index = self.workers[id].unfinished.pop_front_if(|index| *index < self.scheduler.committed())?;
+        let index = self.workers[id]
+            .unfinished
+            .pop_front_if(|index| *index < self.scheduler.committed())?;
         self.scheduler.release(index);
         Some(self.samples[index].materialize)
     }
@@ -165,10 +195,19 @@ impl<'a> Model<'a> {
         if self.scheduler.is_halted() {
             return None;
         }
-        let index = self.workers[id].follower.take().or_else(|| self.scheduler.claim(|at| self.samples[at].sender))?;
+        let index = self.workers[id]
+            .follower
+            .take()
+            .or_else(|| self.scheduler.claim(|at| self.samples[at].sender))?;
         let sample = &self.samples[index];
-        let published = |back: &usize| index.checked_sub(*back).is_none_or(|writer| self.fates[writer].published);
-        let counted = sample.counts_on.is_none_or(|back| index < self.scheduler.committed() + back);
+        let published = |back: &usize| {
+            index
+                .checked_sub(*back)
+                .is_none_or(|writer| self.fates[writer].published)
+        };
+        let counted = sample
+            .counts_on
+            .is_none_or(|back| index < self.scheduler.committed() + back);
         self.fates[index].valid = counted && sample.reads_from.iter().all(published);
         self.executions += 1;
         self.workers[id].step = Step::Execution(index);

@@ -40,12 +40,19 @@ impl Bell {
             if ready() {
                 return;
             }
-            if spin % SPINS_BETWEEN_YIELDS == 0 { yield_now() } else { spin_loop() }
+            if spin % SPINS_BETWEEN_YIELDS == 0 {
+                yield_now()
+            } else {
+                spin_loop()
+            }
         }
         let mut guard = lock(&self.mutex);
         self.sleepers.fetch_add(1, SeqCst);
         while !ready() {
-            guard = self.condvar.wait(guard).unwrap_or_else(PoisonError::into_inner);
+            guard = self
+                .condvar
+                .wait(guard)
+                .unwrap_or_else(PoisonError::into_inner);
         }
         self.sleepers.fetch_sub(1, SeqCst);
     }

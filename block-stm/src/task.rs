@@ -82,8 +82,10 @@ impl<E> Failure<E> {
     #[inline]
     pub fn catch<T>(body: impl FnOnce() -> Result<T, Self>) -> Result<T, Self> {
         std::panic::catch_unwind(std::panic::AssertUnwindSafe(body)).unwrap_or_else(|payload| {
-            let text =
-                payload.downcast_ref::<&str>().copied().or_else(|| payload.downcast_ref::<String>().map(|s| &**s));
+            let text = payload
+                .downcast_ref::<&str>()
+                .copied()
+                .or_else(|| payload.downcast_ref::<String>().map(|s| &**s));
             Err(Self::Panic(text.unwrap_or("no message").to_owned()))
         })
     }

@@ -1,8 +1,8 @@
 //! The map as one execution sees it, and the record that the execution leaves.
 
 use crate::{
-    CellId, Counters, Position, Sample, Value, VersionId, VersionedMap, WorkerId, counters::CounterLog, map::Standing,
-    scheduler::Scheduler,
+    CellId, Counters, Position, Sample, Value, VersionId, VersionedMap, WorkerId,
+    counters::CounterLog, map::Standing, scheduler::Scheduler,
 };
 
 /// How much of a value an execution relies on.
@@ -45,30 +45,53 @@ impl Footprint {
     fn reads_hold<K, V: Value>(&self, map: &VersionedMap<K, V>, position: Position) -> bool {
         self.reads.iter().all(|read| {
             let (id, now) = map.version_before(read.cell, position);
-            id == read.version || read.reliance == Reliance::Outline && map.value(read.version).same_outline(&now.value)
+            id == read.version
+                || read.reliance == Reliance::Outline
+                    && map.value(read.version).same_outline(&now.value)
         })
     }
 
     /// Whether the execution saw what it would see now. This is final once all before it are committed.
-    pub(crate) fn is_valid<K, V: Value>(&self, map: &VersionedMap<K, V>, position: Position) -> bool {
-        !self.interrupted && self.reads_hold(map, position) && self.counters.holds(map.deferred(), position)
+    pub(crate) fn is_valid<K, V: Value>(
+        &self,
+        map: &VersionedMap<K, V>,
+        position: Position,
+    ) -> bool {
+        !self.interrupted
+            && self.reads_hold(map, position)
+            && self.counters.holds(map.deferred(), position)
     }
 
     pub(crate) fn publish<K, V>(&self, map: &VersionedMap<K, V>) {
-        self.writes.iter().for_each(|(cell, version)| map.link(*cell, *version));
+        self.writes
+            .iter()
+            .for_each(|(cell, version)| map.link(*cell, *version));
     }
 
     pub(crate) fn mark_writes<K, V>(&self, map: &VersionedMap<K, V>, standing: Standing) {
-        self.writes.iter().for_each(|(_, version)| map.mark(*version, standing));
+        self.writes
+            .iter()
+            .for_each(|(_, version)| map.mark(*version, standing));
     }
 
-    pub(crate) fn settle<K, V>(&self, map: &VersionedMap<K, V>, worker: WorkerId, position: Position) {
+    pub(crate) fn settle<K, V>(
+        &self,
+        map: &VersionedMap<K, V>,
+        worker: WorkerId,
+        position: Position,
+    ) {
         self.counters.settle(map.deferred(), worker, position);
     }
 
     /// The dependencies of an execution, for a simulation.
-    pub(crate) fn sample<K, V: Value>(&self, map: &VersionedMap<K, V>, position: Position) -> Sample {
-        let distance = |writer: Position| (writer != Position::STORAGE).then(|| (position.0 - writer.0) as usize);
+    pub(crate) fn sample<K, V: Value>(
+        &self,
+        map: &VersionedMap<K, V>,
+        position: Position,
+    ) -> Sample {
+        let distance = |writer: Position| {
+            (writer != Position::STORAGE).then(|| (position.0 - writer.0) as usize)
+        };
         let matters = |read: &&Read| {
             let earlier = map.value_before(read.cell, map.writer(read.version));
             read.reliance == Reliance::Whole || !earlier.same_outline(map.value(read.version))
@@ -86,8 +109,15 @@ impl Footprint {
     }
 
     /// Whether the execution needed a result of the transaction just before it.
-    pub(crate) fn follows_previous<K, V>(&self, map: &VersionedMap<K, V>, position: Position) -> bool {
-        self.latest_writer.max(self.counters.latest_dependency(map.deferred(), position)).next() == position
+    pub(crate) fn follows_previous<K, V>(
+        &self,
+        map: &VersionedMap<K, V>,
+        position: Position,
+    ) -> bool {
+        self.latest_writer
+            .max(self.counters.latest_dependency(map.deferred(), position))
+            .next()
+            == position
     }
 }
 
@@ -113,7 +143,10 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
     /// The same view, for a shorter time.
     #[inline]
     pub fn reborrow(&mut self) -> View<'_, '_, K, V> {
-        View { footprint: self.footprint, ..*self }
+        View {
+            footprint: self.footprint,
+            ..*self
+        }
     }
 
     /// The worker that runs the execution.
@@ -129,7 +162,11 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
 
     /// Reads a cell. If the transaction that wrote it last is running again, waits for the new value.
     #[inline]
-    pub fn read(&mut self, cell: CellId, reliance: impl FnOnce(&V) -> Reliance) -> (VersionId, &'m V) {
+    pub fn read(
+        &mut self,
+        cell: CellId,
+        reliance: impl FnOnce(&V) -> Reliance,
+    ) -> (VersionId, &'m V) {
         let (mut id, mut version) = self.map.version_before(cell, self.position);
         if let Some(scheduler) = self.speculation {
             while version.is(Standing::Estimate) && scheduler.wait_for_commit(version.writer) {
@@ -137,7 +174,11 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
             }
         }
         let reliance = reliance(&version.value);
-        self.note(Read { cell, version: id, reliance });
+        self.note(Read {
+            cell,
+            version: id,
+            reliance,
+        });
         if reliance == Reliance::Whole {
             self.footprint.latest_writer = self.footprint.latest_writer.max(version.writer);
         }
@@ -148,7 +189,11 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
     #[inline]
     pub fn rely_on_whole(&mut self, cell: CellId, version: VersionId) {
         self.footprint.latest_writer = self.footprint.latest_writer.max(self.map.writer(version));
-        self.note(Read { cell, version, reliance: Reliance::Whole });
+        self.note(Read {
+            cell,
+            version,
+            reliance: Reliance::Whole,
+        });
     }
 
     #[inline]
@@ -180,8 +225,11 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
     /// Whether the execution should give up, because it read something stale or is no longer wanted. What it then
     /// returns is ignored. The cost is that of validating its reads, so poll every some thousand steps.
     pub fn should_stop(&mut self) -> bool {
-        let Some(scheduler) = self.speculation else { return false };
-        self.footprint.interrupted = scheduler.is_halted() || !self.footprint.is_valid(self.map, self.position);
+        let Some(scheduler) = self.speculation else {
+            return false;
+        };
+        self.footprint.interrupted =
+            scheduler.is_halted() || !self.footprint.is_valid(self.map, self.position);
         self.footprint.interrupted
     }
 }

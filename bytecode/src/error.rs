@@ -17,7 +17,10 @@ impl BytecodeError {
     /// A refusal with this code and cause.
     #[cold]
     pub fn new(code: StatusCode, message: impl Into<Cow<'static, str>>) -> Self {
-        Self { code, message: message.into() }
+        Self {
+            code,
+            message: message.into(),
+        }
     }
 }
 

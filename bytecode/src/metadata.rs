@@ -70,7 +70,11 @@ pub struct CompilationMetadata {
 }
 
 fn entry<'a>(tables: &'a Tables, key: &[u8]) -> Option<&'a [u8]> {
-    tables.metadata.iter().find(|entry| entry.key == key).map(|entry| entry.value.as_slice())
+    tables
+        .metadata
+        .iter()
+        .find(|entry| entry.key == key)
+        .map(|entry| entry.value.as_slice())
 }
 
 impl CompilationMetadata {
@@ -85,45 +89,75 @@ impl RuntimeMetadata {
     pub fn of(tables: &Tables) -> Option<Self> {
         match entry(tables, RUNTIME_KEY) {
             Some(bytes) => bcs::from_bytes(bytes).ok(),
-            None => Some(Self { errors: bcs::from_bytes(entry(tables, ERROR_MAP_KEY)?).ok()?, ..Self::default() }),
+            None => Some(Self {
+                errors: bcs::from_bytes(entry(tables, ERROR_MAP_KEY)?).ok()?,
+                ..Self::default()
+            }),
         }
     }
 
     /// The metadata as publishing sees it, which ignores the attributes of a version 5 module.
     pub fn for_publishing(tables: &Tables) -> Option<Self> {
         let metadata = Self::of(tables)?;
-        Some(if tables.version == 5 { Self { errors: metadata.errors, ..Self::default() } } else { metadata })
+        Some(if tables.version == 5 {
+            Self {
+                errors: metadata.errors,
+                ..Self::default()
+            }
+        } else {
+            metadata
+        })
     }
 
     /// The error with this code; or, for a code that is a category byte and a 16-bit reason, with that reason.
     pub fn abort_info(&self, code: u64) -> Option<&ErrorDescription> {
-        self.errors.get(&code).or_else(|| self.errors.get(&(code & 0xffff)).filter(|_| code < 1 << 24))
+        self.errors
+            .get(&code)
+            .or_else(|| self.errors.get(&(code & 0xffff)).filter(|_| code < 1 << 24))
     }
 
     /// Like [`Self::abort_info`], by the older rule: the code's low 12 bits first, then the whole code.
     pub fn legacy_abort_info(&self, code: u64) -> Option<&ErrorDescription> {
-        [code & 0xfff, code].iter().find_map(|key| self.errors.get(key))
+        [code & 0xfff, code]
+            .iter()
+            .find_map(|key| self.errors.get(key))
     }
 
     /// The group in which the resource `name` is stored.
     pub fn resource_group_of(&self, name: &str) -> Option<StructTag> {
-        self.struct_attributes.get(name)?.iter().find_map(Attribute::group)
+        self.struct_attributes
+            .get(name)?
+            .iter()
+            .find_map(Attribute::group)
     }
 
     /// Whether the struct `name` may be emitted.
     pub fn is_event(&self, name: &str) -> bool {
-        self.struct_attributes.get(name).is_some_and(|all| all.iter().any(|one| one.kind == Attribute::EVENT))
+        self.struct_attributes
+            .get(name)
+            .is_some_and(|all| all.iter().any(|one| one.kind == Attribute::EVENT))
     }
 
     /// Whether the function `name` may be called as a view.
     pub fn is_view(&self, name: &str) -> bool {
-        self.function_attributes.get(name).is_some_and(|all| all.iter().any(Attribute::is_view))
+        self.function_attributes
+            .get(name)
+            .is_some_and(|all| all.iter().any(Attribute::is_view))
     }
 
     /// The function's `#[randomness]` attribute.
     pub fn randomness(&self, name: &str) -> Option<Randomness> {
-        let attribute = self.function_attributes.get(name)?.iter().find(|one| one.kind == Attribute::RANDOMNESS)?;
-        Some(Randomness { max_gas: attribute.args.first().and_then(|amount| amount.parse().ok()) })
+        let attribute = self
+            .function_attributes
+            .get(name)?
+            .iter()
+            .find(|one| one.kind == Attribute::RANDOMNESS)?;
+        Some(Randomness {
+            max_gas: attribute
+                .args
+                .first()
+                .and_then(|amount| amount.parse().ok()),
+        })
     }
 }
 
@@ -159,11 +193,16 @@ impl Attribute {
     /// The group, if this is a valid `#[resource_group_member]`.
     pub fn group(&self) -> Option<StructTag> {
         let tag: TypeTag = self.argument_if(Self::GROUP_MEMBER)?.parse().ok()?;
-        tag.as_struct().filter(|_| tag.preorder().all(may_name_a_group)).cloned()
+        tag.as_struct()
+            .filter(|_| tag.preorder().all(may_name_a_group))
+            .cloned()
     }
 
     fn argument_if(&self, kind: u8) -> Option<&str> {
-        self.args.first().filter(|_| self.kind == kind).map(String::as_str)
+        self.args
+            .first()
+            .filter(|_| self.kind == kind)
+            .map(String::as_str)
     }
 }
 
@@ -171,7 +210,8 @@ impl Attribute {
 fn may_name_a_group(node: &TypeTag) -> bool {
     const KEYWORDS: &str = "address bool false signer true u128 u16 u256 u32 u64 u8 vector";
     let is_name = |name: &str| {
-        name.starts_with(|first: char| first.is_ascii_alphabetic()) && KEYWORDS.split(' ').all(|word| word != name)
+        name.starts_with(|first: char| first.is_ascii_alphabetic())
+            && KEYWORDS.split(' ').all(|word| word != name)
     };
     match node {
         TypeTag::Struct(tag) => is_name(&tag.module) && is_name(&tag.name),

@@ -175,6 +175,7 @@ impl Serialize for StatusCode {
 
 impl<'de> Deserialize<'de> for StatusCode {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        u64::deserialize(deserializer).map(|number| Self::from_u64(number).unwrap_or(Self::UNKNOWN_STATUS))
+        u64::deserialize(deserializer)
+            .map(|number| Self::from_u64(number).unwrap_or(Self::UNKNOWN_STATUS))
     }
 }

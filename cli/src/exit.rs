@@ -48,9 +48,11 @@ fn code_of(cause: &(dyn std::error::Error + 'static)) -> Option<u8> {
         });
     }
     if let Some(error) = cause.downcast_ref::<NodeError>() {
-        return Some(
-            if matches!(error, NodeError::Unknown(_)) { Verdict::Unsupported } else { Verdict::Incomplete } as u8
-        );
+        return Some(if matches!(error, NodeError::Unknown(_)) {
+            Verdict::Unsupported
+        } else {
+            Verdict::Incomplete
+        } as u8);
     }
     let kind = cause.downcast_ref::<io::Error>().map(io::Error::kind);
     let kind = kind.or_else(|| cause.downcast_ref::<serde_json::Error>()?.io_error_kind());

@@ -50,12 +50,18 @@ struct Cli {
 }
 
 fn start_logging() {
-    let Ok(setting) = std::env::var("RUST_LOG") else { return };
+    let Ok(setting) = std::env::var("RUST_LOG") else {
+        return;
+    };
     match setting.parse::<Targets>() {
         Ok(filter) => {
-            let printer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);
+            let printer = tracing_subscriber::fmt::layer()
+                .with_writer(std::io::stderr)
+                .log_internal_errors(false);
             // This fails only if there is a subscriber already.
-            drop(tracing::subscriber::set_global_default(tracing_subscriber::registry().with(filter).with(printer)));
+            drop(tracing::subscriber::set_global_default(
+                tracing_subscriber::registry().with(filter).with(printer),
+            ));
         }
         Err(error) => terminal::note(format_args!("RUST_LOG is ignored: {error}")),
     }
@@ -64,7 +70,10 @@ fn start_logging() {
 fn main() -> ExitCode {
     let cli = Cli::parse();
     start_logging();
-    let mut context = Context { out: terminal::Out::new(), files: files::Files::new(cli.max_file_size) };
+    let mut context = Context {
+        out: terminal::Out::new(),
+        files: files::Files::new(cli.max_file_size),
+    };
     let result = cli.command.run(&mut context);
     let flushed = context.out.flush();
     exit::conclude(result.and_then(|verdict| Ok(flushed.map(|()| verdict)?)))

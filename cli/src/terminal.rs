@@ -32,7 +32,10 @@ impl Out {
         let is_forbidden = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
         let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
         let has_colour = io::stdout().is_terminal() && !is_forbidden && !is_dumb;
-        Self { writer: BufWriter::with_capacity(1 << 16, io::stdout()), has_colour }
+        Self {
+            writer: BufWriter::with_capacity(1 << 16, io::stdout()),
+            has_colour,
+        }
     }
 
     /// The text, in colour where that is wanted.
@@ -73,12 +76,21 @@ pub fn note(text: impl Display) {
 pub fn printable(text: impl Display) -> String {
     let text = text.to_string();
     let is_unsafe = |c: char| {
-        c.is_control() || matches!(c, '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+        c.is_control()
+            || matches!(c, '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
     };
     if !text.contains(is_unsafe) {
         return text;
     }
-    text.chars().map(|c| if is_unsafe(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
+    text.chars()
+        .map(|c| {
+            if is_unsafe(c) {
+                c.escape_default().to_string()
+            } else {
+                c.to_string()
+            }
+        })
+        .collect()
 }
 
 /// A number with commas between its thousands.
@@ -88,7 +100,11 @@ pub fn grouped(number: u64) -> String {
 
 /// A count and its noun, such as `1 block` or `2,000 blocks`.
 pub fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+    format!(
+        "{} {noun}{}",
+        grouped(count),
+        if count == 1 { "" } else { "s" }
+    )
 }
 
 /// A bar on standard error that counts up to `total`. It draws nothing unless that is a terminal.
@@ -114,14 +130,27 @@ impl Table {
 
     /// Prints the titles and the rows.
     pub fn print(&self, out: &mut Out) -> io::Result<()> {
-        let width = |column: usize| self.0.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max();
+        let width = |column: usize| {
+            self.0
+                .iter()
+                .filter_map(|row| Some(row.get(column)?.chars().count()))
+                .max()
+        };
         let widths: Vec<usize> = (0..).map_while(width).collect();
         for (number, row) in self.0.iter().enumerate() {
             let mut line = String::new();
             for (column, (cell, width)) in row.iter().zip(&widths).enumerate() {
-                let _ = if column == 0 { write!(line, "{cell:<width$}") } else { write!(line, "  {cell:>width$}") };
+                let _ = if column == 0 {
+                    write!(line, "{cell:<width$}")
+                } else {
+                    write!(line, "  {cell:>width$}")
+                };
             }
-            let line = if number == 0 { out.paint(Tone::Heading, line) } else { line };
+            let line = if number == 0 {
+                out.paint(Tone::Heading, line)
+            } else {
+                line
+            };
             writeln!(out, "{line}")?;
         }
         Ok(())
@@ -134,6 +163,9 @@ mod tests {
 
     #[test]
     fn escapes_and_line_breaks_become_text() {
-        assert_eq!(printable("é\x1b[2J\n\u{9b}\u{202e}"), r"é\u{1b}[2J\n\u{9b}\u{202e}");
+        assert_eq!(
+            printable("é\x1b[2J\n\u{9b}\u{202e}"),
+            r"é\u{1b}[2J\n\u{9b}\u{202e}"
+        );
     }
 }

@@ -5,8 +5,8 @@ use anyhow::{Context as _, Result, bail, ensure};
 use monomove::{
     BlockConfig, BlockOutput, Executor, Place, StateError, StateView, StorageUsage,
     ledger::{
-        AuxiliaryInfo, CheckedTransaction, HashValue, StateKey, StateSnapshot, StateValue, TransactionBlock,
-        TransactionOutput, check_block,
+        AuxiliaryInfo, CheckedTransaction, HashValue, StateKey, StateSnapshot, StateValue,
+        TransactionBlock, TransactionOutput, check_block,
     },
 };
 use std::{borrow::Cow, num::NonZeroUsize, path::PathBuf};
@@ -32,21 +32,35 @@ pub struct WorkloadFiles {
 impl WorkloadFiles {
     /// Reads the files, and checks the signatures on `threads` threads.
     pub fn load(&self, cx: &Context, threads: NonZeroUsize) -> Result<Workload> {
-        let path = self.transactions.as_ref().context("give a transactions file")?;
+        let path = self
+            .transactions
+            .as_ref()
+            .context("give a transactions file")?;
         let blocks = cx.files.blocks(path)?;
         ensure!(!blocks.is_empty(), "{}: it has no blocks", path.display());
         let states = match (&self.inputs, &self.state) {
             (Some(inputs), _) => {
                 let sets = cx.files.read_sets(inputs)?;
                 let (found, needed) = (sets.len(), blocks.len());
-                ensure!(found == needed, "{}: it has {found} read sets for {needed} blocks", inputs.display());
+                ensure!(
+                    found == needed,
+                    "{}: it has {found} read sets for {needed} blocks",
+                    inputs.display()
+                );
                 States::ReadSets(sets)
             }
             (None, Some(state)) => States::Chained(cx.files.state(state)?),
             (None, None) => bail!("give --inputs or --state"),
         };
-        let blocks = blocks.into_iter().map(|block| Block::new(block, self.propose, threads)).collect();
-        Ok(Workload { blocks, states, propose: self.propose })
+        let blocks = blocks
+            .into_iter()
+            .map(|block| Block::new(block, self.propose, threads))
+            .collect();
+        Ok(Workload {
+            blocks,
+            states,
+            propose: self.propose,
+        })
     }
 }
 
@@ -64,9 +78,15 @@ pub struct Block {
 
 impl Block {
     fn new(block: TransactionBlock, propose: bool, threads: NonZeroUsize) -> Self {
-        let persisted = |index| block.persisted_auxiliary_infos.get(index).copied().unwrap_or_default();
-        let auxiliary =
-            (0..block.transactions.len()).map(|index| AuxiliaryInfo::new(persisted(index), propose.then_some(0)));
+        let persisted = |index| {
+            block
+                .persisted_auxiliary_infos
+                .get(index)
+                .copied()
+                .unwrap_or_default()
+        };
+        let auxiliary = (0..block.transactions.len())
+            .map(|index| AuxiliaryInfo::new(persisted(index), propose.then_some(0)));
         Self {
             begin_version: block.begin_version,
             auxiliary: auxiliary.collect(),
@@ -77,7 +97,10 @@ impl Block {
 
     /// Whether its versions go on from those of `previous`.
     fn continues(&self, previous: &Self) -> bool {
-        previous.begin_version.checked_add(previous.transactions.len() as u64) == Some(self.begin_version)
+        previous
+            .begin_version
+            .checked_add(previous.transactions.len() as u64)
+            == Some(self.begin_version)
     }
 }
 
@@ -98,13 +121,17 @@ pub struct Workload {
 impl Workload {
     /// How many transactions the blocks have, without appended epilogues.
     pub fn transaction_count(&self) -> u64 {
-        self.blocks.iter().map(|block| block.transactions.len() as u64).sum()
+        self.blocks
+            .iter()
+            .map(|block| block.transactions.len() as u64)
+            .sum()
     }
 
     /// Whether a block starts from what the one before it left.
     pub fn follows_on(&self, number: usize) -> bool {
         number > 0
-            && (matches!(self.states, States::Chained(_)) || self.blocks[number].continues(&self.blocks[number - 1]))
+            && (matches!(self.states, States::Chained(_))
+                || self.blocks[number].continues(&self.blocks[number - 1]))
     }
 
     /// Begins a run through the blocks.
@@ -113,7 +140,11 @@ impl Workload {
             States::Chained(state) => Cow::Owned(state.clone()),
             States::ReadSets(sets) => Cow::Borrowed(&sets[0]),
         };
-        Pass { workload: self, number: 0, state }
+        Pass {
+            workload: self,
+            number: 0,
+            state,
+        }
     }
 }
 
@@ -140,7 +171,9 @@ impl<'w> Pass<'w> {
         let (blocks, number) = (&self.workload.blocks, self.number as u64);
         let is_chained = matches!(self.workload.states, States::Chained(_));
         let id = |number: u64| {
-            HashValue(std::array::from_fn(|at| at.checked_sub(24).map_or(0, |at| number.to_be_bytes()[at])))
+            HashValue(std::array::from_fn(|at| {
+                at.checked_sub(24).map_or(0, |at| number.to_be_bytes()[at])
+            }))
         };
         // A read set need not be what the block before left, so such a block claims to follow nothing.
         let mut config = match (self.workload.propose, is_chained) {
@@ -156,8 +189,16 @@ impl<'w> Pass<'w> {
     }
 
     /// Runs the next block, and leaves the state as it is.
-    pub fn execute(&self, executor: &mut Executor, config: &BlockConfig<'_>) -> Result<BlockOutput> {
-        let output = executor.execute_block(&self.workload.blocks[self.number].transactions, self, config);
+    pub fn execute(
+        &self,
+        executor: &mut Executor,
+        config: &BlockConfig<'_>,
+    ) -> Result<BlockOutput> {
+        let output = executor.execute_block(
+            &self.workload.blocks[self.number].transactions,
+            self,
+            config,
+        );
         output.with_context(|| format!("block {}", self.number))
     }
 
@@ -171,7 +212,9 @@ impl<'w> Pass<'w> {
         self.number += 1;
         match &self.workload.states {
             States::Chained(_) => outputs.iter().for_each(|output| self.apply(output)),
-            States::ReadSets(sets) => self.state = Cow::Borrowed(&sets[self.number.min(sets.len() - 1)]),
+            States::ReadSets(sets) => {
+                self.state = Cow::Borrowed(&sets[self.number.min(sets.len() - 1)])
+            }
         }
     }
 }
@@ -182,6 +225,9 @@ impl StateView for Pass<'_> {
     }
 
     fn usage(&self) -> Result<StorageUsage, StateError> {
-        Ok(self.block().map(|(_, block)| block.usage).unwrap_or_default())
+        Ok(self
+            .block()
+            .map(|(_, block)| block.usage)
+            .unwrap_or_default())
     }
 }

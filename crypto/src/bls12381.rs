@@ -23,7 +23,12 @@ impl PublicKey {
     /// The compressed sum of `keys`, unless there are none.
     pub fn aggregate(keys: &[Self]) -> Option<[u8; 48]> {
         let keys: Vec<_> = keys.iter().map(|key| &key.0).collect();
-        Some(min_pk::AggregatePublicKey::aggregate(&keys, false).ok()?.to_public_key().compress())
+        Some(
+            min_pk::AggregatePublicKey::aggregate(&keys, false)
+                .ok()?
+                .to_public_key()
+                .compress(),
+        )
     }
 }
 
@@ -44,22 +49,38 @@ impl Signature {
     /// The compressed sum of `signatures`, unless there are none.
     pub fn aggregate(signatures: &[Self]) -> Option<[u8; 96]> {
         let signatures: Vec<_> = signatures.iter().map(|signature| &signature.0).collect();
-        Some(min_pk::AggregateSignature::aggregate(&signatures, false).ok()?.to_signature().compress())
+        Some(
+            min_pk::AggregateSignature::aggregate(&signatures, false)
+                .ok()?
+                .to_signature()
+                .compress(),
+        )
     }
 
     /// Whether `key` signed `message`. The signature's subgroup is checked, the key's is not.
     pub fn signs(&self, message: &[u8], key: &PublicKey) -> bool {
-        self.0.verify(true, message, SIGNATURE_DOMAIN, &[], &key.0, false) == BLST_SUCCESS
+        self.0
+            .verify(true, message, SIGNATURE_DOMAIN, &[], &key.0, false)
+            == BLST_SUCCESS
     }
 
     /// Whether this aggregates a signature by each key on its message.
     pub fn signs_each(&self, messages: &[&[u8]], keys: &[PublicKey]) -> bool {
         let keys: Vec<_> = keys.iter().map(|key| &key.0).collect();
-        self.0.aggregate_verify(true, messages, SIGNATURE_DOMAIN, &keys, false) == BLST_SUCCESS
+        self.0
+            .aggregate_verify(true, messages, SIGNATURE_DOMAIN, &keys, false)
+            == BLST_SUCCESS
     }
 
     /// Whether this proves possession of `key`, which must be valid.
     pub fn proves_possession(&self, key: &PublicKey) -> bool {
-        self.0.verify(true, &key.0.compress(), POSSESSION_DOMAIN, &[], &key.0, true) == BLST_SUCCESS
+        self.0.verify(
+            true,
+            &key.0.compress(),
+            POSSESSION_DOMAIN,
+            &[],
+            &key.0,
+            true,
+        ) == BLST_SUCCESS
     }
 }

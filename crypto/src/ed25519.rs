@@ -28,7 +28,8 @@ impl PublicKey {
     /// Verifies without the cofactor, refusing a key or an R of small order.
     pub fn verifies(&self, message: &[u8], signature: &Signature) -> bool {
         // A signature verifies only if R is in its canonical form, so that need not be decompressed to tell its order.
-        static SMALL_ORDER: LazyLock<[[u8; 32]; 8]> = LazyLock::new(|| EIGHT_TORSION.map(|point| point.compress().0));
+        static SMALL_ORDER: LazyLock<[[u8; 32]; 8]> =
+            LazyLock::new(|| EIGHT_TORSION.map(|point| point.compress().0));
         !self.has_small_order()
             && !SMALL_ORDER.contains(signature.0.r_bytes())
             && self.0.verify(message, &signature.0).is_ok()
@@ -42,7 +43,8 @@ impl Signature {
     /// Reads R and s.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let signature = ed25519_dalek::Signature::from_slice(bytes).ok()?;
-        bool::from(Scalar::from_canonical_bytes(*signature.s_bytes()).is_some()).then_some(Self(signature))
+        bool::from(Scalar::from_canonical_bytes(*signature.s_bytes()).is_some())
+            .then_some(Self(signature))
     }
 }
 
@@ -61,24 +63,30 @@ impl MultiKey {
     /// Decompresses every key.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let (keys, threshold) = Self::split(bytes)?;
-        let keys = keys.iter().map(|key| PublicKey::parse(key)).collect::<Option<_>>()?;
+        let keys = keys
+            .iter()
+            .map(|key| PublicKey::parse(key))
+            .collect::<Option<_>>()?;
         Some(Self { keys, threshold })
     }
 
     fn split(bytes: &[u8]) -> Option<(&[[u8; KEY_BYTES]], usize)> {
-        let (keys, &[threshold]) = bytes.as_chunks() else { return None };
+        let (keys, &[threshold]) = bytes.as_chunks() else {
+            return None;
+        };
         let threshold = usize::from(threshold);
-        (keys.len() <= MAX_KEYS && (1..=keys.len()).contains(&threshold)).then_some((keys, threshold))
+        (keys.len() <= MAX_KEYS && (1..=keys.len()).contains(&threshold))
+            .then_some((keys, threshold))
     }
 
     /// Whether enough keys signed. Every signature given must be valid, even those beyond the threshold.
     pub fn verifies(&self, message: &[u8], signature: &MultiSignature) -> bool {
         signature.0.len() >= self.threshold
-            && signature
-                .0
-                .iter()
-                .rev()
-                .all(|(signer, signature)| self.keys.get(*signer).is_some_and(|key| key.verifies(message, signature)))
+            && signature.0.iter().rev().all(|(signer, signature)| {
+                self.keys
+                    .get(*signer)
+                    .is_some_and(|key| key.verifies(message, signature))
+            })
     }
 }
 
@@ -94,7 +102,9 @@ impl MultiSignature {
             return None;
         }
         let signers = (0..MAX_KEYS).filter(|signer| bitmap >> signer & 1 == 1);
-        let signed = signers.zip(signatures).map(|(signer, bytes)| Some((signer, Signature::parse(bytes)?)));
+        let signed = signers
+            .zip(signatures)
+            .map(|(signer, bytes)| Some((signer, Signature::parse(bytes)?)));
         signed.collect::<Option<_>>().map(Self)
     }
 }

@@ -42,7 +42,12 @@ pub fn ripemd160(data: &[u8]) -> [u8; 20] {
 /// Unkeyed BLAKE2b with a 32-byte output.
 pub fn blake2b_256(data: &[u8]) -> [u8; 32] {
     let mut digest = [0; 32];
-    digest.copy_from_slice(blake2b_simd::Params::new().hash_length(32).hash(data).as_bytes());
+    digest.copy_from_slice(
+        blake2b_simd::Params::new()
+            .hash_length(32)
+            .hash(data)
+            .as_bytes(),
+    );
     digest
 }
 

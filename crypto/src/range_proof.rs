@@ -39,10 +39,30 @@ impl RangeProof {
 
     /// Whether the proof establishes `claim`.
     pub fn proves(&self, claim: &Claim<'_>) -> bool {
-        let generators = if claim.commitments.len() == 1 { &SINGLE_GENERATORS } else { &BATCH_GENERATORS };
-        let bases = PedersenGens { B: claim.value_base.0, B_blinding: claim.blinding_base.0 };
-        let commitments: Vec<_> = claim.commitments.iter().copied().map(CompressedRistretto).collect();
+        let generators = if claim.commitments.len() == 1 {
+            &SINGLE_GENERATORS
+        } else {
+            &BATCH_GENERATORS
+        };
+        let bases = PedersenGens {
+            B: claim.value_base.0,
+            B_blinding: claim.blinding_base.0,
+        };
+        let commitments: Vec<_> = claim
+            .commitments
+            .iter()
+            .copied()
+            .map(CompressedRistretto)
+            .collect();
         let mut transcript = crate::transcript::tagged(claim.domain);
-        self.0.verify_multiple(generators, &bases, &mut transcript, &commitments, claim.width as usize).is_ok()
+        self.0
+            .verify_multiple(
+                generators,
+                &bases,
+                &mut transcript,
+                &commitments,
+                claim.width as usize,
+            )
+            .is_ok()
     }
 }

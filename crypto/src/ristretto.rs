@@ -54,7 +54,10 @@ impl Point {
 
     /// Reads a canonical 32-byte encoding.
     pub fn decompress(bytes: &[u8]) -> Option<Self> {
-        CompressedRistretto::from_slice(bytes).ok()?.decompress().map(Self)
+        CompressedRistretto::from_slice(bytes)
+            .ok()?
+            .decompress()
+            .map(Self)
     }
 
     /// The canonical encoding.
@@ -74,13 +77,20 @@ impl Point {
 
     /// `scalar` times this point, plus `base_scalar` times the base point.
     pub fn times_plus_base(&self, scalar: Scalar, base_scalar: Scalar) -> Self {
-        Self(RistrettoPoint::vartime_double_scalar_mul_basepoint(&scalar.0, &self.0, &base_scalar.0))
+        Self(RistrettoPoint::vartime_double_scalar_mul_basepoint(
+            &scalar.0,
+            &self.0,
+            &base_scalar.0,
+        ))
     }
 
     /// The sum of each point times its scalar.
     pub fn linear_combination(terms: &[(Point, Scalar)]) -> Self {
         let scalars = terms.iter().map(|(_, scalar)| &scalar.0);
-        Self(RistrettoPoint::vartime_multiscalar_mul(scalars, terms.iter().map(|(point, _)| &point.0)))
+        Self(RistrettoPoint::vartime_multiscalar_mul(
+            scalars,
+            terms.iter().map(|(point, _)| &point.0),
+        ))
     }
 }
 

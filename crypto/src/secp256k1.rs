@@ -25,14 +25,17 @@ impl SignedDigest {
     pub fn parse(digest: &[u8], recovery_id: u8, signature: &[u8]) -> Result<Self, Malformed> {
         let digest = Message::from_digest_slice(digest).map_err(|_| Malformed::Digest)?;
         let id = RecoveryId::try_from(i32::from(recovery_id)).map_err(|_| Malformed::RecoveryId)?;
-        let signature = RecoverableSignature::from_compact(signature, id).map_err(|_| Malformed::Signature)?;
+        let signature =
+            RecoverableSignature::from_compact(signature, id).map_err(|_| Malformed::Signature)?;
         Ok(Self { digest, signature })
     }
 
     /// The signer's key, as big-endian x and y.
     pub fn recover(&self) -> Option<[u8; 64]> {
-        let [_tag, coordinates @ ..] =
-            SECP256K1.recover_ecdsa(&self.digest, &self.signature).ok()?.serialize_uncompressed();
+        let [_tag, coordinates @ ..] = SECP256K1
+            .recover_ecdsa(&self.digest, &self.signature)
+            .ok()?
+            .serialize_uncompressed();
         Some(coordinates)
     }
 }

@@ -9,7 +9,10 @@ use crate::{
 };
 use aptos_block_executor::txn_provider::{TxnProvider, default::DefaultTxnProvider};
 use aptos_types::{
-    block_executor::{config::BlockExecutorConfigFromOnchain, transaction_slice_metadata::TransactionSliceMetadata},
+    block_executor::{
+        config::BlockExecutorConfigFromOnchain,
+        transaction_slice_metadata::TransactionSliceMetadata,
+    },
     state_store::StateView,
     transaction::{
         AuxiliaryInfo, BlockEpiloguePayload, BlockOutput, Transaction, TransactionOutput,
@@ -55,11 +58,19 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
         let noting = Noting::new(self.state.view);
         // A block that fails has reads too.
         let _ = V::new().execute_block(self.transactions, &noting, self.limits, self.slice);
-        noting.into_keys().iter().filter_map(|key| state::our_key(key).ok()).collect()
+        noting
+            .into_keys()
+            .iter()
+            .filter_map(|key| state::our_key(key).ok())
+            .collect()
     }
 
     fn transactions(&self) -> Result<Vec<CheckedTransaction>, Error> {
-        self.transactions.get_txns().iter().map(transactions::convert).collect()
+        self.transactions
+            .get_txns()
+            .iter()
+            .map(transactions::convert)
+            .collect()
     }
 
     fn state(&self) -> &dyn monomove::StateView {
@@ -69,24 +80,30 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
     fn config(&self) -> BlockConfig<'_> {
         let mut config = BlockConfig::default();
         config.place = match self.slice {
-            TransactionSliceMetadata::Block { parent, child } => {
-                Place::Block { parent: HashValue(*parent), id: HashValue(*child) }
-            }
+            TransactionSliceMetadata::Block { parent, child } => Place::Block {
+                parent: HashValue(*parent),
+                id: HashValue(*child),
+            },
             TransactionSliceMetadata::Chunk { begin, end } => Place::Chunk { begin, end },
             TransactionSliceMetadata::Unknown => Place::Unknown,
         };
         config.limits = Limits::Given(our_limits(&self.limits));
         config.auxiliary = self.auxiliary.get_or_init(|| {
-            let infos = (0..self.transactions.num_txns() as u32).map(|at| self.transactions.get_auxiliary_info(at));
+            let infos = (0..self.transactions.num_txns() as u32)
+                .map(|at| self.transactions.get_auxiliary_info(at));
             infos.map(|info| transactions::auxiliary(&info)).collect()
         });
         config
     }
 
     fn describe(&self, (outputs, epilogue): &Output) -> Result<Outcome, Error> {
-        let epilogue = epilogue.as_ref().map(SignatureVerifiedTransaction::borrow_into_inner);
+        let epilogue = epilogue
+            .as_ref()
+            .map(SignatureVerifiedTransaction::borrow_into_inner);
         let mut outcome = Outcome::new(transcode(outputs)?, epilogue.map(transcode).transpose()?);
-        if let Some(Transaction::BlockEpilogue(payload @ BlockEpiloguePayload::V1 { .. })) = epilogue {
+        if let Some(Transaction::BlockEpilogue(payload @ BlockEpiloguePayload::V1 { .. })) =
+            epilogue
+        {
             let hot = payload.try_get_keys_to_make_hot().into_iter().flatten();
             outcome.hot_keys = hot.map(state::our_key).collect::<Result<_, _>>()?;
         }
@@ -96,11 +113,22 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
     fn run_monomove(&self, executor: &mut Executor) -> Result<Output, Error> {
         let Some(scheduler) = &self.engine.node_scheduler else {
             let block = executor.execute_foreign(self, self.state(), &self.config())?;
-            let epilogue = block.epilogue.map(|ours| outputs::epilogue(&ours, &block.hot_keys, self.state.keys));
-            return Ok((block.outputs, epilogue.transpose()?.map(SignatureVerifiedTransaction::Valid)));
+            let epilogue = block
+                .epilogue
+                .map(|ours| outputs::epilogue(&ours, &block.hot_keys, self.state.keys));
+            return Ok((
+                block.outputs,
+                epilogue
+                    .transpose()?
+                    .map(SignatureVerifiedTransaction::Valid),
+            ));
         };
-        let (outputs, epilogue) = scheduler.execute(self.transactions, self.state.view, self.limits, self.slice)?;
-        for (key, _) in outputs.iter().flat_map(|output| output.write_set().write_op_iter()) {
+        let (outputs, epilogue) =
+            scheduler.execute(self.transactions, self.state.view, self.limits, self.slice)?;
+        for (key, _) in outputs
+            .iter()
+            .flat_map(|output| output.write_set().write_op_iter())
+        {
             self.state.announce_write(key)?;
         }
         Ok((outputs, epilogue))
@@ -119,8 +147,14 @@ impl<V: VMBlockExecutor, S: StateView + Sync> ForeignBlock for NodeBlock<'_, V, 
     }
 
     fn sender(&self, index: usize) -> Option<Address> {
-        let signed = self.transactions.get_txns()[index].borrow_into_inner().try_as_signed_user_txn()?;
-        signed.payload().replay_protection_nonce().is_none().then(|| our_address(&signed.sender()))
+        let signed = self.transactions.get_txns()[index]
+            .borrow_into_inner()
+            .try_as_signed_user_txn()?;
+        signed
+            .payload()
+            .replay_protection_nonce()
+            .is_none()
+            .then(|| our_address(&signed.sender()))
     }
 
     fn output(&self, output: ledger::TransactionOutput) -> Result<TransactionOutput, Error> {

@@ -12,7 +12,10 @@ use aptos_types::{
         transaction_slice_metadata::TransactionSliceMetadata,
     },
     state_store::StateView,
-    transaction::{BlockOutput, TransactionOutput, signature_verified_transaction::SignatureVerifiedTransaction},
+    transaction::{
+        BlockOutput, TransactionOutput,
+        signature_verified_transaction::SignatureVerifiedTransaction,
+    },
     vm_status::VMStatus,
 };
 use aptos_vm::{
@@ -61,21 +64,34 @@ impl Engine {
         let keys = Arc::new(Keys::default());
         let config = settings.executor_config(node_threads);
 
-        let node_scheduler = (scheduler == Scheduler::Node).then(|| NodeScheduler::new(config, keys.clone()));
+        let node_scheduler =
+            (scheduler == Scheduler::Node).then(|| NodeScheduler::new(config, keys.clone()));
         let switch = Switch::new(backend, settings, node_threads, metrics::shared());
-        Arc::new(Self { switch, keys, node_scheduler })
+        Arc::new(Self {
+            switch,
+            keys,
+            node_scheduler,
+        })
     }
 
     fn configured() -> Arc<Self> {
         let Some((backend, settings, scheduler)) = CONFIG.get() else {
-            return Self::new(Backend::default(), Settings::default(), Scheduler::default());
+            return Self::new(
+                Backend::default(),
+                Settings::default(),
+                Scheduler::default(),
+            );
         };
         let mut engines = ENGINES.lock();
-        engines.iter().find(|engine| Arc::strong_count(engine) == 1).cloned().unwrap_or_else(|| {
-            let engine = Self::new(*backend, settings.clone(), *scheduler);
-            engines.push(engine.clone());
-            engine
-        })
+        engines
+            .iter()
+            .find(|engine| Arc::strong_count(engine) == 1)
+            .cloned()
+            .unwrap_or_else(|| {
+                let engine = Self::new(*backend, settings.clone(), *scheduler);
+                engines.push(engine.clone());
+                engine
+            })
     }
 }
 
@@ -88,13 +104,19 @@ pub struct NodeExecutor<V = AptosVMBlockExecutor> {
 impl<V: VMBlockExecutor> NodeExecutor<V> {
     /// An executor that ignores [`configure`], for tools and tests.
     pub fn with(backend: Backend, settings: Settings, scheduler: Scheduler) -> Self {
-        Self { reference: V::new(), engine: Engine::new(backend, settings, scheduler) }
+        Self {
+            reference: V::new(),
+            engine: Engine::new(backend, settings, scheduler),
+        }
     }
 }
 
 impl<V: VMBlockExecutor> VMBlockExecutor for NodeExecutor<V> {
     fn new() -> Self {
-        Self { reference: V::new(), engine: Engine::configured() }
+        Self {
+            reference: V::new(),
+            engine: Engine::configured(),
+        }
     }
 
     fn execute_block(
@@ -106,7 +128,15 @@ impl<V: VMBlockExecutor> VMBlockExecutor for NodeExecutor<V> {
     ) -> Result<BlockOutput<SignatureVerifiedTransaction, TransactionOutput>, VMStatus> {
         let Self { reference, engine } = self;
         let state = NodeState::new(state, &engine.keys);
-        let block = NodeBlock { reference, engine, transactions, state, limits, slice, auxiliary: OnceLock::new() };
+        let block = NodeBlock {
+            reference,
+            engine,
+            transactions,
+            state,
+            limits,
+            slice,
+            auxiliary: OnceLock::new(),
+        };
         let result = engine.switch.execute(&block);
         metrics::export();
         result.map(|(outputs, epilogue)| BlockOutput::new(outputs, epilogue))

@@ -27,5 +27,8 @@ fn transcode<T: DeserializeOwned>(value: &impl Serialize) -> Result<T, Error> {
 }
 
 fn inconvertible<T>(error: impl std::fmt::Display) -> Error {
-    Error::Internal(format!("no conversion to {}: {error}", std::any::type_name::<T>()))
+    Error::Internal(format!(
+        "no conversion to {}: {error}",
+        std::any::type_name::<T>()
+    ))
 }

@@ -8,12 +8,20 @@ static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::default);
 
 /// One for each of `Counters::samples`, in their order; `None` where the registry refused the name.
 static GAUGES: LazyLock<Vec<Option<IntGauge>>> = LazyLock::new(|| {
-    let fallbacks = register_int_gauge_vec!("monomove_fallbacks", "Blocks that MonoMove did not finish", &["cause"]);
+    let fallbacks = register_int_gauge_vec!(
+        "monomove_fallbacks",
+        "Blocks that MonoMove did not finish",
+        &["cause"]
+    );
     Counters::default()
         .samples()
         .map(|sample| match sample.cause {
             Some(cause) => Some(fallbacks.as_ref().ok()?.with_label_values(&[cause.label()])),
-            None => register_int_gauge!(format!("monomove_{}", sample.name), sample.name.replace('_', " ")).ok(),
+            None => register_int_gauge!(
+                format!("monomove_{}", sample.name),
+                sample.name.replace('_', " ")
+            )
+            .ok(),
         })
         .collect()
 });

@@ -11,7 +11,8 @@ use aptos_types::{
     event::EventKey,
     state_store::StateView,
     transaction::{
-        BlockEndInfoExt, BlockEpiloguePayload, ExecutionStatus, Transaction, TransactionOutput, TransactionStatus,
+        BlockEndInfoExt, BlockEpiloguePayload, ExecutionStatus, Transaction, TransactionOutput,
+        TransactionStatus,
     },
     write_set::{WriteOp, WriteSetMut},
 };
@@ -28,8 +29,16 @@ pub(crate) fn convert(
     for (key, op) in writes.into_writes() {
         sorted.push((state.written(&key)?, write(op)));
     }
-    let write_set = WriteSetMut::new(sorted).freeze().map_err(inconvertible::<WriteSetMut>)?;
-    Ok(TransactionOutput::new(write_set, events(our_events)?, gas_used, status(&our_status)?, Default::default()))
+    let write_set = WriteSetMut::new(sorted)
+        .freeze()
+        .map_err(inconvertible::<WriteSetMut>)?;
+    Ok(TransactionOutput::new(
+        write_set,
+        events(our_events)?,
+        gas_used,
+        status(&our_status)?,
+        Default::default(),
+    ))
 }
 
 pub(crate) fn write(op: ours::WriteOp) -> WriteOp {
@@ -68,13 +77,16 @@ fn empty_event(tag: &TypeTag) -> Result<ContractEvent, Error> {
         static RECENT: RefCell<Vec<Option<(TypeTag, ContractEvent)>>> = RefCell::new(vec![None; PLACES]);
     }
     // The events of one type share their tag, so its address is a cheap hash.
-    RECENT.with_borrow_mut(|recent| match &mut recent[ptr::from_ref(tag).addr() % PLACES] {
-        Some((known, event)) if known == tag => Ok(event.clone()),
-        place => {
-            let event = ContractEvent::new_v2(their_type(tag)?, Vec::new()).map_err(inconvertible::<ContractEvent>)?;
-            Ok(place.insert((tag.clone(), event)).1.clone())
-        }
-    })
+    RECENT.with_borrow_mut(
+        |recent| match &mut recent[ptr::from_ref(tag).addr() % PLACES] {
+            Some((known, event)) if known == tag => Ok(event.clone()),
+            place => {
+                let event = ContractEvent::new_v2(their_type(tag)?, Vec::new())
+                    .map_err(inconvertible::<ContractEvent>)?;
+                Ok(place.insert((tag.clone(), event)).1.clone())
+            }
+        },
+    )
 }
 
 pub(crate) fn status(status: &ours::TransactionStatus) -> Result<TransactionStatus, Error> {
@@ -93,8 +105,13 @@ pub(crate) fn epilogue(
     keys: &Keys,
 ) -> Result<Transaction, Error> {
     let mut epilogue = transcode(epilogue)?;
-    if let Transaction::BlockEpilogue(BlockEpiloguePayload::V1 { block_end_info, .. }) = &mut epilogue {
-        let hot = hot.iter().map(|key| keys.get(key)).collect::<Result<_, _>>()?;
+    if let Transaction::BlockEpilogue(BlockEpiloguePayload::V1 { block_end_info, .. }) =
+        &mut epilogue
+    {
+        let hot = hot
+            .iter()
+            .map(|key| keys.get(key))
+            .collect::<Result<_, _>>()?;
         *block_end_info = BlockEndInfoExt::new(block_end_info.to_persistent(), hot);
     }
     Ok(epilogue)

@@ -49,7 +49,11 @@ impl Keys {
         self.with(key, |known| known.key.clone())
     }
 
-    fn with<R>(&self, key: &ours::StateKey, body: impl FnOnce(&mut Known) -> R) -> Result<R, Error> {
+    fn with<R>(
+        &self,
+        key: &ours::StateKey,
+        body: impl FnOnce(&mut Known) -> R,
+    ) -> Result<R, Error> {
         // The map itself uses the lowest and the highest bits of the hash.
         let mut shard = self.shards[(key.fast_hash() >> 32) as usize % SHARDS].lock();
         if let Some(known) = shard.get_mut(key) {
@@ -58,7 +62,10 @@ impl Keys {
         if shard.len() >= KEYS_IN_A_SHARD {
             shard.clear();
         }
-        let mut known = Known { key: their_key(key)?, asked: None };
+        let mut known = Known {
+            key: their_key(key)?,
+            asked: None,
+        };
         let result = body(&mut known);
         shard.insert(key.clone(), known);
         Ok(result)
@@ -67,10 +74,16 @@ impl Keys {
 
 fn their_key(key: &ours::StateKey) -> Result<StateKey, Error> {
     match (key.kind(), key.address().map(their_address)) {
-        (KeyKind::TableItem, Some(handle)) => Ok(StateKey::table_item(&TableHandle(handle), key.payload())),
+        (KeyKind::TableItem, Some(handle)) => {
+            Ok(StateKey::table_item(&TableHandle(handle), key.payload()))
+        }
         (KeyKind::Module | KeyKind::Resource | KeyKind::ResourceGroup, Some(address)) => {
-            let path = AccessPath { address, path: key.payload().to_vec() };
-            StateKey::from_deserialized(StateKeyInner::AccessPath(path)).map_err(inconvertible::<StateKey>)
+            let path = AccessPath {
+                address,
+                path: key.payload().to_vec(),
+            };
+            StateKey::from_deserialized(StateKeyInner::AccessPath(path))
+                .map_err(inconvertible::<StateKey>)
         }
         _ => transcode(key),
     }
@@ -95,14 +108,21 @@ pub(crate) fn our_metadata(metadata: &StateValueMetadata) -> Option<ours::StateV
 
 pub(crate) fn their_metadata(metadata: Option<ours::StateValueMetadata>) -> StateValueMetadata {
     metadata.map_or_else(StateValueMetadata::none, |ours| {
-        let created = CurrentTimeMicroseconds { microseconds: ours.creation_time_usecs };
+        let created = CurrentTimeMicroseconds {
+            microseconds: ours.creation_time_usecs,
+        };
         StateValueMetadata::new(ours.slot_deposit, ours.bytes_deposit, &created)
     })
 }
 
-pub(crate) fn our_usage(usage: StateViewResult<StateStorageUsage>) -> Result<StorageUsage, StateError> {
+pub(crate) fn our_usage(
+    usage: StateViewResult<StateStorageUsage>,
+) -> Result<StorageUsage, StateError> {
     let usage = usage.map_err(StateError::new)?;
-    Ok(StorageUsage { items: usage.items() as u64, bytes: usage.bytes() as u64 })
+    Ok(StorageUsage {
+        items: usage.items() as u64,
+        bytes: usage.bytes() as u64,
+    })
 }
 
 pub(crate) struct NodeState<'a, S> {
@@ -113,13 +133,20 @@ pub(crate) struct NodeState<'a, S> {
 
 impl<'a, S: StateView> NodeState<'a, S> {
     pub(crate) fn new(view: &'a S, keys: &'a Keys) -> Self {
-        Self { view, keys, number: ViewNumber(keys.views.fetch_add(1, Ordering::Relaxed)) }
+        Self {
+            view,
+            keys,
+            number: ViewNumber(keys.views.fetch_add(1, Ordering::Relaxed)),
+        }
     }
 
     /// The node takes a written slot's old size from what its view has been asked for, and panics if it is not there.
     /// MonoMove does not ask for a value that it has from an earlier block.
     pub(crate) fn announce_write(&self, key: &StateKey) -> Result<(), Error> {
-        self.view.get_state_value(key).map(drop).map_err(|error| StateError::new(error).into())
+        self.view
+            .get_state_value(key)
+            .map(drop)
+            .map_err(|error| StateError::new(error).into())
     }
 
     /// The node's key for a slot that the block writes. The write is announced.
@@ -132,14 +159,23 @@ impl<'a, S: StateView> NodeState<'a, S> {
     }
 
     fn asking_for(&self, key: &ours::StateKey) -> Result<(StateKey, bool), Error> {
-        self.keys.with(key, |known| (known.key.clone(), known.asked.replace(self.number) == Some(self.number)))
+        self.keys.with(key, |known| {
+            (
+                known.key.clone(),
+                known.asked.replace(self.number) == Some(self.number),
+            )
+        })
     }
 }
 
 impl<S: StateView + Sync> monomove::StateView for NodeState<'_, S> {
     fn get(&self, key: &ours::StateKey) -> Result<Option<ours::StateValue>, StateError> {
         let (key, _) = self.asking_for(key).map_err(StateError::new)?;
-        Ok(self.view.get_state_value(&key).map_err(StateError::new)?.map(our_value))
+        Ok(self
+            .view
+            .get_state_value(&key)
+            .map_err(StateError::new)?
+            .map(our_value))
     }
 
     fn usage(&self) -> Result<StorageUsage, StateError> {
@@ -155,7 +191,10 @@ pub(crate) struct Noting<'a, S> {
 
 impl<'a, S> Noting<'a, S> {
     pub(crate) fn new(view: &'a S) -> Self {
-        Self { view, keys: Mutex::default() }
+        Self {
+            view,
+            keys: Mutex::default(),
+        }
     }
 
     pub(crate) fn into_keys(self) -> HashSet<StateKey> {

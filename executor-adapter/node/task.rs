@@ -41,7 +41,8 @@ use aptos_vm_types::{
     resolver::{BlockSynchronizationKillSwitch, ExecutorView, ResourceGroupView},
 };
 use monomove::{
-    BlockConfig, Error, Executor, ExecutorConfig, StateError, StorageUsage, Unsupported, UnsupportedKind,
+    BlockConfig, Error, Executor, ExecutorConfig, StateError, StorageUsage, Unsupported,
+    UnsupportedKind,
     ledger::{self as ours, KeyKind, Path},
 };
 use move_binary_format::errors::PartialVMResult;
@@ -97,8 +98,16 @@ impl NodeScheduler {
         let threads = std::mem::replace(&mut config.threads, 1);
         config.block_memory /= threads;
         config.code_memory /= threads;
-        let workers = Arc::new(Workers { config, keys, idle: Mutex::default() });
-        Self { workers, threads, modules: AptosModuleCacheManager::new() }
+        let workers = Arc::new(Workers {
+            config,
+            keys,
+            idle: Mutex::default(),
+        });
+        Self {
+            workers,
+            threads,
+            modules: AptosModuleCacheManager::new(),
+        }
     }
 
     pub(crate) fn execute(
@@ -112,7 +121,10 @@ impl NodeScheduler {
         if limits.conflict_penalty_window().is_some() || limits.block_output_limit().is_some() {
             // Both count deferred updates and the members of groups otherwise than plain writes.
             let what = "a block limit with a conflict penalty or an output size, under the node's scheduler";
-            return Err(Error::Unsupported(Unsupported::new(UnsupportedKind::Behaviour, what)));
+            return Err(Error::Unsupported(Unsupported::new(
+                UnsupportedKind::Behaviour,
+                what,
+            )));
         }
         let mut local = BlockExecutorLocalConfig::default_with_concurrency_level(self.threads);
         local.blockstm_v2 = AptosVM::get_blockstm_v2_enabled();
@@ -120,10 +132,22 @@ impl NodeScheduler {
         local.module_cache_config.prefetch_framework_code = false;
         let _turn = TURN.lock();
         for careful in [false, true] {
-            let (workers, unsettled, stops) = (self.workers.clone(), AtomicBool::new(careful), Mutex::default());
-            let attempt = Arc::new(Attempt { workers, careful, unsettled, stops });
+            let (workers, unsettled, stops) = (
+                self.workers.clone(),
+                AtomicBool::new(careful),
+                Mutex::default(),
+            );
+            let attempt = Arc::new(Attempt {
+                workers,
+                careful,
+                unsettled,
+                stops,
+            });
             *RUNNING.lock() = Some(attempt.clone());
-            let config = BlockExecutorConfig { local: local.clone(), onchain };
+            let config = BlockExecutorConfig {
+                local: local.clone(),
+                onchain,
+            };
             let no_hook = None::<NoOpTransactionCommitHook<VMStatus>>;
             let result = AptosBlockExecutorWrapper::<MonoMoveTask>::execute_block(
                 transactions,
@@ -138,13 +162,22 @@ impl NodeScheduler {
                 Ok(output) => return Ok(output.into_inner()),
                 Err(status) => status,
             };
-            match status.sub_status().and_then(|index| attempt.stops.lock().remove(&(index as TxnIndex))) {
+            match status
+                .sub_status()
+                .and_then(|index| attempt.stops.lock().remove(&(index as TxnIndex)))
+            {
                 Some(Stop::Published) => {}
                 Some(Stop::Failed(error)) => return Err(error),
-                None => return Err(Error::Internal(format!("the node's scheduler failed: {status}"))),
+                None => {
+                    return Err(Error::Internal(format!(
+                        "the node's scheduler failed: {status}"
+                    )));
+                }
             }
         }
-        Err(Error::Internal("a careful run asked to be run again".into()))
+        Err(Error::Internal(
+            "a careful run asked to be run again".into(),
+        ))
     }
 }
 
@@ -162,25 +195,43 @@ impl ExecutorTask for MonoMoveTask {
     type Txn = SignatureVerifiedTransaction;
 
     fn init(_: &AptosEnvironment, _: &impl StateView, _: bool) -> Self {
-        Self { attempt: RUNNING.lock().clone(), executor: RefCell::new(None), compared: Cell::new(false) }
+        Self {
+            attempt: RUNNING.lock().clone(),
+            executor: RefCell::new(None),
+            compared: Cell::new(false),
+        }
     }
 
     fn execute_transaction(
         &self,
-        view: &(impl ExecutorView + ResourceGroupView + AptosCodeStorage + BlockSynchronizationKillSwitch),
+        view: &(
+             impl ExecutorView + ResourceGroupView + AptosCodeStorage + BlockSynchronizationKillSwitch
+         ),
         transaction: &SignatureVerifiedTransaction,
         info: &AuxiliaryInfo,
         index: TxnIndex,
     ) -> ExecutionStatus<AptosTransactionOutput, VMStatus> {
         let abort = |sub_status| {
             let status_code = StatusCode::UNKNOWN_INVARIANT_VIOLATION_ERROR;
-            ExecutionStatus::Abort(VMStatus::Error { status_code, sub_status, message: None })
+            ExecutionStatus::Abort(VMStatus::Error {
+                status_code,
+                sub_status,
+                message: None,
+            })
         };
-        let Some(attempt) = &self.attempt else { return abort(None) };
-        let state = Versioned { view: SendWrapper::new(view), keys: &attempt.workers.keys, stale: false.into() };
+        let Some(attempt) = &self.attempt else {
+            return abort(None);
+        };
+        let state = Versioned {
+            view: SendWrapper::new(view),
+            keys: &attempt.workers.keys,
+            stale: false.into(),
+        };
         let result = self.run(attempt, &state, transaction, info);
         if state.stale.into_inner() {
-            return ExecutionStatus::SpeculativeExecutionAbortError("the scheduler withdrew a read".into());
+            return ExecutionStatus::SpeculativeExecutionAbortError(
+                "the scheduler withdrew a read".into(),
+            );
         }
         result.unwrap_or_else(|stop| {
             attempt.stops.lock().insert(index, stop);
@@ -201,8 +252,13 @@ impl MonoMoveTask {
         transaction: &SignatureVerifiedTransaction,
         info: &AuxiliaryInfo,
     ) -> Result<ExecutionStatus<AptosTransactionOutput, VMStatus>, Stop> {
-        let (output, fee) = self.run_alone(attempt, state, transaction, info).map_err(Stop::Failed)?;
-        let publishes = output.write_set().iter().any(|(key, _)| key.kind() == KeyKind::Module);
+        let (output, fee) = self
+            .run_alone(attempt, state, transaction, info)
+            .map_err(Stop::Failed)?;
+        let publishes = output
+            .write_set()
+            .iter()
+            .any(|(key, _)| key.kind() == KeyKind::Module);
         let ends_epoch = output.has_new_epoch_event();
         if publishes || ends_epoch {
             attempt.unsettled.store(true, Ordering::SeqCst);
@@ -210,8 +266,14 @@ impl MonoMoveTask {
         if publishes && !attempt.careful {
             return Err(Stop::Published);
         }
-        let output = AptosTransactionOutput::new(vm_output(output, fee, &attempt.workers.keys).map_err(Stop::Failed)?);
-        Ok(if ends_epoch { ExecutionStatus::SkipRest(output) } else { ExecutionStatus::Success(output) })
+        let output = AptosTransactionOutput::new(
+            vm_output(output, fee, &attempt.workers.keys).map_err(Stop::Failed)?,
+        );
+        Ok(if ends_epoch {
+            ExecutionStatus::SkipRest(output)
+        } else {
+            ExecutionStatus::Success(output)
+        })
     }
 
     fn run_alone(
@@ -226,13 +288,21 @@ impl MonoMoveTask {
             Some(executor) => slot.insert(executor),
             None => slot.insert(Executor::new(workers.config.clone())?),
         };
-        let (block, auxiliary) = ([transactions::convert(transaction)?], [transactions::auxiliary(info)]);
+        let (block, auxiliary) = (
+            [transactions::convert(transaction)?],
+            [transactions::auxiliary(info)],
+        );
         let mut config = BlockConfig::default();
         config.auxiliary = &auxiliary;
-        config.same_code = self.compared.replace(false) && !attempt.unsettled.load(Ordering::SeqCst);
+        config.same_code =
+            self.compared.replace(false) && !attempt.unsettled.load(Ordering::SeqCst);
         let mut result = executor.execute_block(&block, state, &config)?;
         self.compared.set(true);
-        result.outputs.pop().zip(result.fees.pop()).ok_or_else(|| Error::Internal("a transaction has no output".into()))
+        result
+            .outputs
+            .pop()
+            .zip(result.fees.pop())
+            .ok_or_else(|| Error::Internal("a transaction has no output".into()))
     }
 }
 
@@ -244,7 +314,11 @@ impl Drop for MonoMoveTask {
     }
 }
 
-fn vm_output(output: ours::TransactionOutput, fee: ours::FeeStatement, keys: &Keys) -> Result<VMOutput, Error> {
+fn vm_output(
+    output: ours::TransactionOutput,
+    fee: ours::FeeStatement,
+    keys: &Keys,
+) -> Result<VMOutput, Error> {
     let (writes, events, _, status) = output.into_parts();
     let (mut values, mut modules) = (BTreeMap::new(), BTreeMap::new());
     for (key, op) in writes.into_writes() {
@@ -254,8 +328,17 @@ fn vm_output(output: ours::TransactionOutput, fee: ours::FeeStatement, keys: &Ke
             None => drop(values.insert(theirs, AbstractResourceWriteOp::Write(op))),
         }
     }
-    let events = outputs::events(events)?.into_iter().map(|event| (event, None)).collect();
-    let changes = VMChangeSet::new(values, events, BTreeMap::new(), BTreeMap::new(), BTreeMap::new());
+    let events = outputs::events(events)?
+        .into_iter()
+        .map(|event| (event, None))
+        .collect();
+    let changes = VMChangeSet::new(
+        values,
+        events,
+        BTreeMap::new(),
+        BTreeMap::new(),
+        BTreeMap::new(),
+    );
     let fee = FeeStatement::builder()
         .total_charge_gas_units(fee.total_charge_gas_units)
         .execution_gas_units(fee.execution_gas_units)
@@ -263,7 +346,12 @@ fn vm_output(output: ours::TransactionOutput, fee: ours::FeeStatement, keys: &Ke
         .storage_fee_octas(fee.storage_fee_octas)
         .storage_fee_refund_octas(fee.storage_fee_refund_octas)
         .build();
-    Ok(VMOutput::new(changes, ModuleWriteSet::new(modules), fee, outputs::status(&status)?))
+    Ok(VMOutput::new(
+        changes,
+        ModuleWriteSet::new(modules),
+        fee,
+        outputs::status(&status)?,
+    ))
 }
 
 fn module_at(key: &ours::StateKey) -> Option<move_core_types::language_storage::ModuleId> {
@@ -282,11 +370,20 @@ struct Versioned<'a, W> {
 }
 
 impl<W: ExecutorView + AptosCodeStorage> Versioned<'_, W> {
-    fn module(&self, id: &move_core_types::language_storage::ModuleId) -> PartialVMResult<Option<ours::StateValue>> {
-        let bytes =
-            self.view.unmetered_get_module_bytes(id.address(), id.name()).map_err(|error| error.to_partial())?;
-        let metadata = self.view.unmetered_get_module_state_value_metadata(id.address(), id.name())?;
-        Ok(bytes.zip(metadata).map(|(bytes, metadata)| ours::StateValue::new(bytes, our_metadata(&metadata))))
+    fn module(
+        &self,
+        id: &move_core_types::language_storage::ModuleId,
+    ) -> PartialVMResult<Option<ours::StateValue>> {
+        let bytes = self
+            .view
+            .unmetered_get_module_bytes(id.address(), id.name())
+            .map_err(|error| error.to_partial())?;
+        let metadata = self
+            .view
+            .unmetered_get_module_state_value_metadata(id.address(), id.name())?;
+        Ok(bytes
+            .zip(metadata)
+            .map(|(bytes, metadata)| ours::StateValue::new(bytes, our_metadata(&metadata))))
     }
 }
 
@@ -296,12 +393,16 @@ impl<W: ExecutorView + AptosCodeStorage> monomove::StateView for Versioned<'_, W
             Some(id) => self.module(&id),
             None => {
                 let key = self.keys.get(key).map_err(StateError::new)?;
-                self.view.get_resource_state_value(&key, None).map(|value| value.map(our_value))
+                self.view
+                    .get_resource_state_value(&key, None)
+                    .map(|value| value.map(our_value))
             }
         };
         value.map_err(|error| {
-            self.stale
-                .fetch_or(error.major_status() == StatusCode::SPECULATIVE_EXECUTION_ABORT_ERROR, Ordering::Relaxed);
+            self.stale.fetch_or(
+                error.major_status() == StatusCode::SPECULATIVE_EXECUTION_ABORT_ERROR,
+                Ordering::Relaxed,
+            );
             StateError::new(error.to_string())
         })
     }

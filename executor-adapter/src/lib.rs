@@ -38,13 +38,15 @@ mod state;
 mod transaction;
 
 pub use block::{
-    BlockConfig, BlockLimits, BlockOutput, BlockStats, Error, Executor, ExecutorConfig, ExecutorStats, Forecast,
-    ForeignBlock, Limits, Place, Profile, Speculation, StateError, StateView, StorageUsage, Unsupported,
-    UnsupportedKind,
+    BlockConfig, BlockLimits, BlockOutput, BlockStats, Error, Executor, ExecutorConfig,
+    ExecutorStats, Forecast, ForeignBlock, Limits, Place, Profile, Speculation, StateError,
+    StateView, StorageUsage, Unsupported, UnsupportedKind,
 };
 pub use monomove_bytecode as bytecode;
 pub use monomove_ledger as ledger;
-pub use transaction::{LoweredInstruction, Observer, Step, Validity, ViewCall, ViewFailure, ViewOutput};
+pub use transaction::{
+    LoweredInstruction, Observer, Step, Validity, ViewCall, ViewFailure, ViewOutput,
+};
 
 /// Runs the manual's examples as tests.
 #[cfg(doctest)]

@@ -49,7 +49,8 @@ impl HostNatives {
         name: &str,
         binder: impl Fn(&Link<'_>) -> VmResult<BoundNative> + Send + Sync + 'static,
     ) {
-        self.0.insert((address, module.into(), name.into()), Arc::new(binder));
+        self.0
+            .insert((address, module.into(), name.into()), Arc::new(binder));
     }
 
     pub(crate) fn extend(&self, mut table: NativeTable) -> NativeTable {
@@ -64,7 +65,11 @@ impl HostNatives {
 impl fmt::Debug for HostNatives {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_set()
-            .entries(self.0.keys().map(|(address, module, name)| format!("{address}::{module}::{name}")))
+            .entries(
+                self.0
+                    .keys()
+                    .map(|(address, module, name)| format!("{address}::{module}::{name}")),
+            )
             .finish()
     }
 }

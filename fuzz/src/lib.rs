@@ -12,19 +12,32 @@ use monomove_ledger::{decode, encode};
 
 /// Reads a BCS list of serialized modules.
 pub fn read_bundle(bytes: &[u8]) -> Option<Vec<CompiledModule>> {
-    let read = |bytes: &Vec<u8>| CompiledModule::deserialize(bytes, &DeserializerConfig::default()).ok();
-    decode::<Vec<Vec<u8>>>(bytes).ok()?.iter().map(read).collect()
+    let read =
+        |bytes: &Vec<u8>| CompiledModule::deserialize(bytes, &DeserializerConfig::default()).ok();
+    decode::<Vec<Vec<u8>>>(bytes)
+        .ok()?
+        .iter()
+        .map(read)
+        .collect()
 }
 
 /// The inverse of [`read_bundle`].
 pub fn write_bundle(modules: &[CompiledModule]) -> Option<Vec<u8>> {
-    encode(&modules.iter().map(|module| module.serialize().ok()).collect::<Option<Vec<_>>>()?).ok()
+    encode(
+        &modules
+            .iter()
+            .map(|module| module.serialize().ok())
+            .collect::<Option<Vec<_>>>()?,
+    )
+    .ok()
 }
 
 /// Whether the modules have distinct names, verify, and link with one another.
 pub fn is_publishable(modules: &[CompiledModule]) -> bool {
     modules.iter().enumerate().all(|(at, module)| {
-        modules[..at].iter().all(|earlier| earlier.self_name() != module.self_name())
+        modules[..at]
+            .iter()
+            .all(|earlier| earlier.self_name() != module.self_name())
             && verify_module(&VerifierConfig::default(), module).is_ok()
             && link_module(module, modules).is_ok()
     })
@@ -32,24 +45,41 @@ pub fn is_publishable(modules: &[CompiledModule]) -> bool {
 
 /// Edits one function's instructions. Changing bytes seldom gives code that verifies; this often does.
 pub fn edit_code(module: &mut CompiledModule, rng: &mut Rng) {
-    let mut bodies: Vec<_> = module.function_defs.iter_mut().filter_map(|it| it.code.as_mut()).collect();
+    let mut bodies: Vec<_> = module
+        .function_defs
+        .iter_mut()
+        .filter_map(|it| it.code.as_mut())
+        .collect();
     bodies.retain(|body| !body.code.is_empty());
-    let Some(body) = rng.choice(bodies) else { return };
+    let Some(body) = rng.choice(bodies) else {
+        return;
+    };
     let code = &mut body.code;
     let [at, other] = [(); 2].map(|()| rng.usize(..code.len()));
     // Statements mostly begin here, with an empty stack.
-    let is_boundary =
-        |at: &usize| *at == 0 || matches!(code[at - 1], StLoc(_) | Pop | WriteRef) || code[at - 1].is_branch();
+    let is_boundary = |at: &usize| {
+        *at == 0 || matches!(code[at - 1], StLoc(_) | Pop | WriteRef) || code[at - 1].is_branch()
+    };
     let boundary = |from: usize| (0..=from).rfind(is_boundary).unwrap_or(0);
     let (start, elsewhere) = (boundary(at), boundary(other));
-    let statement = start..(start + 1..code.len()).find(is_boundary).unwrap_or(code.len());
+    let statement = start
+        ..(start + 1..code.len())
+            .find(is_boundary)
+            .unwrap_or(code.len());
     match (rng.u32(..6), &code[at]) {
         (0, _) => splice(code, statement, vec![]),
         (1, _) => {
             let copy = code[statement].to_vec();
             splice(code, elsewhere..elsewhere, copy)
         }
-        (2, _) => splice(code, start..start, vec![if rng.bool() { LdTrue } else { LdFalse }, BrTrue(elsewhere as u16)]),
+        (2, _) => splice(
+            code,
+            start..start,
+            vec![
+                if rng.bool() { LdTrue } else { LdFalse },
+                BrTrue(elsewhere as u16),
+            ],
+        ),
         (3, _) => code.swap(at, other),
         (4, CopyLoc(local)) => code[at] = MoveLoc(*local),
         (4, MoveLoc(local)) => code[at] = CopyLoc(*local),

@@ -14,7 +14,11 @@ const SCRIPTS: [&str; 2] = [
     "script { fun main<T: drop>(t: T, n: u64) { let v: vector<u64> = vec_pack<u64> 0 while gt(n, 0) { vec_push<u64>(&mut v, n) n = sub(n, 1) } } }",
     "script { fun main(s: &signer) { if eq(signer::address_of(s), @0x1) { option::some<u8>(1u8) pop } } }",
 ];
-const TYPES: [&str; 3] = ["vector<u256>", "0x1::coin::Coin<0xcafe::m::S<i8, signer>>", "vector<vector<address>>"];
+const TYPES: [&str; 3] = [
+    "vector<u256>",
+    "0x1::coin::Coin<0xcafe::m::S<i8, signer>>",
+    "vector<vector<address>>",
+];
 
 fn main() -> Result<(), Box<dyn Error>> {
     let folder = PathBuf::from(std::env::args().nth(1).ok_or("usage: seeds FOLDER")?);
@@ -24,9 +28,13 @@ fn main() -> Result<(), Box<dyn Error>> {
         fs::create_dir_all(folder.join(target))?;
         fs::write(folder.join(target).join(format!("seed-{written}")), bytes)
     };
-    for modules in (0..60).filter_map(|seed| build(&generate(seed, Placement::for_seed(seed))).ok()) {
+    for modules in (0..60).filter_map(|seed| build(&generate(seed, Placement::for_seed(seed))).ok())
+    {
         write("module", modules[0].serialize()?)?;
-        write("lowering", write_bundle(&modules).ok_or("a program does not serialize")?)?;
+        write(
+            "lowering",
+            write_bundle(&modules).ok_or("a program does not serialize")?,
+        )?;
     }
     for source in SCRIPTS {
         write("script", assembler().script(source)?.serialize()?)?;
@@ -35,7 +43,10 @@ fn main() -> Result<(), Box<dyn Error>> {
         write("type_tag", text.into())?;
         write("type_tag", encode(&text.parse::<TypeTag>()?)?)?;
     }
-    for transaction in Chain::new(4).traffic(Traffic::Contended, 8, &mut Random(1)).transactions {
+    for transaction in Chain::new(4)
+        .traffic(Traffic::Contended, 8, &mut Random(1))
+        .transactions
+    {
         write("transaction", encode(&transaction)?)?;
     }
     // A vector of a struct of a `u8` and a `bool`, and then such a value.

@@ -2,7 +2,9 @@
 
 #![no_main]
 
-use monomove_memory::{AbstractSizes, Decoding, Heap, IntType, Layout, LayoutInfo, OwnedValue, Region, Variant};
+use monomove_memory::{
+    AbstractSizes, Decoding, Heap, IntType, Layout, LayoutInfo, OwnedValue, Region, Variant,
+};
 use std::{slice::Iter, sync::Arc};
 
 const MAX_NODES: usize = 64;
@@ -39,16 +41,33 @@ impl Describer<'_> {
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let mut describer = Describer { bytes: bytes.iter(), sizes: Arc::default(), nodes: 0 };
-    let Some(layout) = describer.layout() else { return };
+    let mut describer = Describer {
+        bytes: bytes.iter(),
+        sizes: Arc::default(),
+        nodes: 0,
+    };
+    let Some(layout) = describer.layout() else {
+        return;
+    };
     let (bytes, heap, region) = (describer.bytes.as_slice(), Heap::default(), Region::new());
     let owned = OwnedValue::decode(&layout, bytes, &mut Decoding::default());
-    let Ok(value) = heap.decode(&layout, bytes, &mut Decoding::default()) else { return assert!(owned.is_err()) };
-    let (value, owned) = (value.as_ref(), owned.expect("both decoders take the same bytes"));
-    let (copy, frozen) = (heap.copy(value).expect("a copy"), region.freeze(value).expect("a frozen copy"));
+    let Ok(value) = heap.decode(&layout, bytes, &mut Decoding::default()) else {
+        return assert!(owned.is_err());
+    };
+    let (value, owned) = (
+        value.as_ref(),
+        owned.expect("both decoders take the same bytes"),
+    );
+    let (copy, frozen) = (
+        heap.copy(value).expect("a copy"),
+        region.freeze(value).expect("a frozen copy"),
+    );
     for other in [value, copy.as_ref(), frozen.value(), owned.frozen().value()] {
         assert_eq!(other.to_bcs().as_deref(), Ok(bytes));
-        assert_eq!(other.measure().map(|measure| measure.encoded_len as usize), Ok(bytes.len()));
+        assert_eq!(
+            other.measure().map(|measure| measure.encoded_len as usize),
+            Ok(bytes.len())
+        );
         assert_eq!(other.equals(value), Ok(true));
         assert_eq!(other.compare(value), Ok(std::cmp::Ordering::Equal));
     }

@@ -28,7 +28,9 @@ fn argument(ty: &SignatureToken) -> Option<Argument<'static>> {
 }
 
 fuzz_target!(|bytes: &[u8]| {
-    let Some(modules) = read_bundle(bytes).filter(|modules| is_publishable(modules)) else { return };
+    let Some(modules) = read_bundle(bytes).filter(|modules| is_publishable(modules)) else {
+        return;
+    };
     let Some(module) = modules.last() else { return };
     COMPARISON.with_borrow_mut(|comparison| {
         comparison.machine.install(&modules);
@@ -36,10 +38,17 @@ fuzz_target!(|bytes: &[u8]| {
         // A generated program's last two functions reach all the others.
         for definition in module.function_defs.iter().rev().take(2) {
             let handle = &module[definition.handle];
-            let arguments = module[handle.parameters].iter().map(argument).collect::<Option<Vec<_>>>();
+            let arguments = module[handle.parameters]
+                .iter()
+                .map(argument)
+                .collect::<Option<Vec<_>>>();
             if let Some(arguments) = arguments.filter(|_| handle.type_parameters.is_empty())
-                && let Err(difference) =
-                    comparison.check_call(&module.self_name(), &module[handle.name], &arguments, &mut rng)
+                && let Err(difference) = comparison.check_call(
+                    &module.self_name(),
+                    &module[handle.name],
+                    &arguments,
+                    &mut rng,
+                )
             {
                 panic!("{difference}");
             }
@@ -49,7 +58,8 @@ fuzz_target!(|bytes: &[u8]| {
 
 fuzz_mutator!(|bytes: &mut [u8], size: usize, room: usize, seed: u32| {
     let mut rng = Rng::with_seed(seed.into());
-    let Some(modules) = read_bundle(&bytes[..size]).filter(|modules| !modules.is_empty() && !seed.is_multiple_of(4))
+    let Some(modules) = read_bundle(&bytes[..size])
+        .filter(|modules| !modules.is_empty() && !seed.is_multiple_of(4))
     else {
         return fuzzer_mutate(bytes, size, room);
     };
@@ -58,7 +68,10 @@ fuzz_mutator!(|bytes: &mut [u8], size: usize, room: usize, seed: u32| {
         edit_code(&mut edited[rng.usize(..modules.len())], &mut rng);
         edited
     });
-    match attempts.find(|edited| is_publishable(edited)).and_then(|edited| write_bundle(&edited)) {
+    match attempts
+        .find(|edited| is_publishable(edited))
+        .and_then(|edited| write_bundle(&edited))
+    {
         Some(edited) if edited.len() <= room => {
             bytes[..edited.len()].copy_from_slice(&edited);
             edited.len()

@@ -8,9 +8,14 @@ use monomove_bytecode::{
 };
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let Ok(script) = CompiledScript::deserialize(bytes, &DeserializerConfig::default()) else { return };
+    let Ok(script) = CompiledScript::deserialize(bytes, &DeserializerConfig::default()) else {
+        return;
+    };
     if let Ok(written) = script.serialize() {
-        assert_eq!(CompiledScript::deserialize(&written, &DeserializerConfig::default()).as_ref(), Ok(&script));
+        assert_eq!(
+            CompiledScript::deserialize(&written, &DeserializerConfig::default()).as_ref(),
+            Ok(&script)
+        );
     }
     if verify_script(&VerifierConfig::default(), &script).is_ok() {
         let _ = link_script(&script, monomove_sandbox::modules());

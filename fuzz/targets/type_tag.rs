@@ -11,7 +11,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         // Names in BCS are not validated, so this text may be anything.
         let _ = tag.to_string().parse::<TypeTag>();
     }
-    if let Some(tag) = str::from_utf8(bytes).ok().and_then(|text| text.parse::<TypeTag>().ok()) {
+    if let Some(tag) = str::from_utf8(bytes)
+        .ok()
+        .and_then(|text| text.parse::<TypeTag>().ok())
+    {
         assert_eq!(tag.to_string().parse().ok(), Some(tag));
     }
 });

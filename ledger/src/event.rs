@@ -27,13 +27,21 @@ impl ContractEvent {
     /// An event emitted to a handle.
     #[inline]
     pub fn v1(key: EventKey, sequence_number: u64, type_tag: Arc<TypeTag>, data: Vec<u8>) -> Self {
-        Self { type_tag, data, stream: Some((key, sequence_number)) }
+        Self {
+            type_tag,
+            data,
+            stream: Some((key, sequence_number)),
+        }
     }
 
     /// A module event.
     #[inline]
     pub fn v2(type_tag: Arc<TypeTag>, data: Vec<u8>) -> Self {
-        Self { type_tag, data, stream: None }
+        Self {
+            type_tag,
+            data,
+            stream: None,
+        }
     }
 
     /// The value's type.
@@ -67,13 +75,16 @@ impl ContractEvent {
     /// The bytes that gas and limits count for the event.
     pub fn size(&self) -> Result<usize, EncodeError> {
         const KEY_AND_NUMBER: usize = 48;
-        let tag = small_tag_size(self.type_tag(), 4).map_or_else(|| encoded_size(self.type_tag()), Ok)?;
+        let tag =
+            small_tag_size(self.type_tag(), 4).map_or_else(|| encoded_size(self.type_tag()), Ok)?;
         Ok(self.stream.map_or(0, |_| KEY_AND_NUMBER) + tag + self.data.len())
     }
 
     /// Whether the event's type is `0x1::module::name`.
     pub fn is_framework(&self, module: &str, name: &str) -> bool {
-        let TypeTag::Struct(tag) = self.type_tag() else { return false };
+        let TypeTag::Struct(tag) = self.type_tag() else {
+            return false;
+        };
         tag.name.as_str() == name
             && tag.module.as_str() == module
             && tag.address == Address::ONE
@@ -82,7 +93,8 @@ impl ContractEvent {
 
     /// Whether the event announces a new epoch.
     pub fn is_new_epoch(&self) -> bool {
-        self.is_framework("reconfiguration", "NewEpochEvent") || self.is_framework("reconfiguration", "NewEpoch")
+        self.is_framework("reconfiguration", "NewEpochEvent")
+            || self.is_framework("reconfiguration", "NewEpoch")
     }
 
     /// The event's leaf in [`event_root_hash`].
@@ -99,9 +111,19 @@ fn small_tag_size(tag: &TypeTag, levels: u32) -> Option<usize> {
         1 + match tag {
             TypeTag::Vector(element) => small_tag_size(element, levels.checked_sub(1)?)?,
             TypeTag::Struct(tag) => {
-                let levels = levels.checked_sub(1).filter(|_| tag.type_args.len() < 0x80)?;
-                let arguments: Option<usize> = tag.type_args.iter().map(|tag| small_tag_size(tag, levels)).sum();
-                size_of::<Address>() + sized(tag.module.len())? + sized(tag.name.len())? + 1 + arguments?
+                let levels = levels
+                    .checked_sub(1)
+                    .filter(|_| tag.type_args.len() < 0x80)?;
+                let arguments: Option<usize> = tag
+                    .type_args
+                    .iter()
+                    .map(|tag| small_tag_size(tag, levels))
+                    .sum();
+                size_of::<Address>()
+                    + sized(tag.module.len())?
+                    + sized(tag.name.len())?
+                    + 1
+                    + arguments?
             }
             TypeTag::Function(_) => return None,
             _ => 0,
@@ -112,7 +134,13 @@ fn small_tag_size(tag: &TypeTag, levels: u32) -> Option<usize> {
 /// The `event_root_hash` that the chain records for a transaction's events.
 pub fn event_root_hash(events: &[ContractEvent]) -> Result<HashValue, EncodeError> {
     static DOMAIN: Domain = Domain::new("EventAccumulator");
-    Ok(accumulator_root(&DOMAIN, events.iter().map(ContractEvent::hash).collect::<Result<_, _>>()?))
+    Ok(accumulator_root(
+        &DOMAIN,
+        events
+            .iter()
+            .map(ContractEvent::hash)
+            .collect::<Result<_, _>>()?,
+    ))
 }
 
 #[derive(Serialize, Deserialize)]
@@ -124,14 +152,20 @@ enum Wire<Tag, Data> {
 impl Serialize for ContractEvent {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let (tag, data) = (self.type_tag(), Bytes::new(&self.data));
-        self.stream.map_or(Wire::V2(tag, data), |(key, number)| Wire::V1(key, number, tag, data)).serialize(serializer)
+        self.stream
+            .map_or(Wire::V2(tag, data), |(key, number)| {
+                Wire::V1(key, number, tag, data)
+            })
+            .serialize(serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for ContractEvent {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Ok(match Wire::<TypeTag, ByteBuf>::deserialize(deserializer)? {
-            Wire::V1(key, number, tag, data) => Self::v1(key, number, Arc::new(tag), data.into_vec()),
+            Wire::V1(key, number, tag, data) => {
+                Self::v1(key, number, Arc::new(tag), data.into_vec())
+            }
             Wire::V2(tag, data) => Self::v2(Arc::new(tag), data.into_vec()),
         })
     }

@@ -24,7 +24,13 @@ impl HashValue {
     }
 
     pub(crate) fn of_parts(parts: &[&[u8]]) -> Self {
-        Self(parts.iter().fold(Sha3_256::new(), |hasher, part| hasher.chain_update(part)).finalize().into())
+        Self(
+            parts
+                .iter()
+                .fold(Sha3_256::new(), |hasher, part| hasher.chain_update(part))
+                .finalize()
+                .into(),
+        )
     }
 }
 
@@ -51,7 +57,8 @@ impl FromStr for HashValue {
 
     fn from_str(text: &str) -> Result<Self, ParseHashError> {
         let mut bytes = [0; 32];
-        hex::decode_to_slice(text.strip_prefix("0x").unwrap_or(text), &mut bytes).map_err(|_| ParseHashError)?;
+        hex::decode_to_slice(text.strip_prefix("0x").unwrap_or(text), &mut bytes)
+            .map_err(|_| ParseHashError)?;
         Ok(Self(bytes))
     }
 }
@@ -66,12 +73,18 @@ pub struct Domain {
 impl Domain {
     /// The domain of the type that Aptos calls `type_name`.
     pub const fn new(type_name: &'static str) -> Self {
-        Self { type_name, salt: OnceLock::new() }
+        Self {
+            type_name,
+            salt: OnceLock::new(),
+        }
     }
 
     /// What goes in front of a value's bytes.
     pub fn salt(&self) -> &[u8; 32] {
-        &self.salt.get_or_init(|| HashValue::of_parts(&[b"APTOS::", self.type_name.as_bytes()])).0
+        &self
+            .salt
+            .get_or_init(|| HashValue::of_parts(&[b"APTOS::", self.type_name.as_bytes()]))
+            .0
     }
 
     /// The hash of a value that is already encoded.
@@ -93,8 +106,13 @@ impl Domain {
 /// The root of a Merkle accumulator: a binary tree in which a placeholder stands for each empty subtree.
 pub(crate) fn accumulator_root(domain: &Domain, mut level: Vec<HashValue>) -> HashValue {
     const PLACEHOLDER: HashValue = HashValue(*b"ACCUMULATOR_PLACEHOLDER_HASH\0\0\0\0");
-    let parent =
-        |pair: &[HashValue]| HashValue::of_parts(&[domain.salt(), &pair[0].0, &pair.get(1).unwrap_or(&PLACEHOLDER).0]);
+    let parent = |pair: &[HashValue]| {
+        HashValue::of_parts(&[
+            domain.salt(),
+            &pair[0].0,
+            &pair.get(1).unwrap_or(&PLACEHOLDER).0,
+        ])
+    };
     while level.len() > 1 {
         level = level.chunks(2).map(parent).collect();
     }

@@ -20,8 +20,8 @@ pub use codec::{DecodeError, EncodeError, decode, encode};
 pub use event::{ContractEvent, EventKey, event_root_hash};
 pub use hash::{Domain, HashValue, ParseHashError};
 pub use output::{
-    AbortInfo, AbortLocation, ExecutionStatus, FeeStatement, Receipt, TransactionInfo, TransactionOutput,
-    TransactionStatus,
+    AbortInfo, AbortLocation, ExecutionStatus, FeeStatement, Receipt, TransactionInfo,
+    TransactionOutput, TransactionStatus,
 };
 pub use state::*;
 pub use transaction::*;

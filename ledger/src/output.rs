@@ -107,8 +107,18 @@ pub struct TransactionOutput {
 impl TransactionOutput {
     /// An output of these parts.
     #[inline]
-    pub fn new(write_set: WriteSet, events: Vec<ContractEvent>, gas_used: u64, status: TransactionStatus) -> Self {
-        Self { write_set, events, gas_used, status }
+    pub fn new(
+        write_set: WriteSet,
+        events: Vec<ContractEvent>,
+        gas_used: u64,
+        status: TransactionStatus,
+    ) -> Self {
+        Self {
+            write_set,
+            events,
+            gas_used,
+            status,
+        }
     }
 
     /// An output with no effects and no gas.
@@ -171,7 +181,13 @@ impl TransactionOutput {
 impl FeeStatement {
     /// The statement that the framework emitted among a transaction's events.
     pub fn among(events: &[ContractEvent]) -> Option<Self> {
-        decode(events.iter().rfind(|event| event.is_framework("transaction_fee", "FeeStatement"))?.data()).ok()
+        decode(
+            events
+                .iter()
+                .rfind(|event| event.is_framework("transaction_fee", "FeeStatement"))?
+                .data(),
+        )
+        .ok()
     }
 }
 
@@ -182,7 +198,13 @@ pub enum TransactionInfo {
     /// The record, the state's root after a block, and the hash of the auxiliary info.
     V0(Receipt, Option<HashValue>, Option<HashValue>),
     /// The record, the roots of the state and of the hot state, the hash of the auxiliary info, and further roots.
-    V1(Receipt, Option<HashValue>, Option<HashValue>, Option<HashValue>, Box<[Option<HashValue>; 8]>),
+    V1(
+        Receipt,
+        Option<HashValue>,
+        Option<HashValue>,
+        Option<HashValue>,
+        Box<[Option<HashValue>; 8]>,
+    ),
 }
 
 /// What every version of [`TransactionInfo`] starts with.

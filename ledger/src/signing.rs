@@ -3,7 +3,8 @@
 use crate::{
     EncodeError, RawTransaction, SignedTransaction,
     auth::{
-        AccountAuthenticator, AuthenticationKey, Ed25519PublicKey, Ed25519Signature, Signed, TransactionAuthenticator,
+        AccountAuthenticator, AuthenticationKey, Ed25519PublicKey, Ed25519Signature, Signed,
+        TransactionAuthenticator,
     },
 };
 use ed25519_dalek::{Signer, SigningKey};
@@ -37,13 +38,23 @@ impl Ed25519Signer {
     /// Signs a transaction as its only account.
     pub fn sign(&self, raw: RawTransaction) -> Result<SignedTransaction, EncodeError> {
         let signature = self.sign_message(&signing_message(&raw)?);
-        Ok(SignedTransaction { raw, authenticator: TransactionAuthenticator::ed25519(self.public_key(), signature) })
+        Ok(SignedTransaction {
+            raw,
+            authenticator: TransactionAuthenticator::ed25519(self.public_key(), signature),
+        })
     }
 
     /// Signs a transaction as its sender, together with secondary signers.
-    pub fn sign_multi_agent(&self, raw: RawTransaction, others: &[&Self]) -> Result<SignedTransaction, EncodeError> {
+    pub fn sign_multi_agent(
+        &self,
+        raw: RawTransaction,
+        others: &[&Self],
+    ) -> Result<SignedTransaction, EncodeError> {
         let message = Signed::WithAgents(&addresses(others)).message(&raw.bytes_as_sent()?);
-        Ok(SignedTransaction { raw, authenticator: self.with_agents(others, &message) })
+        Ok(SignedTransaction {
+            raw,
+            authenticator: self.with_agents(others, &message),
+        })
     }
 
     /// Signs a transaction as its sender, together with secondary signers and the account that pays.
@@ -53,8 +64,11 @@ impl Ed25519Signer {
         others: &[&Self],
         payer: &Self,
     ) -> Result<SignedTransaction, EncodeError> {
-        let message = Signed::WithPayer(&addresses(others), payer.address()).message(&raw.bytes_as_sent()?);
-        let authenticator = self.with_agents(others, &message).with_fee_payer(payer.address(), payer.vouch(&message));
+        let message =
+            Signed::WithPayer(&addresses(others), payer.address()).message(&raw.bytes_as_sent()?);
+        let authenticator = self
+            .with_agents(others, &message)
+            .with_fee_payer(payer.address(), payer.vouch(&message));
         Ok(SignedTransaction { raw, authenticator })
     }
 

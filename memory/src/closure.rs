@@ -1,6 +1,9 @@
 //! What a function value calls, and its stored form.
 
-use crate::{AbstractSizes, IntType, Kind, Layout, LayoutInfo, ValueError, ValueResult, Variant, write_uleb128};
+use crate::{
+    AbstractSizes, IntType, Kind, Layout, LayoutInfo, ValueError, ValueResult, Variant,
+    write_uleb128,
+};
 use crate::{MAX_VALUE_DEPTH, decode::Reader, region::LARGE_OBJECT};
 use monomove_bytecode::{ClosureMask, Identifier, ModuleName, TypeTag};
 use serde::de::{Deserialize, DeserializeSeed, Deserializer};
@@ -62,14 +65,37 @@ impl StoredForm {
 
 impl ClosureTarget {
     /// `link` is the VM's own word for the function, which it may trust only in fresh function values.
-    pub fn new(function: FunctionName, mask: ClosureMask, captured: Variant, storable: bool, link: usize) -> Self {
-        let stored = if storable { OnceLock::new() } else { OnceLock::from(None) };
-        let is_flat = |layout: &LayoutInfo| !layout.has_buffers() && layout.depth() < MAX_VALUE_DEPTH / 2;
+    pub fn new(
+        function: FunctionName,
+        mask: ClosureMask,
+        captured: Variant,
+        storable: bool,
+        link: usize,
+    ) -> Self {
+        let stored = if storable {
+            OnceLock::new()
+        } else {
+            OnceLock::from(None)
+        };
+        let is_flat =
+            |layout: &LayoutInfo| !layout.has_buffers() && layout.depth() < MAX_VALUE_DEPTH / 2;
         let flat_units = captured.fields.iter().try_fold(0_u64, |sum, field| {
-            sum.checked_add(field.layout.fixed_units().filter(|_| is_flat(&field.layout))?)
+            sum.checked_add(
+                field
+                    .layout
+                    .fixed_units()
+                    .filter(|_| is_flat(&field.layout))?,
+            )
         });
         let flat_units = flat_units.filter(|_| (captured.size as usize) < LARGE_OBJECT);
-        Self { function, mask, captured, link, flat_units, stored }
+        Self {
+            function,
+            mask,
+            captured,
+            link,
+            flat_units,
+            stored,
+        }
     }
 
     /// The abstract size of the captured values, if they are shallow, of a fixed size and without buffers.
@@ -114,20 +140,38 @@ impl ClosureTarget {
         let build = || {
             let mut prefix = Vec::new();
             write_uleb128(&mut prefix, LEADING_ITEMS + 2 * self.captured.fields.len());
-            let FunctionName { module, name, type_args } = &self.function;
-            bcs::serialize_into(&mut prefix, &(FORMAT_VERSION, module, name, type_args, self.mask.0)).ok()?;
+            let FunctionName {
+                module,
+                name,
+                type_args,
+            } = &self.function;
+            bcs::serialize_into(
+                &mut prefix,
+                &(FORMAT_VERSION, module, name, type_args, self.mask.0),
+            )
+            .ok()?;
             let layouts = self.captured.fields.iter().map(|field| {
                 let (mut bytes, mut nodes_left) = (Vec::new(), MAX_LAYOUT_NODES);
                 write_layout(&field.layout, &mut bytes, &mut nodes_left, 1).map(|()| bytes)
             });
-            Some(StoredForm { prefix, layouts: layouts.collect::<Option<_>>()? })
+            Some(StoredForm {
+                prefix,
+                layouts: layouts.collect::<Option<_>>()?,
+            })
         };
         self.stored.get_or_init(build).as_ref()
     }
 }
 
-fn write_layout(layout: &LayoutInfo, out: &mut Vec<u8>, nodes_left: &mut u32, depth: u32) -> Option<()> {
-    *nodes_left = nodes_left.checked_sub(1).filter(|_| depth <= MAX_LAYOUT_DEPTH)?;
+fn write_layout(
+    layout: &LayoutInfo,
+    out: &mut Vec<u8>,
+    nodes_left: &mut u32,
+    depth: u32,
+) -> Option<()> {
+    *nodes_left = nodes_left
+        .checked_sub(1)
+        .filter(|_| depth <= MAX_LAYOUT_DEPTH)?;
     match layout.kind() {
         Kind::Bool => out.push(BOOL),
         Kind::Int(ty) => out.push(INTEGER_CODES[*ty as usize]),
@@ -146,7 +190,9 @@ fn write_layout(layout: &LayoutInfo, out: &mut Vec<u8>, nodes_left: &mut u32, de
             }
             for variant in aggregate.variants.iter() {
                 write_uleb128(out, variant.fields.len());
-                variant.fields.iter().try_for_each(|field| write_layout(&field.layout, out, nodes_left, depth + 1))?;
+                variant.fields.iter().try_for_each(|field| {
+                    write_layout(&field.layout, out, nodes_left, depth + 1)
+                })?;
             }
         }
         Kind::Deferred(_) | Kind::Reference | Kind::Opaque => return None,
@@ -171,14 +217,26 @@ pub(crate) fn read_prefix(input: &mut Reader<'_>) -> ValueResult<(FunctionName, 
     let prefix = prefix.ok_or(ValueError::Malformed)?;
     input.take(bcs::serialized_size(&prefix).map_err(|_| ValueError::Malformed)?)?;
     let (version, module, name, type_args, mask) = prefix;
-    if version != FORMAT_VERSION || items != LEADING_ITEMS + 2 * ClosureMask(mask).captured_count() {
+    if version != FORMAT_VERSION || items != LEADING_ITEMS + 2 * ClosureMask(mask).captured_count()
+    {
         return Err(ValueError::Malformed);
     }
-    Ok((FunctionName { module, name, type_args }, ClosureMask(mask)))
+    Ok((
+        FunctionName {
+            module,
+            name,
+            type_args,
+        },
+        ClosureMask(mask),
+    ))
 }
 
 /// Reads the stored layout of a captured value.
-pub(crate) fn read_layout(input: &mut Reader<'_>, sizes: &Arc<AbstractSizes>, depth: u32) -> ValueResult<Layout> {
+pub(crate) fn read_layout(
+    input: &mut Reader<'_>,
+    sizes: &Arc<AbstractSizes>,
+    depth: u32,
+) -> ValueResult<Layout> {
     if depth > MAX_LAYOUT_DEPTH {
         return Err(ValueError::Malformed);
     }
@@ -194,13 +252,19 @@ pub(crate) fn read_layout(input: &mut Reader<'_>, sizes: &Arc<AbstractSizes>, de
         VECTOR => LayoutInfo::vector(read_layout(input, sizes, depth + 1)?, sizes),
         AGGREGATE => match input.byte()? {
             0 => LayoutInfo::structure(variant(input)?, sizes),
-            1 => {
-                LayoutInfo::enumeration((0..input.length()?).map(|_| variant(input)).collect::<Result<_, _>>()?, sizes)
-            }
+            1 => LayoutInfo::enumeration(
+                (0..input.length()?)
+                    .map(|_| variant(input))
+                    .collect::<Result<_, _>>()?,
+                sizes,
+            ),
             _ => return Err(ValueError::Malformed),
         },
         code => {
-            let index = INTEGER_CODES.iter().position(|known| *known == code).ok_or(ValueError::Malformed)?;
+            let index = INTEGER_CODES
+                .iter()
+                .position(|known| *known == code)
+                .ok_or(ValueError::Malformed)?;
             LayoutInfo::integer(IntType::ALL[index], sizes)
         }
     })

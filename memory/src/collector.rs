@@ -33,10 +33,15 @@ impl<'a> Collector<'a> {
     /// The roots are distinct, valid and writable, and nothing else will use the heap's present memory. After an
     /// error, which only a value of a cyclic type can cause, nothing may use the roots either.
     pub unsafe fn collect(self, heap: &mut Heap) -> ValueResult<()> {
-        let Self { mut values, references } = self;
+        let Self {
+            mut values,
+            references,
+        } = self;
         // SAFETY: the places hold references.
-        let mut references: Vec<_> =
-            references.into_iter().map(|at| (unsafe { at.read() }.target().addr(), at)).collect();
+        let mut references: Vec<_> = references
+            .into_iter()
+            .map(|at| (unsafe { at.read() }.target().addr(), at))
+            .collect();
         references.sort_unstable();
         let to_space = heap.region.successor();
         let mut marked = Vec::new();
@@ -44,37 +49,51 @@ impl<'a> Collector<'a> {
             // SAFETY: only valid values are queued.
             let (data, contents) = match unsafe { raw::node(value, layout) } {
                 Node::Inline(fields, variant) => (fields, Contents::Fields(variant)),
-                Node::Indirect(raw::Buffer { contents: Contents::Elements(element, _), owned: Some(_), .. })
-                    if element.is_opaque() =>
-                {
+                Node::Indirect(raw::Buffer {
+                    contents: Contents::Elements(element, _),
+                    owned: Some(_),
+                    ..
+                }) if element.is_opaque() => {
                     return Err(ValueError::Opaque);
                 }
                 Node::Indirect(buffer) if buffer.is_large() => {
                     marked.push(buffer.data);
                     (buffer.data, buffer.contents)
                 }
-                Node::Indirect(raw::Buffer { data: old, used, owned: Some(size), contents }) => {
+                Node::Indirect(raw::Buffer {
+                    data: old,
+                    used,
+                    owned: Some(size),
+                    contents,
+                }) => {
                     let new = to_space.allocate(size);
                     let first = references.partition_point(|(target, _)| *target < old.addr());
                     // SAFETY: the old buffer is still alive, and `value` and the references are writable.
                     unsafe {
                         new.copy_from_nonoverlapping(old, used);
                         repoint(value, layout, new);
-                        for (target, at) in
-                            references[first..].iter().take_while(|(target, _)| *target < old.addr() + used)
+                        for (target, at) in references[first..]
+                            .iter()
+                            .take_while(|(target, _)| *target < old.addr() + used)
                         {
-                            at.write(Reference::new(new.add(target - old.addr()), at.read().owner()));
+                            at.write(Reference::new(
+                                new.add(target - old.addr()),
+                                at.read().owner(),
+                            ));
                         }
                     }
                     (new, contents)
                 }
                 Node::Leaf | Node::Indirect(_) => continue,
             };
-            contents.each(data, LayoutInfo::has_buffers, |part, layout| values.push((part, layout)));
+            contents.each(data, LayoutInfo::has_buffers, |part, layout| {
+                values.push((part, layout))
+            });
         }
         marked.sort_unstable();
         let from_space = std::mem::replace(&mut heap.region, to_space);
-        heap.region.inherit(from_space, |block| marked.binary_search(&block).is_ok());
+        heap.region
+            .inherit(from_space, |block| marked.binary_search(&block).is_ok());
         Ok(())
     }
 }

@@ -23,7 +23,11 @@ impl ValueRef<'_> {
 
 /// The reference is a level. What is not a container is reached through its parent, which is one more.
 fn depth_behind_reference(value: ValueRef<'_>) -> u32 {
-    if let Kind::Function(_) = value.layout().kind() { 3 } else { 2 }
+    if let Kind::Function(_) = value.layout().kind() {
+        3
+    } else {
+        2
+    }
 }
 
 fn equals(left: ValueRef<'_>, right: ValueRef<'_>, depth: u32) -> ValueResult<bool> {
@@ -35,7 +39,10 @@ fn equals(left: ValueRef<'_>, right: ValueRef<'_>, depth: u32) -> ValueResult<bo
         if left.len() != right.len() {
             return Ok(false);
         }
-        left.zip(right).map(|(l, r)| equals(l, r, depth + 1)).find(|same| *same != Ok(true)).unwrap_or(Ok(true))
+        left.zip(right)
+            .map(|(l, r)| equals(l, r, depth + 1))
+            .find(|same| *same != Ok(true))
+            .unwrap_or(Ok(true))
     }
     if depth > MAX_VALUE_DEPTH {
         return Err(ValueError::Depth);
@@ -53,7 +60,8 @@ fn equals(left: ValueRef<'_>, right: ValueRef<'_>, depth: u32) -> ValueResult<bo
             }
         }
         Kind::Struct(_) | Kind::Enum(_) => {
-            let ((left_tag, left_fields), (right_tag, right_fields)) = (left.variant()?, right.variant()?);
+            let ((left_tag, left_fields), (right_tag, right_fields)) =
+                (left.variant()?, right.variant()?);
             // The tag is compared as a first field, after the field counts.
             if depth == MAX_VALUE_DEPTH && left_fields.len() == right_fields.len() {
                 return Err(ValueError::Depth);
@@ -62,7 +70,8 @@ fn equals(left: ValueRef<'_>, right: ValueRef<'_>, depth: u32) -> ValueResult<bo
         }
         Kind::Function(_) => {
             let (left, right) = (left.closure()?, right.closure()?);
-            Ok(left.target.order(right.target).is_eq() && all(left.captured, right.captured, depth)?)
+            Ok(left.target.order(right.target).is_eq()
+                && all(left.captured, right.captured, depth)?)
         }
         _ => Ok(compare(left, right, depth)?.is_eq()),
     }
@@ -104,18 +113,18 @@ fn compare(left: ValueRef<'_>, right: ValueRef<'_>, depth: u32) -> ValueResult<O
         (View::I128(l), View::I128(r)) => l.cmp(&r),
         (View::I256(l), View::I256(r)) => l.cmp(&r),
         (View::Address(l), View::Address(r)) => l.cmp(&r),
-        (View::Signer(_) | View::Variant(..), _) if depth == MAX_VALUE_DEPTH => return Err(ValueError::Depth),
-        (View::Signer(l), View::Signer(r)) => (l.permissions.is_some(), l.account, l.permissions).cmp(&(
-            r.permissions.is_some(),
-            r.account,
-            r.permissions,
-        )),
+        (View::Signer(_) | View::Variant(..), _) if depth == MAX_VALUE_DEPTH => {
+            return Err(ValueError::Depth);
+        }
+        (View::Signer(l), View::Signer(r)) => (l.permissions.is_some(), l.account, l.permissions)
+            .cmp(&(r.permissions.is_some(), r.account, r.permissions)),
         (View::Vector(l), View::Vector(r)) => match (left.bytes(), right.bytes()) {
             (Ok(l), Ok(r)) => l.cmp(r),
             _ => in_order(l.clone(), r, depth + u32::from(!l.layout().is_primitive()))?,
         },
 
-        (View::Variant(left_tag, l), View::Variant(right_tag, r)) => match left_tag.cmp(&right_tag) {
+        (View::Variant(left_tag, l), View::Variant(right_tag, r)) => match left_tag.cmp(&right_tag)
+        {
             Ordering::Equal => in_order(l, r, depth + 1)?,
             order => order,
         },

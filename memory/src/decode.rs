@@ -2,8 +2,13 @@
 
 use crate::plan::{Part, Run, Step};
 use crate::raw::{self, ClosureHeader, Header};
-use crate::{AbstractSizes, ClosureTarget, DeferredId, DeferredKind, DeferredValue, FoundField, Kind, LayoutInfo};
-use crate::{MAX_DEFERRED_FIELDS, Region, Scalar, Signer, Signers, ValueError, ValueResult, Variant, closure};
+use crate::{
+    AbstractSizes, ClosureTarget, DeferredId, DeferredKind, DeferredValue, FoundField, Kind,
+    LayoutInfo,
+};
+use crate::{
+    MAX_DEFERRED_FIELDS, Region, Scalar, Signer, Signers, ValueError, ValueResult, Variant, closure,
+};
 use monomove_bytecode::Address;
 use std::{ptr, slice, sync::Arc};
 
@@ -37,7 +42,10 @@ impl<'a> Reader<'a> {
 
     #[inline(always)]
     pub(crate) fn byte(&mut self) -> ValueResult<u8> {
-        self.rest.split_off_first().copied().ok_or(ValueError::Malformed)
+        self.rest
+            .split_off_first()
+            .copied()
+            .ok_or(ValueError::Malformed)
     }
 
     /// A ULEB128 in its shortest form.
@@ -49,7 +57,11 @@ impl<'a> Reader<'a> {
             number |= u64::from(byte & 0x7f) << shift;
             if byte < 0x80 {
                 let canonical = (byte != 0 || shift == 0) && number <= MAX_LENGTH;
-                return if canonical { Ok(number as usize) } else { Err(ValueError::Malformed) };
+                return if canonical {
+                    Ok(number as usize)
+                } else {
+                    Err(ValueError::Malformed)
+                };
             }
         }
         Err(ValueError::Malformed)
@@ -74,11 +86,21 @@ pub(crate) unsafe fn decode(
     owned: bool,
     options: &mut Decoding<'_>,
 ) -> ValueResult<()> {
-    let mut decoder =
-        Decoder { input: Reader { rest: bytes }, total: bytes.len(), region, owned, options, deferred: 0 };
+    let mut decoder = Decoder {
+        input: Reader { rest: bytes },
+        total: bytes.len(),
+        region,
+        owned,
+        options,
+        deferred: 0,
+    };
     // SAFETY: as the caller promises.
     unsafe { decoder.value(value, layout, 1)? };
-    if decoder.input.rest.is_empty() { Ok(()) } else { Err(ValueError::Malformed) }
+    if decoder.input.rest.is_empty() {
+        Ok(())
+    } else {
+        Err(ValueError::Malformed)
+    }
 }
 
 struct Decoder<'a, 'b> {
@@ -98,7 +120,9 @@ impl Decoder<'_, '_> {
         unsafe {
             match (layout.dense, layout.size() as usize) {
                 (true, 8) => value.copy_from_nonoverlapping(self.input.take(8)?.as_ptr(), 8),
-                (true, size) => value.copy_from_nonoverlapping(self.input.take(size)?.as_ptr(), size),
+                (true, size) => {
+                    value.copy_from_nonoverlapping(self.input.take(size)?.as_ptr(), size)
+                }
                 (false, _) => return self.parts(value, layout, depth),
             }
         }
@@ -138,18 +162,32 @@ impl Decoder<'_, '_> {
                 Kind::Bool | Kind::Int(_) => {
                     let bytes = self.input.take(layout.stride() as usize)?;
                     check_bools(layout, bytes)?;
-                    value.cast::<u64>().write(bytes.iter().rev().fold(0, |word, byte| word << 8 | u64::from(*byte)));
+                    value.cast::<u64>().write(
+                        bytes
+                            .iter()
+                            .rev()
+                            .fold(0, |word, byte| word << 8 | u64::from(*byte)),
+                    );
                 }
                 Kind::Vector(element) => value.cast::<Header>().write(self.vector(element, depth)?),
                 kind @ (Kind::Struct(aggregate) | Kind::Enum(aggregate)) => {
-                    let tag = if let Kind::Enum(_) = kind { self.input.length()? } else { 0 };
+                    let tag = if let Kind::Enum(_) = kind {
+                        self.input.length()?
+                    } else {
+                        0
+                    };
                     let variant = aggregate.variants.get(tag).ok_or(ValueError::Malformed)?;
                     let tag = u16::try_from(tag).map_err(|_| ValueError::Malformed)?;
-                    let fields = raw::start(value, layout, tag, variant.size, self.region, self.owned);
+                    let fields =
+                        raw::start(value, layout, tag, variant.size, self.region, self.owned);
                     for step in &variant.plan().steps {
                         match step {
                             Step::Run(run) => self.run(fields, *run)?,
-                            Step::Part(Part { offset, below, layout }) => {
+                            Step::Part(Part {
+                                offset,
+                                below,
+                                layout,
+                            }) => {
                                 self.parts(fields.add(*offset as usize), layout, depth + below)?
                             }
                         }
@@ -160,10 +198,14 @@ impl Decoder<'_, '_> {
                     value.write_bytes(0, Signer::WIDTH);
                     signer.to_flat(slice::from_raw_parts_mut(value, Signer::WIDTH));
                 }
-                Kind::Function(sizes) => value.cast::<ClosureHeader>().write(self.closure(sizes, depth)?),
+                Kind::Function(sizes) => value
+                    .cast::<ClosureHeader>()
+                    .write(self.closure(sizes, depth)?),
                 Kind::Deferred(kind) => {
                     value.write_bytes(0, layout.size() as usize);
-                    value.cast::<u64>().write(self.deferred(*kind, layout.size() as usize)?.0);
+                    value
+                        .cast::<u64>()
+                        .write(self.deferred(*kind, layout.size() as usize)?.0);
                 }
                 Kind::Address | Kind::Reference | Kind::Opaque => return Err(ValueError::Opaque),
             }
@@ -176,7 +218,8 @@ impl Decoder<'_, '_> {
         if len == 0 {
             return Ok(Header::EMPTY);
         }
-        if element.fixed_len.unwrap_or(1).saturating_mul(len as u64) > self.input.rest.len() as u64 {
+        if element.fixed_len.unwrap_or(1).saturating_mul(len as u64) > self.input.rest.len() as u64
+        {
             return Err(ValueError::Malformed);
         }
         let data = self.region.allocate(len * stride);
@@ -187,9 +230,15 @@ impl Decoder<'_, '_> {
             unsafe { data.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
         } else {
             // SAFETY: the buffer has room for `len` elements, whose stride is their size.
-            (0..len).try_for_each(|at| unsafe { self.parts(data.add(at * stride), element, depth + 1) })?;
+            (0..len).try_for_each(|at| unsafe {
+                self.parts(data.add(at * stride), element, depth + 1)
+            })?;
         }
-        Ok(Header { data, len: len as u32, capacity: if self.owned { len as u32 } else { 0 } })
+        Ok(Header {
+            data,
+            len: len as u32,
+            capacity: if self.owned { len as u32 } else { 0 },
+        })
     }
 
     fn signer(&mut self) -> ValueResult<Signer> {
@@ -198,7 +247,10 @@ impl Decoder<'_, '_> {
             return Err(ValueError::Malformed);
         }
         let mut address = || self.input.take(32).map(Address::from_flat);
-        Ok(Signer { account: address()?, permissions: (tag == 1).then(address).transpose()? })
+        Ok(Signer {
+            account: address()?,
+            permissions: (tag == 1).then(address).transpose()?,
+        })
     }
 
     fn closure(&mut self, sizes: &Arc<AbstractSizes>, depth: u32) -> ValueResult<ClosureHeader> {
@@ -212,12 +264,22 @@ impl Decoder<'_, '_> {
             layouts.push(layout);
             parts.push(part);
         }
-        let target = Arc::new(ClosureTarget::new(function, mask, Variant::new(layouts), true, 0));
+        let target = Arc::new(ClosureTarget::new(
+            function,
+            mask,
+            Variant::new(layouts),
+            true,
+            0,
+        ));
         let captured = self.region.allocate(target.captured().size as usize);
         for (field, part) in target.captured().fields.iter().zip(parts) {
             // SAFETY: the part holds a value of the field's layout, and the buffer is fresh.
             unsafe {
-                ptr::copy_nonoverlapping(part, captured.add(field.offset as usize), field.layout.size() as usize)
+                ptr::copy_nonoverlapping(
+                    part,
+                    captured.add(field.offset as usize),
+                    field.layout.size() as usize,
+                )
             };
         }
         let pointer = Arc::as_ptr(&target);
@@ -246,12 +308,24 @@ impl Decoder<'_, '_> {
             _ => return Err(ValueError::Malformed),
         };
         let width = (self.total - self.input.rest.len() - offset) as u32;
-        Ok(DeferredId::new(identify(FoundField { kind, offset: offset as u32, width, value }), width))
+        Ok(DeferredId::new(
+            identify(FoundField {
+                kind,
+                offset: offset as u32,
+                width,
+                value,
+            }),
+            width,
+        ))
     }
 }
 
 #[inline]
 fn check_bools(layout: &LayoutInfo, bytes: &[u8]) -> ValueResult<()> {
     let invalid = matches!(layout.kind(), Kind::Bool) && bytes.iter().any(|byte| *byte > 1);
-    if invalid { Err(ValueError::Malformed) } else { Ok(()) }
+    if invalid {
+        Err(ValueError::Malformed)
+    } else {
+        Ok(())
+    }
 }

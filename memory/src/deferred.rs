@@ -74,10 +74,14 @@ impl Hole {
     /// Writes the field's value. Fails if it does not fit the field's width.
     pub fn fill(&self, bytes: &mut [u8], value: DeferredValue<'_>) -> ValueResult<()> {
         let (start, width) = (self.offset as usize, self.id.width() as usize);
-        let place = bytes.get_mut(start..start + width).ok_or(ValueError::OutOfBounds)?;
+        let place = bytes
+            .get_mut(start..start + width)
+            .ok_or(ValueError::OutOfBounds)?;
         match value {
             DeferredValue::Integer(number) => match number.to_le_bytes().split_at_checked(width) {
-                Some((low, high)) if high.iter().all(|byte| *byte == 0) => place.copy_from_slice(low),
+                Some((low, high)) if high.iter().all(|byte| *byte == 0) => {
+                    place.copy_from_slice(low)
+                }
                 _ => return Err(ValueError::Unserializable),
             },
             DeferredValue::Text(text) => {
@@ -85,7 +89,9 @@ impl Hole {
                 write_uleb128(&mut encoded, text.len());
                 encoded.extend_from_slice(text);
                 // The padding's own length must take exactly one byte.
-                let padding = width.checked_sub(encoded.len() + 1).filter(|padding| *padding < 0x80);
+                let padding = width
+                    .checked_sub(encoded.len() + 1)
+                    .filter(|padding| *padding < 0x80);
                 encoded.push(padding.ok_or(ValueError::Unserializable)? as u8);
                 encoded.resize(width, 0);
                 place.copy_from_slice(&encoded);

@@ -1,7 +1,10 @@
 //! Flat value to BCS.
 
 use crate::value::{Piece, Planned};
-use crate::{DeferredId, Hole, Kind, MAX_DEFERRED_FIELDS, MAX_VALUE_DEPTH, Signer, ValueError, ValueRef, ValueResult};
+use crate::{
+    DeferredId, Hole, Kind, MAX_DEFERRED_FIELDS, MAX_VALUE_DEPTH, Signer, ValueError, ValueRef,
+    ValueResult,
+};
 
 /// How signers are written and read.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -34,7 +37,11 @@ pub fn write_uleb128(out: &mut Vec<u8>, mut number: usize) {
 
 #[inline]
 pub(crate) fn uleb128_len(number: u64) -> u64 {
-    if number < 0x80 { 1 } else { u64::from(number.ilog2() / 7 + 1) }
+    if number < 0x80 {
+        1
+    } else {
+        u64::from(number.ilog2() / 7 + 1)
+    }
 }
 
 impl<'a> ValueRef<'a> {
@@ -42,19 +49,27 @@ impl<'a> ValueRef<'a> {
     #[inline]
     pub fn as_bcs(self) -> Option<&'a [u8]> {
         let layout = self.layout();
-        self.plain_bytes().filter(|_| (layout.dense || layout.is_primitive()) && layout.depth() <= MAX_VALUE_DEPTH)
+        self.plain_bytes().filter(|_| {
+            (layout.dense || layout.is_primitive()) && layout.depth() <= MAX_VALUE_DEPTH
+        })
     }
 
     /// Appends the value's BCS.
     #[inline]
     pub fn encode(self, out: &mut Vec<u8>, options: &mut Encoding<'_>) -> ValueResult<()> {
-        Encoder { out, options, deferred: 0 }.value(self, 1)
+        Encoder {
+            out,
+            options,
+            deferred: 0,
+        }
+        .value(self, 1)
     }
 
     /// The value's BCS, with the default options.
     pub fn to_bcs(self) -> ValueResult<Vec<u8>> {
         let mut out = Vec::with_capacity(self.layout().size() as usize);
-        self.encode(&mut out, &mut Encoding::default()).map(|()| out)
+        self.encode(&mut out, &mut Encoding::default())
+            .map(|()| out)
     }
 }
 
@@ -80,10 +95,15 @@ impl Encoder<'_, '_> {
     /// Vectors of primitives are common enough to need no call.
     #[inline(always)]
     fn value(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
-        if let (Kind::Vector(_), 1, true) = (value.layout().kind(), value.layout().depth(), depth <= MAX_VALUE_DEPTH) {
+        if let (Kind::Vector(_), 1, true) = (
+            value.layout().kind(),
+            value.layout().depth(),
+            depth <= MAX_VALUE_DEPTH,
+        ) {
             let elements = value.elements()?;
             write_uleb128(self.out, elements.len());
-            self.out.extend_from_slice(elements.plain_bytes().unwrap_or_default());
+            self.out
+                .extend_from_slice(elements.plain_bytes().unwrap_or_default());
             return Ok(());
         }
         self.parts(value, depth)
@@ -107,7 +127,9 @@ impl Encoder<'_, '_> {
         // Levels may be skipped only where none of them can be too deep.
         let shallow = depth.saturating_add(value.layout().depth()) <= MAX_VALUE_DEPTH + 1;
         match value.layout().kind() {
-            Kind::Bool | Kind::Int(_) | Kind::Address => self.bytes(value.plain_bytes().unwrap_or_default()),
+            Kind::Bool | Kind::Int(_) | Kind::Address => {
+                self.bytes(value.plain_bytes().unwrap_or_default())
+            }
             Kind::Vector(element) => {
                 let mut elements = value.elements()?;
                 write_uleb128(self.out, elements.len());
@@ -130,12 +152,18 @@ impl Encoder<'_, '_> {
                 }
                 match shallow {
                     true => self.fields(fields, depth)?,
-                    false => value.variant()?.1.try_for_each(|field| self.parts(field, depth + 1))?,
+                    false => value
+                        .variant()?
+                        .1
+                        .try_for_each(|field| self.parts(field, depth + 1))?,
                 }
             }
             Kind::Function(_) => {
                 let closure = value.closure()?;
-                let form = closure.target.stored_form().ok_or(ValueError::Unserializable)?;
+                let form = closure
+                    .target
+                    .stored_form()
+                    .ok_or(ValueError::Unserializable)?;
                 self.out.extend_from_slice(&form.prefix);
                 for (layout, captured) in form.layouts.iter().zip(closure.captured) {
                     self.out.extend_from_slice(layout);
@@ -143,13 +171,20 @@ impl Encoder<'_, '_> {
                 }
             }
             Kind::Signer => {
-                let Signer { account, permissions } = value.get()?;
+                let Signer {
+                    account,
+                    permissions,
+                } = value.get()?;
                 match self.options.signers {
                     Signers::Tagged => self.out.push(permissions.is_some().into()),
-                    Signers::AsAddress if permissions.is_some() => return Err(ValueError::Unserializable),
+                    Signers::AsAddress if permissions.is_some() => {
+                        return Err(ValueError::Unserializable);
+                    }
                     Signers::AsAddress => {}
                 }
-                std::iter::once(account).chain(permissions).for_each(|address| self.out.extend_from_slice(&address.0));
+                std::iter::once(account)
+                    .chain(permissions)
+                    .for_each(|address| self.out.extend_from_slice(&address.0));
             }
             Kind::Deferred(kind) => {
                 let holes = self.options.holes.as_mut().ok_or(ValueError::Deferred)?;
@@ -158,7 +193,11 @@ impl Encoder<'_, '_> {
                     return Err(ValueError::TooManyDeferred);
                 }
                 let id: DeferredId = value.get()?;
-                holes.push(Hole { offset: self.out.len() as u32, id, kind: *kind });
+                holes.push(Hole {
+                    offset: self.out.len() as u32,
+                    id,
+                    kind: *kind,
+                });
                 self.out.resize(self.out.len() + id.width() as usize, 0);
             }
             _ => return Err(ValueError::Opaque),

@@ -37,16 +37,25 @@ impl<'a> Frozen<'a> {
         measure: Option<Measure>,
         write: impl FnOnce(*mut u8) -> ValueResult<()>,
     ) -> ValueResult<Self> {
-        let preface = region.allocate(size_of::<Preface>() + layout.size() as usize).cast::<Preface>();
+        let preface = region
+            .allocate(size_of::<Preface>() + layout.size() as usize)
+            .cast::<Preface>();
         // The region is fresh memory, and later values follow this one.
-        prefetch_at(preface.cast::<u8>().wrapping_add(4 * USUAL_BYTES), USUAL_BYTES);
+        prefetch_at(
+            preface.cast::<u8>().wrapping_add(4 * USUAL_BYTES),
+            USUAL_BYTES,
+        );
         // SAFETY: the allocation holds the preface and then the value, which is valid once written.
         unsafe {
             let value = preface.add(1).cast();
             write(value)?;
-            let measure = measure.map_or_else(|| ValueRef::from_raw(value, layout).measure(), Ok)?;
+            let measure =
+                measure.map_or_else(|| ValueRef::from_raw(value, layout).measure(), Ok)?;
             preface.write(Preface { layout, measure });
-            Ok(Self { preface: NonNull::new_unchecked(preface), region: PhantomData })
+            Ok(Self {
+                preface: NonNull::new_unchecked(preface),
+                region: PhantomData,
+            })
         }
     }
 
@@ -54,7 +63,12 @@ impl<'a> Frozen<'a> {
     #[inline]
     pub fn value(self) -> ValueRef<'a> {
         // SAFETY: `build` put the value after the preface, and its layout lives during `'a`.
-        unsafe { ValueRef::from_raw(self.preface.as_ptr().add(1).cast(), &*self.preface.as_ref().layout) }
+        unsafe {
+            ValueRef::from_raw(
+                self.preface.as_ptr().add(1).cast(),
+                &*self.preface.as_ref().layout,
+            )
+        }
     }
 
     /// Starts to load the value. Its size is not known before it arrives.
@@ -111,7 +125,11 @@ impl Region {
         options: &mut Decoding<'_>,
     ) -> ValueResult<Frozen<'a>> {
         // SAFETY: the decoder writes a valid value, with shared buffers in this region.
-        unsafe { Frozen::build(self, layout, None, |value| decode(value, layout, bytes, self, false, options)) }
+        unsafe {
+            Frozen::build(self, layout, None, |value| {
+                decode(value, layout, bytes, self, false, options)
+            })
+        }
     }
 }
 
@@ -129,7 +147,11 @@ unsafe impl Sync for OwnedValue {}
 
 impl OwnedValue {
     fn region_for(layout: &LayoutInfo, encoded_len: usize) -> Region {
-        let buffers = if layout.has_buffers() { encoded_len + 32 } else { 0 };
+        let buffers = if layout.has_buffers() {
+            encoded_len + 32
+        } else {
+            0
+        };
         Region::with_first_chunk(size_of::<Preface>() + layout.size() as usize + buffers)
     }
 
@@ -137,7 +159,11 @@ impl OwnedValue {
     pub fn decode(layout: &Layout, bytes: &[u8], options: &mut Decoding<'_>) -> ValueResult<Self> {
         let region = Self::region_for(layout, bytes.len());
         let preface = region.decode_frozen(layout, bytes, options)?.preface;
-        Ok(Self { preface, layout: layout.clone(), region })
+        Ok(Self {
+            preface,
+            layout: layout.clone(),
+            region,
+        })
     }
 
     /// Copies a value of this layout whole.
@@ -148,13 +174,20 @@ impl OwnedValue {
         let region = Self::region_for(layout, value.measure()?.encoded_len as usize);
         // SAFETY: the layouts agree, and the copy shares nothing.
         let preface = unsafe { region.freeze_as(value, layout, Detach::Isolate)? }.preface;
-        Ok(Self { preface, layout: layout.clone(), region })
+        Ok(Self {
+            preface,
+            layout: layout.clone(),
+            region,
+        })
     }
 
     /// The value.
     #[inline]
     pub fn frozen(&self) -> Frozen<'_> {
-        Frozen { preface: self.preface, region: PhantomData }
+        Frozen {
+            preface: self.preface,
+            region: PhantomData,
+        }
     }
 
     /// The value's layout.

@@ -20,7 +20,10 @@ pub struct HandleTable<T> {
 
 impl<T> Default for HandleTable<T> {
     fn default() -> Self {
-        Self { entries: Vec::new(), generation: 0 }
+        Self {
+            entries: Vec::new(),
+            generation: 0,
+        }
     }
 }
 
@@ -28,19 +31,27 @@ impl<T> HandleTable<T> {
     /// Adds an entry. Its index is not used again until the table is cleared.
     pub fn insert(&mut self, entry: T) -> Handle {
         self.entries.push(Some(entry));
-        Handle { index: self.entries.len() as u32 - 1, generation: self.generation }
+        Handle {
+            index: self.entries.len() as u32 - 1,
+            generation: self.generation,
+        }
     }
 
     /// The entry.
     pub fn get(&self, handle: Handle) -> Result<&T, StaleHandle> {
-        let entry = self.entries.get(handle.index as usize).filter(|_| handle.generation == self.generation);
+        let entry = self
+            .entries
+            .get(handle.index as usize)
+            .filter(|_| handle.generation == self.generation);
         entry.and_then(Option::as_ref).ok_or(StaleHandle)
     }
 
     /// Takes the entry out, which makes the handle stale.
     pub fn take(&mut self, handle: Handle) -> Result<T, StaleHandle> {
         self.get(handle)?;
-        self.entries[handle.index as usize].take().ok_or(StaleHandle)
+        self.entries[handle.index as usize]
+            .take()
+            .ok_or(StaleHandle)
     }
 
     /// The entries that were not taken.

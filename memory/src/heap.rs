@@ -13,7 +13,10 @@ pub struct Heap {
 
 impl Default for Heap {
     fn default() -> Self {
-        Self { region: Region::with_first_chunk(32 << 10), written: [const { Cell::new(false) }; 1 << 16] }
+        Self {
+            region: Region::with_first_chunk(32 << 10),
+            written: [const { Cell::new(false) }; 1 << 16],
+        }
     }
 }
 
@@ -30,7 +33,11 @@ pub struct ValueMut<'a> {
 }
 
 fn require(condition: bool) -> ValueResult<()> {
-    if condition { Ok(()) } else { Err(ValueError::WrongType) }
+    if condition {
+        Ok(())
+    } else {
+        Err(ValueError::WrongType)
+    }
 }
 
 impl Heap {
@@ -83,7 +90,11 @@ impl Heap {
 
     /// A value from a Rust scalar.
     #[inline]
-    pub fn scalar<'a, T: Scalar>(&'a self, layout: &'a LayoutInfo, scalar: T) -> ValueResult<Value<'a>> {
+    pub fn scalar<'a, T: Scalar>(
+        &'a self,
+        layout: &'a LayoutInfo,
+        scalar: T,
+    ) -> ValueResult<Value<'a>> {
         require(T::fits(layout))?;
         // SAFETY: the layout's size is at least the scalar's width, and the rest is zero.
         unsafe {
@@ -102,15 +113,30 @@ impl Heap {
         let data = self.region.allocate(bytes.len());
         // SAFETY: the buffer is fresh, and of that length.
         unsafe { data.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
-        Ok(if len == 0 { Header::EMPTY } else { Header { data, len, capacity: len } })
+        Ok(if len == 0 {
+            Header::EMPTY
+        } else {
+            Header {
+                data,
+                len,
+                capacity: len,
+            }
+        })
     }
 
     /// A `vector<u8>`, or a struct around one.
-    pub fn byte_vector<'a>(&'a self, layout: &'a LayoutInfo, bytes: &[u8]) -> ValueResult<Value<'a>> {
+    pub fn byte_vector<'a>(
+        &'a self,
+        layout: &'a LayoutInfo,
+        bytes: &[u8],
+    ) -> ValueResult<Value<'a>> {
         require(layout.is_byte_string())?;
         // SAFETY: both forms are a header.
         unsafe {
-            self.build(layout, |value| self.byte_header(bytes).map(|header| value.cast::<Header>().write(header)))
+            self.build(layout, |value| {
+                self.byte_header(bytes)
+                    .map(|header| value.cast::<Header>().write(header))
+            })
         }
     }
 
@@ -127,7 +153,10 @@ impl Heap {
             for element in elements {
                 require(expected.is(element.0.layout()))?;
                 header.reserve(1, stride, &self.region)?;
-                header.data.add(header.len as usize * stride).copy_from_nonoverlapping(element.0.as_ptr(), stride);
+                header
+                    .data
+                    .add(header.len as usize * stride)
+                    .copy_from_nonoverlapping(element.0.as_ptr(), stride);
                 header.len += 1;
             }
             self.build(layout, |value| {
@@ -145,15 +174,19 @@ impl Heap {
         fields: impl IntoIterator<Item = Value<'a>>,
     ) -> ValueResult<Value<'a>> {
         let variants = &layout.as_aggregate().ok_or(ValueError::WrongType)?.variants;
-        let shape = variants.get(usize::from(variant)).ok_or(ValueError::WrongType)?;
+        let shape = variants
+            .get(usize::from(variant))
+            .ok_or(ValueError::WrongType)?;
         let mut given = fields.into_iter();
         // SAFETY: every field is written with a value of its layout.
         unsafe {
             self.build(layout, |value| {
                 let start = raw::start(value, layout, variant, shape.size, &self.region, true);
                 for field in &shape.fields {
-                    let part =
-                        given.next().filter(|part| field.layout.is(part.0.layout())).ok_or(ValueError::WrongType)?;
+                    let part = given
+                        .next()
+                        .filter(|part| field.layout.is(part.0.layout()))
+                        .ok_or(ValueError::WrongType)?;
                     part.write_to(start.add(field.offset as usize));
                 }
                 require(given.next().is_none())
@@ -162,7 +195,11 @@ impl Heap {
     }
 
     /// A function value that captures nothing.
-    pub fn function_value<'a>(&'a self, layout: &'a LayoutInfo, target: Arc<ClosureTarget>) -> ValueResult<Value<'a>> {
+    pub fn function_value<'a>(
+        &'a self,
+        layout: &'a LayoutInfo,
+        target: Arc<ClosureTarget>,
+    ) -> ValueResult<Value<'a>> {
         require(matches!(layout.kind(), Kind::Function(_)) && target.captured().fields.is_empty())?;
         let header = ClosureHeader::new(Arc::as_ptr(&target), Header::EMPTY.data, false);
         self.region.keep(target);
@@ -195,27 +232,48 @@ impl Heap {
         options: &mut Decoding<'_>,
     ) -> ValueResult<Value<'a>> {
         // SAFETY: the decoder writes a valid value with owned buffers.
-        unsafe { self.build(layout, |value| decode(value, layout, bytes, &self.region, true, options)) }
+        unsafe {
+            self.build(layout, |value| {
+                decode(value, layout, bytes, &self.region, true, options)
+            })
+        }
     }
 
     /// A copy of the value in another layout of its type, such as the one after an upgrade.
-    pub fn convert<'a>(&'a self, original: ValueRef<'a>, layout: &'a LayoutInfo) -> ValueResult<Value<'a>> {
+    pub fn convert<'a>(
+        &'a self,
+        original: ValueRef<'a>,
+        layout: &'a LayoutInfo,
+    ) -> ValueResult<Value<'a>> {
         self.convert_at(original, layout, 1)
     }
 
-    fn convert_at<'a>(&'a self, original: ValueRef<'a>, layout: &'a LayoutInfo, depth: u32) -> ValueResult<Value<'a>> {
+    fn convert_at<'a>(
+        &'a self,
+        original: ValueRef<'a>,
+        layout: &'a LayoutInfo,
+        depth: u32,
+    ) -> ValueResult<Value<'a>> {
         match (original.layout().kind(), layout.kind()) {
             _ if depth > MAX_VALUE_DEPTH + 1 => Err(ValueError::Depth),
             // SAFETY: the layouts agree.
-            _ if layout.is(original.layout()) => self.copy(unsafe { ValueRef::from_raw(original.as_ptr(), layout) }),
+            _ if layout.is(original.layout()) => {
+                self.copy(unsafe { ValueRef::from_raw(original.as_ptr(), layout) })
+            }
             (Kind::Vector(_), Kind::Vector(element)) => {
-                let elements = original.elements()?.map(|old| self.convert_at(old, element, depth + 1));
+                let elements = original
+                    .elements()?
+                    .map(|old| self.convert_at(old, element, depth + 1));
                 self.vector(layout, elements.collect::<ValueResult<Vec<_>>>()?)
             }
             (Kind::Struct(_), Kind::Struct(_)) | (Kind::Enum(_), Kind::Enum(_)) => {
                 let (tag, fields) = original.variant()?;
                 let fields = fields.enumerate().map(|(at, old)| {
-                    self.convert_at(old, layout.variant_field(tag, at).ok_or(ValueError::WrongType)?, depth + 1)
+                    self.convert_at(
+                        old,
+                        layout.variant_field(tag, at).ok_or(ValueError::WrongType)?,
+                        depth + 1,
+                    )
                 });
                 self.pack(layout, tag, fields.collect::<ValueResult<Vec<_>>>()?)
             }
@@ -247,9 +305,9 @@ impl<'a> Value<'a> {
                 16 => ptr::copy(source, place, 16),
                 32 => ptr::copy(source, place, 32),
                 9.. => ptr::copy(source, place, stride),
-                _ => place
-                    .cast::<u64>()
-                    .write((0..stride).fold(0, |word, at| word | u64::from(*source.add(at)) << (8 * at))),
+                _ => place.cast::<u64>().write(
+                    (0..stride).fold(0, |word, at| word | u64::from(*source.add(at)) << (8 * at)),
+                ),
             }
         }
     }
@@ -276,7 +334,12 @@ impl<'a> ValueMut<'a> {
     /// The reference is the only way, during `'a`, to a valid value of `layout` in writable memory.
     #[inline(always)]
     pub unsafe fn from_raw(reference: Reference, layout: &'a LayoutInfo, heap: &'a Heap) -> Self {
-        Self { reference, layout, heap, invariant: PhantomData }
+        Self {
+            reference,
+            layout,
+            heap,
+            invariant: PhantomData,
+        }
     }
 
     /// The reference, to hand back to Move code.
@@ -333,22 +396,39 @@ impl<'a> ValueMut<'a> {
     #[inline]
     pub fn swap(&mut self, other: &mut Self) -> ValueResult<()> {
         require(self.layout.is(other.layout))?;
-        let (ours, theirs) = (self.reference.target().cast(), other.reference.target().cast());
+        let (ours, theirs) = (
+            self.reference.target().cast(),
+            other.reference.target().cast(),
+        );
         // SAFETY: both are writable for the stride, and each is the only way to its value, so they do not overlap.
-        unsafe { ptr::swap_nonoverlapping::<std::mem::MaybeUninit<u8>>(ours, theirs, self.layout.stride() as usize) };
+        unsafe {
+            ptr::swap_nonoverlapping::<std::mem::MaybeUninit<u8>>(
+                ours,
+                theirs,
+                self.layout.stride() as usize,
+            )
+        };
         self.mark_written();
         other.mark_written();
         Ok(())
     }
 
     /// Moves `count` elements, from index `start` of this vector, into `to` before its index `at`.
-    pub fn move_range(&mut self, start: usize, count: usize, to: &mut Self, at: usize) -> ValueResult<()> {
+    pub fn move_range(
+        &mut self,
+        start: usize,
+        count: usize,
+        to: &mut Self,
+        at: usize,
+    ) -> ValueResult<()> {
         require(self.layout.is(to.layout))?;
         let stride = self.layout.element().ok_or(ValueError::WrongType)?.stride() as usize;
         // SAFETY: both are distinct, writable headers. Their buffers are made owned, and the ranges are checked.
         unsafe {
-            let (from, into) =
-                (&mut *self.reference.target().cast::<Header>(), &mut *to.reference.target().cast::<Header>());
+            let (from, into) = (
+                &mut *self.reference.target().cast::<Header>(),
+                &mut *to.reference.target().cast::<Header>(),
+            );
             let (from_len, into_len) = (from.len as usize, into.len as usize);
             let end = start
                 .checked_add(count)
@@ -356,11 +436,23 @@ impl<'a> ValueMut<'a> {
                 .ok_or(ValueError::OutOfBounds)?;
             if count != 0 {
                 into.reserve(count, stride, &self.heap.region)?;
-                ptr::copy(into.data.add(at * stride), into.data.add((at + count) * stride), (into_len - at) * stride);
-                ptr::copy_nonoverlapping(from.data.add(start * stride), into.data.add(at * stride), count * stride);
+                ptr::copy(
+                    into.data.add(at * stride),
+                    into.data.add((at + count) * stride),
+                    (into_len - at) * stride,
+                );
+                ptr::copy_nonoverlapping(
+                    from.data.add(start * stride),
+                    into.data.add(at * stride),
+                    count * stride,
+                );
                 if end != from_len {
                     from.reserve(0, stride, &self.heap.region)?;
-                    ptr::copy(from.data.add(end * stride), from.data.add(start * stride), (from_len - end) * stride);
+                    ptr::copy(
+                        from.data.add(end * stride),
+                        from.data.add(start * stride),
+                        (from_len - end) * stride,
+                    );
                 }
                 from.len -= count as u32;
                 into.len += count as u32;

@@ -54,7 +54,9 @@ impl IntType {
 
     /// Move's name for the type.
     pub const fn name(self) -> &'static str {
-        ["u8", "u16", "u32", "u64", "u128", "u256", "i8", "i16", "i32", "i64", "i128", "i256"][self as usize]
+        [
+            "u8", "u16", "u32", "u64", "u128", "u256", "i8", "i16", "i32", "i64", "i128", "i256",
+        ][self as usize]
     }
 }
 
@@ -131,13 +133,20 @@ impl std::ops::Deref for Variants {
         fn late(variants: &Variants) -> &[Variant] {
             variants.late.get().map_or(&[], |late| late)
         }
-        if self.early.is_empty() { late(self) } else { &self.early }
+        if self.early.is_empty() {
+            late(self)
+        } else {
+            &self.early
+        }
     }
 }
 
 impl From<Box<[Variant]>> for Variants {
     fn from(early: Box<[Variant]>) -> Self {
-        Self { early, late: OnceLock::new() }
+        Self {
+            early,
+            late: OnceLock::new(),
+        }
     }
 }
 
@@ -171,7 +180,11 @@ impl Variant {
             Field { offset, layout }
         };
         let fields = layouts.into_iter().map(place).collect();
-        Self { fields, size, plan: OnceLock::new() }
+        Self {
+            fields,
+            size,
+            plan: OnceLock::new(),
+        }
     }
 
     #[inline(always)]
@@ -232,7 +245,14 @@ impl LayoutInfo {
     fn primitive(kind: Kind, bytes: u32, units: u64, packed_units: u64) -> Layout {
         let (size, fixed_len) = (bytes.max(WORD), Some(bytes.into()));
         let leaf = Self::leaf(kind, size, units);
-        Arc::new(Self { stride: bytes, packed_units, fixed_len, dense: bytes == size, plain: true, ..leaf })
+        Arc::new(Self {
+            stride: bytes,
+            packed_units,
+            fixed_len,
+            dense: bytes == size,
+            plain: true,
+            ..leaf
+        })
     }
 
     /// The layout of `bool`.
@@ -242,7 +262,12 @@ impl LayoutInfo {
 
     /// The layout of an integer type.
     pub fn integer(ty: IntType, sizes: &AbstractSizes) -> Layout {
-        Self::primitive(Kind::Int(ty), ty.bytes(), sizes.integer[ty as usize], sizes.packed_integer[ty as usize])
+        Self::primitive(
+            Kind::Int(ty),
+            ty.bytes(),
+            sizes.integer[ty as usize],
+            sizes.packed_integer[ty as usize],
+        )
     }
 
     /// The layout of `address`.
@@ -254,7 +279,13 @@ impl LayoutInfo {
     pub fn signer(sizes: &AbstractSizes) -> Layout {
         let (tag_units, address_units) = (sizes.integer[IntType::U16 as usize], sizes.address);
         let leaf = Self::leaf(Kind::Signer, SIGNER_SIZE, sizes.structure);
-        Arc::new(Self { depth: 2, tag_units, address_units, fixed_units: None, ..leaf })
+        Arc::new(Self {
+            depth: 2,
+            tag_units,
+            address_units,
+            fixed_units: None,
+            ..leaf
+        })
     }
 
     /// The layout of every reference.
@@ -265,17 +296,29 @@ impl LayoutInfo {
     /// The layout of every function type.
     pub fn function(sizes: &Arc<AbstractSizes>) -> Layout {
         let leaf = Self::leaf(Kind::Function(sizes.clone()), HEADER, sizes.closure);
-        Arc::new(Self { fixed_units: None, has_buffers: true, has_closures: true, ..leaf })
+        Arc::new(Self {
+            fixed_units: None,
+            has_buffers: true,
+            has_closures: true,
+            ..leaf
+        })
     }
 
     /// The layout of a type that has no values.
     pub fn opaque(sizes: &AbstractSizes) -> Layout {
-        Arc::new(Self { fixed_units: None, ..Self::leaf(Kind::Opaque, WORD, sizes.structure) })
+        Arc::new(Self {
+            fixed_units: None,
+            ..Self::leaf(Kind::Opaque, WORD, sizes.structure)
+        })
     }
 
     /// The element of a vector that closes a cycle of structs. Walking such a vector fails unless it is empty.
     pub fn cycle(sizes: &AbstractSizes) -> Layout {
-        Arc::new(Self { depth: u32::MAX, fixed_units: None, ..Self::leaf(Kind::Opaque, WORD, sizes.structure) })
+        Arc::new(Self {
+            depth: u32::MAX,
+            fixed_units: None,
+            ..Self::leaf(Kind::Opaque, WORD, sizes.structure)
+        })
     }
 
     /// Whether this is [`Kind::Opaque`].
@@ -287,16 +330,35 @@ impl LayoutInfo {
     /// A deferred field that takes the place of `size` bytes.
     pub fn deferred(kind: DeferredKind, size: u32, sizes: &AbstractSizes) -> Layout {
         let word = IntType::U64 as usize;
-        let leaf = Self::leaf(Kind::Deferred(kind), size.max(WORD).next_multiple_of(WORD), sizes.integer[word]);
-        Arc::new(Self { packed_units: sizes.packed_integer[word], has_deferred: true.into(), ..leaf })
+        let leaf = Self::leaf(
+            Kind::Deferred(kind),
+            size.max(WORD).next_multiple_of(WORD),
+            sizes.integer[word],
+        );
+        Arc::new(Self {
+            packed_units: sizes.packed_integer[word],
+            has_deferred: true.into(),
+            ..leaf
+        })
     }
 
     /// The layout of `vector<element>`.
     pub fn vector(element: Layout, sizes: &AbstractSizes) -> Layout {
-        let depth = if element.is_primitive() { 1 } else { element.depth.saturating_add(1) };
+        let depth = if element.is_primitive() {
+            1
+        } else {
+            element.depth.saturating_add(1)
+        };
         let (has_deferred, has_closures) = (element.has_deferred().into(), element.has_closures);
         let leaf = Self::leaf(Kind::Vector(element), HEADER, sizes.vector);
-        Arc::new(Self { depth, fixed_units: None, has_buffers: true, has_deferred, has_closures, ..leaf })
+        Arc::new(Self {
+            depth,
+            fixed_units: None,
+            has_buffers: true,
+            has_deferred,
+            has_closures,
+            ..leaf
+        })
     }
 
     /// The layout of a struct. It is opaque if it has no fields, which verified code rules out.
@@ -305,45 +367,89 @@ impl LayoutInfo {
             return Self::opaque(sizes);
         }
         let sum = |start: u64, part: fn(&Self) -> Option<u64>| {
-            fields.layouts().try_fold(start, |sum, field| Some(sum.saturating_add(part(field)?)))
+            fields
+                .layouts()
+                .try_fold(start, |sum, field| Some(sum.saturating_add(part(field)?)))
         };
-        let (fixed_units, fixed_len) =
-            (sum(sizes.structure, |field| field.fixed_units), sum(0, |field| field.fixed_len));
+        let (fixed_units, fixed_len) = (
+            sum(sizes.structure, |field| field.fixed_units),
+            sum(0, |field| field.fixed_len),
+        );
         let boxed = fields.size > MAX_INLINE_STRUCT;
         let dense = !boxed && fields.layouts().all(|field| field.dense);
         let plain = !boxed && fields.layouts().all(|field| field.plain);
         let (size, variants) = (fields.size, Box::<[_]>::from([fields]).into());
         let base = Self::aggregate(Kind::Struct, Aggregate { variants, boxed }, size, sizes);
-        Arc::new(Self { fixed_units, fixed_len, dense, plain, ..base })
+        Arc::new(Self {
+            fixed_units,
+            fixed_len,
+            dense,
+            plain,
+            ..base
+        })
     }
 
     /// The layout of an enum.
     pub fn enumeration(variants: Box<[Variant]>, sizes: &AbstractSizes) -> Layout {
-        let size = WORD + variants.iter().map(|variant| variant.size).max().unwrap_or(0);
+        let size = WORD
+            + variants
+                .iter()
+                .map(|variant| variant.size)
+                .max()
+                .unwrap_or(0);
         let tag_units = sizes.integer[IntType::U16 as usize];
         let units = |variant: &Variant| {
             let start = sizes.structure.saturating_add(tag_units);
-            variant.layouts().try_fold(start, |sum, field| Some(sum.saturating_add(field.fixed_units?)))
+            variant.layouts().try_fold(start, |sum, field| {
+                Some(sum.saturating_add(field.fixed_units?))
+            })
         };
         let first = variants.first().and_then(units);
-        let uniform = variants.iter().all(|variant| units(variant) == first && variant.layouts().all(|f| f.depth == 1));
-        let aggregate = Aggregate { variants: variants.into(), boxed: size > MAX_INLINE_ENUM };
+        let uniform = variants
+            .iter()
+            .all(|variant| units(variant) == first && variant.layouts().all(|f| f.depth == 1));
+        let aggregate = Aggregate {
+            variants: variants.into(),
+            boxed: size > MAX_INLINE_ENUM,
+        };
         let base = Self::aggregate(Kind::Enum, aggregate, size, sizes);
-        Arc::new(Self { tag_units, fixed_units: first.filter(|_| uniform), ..base })
+        Arc::new(Self {
+            tag_units,
+            fixed_units: first.filter(|_| uniform),
+            ..base
+        })
     }
 
     /// The layout of a struct or enum whose fields have not been looked at. It is boxed, and assumes the worst of them.
     /// It has no values until it is [completed](Self::complete).
     pub fn pending(is_enum: bool, sizes: &AbstractSizes) -> Layout {
-        let (kind, tag_units): (fn(Aggregate) -> Kind, _) =
-            if is_enum { (Kind::Enum, sizes.integer[IntType::U16 as usize]) } else { (Kind::Struct, 0) };
-        let base = Self::aggregate(kind, Aggregate { variants: Variants::default(), boxed: true }, HEADER, sizes);
-        Arc::new(Self { depth: u32::MAX, tag_units, fixed_units: None, has_closures: true, ..base })
+        let (kind, tag_units): (fn(Aggregate) -> Kind, _) = if is_enum {
+            (Kind::Enum, sizes.integer[IntType::U16 as usize])
+        } else {
+            (Kind::Struct, 0)
+        };
+        let base = Self::aggregate(
+            kind,
+            Aggregate {
+                variants: Variants::default(),
+                boxed: true,
+            },
+            HEADER,
+            sizes,
+        );
+        Arc::new(Self {
+            depth: u32::MAX,
+            tag_units,
+            fixed_units: None,
+            has_closures: true,
+            ..base
+        })
     }
 
     /// Whether it awaits its variants.
     pub fn is_pending(&self) -> bool {
-        self.as_aggregate().is_some_and(|aggregate| aggregate.variants.is_empty())
+        self.as_aggregate()
+            .is_some_and(|aggregate| aggregate.variants.is_empty())
     }
 
     /// Gives a pending layout its variants. Only the first call counts.
@@ -355,23 +461,45 @@ impl LayoutInfo {
 
     /// The layouts directly within.
     pub fn parts(&self) -> impl Iterator<Item = &Self> {
-        let variants = self.as_aggregate().into_iter().flat_map(|aggregate| aggregate.variants.iter());
-        variants.flat_map(Variant::layouts).chain(self.element().map(Arc::as_ref))
+        let variants = self
+            .as_aggregate()
+            .into_iter()
+            .flat_map(|aggregate| aggregate.variants.iter());
+        variants
+            .flat_map(Variant::layouts)
+            .chain(self.element().map(Arc::as_ref))
     }
 
     /// Takes over [`Self::has_deferred`] from its parts, which were pending when it was made.
     pub fn note_deferred(&self) {
-        self.has_deferred.fetch_or(self.parts().any(Self::has_deferred), Ordering::Relaxed);
+        self.has_deferred
+            .fetch_or(self.parts().any(Self::has_deferred), Ordering::Relaxed);
     }
 
-    fn aggregate(kind: fn(Aggregate) -> Kind, aggregate: Aggregate, inline_size: u32, sizes: &AbstractSizes) -> Self {
+    fn aggregate(
+        kind: fn(Aggregate) -> Kind,
+        aggregate: Aggregate,
+        inline_size: u32,
+        sizes: &AbstractSizes,
+    ) -> Self {
         let fields = aggregate.variants.iter().flat_map(Variant::layouts);
-        let depth = fields.clone().map(|field| field.depth).max().unwrap_or(1).saturating_add(1);
+        let depth = fields
+            .clone()
+            .map(|field| field.depth)
+            .max()
+            .unwrap_or(1)
+            .saturating_add(1);
         let has_buffers = aggregate.boxed || fields.clone().any(|field| field.has_buffers);
         let has_deferred = fields.clone().any(Self::has_deferred).into();
         let has_closures = { fields }.any(|field| field.has_closures);
         let size = if aggregate.boxed { HEADER } else { inline_size };
-        Self { depth, has_buffers, has_deferred, has_closures, ..Self::leaf(kind(aggregate), size, sizes.structure) }
+        Self {
+            depth,
+            has_buffers,
+            has_deferred,
+            has_closures,
+            ..Self::leaf(kind(aggregate), size, sizes.structure)
+        }
     }
 
     /// The shape.
@@ -453,13 +581,21 @@ impl LayoutInfo {
     /// The element layout of a vector.
     #[inline]
     pub fn element(&self) -> Option<&Layout> {
-        if let Kind::Vector(element) = &self.kind { Some(element) } else { None }
+        if let Kind::Vector(element) = &self.kind {
+            Some(element)
+        } else {
+            None
+        }
     }
 
     /// The variants of a struct or enum.
     #[inline]
     pub fn as_aggregate(&self) -> Option<&Aggregate> {
-        if let Kind::Struct(aggregate) | Kind::Enum(aggregate) = &self.kind { Some(aggregate) } else { None }
+        if let Kind::Struct(aggregate) | Kind::Enum(aggregate) = &self.kind {
+            Some(aggregate)
+        } else {
+            None
+        }
     }
 
     /// The layout of a struct's field.
@@ -469,7 +605,15 @@ impl LayoutInfo {
 
     /// The layout of a variant's field.
     pub fn variant_field(&self, variant: u16, index: usize) -> Option<&Layout> {
-        Some(&self.as_aggregate()?.variants.get(usize::from(variant))?.fields.get(index)?.layout)
+        Some(
+            &self
+                .as_aggregate()?
+                .variants
+                .get(usize::from(variant))?
+                .fields
+                .get(index)?
+                .layout,
+        )
     }
 
     /// Whether this is `vector<u8>`, or a struct whose only field is one: the two have the same flat form.
@@ -481,7 +625,9 @@ impl LayoutInfo {
             }
             _ => self,
         };
-        inner.element().is_some_and(|element| matches!(element.kind, Kind::Int(IntType::U8)))
+        inner
+            .element()
+            .is_some_and(|element| matches!(element.kind, Kind::Int(IntType::U8)))
     }
 
     /// Whether values of the two layouts may take each other's place.
@@ -491,7 +637,9 @@ impl LayoutInfo {
             || match (&self.kind, &other.kind) {
                 (Kind::Int(ours), Kind::Int(theirs)) => ours == theirs,
                 (Kind::Vector(ours), Kind::Vector(theirs)) => ours.is(theirs),
-                (Kind::Deferred(ours), Kind::Deferred(theirs)) => ours == theirs && self.size == other.size,
+                (Kind::Deferred(ours), Kind::Deferred(theirs)) => {
+                    ours == theirs && self.size == other.size
+                }
                 (Kind::Bool, Kind::Bool)
                 | (Kind::Address, Kind::Address)
                 | (Kind::Signer, Kind::Signer)
@@ -506,14 +654,20 @@ impl Drop for Aggregate {
     fn drop(&mut self) {
         let detach = |aggregate: &mut Self| {
             let Variants { early, late } = std::mem::take(&mut aggregate.variants);
-            let variants = early.into_iter().chain(late.into_inner().into_iter().flatten());
-            variants.flat_map(|variant| variant.fields).map(|field| field.layout)
+            let variants = early
+                .into_iter()
+                .chain(late.into_inner().into_iter().flatten());
+            variants
+                .flat_map(|variant| variant.fields)
+                .map(|field| field.layout)
         };
         let mut children: Vec<Layout> = detach(self).collect();
         while let Some(child) = children.pop() {
             match Arc::into_inner(child).map(|last_owner| last_owner.kind) {
                 Some(Kind::Vector(element)) => children.push(element),
-                Some(Kind::Struct(mut inner) | Kind::Enum(mut inner)) => children.extend(detach(&mut inner)),
+                Some(Kind::Struct(mut inner) | Kind::Enum(mut inner)) => {
+                    children.extend(detach(&mut inner))
+                }
                 _ => {}
             }
         }

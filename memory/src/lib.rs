@@ -33,13 +33,16 @@ mod value;
 pub use closure::{ClosureTarget, FunctionName};
 pub use collector::Collector;
 pub use decode::Decoding;
-pub use deferred::{DeferredId, DeferredKind, DeferredValue, FoundField, Hole, MAX_DEFERRED_FIELDS};
+pub use deferred::{
+    DeferredId, DeferredKind, DeferredValue, FoundField, Hole, MAX_DEFERRED_FIELDS,
+};
 pub use encode::{Encoding, Signers, write_uleb128};
 pub use frozen::{Frozen, OwnedValue};
 pub use handles::{Handle, HandleTable, StaleHandle};
 pub use heap::{Heap, Value, ValueMut};
 pub use layout::{
-    AbstractSizes, Aggregate, Field, IntType, Kind, Layout, LayoutInfo, MAX_SIZE, Variant, Variants, WORD,
+    AbstractSizes, Aggregate, Field, IntType, Kind, Layout, LayoutInfo, MAX_SIZE, Variant,
+    Variants, WORD,
 };
 pub use measure::{MAX_VALUE_DEPTH, Measure};
 pub use region::Region;

@@ -2,7 +2,8 @@
 
 use crate::value::{Elements, Planned};
 use crate::{
-    DeferredId, DeferredKind, IntType, Kind, LayoutInfo, Signer, ValueError, ValueRef, ValueResult, encode::uleb128_len,
+    DeferredId, DeferredKind, IntType, Kind, LayoutInfo, Signer, ValueError, ValueRef, ValueResult,
+    encode::uleb128_len,
 };
 
 /// The most levels of a value that is copied, compared or serialized. Sizing allows one more.
@@ -56,10 +57,19 @@ impl Measure {
     fn visit<P: Purpose>(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
         let layout = value.layout();
         match layout.kind() {
-            Kind::Vector(element) if layout.depth() == 1 && !(P::IS_COMPARISON && is_compared_unpacked(element)) => {
+            Kind::Vector(element)
+                if layout.depth() == 1 && !(P::IS_COMPARISON && is_compared_unpacked(element)) =>
+            {
                 let count = value.elements()?.len() as u64;
-                let units = element.packed_units().saturating_mul(count).saturating_add(layout.own_units());
-                self.add(uleb128_len(count) + count * u64::from(element.stride()), units, depth);
+                let units = element
+                    .packed_units()
+                    .saturating_mul(count)
+                    .saturating_add(layout.own_units());
+                self.add(
+                    uleb128_len(count) + count * u64::from(element.stride()),
+                    units,
+                    depth,
+                );
                 Ok(())
             }
             _ => self.visit_parts::<P>(value, depth),
@@ -76,13 +86,21 @@ impl Measure {
         Ok(())
     }
 
-    fn visit_elements<P: Purpose>(&mut self, elements: Elements<'_>, depth: u32) -> ValueResult<()> {
+    fn visit_elements<P: Purpose>(
+        &mut self,
+        elements: Elements<'_>,
+        depth: u32,
+    ) -> ValueResult<()> {
         let (element, count) = (elements.layout(), elements.len() as u64);
         self.add(uleb128_len(count), 0, 0);
         match (element.fixed_len, element.fixed_units(), element.kind()) {
             _ if count == 0 => {}
             (Some(len), Some(units), _) => {
-                self.add(len.saturating_mul(count), units.saturating_mul(count), depth.saturating_add(element.depth()));
+                self.add(
+                    len.saturating_mul(count),
+                    units.saturating_mul(count),
+                    depth.saturating_add(element.depth()),
+                );
             }
             (.., Kind::Struct(_)) => {
                 self.add(0, element.own_units().saturating_mul(count), 0);
@@ -116,7 +134,9 @@ impl Measure {
                 self.visit_fields::<P>(fields, depth)?;
             }
             // The reference counts as a level for function values alone.
-            Kind::Function(_) if P::IS_BEHIND_REFERENCE && depth > MAX_VALUE_DEPTH => return Err(ValueError::Depth),
+            Kind::Function(_) if P::IS_BEHIND_REFERENCE && depth > MAX_VALUE_DEPTH => {
+                return Err(ValueError::Depth);
+            }
             Kind::Function(_) => {
                 let closure = value.closure()?;
                 match closure.target.stored_form() {
@@ -129,7 +149,10 @@ impl Measure {
             }
             Kind::Signer => {
                 let addresses = 1 + u64::from(value.get::<Signer>()?.permissions.is_some());
-                let units = layout.address_units.saturating_mul(addresses).saturating_add(layout.tag_units);
+                let units = layout
+                    .address_units
+                    .saturating_mul(addresses)
+                    .saturating_add(layout.tag_units);
                 self.add(1 + 32 * addresses, units, depth + 1);
             }
             Kind::Deferred(_) => {
@@ -144,7 +167,10 @@ impl Measure {
 
 /// AptosVM prices a comparison of these elements as if they were not packed.
 fn is_compared_unpacked(element: &LayoutInfo) -> bool {
-    matches!(element.kind(), Kind::Int(IntType::U16 | IntType::U32 | IntType::U256))
+    matches!(
+        element.kind(),
+        Kind::Int(IntType::U16 | IntType::U32 | IntType::U256)
+    )
 }
 
 impl ValueRef<'_> {
@@ -178,7 +204,11 @@ impl ValueRef<'_> {
             (Some(len), Some(units)) => measure.add(len, units, self.layout().depth()),
             _ => measure.visit::<P>(self, 1)?,
         }
-        if measure.depth > MAX_VALUE_DEPTH + 1 { Err(ValueError::Depth) } else { Ok(measure) }
+        if measure.depth > MAX_VALUE_DEPTH + 1 {
+            Err(ValueError::Depth)
+        } else {
+            Ok(measure)
+        }
     }
 
     /// The value's size for gas and the memory quota.
@@ -190,18 +220,33 @@ impl ValueRef<'_> {
     /// The abstract size of all but the outermost node: what the memory quota counts.
     #[inline]
     pub fn heap_size(self) -> ValueResult<u64> {
-        Ok(self.abstract_size()?.saturating_sub(self.layout().own_units()))
+        Ok(self
+            .abstract_size()?
+            .saturating_sub(self.layout().own_units()))
     }
 
     /// Visits the deferred fields in the order of their BCS.
-    pub fn for_each_deferred(self, mut visit: impl FnMut(DeferredKind, DeferredId)) -> ValueResult<()> {
-        fn walk(value: ValueRef<'_>, depth: u32, visit: &mut dyn FnMut(DeferredKind, DeferredId)) -> ValueResult<()> {
+    pub fn for_each_deferred(
+        self,
+        mut visit: impl FnMut(DeferredKind, DeferredId),
+    ) -> ValueResult<()> {
+        fn walk(
+            value: ValueRef<'_>,
+            depth: u32,
+            visit: &mut dyn FnMut(DeferredKind, DeferredId),
+        ) -> ValueResult<()> {
             match value.layout().kind() {
                 _ if !value.layout().has_deferred() => {}
                 _ if depth > MAX_VALUE_DEPTH + 1 => return Err(ValueError::Depth),
                 Kind::Deferred(kind) => visit(*kind, value.get()?),
-                Kind::Vector(_) => value.elements()?.try_for_each(|element| walk(element, depth + 1, visit))?,
-                _ => value.planned()?.1.parts().try_for_each(|(part, below)| walk(part, depth + below, visit))?,
+                Kind::Vector(_) => value
+                    .elements()?
+                    .try_for_each(|element| walk(element, depth + 1, visit))?,
+                _ => value
+                    .planned()?
+                    .1
+                    .parts()
+                    .try_for_each(|(part, below)| walk(part, depth + below, visit))?,
             }
             Ok(())
         }

@@ -56,10 +56,18 @@ impl Plan {
                     self.add(&inner.variants[0], offset, below + 1);
                 }
                 kind if layout.is_primitive() => {
-                    self.add_run(Run { offset, len: layout.stride(), ends_in_bool: matches!(kind, Kind::Bool) });
+                    self.add_run(Run {
+                        offset,
+                        len: layout.stride(),
+                        ends_in_bool: matches!(kind, Kind::Bool),
+                    });
                 }
                 _ => {
-                    let part = Part { offset, below, layout: layout.clone() };
+                    let part = Part {
+                        offset,
+                        below,
+                        layout: layout.clone(),
+                    };
                     self.steps.push(Step::Part(part.clone()));
                     self.parts.push(part);
                     continue;
@@ -74,7 +82,11 @@ impl Plan {
         self.len += u64::from(run.len);
         match self.steps.last_mut() {
             Some(Step::Run(last)) if last.len.is_multiple_of(WORD) => {
-                *last = Run { offset: last.offset, len: last.len + run.len, ..run };
+                *last = Run {
+                    offset: last.offset,
+                    len: last.len + run.len,
+                    ..run
+                };
             }
             _ => self.steps.push(Step::Run(run)),
         }

@@ -3,7 +3,9 @@
 //! A pointer to a *valid value* of a layout means: the words are initialized as the layout says, and every buffer
 //! that they point to is alive and holds valid values in turn.
 
-use crate::{Aggregate, ClosureTarget, Kind, LayoutInfo, Region, ValueError, ValueResult, Variant, WORD};
+use crate::{
+    Aggregate, ClosureTarget, Kind, LayoutInfo, Region, ValueError, ValueResult, Variant, WORD,
+};
 use crate::{MAX_VALUE_DEPTH, region::LARGE_OBJECT};
 use std::{ptr, sync::Arc};
 
@@ -23,25 +25,42 @@ impl Header {
     /// Where `len` lies.
     pub const LEN_OFFSET: u32 = WORD;
     /// A vector without elements.
-    pub const EMPTY: Self = Self { data: ptr::dangling_mut::<u64>().cast(), len: 0, capacity: 0 };
+    pub const EMPTY: Self = Self {
+        data: ptr::dangling_mut::<u64>().cast(),
+        len: 0,
+        capacity: 0,
+    };
 
     /// Gives the vector an owned buffer with room for `more` elements.
     ///
     /// # Safety
     /// This is a valid vector whose elements take `stride` bytes.
     #[inline]
-    pub unsafe fn reserve(&mut self, more: usize, stride: usize, region: &Region) -> ValueResult<()> {
+    pub unsafe fn reserve(
+        &mut self,
+        more: usize,
+        stride: usize,
+        region: &Region,
+    ) -> ValueResult<()> {
         let needed = self.len as usize + more;
         if needed <= self.capacity as usize {
             return Ok(());
         }
         let smallest = (64 / stride).max(2);
-        let wanted = if more == 0 { needed } else { needed.max(self.len as usize * 2).max(smallest) };
+        let wanted = if more == 0 {
+            needed
+        } else {
+            needed.max(self.len as usize * 2).max(smallest)
+        };
         let capacity = u32::try_from(wanted).map_err(|_| ValueError::OutOfBounds)?;
         let data = region.allocate(wanted * stride);
         // SAFETY: the old buffer holds `len` elements, and the new one is larger and fresh.
         unsafe { ptr::copy_nonoverlapping(self.data, data, self.len as usize * stride) };
-        *self = Self { data, len: self.len, capacity };
+        *self = Self {
+            data,
+            len: self.len,
+            capacity,
+        };
         Ok(())
     }
 
@@ -55,7 +74,11 @@ impl Header {
             let data = region.allocate(size as usize);
             // SAFETY: the old buffer holds `size` bytes, and the new one is fresh.
             unsafe { ptr::copy_nonoverlapping(self.data, data, size as usize) };
-            *self = Self { data, len: self.len, capacity: 1 };
+            *self = Self {
+                data,
+                len: self.len,
+                capacity: 1,
+            };
         }
     }
 }
@@ -76,13 +99,18 @@ impl ClosureHeader {
 
     /// A function value that owns its captured values. A fresh one was packed by the running session.
     pub fn new(target: *const ClosureTarget, captured: *mut u8, fresh: bool) -> Self {
-        Self { target, captured: captured.map_addr(|at| at | Self::OWNED | if fresh { Self::FRESH } else { 0 }) }
+        Self {
+            target,
+            captured: captured
+                .map_addr(|at| at | Self::OWNED | if fresh { Self::FRESH } else { 0 }),
+        }
     }
 
     /// The captured values.
     #[inline]
     pub fn captured(self) -> *mut u8 {
-        self.captured.map_addr(|at| at & !(Self::OWNED | Self::FRESH))
+        self.captured
+            .map_addr(|at| at & !(Self::OWNED | Self::FRESH))
     }
 
     /// Whether the running session packed it, so that its target's link is good.
@@ -98,7 +126,10 @@ impl ClosureHeader {
 
     /// The flat form, for a constant.
     pub fn to_words(self) -> [usize; 2] {
-        [self.target.expose_provenance(), self.captured.expose_provenance()]
+        [
+            self.target.expose_provenance(),
+            self.captured.expose_provenance(),
+        ]
     }
 
     pub(crate) fn shared(target: *const ClosureTarget, captured: *mut u8) -> Self {
@@ -143,14 +174,21 @@ impl Reference {
 /// # Safety
 /// `value` is a valid value of a layout with this aggregate.
 #[inline(always)]
-pub(crate) unsafe fn open(value: *const u8, aggregate: &Aggregate, is_enum: bool) -> (u16, &Variant, *mut u8) {
+pub(crate) unsafe fn open(
+    value: *const u8,
+    aggregate: &Aggregate,
+    is_enum: bool,
+) -> (u16, &Variant, *mut u8) {
     // SAFETY: the value starts with a header, a tag word or its fields, as the layout says.
     let (tag, fields) = unsafe {
         if aggregate.boxed {
             let header = value.cast::<Header>().read();
             (header.len as u16, header.data)
         } else if is_enum {
-            (value.cast::<u16>().read(), value.add(WORD as usize).cast_mut())
+            (
+                value.cast::<u16>().read(),
+                value.add(WORD as usize).cast_mut(),
+            )
         } else {
             (0, value.cast_mut())
         }
@@ -176,7 +214,11 @@ pub(crate) unsafe fn start(
         match layout.kind() {
             Kind::Struct(aggregate) | Kind::Enum(aggregate) if aggregate.boxed => {
                 let data = region.allocate(size as usize);
-                value.cast::<Header>().write(Header { data, len: tag.into(), capacity: owned.into() });
+                value.cast::<Header>().write(Header {
+                    data,
+                    len: tag.into(),
+                    capacity: owned.into(),
+                });
                 data
             }
             Kind::Enum(_) => {
@@ -204,9 +246,18 @@ pub enum Detach {
 /// # Safety
 /// `value` is writable, and is a word-for-word copy of a valid value of `layout`.
 #[inline]
-pub unsafe fn detach(value: *mut u8, layout: &LayoutInfo, region: &Region, how: Detach) -> ValueResult<()> {
+pub unsafe fn detach(
+    value: *mut u8,
+    layout: &LayoutInfo,
+    region: &Region,
+    how: Detach,
+) -> ValueResult<()> {
     // SAFETY: as the caller promises.
-    if layout.has_buffers() { unsafe { Detacher { region, how }.value(value, layout, 1) } } else { Ok(()) }
+    if layout.has_buffers() {
+        unsafe { Detacher { region, how }.value(value, layout, 1) }
+    } else {
+        Ok(())
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -225,7 +276,12 @@ impl Detacher<'_> {
 
     #[inline(always)]
     unsafe fn fields(self, fields: *mut u8, variant: &Variant, depth: u32) -> ValueResult<()> {
-        for part in variant.plan().parts.iter().filter(|part| part.layout.has_buffers()) {
+        for part in variant
+            .plan()
+            .parts
+            .iter()
+            .filter(|part| part.layout.has_buffers())
+        {
             // SAFETY: the part lies within the copied words.
             unsafe {
                 let value = fields.add(part.offset as usize);
@@ -261,12 +317,15 @@ impl Detacher<'_> {
                         header.data = self.duplicate(header.data, len * stride);
                         header.capacity = if owned { header.len } else { 0 };
                         if element.has_buffers() {
-                            (0..len).try_for_each(|at| self.value(header.data.add(at * stride), element, depth + 1))?;
+                            (0..len).try_for_each(|at| {
+                                self.value(header.data.add(at * stride), element, depth + 1)
+                            })?;
                         }
                     }
                 }
                 Kind::Struct(aggregate) | Kind::Enum(aggregate) => {
-                    let (_, variant, mut fields) = open(value, aggregate, matches!(layout.kind(), Kind::Enum(_)));
+                    let (_, variant, mut fields) =
+                        open(value, aggregate, matches!(layout.kind(), Kind::Enum(_)));
                     if aggregate.boxed {
                         let header = &mut *value.cast::<Header>();
                         if header.capacity == 0 && !everything {
@@ -283,7 +342,8 @@ impl Detacher<'_> {
                         let variant = (*header.target).captured();
                         let captured = self.duplicate(header.captured(), variant.size as usize);
                         if owned {
-                            *header = ClosureHeader::new(header.target, captured, header.is_fresh());
+                            *header =
+                                ClosureHeader::new(header.target, captured, header.is_fresh());
                         } else {
                             Arc::increment_strong_count(header.target);
                             self.region.keep(Arc::from_raw(header.target));
@@ -331,12 +391,15 @@ impl<'a> Contents<'a> {
     ) {
         match self {
             Self::Elements(layout, len) if wanted(layout) => {
-                (0..len).for_each(|at| visit(data.wrapping_add(at * layout.stride() as usize), layout));
+                (0..len)
+                    .for_each(|at| visit(data.wrapping_add(at * layout.stride() as usize), layout));
             }
             Self::Elements(..) => {}
             Self::Fields(variant) => {
                 let fields = variant.fields.iter().filter(|field| wanted(&field.layout));
-                fields.for_each(|field| visit(data.wrapping_add(field.offset as usize), &field.layout));
+                fields.for_each(|field| {
+                    visit(data.wrapping_add(field.offset as usize), &field.layout)
+                });
             }
         }
     }
@@ -344,7 +407,8 @@ impl<'a> Contents<'a> {
 
 impl Buffer<'_> {
     pub(crate) fn is_large(&self) -> bool {
-        self.owned.is_some_and(|bytes| bytes.next_multiple_of(8) >= LARGE_OBJECT)
+        self.owned
+            .is_some_and(|bytes| bytes.next_multiple_of(8) >= LARGE_OBJECT)
     }
 }
 
@@ -366,19 +430,34 @@ pub enum Node<'a> {
 pub unsafe fn node<'a>(value: *const u8, layout: &'a LayoutInfo) -> Node<'a> {
     let of_fields = |data, variant: &'a Variant, owned: bool| {
         let used = variant.size as usize;
-        Node::Indirect(Buffer { data, used, owned: owned.then_some(used), contents: Contents::Fields(variant) })
+        Node::Indirect(Buffer {
+            data,
+            used,
+            owned: owned.then_some(used),
+            contents: Contents::Fields(variant),
+        })
     };
     // SAFETY: each arm reads the words that the layout starts with.
     unsafe {
         match layout.kind() {
             Kind::Vector(element) => {
-                let Header { data, len, capacity } = value.cast::<Header>().read();
+                let Header {
+                    data,
+                    len,
+                    capacity,
+                } = value.cast::<Header>().read();
                 let (len, stride) = (len as usize, element.stride() as usize);
                 let owned = (capacity != 0).then_some(capacity as usize * stride);
-                Node::Indirect(Buffer { data, used: len * stride, owned, contents: Contents::Elements(element, len) })
+                Node::Indirect(Buffer {
+                    data,
+                    used: len * stride,
+                    owned,
+                    contents: Contents::Elements(element, len),
+                })
             }
             Kind::Struct(aggregate) | Kind::Enum(aggregate) => {
-                let (_, variant, fields) = open(value, aggregate, matches!(layout.kind(), Kind::Enum(_)));
+                let (_, variant, fields) =
+                    open(value, aggregate, matches!(layout.kind(), Kind::Enum(_)));
                 if aggregate.boxed {
                     of_fields(fields, variant, (*value.cast::<Header>()).capacity != 0)
                 } else {
@@ -387,7 +466,11 @@ pub unsafe fn node<'a>(value: *const u8, layout: &'a LayoutInfo) -> Node<'a> {
             }
             Kind::Function(_) => {
                 let header = value.cast::<ClosureHeader>().read();
-                of_fields(header.captured(), (*header.target).captured(), header.is_owned())
+                of_fields(
+                    header.captured(),
+                    (*header.target).captured(),
+                    header.is_owned(),
+                )
             }
             _ => Node::Leaf,
         }

@@ -19,7 +19,9 @@ struct Block(NonNull<[MaybeUninit<u64>]>);
 
 impl Block {
     fn new(bytes: usize) -> Self {
-        Self(NonNull::from(Box::leak(Box::new_uninit_slice(bytes.div_ceil(8)))))
+        Self(NonNull::from(Box::leak(Box::new_uninit_slice(
+            bytes.div_ceil(8),
+        ))))
     }
 
     fn start(&self) -> *mut u8 {
@@ -50,7 +52,12 @@ struct Holdings {
 
 fn keep_spare(spare: &mut Vec<Block>, chunks: impl IntoIterator<Item = Block>) {
     let room = MAX_SPARE_CHUNKS.saturating_sub(spare.len());
-    spare.extend(chunks.into_iter().filter(|chunk| chunk.len() == LARGEST_CHUNK).take(room));
+    spare.extend(
+        chunks
+            .into_iter()
+            .filter(|chunk| chunk.len() == LARGEST_CHUNK)
+            .take(room),
+    );
 }
 
 /// Memory that is handed out in order and freed all at once. It grows in doubling chunks, and is reused unzeroed.
@@ -104,8 +111,16 @@ impl Region {
     #[cold]
     fn allocate_block(&self, bytes: usize) -> *mut u8 {
         let is_large = bytes >= LARGE_OBJECT;
-        let size = if is_large { bytes } else { bytes.max(self.next_chunk.get()) };
-        let spare = self.holdings.borrow_mut().spare.pop_if(|_| !is_large && size == LARGEST_CHUNK);
+        let size = if is_large {
+            bytes
+        } else {
+            bytes.max(self.next_chunk.get())
+        };
+        let spare = self
+            .holdings
+            .borrow_mut()
+            .spare
+            .pop_if(|_| !is_large && size == LARGEST_CHUNK);
         let block = spare.unwrap_or_else(|| Block::new(size));
         let start = block.start();
         if is_large {
@@ -129,8 +144,16 @@ impl Region {
 
     /// Takes over what must outlive a region that was collected: its closures' targets and the `marked` large blocks.
     pub(crate) fn inherit(&mut self, old: Self, marked: impl Fn(*mut u8) -> bool) {
-        let Holdings { chunks, large, targets, .. } = old.holdings.into_inner();
-        large.into_iter().filter(|block| marked(block.start())).for_each(|block| self.adopt(block));
+        let Holdings {
+            chunks,
+            large,
+            targets,
+            ..
+        } = old.holdings.into_inner();
+        large
+            .into_iter()
+            .filter(|block| marked(block.start()))
+            .for_each(|block| self.adopt(block));
         let holdings = self.holdings.get_mut();
         holdings.targets = targets;
         keep_spare(&mut holdings.spare, chunks);
@@ -154,9 +177,18 @@ impl Region {
     /// Whether the range lies within one of the region's blocks.
     pub fn contains(&self, start: *const u8, len: usize) -> bool {
         let holdings = self.holdings.borrow();
-        let within =
-            |block: &Block| start.addr().checked_sub(block.start().addr()).is_some_and(|at| at + len <= block.len());
-        holdings.chunks.iter().rev().chain(&holdings.large).any(within)
+        let within = |block: &Block| {
+            start
+                .addr()
+                .checked_sub(block.start().addr())
+                .is_some_and(|at| at + len <= block.len())
+        };
+        holdings
+            .chunks
+            .iter()
+            .rev()
+            .chain(&holdings.large)
+            .any(within)
     }
 
     /// Forgets all values, and keeps the newest chunk for the next ones.
@@ -168,7 +200,10 @@ impl Region {
             holdings.targets.clear();
         }
         if holdings.chunks.len() > 1 {
-            keep_spare(&mut holdings.spare, holdings.chunks.drain(..holdings.chunks.len() - 1));
+            keep_spare(
+                &mut holdings.spare,
+                holdings.chunks.drain(..holdings.chunks.len() - 1),
+            );
         }
         let kept = holdings.chunks.first();
         self.reserved.set(kept.map_or(0, Block::len));

@@ -16,7 +16,10 @@ pub struct Signer {
 impl Signer {
     /// A signer with the account's full authority.
     pub const fn master(account: Address) -> Self {
-        Self { account, permissions: None }
+        Self {
+            account,
+            permissions: None,
+        }
     }
 }
 
@@ -79,7 +82,10 @@ scalars! {
 
 #[inline(always)]
 fn read_signer(bytes: [u8; SIGNER_SIZE as usize]) -> Signer {
-    Signer { account: Address(first(&bytes)), permissions: (bytes[32] != 0).then(|| Address(first(&bytes[40..]))) }
+    Signer {
+        account: Address(first(&bytes)),
+        permissions: (bytes[32] != 0).then(|| Address(first(&bytes[40..]))),
+    }
 }
 
 #[inline(always)]

@@ -2,7 +2,10 @@
 
 use crate::plan::{Part, Plan, Step};
 use crate::raw::{self, ClosureHeader, Header};
-use crate::{ClosureTarget, DeferredId, Field, IntType, Kind, LayoutInfo, Scalar, Signer, ValueError, ValueResult};
+use crate::{
+    ClosureTarget, DeferredId, Field, IntType, Kind, LayoutInfo, Scalar, Signer, ValueError,
+    ValueResult,
+};
 use ethnum::{I256, U256};
 use monomove_bytecode::Address;
 use std::slice;
@@ -64,7 +67,9 @@ impl<'a> ValueRef<'a> {
     #[inline(always)]
     pub(crate) fn plain_bytes(self) -> Option<&'a [u8]> {
         // SAFETY: a plain value has no padding, so all of its bytes are initialized.
-        self.layout.is_plain().then(|| unsafe { slice::from_raw_parts(self.data, self.layout.stride() as usize) })
+        self.layout
+            .is_plain()
+            .then(|| unsafe { slice::from_raw_parts(self.data, self.layout.stride() as usize) })
     }
 
     /// The value as a Rust scalar.
@@ -74,7 +79,9 @@ impl<'a> ValueRef<'a> {
             return Err(ValueError::WrongType);
         }
         // SAFETY: a value of a layout that fits starts with that many initialized bytes.
-        Ok(T::from_flat(unsafe { slice::from_raw_parts(self.data, T::WIDTH) }))
+        Ok(T::from_flat(unsafe {
+            slice::from_raw_parts(self.data, T::WIDTH)
+        }))
     }
 
     /// The tag and the fields of an enum, or 0 and the fields of a struct.
@@ -82,9 +89,20 @@ impl<'a> ValueRef<'a> {
     pub fn variant(self) -> ValueResult<(u16, Fields<'a>)> {
         let aggregate = self.layout.as_aggregate().ok_or(ValueError::WrongType)?;
         // SAFETY: the value is valid.
-        let (tag, variant, data) =
-            unsafe { raw::open(self.data, aggregate, matches!(self.layout.kind(), Kind::Enum(_))) };
-        Ok((tag, Fields { data, fields: variant.fields.iter() }))
+        let (tag, variant, data) = unsafe {
+            raw::open(
+                self.data,
+                aggregate,
+                matches!(self.layout.kind(), Kind::Enum(_)),
+            )
+        };
+        Ok((
+            tag,
+            Fields {
+                data,
+                fields: variant.fields.iter(),
+            },
+        ))
     }
 
     /// The tag, and the fields as their plan has them.
@@ -92,9 +110,20 @@ impl<'a> ValueRef<'a> {
     pub(crate) fn planned(self) -> ValueResult<(u16, Planned<'a>)> {
         let aggregate = self.layout.as_aggregate().ok_or(ValueError::WrongType)?;
         // SAFETY: the value is valid.
-        let (tag, variant, data) =
-            unsafe { raw::open(self.data, aggregate, matches!(self.layout.kind(), Kind::Enum(_))) };
-        Ok((tag, Planned { data, plan: variant.plan() }))
+        let (tag, variant, data) = unsafe {
+            raw::open(
+                self.data,
+                aggregate,
+                matches!(self.layout.kind(), Kind::Enum(_)),
+            )
+        };
+        Ok((
+            tag,
+            Planned {
+                data,
+                plan: variant.plan(),
+            },
+        ))
     }
 
     /// A field of a struct, or of an enum's present variant.
@@ -109,7 +138,11 @@ impl<'a> ValueRef<'a> {
         let layout = self.layout.element().ok_or(ValueError::WrongType)?;
         // SAFETY: a vector is a header.
         let Header { data, len, .. } = unsafe { self.data.cast::<Header>().read() };
-        Ok(Elements { data, len: len as usize, layout })
+        Ok(Elements {
+            data,
+            len: len as usize,
+            layout,
+        })
     }
 
     /// The bytes of a `vector<u8>`, or of a struct around one, such as a string.
@@ -128,13 +161,21 @@ impl<'a> ValueRef<'a> {
     /// The parts of a function value.
     #[inline]
     pub fn closure(self) -> ValueResult<Closure<'a>> {
-        let Kind::Function(_) = self.layout.kind() else { return Err(ValueError::WrongType) };
+        let Kind::Function(_) = self.layout.kind() else {
+            return Err(ValueError::WrongType);
+        };
         // SAFETY: a function value is a closure header, whose target lives as long as the value.
         let (header, target) = unsafe {
             let header = self.data.cast::<ClosureHeader>().read();
             (header, &*header.target)
         };
-        Ok(Closure { target, captured: Fields { data: header.captured(), fields: target.captured().fields.iter() } })
+        Ok(Closure {
+            target,
+            captured: Fields {
+                data: header.captured(),
+                fields: target.captured().fields.iter(),
+            },
+        })
     }
 
     /// The outermost level.
@@ -157,7 +198,9 @@ impl<'a> ValueRef<'a> {
             Kind::Signer => View::Signer(self.get()?),
             Kind::Vector(_) => View::Vector(self.elements()?),
             Kind::Struct(_) => View::Struct(self.variant()?.1),
-            Kind::Enum(_) => self.variant().map(|(tag, fields)| View::Variant(tag, fields))?,
+            Kind::Enum(_) => self
+                .variant()
+                .map(|(tag, fields)| View::Variant(tag, fields))?,
             Kind::Function(_) => View::Function(self.closure()?),
             Kind::Deferred(_) => View::Deferred(self.get()?),
             Kind::Reference | Kind::Opaque => return Err(ValueError::Opaque),
@@ -193,7 +236,10 @@ impl<'a> Iterator for Fields<'a> {
     #[inline(always)]
     fn nth(&mut self, index: usize) -> Option<ValueRef<'a>> {
         let field = self.fields.nth(index)?;
-        Some(ValueRef { data: self.data.wrapping_add(field.offset as usize), layout: &field.layout })
+        Some(ValueRef {
+            data: self.data.wrapping_add(field.offset as usize),
+            layout: &field.layout,
+        })
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
@@ -226,13 +272,19 @@ impl<'a> Planned<'a> {
 
     #[inline(always)]
     fn part(self, part: &'a Part) -> ValueRef<'a> {
-        ValueRef { data: self.data.wrapping_add(part.offset as usize), layout: &part.layout }
+        ValueRef {
+            data: self.data.wrapping_add(part.offset as usize),
+            layout: &part.layout,
+        }
     }
 
     /// The values that are not in runs, each with how many levels down it lies.
     #[inline(always)]
     pub(crate) fn parts(self) -> impl Iterator<Item = (ValueRef<'a>, u32)> {
-        self.plan.parts.iter().map(move |part| (self.part(part), part.below))
+        self.plan
+            .parts
+            .iter()
+            .map(move |part| (self.part(part), part.below))
     }
 
     #[inline(always)]
@@ -240,7 +292,9 @@ impl<'a> Planned<'a> {
         self.plan.steps.iter().map(move |step| match step {
             Step::Run(run) => {
                 // SAFETY: a run covers primitives of these fields, and no padding.
-                Piece::Bytes(unsafe { slice::from_raw_parts(self.data.add(run.offset as usize), run.len as usize) })
+                Piece::Bytes(unsafe {
+                    slice::from_raw_parts(self.data.add(run.offset as usize), run.len as usize)
+                })
             }
             Step::Part(part) => Piece::Value(self.part(part), part.below),
         })
@@ -267,7 +321,9 @@ impl<'a> Elements<'a> {
     pub fn plain_bytes(&self) -> Option<&'a [u8]> {
         let len = self.len * self.layout.stride() as usize;
         // SAFETY: plain values have no padding, and the buffer holds `len` of them.
-        self.layout.is_plain().then(|| unsafe { slice::from_raw_parts(self.data, len) })
+        self.layout
+            .is_plain()
+            .then(|| unsafe { slice::from_raw_parts(self.data, len) })
     }
 }
 
@@ -277,7 +333,10 @@ impl<'a> Iterator for Elements<'a> {
     #[inline(always)]
     fn next(&mut self) -> Option<ValueRef<'a>> {
         self.len = self.len.checked_sub(1)?;
-        let element = ValueRef { data: self.data, layout: self.layout };
+        let element = ValueRef {
+            data: self.data,
+            layout: self.layout,
+        };
         self.data = self.data.wrapping_add(self.layout.stride() as usize);
         Some(element)
     }
@@ -286,7 +345,9 @@ impl<'a> Iterator for Elements<'a> {
     fn nth(&mut self, index: usize) -> Option<ValueRef<'a>> {
         let skipped = index.min(self.len);
         self.len -= skipped;
-        self.data = self.data.wrapping_add(skipped * self.layout.stride() as usize);
+        self.data = self
+            .data
+            .wrapping_add(skipped * self.layout.stride() as usize);
         self.next()
     }
 

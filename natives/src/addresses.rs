@@ -39,6 +39,9 @@ impl ObjectAddresses {
         if self.0.len() == Self::KEPT {
             self.clear();
         }
-        *self.0.entry([*owner, *origin]).or_insert_with(|| hash(&[&owner.0, &origin.0, &[OBJECT_FROM_OBJECT]]))
+        *self
+            .0
+            .entry([*owner, *origin])
+            .or_insert_with(|| hash(&[&owner.0, &origin.0, &[OBJECT_FROM_OBJECT]]))
     }
 }

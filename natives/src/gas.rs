@@ -62,7 +62,10 @@ pub struct GasSchedule<'a> {
 impl GasSchedule<'static> {
     /// A schedule in which everything is free, for a chain that has none yet.
     pub fn free(version: u64) -> Self {
-        GasSchedule { version, lookup: &|_| Some(0) }
+        GasSchedule {
+            version,
+            lookup: &|_| Some(0),
+        }
     }
 }
 
@@ -72,7 +75,10 @@ impl GasSchedule<'_> {
         if self.version < since {
             return Ok(Cost(0));
         }
-        (self.lookup)(name).map(Cost).ok_or(MissingGasParameter { name, version: self.version })
+        (self.lookup)(name).map(Cost).ok_or(MissingGasParameter {
+            name,
+            version: self.version,
+        })
     }
 }
 

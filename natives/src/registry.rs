@@ -33,7 +33,12 @@ pub(crate) struct ModuleNatives<'t, S> {
 impl<'t, S: Copy + Send + Sync + 'static> ModuleNatives<'t, S> {
     /// For a module at 0x1.
     pub fn new(table: &'t mut NativeTable, module: &'static str, settings: S) -> Self {
-        Self { table, address: Address::ONE, module, settings }
+        Self {
+            table,
+            address: Address::ONE,
+            module,
+            settings,
+        }
     }
 
     pub fn at(self, address: Address) -> Self {
@@ -47,7 +52,10 @@ impl<'t, S: Copy + Send + Sync + 'static> ModuleNatives<'t, S> {
 
     pub fn native(self, name: &str, binder: fn(&Link<'_>, S) -> Bound) -> Self {
         let settings = self.settings;
-        self.table.add(self.address, self.module, name, move |link| binder(link, settings));
+        self.table
+            .add(self.address, self.module, name, move |link| {
+                binder(link, settings)
+            });
         self
     }
 }

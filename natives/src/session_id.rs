@@ -69,7 +69,11 @@ impl SessionId {
     /// What `transaction_context::get_script_hash` returns.
     pub(crate) fn script_hash(&self) -> &[u8] {
         match self {
-            SessionId::User { script_hash: Some(hash), .. } | SessionId::Validator(hash) => &hash.0,
+            SessionId::User {
+                script_hash: Some(hash),
+                ..
+            }
+            | SessionId::Validator(hash) => &hash.0,
             _ => &[],
         }
     }
@@ -87,7 +91,9 @@ impl SessionId {
             SessionId::BlockMetadata(_) => (1, 10),
             SessionId::BlockMetadataExt(_) => (7, 15),
             SessionId::Validator(_) => (8, 20),
-            SessionId::User { phase, uniqueness, .. } => match (phase, uniqueness) {
+            SessionId::User {
+                phase, uniqueness, ..
+            } => match (phase, uniqueness) {
                 (Prologue, SequenceNumber(_)) => (3, 25),
                 (Prologue, Nonce { .. }) => (10, 30),
                 (Payload, SequenceNumber(_)) => (0, 35),
@@ -107,7 +113,9 @@ impl SessionId {
         bytes.push(self.variant_and_rank().0);
         let hash: &[u8] = match self {
             SessionId::Void => return bytes,
-            SessionId::User { sender, uniqueness, .. } => {
+            SessionId::User {
+                sender, uniqueness, ..
+            } => {
                 bytes.extend(sender.0);
                 match *uniqueness {
                     Uniqueness::SequenceNumber(number) => bytes.extend(number.to_le_bytes()),

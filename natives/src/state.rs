@@ -95,8 +95,10 @@ impl OwnTags {
             self.0.clear();
         }
         // The original is kept, so that its address names no other.
-        let [_, own] =
-            self.0.entry(Arc::as_ptr(shared).addr()).or_insert_with(|| [shared.clone(), Arc::new((**shared).clone())]);
+        let [_, own] = self
+            .0
+            .entry(Arc::as_ptr(shared).addr())
+            .or_insert_with(|| [shared.clone(), Arc::new((**shared).clone())]);
         own.clone()
     }
 }
@@ -129,7 +131,10 @@ impl FrameworkState {
 
     /// Starts a session of the current transaction, and drops any events that the last one left.
     pub fn begin_session(&mut self, id: SessionId) {
-        self.session = SessionState { id, ..SessionState::default() };
+        self.session = SessionState {
+            id,
+            ..SessionState::default()
+        };
         self.session_number += 1;
         self.events.clear();
     }

@@ -39,12 +39,20 @@ pub(crate) fn type_arg<'a>(link: &Link<'a>, index: usize) -> VmResult<&'a Type> 
 /// The native's result, from its BCS.
 #[inline]
 pub(crate) fn result_from_bcs<'a>(cx: &NativeContext<'a>, bytes: &[u8]) -> VmResult<Value<'a>> {
-    Ok(cx.heap().decode(cx.result_layout(0)?, bytes, &mut Decoding::default())?)
+    Ok(cx
+        .heap()
+        .decode(cx.result_layout(0)?, bytes, &mut Decoding::default())?)
 }
 
 /// The native's result, from a Rust value with the same BCS.
-pub(crate) fn result_from<'a>(cx: &NativeContext<'a>, value: &impl serde::Serialize) -> VmResult<Value<'a>> {
-    result_from_bcs(cx, &bcs::to_bytes(value).map_err(|_| ValueError::Unserializable)?)
+pub(crate) fn result_from<'a>(
+    cx: &NativeContext<'a>,
+    value: &impl serde::Serialize,
+) -> VmResult<Value<'a>> {
+    result_from_bcs(
+        cx,
+        &bcs::to_bytes(value).map_err(|_| ValueError::Unserializable)?,
+    )
 }
 
 /// Runs `work` with an empty buffer that the worker keeps from call to call.
@@ -67,7 +75,9 @@ pub(crate) fn with_buffer<'a, T>(
 #[inline]
 pub(crate) fn check_copy_depth(value: ValueRef<'_>) -> VmResult<()> {
     let layout = value.layout();
-    if (layout.has_closures() || layout.depth() > MAX_VALUE_DEPTH) && !value.is_readable_at(value.measure()?.depth) {
+    if (layout.has_closures() || layout.depth() > MAX_VALUE_DEPTH)
+        && !value.is_readable_at(value.measure()?.depth)
+    {
         return Err(ValueError::Depth.into());
     }
     Ok(())
@@ -75,7 +85,9 @@ pub(crate) fn check_copy_depth(value: ValueRef<'_>) -> VmResult<()> {
 
 /// The bytes as a name that bytecode could hold.
 pub(crate) fn identifier(bytes: &[u8]) -> Option<&str> {
-    str::from_utf8(bytes).ok().filter(|text| Identifier::is_valid(text))
+    str::from_utf8(bytes)
+        .ok()
+        .filter(|text| Identifier::is_valid(text))
 }
 
 /// The text of a Move string.

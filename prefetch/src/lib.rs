@@ -20,14 +20,18 @@ pub fn prefetch<T: ?Sized>(value: &T) {
 /// The same for `len` bytes at `start`. They are never read, so any address will do.
 #[inline(always)]
 pub fn prefetch_at(start: *const u8, len: usize) {
-    offsets(len).for_each(|offset| branches::prefetch_read_data::<_, NEAREST_CACHE>(start.wrapping_add(offset)));
+    offsets(len).for_each(|offset| {
+        branches::prefetch_read_data::<_, NEAREST_CACHE>(start.wrapping_add(offset))
+    });
 }
 
 /// At least one byte in each line, wherever in a line the bytes begin.
 #[inline(always)]
 fn offsets(len: usize) -> impl Iterator<Item = usize> {
     let last = len.clamp(1, MOST_BYTES) - 1;
-    (0..last.div_ceil(LINE)).map(|line| line * LINE).chain(std::iter::once(last))
+    (0..last.div_ceil(LINE))
+        .map(|line| line * LINE)
+        .chain(std::iter::once(last))
 }
 
 #[cfg(test)]
@@ -37,9 +41,15 @@ mod tests {
 
     #[test]
     fn asks_for_the_lines_of_the_first_bytes_and_no_others() {
-        for (start, len) in (0..LINE).flat_map(|start| (1..MOST_BYTES + 2 * LINE).map(move |len| (start, len))) {
+        for (start, len) in
+            (0..LINE).flat_map(|start| (1..MOST_BYTES + 2 * LINE).map(move |len| (start, len)))
+        {
             let asked: BTreeSet<_> = offsets(len).map(|offset| (start + offset) / LINE).collect();
-            assert_eq!(asked, (0..=(start + len.min(MOST_BYTES) - 1) / LINE).collect(), "{len} bytes at {start}");
+            assert_eq!(
+                asked,
+                (0..=(start + len.min(MOST_BYTES) - 1) / LINE).collect(),
+                "{len} bytes at {start}"
+            );
         }
     }
 }

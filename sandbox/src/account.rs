@@ -23,12 +23,20 @@ impl Account {
     /// The same account for the same number, always.
     pub fn numbered(number: u64) -> Self {
         let signer = Ed25519Signer::from_seed(HashValue::sha3_256(&number.to_le_bytes()).0);
-        Self { address: signer.address(), signer, sequence_number: 0 }
+        Self {
+            address: signer.address(),
+            signer,
+            sequence_number: 0,
+        }
     }
 
     /// An account at a chosen address. It can sign only if genesis funds it, which also records its key.
     pub fn at(address: Address) -> Self {
-        Self { signer: Ed25519Signer::from_seed(address.0), address, sequence_number: 0 }
+        Self {
+            signer: Ed25519Signer::from_seed(address.0),
+            address,
+            sequence_number: 0,
+        }
     }
 
     /// The account's address.
@@ -58,7 +66,11 @@ impl Account {
 
     /// Signs `raw` as it is.
     pub fn sign_raw(&self, raw: RawTransaction) -> Transaction {
-        Transaction::UserTransaction(self.signer.sign(raw).expect("the transaction has a BCS encoding"))
+        Transaction::UserTransaction(
+            self.signer
+                .sign(raw)
+                .expect("the transaction has a BCS encoding"),
+        )
     }
 
     /// The account's next transaction, signed.

@@ -5,8 +5,8 @@ use crate::{APPS, Account, Coin, Genesis};
 use monomove_bytecode::Address;
 use monomove_ledger::config::{Configuration, OnChainConfig};
 use monomove_ledger::{
-    BlockMetadata, HashValue, PersistedAuxiliaryInfo, StateKey, StateSnapshot, Transaction, TransactionBlock,
-    TransactionOutput, decode,
+    BlockMetadata, HashValue, PersistedAuxiliaryInfo, StateKey, StateSnapshot, Transaction,
+    TransactionBlock, TransactionOutput, decode,
 };
 use serde::de::DeserializeOwned;
 
@@ -38,7 +38,14 @@ impl Chain {
         let accounts: Vec<_> = (0..users as u64).map(Account::numbered).collect();
         let (root, developer) = (Account::at(Address::ONE), Account::at(APPS));
         let state = genesis.state(accounts.iter().chain([&root, &developer]));
-        Self { state, accounts, root, developer, round: 0, next_version: 1 }
+        Self {
+            state,
+            accounts,
+            root,
+            developer,
+            round: 0,
+            next_version: 1,
+        }
     }
 
     /// The next block: its metadata, then `transactions`. Versions follow on from the block before.
@@ -46,7 +53,9 @@ impl Chain {
         self.round += 1;
         let metadata = Transaction::BlockMetadata(BlockMetadata {
             id: HashValue::sha3_256(&self.round.to_le_bytes()),
-            epoch: self.read::<Configuration>(&Configuration::key()).map_or(1, |current| current.epoch),
+            epoch: self
+                .read::<Configuration>(&Configuration::key())
+                .map_or(1, |current| current.epoch),
             round: self.round,
             proposer: Address::ONE,
             previous_block_votes_bitvec: vec![],
@@ -54,16 +63,22 @@ impl Chain {
             timestamp_usecs: Genesis::TIME + self.round * BLOCK_MICROSECONDS,
         });
         let transactions: Vec<_> = std::iter::once(metadata).chain(transactions).collect();
-        let infos =
-            (0..transactions.len() as u32).map(|transaction_index| PersistedAuxiliaryInfo::V1 { transaction_index });
+        let infos = (0..transactions.len() as u32)
+            .map(|transaction_index| PersistedAuxiliaryInfo::V1 { transaction_index });
         let begin_version = self.next_version;
         self.next_version += transactions.len() as u64;
-        TransactionBlock { begin_version, persisted_auxiliary_infos: infos.collect(), transactions }
+        TransactionBlock {
+            begin_version,
+            persisted_auxiliary_infos: infos.collect(),
+            transactions,
+        }
     }
 
     /// Makes the writes of executed transactions.
     pub fn apply(&mut self, outputs: &[TransactionOutput]) {
-        outputs.iter().for_each(|output| self.state.apply(output.write_set()));
+        outputs
+            .iter()
+            .for_each(|output| self.state.apply(output.write_set()));
     }
 
     /// The value in a slot, unless the slot is empty or holds something else.
@@ -79,22 +94,29 @@ impl Chain {
 
     /// How much of `coin` exists.
     pub fn supply(&self, coin: Coin) -> u128 {
-        self.read(&slots::supply(coin)).map_or(0, |[value, _limit]: [u128; 2]| value)
+        self.read(&slots::supply(coin))
+            .map_or(0, |[value, _limit]: [u128; 2]| value)
     }
 
     /// What a pool holds of `coin`.
     pub fn reserve(&self, pool: u64, coin: Coin) -> u64 {
-        self.read(&slots::pool(pool)).map_or(0, |reserves: [u64; 2]| reserves[coin as usize])
+        self.read(&slots::pool(pool))
+            .map_or(0, |reserves: [u64; 2]| reserves[coin as usize])
     }
 
     /// How many of the transactions of `at` the state has counted.
     pub fn sequence_number(&self, at: &Address) -> u64 {
-        self.read(&slots::account(at)).map_or(0, |(_key_hash, sent): (Vec<u8>, u64)| sent)
+        self.read(&slots::account(at))
+            .map_or(0, |(_key_hash, sent): (Vec<u8>, u64)| sent)
     }
 
     /// The value of the counter resource `Plain`, `Deferred` or `Bounded`.
     pub fn counter(&self, name: &str) -> Option<u64> {
-        let (value, _limit) = self.state.get(&slots::app("counter", name))?.bytes().split_first_chunk()?;
+        let (value, _limit) = self
+            .state
+            .get(&slots::app("counter", name))?
+            .bytes()
+            .split_first_chunk()?;
         Some(u64::from_le_bytes(*value))
     }
 }

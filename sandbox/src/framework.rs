@@ -20,7 +20,9 @@ const SOURCE: &str = concat!(
 
 static ASSEMBLED: LazyLock<(Assembler, Vec<CompiledModule>)> = LazyLock::new(|| {
     let mut assembler = Assembler::new();
-    let modules = assembler.modules(SOURCE).expect("the built-in modules assemble");
+    let modules = assembler
+        .modules(SOURCE)
+        .expect("the built-in modules assemble");
     (assembler, modules)
 });
 
@@ -60,6 +62,14 @@ impl Coin {
 }
 
 pub(crate) fn app_type(module: &str, name: &str) -> StructTag {
-    let (module, name) = (Identifier::new_unchecked(module), Identifier::new_unchecked(name));
-    StructTag { address: APPS, module, name, type_args: vec![] }
+    let (module, name) = (
+        Identifier::new_unchecked(module),
+        Identifier::new_unchecked(name),
+    );
+    StructTag {
+        address: APPS,
+        module,
+        name,
+        type_args: vec![],
+    }
 }

@@ -4,7 +4,8 @@ use crate::slots::{self, Group};
 use crate::{Account, Coin, encoded};
 use monomove_bytecode::{Address, CompiledModule};
 use monomove_ledger::config::{
-    ChainId, Configuration, CurrentTime, ExecutionConfig, Feature, Features, GasSchedule, OnChainConfig,
+    ChainId, Configuration, CurrentTime, ExecutionConfig, Feature, Features, GasSchedule,
+    OnChainConfig,
 };
 use monomove_ledger::{EventKey, StateKey, StateSnapshot, StateValue, StateValueMetadata};
 
@@ -30,13 +31,24 @@ impl Default for Genesis {
             DeprecatedRemoveDetailedErrorFromHash,
             SessionContinuation,
         ];
-        let on = Feature::ALL.iter().copied().filter(|flag| *flag <= HotnessInEpilogue && !off.contains(flag));
+        let on = Feature::ALL
+            .iter()
+            .copied()
+            .filter(|flag| *flag <= HotnessInEpilogue && !off.contains(flag));
         let mut execution = ExecutionConfig::default();
         execution.block_gas_limit.add_outcome_onchain = true;
         execution.gas_price_to_burn = Some(Account::GAS_PRICE / 2);
         execution.persisted_auxiliary_info_version = 1;
-        let gas = GasSchedule { feature_version: 52, entries: prices() };
-        Self { features: on.collect(), gas, execution, modules: crate::modules().to_vec() }
+        let gas = GasSchedule {
+            feature_version: 52,
+            entries: prices(),
+        };
+        Self {
+            features: on.collect(),
+            gas,
+            execution,
+            modules: crate::modules().to_vec(),
+        }
     }
 }
 
@@ -45,8 +57,14 @@ fn prices() -> Vec<(String, u64)> {
     let mut entries = Vec::new();
     for line in text.lines().filter(|line| !line.starts_with('#')) {
         if let [value, prefix, endings @ ..] = &line.split_whitespace().collect::<Vec<_>>()[..] {
-            let value = value.parse().expect("a line of prices starts with a number");
-            entries.extend(endings.iter().map(|ending| (format!("{prefix}{ending}"), value)));
+            let value = value
+                .parse()
+                .expect("a line of prices starts with a number");
+            entries.extend(
+                endings
+                    .iter()
+                    .map(|ending| (format!("{prefix}{ending}"), value)),
+            );
         }
     }
     entries
@@ -65,7 +83,9 @@ impl Genesis {
     /// Sets the gas parameter `name`, which must exist.
     pub fn set_price(&mut self, name: &str, value: u64) {
         let entry = self.gas.entries.iter_mut().find(|(key, _)| key == name);
-        entry.unwrap_or_else(|| panic!("there is no gas parameter `{name}`")).1 = value;
+        entry
+            .unwrap_or_else(|| panic!("there is no gas parameter `{name}`"))
+            .1 = value;
     }
 
     /// The state in which each of `funded` exists and holds [`Self::FUNDS`] of both coins.
@@ -75,11 +95,16 @@ impl Genesis {
             let code = module.serialize().expect("the module fits the format");
             slots.push((StateKey::module(&module.address(), module.name()), code));
         }
-        let wallet: Group = Coin::ALL.map(|coin| (coin.resource("Balance"), encoded(&Self::FUNDS))).into();
+        let wallet: Group = Coin::ALL
+            .map(|coin| (coin.resource("Balance"), encoded(&Self::FUNDS)))
+            .into();
         let (wallet, mut holders) = (encoded(&wallet), u128::from(Self::POOLS));
         for account in funded {
             let key_hash = account.signer().address();
-            slots.push((slots::account(&account.address()), encoded(&(&key_hash.0[..], account.sequence_number))));
+            slots.push((
+                slots::account(&account.address()),
+                encoded(&(&key_hash.0[..], account.sequence_number)),
+            ));
             slots.push((slots::wallet(&account.address()), wallet.clone()));
             holders += 1;
         }
@@ -87,25 +112,51 @@ impl Genesis {
         slots.extend(Coin::ALL.map(|coin| (slots::supply(coin), supply.clone())));
         slots.extend((0..Self::POOLS).map(|id| (slots::pool(id), encoded(&[Self::FUNDS; 2]))));
         slots.extend([
-            (StateKey::framework_resource("block", "Progress"), encoded(&(0_u64, 0_u128))),
-            (StateKey::framework_resource("transaction_validation", "UsedNonces"), encoded(&slots::NONCES)),
+            (
+                StateKey::framework_resource("block", "Progress"),
+                encoded(&(0_u64, 0_u128)),
+            ),
+            (
+                StateKey::framework_resource("transaction_validation", "UsedNonces"),
+                encoded(&slots::NONCES),
+            ),
             (slots::app("swap", "Exchange"), encoded(&slots::POOLS)),
             (slots::app("counter", "Plain"), encoded(&0_u64)),
             (slots::app("counter", "Deferred"), encoded(&[0, u64::MAX])),
             (slots::app("counter", "Bounded"), encoded(&[0, Self::BOUND])),
             (slots::app("counter", "Keyed"), encoded(&slots::KEYED)),
         ]);
-        let metadata = Some(StateValueMetadata { slot_deposit: 0, bytes_deposit: 0, creation_time_usecs: Self::TIME });
-        slots.into_iter().map(|(key, bytes)| (key, StateValue::new(bytes.into(), metadata))).collect()
+        let metadata = Some(StateValueMetadata {
+            slot_deposit: 0,
+            bytes_deposit: 0,
+            creation_time_usecs: Self::TIME,
+        });
+        slots
+            .into_iter()
+            .map(|(key, bytes)| (key, StateValue::new(bytes.into(), metadata)))
+            .collect()
     }
 
     fn configs(&self) -> Vec<(StateKey, Vec<u8>)> {
-        let event_key = EventKey { creation_number: 0, account_address: Address::ONE };
-        let epoch = Configuration { epoch: 1, last_reconfiguration_time: Self::TIME, event_count: 0, event_key };
+        let event_key = EventKey {
+            creation_number: 0,
+            account_address: Address::ONE,
+        };
+        let epoch = Configuration {
+            epoch: 1,
+            last_reconfiguration_time: Self::TIME,
+            event_count: 0,
+            event_key,
+        };
         vec![
             (Features::key(), encoded(&self.features)),
             (GasSchedule::key(), encoded(&self.gas)),
-            (ExecutionConfig::key(), self.execution.to_resource().expect("the config has a BCS encoding")),
+            (
+                ExecutionConfig::key(),
+                self.execution
+                    .to_resource()
+                    .expect("the config has a BCS encoding"),
+            ),
             (ChainId::key(), encoded(&ChainId::TESTING)),
             (CurrentTime::key(), encoded(&Self::TIME)),
             (Configuration::key(), encoded(&epoch)),

@@ -22,7 +22,8 @@ pub fn account(at: &Address) -> StateKey {
 }
 
 pub fn wallet(at: &Address) -> StateKey {
-    StateKey::resource_group(at, &StructTag::framework("coin", "Wallet", vec![])).expect("the type is shallow")
+    StateKey::resource_group(at, &StructTag::framework("coin", "Wallet", vec![]))
+        .expect("the type is shallow")
 }
 
 pub fn supply(coin: Coin) -> StateKey {

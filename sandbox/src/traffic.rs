@@ -13,7 +13,9 @@ impl Random {
     pub fn below(&mut self, bound: u64) -> u64 {
         self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let mixed = (self.0 ^ self.0 >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93);
-        ((u128::from((mixed ^ mixed >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93)) * u128::from(bound)) >> 64) as u64
+        ((u128::from((mixed ^ mixed >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93))
+            * u128::from(bound))
+            >> 64) as u64
     }
 
     fn coin(&mut self) -> Coin {
@@ -52,7 +54,12 @@ impl Traffic {
                 let receiver = &chain.accounts[random.below(chain.accounts.len() as u64) as usize];
                 calls::transfer(Coin::Gold, receiver.address(), 1 + random.below(10_000))
             }
-            Self::Swaps(pools) => calls::swap(random.below(pools), random.coin(), 1_000 + random.below(1_000_000), 1),
+            Self::Swaps(pools) => calls::swap(
+                random.below(pools),
+                random.coin(),
+                1_000 + random.below(1_000_000),
+                1,
+            ),
             Self::Market => match random.below(80) {
                 0 => calls::swap(random.below(Genesis::POOLS), random.coin(), 1_000, 2_000),
                 1..20 => Self::Swaps(Genesis::POOLS).payload(chain, random),
@@ -74,7 +81,11 @@ impl Traffic {
                 7 => calls::app("counter", "read_bounded", &[]),
                 8 => calls::app("counter", "increment_key", &[random.below(4)]),
                 9 => calls::app("counter", "remove_key", &[random.below(4)]),
-                10 => calls::tally(if random.below(2) == 0 { TypeTag::U8 } else { TypeTag::Bool }),
+                10 => calls::tally(if random.below(2) == 0 {
+                    TypeTag::U8
+                } else {
+                    TypeTag::Bool
+                }),
                 _ => calls::app("work", "fail", &[random.below(100)]),
             },
         }
@@ -83,9 +94,17 @@ impl Traffic {
 
 impl Chain {
     /// The next block, with this many signed transactions from users picked at random.
-    pub fn traffic(&mut self, traffic: Traffic, transactions: usize, random: &mut Random) -> TransactionBlock {
+    pub fn traffic(
+        &mut self,
+        traffic: Traffic,
+        transactions: usize,
+        random: &mut Random,
+    ) -> TransactionBlock {
         let mut next = || {
-            let (sender, payload) = (random.below(self.accounts.len() as u64), traffic.payload(self, random));
+            let (sender, payload) = (
+                random.below(self.accounts.len() as u64),
+                traffic.payload(self, random),
+            );
             self.accounts[sender as usize].sign(payload)
         };
         let transactions = (0..transactions).map(|_| next()).collect();

@@ -8,14 +8,24 @@ use std::collections::BTreeSet;
 #[test]
 fn every_module_verifies() {
     let verify = |module| verify_module(&VerifierConfig::default(), module).err();
-    let faults: Vec<_> = modules().iter().filter_map(|module| Some((module.name(), verify(module)?))).collect();
+    let faults: Vec<_> = modules()
+        .iter()
+        .filter_map(|module| Some((module.name(), verify(module)?)))
+        .collect();
     assert!(faults.is_empty(), "{faults:#?}");
 }
 
 #[test]
 fn each_price_is_set_once() {
     let entries = Genesis::default().gas.entries;
-    assert_eq!(entries.iter().map(|(name, _)| name).collect::<BTreeSet<_>>().len(), entries.len());
+    assert_eq!(
+        entries
+            .iter()
+            .map(|(name, _)| name)
+            .collect::<BTreeSet<_>>()
+            .len(),
+        entries.len()
+    );
     assert!(entries.contains(&("instr.bit_xor".into(), 500)));
 }
 
@@ -24,9 +34,16 @@ fn the_supply_is_what_accounts_and_pools_hold() {
     let chain = Chain::new(3);
     for coin in Coin::ALL {
         let holders = chain.accounts.iter().chain([&chain.root, &chain.developer]);
-        let held: u64 = holders.map(|account| chain.balance(&account.address(), coin)).sum();
-        let pooled: u64 = (0..Genesis::POOLS).map(|pool| chain.reserve(pool, coin)).sum();
-        assert_eq!((held, chain.supply(coin)), (5 * Genesis::FUNDS, (held + pooled).into()));
+        let held: u64 = holders
+            .map(|account| chain.balance(&account.address(), coin))
+            .sum();
+        let pooled: u64 = (0..Genesis::POOLS)
+            .map(|pool| chain.reserve(pool, coin))
+            .sum();
+        assert_eq!(
+            (held, chain.supply(coin)),
+            (5 * Genesis::FUNDS, (held + pooled).into())
+        );
     }
 }
 
@@ -40,5 +57,10 @@ fn traffic_is_signed_seeded_and_numbered_in_order() {
     assert_eq!((first.begin_version, second.begin_version), (1, 22));
     assert_eq!(blocks(1)[1], second);
     assert_ne!(blocks(2)[1], second);
-    assert!(first.transactions.into_iter().all(|transaction| CheckedTransaction::check(transaction).is_valid()));
+    assert!(
+        first
+            .transactions
+            .into_iter()
+            .all(|transaction| CheckedTransaction::check(transaction).is_valid())
+    );
 }

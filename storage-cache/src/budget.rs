@@ -39,20 +39,29 @@ pub struct Account<'a> {
 impl<'a> Account<'a> {
     /// For a worker whose frozen region already holds `region_bytes`.
     pub fn new(total: &'a BlockMemory, region_bytes: usize) -> Self {
-        Self { total, region_bytes, unreported: 0 }
+        Self {
+            total,
+            region_bytes,
+            unreported: 0,
+        }
     }
 
     /// Notes an execution that read `stored` new bytes, needed `active` bytes of its own, and left the worker's frozen
     /// region at `region_bytes`.
     #[inline]
     pub fn note_execution(&mut self, stored: usize, active: usize, region_bytes: usize) {
-        let grown = stored + region_bytes.saturating_sub(std::mem::replace(&mut self.region_bytes, region_bytes));
+        let grown = stored
+            + region_bytes.saturating_sub(std::mem::replace(&mut self.region_bytes, region_bytes));
         self.unreported += grown;
         if self.unreported >= REPORT_STEP {
-            self.total.held.fetch_add(std::mem::take(&mut self.unreported), Relaxed);
+            self.total
+                .held
+                .fetch_add(std::mem::take(&mut self.unreported), Relaxed);
         }
         if active + stored > self.total.largest_execution.load(Relaxed) {
-            self.total.largest_execution.fetch_max(active + stored, Relaxed);
+            self.total
+                .largest_execution
+                .fetch_max(active + stored, Relaxed);
         }
     }
 }

@@ -77,16 +77,31 @@ impl<'m, 'b> Values<'m, 'b> {
 impl StorageCache {
     /// An empty cache with no code, for this many workers.
     pub fn new(workers: usize) -> Self {
-        Self { context: Arc::new(GlobalExecutionContext::new()), workers, generation: None, carried: None }
+        Self {
+            context: Arc::new(GlobalExecutionContext::new()),
+            workers,
+            generation: None,
+            carried: None,
+        }
     }
 
     /// Runs `body` on the values, with room for about `new_keys` more.
-    pub fn with_values<R>(&mut self, new_keys: usize, body: impl for<'m, 'b> FnOnce(Values<'m, 'b>) -> R) -> R {
+    pub fn with_values<R>(
+        &mut self,
+        new_keys: usize,
+        body: impl for<'m, 'b> FnOnce(Values<'m, 'b>) -> R,
+    ) -> R {
         let generation = self.generation.get_or_insert_with(|| {
             let phase = Phase::new(Arc::clone(&self.context), |context| {
-                context.execution_guard().expect("maintenance borrows the cache, so it is over")
+                context
+                    .execution_guard()
+                    .expect("maintenance borrows the cache, so it is over")
             });
-            let backing = Backing { regions: ThreadLocal::new(), memory: BlockMemory::default(), phase };
+            let backing = Backing {
+                regions: ThreadLocal::new(),
+                memory: BlockMemory::default(),
+                phase,
+            };
             Generation::new(backing, |_| Map::new(self.workers))
         });
         generation.with_dependent_mut(|backing, map| {
@@ -100,7 +115,9 @@ impl StorageCache {
 
     /// The bytes that the values hold.
     pub fn bytes(&self) -> usize {
-        let bytes = |cache: &Generation| cache.with_dependent(|backing, map| backing.memory.held() + map.bytes());
+        let bytes = |cache: &Generation| {
+            cache.with_dependent(|backing, map| backing.memory.held() + map.bytes())
+        };
         self.generation.as_ref().map_or(0, bytes)
     }
 
@@ -113,18 +130,25 @@ impl StorageCache {
     pub fn clear_keeping_deferred(&mut self) {
         if let Some(mut generation) = self.generation.take() {
             let empty = DeferredTable::new(0);
-            self.carried = Some(generation.with_dependent_mut(|_, map| std::mem::replace(map.deferred_mut(), empty)));
+            self.carried = Some(
+                generation
+                    .with_dependent_mut(|_, map| std::mem::replace(map.deferred_mut(), empty)),
+            );
         }
     }
 
     /// Drops all values, and gives the right to change or free code.
     pub fn maintenance(&mut self) -> MaintenanceGuard<'_> {
         self.generation = None;
-        self.context.maintenance_guard().expect("only the values held an execution guard")
+        self.context
+            .maintenance_guard()
+            .expect("only the values held an execution guard")
     }
 
     /// The code, for reading its size.
     pub fn code(&self) -> ExecutionGuard<'_> {
-        self.context.execution_guard().expect("maintenance borrows the cache, so it is over")
+        self.context
+            .execution_guard()
+            .expect("maintenance borrows the cache, so it is over")
     }
 }

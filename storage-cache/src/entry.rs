@@ -2,10 +2,13 @@
 
 use crate::Group;
 use bytes::Bytes;
-use monomove_block_stm::{DeferredId, DeferredTable, DerivedString, Position, Value, VersionedMap, WorkerId};
+use monomove_block_stm::{
+    DeferredId, DeferredTable, DerivedString, Position, Value, VersionedMap, WorkerId,
+};
 use monomove_ledger::{StateKey, StateValueMetadata};
 use monomove_memory::{
-    Decoding, DeferredValue, Encoding, FoundField, Frozen, Hole, LayoutInfo, Region, ValueError, ValueResult,
+    Decoding, DeferredValue, Encoding, FoundField, Frozen, Hole, LayoutInfo, Region, ValueError,
+    ValueResult,
 };
 use std::sync::OnceLock;
 
@@ -84,7 +87,13 @@ impl<'b> Item<'b> {
     /// An item as storage has it.
     #[inline]
     pub fn stored(bytes: Bytes, metadata: Option<StateValueMetadata>) -> Self {
-        Self { outline: Outline { len: bytes.len() as u64, metadata }, origin: Origin::Stored(bytes, OnceLock::new()) }
+        Self {
+            outline: Outline {
+                len: bytes.len() as u64,
+                metadata,
+            },
+            origin: Origin::Stored(bytes, OnceLock::new()),
+        }
     }
 
     /// An item that a transaction wrote.
@@ -94,7 +103,10 @@ impl<'b> Item<'b> {
             Flat::Move(value) => value.measure().encoded_len,
             Flat::Counter(_) => size_of::<u128>() as u64,
         };
-        Self { outline: Outline { len, metadata }, origin: Origin::Written(flat) }
+        Self {
+            outline: Outline { len, metadata },
+            origin: Origin::Written(flat),
+        }
     }
 
     /// The flat form, if any transaction has needed it.
@@ -107,7 +119,11 @@ impl<'b> Item<'b> {
     }
 
     fn bytes(&self) -> Option<&Bytes> {
-        if let Origin::Stored(bytes, _) = &self.origin { Some(bytes) } else { None }
+        if let Origin::Stored(bytes, _) = &self.origin {
+            Some(bytes)
+        } else {
+            None
+        }
     }
 
     #[inline]
@@ -134,8 +150,13 @@ impl<'b> Item<'b> {
     ) -> ValueResult<Frozen<'b>> {
         let decode = |bytes: &[u8]| {
             let mut index = |field: FoundField<'_>| name(field).to_bits();
-            let mut options = Decoding { deferred: Some(&mut index), ..Decoding::default() };
-            region.decode_frozen(layout, bytes, &mut options).map(Flat::Move)
+            let mut options = Decoding {
+                deferred: Some(&mut index),
+                ..Decoding::default()
+            };
+            region
+                .decode_frozen(layout, bytes, &mut options)
+                .map(Flat::Move)
         };
         match self.flatten(decode)? {
             Flat::Move(value) => {
@@ -160,12 +181,20 @@ impl<'b> Item<'b> {
 }
 
 /// Adds a deferred field that was found in stored bytes to the table.
-pub fn add_deferred(table: &DeferredTable, worker: WorkerId, value: DeferredValue<'_>) -> DeferredId {
+pub fn add_deferred(
+    table: &DeferredTable,
+    worker: WorkerId,
+    value: DeferredValue<'_>,
+) -> DeferredId {
     match value {
         DeferredValue::Integer(number) => table.add_number(worker, number),
-        DeferredValue::Text(text) => {
-            table.add_string(worker, DerivedString { prefix: text.to_vec(), ..DerivedString::default() })
-        }
+        DeferredValue::Text(text) => table.add_string(
+            worker,
+            DerivedString {
+                prefix: text.to_vec(),
+                ..DerivedString::default()
+            },
+        ),
     }
 }
 
@@ -180,7 +209,11 @@ impl<'m, 'b> Settled<'m, 'b> {
     /// All transactions before `position` must be committed. `holes` is scratch space.
     #[inline]
     pub fn new(map: &'m Map<'b>, position: Position, holes: &'m mut Vec<Hole>) -> Self {
-        Self { map, position, holes }
+        Self {
+            map,
+            position,
+            holes,
+        }
     }
 
     /// Appends an entry's BCS, with the values of its deferred fields and, for a group, of its members.
@@ -190,14 +223,22 @@ impl<'m, 'b> Settled<'m, 'b> {
             Entry::Empty => Ok(()),
             Entry::Group(group) => {
                 let position = self.position;
-                group.encode(out, |member, out| self.encode(map.value_before(member, position), out))
+                group.encode(out, |member, out| {
+                    self.encode(map.value_before(member, position), out)
+                })
             }
             Entry::Item(item) => match (item.flat(), item.bytes()) {
                 (Some(Flat::Counter(id)), _) => {
-                    out.extend_from_slice(&map.deferred().number_before(id, self.position).to_le_bytes());
+                    out.extend_from_slice(
+                        &map.deferred()
+                            .number_before(id, self.position)
+                            .to_le_bytes(),
+                    );
                     Ok(())
                 }
-                (Some(Flat::Move(value)), stored) if stored.is_none() || value.measure().deferred > 0 => {
+                (Some(Flat::Move(value)), stored)
+                    if stored.is_none() || value.measure().deferred > 0 =>
+                {
                     self.encode_value(value, out)
                 }
                 (_, stored) => {
@@ -212,7 +253,13 @@ impl<'m, 'b> Settled<'m, 'b> {
     #[inline]
     pub fn encode_value(&mut self, value: Frozen<'b>, out: &mut Vec<u8>) -> ValueResult<()> {
         self.holes.clear();
-        value.value().encode(out, &mut Encoding { holes: Some(self.holes), ..Encoding::default() })?;
+        value.value().encode(
+            out,
+            &mut Encoding {
+                holes: Some(self.holes),
+                ..Encoding::default()
+            },
+        )?;
         self.holes.iter().try_for_each(|hole| self.fill(hole, out))
     }
 

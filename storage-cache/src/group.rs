@@ -52,8 +52,10 @@ impl GroupSize {
     /// Counts a member's change of length; `None` stands for a member that is not there.
     #[inline]
     pub fn replace(&mut self, tag: &[u8], before: Option<u64>, after: Option<u64>) {
-        let bytes = |len: Option<u64>| len.map_or(0, |len| tag.len() as u64 + uleb128_len(len) + len);
-        self.members = (self.members + u64::from(after.is_some())).saturating_sub(before.is_some().into());
+        let bytes =
+            |len: Option<u64>| len.map_or(0, |len| tag.len() as u64 + uleb128_len(len) + len);
+        self.members =
+            (self.members + u64::from(after.is_some())).saturating_sub(before.is_some().into());
         self.bytes = (self.bytes + bytes(after)).saturating_sub(bytes(before));
     }
 
@@ -85,8 +87,12 @@ impl Group {
         mut add: impl FnMut(Bytes) -> CellId,
     ) -> Result<Self, MalformedGroup> {
         u32::try_from(bytes.len()).map_err(|_| MalformedGroup)?;
-        let mut reader = Reader { bytes: &bytes, at: 0 };
-        let (mut listings, mut size, mut last_tag) = (SmallVec::new(), GroupSize::default(), &[][..]);
+        let mut reader = Reader {
+            bytes: &bytes,
+            at: 0,
+        };
+        let (mut listings, mut size, mut last_tag) =
+            (SmallVec::new(), GroupSize::default(), &[][..]);
         for _ in 0..reader.length()? {
             let tag_start = reader.at;
             reader.struct_tag(0)?;
@@ -97,39 +103,67 @@ impl Group {
             }
             size.replace(tag, None, Some(len as u64));
             let cell = add(bytes.slice(reader.at - len..reader.at));
-            listings.push(Listing { tag_start: tag_start as u32, tag_end: tag_end as u32, len: len as u32, cell });
+            listings.push(Listing {
+                tag_start: tag_start as u32,
+                tag_end: tag_end as u32,
+                len: len as u32,
+                cell,
+            });
         }
         if reader.at != bytes.len() {
             return Err(MalformedGroup);
         }
-        Ok(Self { tags: bytes, listings, size, metadata })
+        Ok(Self {
+            tags: bytes,
+            listings,
+            size,
+            metadata,
+        })
     }
 
     /// A group of members with distinct tags, in any order.
     pub fn new(members: &mut [Member<'_>], metadata: Option<StateValueMetadata>) -> Self {
         members.sort_unstable_by_key(|member| member.tag);
         let mut tags = Vec::with_capacity(members.iter().map(|member| member.tag.len()).sum());
-        let (mut listings, mut size) = (SmallVec::with_capacity(members.len()), GroupSize::default());
+        let (mut listings, mut size) =
+            (SmallVec::with_capacity(members.len()), GroupSize::default());
         for &mut Member { tag, len, cell } in members {
             let tag_start = tags.len() as u32;
             tags.extend_from_slice(tag);
             size.replace(tag, None, Some(len));
-            listings.push(Listing { tag_start, tag_end: tags.len() as u32, len: len as u32, cell });
+            listings.push(Listing {
+                tag_start,
+                tag_end: tags.len() as u32,
+                len: len as u32,
+                cell,
+            });
         }
-        Self { tags: tags.into(), listings, size, metadata }
+        Self {
+            tags: tags.into(),
+            listings,
+            size,
+            metadata,
+        }
     }
 
     #[inline]
     fn member(&self, listing: &Listing) -> Member<'_> {
         let tag = &self.tags[listing.tag_start as usize..listing.tag_end as usize];
-        Member { tag, len: listing.len.into(), cell: listing.cell }
+        Member {
+            tag,
+            len: listing.len.into(),
+            cell: listing.cell,
+        }
     }
 
     /// Starts to load what finding a member, or writing the group out, will read.
     #[inline]
     pub fn prefetch(&self, map: &Map<'_>) {
         prefetch(&*self.tags);
-        self.listings.iter().take(PREFETCHED_MEMBERS).for_each(|listing| map.prefetch(listing.cell));
+        self.listings
+            .iter()
+            .take(PREFETCHED_MEMBERS)
+            .for_each(|listing| map.prefetch(listing.cell));
     }
 
     /// All members.
@@ -143,7 +177,9 @@ impl Group {
         if self.listings.len() <= 16 {
             return self.members().find(|member| member.tag == tag);
         }
-        let found = self.listings.binary_search_by(|listing| self.member(listing).tag.cmp(tag));
+        let found = self
+            .listings
+            .binary_search_by(|listing| self.member(listing).tag.cmp(tag));
         found.ok().map(|at| self.member(&self.listings[at]))
     }
 
@@ -155,7 +191,10 @@ impl Group {
 
     #[inline]
     pub(crate) fn outline(&self) -> Outline {
-        Outline { len: self.size.len().unwrap_or(0), metadata: self.metadata }
+        Outline {
+            len: self.size.len().unwrap_or(0),
+            metadata: self.metadata,
+        }
     }
 
     /// Appends the group's BCS. `value` appends that of a member.
@@ -182,7 +221,11 @@ struct Reader<'a> {
 impl Reader<'_> {
     #[inline]
     fn skip(&mut self, len: usize) -> Result<(), MalformedGroup> {
-        self.at = self.at.checked_add(len).filter(|end| *end <= self.bytes.len()).ok_or(MalformedGroup)?;
+        self.at = self
+            .at
+            .checked_add(len)
+            .filter(|end| *end <= self.bytes.len())
+            .ok_or(MalformedGroup)?;
         Ok(())
     }
 
@@ -194,7 +237,11 @@ impl Reader<'_> {
             self.at += 1;
             number |= usize::from(byte & 0x7f) << shift;
             if byte < 0x80 {
-                return if byte != 0 || shift == 0 { Ok(number) } else { Err(MalformedGroup) };
+                return if byte != 0 || shift == 0 {
+                    Ok(number)
+                } else {
+                    Err(MalformedGroup)
+                };
             }
         }
         Err(MalformedGroup)

@@ -4,7 +4,9 @@ use bytes::Bytes;
 use monomove_block_stm::{Position, WorkerId};
 use monomove_bytecode::StructTag;
 use monomove_ledger::{StateKey, encode};
-use monomove_storage_cache::{Account, BlockMemory, Entry, Group, Item, MalformedGroup, Map, Settled, StorageCache};
+use monomove_storage_cache::{
+    Account, BlockMemory, Entry, Group, Item, MalformedGroup, Map, Settled, StorageCache,
+};
 use proptest::prelude::*;
 use std::collections::BTreeMap;
 
@@ -20,10 +22,18 @@ const ARGUMENTS: [&str; 7] = [
 ];
 
 fn members() -> impl Strategy<Value = BTreeMap<StructTag, Bytes>> {
-    let tag = (1..3u8, 1..12usize, prop::sample::select(&ARGUMENTS[..])).prop_map(|(address, name, arguments)| {
-        format!("0x{address}::m::{}{arguments}", "S".repeat(name)).parse().unwrap()
-    });
-    prop::collection::btree_map(tag, prop::collection::vec(any::<u8>(), 0..200).prop_map(Bytes::from), 1..24)
+    let tag = (1..3u8, 1..12usize, prop::sample::select(&ARGUMENTS[..])).prop_map(
+        |(address, name, arguments)| {
+            format!("0x{address}::m::{}{arguments}", "S".repeat(name))
+                .parse()
+                .unwrap()
+        },
+    );
+    prop::collection::btree_map(
+        tag,
+        prop::collection::vec(any::<u8>(), 0..200).prop_map(Bytes::from),
+        1..24,
+    )
 }
 
 fn parse(map: &Map<'_>, bytes: &[u8]) -> Result<Group, MalformedGroup> {
@@ -33,7 +43,9 @@ fn parse(map: &Map<'_>, bytes: &[u8]) -> Result<Group, MalformedGroup> {
 
 fn written_out<'b>(map: &Map<'b>, entry: &Entry<'b>) -> Vec<u8> {
     let mut bytes = Vec::new();
-    Settled::new(map, Position::END, &mut Vec::new()).encode(entry, &mut bytes).unwrap();
+    Settled::new(map, Position::END, &mut Vec::new())
+        .encode(entry, &mut bytes)
+        .unwrap();
     bytes
 }
 
@@ -83,9 +95,14 @@ fn endless_nesting_is_refused() {
 #[test]
 fn values_last_until_maintenance_and_deferred_ids_can_outlast_them() {
     let (mut cache, key) = (StorageCache::new(1), StateKey::raw(b"key"));
-    let has_key = |cache: &mut StorageCache| cache.with_values(0, |values| values.map().find(7, |_| true).is_some());
+    let has_key = |cache: &mut StorageCache| {
+        cache.with_values(0, |values| values.map().find(7, |_| true).is_some())
+    };
     let id = cache.with_values(0, |values| {
-        values.map().insert(WORKER, 7, Some(key), Entry::Empty).unwrap();
+        values
+            .map()
+            .insert(WORKER, 7, Some(key), Entry::Empty)
+            .unwrap();
         values.map().deferred().add_number(WORKER, 42)
     });
     assert!(has_key(&mut cache) && cache.bytes() > 0);
@@ -93,7 +110,13 @@ fn values_last_until_maintenance_and_deferred_ids_can_outlast_them() {
     cache.maintenance().reset();
     assert_eq!(cache.bytes(), 0);
     assert!(!has_key(&mut cache));
-    assert_eq!(cache.with_values(0, |values| values.map().deferred().number_before(id, Position::END)), 42);
+    assert_eq!(
+        cache.with_values(0, |values| values
+            .map()
+            .deferred()
+            .number_before(id, Position::END)),
+        42
+    );
 }
 
 #[test]

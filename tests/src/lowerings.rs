@@ -18,13 +18,24 @@ use std::{collections::BTreeMap, fmt};
 const CALLS_PER_PROGRAM: usize = 2;
 const MAX_DELETED_WORDS: usize = 8;
 /// Enough for nearly every program, and an end to those that recur through function values.
-pub const GENEROUS: GasLimits = GasLimits { balance: 400_000_000, memory_quota: 10_000_000, ..GasLimits::NONE };
+pub const GENEROUS: GasLimits = GasLimits {
+    balance: 400_000_000,
+    memory_quota: 10_000_000,
+    ..GasLimits::NONE
+};
 
 /// Precise code refuses, by design, what depends on AptosVM's reference counts. Then there is nothing to compare with.
 const STALE_REFERENCE: &str = "released reference";
 
-const FAST: Options = Options { mode: Mode::Fast, checked: false, collect_always: false };
-const PRECISE: Options = Options { mode: Mode::Precise, ..FAST };
+const FAST: Options = Options {
+    mode: Mode::Fast,
+    checked: false,
+    collect_always: false,
+};
+const PRECISE: Options = Options {
+    mode: Mode::Precise,
+    ..FAST
+};
 
 /// A call on which two ways of running disagree, or that the VM could not judge.
 #[derive(Debug)]
@@ -44,10 +55,20 @@ impl fmt::Display for Difference {
         if limits != Some(GENEROUS) {
             write!(f, " with limits {limits:?}")?;
         }
-        for (label, Outcome { results, writes, execution_gas, io_gas }) in
-            [("expected", &self.expected), ("found", &self.found)]
+        for (
+            label,
+            Outcome {
+                results,
+                writes,
+                execution_gas,
+                io_gas,
+            },
+        ) in [("expected", &self.expected), ("found", &self.found)]
         {
-            write!(f, "\n  {label:8} gas {execution_gas} + {io_gas}, {results:?}, writes {writes:?}")?;
+            write!(
+                f,
+                "\n  {label:8} gas {execution_gas} + {io_gas}, {results:?}, writes {writes:?}"
+            )?;
         }
         Ok(())
     }
@@ -73,7 +94,9 @@ pub struct Comparison {
 /// The modules of a source, if they assemble and verify.
 pub fn build(source: &str) -> Result<Vec<CompiledModule>, Box<dyn std::error::Error>> {
     let modules = Assembler::new().modules(source)?;
-    modules.iter().try_for_each(|module| verify_module(&VerifierConfig::default(), module))?;
+    modules
+        .iter()
+        .try_for_each(|module| verify_module(&VerifierConfig::default(), module))?;
     Ok(modules)
 }
 
@@ -92,8 +115,9 @@ impl Comparison {
         };
         self.machine.install(&modules);
         let mut rng = Rng::with_seed(seed);
-        self.machine.form =
-            *[PreciseForm::Pieces, PreciseForm::Lazy].get(rng.usize(..10)).unwrap_or(&PreciseForm::Whole);
+        self.machine.form = *[PreciseForm::Pieces, PreciseForm::Lazy]
+            .get(rng.usize(..10))
+            .unwrap_or(&PreciseForm::Whole);
         self.is_thorough = rng.u32(..8) == 0;
         (0..CALLS_PER_PROGRAM).try_for_each(|_| {
             let [a, b] = [rng.u64(..10), rng.u64(..1000)].map(Argument::U64);
@@ -110,8 +134,17 @@ impl Comparison {
         arguments: &[Argument<'_>],
         rng: &mut Rng,
     ) -> Result<(), Box<Difference>> {
-        let Self { machine, endings, compared, handed_over, is_thorough, .. } = self;
-        let mut call = |options, limits| machine.call(module, function, arguments, Conditions { options, limits });
+        let Self {
+            machine,
+            endings,
+            compared,
+            handed_over,
+            is_thorough,
+            ..
+        } = self;
+        let mut call = |options, limits| {
+            machine.call(module, function, arguments, Conditions { options, limits })
+        };
         let expected = call(PRECISE, Some(GENEROUS));
         let ending = match &expected.results {
             Ok(_) => "success".into(),
@@ -119,18 +152,35 @@ impl Comparison {
             Err(other) => format!("{other:?}"),
         };
         let is_stale = ending.contains(STALE_REFERENCE);
-        let is_exhausted =
-            [StatusCode::OUT_OF_GAS, StatusCode::MEMORY_LIMIT_EXCEEDED].iter().any(|code| code.name() == ending);
+        let is_exhausted = [StatusCode::OUT_OF_GAS, StatusCode::MEMORY_LIMIT_EXCEEDED]
+            .iter()
+            .any(|code| code.name() == ending);
         *endings.entry(ending).or_default() += 1;
         if is_stale {
             return Ok(());
         }
 
-        let collecting = Options { collect_always: true, ..FAST };
-        let mut trials: Vec<_> = [FAST, collecting].map(|options| (options, Some(GENEROUS), expected.clone())).into();
+        let collecting = Options {
+            collect_always: true,
+            ..FAST
+        };
+        let mut trials: Vec<_> = [FAST, collecting]
+            .map(|options| (options, Some(GENEROUS), expected.clone()))
+            .into();
         if *is_thorough && !is_exhausted {
-            trials.push((Options { mode: Mode::Precise, ..collecting }, Some(GENEROUS), expected.clone()));
-            let free = Outcome { execution_gas: 0, io_gas: 0, ..expected.clone() };
+            trials.push((
+                Options {
+                    mode: Mode::Precise,
+                    ..collecting
+                },
+                Some(GENEROUS),
+                expected.clone(),
+            ));
+            let free = Outcome {
+                execution_gas: 0,
+                io_gas: 0,
+                ..expected.clone()
+            };
             trials.push((if rng.bool() { FAST } else { collecting }, None, free));
         }
         for limits in tight_limits(&expected, rng) {
@@ -143,7 +193,11 @@ impl Comparison {
             } else if found == expected {
                 *compared += u64::from(options.mode == Mode::Fast);
             } else {
-                return Err(Box::new(Difference { conditions: Conditions { options, limits }, expected, found }));
+                return Err(Box::new(Difference {
+                    conditions: Conditions { options, limits },
+                    expected,
+                    found,
+                }));
             }
         }
         machine.commit(expected);
@@ -152,9 +206,15 @@ impl Comparison {
 
     /// How many calls broke an invariant of the VM or met something that it does not support.
     pub fn internal_errors(&self) -> u64 {
-        let is_internal = |ending: &str| ["INVARIANT", "INTERNAL", "Unsupported"].iter().any(|it| ending.contains(it));
-        let endings =
-            self.endings.iter().filter(|(ending, _)| is_internal(ending) && !ending.contains(STALE_REFERENCE));
+        let is_internal = |ending: &str| {
+            ["INVARIANT", "INTERNAL", "Unsupported"]
+                .iter()
+                .any(|it| ending.contains(it))
+        };
+        let endings = self
+            .endings
+            .iter()
+            .filter(|(ending, _)| is_internal(ending) && !ending.contains(STALE_REFERENCE));
         endings.map(|(_, count)| count).sum()
     }
 }
@@ -164,14 +224,32 @@ fn tight_limits(full: &Outcome, rng: &mut Rng) -> [GasLimits; 4] {
     let needed = full.execution_gas + full.io_gas;
     let magnitude = rng.u32(5..14);
     let anywhere = match rng.u32(..3) {
-        0 => GasLimits { balance: rng.u64(..=needed), ..GENEROUS },
-        1 => GasLimits { max_execution: rng.u64(..=full.execution_gas), ..GENEROUS },
-        _ => GasLimits { max_io: rng.u64(..=full.io_gas), ..GENEROUS },
+        0 => GasLimits {
+            balance: rng.u64(..=needed),
+            ..GENEROUS
+        },
+        1 => GasLimits {
+            max_execution: rng.u64(..=full.execution_gas),
+            ..GENEROUS
+        },
+        _ => GasLimits {
+            max_io: rng.u64(..=full.io_gas),
+            ..GENEROUS
+        },
     };
     [
-        GasLimits { balance: needed, ..GENEROUS },
-        GasLimits { balance: needed.saturating_sub(1), ..GENEROUS },
-        GasLimits { memory_quota: rng.u64(..1 << magnitude), ..GENEROUS },
+        GasLimits {
+            balance: needed,
+            ..GENEROUS
+        },
+        GasLimits {
+            balance: needed.saturating_sub(1),
+            ..GENEROUS
+        },
+        GasLimits {
+            memory_quota: rng.u64(..1 << magnitude),
+            ..GENEROUS
+        },
         anywhere,
     ]
 }
@@ -180,10 +258,19 @@ fn tight_limits(full: &Outcome, rng: &mut Rng) -> [GasLimits; 4] {
 pub fn reduce(source: &str, mut fails: impl FnMut(&str) -> bool) -> String {
     let mut source = source.to_owned();
     loop {
-        let lines = source.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
+        let lines = source
+            .lines()
+            .map(str::trim)
+            .filter(|line| !line.is_empty())
+            .collect();
         let fewer_lines = delete_runs(lines, "\n", block_lengths, &mut fails);
         let words = fewer_lines.split(' ').collect();
-        let fewer_words = delete_runs(words, " ", |_| (1..=MAX_DELETED_WORDS).rev().collect(), &mut fails);
+        let fewer_words = delete_runs(
+            words,
+            " ",
+            |_| (1..=MAX_DELETED_WORDS).rev().collect(),
+            &mut fails,
+        );
         if fewer_words.len() == source.len() {
             return source;
         }
@@ -209,7 +296,9 @@ fn delete_runs(
 ) -> String {
     for start in (0..pieces.len()).rev() {
         let (before, rest) = pieces.split_at(start);
-        let mut shorter = lengths(rest).into_iter().filter_map(|length| Some([before, rest.get(length..)?].concat()));
+        let mut shorter = lengths(rest)
+            .into_iter()
+            .filter_map(|length| Some([before, rest.get(length..)?].concat()));
         if let Some(shorter) = shorter.find(|shorter| fails(&shorter.join(glue))) {
             pieces = shorter;
         }

@@ -4,8 +4,9 @@ use bytes::Bytes;
 use monomove_bytecode::{Address, CompiledModule, ModuleName, StatusCode};
 use monomove_memory::{Decoding, DeferredId, Layout, Region};
 use monomove_vm_core::{
-    Argument, Change, CounterKey, DeferredHost, GasLimits, GlobalExecutionContext, Host, HostToken, Loaded, Mode,
-    ModuleSource, NativeTable, Options, ResourceType, Session, VmConfig, VmError, VmErrorKind, VmGas, VmResult, Worker,
+    Argument, Change, CounterKey, DeferredHost, GasLimits, GlobalExecutionContext, Host, HostToken,
+    Loaded, Mode, ModuleSource, NativeTable, Options, ResourceType, Session, VmConfig, VmError,
+    VmErrorKind, VmGas, VmResult, Worker,
 };
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -58,7 +59,9 @@ pub struct Machine {
 
 /// Each parameter has its own price, so that charging one in the place of another shows.
 pub fn price(name: &str) -> u64 {
-    let noise = name.bytes().fold(7, |hash: u64, byte| (hash * 131 + u64::from(byte)) % 1_000_003);
+    let noise = name.bytes().fold(7, |hash: u64, byte| {
+        (hash * 131 + u64::from(byte)) % 1_000_003
+    });
     match name {
         _ if name.ends_with("_packed") => 1 + noise % 7,
         _ if name.starts_with("misc.") => 8 + noise % 33,
@@ -76,10 +79,18 @@ impl Default for Machine {
 impl Machine {
     /// A machine without modules, whose code may call these natives.
     pub fn with_natives(natives: NativeTable) -> Self {
-        let gas = VmGas::from_schedule(|name| Some(price(name))).expect("every parameter has a price");
+        let gas =
+            VmGas::from_schedule(|name| Some(price(name))).expect("every parameter has a price");
         let context = GlobalExecutionContext::new();
-        let config = Arc::new(VmConfig { gas, natives: Arc::new(natives), ..VmConfig::default() });
-        context.maintenance_guard().expect("nothing runs yet").configure(config);
+        let config = Arc::new(VmConfig {
+            gas,
+            natives: Arc::new(natives),
+            ..VmConfig::default()
+        });
+        context
+            .maintenance_guard()
+            .expect("nothing runs yet")
+            .configure(config);
         Self {
             context,
             worker: Worker::new(),
@@ -91,13 +102,23 @@ impl Machine {
 
     /// The memory that the last call's values took at its end, and that all code takes.
     pub fn bytes(&mut self) -> (usize, usize) {
-        (self.worker.bytes(), self.context.execution_guard().expect("no maintenance is under way").bytes())
+        (
+            self.worker.bytes(),
+            self.context
+                .execution_guard()
+                .expect("no maintenance is under way")
+                .bytes(),
+        )
     }
 
     /// Starts over with these modules and no resources.
     pub fn install(&mut self, modules: &[CompiledModule]) {
-        self.context.maintenance_guard().expect("nothing runs between calls").reset();
-        let stored = |module: &CompiledModule| Some((module.self_name(), module.serialize().ok()?.into()));
+        self.context
+            .maintenance_guard()
+            .expect("nothing runs between calls")
+            .reset();
+        let stored =
+            |module: &CompiledModule| Some((module.self_name(), module.serialize().ok()?.into()));
         self.modules = modules.iter().filter_map(stored).collect();
         self.resources.clear();
     }
@@ -120,16 +141,36 @@ impl Machine {
         arguments: &[Argument<'_>],
         conditions: Conditions,
     ) -> Outcome {
-        let (guard, region) = (self.context.execution_guard().expect("no maintenance is under way"), Region::new());
-        let mut state = State { modules: &self.modules, resources: &self.resources, region: &region, loaded: vec![] };
+        let (guard, region) = (
+            self.context
+                .execution_guard()
+                .expect("no maintenance is under way"),
+            Region::new(),
+        );
+        let mut state = State {
+            modules: &self.modules,
+            resources: &self.resources,
+            region: &region,
+            loaded: vec![],
+        };
         self.worker.begin_block();
         self.worker.begin_transaction(conditions.options);
-        let form = if conditions.options.mode == Mode::Precise { self.form } else { PreciseForm::Whole };
+        let form = if conditions.options.mode == Mode::Precise {
+            self.form
+        } else {
+            PreciseForm::Whole
+        };
         if form == PreciseForm::Pieces {
             self.worker.exhaust_lowering();
         }
-        let code = if form == PreciseForm::Lazy { guard.lazy_code() } else { guard.code() };
-        self.worker.meter().start(conditions.limits.unwrap_or(GasLimits::NONE));
+        let code = if form == PreciseForm::Lazy {
+            guard.lazy_code()
+        } else {
+            guard.code()
+        };
+        self.worker
+            .meter()
+            .start(conditions.limits.unwrap_or(GasLimits::NONE));
         let mut effects = vec![];
         let mut session = Session::new(&mut self.worker, code, &mut state, None);
         session.set_metered(conditions.limits.is_some());
@@ -137,7 +178,9 @@ impl Machine {
             let function = session.load_function(&module.address, &module.name, function, &[])?;
             let results = session.call(function, arguments)?;
             // `Session::encode` would report a result that nests too deeply as a broken invariant, as AptosVM does.
-            let results = results.into_iter().map(|result| Ok(session.value(result)?.to_bcs()?));
+            let results = results
+                .into_iter()
+                .map(|result| Ok(session.value(result)?.to_bcs()?));
             let results = results.collect::<VmResult<_>>()?;
             session.finish(&region, &mut effects).map(|()| results)
         })();
@@ -153,10 +196,19 @@ impl Machine {
             Ok(results)
         });
         // Only an abort's message is part of an output.
-        let visible =
-            |error: VmError| error.map_failure(|it| drop(it.message.take_if(|_| it.code != StatusCode::ABORTED)));
-        let (results, meter) = (results.map_err(|error| visible(error).into_kind()), self.worker.meter());
-        Outcome { results, writes, execution_gas: meter.execution_used(), io_gas: meter.io_used() }
+        let visible = |error: VmError| {
+            error.map_failure(|it| drop(it.message.take_if(|_| it.code != StatusCode::ABORTED)))
+        };
+        let (results, meter) = (
+            results.map_err(|error| visible(error).into_kind()),
+            self.worker.meter(),
+        );
+        Outcome {
+            results,
+            writes,
+            execution_gas: meter.execution_used(),
+            io_gas: meter.io_used(),
+        }
     }
 }
 
@@ -175,11 +227,22 @@ impl ModuleSource for State<'_> {
 }
 
 impl<'b> Host<'b> for State<'b> {
-    fn load_resource(&mut self, address: &Address, ty: &'b ResourceType, _: u64) -> VmResult<Loaded<'b>> {
-        let (key, token) = ((*address, ty.tag.to_string()), HostToken(self.loaded.len() as u32));
+    fn load_resource(
+        &mut self,
+        address: &Address,
+        ty: &'b ResourceType,
+        _: u64,
+    ) -> VmResult<Loaded<'b>> {
+        let (key, token) = (
+            (*address, ty.tag.to_string()),
+            HostToken(self.loaded.len() as u32),
+        );
         let bytes = self.resources.get(&key);
         self.loaded.push(key);
-        let value = bytes.map(|bytes| self.region.decode_frozen(&ty.layout, bytes, &mut Decoding::default()));
+        let value = bytes.map(|bytes| {
+            self.region
+                .decode_frozen(&ty.layout, bytes, &mut Decoding::default())
+        });
         Ok(Loaded {
             value: value.transpose()?,
             bytes_charged: bytes.map_or(0, |bytes| bytes.len() as u64),

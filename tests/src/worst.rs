@@ -45,10 +45,14 @@ fn looping(start: &str, step: &str) -> String {
 
 /// Structs `S0` to `S{levels}`, each twice the one before, and functions `make0` and so on.
 fn doubling(levels: usize) -> String {
-    let mut source = "struct S0 has copy, drop { a: u256 } fun make0(): S0 { pack S0(1u256) }\n".to_owned();
+    let mut source =
+        "struct S0 has copy, drop { a: u256 } fun make0(): S0 { pack S0(1u256) }\n".to_owned();
     for at in 1..=levels {
         let half = at - 1;
-        let _ = writeln!(source, "struct S{at} has copy, drop {{ a: S{half}, b: S{half} }}");
+        let _ = writeln!(
+            source,
+            "struct S{at} has copy, drop {{ a: S{half}, b: S{half} }}"
+        );
         let _ = writeln!(
             source,
             "fun make{at}(): S{at} {{ let half: S{half} = make{half}() pack S{at}(half, move half) }}"
@@ -60,11 +64,17 @@ fn doubling(levels: usize) -> String {
 /// Each type unfolds into twice as many others as the one before.
 fn unfolding(levels: usize) -> String {
     let level = |at: usize| {
-        format!("struct U{}<phantom T> has drop {{ a: vector<U{at}<L<T>>>, b: vector<U{at}<R<T>>> }}\n", at + 1)
+        format!(
+            "struct U{}<phantom T> has drop {{ a: vector<U{at}<L<T>>>, b: vector<U{at}<R<T>>> }}\n",
+            at + 1
+        )
     };
-    let types =
-        "struct L<phantom T> { a: bool } struct R<phantom T> { a: bool } struct U0<phantom T> has drop { a: bool }";
-    format!("{types} {} {}", repeated(levels, level), instantiations(&format!("vec_pack<U{levels}<T>> 0 pop")))
+    let types = "struct L<phantom T> { a: bool } struct R<phantom T> { a: bool } struct U0<phantom T> has drop { a: bool }";
+    format!(
+        "{types} {} {}",
+        repeated(levels, level),
+        instantiations(&format!("vec_pack<U{levels}<T>> 0 pop"))
+    )
 }
 
 /// All the attacks.
@@ -75,17 +85,39 @@ pub fn programs() -> Vec<Worst> {
     let hops = repeated(1000, |at| format!("branch b{at} b{at}: "));
     // A block that touches a generic local is lowered anew for each list of type arguments.
     let (generic, touch) = ("let t: A<T> = pack A<T>(true)", "move t store t");
-    let forks = format!("{generic} {}", repeated(1000, |at| format!("{touch} true br_true b{at} b{at}: ")));
+    let forks = format!(
+        "{generic} {}",
+        repeated(1000, |at| format!("{touch} true br_true b{at} b{at}: "))
+    );
     let vectors = repeated(250, |at| format!("let l{at}: vector<u8> = vec_pack<u8> 0 "));
-    let crowded =
-        format!("{vectors} {} {} {}", "vec_pack<u8> 0 ".repeat(900), "nothing() ".repeat(2000), "pop ".repeat(900));
-    let lingering = format!("{} if gt(n, 0) {{ {} }}", locals("&u64"), repeated(250, |at| format!("l{at} = &m ")));
-    let names = repeated(150, |at| format!("struct N{at}<T> has drop {{ a: T, b: vector<N{}<T>> }}\n", at + 1));
+    let crowded = format!(
+        "{vectors} {} {} {}",
+        "vec_pack<u8> 0 ".repeat(900),
+        "nothing() ".repeat(2000),
+        "pop ".repeat(900)
+    );
+    let lingering = format!(
+        "{} if gt(n, 0) {{ {} }}",
+        locals("&u64"),
+        repeated(250, |at| format!("l{at} = &m "))
+    );
+    let names = repeated(150, |at| {
+        format!(
+            "struct N{at}<T> has drop {{ a: T, b: vector<N{}<T>> }}\n",
+            at + 1
+        )
+    });
     let naming = repeated(150, |at| format!("let v{at}: vector<N{at}<P<T>>> "));
     let calls = |at: usize| {
-        format!("fun g{at}<T>(n: u64) {{ if eq(n, 0) {{ {} }} }}\n", format!("g{}<T>(n) ", at + 1).repeat(20))
+        format!(
+            "fun g{at}<T>(n: u64) {{ if eq(n, 0) {{ {} }} }}\n",
+            format!("g{}<T>(n) ", at + 1).repeat(20)
+        )
     };
-    let padded = format!("{} enum Padded has copy, drop {{ Small, Large {{ a: S2, b: S1, c: S0 }} }}", doubling(2));
+    let padded = format!(
+        "{} enum Padded has copy, drop {{ Small, Large {{ a: S2, b: S1, c: S0 }} }}",
+        doubling(2)
+    );
     let nested = "let all: vector<vector<u8>> = vec_pack<vector<u8>> 0 let i: u64 = 0
         while lt(i, 50000) { vec_push<vector<u8>>(&mut all, vec_pack<u8> 1(7u8)) i = add(i, 1) }";
     let programs = [

@@ -32,9 +32,18 @@ impl Passing {
 
 impl Caches {
     fn bytes(&self) -> usize {
-        let Code { interners, framework, user, .. } = &self.code;
+        let Code {
+            interners,
+            framework,
+            user,
+            ..
+        } = &self.code;
         let passing = self.passing.bytes.load(Ordering::Relaxed);
-        interners.types.bytes() + interners.modules.bytes() + framework.bytes() + user.bytes() + passing
+        interners.types.bytes()
+            + interners.modules.bytes()
+            + framework.bytes()
+            + user.bytes()
+            + passing
     }
 }
 
@@ -61,8 +70,13 @@ impl Default for GlobalExecutionContext {
 impl GlobalExecutionContext {
     /// An empty context, under the default rules until it is configured.
     pub fn new() -> Self {
-        let caches = Caches { code: Code::new(Arc::default()), passing: Passing::default() };
-        Self { caches: AtomicRefCell::new(caches) }
+        let caches = Caches {
+            code: Code::new(Arc::default()),
+            passing: Passing::default(),
+        };
+        Self {
+            caches: AtomicRefCell::new(caches),
+        }
     }
 
     /// `None` during maintenance.
@@ -95,7 +109,12 @@ impl ExecutionGuard<'_> {
 
     /// `base` as it would be with these modules. Nothing derived from them reaches its caches.
     pub fn stage(&self, base: &Code, modules: &[(ModuleName, Bytes)]) -> &Code {
-        let Passing { staged, staged_count, bytes, .. } = &self.0.passing;
+        let Passing {
+            staged,
+            staged_count,
+            bytes,
+            ..
+        } = &self.0.passing;
         staged.get_or_insert(
             staged_count.fetch_add(1, Ordering::Relaxed),
             |_| false,
@@ -122,9 +141,14 @@ impl MaintenanceGuard<'_> {
         if Arc::ptr_eq(old, &config) {
             return;
         }
-        let reads_modules_alike = old.deserializer == config.deserializer && old.verifier == config.verifier;
+        let reads_modules_alike =
+            old.deserializer == config.deserializer && old.verifier == config.verifier;
         self.release_retired();
-        let interners = if reads_modules_alike { self.0.code.interners.clone() } else { Arc::default() };
+        let interners = if reads_modules_alike {
+            self.0.code.interners.clone()
+        } else {
+            Arc::default()
+        };
         self.0.code = Code::with_interners(config, interners);
     }
 
@@ -132,7 +156,11 @@ impl MaintenanceGuard<'_> {
     pub fn publish(&mut self, modules: &[(ModuleName, Bytes)]) {
         let _ = self.update(|interners, outdate| {
             for (name, bytes) in modules {
-                if interners.modules.slot_mut(name).is_some_and(|slot| slot.replace(Some(bytes.clone()))) {
+                if interners
+                    .modules
+                    .slot_mut(name)
+                    .is_some_and(|slot| slot.replace(Some(bytes.clone())))
+                {
                     outdate(name);
                 }
             }
@@ -143,7 +171,12 @@ impl MaintenanceGuard<'_> {
     /// Compares every known module with the source's, for a block that does not follow the last one.
     pub fn revalidate(&mut self, source: &dyn ModuleSource) -> VmResult<()> {
         self.update(|interners, outdate| {
-            for slot in interners.modules.slots.entries_mut().filter(|slot| slot.bytes.get().is_some()) {
+            for slot in interners
+                .modules
+                .slots
+                .entries_mut()
+                .filter(|slot| slot.bytes.get().is_some())
+            {
                 if slot.replace(source.module_bytes(&slot.name)?) {
                     outdate(&slot.name);
                 }
@@ -158,8 +191,15 @@ impl MaintenanceGuard<'_> {
         change: impl FnOnce(&mut Interners, &mut dyn FnMut(&ModuleName)) -> VmResult<()>,
     ) -> VmResult<()> {
         self.release_retired();
-        let Code { interners, framework, user, .. } = &mut self.0.code;
-        let Some(interners) = Arc::get_mut(interners) else { unreachable!("only other versions share the interners") };
+        let Code {
+            interners,
+            framework,
+            user,
+            ..
+        } = &mut self.0.code;
+        let Some(interners) = Arc::get_mut(interners) else {
+            unreachable!("only other versions share the interners")
+        };
         change(interners, &mut |name| {
             *user = Tier::default();
             if name.address.is_special() {
@@ -199,7 +239,11 @@ mod tests {
         assert!(executing.iter().all(Option::is_some) && context.maintenance_guard().is_none());
         drop(executing);
         let maintaining = context.maintenance_guard();
-        assert!(maintaining.is_some() && context.execution_guard().is_none() && context.maintenance_guard().is_none());
+        assert!(
+            maintaining.is_some()
+                && context.execution_guard().is_none()
+                && context.maintenance_guard().is_none()
+        );
         drop(maintaining);
         assert!(context.execution_guard().is_some());
     }
@@ -216,8 +260,14 @@ mod tests {
             for _ in 0..4 {
                 scope.spawn(|| {
                     for _ in 0..20_000 {
-                        context.execution_guard().into_iter().for_each(|_guard| hold(1, MAINTAINER));
-                        context.maintenance_guard().into_iter().for_each(|_guard| hold(MAINTAINER, 1));
+                        context
+                            .execution_guard()
+                            .into_iter()
+                            .for_each(|_guard| hold(1, MAINTAINER));
+                        context
+                            .maintenance_guard()
+                            .into_iter()
+                            .for_each(|_guard| hold(MAINTAINER, 1));
                     }
                 });
             }

@@ -32,7 +32,13 @@ pub trait DeferredHost {
     /// A derived string of a known text.
     fn new_text(&mut self, text: &[u8], width: u32) -> VmResult<DeferredId>;
     /// A derived string with a snapshot in decimal between two texts.
-    fn concat_text(&mut self, prefix: &[u8], snapshot: DeferredId, suffix: &[u8], width: u32) -> VmResult<DeferredId>;
+    fn concat_text(
+        &mut self,
+        prefix: &[u8],
+        snapshot: DeferredId,
+        suffix: &[u8],
+        width: u32,
+    ) -> VmResult<DeferredId>;
     /// The text of a derived string.
     fn read_text(&mut self, id: DeferredId) -> VmResult<Vec<u8>>;
 

@@ -11,7 +11,11 @@ impl Extensions {
     /// The value of this type, which starts as its default.
     #[inline(always)]
     pub fn get_mut<T: Default + Send + 'static>(&mut self) -> &mut T {
-        let at = self.0.iter().position(|(id, _)| *id == TypeId::of::<T>()).unwrap_or_else(|| self.add::<T>());
+        let at = self
+            .0
+            .iter()
+            .position(|(id, _)| *id == TypeId::of::<T>())
+            .unwrap_or_else(|| self.add::<T>());
         // SAFETY: each value is stored beside the id of its type.
         unsafe { &mut *(&raw mut *self.0[at].1).cast() }
     }

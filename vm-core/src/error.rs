@@ -108,7 +108,11 @@ impl VmError {
 
     /// The failure, unless the error is of another kind.
     pub fn failure(&self) -> Option<&Failure> {
-        if let VmErrorKind::Status(failure) = self.kind() { Some(failure) } else { None }
+        if let VmErrorKind::Status(failure) = self.kind() {
+            Some(failure)
+        } else {
+            None
+        }
     }
 
     /// The failure's code.
@@ -170,7 +174,9 @@ impl From<ValueError> for VmError {
             ValueError::OutOfBounds => StatusCode::VECTOR_OPERATION_ERROR,
             ValueError::WrongType => StatusCode::INTERNAL_TYPE_ERROR,
             ValueError::Opaque => {
-                return Self::unsupported("a value of a type that contains itself, or whose definition is missing");
+                return Self::unsupported(
+                    "a value of a type that contains itself, or whose definition is missing",
+                );
             }
         };
         Self::status(code).with_message(error.to_string())
@@ -186,14 +192,26 @@ impl From<StaleHandle> for VmError {
 impl fmt::Display for VmError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.kind() {
-            VmErrorKind::Status(Failure { code, sub_status, message, location, offset }) => {
+            VmErrorKind::Status(Failure {
+                code,
+                sub_status,
+                message,
+                location,
+                offset,
+            }) => {
                 write!(f, "{}", code.name())?;
-                sub_status.iter().try_for_each(|sub_status| write!(f, " ({sub_status})"))?;
+                sub_status
+                    .iter()
+                    .try_for_each(|sub_status| write!(f, " ({sub_status})"))?;
                 if let Location::Module(module) = location {
                     write!(f, " in {module}")?;
                 }
-                offset.iter().try_for_each(|(function, at)| write!(f, " at function {function}, offset {at}"))?;
-                message.iter().try_for_each(|message| write!(f, ": {message}"))
+                offset.iter().try_for_each(|(function, at)| {
+                    write!(f, " at function {function}, offset {at}")
+                })?;
+                message
+                    .iter()
+                    .try_for_each(|message| write!(f, ": {message}"))
             }
             VmErrorKind::NeedsPrecise => f.write_str("the transaction must run in precise mode"),
             VmErrorKind::NeedsLazyLayouts => f.write_str("the transaction's types unfold too far"),

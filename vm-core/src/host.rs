@@ -14,13 +14,23 @@ pub trait ModuleSource {
 /// The state that a session runs on. `'b` is how long stored values and code stay in place.
 pub trait Host<'b>: ModuleSource + DeferredHost {
     /// A resource. It is asked for once in a session. `hash` is of the address and the type.
-    fn load_resource(&mut self, address: &Address, ty: &'b ResourceType, hash: u64) -> VmResult<Loaded<'b>>;
+    fn load_resource(
+        &mut self,
+        address: &Address,
+        ty: &'b ResourceType,
+        hash: u64,
+    ) -> VmResult<Loaded<'b>>;
 
     /// The session is about to look inside a value that was loaded as an outline.
     fn rely_on(&mut self, token: HostToken);
 
     /// An item of a table. It is asked for once in a session.
-    fn load_table_item(&mut self, handle: &Address, key: &[u8], layout: &'b Layout) -> VmResult<Loaded<'b>>;
+    fn load_table_item(
+        &mut self,
+        handle: &Address,
+        key: &[u8],
+        layout: &'b Layout,
+    ) -> VmResult<Loaded<'b>>;
 
     /// Whether to give up. It is asked every few thousand instructions.
     fn should_stop(&mut self) -> bool;

@@ -21,7 +21,12 @@ pub(crate) fn hash_of(value: impl Hash) -> u64 {
 #[inline(always)]
 pub(crate) fn hash_at(address: &Address, word: u64) -> u64 {
     let mut hasher = STATE.build_hasher();
-    address.0.as_chunks().0.iter().for_each(|half| hasher.write_u128(u128::from_le_bytes(*half)));
+    address
+        .0
+        .as_chunks()
+        .0
+        .iter()
+        .for_each(|half| hasher.write_u128(u128::from_le_bytes(*half)));
     hasher.write_u64(word);
     hasher.finish()
 }
@@ -41,7 +46,9 @@ pub(crate) struct OnceMap<T> {
 
 impl<T> Default for OnceMap<T> {
     fn default() -> Self {
-        Self { roots: Box::new([const { OnceLock::new() }; 1 << ROOT_BITS]) }
+        Self {
+            roots: Box::new([const { OnceLock::new() }; 1 << ROOT_BITS]),
+        }
     }
 }
 
@@ -49,7 +56,10 @@ impl<T> OnceMap<T> {
     /// The entry, or the empty link where it belongs.
     #[inline]
     fn search(&self, hash: u64, is_wanted: &impl Fn(&T) -> bool) -> Result<&T, &Link<T>> {
-        let (mut link, mut bits) = (&self.roots[hash as usize % self.roots.len()], hash >> ROOT_BITS);
+        let (mut link, mut bits) = (
+            &self.roots[hash as usize % self.roots.len()],
+            hash >> ROOT_BITS,
+        );
         while let Some(node) = link.get() {
             if node.hash == hash && is_wanted(&node.entry) {
                 return Ok(&node.entry);
@@ -80,13 +90,23 @@ impl<T> OnceMap<T> {
     }
 
     #[inline]
-    pub(crate) fn get_or_insert(&self, hash: u64, is_wanted: impl Fn(&T) -> bool, make: impl FnOnce() -> T) -> &T {
-        self.search(hash, &is_wanted).unwrap_or_else(|_| self.insert(hash, &is_wanted, make()))
+    pub(crate) fn get_or_insert(
+        &self,
+        hash: u64,
+        is_wanted: impl Fn(&T) -> bool,
+        make: impl FnOnce() -> T,
+    ) -> &T {
+        self.search(hash, &is_wanted)
+            .unwrap_or_else(|_| self.insert(hash, &is_wanted, make()))
     }
 
     #[cold]
     fn insert(&self, hash: u64, is_wanted: &dyn Fn(&T) -> bool, entry: T) -> &T {
-        let mut node = Some(Box::new(Node { hash, entry, children: Default::default() }));
+        let mut node = Some(Box::new(Node {
+            hash,
+            entry,
+            children: Default::default(),
+        }));
         loop {
             match (self.search(hash, &is_wanted), node.take()) {
                 (Ok(entry), _) => return entry,
@@ -100,9 +120,16 @@ impl<T> OnceMap<T> {
     }
 
     pub(crate) fn get_mut(&mut self, hash: u64, is_wanted: impl Fn(&T) -> bool) -> Option<&mut T> {
-        let (mut link, mut bits) = (&mut self.roots[hash as usize % (1 << ROOT_BITS)], hash >> ROOT_BITS);
+        let (mut link, mut bits) = (
+            &mut self.roots[hash as usize % (1 << ROOT_BITS)],
+            hash >> ROOT_BITS,
+        );
         loop {
-            let Node { hash: its_hash, entry, children } = &mut **link.get_mut()?;
+            let Node {
+                hash: its_hash,
+                entry,
+                children,
+            } = &mut **link.get_mut()?;
             if *its_hash == hash && is_wanted(entry) {
                 return Some(entry);
             }
@@ -112,9 +139,15 @@ impl<T> OnceMap<T> {
     }
 
     pub(crate) fn entries_mut(&mut self) -> impl Iterator<Item = &mut T> {
-        let mut pending: Vec<&mut Box<Node<T>>> = self.roots.iter_mut().filter_map(OnceLock::get_mut).collect();
+        let mut pending: Vec<&mut Box<Node<T>>> = self
+            .roots
+            .iter_mut()
+            .filter_map(OnceLock::get_mut)
+            .collect();
         std::iter::from_fn(move || {
-            let Node { entry, children, .. } = &mut **pending.pop()?;
+            let Node {
+                entry, children, ..
+            } = &mut **pending.pop()?;
             pending.extend(children.iter_mut().filter_map(OnceLock::get_mut));
             Some(entry)
         })

@@ -20,8 +20,11 @@ pub fn mnemonic(instruction: &Bytecode) -> String {
     text
 }
 
-static WITHOUT_OPERANDS: LazyLock<BTreeMap<String, Bytecode>> =
-    LazyLock::new(|| Bytecode::without_operands().map(|instruction| (mnemonic(&instruction), instruction)).collect());
+static WITHOUT_OPERANDS: LazyLock<BTreeMap<String, Bytecode>> = LazyLock::new(|| {
+    Bytecode::without_operands()
+        .map(|instruction| (mnemonic(&instruction), instruction))
+        .collect()
+});
 
 /// A struct or enum of this module, with its type arguments.
 pub struct OwnType {
@@ -31,9 +34,15 @@ pub struct OwnType {
 
 impl OwnType {
     pub fn of(ty: &Type, tables: &Tables, at: &Cursor<'_>) -> Result<Self> {
-        let found = (0..=u16::MAX).zip(&tables.struct_defs).find(|(_, own)| Some(own.handle) == ty.struct_handle());
-        let (position, _) = found.ok_or_else(|| at.error("this needs a struct or enum of this module"))?;
-        Ok(Self { definition: StructDefinitionIndex(position), arguments: ty.children().cloned().collect() })
+        let found = (0..=u16::MAX)
+            .zip(&tables.struct_defs)
+            .find(|(_, own)| Some(own.handle) == ty.struct_handle());
+        let (position, _) =
+            found.ok_or_else(|| at.error("this needs a struct or enum of this module"))?;
+        Ok(Self {
+            definition: StructDefinitionIndex(position),
+            arguments: ty.children().cloned().collect(),
+        })
     }
 }
 
@@ -47,8 +56,15 @@ impl<'s> Body<'_, 's> {
             return Ok(cursor.integer(&Type::U64)?.load());
         }
         if word == "@" || word.ends_with('"') {
-            let ty = if word == "@" { Type::Address } else { Type::Vector(Box::new(Type::U8)) };
-            let constant = Constant { data: cursor.value(&ty)?, ty };
+            let ty = if word == "@" {
+                Type::Address
+            } else {
+                Type::Vector(Box::new(Type::U8))
+            };
+            let constant = Constant {
+                data: cursor.value(&ty)?,
+                ty,
+            };
             return self.scope.names.intern(cursor, constant).map(LdConst);
         }
         if !is_name(word) {
@@ -63,15 +79,26 @@ impl<'s> Body<'_, 's> {
             "store" => StLoc(self.local(cursor)?),
             "call" => self.call(cursor)?,
             "pack_closure" => {
-                let ((function, arguments), mask) = (self.scope.function(cursor)?, ClosureMask(cursor.number()?));
-                self.either(cursor, function, arguments, |it| PackClosure(it, mask), |it| PackClosureGeneric(it, mask))?
+                let ((function, arguments), mask) =
+                    (self.scope.function(cursor)?, ClosureMask(cursor.number()?));
+                self.either(
+                    cursor,
+                    function,
+                    arguments,
+                    |it| PackClosure(it, mask),
+                    |it| PackClosureGeneric(it, mask),
+                )?
             }
             "call_closure" => CallClosure(self.signature(cursor)?),
             "pack" | "unpack" | "test_variant" => self.on_struct_or_variant(word, cursor)?,
-            "borrow_field" | "borrow_field_mut" => self.written_field(word == "borrow_field_mut", cursor)?,
+            "borrow_field" | "borrow_field_mut" => {
+                self.written_field(word == "borrow_field_mut", cursor)?
+            }
             "exists" => self.on_resource(cursor, Exists, ExistsGeneric)?,
             "borrow_global" => self.on_resource(cursor, ImmBorrowGlobal, ImmBorrowGlobalGeneric)?,
-            "borrow_global_mut" => self.on_resource(cursor, MutBorrowGlobal, MutBorrowGlobalGeneric)?,
+            "borrow_global_mut" => {
+                self.on_resource(cursor, MutBorrowGlobal, MutBorrowGlobalGeneric)?
+            }
             "move_from" => self.on_resource(cursor, MoveFrom, MoveFromGeneric)?,
             "move_to" => self.on_resource(cursor, MoveTo, MoveToGeneric)?,
             "vec_pack" => VecPack(self.signature(cursor)?, cursor.number()?),
@@ -82,7 +109,10 @@ impl<'s> Body<'_, 's> {
             "vec_push" => VecPushBack(self.signature(cursor)?),
             "vec_pop" => VecPopBack(self.signature(cursor)?),
             "vec_swap" => VecSwap(self.signature(cursor)?),
-            _ => match (WITHOUT_OPERANDS.get(word), self.scope.names.constants.get(word)) {
+            _ => match (
+                WITHOUT_OPERANDS.get(word),
+                self.scope.names.constants.get(word),
+            ) {
                 (Some(instruction), _) => instruction.clone(),
                 (None, Some(constant)) => LdConst(*constant),
                 (None, None) => {
@@ -105,7 +135,10 @@ impl<'s> Body<'_, 's> {
         if arguments.is_empty() {
             Ok(plain(subject))
         } else {
-            self.scope.names.instantiate(at, subject, arguments).map(generic)
+            self.scope
+                .names
+                .instantiate(at, subject, arguments)
+                .map(generic)
         }
     }
 
@@ -125,8 +158,18 @@ impl<'s> Body<'_, 's> {
         plain: fn(StructDefinitionIndex) -> Bytecode,
         generic: fn(StructInstantiationIndex) -> Bytecode,
     ) -> Result<Bytecode> {
-        let resource = OwnType::of(&self.scope.one_type_argument(cursor)?, &self.scope.names.tables, cursor)?;
-        self.either(cursor, resource.definition, resource.arguments, plain, generic)
+        let resource = OwnType::of(
+            &self.scope.one_type_argument(cursor)?,
+            &self.scope.names.tables,
+            cursor,
+        )?;
+        self.either(
+            cursor,
+            resource.definition,
+            resource.arguments,
+            plain,
+            generic,
+        )
     }
 
     /// Reads `S<T>`, then `::A|B` if that follows.
@@ -134,28 +177,56 @@ impl<'s> Body<'_, 's> {
         let (name, tables) = (cursor.name()?, &self.scope.names.tables);
         let unknown = || cursor.error(format!("this module defines no type `{name}`"));
         let (definition, found) = tables.find_struct(name).ok_or_else(unknown)?;
-        let arguments = self.scope.type_arguments(cursor, name, tables[found.handle].type_parameters.len())?;
+        let arguments =
+            self.scope
+                .type_arguments(cursor, name, tables[found.handle].type_parameters.len())?;
         let (tables, mut variants) = (&self.scope.names.tables, vec![]);
         while cursor.eat(if variants.is_empty() { "::" } else { "|" }) {
             let wanted = cursor.name()?;
-            let found =
-                (0..=u16::MAX).zip(tables[definition].body.variants()).find(|(_, it)| tables[it.name] == wanted);
-            variants.push(found.ok_or_else(|| cursor.error(format!("`{name}` has no variant `{wanted}`")))?.0);
+            let found = (0..=u16::MAX)
+                .zip(tables[definition].body.variants())
+                .find(|(_, it)| tables[it.name] == wanted);
+            variants.push(
+                found
+                    .ok_or_else(|| cursor.error(format!("`{name}` has no variant `{wanted}`")))?
+                    .0,
+            );
         }
-        Ok((OwnType { definition, arguments }, variants))
+        Ok((
+            OwnType {
+                definition,
+                arguments,
+            },
+            variants,
+        ))
     }
 
     fn on_struct_or_variant(&mut self, word: &str, cursor: &mut Cursor<'s>) -> Result<Bytecode> {
-        let (OwnType { definition: owner, arguments }, variants) = self.own_type(cursor)?;
+        let (
+            OwnType {
+                definition: owner,
+                arguments,
+            },
+            variants,
+        ) = self.own_type(cursor)?;
         let variant = match (word, &variants[..]) {
             ("pack", []) => return self.either(cursor, owner, arguments, Pack, PackGeneric),
             ("unpack", []) => return self.either(cursor, owner, arguments, Unpack, UnpackGeneric),
-            (_, &[variant]) => self.scope.names.intern(cursor, VariantHandle { owner, variant })?,
+            (_, &[variant]) => self
+                .scope
+                .names
+                .intern(cursor, VariantHandle { owner, variant })?,
             _ => return Err(cursor.error(format!("`{word}` needs exactly one variant"))),
         };
         match word {
             "pack" => self.either(cursor, variant, arguments, PackVariant, PackVariantGeneric),
-            "unpack" => self.either(cursor, variant, arguments, UnpackVariant, UnpackVariantGeneric),
+            "unpack" => self.either(
+                cursor,
+                variant,
+                arguments,
+                UnpackVariant,
+                UnpackVariantGeneric,
+            ),
             _ => self.either(cursor, variant, arguments, TestVariant, TestVariantGeneric),
         }
     }
@@ -164,13 +235,18 @@ impl<'s> Body<'_, 's> {
         let (owner, variants) = self.own_type(cursor)?;
         cursor.expect(".")?;
         let field = cursor.name()?;
-        Ok(self.borrow_field(owner, variants, field, mutable, cursor)?.0)
+        Ok(self
+            .borrow_field(owner, variants, field, mutable, cursor)?
+            .0)
     }
 
     /// The instruction that borrows a field, and the field's type. On an enum, no `variants` means all that have it.
     pub(super) fn borrow_field(
         &mut self,
-        OwnType { definition: owner, arguments }: OwnType,
+        OwnType {
+            definition: owner,
+            arguments,
+        }: OwnType,
         mut variants: Vec<VariantIndex>,
         name: &str,
         mutable: bool,
@@ -178,14 +254,32 @@ impl<'s> Body<'_, 's> {
     ) -> Result<(Bytecode, Type)> {
         let tables = &self.scope.names.tables;
         let body = &tables[owner].body;
-        let find = |variant| (0..=u16::MAX).zip(body.fields(variant)).find(|(_, field)| tables[field.name] == name);
-        let having = || (0..body.variants().len() as VariantIndex).filter(|variant| find(Some(*variant)).is_some());
-        let unknown = || at.error(format!("`{}` has no field `{name}`", tables.struct_name(&tables[owner])));
-        let (field, definition) = find(variants.first().copied().or_else(|| having().next())).ok_or_else(unknown)?;
+        let find = |variant| {
+            (0..=u16::MAX)
+                .zip(body.fields(variant))
+                .find(|(_, field)| tables[field.name] == name)
+        };
+        let having = || {
+            (0..body.variants().len() as VariantIndex)
+                .filter(|variant| find(Some(*variant)).is_some())
+        };
+        let unknown = || {
+            at.error(format!(
+                "`{}` has no field `{name}`",
+                tables.struct_name(&tables[owner])
+            ))
+        };
+        let (field, definition) =
+            find(variants.first().copied().or_else(|| having().next())).ok_or_else(unknown)?;
         if variants.is_empty() {
             variants = having().collect();
-            if variants.iter().any(|variant| find(Some(*variant)).is_some_and(|(other, _)| other != field)) {
-                return Err(at.error(format!("`{name}` is at different positions in the variants: name them")));
+            if variants
+                .iter()
+                .any(|variant| find(Some(*variant)).is_some_and(|(other, _)| other != field))
+            {
+                return Err(at.error(format!(
+                    "`{name}` is at different positions in the variants: name them"
+                )));
             }
         }
         let ty = definition.ty.instantiate(&arguments);
@@ -196,10 +290,29 @@ impl<'s> Body<'_, 's> {
                 false => self.either(at, handle, arguments, ImmBorrowField, ImmBorrowFieldGeneric),
             }
         } else {
-            let handle = self.scope.names.intern(at, VariantFieldHandle { owner, variants, field })?;
+            let handle = self.scope.names.intern(
+                at,
+                VariantFieldHandle {
+                    owner,
+                    variants,
+                    field,
+                },
+            )?;
             match mutable {
-                true => self.either(at, handle, arguments, MutBorrowVariantField, MutBorrowVariantFieldGeneric),
-                false => self.either(at, handle, arguments, ImmBorrowVariantField, ImmBorrowVariantFieldGeneric),
+                true => self.either(
+                    at,
+                    handle,
+                    arguments,
+                    MutBorrowVariantField,
+                    MutBorrowVariantFieldGeneric,
+                ),
+                false => self.either(
+                    at,
+                    handle,
+                    arguments,
+                    ImmBorrowVariantField,
+                    ImmBorrowVariantFieldGeneric,
+                ),
             }
         };
         Ok((instruction?, ty))

@@ -24,7 +24,10 @@ impl<'s> Local<'s> {
     pub fn parse(scope: &mut Scope<'_, 's>, cursor: &mut Cursor<'s>) -> Result<Self> {
         let name = cursor.name()?;
         cursor.expect(":")?;
-        Ok(Self { name, ty: scope.ty(cursor)? })
+        Ok(Self {
+            name,
+            ty: scope.ty(cursor)?,
+        })
     }
 }
 
@@ -59,23 +62,44 @@ struct Body<'a, 's> {
 }
 
 /// Assembles the block at `cursor`.
-pub fn assemble<'s>(scope: Scope<'_, 's>, parameters: Vec<Local<'s>>, mut cursor: Cursor<'s>) -> Result<CodeUnit> {
+pub fn assemble<'s>(
+    scope: Scope<'_, 's>,
+    parameters: Vec<Local<'s>>,
+    mut cursor: Cursor<'s>,
+) -> Result<CodeUnit> {
     let (first_local, labels) = (parameters.len(), BTreeMap::new());
-    let mut body =
-        Body { scope, locals: parameters, code: vec![], labels, labels_generated: 0, jumps: vec![], loops: vec![] };
+    let mut body = Body {
+        scope,
+        locals: parameters,
+        code: vec![],
+        labels,
+        labels_generated: 0,
+        jumps: vec![],
+        loops: vec![],
+    };
     body.block(&mut cursor)?;
     if body.is_reachable() {
         body.code.push(Bytecode::Ret);
     }
     for jump in &body.jumps {
         let target = match (body.labels.get(&jump.label), jump.label) {
-            (None, Label::Named(name)) => return Err(jump.written_at.error(format!("unknown label `{name}`"))),
+            (None, Label::Named(name)) => {
+                return Err(jump.written_at.error(format!("unknown label `{name}`")));
+            }
             (target, _) => target.and_then(|target| CodeOffset::try_from(*target).ok()),
         };
-        body.code[jump.position] = (jump.kind)(target.ok_or_else(|| cursor.error("this function is too long"))?);
+        body.code[jump.position] =
+            (jump.kind)(target.ok_or_else(|| cursor.error("this function is too long"))?);
     }
-    let locals = body.locals.drain(first_local..).map(|local| local.ty).collect();
-    Ok(CodeUnit { locals: body.scope.names.intern(&cursor, locals)?, code: body.code })
+    let locals = body
+        .locals
+        .drain(first_local..)
+        .map(|local| local.ty)
+        .collect();
+    Ok(CodeUnit {
+        locals: body.scope.names.intern(&cursor, locals)?,
+        code: body.code,
+    })
 }
 
 impl<'s> Body<'_, 's> {
@@ -98,13 +122,18 @@ impl<'s> Body<'_, 's> {
                 cursor.take();
                 cursor.take();
                 let earlier = self.labels.insert(Label::Named(word), self.code.len());
-                earlier.map_or(Ok(()), |_| Err(cursor.error(format!("label `{word}` is defined twice"))))
+                earlier.map_or(Ok(()), |_| {
+                    Err(cursor.error(format!("label `{word}` is defined twice")))
+                })
             }
             "if" => self.conditional(cursor),
             "while" | "loop" => self.repetition(cursor),
             "break" | "continue" => {
                 let is_break = cursor.take() == "break";
-                let Loop { start, end } = *self.loops.last().ok_or_else(|| cursor.error("this is not in a loop"))?;
+                let Loop { start, end } = *self
+                    .loops
+                    .last()
+                    .ok_or_else(|| cursor.error("this is not in a loop"))?;
                 self.jump(Bytecode::Branch, if is_break { end } else { start }, cursor);
                 Ok(())
             }
@@ -127,7 +156,11 @@ impl<'s> Body<'_, 's> {
 
     /// The terms in parentheses that touch the instruction just read.
     fn operands(&mut self, cursor: &mut Cursor<'s>) -> Result<()> {
-        if cursor.eat_touching("(") { self.terms(cursor, ")") } else { Ok(()) }
+        if cursor.eat_touching("(") {
+            self.terms(cursor, ")")
+        } else {
+            Ok(())
+        }
     }
 
     fn generate_label(&mut self) -> Label<'s> {
@@ -142,18 +175,34 @@ impl<'s> Body<'_, 's> {
     /// Whether control can get to the next instruction emitted.
     fn is_reachable(&self) -> bool {
         let is_jumped_to = |label: &Label<'s>| {
-            matches!(label, Label::Named(_)) || self.jumps.iter().rev().any(|jump| jump.label == *label)
+            matches!(label, Label::Named(_))
+                || self.jumps.iter().rev().any(|jump| jump.label == *label)
         };
-        !self.code.last().is_some_and(Bytecode::is_unconditional_branch)
-            || self.labels.iter().any(|(label, position)| *position == self.code.len() && is_jumped_to(label))
+        !self
+            .code
+            .last()
+            .is_some_and(Bytecode::is_unconditional_branch)
+            || self
+                .labels
+                .iter()
+                .any(|(label, position)| *position == self.code.len() && is_jumped_to(label))
     }
 
     fn jump(&mut self, kind: fn(CodeOffset) -> Bytecode, label: Label<'s>, at: &Cursor<'s>) {
-        self.jumps.push(Jump { position: self.code.len(), kind, label, written_at: *at });
+        self.jumps.push(Jump {
+            position: self.code.len(),
+            kind,
+            label,
+            written_at: *at,
+        });
         self.code.push(kind(0));
     }
 
-    fn written_jump(&mut self, kind: fn(CodeOffset) -> Bytecode, cursor: &mut Cursor<'s>) -> Result<()> {
+    fn written_jump(
+        &mut self,
+        kind: fn(CodeOffset) -> Bytecode,
+        cursor: &mut Cursor<'s>,
+    ) -> Result<()> {
         cursor.take();
         let (label, at) = (Label::Named(cursor.name()?), *cursor);
         self.operands(cursor)?;

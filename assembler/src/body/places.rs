@@ -26,11 +26,16 @@ impl<'s> Body<'_, 's> {
         let name = cursor.name()?;
         let position = self.locals.iter().rposition(|local| local.name == name);
         let position = position.ok_or_else(|| cursor.error(format!("unknown local `{name}`")))?;
-        position.try_into().map_err(|_| cursor.error("there are too many locals"))
+        position
+            .try_into()
+            .map_err(|_| cursor.error("there are too many locals"))
     }
 
     fn place_at(&self, cursor: &mut Cursor<'s>) -> Result<Place<'s>> {
-        let mut place = Place { local: self.local(cursor)?, fields: vec![] };
+        let mut place = Place {
+            local: self.local(cursor)?,
+            fields: vec![],
+        };
         while cursor.eat(".") {
             place.fields.push(cursor.name()?);
         }
@@ -60,12 +65,19 @@ impl<'s> Body<'_, 's> {
     /// `(TERMS)` or `(a, _, b) = TERM`.
     pub(super) fn group(&mut self, cursor: &mut Cursor<'s>) -> Result<()> {
         cursor.take();
-        let names = (0..).take_while(|ahead| is_name(cursor.look(*ahead)) || cursor.look(*ahead) == ",").count();
+        let names = (0..)
+            .take_while(|ahead| is_name(cursor.look(*ahead)) || cursor.look(*ahead) == ",")
+            .count();
         if (cursor.look(names), cursor.look(names + 1)) != (")", "=") {
             return self.terms(cursor, ")");
         }
-        let stores =
-            cursor.list(")", |cursor| if cursor.eat("_") { Ok(Pop) } else { self.local(cursor).map(StLoc) })?;
+        let stores = cursor.list(")", |cursor| {
+            if cursor.eat("_") {
+                Ok(Pop)
+            } else {
+                self.local(cursor).map(StLoc)
+            }
+        })?;
         cursor.take();
         self.term(cursor)?;
         self.code.extend(stores.into_iter().rev());
@@ -109,7 +121,11 @@ impl<'s> Body<'_, 's> {
             self.term(cursor)?;
         }
         if place.fields.is_empty() {
-            self.code.push(if assigns { StLoc(place.local) } else { CopyLoc(place.local) });
+            self.code.push(if assigns {
+                StLoc(place.local)
+            } else {
+                CopyLoc(place.local)
+            });
         } else {
             self.emit_borrow(&place, assigns, &at)?;
             self.code.push(if assigns { WriteRef } else { ReadRef });
@@ -122,7 +138,14 @@ impl<'s> Body<'_, 's> {
             Type::Reference(inner) | Type::MutableReference(inner) if !place.fields.is_empty() => {
                 (CopyLoc(place.local), (**inner).clone())
             }
-            ty => (if mutable { MutBorrowLoc(place.local) } else { ImmBorrowLoc(place.local) }, ty.clone()),
+            ty => (
+                if mutable {
+                    MutBorrowLoc(place.local)
+                } else {
+                    ImmBorrowLoc(place.local)
+                },
+                ty.clone(),
+            ),
         };
         self.code.push(first);
         for field in &place.fields {

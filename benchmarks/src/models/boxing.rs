@@ -13,7 +13,10 @@ const BOXES: u64 = 1 << 21;
 pub fn structs(watch: Stopwatch) -> Table {
     let mut table = Table::new(&["Struct bytes, moves", "Inline, ns", "Boxed, ns", "Ratio"]);
     let mut heap = Heap::new();
-    for (bytes, moves) in [16, 32, 256, 1024].into_iter().flat_map(|bytes| [(bytes, 0), (bytes, 1), (bytes, 4)]) {
+    for (bytes, moves) in [16, 32, 256, 1024]
+        .into_iter()
+        .flat_map(|bytes| [(bytes, 0), (bytes, 1), (bytes, 4)])
+    {
         let words = black_box(bytes / 8);
         let life = |boxed: bool| {
             let (mut sum, mut free) = (0, BOXES);
@@ -21,7 +24,11 @@ pub fn structs(watch: Stopwatch) -> Table {
                 let mut slot = FRAME;
                 let fields = if boxed {
                     // A header, then the fields. The region is reused once it holds 64 KB.
-                    free = if free > BOXES + 8192 { BOXES } else { free + 1 + words };
+                    free = if free > BOXES + 8192 {
+                        BOXES
+                    } else {
+                        free + 1 + words
+                    };
                     *heap.word(free) = words;
                     *heap.word(slot) = free + 1;
                     free + 1
@@ -37,7 +44,11 @@ pub fn structs(watch: Stopwatch) -> Table {
                         heap.copy(slot, slot + words, words);
                         slot += words;
                     }
-                    let fields = if boxed { *heap.word(black_box(slot)) } else { black_box(slot) };
+                    let fields = if boxed {
+                        *heap.word(black_box(slot))
+                    } else {
+                        black_box(slot)
+                    };
                     sum += *heap.word(fields + 1);
                 }
             }
@@ -50,12 +61,25 @@ pub fn structs(watch: Stopwatch) -> Table {
 
 /// Pushes enums onto a vector and then reads them. One in ten is the large variant; the rest hold a word.
 pub fn enums(watch: Stopwatch) -> Table {
-    let mut table = Table::new(&["Largest variant, bytes", "Inline, ns", "Boxed, ns", "Ratio", "Inline/boxed memory"]);
+    let mut table = Table::new(&[
+        "Largest variant, bytes",
+        "Inline, ns",
+        "Boxed, ns",
+        "Ratio",
+        "Inline/boxed memory",
+    ]);
     let mut heap = Heap::new();
     for bytes in [16, 32, 64, 128, 256, 1024, 4096] {
         let large = black_box(bytes / 8);
-        let sizes: Vec<u64> =
-            (0..VALUES).map(|value| if mixed(value).is_multiple_of(10) { large } else { 1 }).collect();
+        let sizes: Vec<u64> = (0..VALUES)
+            .map(|value| {
+                if mixed(value).is_multiple_of(10) {
+                    large
+                } else {
+                    1
+                }
+            })
+            .collect();
         let life = |boxed: bool| {
             let (stride, mut free) = (black_box(if boxed { 1 } else { 1 + large }), BOXES);
             for (value, &words) in (0..).zip(&sizes) {
@@ -76,7 +100,8 @@ pub fn enums(watch: Stopwatch) -> Table {
             (0..VALUES).map(read).sum()
         };
         let [inline, boxed, ratio] = compare(watch, VALUES, life);
-        let memory = (VALUES * (1 + large)) as f64 / sizes.iter().map(|words| 3 + words).sum::<u64>() as f64;
+        let memory =
+            (VALUES * (1 + large)) as f64 / sizes.iter().map(|words| 3 + words).sum::<u64>() as f64;
         table.row(bytes, &[inline, boxed, ratio, memory]);
     }
     table

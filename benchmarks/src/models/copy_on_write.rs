@@ -13,11 +13,21 @@ const OWNED: u64 = 1 << 16;
 ///
 /// The lazy side pays only for a test on each write. It is not charged for redirecting the other live references.
 pub fn run(watch: Stopwatch) -> Table {
-    let mut table = Table::new(&["Resource bytes, borrows that write", "Eager, ns", "Lazy, ns", "Ratio"]);
+    let mut table = Table::new(&[
+        "Resource bytes, borrows that write",
+        "Eager, ns",
+        "Lazy, ns",
+        "Ratio",
+    ]);
     let mut heap = Heap::new();
-    for (bytes, percent) in [64, 512, 8192].into_iter().flat_map(|bytes| [(bytes, 100), (bytes, 90), (bytes, 50)]) {
+    for (bytes, percent) in [64, 512, 8192]
+        .into_iter()
+        .flat_map(|bytes| [(bytes, 100), (bytes, 90), (bytes, 50)])
+    {
         let words = black_box(bytes / 8);
-        let writes: Vec<bool> = (0..BORROWS).map(|borrow| mixed(borrow) % 100 < percent).collect();
+        let writes: Vec<bool> = (0..BORROWS)
+            .map(|borrow| mixed(borrow) % 100 < percent)
+            .collect();
         let borrow_all = |lazy: bool| {
             let mut sum = 0;
             for &writes in &writes {
@@ -40,7 +50,10 @@ pub fn run(watch: Stopwatch) -> Table {
             }
             sum
         };
-        table.row(format!("{bytes}, {percent}%"), &compare(watch, BORROWS, borrow_all));
+        table.row(
+            format!("{bytes}, {percent}%"),
+            &compare(watch, BORROWS, borrow_all),
+        );
     }
     table
 }

@@ -26,7 +26,10 @@ pub fn run(watch: Stopwatch) -> Table {
             *heap.word(object * OBJECT_WORDS + 1) = u64::from(GENERATION) << 32 | next;
             *heap.word(object * OBJECT_WORDS + 2) = object;
         }
-        let entry = |object| Entry { address: (object * OBJECT_WORDS) as u32, generation: GENERATION };
+        let entry = |object| Entry {
+            address: (object * OBJECT_WORDS) as u32,
+            generation: GENERATION,
+        };
         let entries: Vec<_> = (0..objects).map(entry).collect();
         let walk = |through_handles| {
             let (mut address, mut sum) = (0, 0);

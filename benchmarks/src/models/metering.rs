@@ -18,21 +18,35 @@ struct Instruction {
     cost: u32,
 }
 
-fn compute<const CHARGES: bool, const ADDS: bool>(machine: &mut Machine, instruction: &Instruction) -> bool {
+fn compute<const CHARGES: bool, const ADDS: bool>(
+    machine: &mut Machine,
+    instruction: &Instruction,
+) -> bool {
     if CHARGES {
-        let Some(left) = machine.gas.checked_sub(instruction.cost.into()) else { return false };
+        let Some(left) = machine.gas.checked_sub(instruction.cost.into()) else {
+            return false;
+        };
         machine.gas = left;
     }
     let [to, left, right] = instruction.operands.map(usize::from);
     let (left, right) = (machine.slots[left], machine.slots[right]);
-    machine.slots[to] = if ADDS { left.wrapping_add(right) } else { left.wrapping_mul(right) };
+    machine.slots[to] = if ADDS {
+        left.wrapping_add(right)
+    } else {
+        left.wrapping_mul(right)
+    };
     true
 }
 
 /// Runs blocks of a multiplication and then additions. Both sides switch between two handlers in the same pattern, or
 /// the branch predictor would decide the result.
 pub fn run(watch: Stopwatch) -> Table {
-    let mut table = Table::new(&["Instructions a block", "By block, ns", "By instruction, ns", "Ratio"]);
+    let mut table = Table::new(&[
+        "Instructions a block",
+        "By block, ns",
+        "By instruction, ns",
+        "Ratio",
+    ]);
     for block in [2, 5, 20] {
         let [by_block, by_instruction] = [block, 1].map(|span| {
             let instruction = |index: u64| Instruction {
@@ -48,9 +62,15 @@ pub fn run(watch: Stopwatch) -> Table {
         });
         let interpret = |each: bool| {
             let code = black_box(if each { &by_instruction } else { &by_block });
-            let mut machine = Machine { slots: [1; 256], gas: u64::MAX };
+            let mut machine = Machine {
+                slots: [1; 256],
+                gas: u64::MAX,
+            };
             for _ in 0..LAPS {
-                assert!(code.iter().all(|instruction| (instruction.handler)(&mut machine, instruction)));
+                assert!(
+                    code.iter()
+                        .all(|instruction| (instruction.handler)(&mut machine, instruction))
+                );
             }
             machine.gas ^ machine.slots[0]
         };

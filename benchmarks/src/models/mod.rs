@@ -17,7 +17,11 @@ struct Heap(Box<[u64; HEAP_WORDS]>);
 
 impl Heap {
     fn new() -> Self {
-        Self(vec![0; HEAP_WORDS].try_into().expect("the lengths are equal"))
+        Self(
+            vec![0; HEAP_WORDS]
+                .try_into()
+                .expect("the lengths are equal"),
+        )
     }
 
     #[inline(always)]
@@ -28,7 +32,10 @@ impl Heap {
     /// As in the interpreter, a move of up to four words has code of its own, and only a longer one makes a call.
     #[inline(always)]
     fn copy(&mut self, from: u64, to: u64, words: u64) {
-        let mut copy = |words: usize| self.0.copy_within(from as usize..from as usize + words, to as usize);
+        let mut copy = |words: usize| {
+            self.0
+                .copy_within(from as usize..from as usize + words, to as usize)
+        };
         match words {
             1 => copy(1),
             2 => copy(2),
@@ -47,7 +54,12 @@ fn mixed(index: u64) -> u64 {
 
 /// Nanoseconds an operation with `work(false)` and with `work(true)`, and the second over the first.
 fn compare(watch: Stopwatch, operations: u64, mut work: impl FnMut(bool) -> u64) -> [f64; 3] {
-    assert_eq!(work(false), work(true), "the sides of a model must compute the same");
-    let [first, second] = [false, true].map(|side| watch.nanos_each(operations as usize, || work(side)));
+    assert_eq!(
+        work(false),
+        work(true),
+        "the sides of a model must compute the same"
+    );
+    let [first, second] =
+        [false, true].map(|side| watch.nanos_each(operations as usize, || work(side)));
     [first, second, second / first]
 }

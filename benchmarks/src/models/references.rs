@@ -35,40 +35,76 @@ fn advance<const PAIR: bool, const WORDS: u64>(machine: &mut Machine, to: u64, f
 
 fn read<const PAIR: bool>(machine: &mut Machine, _: u64, from: u64) {
     let first = *machine.heap.word(from);
-    let address = if PAIR { first + *machine.heap.word(from + 1) } else { first & !TAG };
+    let address = if PAIR {
+        first + *machine.heap.word(from + 1)
+    } else {
+        first & !TAG
+    };
     machine.sum += *machine.heap.word(address);
 }
 
 /// Borrows an object, borrows a field, passes the reference on twice, borrows an inner field, and reads it.
 fn program<const PAIR: bool>() -> [Handler; 6] {
-    [borrow::<PAIR>, advance::<PAIR, 2>, advance::<PAIR, 0>, advance::<PAIR, 0>, advance::<PAIR, 1>, read::<PAIR>]
+    [
+        borrow::<PAIR>,
+        advance::<PAIR, 2>,
+        advance::<PAIR, 0>,
+        advance::<PAIR, 0>,
+        advance::<PAIR, 1>,
+        read::<PAIR>,
+    ]
 }
 
 /// Times the use of a reference, and what a collector does to find the object that one points into.
 pub fn run(watch: Stopwatch) -> Table {
     let mut table = Table::new(&["Work", "One word, ns", "Pair, ns", "Ratio"]);
-    let mut machine = Machine { heap: Heap::new(), sum: 0 };
+    let mut machine = Machine {
+        heap: Heap::new(),
+        sum: 0,
+    };
     *machine.heap.word(OBJECTS + 3) = 5;
     let interpret = |pair: bool| {
-        let (code, width) = black_box(if pair { (program::<true>(), 2) } else { (program::<false>(), 1) });
+        let (code, width) = black_box(if pair {
+            (program::<true>(), 2)
+        } else {
+            (program::<false>(), 1)
+        });
         machine.sum = 0;
         for _ in 0..LAPS {
-            (1..).zip(code).for_each(|(slot, handler)| handler(&mut machine, slot * width, (slot - 1) * width));
+            (1..).zip(code).for_each(|(slot, handler)| {
+                handler(&mut machine, slot * width, (slot - 1) * width)
+            });
         }
         machine.sum
     };
-    table.row("An instruction on references", &compare(watch, LAPS * 6, interpret));
+    table.row(
+        "An instruction on references",
+        &compare(watch, LAPS * 6, interpret),
+    );
 
     // An interior pointer needs a search among the objects; a pair names its object.
     let starts: Vec<u64> = (0..10_000).map(|object| object * OBJECT_WORDS).collect();
-    let roots: Vec<_> =
-        (0..1_000).map(|root| (starts[mixed(root) as usize % starts.len()], root % OBJECT_WORDS)).collect();
+    let roots: Vec<_> = (0..1_000)
+        .map(|root| {
+            (
+                starts[mixed(root) as usize % starts.len()],
+                root % OBJECT_WORDS,
+            )
+        })
+        .collect();
     let find_objects = |pair: bool| {
         let object = |&(base, offset): &(u64, u64)| {
-            if pair { base } else { starts[starts.partition_point(|&start| start <= base + offset) - 1] }
+            if pair {
+                base
+            } else {
+                starts[starts.partition_point(|&start| start <= base + offset) - 1]
+            }
         };
         black_box(&roots).iter().map(object).sum()
     };
-    table.row("A live reference in a collection", &compare(watch, 1_000, find_objects));
+    table.row(
+        "A live reference in a collection",
+        &compare(watch, 1_000, find_objects),
+    );
     table
 }

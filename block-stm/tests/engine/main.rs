@@ -3,7 +3,8 @@
 mod toy;
 
 use monomove_block_stm::{
-    DerivedString, Engine, Failure, Mode, Position, Progress, Sample, Speculation, WorkerId, simulate,
+    DerivedString, Engine, Failure, Mode, Position, Progress, Sample, Speculation, WorkerId,
+    simulate,
 };
 use std::{thread::yield_now, time::Duration};
 use toy::{Map, Op, Output, Program, Random, Toy, oracle};
@@ -12,7 +13,13 @@ use toy::{Map, Op, Output, Program, Random, Toy, oracle};
 fn run(engine: &mut Engine, toy: &Toy<'_>) -> Result<(Vec<Output>, Progress), Failure<usize>> {
     let (mut outputs, mut order, mut total) = (Vec::new(), Vec::new(), Progress::default());
     while outputs.len() < toy.programs.len() {
-        let progress = engine.run(toy, outputs.len()..toy.programs.len(), Mode::Fastest, &mut order, &mut outputs)?;
+        let progress = engine.run(
+            toy,
+            outputs.len()..toy.programs.len(),
+            Mode::Fastest,
+            &mut order,
+            &mut outputs,
+        )?;
         total.executions += progress.executions;
         total.parallel += progress.parallel;
     }
@@ -20,26 +27,44 @@ fn run(engine: &mut Engine, toy: &Toy<'_>) -> Result<(Vec<Output>, Progress), Fa
     Ok((outputs, total))
 }
 
-fn run_fresh(workers: usize, speculation: Speculation, programs: &[Program]) -> (Vec<Output>, Progress) {
+fn run_fresh(
+    workers: usize,
+    speculation: Speculation,
+    programs: &[Program],
+) -> (Vec<Output>, Progress) {
     let map = Map::new(workers);
-    run(&mut Engine::new(workers, speculation).unwrap(), &Toy::new(&map, programs, yield_now)).unwrap()
+    run(
+        &mut Engine::new(workers, speculation).unwrap(),
+        &Toy::new(&map, programs, yield_now),
+    )
+    .unwrap()
 }
 
 fn repeat(count: usize, program: impl Fn(u64) -> (Option<u64>, Vec<Op>)) -> Vec<Program> {
-    (0..count as u64).map(program).map(|(sender, ops)| Program { sender, ops }).collect()
+    (0..count as u64)
+        .map(program)
+        .map(|(sender, ops)| Program { sender, ops })
+        .collect()
 }
 
 #[test]
 fn random_blocks_match_the_oracle_on_any_number_of_workers() {
     for workers in [1, 2, 3, 8, 32] {
         for speculation in [Speculation::Always, Speculation::Adaptive] {
-            let (mut engine, mut map) = (Engine::new(workers, speculation).unwrap(), Map::new(workers));
+            let (mut engine, mut map) = (
+                Engine::new(workers, speculation).unwrap(),
+                Map::new(workers),
+            );
             for seed in 0..24 {
                 let programs = Random(seed).programs(150, [2, 10, 400][seed as usize % 3]);
                 let mut toy = Toy::new(&map, &programs, yield_now);
                 toy.window = [usize::MAX, 1, 3, usize::MAX][seed as usize % 4];
                 let (outputs, progress) = run(&mut engine, &toy).unwrap();
-                assert_eq!(outputs, oracle(&programs), "seed {seed} on {workers} workers");
+                assert_eq!(
+                    outputs,
+                    oracle(&programs),
+                    "seed {seed} on {workers} workers"
+                );
                 assert!(workers > 1 || progress.executions == programs.len());
                 map = Map::new(workers);
             }
@@ -55,18 +80,33 @@ fn a_later_block_sees_the_earlier_ones_across_a_growing_map() {
     while outputs.len() < programs.len() {
         map.reserve(100);
         assert!(!map.is_crowded());
-        let toy = Toy { counters, ..Toy::new(&map, &programs, || {}) };
+        let toy = Toy {
+            counters,
+            ..Toy::new(&map, &programs, || {})
+        };
         let block = outputs.len()..(outputs.len() + 100).min(programs.len());
-        engine.run(&toy, block, Mode::Fastest, &mut Vec::new(), &mut outputs).unwrap();
+        engine
+            .run(&toy, block, Mode::Fastest, &mut Vec::new(), &mut outputs)
+            .unwrap();
     }
     assert_eq!(outputs, oracle(&programs));
 }
 
 #[test]
 fn counters_outlines_and_senders_cause_no_second_execution() {
-    let counting = repeat(200, |_| (None, vec![Op::Exists(0), Op::Add(0, 1), Op::Snapshot(0), Op::Sub(0, 1)]));
+    let counting = repeat(200, |_| {
+        (
+            None,
+            vec![Op::Exists(0), Op::Add(0, 1), Op::Snapshot(0), Op::Sub(0, 1)],
+        )
+    });
     let outlining = repeat(200, |_| (None, vec![Op::Exists(9000), Op::Write(9000)]));
-    let chains = repeat(200, |n| (Some(n / 9 % 3), vec![Op::Read(n / 9 % 3 * 2), Op::Write(n / 9 % 3 * 2)]));
+    let chains = repeat(200, |n| {
+        (
+            Some(n / 9 % 3),
+            vec![Op::Read(n / 9 % 3 * 2), Op::Write(n / 9 % 3 * 2)],
+        )
+    });
     for programs in [counting, outlining, chains] {
         let (outputs, progress) = run_fresh(4, Speculation::Always, &programs);
         assert_eq!(outputs, oracle(&programs));
@@ -79,22 +119,37 @@ fn a_serial_block_is_soon_run_sequentially() {
     let programs = repeat(2000, |_| (None, vec![Op::Transfer]));
     let (outputs, progress) = run_fresh(4, Speculation::Adaptive, &programs);
     assert_eq!(outputs, oracle(&programs));
-    assert!(progress.parallel < 100 && progress.executions < 2200, "{progress:?}");
+    assert!(
+        progress.parallel < 100 && progress.executions < 2200,
+        "{progress:?}"
+    );
 }
 
 #[test]
 fn the_first_fault_ends_the_block_and_the_next_block_runs() {
     for workers in [1, 4] {
-        let (mut engine, mut map) = (Engine::new(workers, Speculation::Always).unwrap(), Map::new(workers));
-        for (first, second, expected) in
-            [(Op::Fail, Op::Panic, Failure::Task(40)), (Op::Panic, Op::Fail, Failure::Panic("planted".into()))]
-        {
+        let (mut engine, mut map) = (
+            Engine::new(workers, Speculation::Always).unwrap(),
+            Map::new(workers),
+        );
+        for (first, second, expected) in [
+            (Op::Fail, Op::Panic, Failure::Task(40)),
+            (Op::Panic, Op::Fail, Failure::Panic("planted".into())),
+        ] {
             let mut programs = Random(3).programs(80, 6);
             (programs[40].ops, programs[41].ops) = (vec![first], vec![second]);
-            assert_eq!(run(&mut engine, &Toy::new(&map, &programs, yield_now)).unwrap_err(), expected);
+            assert_eq!(
+                run(&mut engine, &Toy::new(&map, &programs, yield_now)).unwrap_err(),
+                expected
+            );
             map = Map::new(workers);
             let programs = Random(4).programs(80, 6);
-            assert_eq!(run(&mut engine, &Toy::new(&map, &programs, yield_now)).unwrap().0, oracle(&programs));
+            assert_eq!(
+                run(&mut engine, &Toy::new(&map, &programs, yield_now))
+                    .unwrap()
+                    .0,
+                oracle(&programs)
+            );
             map = Map::new(workers);
         }
     }
@@ -102,11 +157,15 @@ fn the_first_fault_ends_the_block_and_the_next_block_runs() {
 
 #[test]
 fn a_fault_past_a_stop_is_never_reported() {
-    let programs = repeat(20, |n| (None, vec![if n == 0 { Op::Barrier } else { Op::Fail }]));
+    let programs = repeat(20, |n| {
+        (None, vec![if n == 0 { Op::Barrier } else { Op::Fail }])
+    });
     let (map, mut outputs) = (Map::new(4), Vec::new());
     let toy = Toy::new(&map, &programs, yield_now);
     let mut engine = Engine::new(4, Speculation::Always).unwrap();
-    let progress = engine.run(&toy, 0..20, Mode::Fastest, &mut Vec::new(), &mut outputs).unwrap();
+    let progress = engine
+        .run(&toy, 0..20, Mode::Fastest, &mut Vec::new(), &mut outputs)
+        .unwrap();
     assert!(progress.stopped);
     assert_eq!(outputs, oracle(&programs[..1]));
 }
@@ -115,27 +174,54 @@ fn a_fault_past_a_stop_is_never_reported() {
 fn a_derived_string_holds_its_snapshot_in_decimal() {
     let map = Map::new(1);
     let number = Some(map.deferred().add_number(WorkerId(0), 1207));
-    let string = DerivedString { prefix: b"#".to_vec(), number, suffix: b"!".to_vec() };
+    let string = DerivedString {
+        prefix: b"#".to_vec(),
+        number,
+        suffix: b"!".to_vec(),
+    };
     let id = map.deferred().add_string(WorkerId(0), string);
-    let text = map.deferred().string(id).unwrap().render(|id| map.deferred().number_before(id, Position::END));
+    let text = map
+        .deferred()
+        .string(id)
+        .unwrap()
+        .render(|id| map.deferred().number_before(id, Position::END));
     assert_eq!(text, b"#1207!");
 }
 
 #[test]
 fn sampling_finds_what_each_transaction_needs() {
-    let ops = [vec![Op::Transfer, Op::Add(0, 1)], vec![Op::Exists(9000)], vec![Op::Read(9000), Op::Observe(0)]];
+    let ops = [
+        vec![Op::Transfer, Op::Add(0, 1)],
+        vec![Op::Exists(9000)],
+        vec![Op::Read(9000), Op::Observe(0)],
+    ];
     let programs = repeat(3, |n| (None, ops[n as usize].clone()));
     let (map, mut samples) = (Map::new(1), Vec::new());
     let mut engine = Engine::new(1, Speculation::Adaptive).unwrap();
     let toy = Toy::new(&map, &programs, || {});
-    engine.run(&toy, 0..3, Mode::Sampled(&mut samples), &mut Vec::new(), &mut Vec::new()).unwrap();
-    let needs: Vec<_> = samples.into_iter().map(|sample| (sample.reads_from, sample.counts_on)).collect();
+    engine
+        .run(
+            &toy,
+            0..3,
+            Mode::Sampled(&mut samples),
+            &mut Vec::new(),
+            &mut Vec::new(),
+        )
+        .unwrap();
+    let needs: Vec<_> = samples
+        .into_iter()
+        .map(|sample| (sample.reads_from, sample.counts_on))
+        .collect();
     assert_eq!(needs, [(vec![], None), (vec![], None), (vec![2], Some(2))]);
 }
 
 #[test]
 fn simulated_blocks_scale_only_when_they_are_independent() {
-    let sample = |reads_from| Sample { execute: Duration::from_micros(50), reads_from, ..Sample::default() };
+    let sample = |reads_from| Sample {
+        execute: Duration::from_micros(50),
+        reads_from,
+        ..Sample::default()
+    };
     let (free, serial) = (vec![sample(vec![]); 4000], vec![sample(vec![1]); 4000]);
     let alone = simulate(&free, 1).time;
     assert_eq!(alone, Duration::from_millis(200));

@@ -70,7 +70,11 @@ impl Random {
     }
 
     fn op(&mut self, keys: u64) -> Op {
-        let (key, counter, amount) = (self.below(keys), self.below(COUNTERS as u64) as usize, self.below(7).into());
+        let (key, counter, amount) = (
+            self.below(keys),
+            self.below(COUNTERS as u64) as usize,
+            self.below(7).into(),
+        );
         match self.below(40) {
             0..8 => Op::Read(key),
             8..11 => Op::Exists(key),
@@ -92,12 +96,18 @@ impl Random {
 }
 
 fn mix(state: u64, input: u64) -> u64 {
-    let mixed = (state ^ input).wrapping_add(0x9e37_79b9_7f4a_7c15).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let mixed = (state ^ input)
+        .wrapping_add(0x9e37_79b9_7f4a_7c15)
+        .wrapping_mul(0xbf58_476d_1ce4_e5b9);
     mixed ^ mixed >> 29
 }
 
 fn stored(key: u64) -> Option<u64> {
-    if TWINS.contains(&key) { Some(0) } else { key.is_multiple_of(2).then_some(key) }
+    if TWINS.contains(&key) {
+        Some(0)
+    } else {
+        key.is_multiple_of(2).then_some(key)
+    }
 }
 
 /// What running the programs one by one gives.
@@ -111,7 +121,9 @@ pub fn oracle(programs: &[Program]) -> Vec<Output> {
             let seen = match *op {
                 Op::Read(key) => read(key).unwrap_or(1),
                 Op::Exists(key) => read(key).is_some().into(),
-                Op::Write(key) => state.insert(key + accumulator % 2, Some(accumulator)).map_or(0, |_| 0),
+                Op::Write(key) => state
+                    .insert(key + accumulator % 2, Some(accumulator))
+                    .map_or(0, |_| 0),
                 Op::Delete(key) => state.insert(key, None).map_or(0, |_| 0),
                 Op::Add(at, amount) if counters[at] + amount <= COUNTER_LIMIT => {
                     counters[at] += amount;
@@ -131,7 +143,11 @@ pub fn oracle(programs: &[Program]) -> Vec<Output> {
             };
             accumulator = mix(accumulator, seen);
         }
-        Output { accumulator, snapshots, counters }
+        Output {
+            accumulator,
+            snapshots,
+            counters,
+        }
     };
     programs.iter().enumerate().map(run).collect()
 }
@@ -163,17 +179,35 @@ pub struct Executed {
 
 impl<'m> Toy<'m> {
     pub fn new(map: &'m Map, programs: &'m [Program], pause: fn()) -> Self {
-        let counters = [(); COUNTERS].map(|()| map.deferred().add_number(WorkerId(0), COUNTER_START));
-        Self { map, programs, counters, window: usize::MAX, pause }
+        let counters =
+            [(); COUNTERS].map(|()| map.deferred().add_number(WorkerId(0), COUNTER_START));
+        Self {
+            map,
+            programs,
+            counters,
+            window: usize::MAX,
+            pause,
+        }
     }
 
     /// Hashes collide on purpose, so that buckets are shared.
     fn cell(&self, worker: WorkerId, key: u64) -> CellId {
-        let insert = || self.map.insert(worker, key / 2, key, Number(stored(key))).unwrap_or_else(|winner| winner);
-        self.map.find(key / 2, |other| *other == key).unwrap_or_else(insert)
+        let insert = || {
+            self.map
+                .insert(worker, key / 2, key, Number(stored(key)))
+                .unwrap_or_else(|winner| winner)
+        };
+        self.map
+            .find(key / 2, |other| *other == key)
+            .unwrap_or_else(insert)
     }
 
-    fn read(&self, view: &mut View<'m, '_, u64, Number>, key: u64, reliance: Reliance) -> Option<u64> {
+    fn read(
+        &self,
+        view: &mut View<'m, '_, u64, Number>,
+        key: u64,
+        reliance: Reliance,
+    ) -> Option<u64> {
         (self.pause)();
         view.read(self.cell(view.worker(), key), |_| reliance).1.0
     }
@@ -212,23 +246,45 @@ impl<'m> ExecutorTask<'m> for Toy<'m> {
         self.programs[index].sender
     }
 
-    fn execute(&self, (): &mut (), index: usize, view: &mut View<'m, '_, u64, Number>) -> Result<Executed, usize> {
-        let mut done = Executed { accumulator: index as u64, snapshots: Vec::new(), barrier: false };
+    fn execute(
+        &self,
+        (): &mut (),
+        index: usize,
+        view: &mut View<'m, '_, u64, Number>,
+    ) -> Result<Executed, usize> {
+        let mut done = Executed {
+            accumulator: index as u64,
+            snapshots: Vec::new(),
+            barrier: false,
+        };
         for op in &self.programs[index].ops {
             let mut seen = 0;
             match *op {
                 Op::Read(key) => seen = self.read(view, key, Reliance::Whole).unwrap_or(1),
                 Op::Exists(key) => seen = self.read(view, key, Reliance::Outline).is_some().into(),
-                Op::Write(key) => seen = self.write(view, key + done.accumulator % 2, Some(done.accumulator)),
+                Op::Write(key) => {
+                    seen = self.write(view, key + done.accumulator % 2, Some(done.accumulator))
+                }
                 Op::Delete(key) => seen = self.write(view, key, None),
-                Op::Add(at, amount) => seen = view.counters().try_add(self.counters[at], amount, COUNTER_LIMIT).into(),
-                Op::Sub(at, amount) => seen = view.counters().try_sub(self.counters[at], amount).into(),
+                Op::Add(at, amount) => {
+                    seen = view
+                        .counters()
+                        .try_add(self.counters[at], amount, COUNTER_LIMIT)
+                        .into()
+                }
+                Op::Sub(at, amount) => {
+                    seen = view.counters().try_sub(self.counters[at], amount).into()
+                }
                 Op::Observe(at) => seen = view.counters().read(self.counters[at]) as u64,
-                Op::Snapshot(at) => done.snapshots.push(view.counters().snapshot(self.counters[at])),
+                Op::Snapshot(at) => done
+                    .snapshots
+                    .push(view.counters().snapshot(self.counters[at])),
                 Op::AddAndUndo(at, amount) => {
                     let mut counters = view.counters();
                     let mark = counters.mark();
-                    seen = counters.try_add(self.counters[at], amount, COUNTER_LIMIT).into();
+                    seen = counters
+                        .try_add(self.counters[at], amount, COUNTER_LIMIT)
+                        .into();
                     counters.roll_back(mark);
                 }
                 Op::Transfer => {
@@ -258,12 +314,27 @@ impl<'m> ExecutorTask<'m> for Toy<'m> {
 
     fn commit(&self, order: &mut Vec<usize>, index: usize, executed: &Executed) -> Flow {
         order.push(index);
-        if executed.barrier { Flow::Stop } else { Flow::Continue { window: self.window } }
+        if executed.barrier {
+            Flow::Stop
+        } else {
+            Flow::Continue {
+                window: self.window,
+            }
+        }
     }
 
-    fn materialize(&self, (): &mut (), executed: Executed, after: Position) -> Result<Output, usize> {
+    fn materialize(
+        &self,
+        (): &mut (),
+        executed: Executed,
+        after: Position,
+    ) -> Result<Output, usize> {
         let value = |id| self.map.deferred().number_before(id, after);
         let snapshots = executed.snapshots.into_iter().map(value).collect();
-        Ok(Output { accumulator: executed.accumulator, snapshots, counters: self.counters.map(value) })
+        Ok(Output {
+            accumulator: executed.accumulator,
+            snapshots,
+            counters: self.counters.map(value),
+        })
     }
 }

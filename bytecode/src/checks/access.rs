@@ -7,9 +7,17 @@ impl CompiledModule {
     pub fn check_access_specifiers(&self) -> BytecodeResult<()> {
         for function in &self.function_defs {
             let mut clauses = self[function.handle].access_specifiers.iter().flatten();
-            if !clauses.all(|clause| self.names_resources(clause.resource) && self.names_accounts(clause.address)) {
-                let message = format!("`{}` has an invalid access clause", self.function_name(function));
-                return Err(BytecodeError::new(StatusCode::ACCESS_CONTROL_INVARIANT_VIOLATION, message));
+            if !clauses.all(|clause| {
+                self.names_resources(clause.resource) && self.names_accounts(clause.address)
+            }) {
+                let message = format!(
+                    "`{}` has an invalid access clause",
+                    self.function_name(function)
+                );
+                return Err(BytecodeError::new(
+                    StatusCode::ACCESS_CONTROL_INVARIANT_VIOLATION,
+                    message,
+                ));
             }
         }
         Ok(())
@@ -31,12 +39,16 @@ impl CompiledModule {
         match specifier {
             AddressSpecifier::Any | AddressSpecifier::Parameter(_, None) => true,
             AddressSpecifier::Literal(address) => self.get(address).is_some(),
-            AddressSpecifier::Parameter(_, Some(function)) => self.get(function).is_some_and(|function| {
-                let handle = &self[function.generic];
-                let module = self.module_name_at(handle.module);
-                let is = |(home, name): (&str, &str)| module.is(Address::ONE, home) && self[handle.name] == name;
-                is(("signer", "address_of")) || is(("object", "owner"))
-            }),
+            AddressSpecifier::Parameter(_, Some(function)) => {
+                self.get(function).is_some_and(|function| {
+                    let handle = &self[function.generic];
+                    let module = self.module_name_at(handle.module);
+                    let is = |(home, name): (&str, &str)| {
+                        module.is(Address::ONE, home) && self[handle.name] == name
+                    };
+                    is(("signer", "address_of")) || is(("object", "owner"))
+                })
+            }
         }
     }
 }

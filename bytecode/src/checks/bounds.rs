@@ -6,13 +6,21 @@ impl CompiledModule {
     /// Checks every index, except those in access clauses: see [`Self::check_access_specifiers`].
     pub fn check_bounds(&self) -> BytecodeResult<()> {
         if self.module_handles.is_empty() {
-            return Err(BytecodeError::new(NO_MODULE_HANDLES, "a module needs a handle to itself"));
+            return Err(BytecodeError::new(
+                NO_MODULE_HANDLES,
+                "a module needs a handle to itself",
+            ));
         }
         let bounds = Bounds::of_tables(self, Some(self.self_handle))?;
         self.function_defs.iter().try_for_each(|function| {
             let handle = bounds.row(function.handle)?;
-            function.acquires.iter().try_for_each(|resource| bounds.row(*resource).map(drop))?;
-            function.code.iter().try_for_each(|code| bounds.code(code, handle.parameters, handle.type_parameters.len()))
+            function
+                .acquires
+                .iter()
+                .try_for_each(|resource| bounds.row(*resource).map(drop))?;
+            function.code.iter().try_for_each(|code| {
+                bounds.code(code, handle.parameters, handle.type_parameters.len())
+            })
         })
     }
 }
@@ -29,12 +37,19 @@ impl CompiledScript {
 #[inline]
 fn below(position: impl Into<usize>, count: usize, what: &str) -> BytecodeResult<()> {
     let position = position.into();
-    if position < count { Ok(()) } else { Err(out_of_bounds(position, count, what)) }
+    if position < count {
+        Ok(())
+    } else {
+        Err(out_of_bounds(position, count, what))
+    }
 }
 
 #[cold]
 fn out_of_bounds(position: usize, count: usize, what: &str) -> BytecodeError {
-    BytecodeError::new(INDEX_OUT_OF_BOUNDS, format!("index {position} into {what}, of which there are {count}"))
+    BytecodeError::new(
+        INDEX_OUT_OF_BOUNDS,
+        format!("index {position} into {what}, of which there are {count}"),
+    )
 }
 
 struct Bounds<'a> {
@@ -46,24 +61,45 @@ struct Bounds<'a> {
 
 impl<'a> Bounds<'a> {
     /// Checks all but the functions' definitions.
-    fn of_tables(tables: &'a Tables, self_handle: Option<ModuleHandleIndex>) -> BytecodeResult<Self> {
+    fn of_tables(
+        tables: &'a Tables,
+        self_handle: Option<ModuleHandleIndex>,
+    ) -> BytecodeResult<Self> {
         let parameters_needed = Vec::with_capacity(tables.signatures.len());
-        let mut bounds = Self { tables, is_script: self_handle.is_none(), parameters_needed };
+        let mut bounds = Self {
+            tables,
+            is_script: self_handle.is_none(),
+            parameters_needed,
+        };
         for signature in &tables.signatures {
-            let needed = signature.iter().try_fold(0, |most, ty| bounds.ty(ty).map(|needed| needed.max(most)))?;
+            let needed = signature
+                .iter()
+                .try_fold(0, |most, ty| bounds.ty(ty).map(|needed| needed.max(most)))?;
             bounds.parameters_needed.push(needed);
         }
-        tables.constants.iter().try_for_each(|constant| bounds.ty(&constant.ty).map(drop))?;
+        tables
+            .constants
+            .iter()
+            .try_for_each(|constant| bounds.ty(&constant.ty).map(drop))?;
         self_handle.map(|handle| bounds.row(handle)).transpose()?;
         bounds.handles()?;
-        tables.struct_defs.iter().try_for_each(|definition| bounds.struct_definition(definition))?;
+        tables
+            .struct_defs
+            .iter()
+            .try_for_each(|definition| bounds.struct_definition(definition))?;
         bounds.enum_handles()?;
         Ok(bounds)
     }
 
     #[inline]
     fn row<I: TableIndex>(&self, index: I) -> BytecodeResult<&'a I::Row> {
-        let missing = || out_of_bounds(index.position().into(), I::rows(self.tables).len(), I::TABLE);
+        let missing = || {
+            out_of_bounds(
+                index.position().into(),
+                I::rows(self.tables).len(),
+                I::TABLE,
+            )
+        };
         self.tables.get(index).ok_or_else(missing)
     }
 
@@ -74,10 +110,17 @@ impl<'a> Bounds<'a> {
             if let SignatureToken::TypeParameter(index) = node {
                 needed = needed.max(usize::from(*index) + 1);
             } else if let Some(handle) = node.struct_handle() {
-                let (expected, given) = (self.row(handle)?.type_parameters.len(), node.children().count());
+                let (expected, given) = (
+                    self.row(handle)?.type_parameters.len(),
+                    node.children().count(),
+                );
                 if expected != given {
-                    let message = format!("a struct with {expected} type parameters is given {given}");
-                    return Err(BytecodeError::new(NUMBER_OF_TYPE_ARGUMENTS_MISMATCH, message));
+                    let message =
+                        format!("a struct with {expected} type parameters is given {given}");
+                    return Err(BytecodeError::new(
+                        NUMBER_OF_TYPE_ARGUMENTS_MISMATCH,
+                        message,
+                    ));
                 }
             }
         }
@@ -90,11 +133,15 @@ impl<'a> Bounds<'a> {
     }
 
     fn type_parameters(needed: usize, in_scope: usize) -> BytecodeResult<()> {
-        needed.checked_sub(1).map_or(Ok(()), |last| below(last, in_scope, "type parameters"))
+        needed
+            .checked_sub(1)
+            .map_or(Ok(()), |last| below(last, in_scope, "type parameters"))
     }
 
     fn instantiations<I: TableIndex>(&self, table: &[Instantiation<I>]) -> BytecodeResult<()> {
-        table.iter().try_for_each(|row| self.row(row.generic).and(self.row(row.type_args)).map(drop))
+        table
+            .iter()
+            .try_for_each(|row| self.row(row.generic).and(self.row(row.type_args)).map(drop))
     }
 
     fn handles(&self) -> BytecodeResult<()> {
@@ -111,7 +158,11 @@ impl<'a> Bounds<'a> {
             self.signature(handle.returns, handle.type_parameters.len())?;
         }
         for handle in &tables.field_handles {
-            below(handle.field, self.row(handle.owner)?.body.fields(None).len(), "fields")?;
+            below(
+                handle.field,
+                self.row(handle.owner)?.body.fields(None).len(),
+                "fields",
+            )?;
         }
         self.instantiations(&tables.struct_instantiations)?;
         self.instantiations(&tables.function_instantiations)?;
@@ -125,9 +176,10 @@ impl<'a> Bounds<'a> {
             Self::type_parameters(self.ty(&field.ty)?, in_scope)
         };
         match &definition.body {
-            StructBody::Variants(variants) if variants.is_empty() => {
-                Err(BytecodeError::new(ZERO_VARIANTS_ERROR, "an enum has no variant"))
-            }
+            StructBody::Variants(variants) if variants.is_empty() => Err(BytecodeError::new(
+                ZERO_VARIANTS_ERROR,
+                "an enum has no variant",
+            )),
             StructBody::Variants(variants) => variants.iter().try_for_each(|variant| {
                 self.row(variant.name)?;
                 variant.fields.iter().try_for_each(field)
@@ -140,7 +192,10 @@ impl<'a> Bounds<'a> {
         for handle in &self.tables.variant_field_handles {
             let body = &self.row(handle.owner)?.body;
             if handle.variants.is_empty() {
-                return Err(BytecodeError::new(ZERO_VARIANTS_ERROR, "a field belongs to no variant"));
+                return Err(BytecodeError::new(
+                    ZERO_VARIANTS_ERROR,
+                    "a field belongs to no variant",
+                ));
             }
             for &variant in &handle.variants {
                 below(variant, body.variants().len(), "variants")?;
@@ -148,36 +203,50 @@ impl<'a> Bounds<'a> {
             }
         }
         for handle in &self.tables.variant_handles {
-            below(handle.variant, self.row(handle.owner)?.body.variants().len(), "variants")?;
+            below(
+                handle.variant,
+                self.row(handle.owner)?.body.variants().len(),
+                "variants",
+            )?;
         }
         self.instantiations(&self.tables.variant_field_instantiations)?;
         self.instantiations(&self.tables.variant_instantiations)
     }
 
-    fn code(&self, unit: &CodeUnit, parameters: SignatureIndex, in_scope: usize) -> BytecodeResult<()> {
+    fn code(
+        &self,
+        unit: &CodeUnit,
+        parameters: SignatureIndex,
+        in_scope: usize,
+    ) -> BytecodeResult<()> {
         let locals = self.row(parameters)?.len() + self.row(unit.locals)?.len();
         if locals > LocalIndex::MAX.into() {
-            return Err(BytecodeError::new(TOO_MANY_LOCALS, format!("{locals} parameters and locals")));
+            return Err(BytecodeError::new(
+                TOO_MANY_LOCALS,
+                format!("{locals} parameters and locals"),
+            ));
         }
         self.signature(unit.locals, in_scope)?;
         let arguments = |index| self.signature(index, in_scope);
-        unit.code.iter().try_for_each(|instruction| match instruction.operand() {
-            Operand::None => Ok(()),
-            Operand::Target(target) => below(target, unit.code.len(), "instructions"),
-            Operand::Local(local) => below(local, locals, "locals"),
-            Operand::Constant(index) => self.row(index).map(drop),
-            Operand::Signature(index) => arguments(index),
-            Operand::Function(index) => self.row(index).map(drop),
-            Operand::GenericFunction(index) => arguments(self.row(index)?.type_args),
-            _ if self.is_script => Ok(()),
-            Operand::Struct(index) => self.row(index).map(drop),
-            Operand::Field(index) => self.row(index).map(drop),
-            Operand::Variant(index) => self.row(index).map(drop),
-            Operand::VariantField(index) => self.row(index).map(drop),
-            Operand::GenericStruct(index) => arguments(self.row(index)?.type_args),
-            Operand::GenericField(index) => arguments(self.row(index)?.type_args),
-            Operand::GenericVariant(index) => arguments(self.row(index)?.type_args),
-            Operand::GenericVariantField(index) => arguments(self.row(index)?.type_args),
-        })
+        unit.code
+            .iter()
+            .try_for_each(|instruction| match instruction.operand() {
+                Operand::None => Ok(()),
+                Operand::Target(target) => below(target, unit.code.len(), "instructions"),
+                Operand::Local(local) => below(local, locals, "locals"),
+                Operand::Constant(index) => self.row(index).map(drop),
+                Operand::Signature(index) => arguments(index),
+                Operand::Function(index) => self.row(index).map(drop),
+                Operand::GenericFunction(index) => arguments(self.row(index)?.type_args),
+                _ if self.is_script => Ok(()),
+                Operand::Struct(index) => self.row(index).map(drop),
+                Operand::Field(index) => self.row(index).map(drop),
+                Operand::Variant(index) => self.row(index).map(drop),
+                Operand::VariantField(index) => self.row(index).map(drop),
+                Operand::GenericStruct(index) => arguments(self.row(index)?.type_args),
+                Operand::GenericField(index) => arguments(self.row(index)?.type_args),
+                Operand::GenericVariant(index) => arguments(self.row(index)?.type_args),
+                Operand::GenericVariantField(index) => arguments(self.row(index)?.type_args),
+            })
     }
 }

@@ -17,9 +17,18 @@ pub struct UpgradeRules {
 impl UpgradeRules {
     /// Checks that `new` may replace `old`. The indices of both must be in bounds; `new` need not be verified yet.
     pub fn check(self, old: &CompiledModule, new: &CompiledModule) -> BytecodeResult<()> {
-        Upgrade { rules: self, old, new }.first_break().map_or(Ok(()), |reason| {
+        Upgrade {
+            rules: self,
+            old,
+            new,
+        }
+        .first_break()
+        .map_or(Ok(()), |reason| {
             let message = format!("{}: {reason}", old.self_name());
-            Err(BytecodeError::new(StatusCode::BACKWARD_INCOMPATIBLE_MODULE_UPDATE, message))
+            Err(BytecodeError::new(
+                StatusCode::BACKWARD_INCOMPATIBLE_MODULE_UPDATE,
+                message,
+            ))
         })
     }
 }
@@ -35,7 +44,10 @@ fn pairwise<T>(old: &[T], new: &[T], agree: impl Fn(&T, &T) -> bool) -> bool {
 }
 
 fn first_unmet<const N: usize>(conditions: [(bool, &'static str); N]) -> Option<&'static str> {
-    conditions.into_iter().find(|(holds, _)| !holds).map(|(_, reason)| reason)
+    conditions
+        .into_iter()
+        .find(|(holds, _)| !holds)
+        .map(|(_, reason)| reason)
 }
 
 impl Upgrade<'_> {
@@ -45,27 +57,49 @@ impl Upgrade<'_> {
             return Some(format!("it is renamed to {}", new.self_name()));
         }
         // Of several definitions with one name, the last counts.
-        let structs: BTreeMap<_, _> = new.struct_defs.iter().map(|row| (new.struct_name(row), row)).collect();
-        let functions: BTreeMap<_, _> = new.function_defs.iter().map(|row| (new.function_name(row), row)).collect();
+        let structs: BTreeMap<_, _> = new
+            .struct_defs
+            .iter()
+            .map(|row| (new.struct_name(row), row))
+            .collect();
+        let functions: BTreeMap<_, _> = new
+            .function_defs
+            .iter()
+            .map(|row| (new.function_name(row), row))
+            .collect();
         let broken_structs = old.struct_defs.iter().filter_map(|before| {
             let name = old.struct_name(before);
-            let reason = structs.get(name).map_or(Some("is removed"), |after| self.struct_break(before, after))?;
+            let reason = structs
+                .get(name)
+                .map_or(Some("is removed"), |after| self.struct_break(before, after))?;
             Some(format!("struct `{name}` {reason}"))
         });
-        let broken_functions = old.function_defs.iter().filter(|row| self.must_stay(row)).filter_map(|before| {
-            let name = old.function_name(before);
-            let reason = functions.get(name).map_or(Some("is removed"), |after| self.function_break(before, after))?;
-            Some(format!("function `{name}` {reason}"))
-        });
+        let broken_functions = old
+            .function_defs
+            .iter()
+            .filter(|row| self.must_stay(row))
+            .filter_map(|before| {
+                let name = old.function_name(before);
+                let reason = functions.get(name).map_or(Some("is removed"), |after| {
+                    self.function_break(before, after)
+                })?;
+                Some(format!("function `{name}` {reason}"))
+            });
         let friends: BTreeSet<_> = new.friend_names().collect();
-        let lost_friends = old.friend_names().filter(|friend| rules.keep_friends && !friends.contains(friend));
+        let lost_friends = old
+            .friend_names()
+            .filter(|friend| rules.keep_friends && !friends.contains(friend));
         broken_structs
             .chain(broken_functions)
             .chain(lost_friends.map(|name| format!("friend {name} is removed")))
             .next()
     }
 
-    fn struct_break(&self, before: &StructDefinition, after: &StructDefinition) -> Option<&'static str> {
+    fn struct_break(
+        &self,
+        before: &StructDefinition,
+        after: &StructDefinition,
+    ) -> Option<&'static str> {
         let (was, now) = (&self.old[before.handle], &self.new[after.handle]);
         let parameters_agree = pairwise(&was.type_parameters, &now.type_parameters, |was, now| {
             was.constraints.contains(now.constraints) && (now.is_phantom || !was.is_phantom)
@@ -73,35 +107,50 @@ impl Upgrade<'_> {
         first_unmet([
             (now.abilities.contains(was.abilities), "loses an ability"),
             (parameters_agree, "changes its type parameters"),
-            (self.layout_is_kept(&before.body, &after.body), "changes its layout"),
+            (
+                self.layout_is_kept(&before.body, &after.body),
+                "changes its layout",
+            ),
         ])
     }
 
     fn layout_is_kept(&self, before: &StructBody, after: &StructBody) -> bool {
         let same_name = |was: IdentifierIndex, now: IdentifierIndex| self.old[was] == self.new[now];
         let same_fields = |was: &[FieldDefinition], now: &[FieldDefinition]| {
-            pairwise(was, now, |was, now| same_name(was.name, now.name) && self.same_type(&was.ty, &now.ty))
+            pairwise(was, now, |was, now| {
+                same_name(was.name, now.name) && self.same_type(&was.ty, &now.ty)
+            })
         };
         match (before.variants(), after.variants()) {
             ([], []) => same_fields(before.fields(None), after.fields(None)),
             ([], _) => false,
             // An enum may gain variants at its end.
             (was, now) => now.get(..was.len()).is_some_and(|now| {
-                pairwise(was, now, |was, now| same_name(was.name, now.name) && same_fields(&was.fields, &now.fields))
+                pairwise(was, now, |was, now| {
+                    same_name(was.name, now.name) && same_fields(&was.fields, &now.fields)
+                })
             }),
         }
     }
 
     fn must_stay(&self, function: &FunctionDefinition) -> bool {
-        self.old[function.handle].attributes.contains(&FunctionAttribute::Persistent)
+        self.old[function.handle]
+            .attributes
+            .contains(&FunctionAttribute::Persistent)
             || match function.visibility {
                 Visibility::Public => true,
                 Visibility::Private => function.is_entry,
-                Visibility::Friend => self.rules.keep_friends || (function.is_entry && self.rules.keep_friend_entries),
+                Visibility::Friend => {
+                    self.rules.keep_friends || (function.is_entry && self.rules.keep_friend_entries)
+                }
             }
     }
 
-    fn function_break(&self, before: &FunctionDefinition, after: &FunctionDefinition) -> Option<&'static str> {
+    fn function_break(
+        &self,
+        before: &FunctionDefinition,
+        after: &FunctionDefinition,
+    ) -> Option<&'static str> {
         let (was, now) = (&self.old[before.handle], &self.new[after.handle]);
         let stays_visible = match (before.visibility, after.visibility) {
             (Visibility::Friend, Visibility::Private) => {
@@ -114,7 +163,9 @@ impl Upgrade<'_> {
         let is_kept = |attribute: &FunctionAttribute| {
             *attribute == FunctionAttribute::ModuleLock || now.attributes.contains(attribute)
         };
-        let same_types = |was: SignatureIndex, now: SignatureIndex| self.same_types(&self.old[was], &self.new[now]);
+        let same_types = |was: SignatureIndex, now: SignatureIndex| {
+            self.same_types(&self.old[was], &self.new[now])
+        };
         first_unmet([
             (stays_visible, "becomes less visible"),
             (
@@ -122,10 +173,15 @@ impl Upgrade<'_> {
                 "changes whether it is an entry",
             ),
             (was.attributes.iter().all(is_kept), "loses an attribute"),
-            (same_types(was.parameters, now.parameters), "changes its parameters"),
+            (
+                same_types(was.parameters, now.parameters),
+                "changes its parameters",
+            ),
             (same_types(was.returns, now.returns), "changes its results"),
             (
-                pairwise(&was.type_parameters, &now.type_parameters, |was, now| was.contains(*now)),
+                pairwise(&was.type_parameters, &now.type_parameters, |was, now| {
+                    was.contains(*now)
+                }),
                 "changes its constraints",
             ),
         ])

@@ -11,10 +11,22 @@ impl CompiledModule {
         let mut scale = Scale::with_handles(self, budget)?;
         scale.add_arguments(&self.struct_instantiations)?;
         scale.add_arguments(&self.field_instantiations)?;
-        self.function_defs.iter().flat_map(|function| &function.code).try_for_each(|code| scale.add_code(code))?;
+        self.function_defs
+            .iter()
+            .flat_map(|function| &function.code)
+            .try_for_each(|code| scale.add_code(code))?;
         self.struct_defs.iter().try_for_each(|definition| {
-            let names: usize = definition.body.variants().iter().map(|variant| self[variant.name].len()).sum();
-            let nodes = definition.body.all_fields().flat_map(|field| field.ty.preorder()).count();
+            let names: usize = definition
+                .body
+                .variants()
+                .iter()
+                .map(|variant| self[variant.name].len())
+                .sum();
+            let nodes = definition
+                .body
+                .all_fields()
+                .flat_map(|field| field.ty.preorder())
+                .count();
             scale.add((names + nodes) as u64)
         })
     }
@@ -23,8 +35,12 @@ impl CompiledModule {
 impl Tables {
     /// The size of `ty` written out: `node_weight` for each node, and one for each byte of struct and module names.
     pub fn type_weight(&self, ty: &SignatureToken, node_weight: u64) -> u64 {
-        let names = |handle: StructHandleIndex| self.member_name_weight(self[handle].module, self[handle].name);
-        ty.preorder().map(|node| node_weight + node.struct_handle().map_or(0, names)).sum()
+        let names = |handle: StructHandleIndex| {
+            self.member_name_weight(self[handle].module, self[handle].name)
+        };
+        ty.preorder()
+            .map(|node| node_weight + node.struct_handle().map_or(0, names))
+            .sum()
     }
 
     fn member_name_weight(&self, module: ModuleHandleIndex, name: IdentifierIndex) -> u64 {
@@ -41,10 +57,20 @@ struct Scale<'a> {
 impl<'a> Scale<'a> {
     /// A scale that already holds the signatures, and the handles of functions and structs.
     fn with_handles(tables: &'a Tables, budget: u64) -> BytecodeResult<Self> {
-        let weigh = |signature: &Signature| signature.iter().map(|ty| tables.type_weight(ty, NODE_WEIGHT)).sum();
-        let mut scale = Self { tables, signature_weights: tables.signatures.iter().map(weigh).collect(), left: budget };
+        let weigh = |signature: &Signature| {
+            signature
+                .iter()
+                .map(|ty| tables.type_weight(ty, NODE_WEIGHT))
+                .sum()
+        };
+        let mut scale = Self {
+            tables,
+            signature_weights: tables.signatures.iter().map(weigh).collect(),
+            left: budget,
+        };
         // Rows that no index can reach count as the row that their truncated index names.
-        (0..tables.signatures.len()).try_for_each(|position| scale.add_signature(SignatureIndex(position as u16)))?;
+        (0..tables.signatures.len())
+            .try_for_each(|position| scale.add_signature(SignatureIndex(position as u16)))?;
         scale.add_arguments(&tables.function_instantiations)?;
         for handle in &tables.function_handles {
             scale.add(tables.member_name_weight(handle.module, handle.name))?;
@@ -58,7 +84,12 @@ impl<'a> Scale<'a> {
     }
 
     fn add(&mut self, weight: u64) -> BytecodeResult<()> {
-        let too_complex = || BytecodeError::new(StatusCode::PROGRAM_TOO_COMPLEX, "its types are too big for its size");
+        let too_complex = || {
+            BytecodeError::new(
+                StatusCode::PROGRAM_TOO_COMPLEX,
+                "its types are too big for its size",
+            )
+        };
         self.left = self.left.checked_sub(weight).ok_or_else(too_complex)?;
         Ok(())
     }
@@ -68,7 +99,9 @@ impl<'a> Scale<'a> {
     }
 
     fn add_arguments<I>(&mut self, table: &[Instantiation<I>]) -> BytecodeResult<()> {
-        (0..table.len()).try_for_each(|position| self.add_signature(table[usize::from(position as u16)].type_args))
+        (0..table.len()).try_for_each(|position| {
+            self.add_signature(table[usize::from(position as u16)].type_args)
+        })
     }
 
     fn add_code(&mut self, unit: &CodeUnit) -> BytecodeResult<()> {

@@ -109,7 +109,10 @@ impl Wire for ClosureMask {
 
 impl Wire for CodeUnit {
     fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
-        Ok(Self { locals: input.read()?, code: input.list(u16::MAX)? })
+        Ok(Self {
+            locals: input.read()?,
+            code: input.list(u16::MAX)?,
+        })
     }
 
     fn write(&self, output: &mut Writer) {
@@ -122,7 +125,11 @@ impl Wire for CodeUnit {
 fn read_modifiers(input: &mut Reader<'_>) -> BytecodeResult<(Visibility, bool, u8)> {
     let first = input.byte()?;
     if input.version == 1 {
-        let visibility = if first & PUBLIC_IN_VERSION_1 == 0 { Visibility::Private } else { Visibility::Public };
+        let visibility = if first & PUBLIC_IN_VERSION_1 == 0 {
+            Visibility::Private
+        } else {
+            Visibility::Public
+        };
         return Ok((visibility, false, first & !PUBLIC_IN_VERSION_1));
     }
     // Before version 5, being an entry was a fourth visibility.
@@ -135,7 +142,11 @@ fn read_modifiers(input: &mut Reader<'_>) -> BytecodeResult<(Visibility, bool, u
         _ => return Err(malformed("an unknown visibility")),
     };
     let flags = input.byte()?;
-    Ok(if has_entry_flag { (visibility, flags & ENTRY != 0, flags & !ENTRY) } else { (visibility, first == 2, flags) })
+    Ok(if has_entry_flag {
+        (visibility, flags & ENTRY != 0, flags & !ENTRY)
+    } else {
+        (visibility, first == 2, flags)
+    })
 }
 
 impl Wire for FunctionDefinition {
@@ -143,11 +154,24 @@ impl Wire for FunctionDefinition {
         let handle = input.read()?;
         let (visibility, is_entry, flags) = read_modifiers(input)?;
         let acquires = input.list(255)?;
-        let code = if flags & NATIVE == 0 { Some(input.read()?) } else { None };
+        let code = if flags & NATIVE == 0 {
+            Some(input.read()?)
+        } else {
+            None
+        };
         if flags & !NATIVE != 0 {
-            return Err(BytecodeError::new(INVALID_FLAG_BITS, "a function has unknown flags"));
+            return Err(BytecodeError::new(
+                INVALID_FLAG_BITS,
+                "a function has unknown flags",
+            ));
         }
-        Ok(Self { handle, visibility, is_entry, acquires, code })
+        Ok(Self {
+            handle,
+            visibility,
+            is_entry,
+            acquires,
+            code,
+        })
     }
 
     fn write(&self, output: &mut Writer) {

@@ -29,7 +29,10 @@ pub struct DeserializerConfig {
 
 impl Default for DeserializerConfig {
     fn default() -> Self {
-        Self { max_version: VERSION_MAX, max_identifier_size: 255 }
+        Self {
+            max_version: VERSION_MAX,
+            max_identifier_size: 255,
+        }
     }
 }
 
@@ -92,17 +95,34 @@ struct Sections<'a> {
 
 impl<'a> Sections<'a> {
     fn split(binary: &'a [u8], config: &DeserializerConfig) -> BytecodeResult<Self> {
-        let rest = binary.strip_prefix(&MAGIC).ok_or_else(|| BytecodeError::new(BAD_MAGIC, "not Move bytecode"))?;
-        let (version, rest) = rest.split_first_chunk().ok_or_else(|| malformed("the header is cut short"))?;
+        let rest = binary
+            .strip_prefix(&MAGIC)
+            .ok_or_else(|| BytecodeError::new(BAD_MAGIC, "not Move bytecode"))?;
+        let (version, rest) = rest
+            .split_first_chunk()
+            .ok_or_else(|| malformed("the header is cut short"))?;
         let version = u32::from_le_bytes(*version) & !APTOS_VERSION_BITS;
         if !(1..=config.max_version.min(VERSION_MAX)).contains(&version) {
-            return Err(BytecodeError::new(UNKNOWN_VERSION, format!("bytecode version {version} is not accepted")));
+            return Err(BytecodeError::new(
+                UNKNOWN_VERSION,
+                format!("bytecode version {version} is not accepted"),
+            ));
         }
         let mut input = Reader::new(rest, version, config.max_identifier_size);
         let mut directory = input.list_with(255, |input| {
-            let (id, offset, size) = (input.byte()?, input.number(u32::MAX.into())?, input.number(u32::MAX.into())?);
+            let (id, offset, size) = (
+                input.byte()?,
+                input.number(u32::MAX.into())?,
+                input.number(u32::MAX.into())?,
+            );
             let kind = TABLE_KINDS.iter().find(|kind| kind.id == id);
-            Ok((kind.ok_or_else(|| BytecodeError::new(UNKNOWN_TABLE_TYPE, format!("table {id:#x}")))?, offset, size))
+            Ok((
+                kind.ok_or_else(|| {
+                    BytecodeError::new(UNKNOWN_TABLE_TYPE, format!("table {id:#x}"))
+                })?,
+                offset,
+                size,
+            ))
         })?;
         directory.sort_by_key(|(_, offset, _)| *offset);
 
@@ -113,7 +133,10 @@ impl<'a> Sections<'a> {
                 return bad_directory("tables must follow one another, and none may be empty");
             }
             if seen & (1 << kind.id) != 0 {
-                return Err(BytecodeError::new(DUPLICATE_TABLE, format!("table {:#x}", kind.id)));
+                return Err(BytecodeError::new(
+                    DUPLICATE_TABLE,
+                    format!("table {:#x}", kind.id),
+                ));
             }
             seen |= 1 << kind.id;
             end += size;
@@ -121,12 +144,20 @@ impl<'a> Sections<'a> {
                 return bad_directory("a table ends past the end of the binary");
             }
         }
-        let tables = directory.into_iter().map(|(kind, _, size)| Ok((kind, input.split_off(size as usize)?)));
-        Ok(Self { tables: tables.collect::<BytecodeResult<_>>()?, trailer: input })
+        let tables = directory
+            .into_iter()
+            .map(|(kind, _, size)| Ok((kind, input.split_off(size as usize)?)));
+        Ok(Self {
+            tables: tables.collect::<BytecodeResult<_>>()?,
+            trailer: input,
+        })
     }
 
     fn decode_tables(&self, is_script: bool) -> BytecodeResult<Tables> {
-        let mut tables = Tables { version: self.trailer.version, ..Tables::default() };
+        let mut tables = Tables {
+            version: self.trailer.version,
+            ..Tables::default()
+        };
         for (kind, input) in &self.tables {
             input.require_version(kind.since, "one of its tables")?;
             if kind.in_scripts {
@@ -147,7 +178,10 @@ impl<'a> Sections<'a> {
 fn write_tables(tables: &Tables) -> Writer {
     let version = tables.version;
     let mut contents = Writer::new(version);
-    contents.ensure((OLDEST_WRITABLE_VERSION..=VERSION_MAX).contains(&version), "only versions 5 to 10 can be written");
+    contents.ensure(
+        (OLDEST_WRITABLE_VERSION..=VERSION_MAX).contains(&version),
+        "only versions 5 to 10 can be written",
+    );
     let mut directory = vec![];
     for kind in &TABLE_KINDS {
         let start = contents.len();
@@ -159,7 +193,14 @@ fn write_tables(tables: &Tables) -> Writer {
     }
     let mut output = Writer::new(version);
     output.raw(&MAGIC);
-    output.raw(&(if version >= 7 { version | APTOS_VERSION_BITS } else { version }).to_le_bytes());
+    output.raw(
+        &(if version >= 7 {
+            version | APTOS_VERSION_BITS
+        } else {
+            version
+        })
+        .to_le_bytes(),
+    );
     output.list_with(&directory, 255, |&(id, offset, size), output| {
         output.byte(id);
         output.number(offset, u32::MAX.into());
@@ -174,7 +215,10 @@ impl CompiledModule {
     pub fn deserialize(binary: &[u8], config: &DeserializerConfig) -> BytecodeResult<Self> {
         let mut sections = Sections::split(binary, config)?;
         let self_handle = sections.trailer.read()?;
-        let module = Self { tables: sections.decode_tables(false)?, self_handle };
+        let module = Self {
+            tables: sections.decode_tables(false)?,
+            self_handle,
+        };
         module.check_bounds()?;
         Ok(module)
     }
@@ -194,10 +238,19 @@ impl CompiledScript {
         let input = &mut sections.trailer;
         let type_parameters = input.list_with(255, types::read_function_constraints)?;
         let parameters = input.read()?;
-        let access_specifiers = if input.version >= 8 { input.read()? } else { None };
+        let access_specifiers = if input.version >= 8 {
+            input.read()?
+        } else {
+            None
+        };
         let code = input.read()?;
-        let script =
-            Self { tables: sections.decode_tables(true)?, type_parameters, parameters, access_specifiers, code };
+        let script = Self {
+            tables: sections.decode_tables(true)?,
+            type_parameters,
+            parameters,
+            access_specifiers,
+            code,
+        };
         script.check_bounds()?;
         Ok(script)
     }

@@ -10,7 +10,10 @@ pub(super) fn malformed(message: &'static str) -> BytecodeError {
 
 #[cold]
 pub(super) fn too_new(what: &str, since: u32, version: u32) -> BytecodeError {
-    BytecodeError::new(StatusCode::MALFORMED, format!("{what} needs bytecode version {since}, and this is {version}"))
+    BytecodeError::new(
+        StatusCode::MALFORMED,
+        format!("{what} needs bytecode version {since}, and this is {version}"),
+    )
 }
 
 /// The bytes not yet read of one part of a binary.
@@ -23,7 +26,11 @@ pub(super) struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(rest: &'a [u8], version: u32, max_identifier_size: u64) -> Self {
-        Self { rest, version, max_identifier_size }
+        Self {
+            rest,
+            version,
+            max_identifier_size,
+        }
     }
 
     #[inline]
@@ -33,7 +40,11 @@ impl<'a> Reader<'a> {
 
     #[inline]
     pub fn require_version(&self, since: u32, what: &str) -> BytecodeResult<()> {
-        if self.version < since { Err(too_new(what, since, self.version)) } else { Ok(()) }
+        if self.version < since {
+            Err(too_new(what, since, self.version))
+        } else {
+            Ok(())
+        }
     }
 
     #[inline]
@@ -44,16 +55,25 @@ impl<'a> Reader<'a> {
     /// `N` bytes. Fewer give `if_short`.
     #[inline]
     pub fn array<const N: usize>(&mut self, if_short: StatusCode) -> BytecodeResult<[u8; N]> {
-        let (bytes, rest) = self.rest.split_first_chunk().ok_or_else(|| BytecodeError::new(if_short, "cut short"))?;
+        let (bytes, rest) = self
+            .rest
+            .split_first_chunk()
+            .ok_or_else(|| BytecodeError::new(if_short, "cut short"))?;
         self.rest = rest;
         Ok(*bytes)
     }
 
     /// A reader of the next `size` bytes, which this one skips.
     pub fn split_off(&mut self, size: usize) -> BytecodeResult<Self> {
-        let (taken, rest) = self.rest.split_at_checked(size).ok_or_else(|| malformed("cut short"))?;
+        let (taken, rest) = self
+            .rest
+            .split_at_checked(size)
+            .ok_or_else(|| malformed("cut short"))?;
         self.rest = rest;
-        Ok(Self { rest: taken, ..*self })
+        Ok(Self {
+            rest: taken,
+            ..*self
+        })
     }
 
     /// A length of at most `max`, and that many bytes.
@@ -66,8 +86,16 @@ impl<'a> Reader<'a> {
     #[inline]
     pub fn number(&mut self, max: u64) -> BytecodeResult<u64> {
         let first = self.byte()?;
-        let value = if first < 0x80 { first.into() } else { self.long_number(first)? };
-        if value > max { Err(malformed("a count or index is over its limit")) } else { Ok(value) }
+        let value = if first < 0x80 {
+            first.into()
+        } else {
+            self.long_number(first)?
+        };
+        if value > max {
+            Err(malformed("a count or index is over its limit"))
+        } else {
+            Ok(value)
+        }
     }
 
     fn long_number(&mut self, first: u8) -> BytecodeResult<u64> {
@@ -77,7 +105,11 @@ impl<'a> Reader<'a> {
             value |= u128::from(byte & 0x7f) << shift;
             match byte {
                 0 => break,
-                1..0x80 => return value.try_into().map_err(|_| malformed("a number is over 64 bits")),
+                1..0x80 => {
+                    return value
+                        .try_into()
+                        .map_err(|_| malformed("a number is over 64 bits"));
+                }
                 _ => {}
             }
         }
@@ -104,13 +136,21 @@ impl<'a> Reader<'a> {
     }
 
     #[inline]
-    pub fn list_with<T>(&mut self, max: u16, item: impl Fn(&mut Self) -> BytecodeResult<T>) -> BytecodeResult<Vec<T>> {
+    pub fn list_with<T>(
+        &mut self,
+        max: u16,
+        item: impl Fn(&mut Self) -> BytecodeResult<T>,
+    ) -> BytecodeResult<Vec<T>> {
         let count = self.small_number(max)?;
         self.repeat(count, item)
     }
 
     #[inline]
-    pub fn repeat<T>(&mut self, count: u16, item: impl Fn(&mut Self) -> BytecodeResult<T>) -> BytecodeResult<Vec<T>> {
+    pub fn repeat<T>(
+        &mut self,
+        count: u16,
+        item: impl Fn(&mut Self) -> BytecodeResult<T>,
+    ) -> BytecodeResult<Vec<T>> {
         // Every item takes a byte, so a false count cannot reserve more than the input could fill.
         let mut items = Vec::with_capacity(self.rest.len().min(count.into()));
         for _ in 0..count {

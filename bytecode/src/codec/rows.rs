@@ -64,7 +64,10 @@ in_order! {
 
 impl<I: TableIndex> Wire for Instantiation<I> {
     fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
-        Ok(Self { generic: input.read()?, type_args: input.read()? })
+        Ok(Self {
+            generic: input.read()?,
+            type_args: input.read()?,
+        })
     }
 
     fn write(&self, output: &mut Writer) {
@@ -75,7 +78,9 @@ impl<I: TableIndex> Wire for Instantiation<I> {
 
 impl Wire for Identifier {
     fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
-        let text = str::from_utf8(input.blob(input.max_identifier_size)?).ok().filter(|text| Self::is_valid(text));
+        let text = str::from_utf8(input.blob(input.max_identifier_size)?)
+            .ok()
+            .filter(|text| Self::is_valid(text));
         let text = text.ok_or_else(|| malformed("an invalid identifier"))?;
         if input.version < 9 && text.contains('$') {
             return Err(malformed("`$` in a name needs bytecode version 9"));
@@ -104,7 +109,12 @@ impl Wire for Address {
 impl Wire for StructHandle {
     fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
         let (module, name) = (input.read()?, input.read()?);
-        Ok(Self { module, name, abilities: types::read_struct_abilities(input)?, type_parameters: input.list(255)? })
+        Ok(Self {
+            module,
+            name,
+            abilities: types::read_struct_abilities(input)?,
+            type_parameters: input.list(255)?,
+        })
     }
 
     fn write(&self, output: &mut Writer) {
@@ -120,8 +130,14 @@ impl Wire for StructBody {
         match input.byte()? {
             1 => Ok(Self::Native),
             2 => input.list(MAX_FIELDS).map(Self::Fields),
-            3 => input.require_version(7, "an enum").and_then(|()| input.list(MAX_VARIANTS)).map(Self::Variants),
-            _ => Err(BytecodeError::new(StatusCode::UNKNOWN_NATIVE_STRUCT_FLAG, "an unknown kind of struct")),
+            3 => input
+                .require_version(7, "an enum")
+                .and_then(|()| input.list(MAX_VARIANTS))
+                .map(Self::Variants),
+            _ => Err(BytecodeError::new(
+                StatusCode::UNKNOWN_NATIVE_STRUCT_FLAG,
+                "an unknown kind of struct",
+            )),
         }
     }
 
@@ -144,23 +160,46 @@ impl Wire for StructBody {
 impl Wire for VariantFieldHandle {
     fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
         let (owner, field) = (input.read()?, input.small_number(MAX_FIELDS)?);
-        Ok(Self { owner, field, variants: input.list_with(MAX_VARIANTS, |input| input.small_number(MAX_VARIANTS))? })
+        Ok(Self {
+            owner,
+            field,
+            variants: input.list_with(MAX_VARIANTS, |input| input.small_number(MAX_VARIANTS))?,
+        })
     }
 
     fn write(&self, output: &mut Writer) {
         self.owner.write(output);
         output.small_number(self.field, MAX_FIELDS);
-        output.list_with(&self.variants, MAX_VARIANTS, |variant, output| output.small_number(*variant, MAX_VARIANTS));
+        output.list_with(&self.variants, MAX_VARIANTS, |variant, output| {
+            output.small_number(*variant, MAX_VARIANTS)
+        });
     }
 }
 
 impl Wire for FunctionHandle {
     fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
-        let (module, name, parameters, returns) = (input.read()?, input.read()?, input.read()?, input.read()?);
+        let (module, name, parameters, returns) =
+            (input.read()?, input.read()?, input.read()?, input.read()?);
         let type_parameters = input.list_with(255, types::read_function_constraints)?;
-        let access_specifiers = if input.version >= 7 { input.read()? } else { None };
-        let attributes = if input.version >= 8 { input.read()? } else { vec![] };
-        Ok(Self { module, name, parameters, returns, type_parameters, access_specifiers, attributes })
+        let access_specifiers = if input.version >= 7 {
+            input.read()?
+        } else {
+            None
+        };
+        let attributes = if input.version >= 8 {
+            input.read()?
+        } else {
+            vec![]
+        };
+        Ok(Self {
+            module,
+            name,
+            parameters,
+            returns,
+            type_parameters,
+            access_specifiers,
+            attributes,
+        })
     }
 
     fn write(&self, output: &mut Writer) {
@@ -237,7 +276,12 @@ impl Wire for Vec<AccessSpecifier> {
     fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
         input.list_with(64, |input| {
             let (writes, negated) = (input.flag()?, input.flag()?);
-            Ok(AccessSpecifier { writes, negated, resource: input.read()?, address: input.read()? })
+            Ok(AccessSpecifier {
+                writes,
+                negated,
+                resource: input.read()?,
+                address: input.read()?,
+            })
         })
     }
 
@@ -256,7 +300,10 @@ impl Wire for AddressSpecifier {
         match input.byte()? {
             1 => Ok(Self::Any),
             2 => input.read().map(Self::Literal),
-            3 => Ok(Self::Parameter(input.number(LocalIndex::MAX.into())? as LocalIndex, input.read()?)),
+            3 => Ok(Self::Parameter(
+                input.number(LocalIndex::MAX.into())? as LocalIndex,
+                input.read()?,
+            )),
             _ => Err(malformed("an unknown AddressSpecifier")),
         }
     }

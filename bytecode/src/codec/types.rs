@@ -38,7 +38,13 @@ primitives! {
 
 /// Reads a type at `depth`. A node's own bytes are checked before its depth is.
 fn read_token(input: &mut Reader<'_>, depth: usize) -> BytecodeResult<Token> {
-    let check_depth = || if depth > MAX_DEPTH { Err(malformed("a type nests too deep")) } else { Ok(()) };
+    let check_depth = || {
+        if depth > MAX_DEPTH {
+            Err(malformed("a type nests too deep"))
+        } else {
+            Ok(())
+        }
+    };
     let child = |input: &mut Reader<'_>| check_depth().and_then(|()| read_token(input, depth + 1));
     let token = match input.byte()? {
         VECTOR => Token::Vector(Box::new(child(input)?)),
@@ -46,22 +52,40 @@ fn read_token(input: &mut Reader<'_>, depth: usize) -> BytecodeResult<Token> {
         MUTABLE_REFERENCE => Token::MutableReference(Box::new(child(input)?)),
         STRUCT => Token::Struct(input.read()?),
         STRUCT_INSTANTIATION => match (input.read()?, input.list_with(255, child)?) {
-            (_, arguments) if arguments.is_empty() => return Err(malformed("a generic struct has no type argument")),
+            (_, arguments) if arguments.is_empty() => {
+                return Err(malformed("a generic struct has no type argument"));
+            }
             (handle, arguments) => Token::StructInstantiation(handle, arguments),
         },
         // Aptos's limit is one too high here, and the extra value fails with a code of its own.
         TYPE_PARAMETER => {
             Token::TypeParameter(input.number(1 << 16)?.try_into().map_err(|_| {
-                BytecodeError::new(StatusCode::UNKNOWN_INVARIANT_VIOLATION_ERROR, "type parameter 65536")
+                BytecodeError::new(
+                    StatusCode::UNKNOWN_INVARIANT_VIOLATION_ERROR,
+                    "type parameter 65536",
+                )
             })?)
         }
         FUNCTION => {
             input.require_version(8, "a function type")?;
-            let (abilities, parameters, results) = (input.read()?, input.small_number(255)?, input.small_number(255)?);
-            Token::Function(input.repeat(parameters, child)?, input.repeat(results, child)?, abilities)
+            let (abilities, parameters, results) = (
+                input.read()?,
+                input.small_number(255)?,
+                input.small_number(255)?,
+            );
+            Token::Function(
+                input.repeat(parameters, child)?,
+                input.repeat(results, child)?,
+                abilities,
+            )
         }
         byte => {
-            let unknown = || BytecodeError::new(StatusCode::UNKNOWN_SERIALIZED_TYPE, format!("type {byte:#x}"));
+            let unknown = || {
+                BytecodeError::new(
+                    StatusCode::UNKNOWN_SERIALIZED_TYPE,
+                    format!("type {byte:#x}"),
+                )
+            };
             let (token, since) = primitive_from(byte).ok_or_else(unknown)?;
             input.require_version(since, "an integer type")?;
             token
@@ -120,17 +144,28 @@ impl Wire for Signature {
 
 /// Version 1 had kinds, numbered from 1, where later versions have abilities.
 fn read_kind(input: &mut Reader<'_>, kinds: &[AbilitySet]) -> BytecodeResult<AbilitySet> {
-    let kind = usize::from(input.byte()?).checked_sub(1).and_then(|position| kinds.get(position));
-    kind.copied().ok_or_else(|| BytecodeError::new(StatusCode::UNKNOWN_ABILITY, "an unknown kind"))
+    let kind = usize::from(input.byte()?)
+        .checked_sub(1)
+        .and_then(|position| kinds.get(position));
+    kind.copied()
+        .ok_or_else(|| BytecodeError::new(StatusCode::UNKNOWN_ABILITY, "an unknown kind"))
 }
 
 pub(super) fn read_struct_abilities(input: &mut Reader<'_>) -> BytecodeResult<AbilitySet> {
     let resource = AbilitySet::STORE | AbilitySet::KEY;
-    if input.version == 1 { read_kind(input, &[resource, AbilitySet::PRIMITIVES]) } else { input.read() }
+    if input.version == 1 {
+        read_kind(input, &[resource, AbilitySet::PRIMITIVES])
+    } else {
+        input.read()
+    }
 }
 
 pub(super) fn read_function_constraints(input: &mut Reader<'_>) -> BytecodeResult<AbilitySet> {
-    let implied = if input.version == 1 { AbilitySet::STORE } else { AbilitySet::EMPTY };
+    let implied = if input.version == 1 {
+        AbilitySet::STORE
+    } else {
+        AbilitySet::EMPTY
+    };
     Ok(input.read::<AbilitySet>()? | implied)
 }
 
@@ -149,7 +184,10 @@ impl Wire for AbilitySet {
 
 impl Wire for StructTypeParameter {
     fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
-        Ok(Self { constraints: input.read()?, is_phantom: input.version >= 3 && input.number(1)? == 1 })
+        Ok(Self {
+            constraints: input.read()?,
+            is_phantom: input.version >= 3 && input.number(1)? == 1,
+        })
     }
 
     fn write(&self, output: &mut Writer) {

@@ -15,7 +15,11 @@ pub(super) struct Writer {
 
 impl Writer {
     pub fn new(version: u32) -> Self {
-        Self { bytes: vec![], version, fault: None }
+        Self {
+            bytes: vec![],
+            version,
+            fault: None,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -65,7 +69,10 @@ impl Writer {
     }
 
     pub fn number(&mut self, mut value: u64, max: u64) {
-        self.ensure(value <= max, "a count, size or index is over the format's limit");
+        self.ensure(
+            value <= max,
+            "a count, size or index is over the format's limit",
+        );
         while value >= 0x80 {
             self.byte(value as u8 | 0x80);
             value >>= 7;

@@ -27,19 +27,28 @@ impl StructBody {
     pub fn fields(&self, variant: Option<VariantIndex>) -> &[FieldDefinition] {
         match (self, variant) {
             (Self::Fields(fields), None) => fields,
-            (_, Some(variant)) => self.variants().get(usize::from(variant)).map_or(&[], |variant| &variant.fields),
+            (_, Some(variant)) => self
+                .variants()
+                .get(usize::from(variant))
+                .map_or(&[], |variant| &variant.fields),
             _ => &[],
         }
     }
 
     /// The variants of an enum. Empty for a struct.
     pub fn variants(&self) -> &[VariantDefinition] {
-        if let Self::Variants(variants) = self { variants } else { &[] }
+        if let Self::Variants(variants) = self {
+            variants
+        } else {
+            &[]
+        }
     }
 
     /// The fields of a struct, or those of every variant in turn.
     pub fn all_fields(&self) -> impl Iterator<Item = &FieldDefinition> {
-        self.fields(None).iter().chain(self.variants().iter().flat_map(|variant| &variant.fields))
+        self.fields(None)
+            .iter()
+            .chain(self.variants().iter().flat_map(|variant| &variant.fields))
     }
 }
 

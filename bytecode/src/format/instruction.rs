@@ -139,7 +139,10 @@ impl Bytecode {
 
     /// Whether control never goes on to the next instruction by falling through.
     pub fn is_unconditional_branch(&self) -> bool {
-        matches!(self, Self::Branch(_) | Self::Ret | Self::Abort | Self::AbortMsg)
+        matches!(
+            self,
+            Self::Branch(_) | Self::Ret | Self::Abort | Self::AbortMsg
+        )
     }
 
     /// Whether this instruction ends a basic block.
@@ -170,11 +173,19 @@ impl ClosureMask {
 
     /// The captured ones among `parameters`.
     pub fn captured<T>(self, parameters: impl IntoIterator<Item = T>) -> impl Iterator<Item = T> {
-        parameters.into_iter().enumerate().filter(move |(at, _)| self.is_captured(*at)).map(|(_, item)| item)
+        parameters
+            .into_iter()
+            .enumerate()
+            .filter(move |(at, _)| self.is_captured(*at))
+            .map(|(_, item)| item)
     }
 
     /// Those among `parameters` that a caller still has to pass.
     pub fn remaining<T>(self, parameters: impl IntoIterator<Item = T>) -> impl Iterator<Item = T> {
-        parameters.into_iter().enumerate().filter(move |(at, _)| !self.is_captured(*at)).map(|(_, item)| item)
+        parameters
+            .into_iter()
+            .enumerate()
+            .filter(move |(at, _)| !self.is_captured(*at))
+            .map(|(_, item)| item)
     }
 }

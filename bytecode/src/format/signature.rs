@@ -51,12 +51,18 @@ impl SignatureToken {
 
     /// Whether this is one of `u8` to `u256`.
     pub fn is_unsigned_integer(&self) -> bool {
-        matches!(self, Self::U8 | Self::U16 | Self::U32 | Self::U64 | Self::U128 | Self::U256)
+        matches!(
+            self,
+            Self::U8 | Self::U16 | Self::U32 | Self::U64 | Self::U128 | Self::U256
+        )
     }
 
     /// Whether this is one of `i8` to `i256`.
     pub fn is_signed_integer(&self) -> bool {
-        matches!(self, Self::I8 | Self::I16 | Self::I32 | Self::I64 | Self::I128 | Self::I256)
+        matches!(
+            self,
+            Self::I8 | Self::I16 | Self::I32 | Self::I64 | Self::I128 | Self::I256
+        )
     }
 
     /// Whether this is an integer of any width and sign.
@@ -66,7 +72,11 @@ impl SignatureToken {
 
     /// The struct or enum that this names, if it names one.
     pub fn struct_handle(&self) -> Option<StructHandleIndex> {
-        if let Self::Struct(handle) | Self::StructInstantiation(handle, _) = self { Some(*handle) } else { None }
+        if let Self::Struct(handle) | Self::StructInstantiation(handle, _) = self {
+            Some(*handle)
+        } else {
+            None
+        }
     }
 
     /// The types directly inside this one, left to right.
@@ -104,14 +114,24 @@ impl SignatureToken {
     /// This type with `arguments` in place of its type parameters. A parameter with no argument stays.
     pub fn instantiate(&self, arguments: &[Self]) -> Self {
         let one = |inner: &Self| Box::new(inner.instantiate(arguments));
-        let all = |list: &[Self]| list.iter().map(|inner| inner.instantiate(arguments)).collect();
+        let all = |list: &[Self]| {
+            list.iter()
+                .map(|inner| inner.instantiate(arguments))
+                .collect()
+        };
         match self {
-            Self::TypeParameter(index) => arguments.get(usize::from(*index)).unwrap_or(self).clone(),
+            Self::TypeParameter(index) => {
+                arguments.get(usize::from(*index)).unwrap_or(self).clone()
+            }
             Self::Vector(inner) => Self::Vector(one(inner)),
             Self::Reference(inner) => Self::Reference(one(inner)),
             Self::MutableReference(inner) => Self::MutableReference(one(inner)),
-            Self::StructInstantiation(handle, list) => Self::StructInstantiation(*handle, all(list)),
-            Self::Function(parameters, results, abilities) => Self::Function(all(parameters), all(results), *abilities),
+            Self::StructInstantiation(handle, list) => {
+                Self::StructInstantiation(*handle, all(list))
+            }
+            Self::Function(parameters, results, abilities) => {
+                Self::Function(all(parameters), all(results), *abilities)
+            }
             leaf => leaf.clone(),
         }
     }

@@ -172,14 +172,21 @@ impl Tables {
     }
 
     /// The function defined here with this name.
-    pub fn find_function(&self, name: &str) -> Option<(FunctionDefinitionIndex, &FunctionDefinition)> {
-        let mut numbered = (0..=u16::MAX).map(FunctionDefinitionIndex).zip(&self.function_defs);
+    pub fn find_function(
+        &self,
+        name: &str,
+    ) -> Option<(FunctionDefinitionIndex, &FunctionDefinition)> {
+        let mut numbered = (0..=u16::MAX)
+            .map(FunctionDefinitionIndex)
+            .zip(&self.function_defs);
         numbered.find(|(_, definition)| self.function_name(definition) == name)
     }
 
     /// The struct or enum defined here with this name.
     pub fn find_struct(&self, name: &str) -> Option<(StructDefinitionIndex, &StructDefinition)> {
-        let mut numbered = (0..=u16::MAX).map(StructDefinitionIndex).zip(&self.struct_defs);
+        let mut numbered = (0..=u16::MAX)
+            .map(StructDefinitionIndex)
+            .zip(&self.struct_defs);
         numbered.find(|(_, definition)| self.struct_name(definition) == name)
     }
 }

@@ -50,32 +50,63 @@ impl CompiledModule {
     /// The other modules that it has handles to, in the order of its table.
     pub fn dependencies(&self) -> impl DoubleEndedIterator<Item = ModuleName> {
         let own = self[self.self_handle];
-        self.module_handles.iter().filter(move |handle| **handle != own).map(|handle| self.name_of(handle))
+        self.module_handles
+            .iter()
+            .filter(move |handle| **handle != own)
+            .map(|handle| self.name_of(handle))
     }
 }
 
 impl CompiledScript {
     /// The modules that it has handles to, in the order of its table.
     pub fn dependencies(&self) -> impl DoubleEndedIterator<Item = ModuleName> {
-        self.module_handles.iter().map(|handle| self.name_of(handle))
+        self.module_handles
+            .iter()
+            .map(|handle| self.name_of(handle))
     }
 
     /// The script as the module [`ModuleName::script`], whose only function is `main`. Every index keeps its meaning.
     ///
     /// Gives `None` if a table is too full to take the new rows.
     pub fn into_module(self) -> Option<CompiledModule> {
-        let Self { mut tables, type_parameters, parameters, access_specifiers, code } = self;
+        let Self {
+            mut tables,
+            type_parameters,
+            parameters,
+            access_specifiers,
+            code,
+        } = self;
         let own = ModuleName::script();
-        let own = ModuleHandle { address: tables.push(own.address)?, name: tables.push(own.name)? };
+        let own = ModuleHandle {
+            address: tables.push(own.address)?,
+            name: tables.push(own.name)?,
+        };
         let module = tables.push(own)?;
         let name = tables.push(Identifier::new_unchecked("main"))?;
         let returns = tables.intern(Signature::new())?;
         let attributes = vec![];
-        let main = FunctionHandle { module, name, parameters, returns, type_parameters, access_specifiers, attributes };
+        let main = FunctionHandle {
+            module,
+            name,
+            parameters,
+            returns,
+            type_parameters,
+            access_specifiers,
+            attributes,
+        };
         let handle = tables.push(main)?;
         let (visibility, acquires, code) = (Visibility::Private, vec![], Some(code));
-        tables.function_defs = vec![FunctionDefinition { handle, visibility, is_entry: true, acquires, code }];
-        Some(CompiledModule { tables, self_handle: module })
+        tables.function_defs = vec![FunctionDefinition {
+            handle,
+            visibility,
+            is_entry: true,
+            acquires,
+            code,
+        }];
+        Some(CompiledModule {
+            tables,
+            self_handle: module,
+        })
     }
 }
 

@@ -33,17 +33,28 @@ impl AbilitySet {
     /// Those of `signer`.
     pub const SIGNER: Self = Self::DROP;
 
-    const NAMED: [(&'static str, Self); 4] =
-        [("copy", Self::COPY), ("drop", Self::DROP), ("store", Self::STORE), ("key", Self::KEY)];
+    const NAMED: [(&'static str, Self); 4] = [
+        ("copy", Self::COPY),
+        ("drop", Self::DROP),
+        ("store", Self::STORE),
+        ("key", Self::KEY),
+    ];
 
     /// The set with these bits, if they all stand for abilities.
     pub const fn from_bits(bits: u8) -> Option<Self> {
-        if bits <= Self::ALL.0 { Some(Self(bits)) } else { None }
+        if bits <= Self::ALL.0 {
+            Some(Self(bits))
+        } else {
+            None
+        }
     }
 
     /// The one ability with this name.
     pub fn from_name(name: &str) -> Option<Self> {
-        Self::NAMED.iter().find(|(known, _)| *known == name).map(|(_, ability)| *ability)
+        Self::NAMED
+            .iter()
+            .find(|(known, _)| *known == name)
+            .map(|(_, ability)| *ability)
     }
 
     /// The set as the binary format holds it.
@@ -104,13 +115,21 @@ impl AbilitySet {
     /// What every field must have for a struct to declare this set.
     pub const fn required_of_fields(self) -> Self {
         let same = self.intersect(Self::PRIMITIVES);
-        if self.has_key() { same.union(Self::STORE) } else { same }
+        if self.has_key() {
+            same.union(Self::STORE)
+        } else {
+            same
+        }
     }
 
     /// What is left of this declared set when a non-phantom type parameter is given a type with `argument`.
     pub const fn with_argument(self, argument: Self) -> Self {
         let same = argument.intersect(Self::PRIMITIVES);
-        self.intersect(if argument.has_store() { same.union(Self::KEY) } else { same })
+        self.intersect(if argument.has_store() {
+            same.union(Self::KEY)
+        } else {
+            same
+        })
     }
 }
 
@@ -132,7 +151,11 @@ impl BitAnd for AbilitySet {
 
 impl fmt::Display for AbilitySet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names: Vec<_> = Self::NAMED.iter().filter(|(_, one)| self.contains(*one)).map(|(name, _)| *name).collect();
+        let names: Vec<_> = Self::NAMED
+            .iter()
+            .filter(|(_, one)| self.contains(*one))
+            .map(|(name, _)| *name)
+            .collect();
         f.write_str(&names.join(" + "))
     }
 }

@@ -46,7 +46,9 @@ impl Address {
     /// `0x` and the digits without leading zeros.
     pub fn to_short_string(&self) -> String {
         let digits = self.to_hex();
-        let first = digits.find(|digit| digit != '0').unwrap_or(digits.len() - 1);
+        let first = digits
+            .find(|digit| digit != '0')
+            .unwrap_or(digits.len() - 1);
         format!("0x{}", &digits[first..])
     }
 
@@ -75,7 +77,11 @@ impl AsRef<[u8]> for Address {
 
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.is_special() { write!(f, "{:#x}", self.0[31]) } else { f.write_str(&self.to_long_string()) }
+        if self.is_special() {
+            write!(f, "{:#x}", self.0[31])
+        } else {
+            f.write_str(&self.to_long_string())
+        }
     }
 }
 
@@ -92,8 +98,12 @@ impl FromStr for Address {
     fn from_str(text: &str) -> Result<Self, ParseError> {
         let digits = text.strip_prefix("0x").unwrap_or(text);
         let mut bytes = [0; 32];
-        if digits.is_empty() || hex::decode_to_slice(format!("{digits:0>64}"), &mut bytes).is_err() {
-            return Err(ParseError::new("an address of 1 to 64 hexadecimal digits", text));
+        if digits.is_empty() || hex::decode_to_slice(format!("{digits:0>64}"), &mut bytes).is_err()
+        {
+            return Err(ParseError::new(
+                "an address of 1 to 64 hexadecimal digits",
+                text,
+            ));
         }
         Ok(Self(bytes))
     }

@@ -14,7 +14,11 @@ pub struct Identifier(Arc<str>);
 impl Identifier {
     /// An identifier, if `text` is a valid one.
     pub fn new(text: &str) -> Result<Self, ParseError> {
-        if Self::is_valid(text) { Ok(Self(text.into())) } else { Err(ParseError::new("an identifier", text)) }
+        if Self::is_valid(text) {
+            Ok(Self(text.into()))
+        } else {
+            Err(ParseError::new("an identifier", text))
+        }
     }
 
     /// An identifier from text that is known to be valid, or that need not be.
@@ -26,7 +30,9 @@ impl Identifier {
     pub fn is_valid(text: &str) -> bool {
         // Old compilers named a script's own module `<SELF>`, with an optional number.
         if let Some(suffix) = text.strip_prefix("<SELF>") {
-            let is_number = |digits: &str| !digits.is_empty() && digits.bytes().all(|digit| digit.is_ascii_digit());
+            let is_number = |digits: &str| {
+                !digits.is_empty() && digits.bytes().all(|digit| digit.is_ascii_digit())
+            };
             return suffix.is_empty() || suffix.strip_prefix('_').is_some_and(is_number);
         }
         let starts_well = match text.as_bytes() {
@@ -34,7 +40,10 @@ impl Identifier {
             [only] => only.is_ascii_alphabetic(),
             [first, ..] => !first.is_ascii_digit(),
         };
-        starts_well && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'$')
+        starts_well
+            && text
+                .bytes()
+                .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'$')
     }
 
     /// The name as text.
@@ -124,7 +133,9 @@ impl FromStr for ModuleName {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
-        let (address, name) = text.split_once("::").ok_or_else(|| ParseError::new("ADDRESS::MODULE", text))?;
+        let (address, name) = text
+            .split_once("::")
+            .ok_or_else(|| ParseError::new("ADDRESS::MODULE", text))?;
         Ok(Self::new(address.parse()?, name.parse()?))
     }
 }

@@ -1,6 +1,8 @@
 //! Type tags from text.
 
-use super::{AbilitySet, FunctionTag, Identifier, MAX_TYPE_TAG_NESTING, ParameterTag, StructTag, TypeTag};
+use super::{
+    AbilitySet, FunctionTag, Identifier, MAX_TYPE_TAG_NESTING, ParameterTag, StructTag, TypeTag,
+};
 use std::str::FromStr;
 
 /// Text that is not the name or type that was asked for.
@@ -13,7 +15,10 @@ pub struct ParseError {
 
 impl ParseError {
     pub(super) fn new(expected: &'static str, found: &str) -> Self {
-        Self { expected, found: found.chars().take(80).collect() }
+        Self {
+            expected,
+            found: found.chars().take(80).collect(),
+        }
     }
 }
 
@@ -26,16 +31,26 @@ struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     fn eat(&mut self, symbol: &str) -> bool {
-        self.rest.trim_ascii_start().strip_prefix(symbol).map(|rest| self.rest = rest).is_some()
+        self.rest
+            .trim_ascii_start()
+            .strip_prefix(symbol)
+            .map(|rest| self.rest = rest)
+            .is_some()
     }
 
     fn expect(&mut self, symbol: &'static str) -> Parsed<()> {
-        if self.eat(symbol) { Ok(()) } else { Err(ParseError::new(symbol, self.rest)) }
+        if self.eat(symbol) {
+            Ok(())
+        } else {
+            Err(ParseError::new(symbol, self.rest))
+        }
     }
 
     fn word(&mut self) -> &'a str {
         let text = self.rest.trim_ascii_start();
-        let end = text.find(|c: char| !c.is_ascii_alphanumeric() && c != '_' && c != '$').unwrap_or(text.len());
+        let end = text
+            .find(|c: char| !c.is_ascii_alphanumeric() && c != '_' && c != '$')
+            .unwrap_or(text.len());
         self.rest = &text[end..];
         &text[..end]
     }
@@ -64,10 +79,17 @@ impl<'a> Parser<'a> {
 
     fn tag(&mut self) -> Parsed<TypeTag> {
         if self.depth > MAX_TYPE_TAG_NESTING {
-            return Err(ParseError::new("a type that nests at most 8 deep", self.rest));
+            return Err(ParseError::new(
+                "a type that nests at most 8 deep",
+                self.rest,
+            ));
         }
         self.depth += 1;
-        let tag = if self.eat("|") { self.function() } else { self.named() };
+        let tag = if self.eat("|") {
+            self.function()
+        } else {
+            self.named()
+        };
         self.depth -= 1;
         tag
     }
@@ -81,12 +103,30 @@ impl<'a> Parser<'a> {
             return Ok(TypeTag::vector(element));
         }
         let Some(digits) = word.strip_prefix("0x").or_else(|| word.strip_prefix("0X")) else {
-            let primitive = TypeTag::PRIMITIVES.into_iter().find(|tag| tag.keyword() == word);
-            return primitive.ok_or_else(|| ParseError::new("a type", if word.is_empty() { self.rest } else { word }));
+            let primitive = TypeTag::PRIMITIVES
+                .into_iter()
+                .find(|tag| tag.keyword() == word);
+            return primitive.ok_or_else(|| {
+                ParseError::new("a type", if word.is_empty() { self.rest } else { word })
+            });
         };
-        let (address, module, name) = (format!("0x{digits}").parse()?, self.segment()?, self.segment()?);
-        let type_args = if self.eat("<") { self.list(">", Self::tag)? } else { vec![] };
-        Ok(StructTag { address, module, name, type_args }.into())
+        let (address, module, name) = (
+            format!("0x{digits}").parse()?,
+            self.segment()?,
+            self.segment()?,
+        );
+        let type_args = if self.eat("<") {
+            self.list(">", Self::tag)?
+        } else {
+            vec![]
+        };
+        Ok(StructTag {
+            address,
+            module,
+            name,
+            type_args,
+        }
+        .into())
     }
 
     fn segment(&mut self) -> Parsed<Identifier> {
@@ -102,10 +142,15 @@ impl<'a> Parser<'a> {
         let mut more = self.eat_word("has");
         while more {
             let name = self.word();
-            abilities = abilities | AbilitySet::from_name(name).ok_or_else(|| ParseError::new("an ability", name))?;
+            abilities = abilities
+                | AbilitySet::from_name(name).ok_or_else(|| ParseError::new("an ability", name))?;
             more = self.eat("+");
         }
-        Ok(TypeTag::Function(Box::new(FunctionTag { args, results, abilities })))
+        Ok(TypeTag::Function(Box::new(FunctionTag {
+            args,
+            results,
+            abilities,
+        })))
     }
 
     fn parameter(&mut self) -> Parsed<ParameterTag> {
@@ -123,7 +168,10 @@ impl FromStr for TypeTag {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Parsed<Self> {
-        let mut parser = Parser { rest: text, depth: 0 };
+        let mut parser = Parser {
+            rest: text,
+            depth: 0,
+        };
         let tag = parser.tag()?;
         if parser.rest.trim_ascii().is_empty() {
             Ok(tag)

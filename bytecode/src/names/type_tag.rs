@@ -70,7 +70,9 @@ impl TypeTag {
     /// Every type that has no parts.
     pub const PRIMITIVES: [Self; 15] = {
         use TypeTag::*;
-        [Bool, U8, U16, U32, U64, U128, U256, I8, I16, I32, I64, I128, I256, Address, Signer]
+        [
+            Bool, U8, U16, U32, U64, U128, U256, I8, I16, I32, I64, I128, I256, Address, Signer,
+        ]
     };
 
     /// `vector<element>`.
@@ -80,7 +82,11 @@ impl TypeTag {
 
     /// The struct that this tag names, if it names one.
     pub fn as_struct(&self) -> Option<&StructTag> {
-        if let Self::Struct(tag) = self { Some(tag) } else { None }
+        if let Self::Struct(tag) = self {
+            Some(tag)
+        } else {
+            None
+        }
     }
 
     /// A primitive's name; otherwise `vector`, `struct` or `function`.
@@ -121,7 +127,14 @@ impl TypeTag {
                 Self::Vector(element) => pending.push(element),
                 Self::Struct(inner) => pending.extend(inner.type_args.iter().rev()),
                 Self::Function(inner) => {
-                    pending.extend(inner.args.iter().chain(&inner.results).rev().map(ParameterTag::inner));
+                    pending.extend(
+                        inner
+                            .args
+                            .iter()
+                            .chain(&inner.results)
+                            .rev()
+                            .map(ParameterTag::inner),
+                    );
                 }
                 _ => {}
             }
@@ -133,8 +146,16 @@ impl TypeTag {
 impl StructTag {
     /// The type `0x1::module::name<type_args>`.
     pub fn framework(module: &str, name: &str, type_args: Vec<TypeTag>) -> Self {
-        let (module, name) = (Identifier::new_unchecked(module), Identifier::new_unchecked(name));
-        Self { address: Address::ONE, module, name, type_args }
+        let (module, name) = (
+            Identifier::new_unchecked(module),
+            Identifier::new_unchecked(name),
+        );
+        Self {
+            address: Address::ONE,
+            module,
+            name,
+            type_args,
+        }
     }
 
     /// The defining module.
@@ -171,7 +192,10 @@ struct Commas<'a, T>(&'a [T]);
 
 impl<T: fmt::Display> fmt::Display for Commas<'_, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().enumerate().try_for_each(|(at, item)| write!(f, "{}{item}", if at == 0 { "" } else { ", " }))
+        self.0
+            .iter()
+            .enumerate()
+            .try_for_each(|(at, item)| write!(f, "{}{item}", if at == 0 { "" } else { ", " }))
     }
 }
 
@@ -188,15 +212,29 @@ impl fmt::Display for TypeTag {
 
 impl fmt::Display for StructTag {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}::{}::{}", self.address.to_short_string(), self.module, self.name)?;
-        if self.type_args.is_empty() { Ok(()) } else { write!(f, "<{}>", Commas(&self.type_args)) }
+        write!(
+            f,
+            "{}::{}::{}",
+            self.address.to_short_string(),
+            self.module,
+            self.name
+        )?;
+        if self.type_args.is_empty() {
+            Ok(())
+        } else {
+            write!(f, "<{}>", Commas(&self.type_args))
+        }
     }
 }
 
 impl fmt::Display for FunctionTag {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "|{}|({})", Commas(&self.args), Commas(&self.results))?;
-        if self.abilities.is_empty() { Ok(()) } else { write!(f, " has {}", self.abilities) }
+        if self.abilities.is_empty() {
+            Ok(())
+        } else {
+            write!(f, " has {}", self.abilities)
+        }
     }
 }
 
@@ -248,12 +286,17 @@ mod nested {
         }
     }
 
-    pub fn serialize<T: Serialize, S: Serializer>(inner: &T, serializer: S) -> Result<S::Ok, S::Error> {
+    pub fn serialize<T: Serialize, S: Serializer>(
+        inner: &T,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
         let _level = Level::enter().ok_or_else(|| ser::Error::custom(TOO_DEEP))?;
         inner.serialize(serializer)
     }
 
-    pub fn deserialize<'de, T: Deserialize<'de>, D: Deserializer<'de>>(deserializer: D) -> Result<T, D::Error> {
+    pub fn deserialize<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<T, D::Error> {
         let _level = Level::enter().ok_or_else(|| de::Error::custom(TOO_DEEP))?;
         T::deserialize(deserializer)
     }

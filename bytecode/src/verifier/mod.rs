@@ -13,7 +13,9 @@ mod unit;
 pub use config::{DefinitionLimits, VerifierConfig};
 pub use link::{link_module, link_script};
 
-use crate::{BytecodeError, BytecodeResult, CompiledModule, CompiledScript, StatusCode, StructBody};
+use crate::{
+    BytecodeError, BytecodeResult, CompiledModule, CompiledScript, StatusCode, StructBody,
+};
 use std::borrow::Cow;
 use unit::Unit;
 
@@ -26,8 +28,15 @@ pub fn verify_module(config: &VerifierConfig, module: &CompiledModule) -> Byteco
     tables::recursive_types::check(module)?;
     tables::instantiation_loops::check(&unit)?;
     body::check_module(&unit)?;
-    let all_have_fields = module.struct_defs.iter().all(|definition| definition.body != StructBody::Native);
-    require(all_have_fields, StatusCode::MISSING_DEPENDENCY, "no struct has a native implementation")
+    let all_have_fields = module
+        .struct_defs
+        .iter()
+        .all(|definition| definition.body != StructBody::Native);
+    require(
+        all_have_fields,
+        StatusCode::MISSING_DEPENDENCY,
+        "no struct has a native implementation",
+    )
 }
 
 /// Checks everything about a script that needs no module. [`link_script`] checks the rest.

@@ -1,9 +1,9 @@
 //! Instructions grouped by what they mean to the verifier, with their table entries looked up.
 
 use crate::{
-    Bytecode, ClosureMask, FieldHandleIndex, FieldIndex, FunctionHandleIndex, Instantiation, LocalIndex,
-    SignatureIndex, SignatureToken, StructDefinitionIndex, TableIndex, Tables, VariantFieldHandleIndex,
-    VariantHandleIndex, VariantIndex,
+    Bytecode, ClosureMask, FieldHandleIndex, FieldIndex, FunctionHandleIndex, Instantiation,
+    LocalIndex, SignatureIndex, SignatureToken, StructDefinitionIndex, TableIndex, Tables,
+    VariantFieldHandleIndex, VariantHandleIndex, VariantIndex,
 };
 
 /// The type arguments of a generic instruction; `None` for its plain form.
@@ -78,7 +78,10 @@ pub(super) enum StructOp<'a> {
 
 impl StructOp<'_> {
     pub(super) fn uses_storage(self) -> bool {
-        matches!(self, Self::Exists | Self::BorrowGlobal(_) | Self::MoveFrom | Self::MoveTo)
+        matches!(
+            self,
+            Self::Exists | Self::BorrowGlobal(_) | Self::MoveFrom | Self::MoveTo
+        )
     }
 }
 
@@ -150,7 +153,9 @@ impl<'a> Op<'a> {
             B::Call(function) => Self::Call(function, None),
             B::CallGeneric(at) => Self::Call(tables[at].generic, Some(tables[at].type_args)),
             B::PackClosure(function, mask) => Self::Capture(function, None, mask),
-            B::PackClosureGeneric(at, mask) => Self::Capture(tables[at].generic, Some(tables[at].type_args), mask),
+            B::PackClosureGeneric(at, mask) => {
+                Self::Capture(tables[at].generic, Some(tables[at].type_args), mask)
+            }
             B::CallClosure(ty) => Self::CallValue(ty),
             B::Pack(at) => lookup.whole(at, StructOp::Pack(None)),
             B::Unpack(at) => lookup.whole(at, StructOp::Unpack(None)),
@@ -197,8 +202,14 @@ impl<'a> Op<'a> {
 struct Lookup<'a>(&'a Tables);
 
 impl<'a> Lookup<'a> {
-    fn plain<I: TableIndex<Row: 'a>>(self, at: I, read: impl FnOnce(&'a I::Row) -> Op<'a>) -> Op<'a> {
-        self.0.get(at).map_or(Op::NeedsModule { generic: false }, read)
+    fn plain<I: TableIndex<Row: 'a>>(
+        self,
+        at: I,
+        read: impl FnOnce(&'a I::Row) -> Op<'a>,
+    ) -> Op<'a> {
+        self.0
+            .get(at)
+            .map_or(Op::NeedsModule { generic: false }, read)
     }
 
     fn whole(self, at: StructDefinitionIndex, op: StructOp<'a>) -> Op<'a> {
@@ -206,11 +217,23 @@ impl<'a> Lookup<'a> {
     }
 
     fn field(self, at: FieldHandleIndex, mutability: Mutability) -> Op<'a> {
-        self.plain(at, |row| Op::Struct(row.owner, None, StructOp::BorrowField(row.field, &[], mutability)))
+        self.plain(at, |row| {
+            Op::Struct(
+                row.owner,
+                None,
+                StructOp::BorrowField(row.field, &[], mutability),
+            )
+        })
     }
 
     fn variant_field(self, at: VariantFieldHandleIndex, mutability: Mutability) -> Op<'a> {
-        self.plain(at, |row| Op::Struct(row.owner, None, StructOp::BorrowField(row.field, &row.variants, mutability)))
+        self.plain(at, |row| {
+            Op::Struct(
+                row.owner,
+                None,
+                StructOp::BorrowField(row.field, &row.variants, mutability),
+            )
+        })
     }
 
     fn variant(self, at: VariantHandleIndex, op: fn(VariantIndex) -> StructOp<'a>) -> Op<'a> {
@@ -218,8 +241,16 @@ impl<'a> Lookup<'a> {
     }
 
     /// A generic instruction is its plain form with type arguments.
-    fn generic<G: Copy, I: TableIndex<Row = Instantiation<G>>>(self, at: I, plain: fn(G) -> Bytecode) -> Op<'a> {
-        match self.0.get(at).map(|row| (Op::decode(self.0, &plain(row.generic)), row.type_args)) {
+    fn generic<G: Copy, I: TableIndex<Row = Instantiation<G>>>(
+        self,
+        at: I,
+        plain: fn(G) -> Bytecode,
+    ) -> Op<'a> {
+        match self
+            .0
+            .get(at)
+            .map(|row| (Op::decode(self.0, &plain(row.generic)), row.type_args))
+        {
             Some((Op::Struct(owner, _, op), arguments)) => Op::Struct(owner, Some(arguments), op),
             _ => Op::NeedsModule { generic: true },
         }

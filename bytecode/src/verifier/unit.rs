@@ -6,8 +6,8 @@ use super::{
 };
 use crate::{
     AbilitySet, Bytecode, BytecodeError, BytecodeResult, CodeUnit, CompiledModule, CompiledScript,
-    FunctionDefinitionIndex, FunctionHandleIndex, LocalIndex, ModuleHandleIndex, SignatureIndex, SignatureToken,
-    StructDefinitionIndex, Tables,
+    FunctionDefinitionIndex, FunctionHandleIndex, LocalIndex, ModuleHandleIndex, SignatureIndex,
+    SignatureToken, StructDefinitionIndex, Tables,
 };
 
 pub(super) struct Unit<'a> {
@@ -44,7 +44,10 @@ impl<'a> Unit<'a> {
     pub(super) fn of_module(config: &'a VerifierConfig, module: &'a CompiledModule) -> Self {
         let mut definitions = vec![None; module.function_handles.len()];
         let mut bodies = Vec::with_capacity(module.function_defs.len());
-        for (index, definition) in (0..=u16::MAX).map(FunctionDefinitionIndex).zip(&module.function_defs) {
+        for (index, definition) in (0..=u16::MAX)
+            .map(FunctionDefinitionIndex)
+            .zip(&module.function_defs)
+        {
             definitions[definition.handle.index()] = Some(index);
             let handle = &module[definition.handle];
             bodies.extend(definition.code.as_ref().map(|code| Body {
@@ -54,21 +57,42 @@ impl<'a> Unit<'a> {
                 ..Body::main(module, &handle.type_parameters, handle.parameters, code)
             }));
         }
-        Self { config, tables: module, kind: UnitKind::Module(module.self_handle), bodies, definitions }
+        Self {
+            config,
+            tables: module,
+            kind: UnitKind::Module(module.self_handle),
+            bodies,
+            definitions,
+        }
     }
 
     pub(super) fn of_script(config: &'a VerifierConfig, script: &'a CompiledScript) -> Self {
-        let bodies = vec![Body::main(script, &script.type_parameters, script.parameters, &script.code)];
-        Self { config, tables: script, kind: UnitKind::Script(script), bodies, definitions: vec![] }
+        let bodies = vec![Body::main(
+            script,
+            &script.type_parameters,
+            script.parameters,
+            &script.code,
+        )];
+        Self {
+            config,
+            tables: script,
+            kind: UnitKind::Script(script),
+            bodies,
+            definitions: vec![],
+        }
     }
 
-    pub(super) fn definition_index(&self, handle: FunctionHandleIndex) -> Option<FunctionDefinitionIndex> {
+    pub(super) fn definition_index(
+        &self,
+        handle: FunctionHandleIndex,
+    ) -> Option<FunctionDefinitionIndex> {
         self.definitions.get(handle.index()).copied().flatten()
     }
 
     /// The resources that a function lists. Only those of this module's own functions are known, or matter.
     pub(super) fn acquired_by(&self, handle: FunctionHandleIndex) -> &'a [StructDefinitionIndex] {
-        self.definition_index(handle).map_or(&[], |index| &self.tables[index].acquires)
+        self.definition_index(handle)
+            .map_or(&[], |index| &self.tables[index].acquires)
     }
 
     pub(super) fn arguments(&self, arguments: TypeArguments) -> &'a [SignatureToken] {
@@ -92,7 +116,11 @@ impl<'a> Body<'a> {
             variables: &tables[code.locals],
             variables_index: code.locals,
             code: &code.code,
-            ops: code.code.iter().map(|instruction| Op::decode(tables, instruction)).collect(),
+            ops: code
+                .code
+                .iter()
+                .map(|instruction| Op::decode(tables, instruction))
+                .collect(),
         }
     }
 
@@ -102,12 +130,20 @@ impl<'a> Body<'a> {
 
     pub(super) fn local(&self, local: LocalIndex) -> &'a SignatureToken {
         let local = usize::from(local);
-        self.parameters.get(local).unwrap_or_else(|| &self.variables[local - self.parameters.len()])
+        self.parameters
+            .get(local)
+            .unwrap_or_else(|| &self.variables[local - self.parameters.len()])
     }
 
     /// Runs a check on each instruction in turn.
-    pub(super) fn check_each(&self, mut check: impl FnMut(Op<'a>) -> BytecodeResult<()>) -> BytecodeResult<()> {
-        self.ops.iter().enumerate().try_for_each(|(offset, op)| check(*op).map_err(|error| at_offset(error, offset)))
+    pub(super) fn check_each(
+        &self,
+        mut check: impl FnMut(Op<'a>) -> BytecodeResult<()>,
+    ) -> BytecodeResult<()> {
+        self.ops
+            .iter()
+            .enumerate()
+            .try_for_each(|(offset, op)| check(*op).map_err(|error| at_offset(error, offset)))
     }
 
     #[cold]

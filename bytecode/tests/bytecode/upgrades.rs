@@ -1,12 +1,20 @@
 use monomove_bytecode::{StatusCode, UpgradeRules};
 
-const LOOSE: UpgradeRules =
-    UpgradeRules { keep_friends: false, keep_friend_entries: true, friend_may_become_private: true };
+const LOOSE: UpgradeRules = UpgradeRules {
+    keep_friends: false,
+    keep_friend_entries: true,
+    friend_may_become_private: true,
+};
 
 fn allows(rules: UpgradeRules, old: &str, new: &str) -> bool {
-    let module = |items| monomove_assembler::module(&format!("module 0xa::m {{ {items} }}")).unwrap();
+    let module =
+        |items| monomove_assembler::module(&format!("module 0xa::m {{ {items} }}")).unwrap();
     let verdict = rules.check(&module(old), &module(new));
-    verdict.inspect_err(|error| assert_eq!(error.code, StatusCode::BACKWARD_INCOMPATIBLE_MODULE_UPDATE)).is_ok()
+    verdict
+        .inspect_err(|error| {
+            assert_eq!(error.code, StatusCode::BACKWARD_INCOMPATIBLE_MODULE_UPDATE)
+        })
+        .is_ok()
 }
 
 #[test]
@@ -39,9 +47,15 @@ fn some_changes_go_neither_way() {
         ("enum E { A, B }", "enum E { B, A }"),
         ("public fun f(n: &u8) {}", "public fun f(n: &mut u8) {}"),
         ("entry fun f(): u8 {}", "entry fun f() {}"),
-        ("public fun f(g: ||() has drop) {}", "public fun f(g: ||()) {}"),
+        (
+            "public fun f(g: ||() has drop) {}",
+            "public fun f(g: ||()) {}",
+        ),
     ] {
-        assert!(!allows(LOOSE, one, other) && !allows(LOOSE, other, one), "{one} and {other}");
+        assert!(
+            !allows(LOOSE, one, other) && !allows(LOOSE, other, one),
+            "{one} and {other}"
+        );
     }
 }
 
@@ -49,18 +63,57 @@ fn some_changes_go_neither_way() {
 fn types_are_compared_by_name_not_by_position() {
     let (first, second) = ("struct A { n: u8 }", "struct B { n: u8 }");
     let old = format!("{first} {second} #[module_lock] public fun f(g: |A|()) {{}}");
-    assert!(allows(LOOSE, &old, &format!("{second} {first} public fun f(g: |A|()) {{}}")));
-    assert!(!allows(LOOSE, &old, &format!("{second} {first} public fun f(g: |B|()) {{}}")));
+    assert!(allows(
+        LOOSE,
+        &old,
+        &format!("{second} {first} public fun f(g: |A|()) {{}}")
+    ));
+    assert!(!allows(
+        LOOSE,
+        &old,
+        &format!("{second} {first} public fun f(g: |B|()) {{}}")
+    ));
 }
 
 #[test]
 fn friends_stay_if_the_chain_says_so() {
     for (strict, old, new) in [
-        (UpgradeRules { keep_friends: true, ..LOOSE }, "friend 0xa::n", ""),
-        (UpgradeRules { keep_friends: true, ..LOOSE }, "friend fun f() {}", ""),
-        (UpgradeRules { friend_may_become_private: false, ..LOOSE }, "friend entry fun f() {}", "entry fun f() {}"),
+        (
+            UpgradeRules {
+                keep_friends: true,
+                ..LOOSE
+            },
+            "friend 0xa::n",
+            "",
+        ),
+        (
+            UpgradeRules {
+                keep_friends: true,
+                ..LOOSE
+            },
+            "friend fun f() {}",
+            "",
+        ),
+        (
+            UpgradeRules {
+                friend_may_become_private: false,
+                ..LOOSE
+            },
+            "friend entry fun f() {}",
+            "entry fun f() {}",
+        ),
     ] {
-        assert!(allows(LOOSE, old, new) && !allows(strict, old, new), "{old} to {new}");
+        assert!(
+            allows(LOOSE, old, new) && !allows(strict, old, new),
+            "{old} to {new}"
+        );
     }
-    assert!(allows(UpgradeRules { keep_friend_entries: false, ..LOOSE }, "friend entry fun f() {}", ""));
+    assert!(allows(
+        UpgradeRules {
+            keep_friend_entries: false,
+            ..LOOSE
+        },
+        "friend entry fun f() {}",
+        ""
+    ));
 }

@@ -107,9 +107,14 @@ fn round(workload: &Workload, executor: &mut Executor, same_code: bool) -> Resul
         let block = pass.execute(executor, &config)?;
         round.time += start.elapsed();
         round.stats += block.stats;
-        round.changed_code |= number > 0 && !workload.follows_on(number) || changes_code(&block.outputs);
+        round.changed_code |=
+            number > 0 && !workload.follows_on(number) || changes_code(&block.outputs);
         for output in &block.outputs {
-            let amounts = [output.gas_used(), output.write_set().len() as u64, output.events().len() as u64];
+            let amounts = [
+                output.gas_used(),
+                output.write_set().len() as u64,
+                output.events().len() as u64,
+            ];
             round.work = std::array::from_fn(|at| round.work[at].wrapping_add(amounts[at]));
         }
         pass.advance(&block.outputs);
@@ -139,15 +144,31 @@ impl Summary {
     fn print(&self, cx: &mut Context) -> Result<()> {
         let mut table = Table::new(&["round", "µs", "µs a transaction", "transactions a second"]);
         let count = self.transactions.max(1) as f64;
-        for (name, micros) in [("cold", self.cold_us), ("warm, median", self.median_us), ("warm, fastest", self.min_us)]
-        {
+        for (name, micros) in [
+            ("cold", self.cold_us),
+            ("warm, median", self.median_us),
+            ("warm, fastest", self.min_us),
+        ] {
             let rate = grouped((count * 1e6 / micros) as u64);
-            table.row([name.into(), grouped(micros.round() as u64), format!("{:.1}", micros / count), rate]);
+            table.row([
+                name.into(),
+                grouped(micros.round() as u64),
+                format!("{:.1}", micros / count),
+                rate,
+            ]);
         }
         table.print(&mut cx.out)?;
-        let (transactions, threads) =
-            (counted(self.transactions, "transaction"), counted(self.threads as u64, "thread"));
-        let (executions, precise) = (counted(self.executions, "execution"), counted(self.precise_runs, "precise run"));
-        Ok(writeln!(cx.out, "\n{transactions} on {threads}: {executions} and {precise} a round")?)
+        let (transactions, threads) = (
+            counted(self.transactions, "transaction"),
+            counted(self.threads as u64, "thread"),
+        );
+        let (executions, precise) = (
+            counted(self.executions, "execution"),
+            counted(self.precise_runs, "precise run"),
+        );
+        Ok(writeln!(
+            cx.out,
+            "\n{transactions} on {threads}: {executions} and {precise} a round"
+        )?)
     }
 }

@@ -34,14 +34,28 @@ pub struct Capture {
 impl Capture {
     pub fn run(self, cx: &mut Context) -> anyhow::Result<Verdict> {
         let source = self.range.connect()?;
-        std::fs::create_dir_all(&self.folder).with_context(|| format!("cannot make {}", self.folder.display()))?;
+        std::fs::create_dir_all(&self.folder)
+            .with_context(|| format!("cannot make {}", self.folder.display()))?;
         let mut capture = history::Capture::new(cx.files.limit())?;
-        let settings = history::Settings { executor: &self.executor, format: Format::Text, printer: None };
-        let verdict = history::replay(cx, &source, settings, &mut Journal::in_memory(&source), Some(&mut capture))?;
+        let settings = history::Settings {
+            executor: &self.executor,
+            format: Format::Text,
+            printer: None,
+        };
+        let verdict = history::replay(
+            cx,
+            &source,
+            settings,
+            &mut Journal::in_memory(&source),
+            Some(&mut capture),
+        )?;
         capture.save(&self.folder)?;
-        let [txns, state, record] =
-            ["txns", "state", "expected.jsonl"].map(|name| printable(self.folder.join(name).display()));
-        writeln!(cx.out, "Saved. To replay:\n  monomove replay {txns} --state {state} --expect {record}")?;
+        let [txns, state, record] = ["txns", "state", "expected.jsonl"]
+            .map(|name| printable(self.folder.join(name).display()));
+        writeln!(
+            cx.out,
+            "Saved. To replay:\n  monomove replay {txns} --state {state} --expect {record}"
+        )?;
         Ok(verdict)
     }
 }

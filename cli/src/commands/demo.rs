@@ -12,8 +12,8 @@ use monomove::{
     BlockConfig, Executor, ExecutorConfig,
     bytecode::Address,
     ledger::{
-        AuxiliaryInfo, CheckedTransaction, ExecutableRef, ExecutionStatus, SignedTransaction, TransactionBlock,
-        TransactionOutput, TransactionStatus, check_block, encode,
+        AuxiliaryInfo, CheckedTransaction, ExecutableRef, ExecutionStatus, SignedTransaction,
+        TransactionBlock, TransactionOutput, TransactionStatus, check_block, encode,
     },
 };
 use monomove_sandbox::{Account, Chain, Coin, Genesis, Random, Traffic};
@@ -77,10 +77,15 @@ impl Demo {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
         let total = u64::from(self.blocks) * u64::from(self.transactions);
         let (asked, most) = (grouped(total), grouped(MAX_TRANSACTIONS));
-        ensure!(total <= MAX_TRANSACTIONS, "--blocks times --transactions is {asked}, and may be at most {most}");
+        ensure!(
+            total <= MAX_TRANSACTIONS,
+            "--blocks times --transactions is {asked}, and may be at most {most}"
+        );
         let threads = self.threads.get().max(2);
-        let executors =
-            [Executor::new(ExecutorConfig::default())?, Executor::new(ExecutorConfig::with_threads(threads))?];
+        let executors = [
+            Executor::new(ExecutorConfig::default())?,
+            Executor::new(ExecutorConfig::with_threads(threads))?,
+        ];
 
         let bar = progress(u64::from(self.blocks) * (2 + 2 * ROUNDS));
         let (mut chain, mut random) = (Chain::new(self.accounts as usize), Random(self.seed));
@@ -90,22 +95,41 @@ impl Demo {
             write_whole(&folder.join("txns"), &encode(&blocks)?)?;
             write_whole(&folder.join("state"), &encode(&chain.state)?)?;
         }
-        let blocks: Vec<_> = blocks.into_iter().map(|block| self.check(block)).inspect(|_| bar.inc(1)).collect();
-        let [alone, together] = executors.map(|executor| fastest(executor, &chain, &blocks, &|| bar.inc(1)));
+        let blocks: Vec<_> = blocks
+            .into_iter()
+            .map(|block| self.check(block))
+            .inspect(|_| bar.inc(1))
+            .collect();
+        let [alone, together] =
+            executors.map(|executor| fastest(executor, &chain, &blocks, &|| bar.inc(1)));
         let (alone, together) = (alone?, together?);
         drop(bar);
 
-        let (blocks_run, each) =
-            (counted(self.blocks.into(), "block"), counted(self.transactions.into(), "transaction"));
+        let (blocks_run, each) = (
+            counted(self.blocks.into(), "block"),
+            counted(self.transactions.into(), "transaction"),
+        );
         let accounts = counted(self.accounts.into(), "account");
-        writeln!(cx.out, "{blocks_run} of {each}: signed, fee-paying transfers and swaps")?;
-        writeln!(cx.out, "among {accounts} and {} pools, on a small built-in framework.\n", Genesis::POOLS)?;
+        writeln!(
+            cx.out,
+            "{blocks_run} of {each}: signed, fee-paying transfers and swaps"
+        )?;
+        writeln!(
+            cx.out,
+            "among {accounts} and {} pools, on a small built-in framework.\n",
+            Genesis::POOLS
+        )?;
         print_samples(cx, &blocks, &alone.outputs)?;
         print_speeds(cx, [(1, &alone), (threads, &together)])?;
         let verdict = print_checks(cx, &chain, &alone, &together)?;
         if let Some(folder) = &self.save {
             let (transactions, state) = (folder.join("txns"), folder.join("state"));
-            writeln!(cx.out, "\nSaved. Try: monomove replay {} --state {}", transactions.display(), state.display())?;
+            writeln!(
+                cx.out,
+                "\nSaved. Try: monomove replay {} --state {}",
+                transactions.display(),
+                state.display()
+            )?;
         }
         Ok(verdict)
     }
@@ -113,20 +137,44 @@ impl Demo {
     fn check(&self, block: TransactionBlock) -> Block {
         Block {
             begin_version: block.begin_version,
-            auxiliary: block.persisted_auxiliary_infos.iter().map(|&info| AuxiliaryInfo::new(info, None)).collect(),
+            auxiliary: block
+                .persisted_auxiliary_infos
+                .iter()
+                .map(|&info| AuxiliaryInfo::new(info, None))
+                .collect(),
             transactions: check_block(block.transactions, self.threads),
         }
     }
 }
 
-fn fastest(mut executor: Executor, start: &Chain, blocks: &[Block], tick: &dyn Fn()) -> Result<Run> {
+fn fastest(
+    mut executor: Executor,
+    start: &Chain,
+    blocks: &[Block],
+    tick: &dyn Fn(),
+) -> Result<Run> {
     let mut round = || -> Result<Run> {
-        let mut run = Run { time: Duration::ZERO, executions: 0, outputs: Vec::new(), end: start.clone() };
+        let mut run = Run {
+            time: Duration::ZERO,
+            executions: 0,
+            outputs: Vec::new(),
+            end: start.clone(),
+        };
         executor.forget_values();
-        for Block { begin_version, transactions, auxiliary } in blocks {
-            let config = BlockConfig::chunk(*begin_version, begin_version + transactions.len() as u64);
+        for Block {
+            begin_version,
+            transactions,
+            auxiliary,
+        } in blocks
+        {
+            let config =
+                BlockConfig::chunk(*begin_version, begin_version + transactions.len() as u64);
             let started = Instant::now();
-            let block = executor.execute_block(transactions, &run.end.state, &config.with_auxiliary(auxiliary))?;
+            let block = executor.execute_block(
+                transactions,
+                &run.end.state,
+                &config.with_auxiliary(auxiliary),
+            )?;
             run.time += started.elapsed();
             run.executions += block.stats.executions;
             run.end.apply(&block.outputs);
@@ -136,17 +184,32 @@ fn fastest(mut executor: Executor, start: &Chain, blocks: &[Block], tick: &dyn F
         Ok(run)
     };
     let first = round()?;
-    (1..ROUNDS).try_fold(first, |best, _| Ok(std::cmp::min_by_key(best, round()?, |run| run.time)))
+    (1..ROUNDS).try_fold(first, |best, _| {
+        Ok(std::cmp::min_by_key(best, round()?, |run| run.time))
+    })
 }
 
 /// Shows the first transaction of each function and outcome.
 fn print_samples(cx: &mut Context, blocks: &[Block], outputs: &[TransactionOutput]) -> Result<()> {
-    let mut table = Table::new(&["call", "sender", "outcome", "gas", "writes", "events", "like it"]);
+    let mut table = Table::new(&[
+        "call", "sender", "outcome", "gas", "writes", "events", "like it",
+    ]);
     let mut kinds: Vec<(_, &SignedTransaction, &TransactionOutput, u64)> = Vec::new();
-    for (transaction, output) in blocks.iter().flat_map(|block| &block.transactions).zip(outputs) {
-        let Some((signed, _)) = transaction.user() else { continue };
-        let Some(ExecutableRef::EntryFunction(call)) = signed.raw.payload.executable() else { continue };
-        let kind = (format!("{}::{}", call.module.name, call.function), outcome(output.status()));
+    for (transaction, output) in blocks
+        .iter()
+        .flat_map(|block| &block.transactions)
+        .zip(outputs)
+    {
+        let Some((signed, _)) = transaction.user() else {
+            continue;
+        };
+        let Some(ExecutableRef::EntryFunction(call)) = signed.raw.payload.executable() else {
+            continue;
+        };
+        let kind = (
+            format!("{}::{}", call.module.name, call.function),
+            outcome(output.status()),
+        );
         match kinds.iter_mut().find(|known| known.0 == kind) {
             Some((.., count)) => *count += 1,
             None => kinds.push((kind, signed, output, 1)),
@@ -154,8 +217,17 @@ fn print_samples(cx: &mut Context, blocks: &[Block], outputs: &[TransactionOutpu
     }
     kinds.sort_by_key(|&(.., count)| std::cmp::Reverse(count));
     for ((call, outcome), signed, output, count) in kinds {
-        let figures = [output.gas_used(), output.write_set().len() as u64, output.events().len() as u64, count];
-        table.row([call, abbreviated(&signed.raw.sender), outcome].into_iter().chain(figures.map(grouped)));
+        let figures = [
+            output.gas_used(),
+            output.write_set().len() as u64,
+            output.events().len() as u64,
+            count,
+        ];
+        table.row(
+            [call, abbreviated(&signed.raw.sender), outcome]
+                .into_iter()
+                .chain(figures.map(grouped)),
+        );
     }
     table.print(&mut cx.out)?;
     Ok(writeln!(cx.out)?)
@@ -168,13 +240,21 @@ fn abbreviated(address: &Address) -> String {
 fn outcome(status: &TransactionStatus) -> String {
     match status {
         TransactionStatus::Keep(ExecutionStatus::Success) => "success".into(),
-        TransactionStatus::Keep(ExecutionStatus::MoveAbort { info: Some(info), .. }) => info.reason_name.clone(),
+        TransactionStatus::Keep(ExecutionStatus::MoveAbort {
+            info: Some(info), ..
+        }) => info.reason_name.clone(),
         other => format!("{other:?}"),
     }
 }
 
 fn print_speeds(cx: &mut Context, runs: [(usize, &Run); 2]) -> Result<()> {
-    let mut table = Table::new(&["threads", "transactions a second", "µs each", "executions each", "speed-up"]);
+    let mut table = Table::new(&[
+        "threads",
+        "transactions a second",
+        "µs each",
+        "executions each",
+        "speed-up",
+    ]);
     for (threads, run) in runs {
         let (count, seconds) = (run.outputs.len() as f64, run.time.as_secs_f64());
         table.row([
@@ -186,25 +266,49 @@ fn print_speeds(cx: &mut Context, runs: [(usize, &Run); 2]) -> Result<()> {
         ]);
     }
     table.print(&mut cx.out)?;
-    Ok(writeln!(cx.out, "Execution alone, best of {ROUNDS} rounds. Signatures were checked beforehand.\n")?)
+    Ok(writeln!(
+        cx.out,
+        "Execution alone, best of {ROUNDS} rounds. Signatures were checked beforehand.\n"
+    )?)
 }
 
 fn print_checks(cx: &mut Context, start: &Chain, alone: &Run, together: &Run) -> Result<Verdict> {
     let count = alone.outputs.len().max(together.outputs.len());
     let difference = (0..count).find(|&at| alone.outputs.get(at) != together.outputs.get(at));
     let agreement = match difference {
-        None => format!("Both runs agree on all {} outputs: status, gas, writes and events.", grouped(count as u64)),
+        None => format!(
+            "Both runs agree on all {} outputs: status, gas, writes and events.",
+            grouped(count as u64)
+        ),
         Some(at) => format!("The runs differ, first at output {at}."),
     };
-    let fees: i128 = alone.outputs.iter().map(|output| i128::from(output.gas_used() * Account::GAS_PRICE)).sum();
+    let fees: i128 = alone
+        .outputs
+        .iter()
+        .map(|output| i128::from(output.gas_used() * Account::GAS_PRICE))
+        .sum();
     let burnt = start.supply(Coin::Gold) as i128 - alone.end.supply(Coin::Gold) as i128;
     let accounting = match fees == burnt {
-        true => format!("The coin's supply fell by exactly the fees: {}.", grouped(fees as u64)),
+        true => format!(
+            "The coin's supply fell by exactly the fees: {}.",
+            grouped(fees as u64)
+        ),
         false => format!("The fees were {fees}, but the coin's supply fell by {burnt}."),
     };
-    for (holds, text) in [(difference.is_none(), agreement), (fees == burnt, accounting)] {
-        let mark = if holds { cx.out.paint(Tone::Good, "ok") } else { cx.out.paint(Tone::Bad, "FAILED") };
+    for (holds, text) in [
+        (difference.is_none(), agreement),
+        (fees == burnt, accounting),
+    ] {
+        let mark = if holds {
+            cx.out.paint(Tone::Good, "ok")
+        } else {
+            cx.out.paint(Tone::Bad, "FAILED")
+        };
         writeln!(cx.out, "{mark}  {text}")?;
     }
-    Ok(if difference.is_none() && fees == burnt { Verdict::Match } else { Verdict::Difference })
+    Ok(if difference.is_none() && fees == burnt {
+        Verdict::Match
+    } else {
+        Verdict::Difference
+    })
 }

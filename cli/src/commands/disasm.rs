@@ -38,15 +38,29 @@ impl Disasm {
         let definition = function.definition_in(&module)?;
         let mut config = ExecutorConfig::default();
         config.precise = self.precise;
-        let lowered = Executor::new(config)?.lowered(&function.module, &function.name, &function.type_args, &*state)?;
+        let lowered = Executor::new(config)?.lowered(
+            &function.module,
+            &function.name,
+            &function.type_args,
+            &*state,
+        )?;
 
         let whole = disassemble_function(&module, definition);
-        let signature = whole.lines().next().unwrap_or_default().trim_end_matches(" {");
+        let signature = whole
+            .lines()
+            .next()
+            .unwrap_or_default()
+            .trim_end_matches(" {");
         let signature = cx.out.paint(Tone::Heading, printable(signature));
         writeln!(cx.out, "{signature}")?;
-        let Some(unit) = &definition.code else { return Ok(Verdict::Match) };
+        let Some(unit) = &definition.code else {
+            return Ok(Verdict::Match);
+        };
         let list = |(offset, instruction)| {
-            printable(format_args!("{offset:>4}  {}", disassemble_instruction(&module, instruction)))
+            printable(format_args!(
+                "{offset:>4}  {}",
+                disassemble_instruction(&module, instruction)
+            ))
         };
         let bytecode: Vec<String> = unit.code.iter().enumerate().map(list).collect();
         let callees: Vec<_> = unit
@@ -58,17 +72,38 @@ impl Disasm {
                     Bytecode::CallGeneric(instantiation) => &module[module[*instantiation].generic],
                     _ => return None,
                 };
-                Some(format!("{}::{}", module.module_name_at(handle.module), module[handle.name]))
+                Some(format!(
+                    "{}::{}",
+                    module.module_name_at(handle.module),
+                    module[handle.name]
+                ))
             })
             .collect();
 
-        let titles = [bytecode.len(), lowered.len()].map(|count| counted(count as u64, "instruction"));
-        let titles = [format!("      bytecode, {}", titles[0]), format!("      lowered, {}", titles[1])];
-        let widths = bytecode.iter().chain(&titles[..1]).map(|text| text.chars().count());
-        let width = widths.filter(|width| *width <= MAX_COLUMN).max().unwrap_or(0);
-        let titles = cx.out.paint(Tone::Heading, format!("{:<width$}  {}", titles[0], titles[1]));
+        let titles =
+            [bytecode.len(), lowered.len()].map(|count| counted(count as u64, "instruction"));
+        let titles = [
+            format!("      bytecode, {}", titles[0]),
+            format!("      lowered, {}", titles[1]),
+        ];
+        let widths = bytecode
+            .iter()
+            .chain(&titles[..1])
+            .map(|text| text.chars().count());
+        let width = widths
+            .filter(|width| *width <= MAX_COLUMN)
+            .max()
+            .unwrap_or(0);
+        let titles = cx.out.paint(
+            Tone::Heading,
+            format!("{:<width$}  {}", titles[0], titles[1]),
+        );
         writeln!(cx.out, "\n{titles}")?;
-        for Row { offset, lowered: at } in align(&callees, &lowered) {
+        for Row {
+            offset,
+            lowered: at,
+        } in align(&callees, &lowered)
+        {
             let left = offset.map_or("", |offset| &bytecode[offset]);
             let right = at.map(|at| describe(&lowered, at)).unwrap_or_default();
             writeln!(cx.out, "{}", format!("{left:<width$}  {right}").trim_end())?;
@@ -78,7 +113,9 @@ impl Disasm {
 }
 
 fn describe(lowered: &[LoweredInstruction], at: usize) -> String {
-    let LoweredInstruction { text, inlined_from, .. } = &lowered[at];
+    let LoweredInstruction {
+        text, inlined_from, ..
+    } = &lowered[at];
     let is_new_run = at == 0 || lowered[at - 1].inlined_from != *inlined_from;
     printable(match inlined_from {
         Some(callee) if is_new_run => format!("{at:>4}  | {text}    inlined: {callee}"),
@@ -97,15 +134,22 @@ struct Row {
 /// bytecode instruction, which for a call is the function's name.
 fn align(callees: &[Option<String>], lowered: &[LoweredInstruction]) -> Vec<Row> {
     let (mut rows, mut next) = (Vec::new(), 0);
-    let alone = |offset| Row { offset: Some(offset), lowered: None };
+    let alone = |offset| Row {
+        offset: Some(offset),
+        lowered: None,
+    };
     for (at, instruction) in lowered.iter().enumerate() {
         let offset = match &instruction.inlined_from {
             None => Some(usize::from(instruction.offset)),
             Some(_) if at > 0 && lowered[at - 1].inlined_from == instruction.inlined_from => None,
             // An inlined body stands beside the call that comes before the function's own next instruction.
             Some(callee) => {
-                let resumed = lowered[at..].iter().find(|later| later.inlined_from.is_none());
-                let end = resumed.map_or(callees.len(), |later| usize::from(later.offset) + 1).min(callees.len());
+                let resumed = lowered[at..]
+                    .iter()
+                    .find(|later| later.inlined_from.is_none());
+                let end = resumed
+                    .map_or(callees.len(), |later| usize::from(later.offset) + 1)
+                    .min(callees.len());
                 (next..end).find(|&offset| callees[offset].as_deref() == callee.split('<').next())
             }
         };
@@ -114,7 +158,10 @@ fn align(callees: &[Option<String>], lowered: &[LoweredInstruction]) -> Vec<Row>
             rows.extend((next..offset).map(alone));
             next = offset + 1;
         }
-        rows.push(Row { offset, lowered: Some(at) });
+        rows.push(Row {
+            offset,
+            lowered: Some(at),
+        });
     }
     rows.extend((next..callees.len()).map(alone));
     rows

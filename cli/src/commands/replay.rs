@@ -83,42 +83,85 @@ struct Listing {
 
 impl Replay {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
-        if self.range.is_given() { self.replay_history(cx) } else { self.replay_files(cx) }
+        if self.range.is_given() {
+            self.replay_history(cx)
+        } else {
+            self.replay_files(cx)
+        }
     }
 
     /// A run that compares shows people only its differences, unless they ask for the writes.
     fn printer(&self) -> Option<RowPrinter> {
         let compares = self.expect.is_some() || self.range.is_given();
-        (!compares || self.writes || self.format == Format::Jsonl).then(|| RowPrinter::new(self.format, self.writes))
+        (!compares || self.writes || self.format == Format::Jsonl)
+            .then(|| RowPrinter::new(self.format, self.writes))
     }
 
     fn replay_history(self, cx: &mut Context) -> Result<Verdict> {
         let source = self.range.connect()?;
-        let share = self.shard.unwrap_or(Shard::WHOLE).share(&source.node, source.range)?;
-        let mut journal = Journal::open(&cx.files, &source, share, self.results.as_deref(), self.restart)?;
-        let settings = history::Settings { executor: &self.executor, format: self.format, printer: self.printer() };
+        let share = self
+            .shard
+            .unwrap_or(Shard::WHOLE)
+            .share(&source.node, source.range)?;
+        let mut journal = Journal::open(
+            &cx.files,
+            &source,
+            share,
+            self.results.as_deref(),
+            self.restart,
+        )?;
+        let settings = history::Settings {
+            executor: &self.executor,
+            format: self.format,
+            printer: self.printer(),
+        };
         history::replay(cx, &source, settings, &mut journal, None)
     }
 
     fn replay_files(self, cx: &mut Context) -> Result<Verdict> {
         let mut workload = self.workload.load(cx, self.executor.threads)?;
-        let record = self.expect.as_ref().map(|path| Record::load(&cx.files, path, &workload)).transpose()?;
+        let record = self
+            .expect
+            .as_ref()
+            .map(|path| Record::load(&cx.files, path, &workload))
+            .transpose()?;
         for (number, block) in workload.blocks.iter_mut().enumerate() {
-            block.usage = record.as_ref().and_then(|record| record.usage(number)).unwrap_or_default();
+            block.usage = record
+                .as_ref()
+                .and_then(|record| record.usage(number))
+                .unwrap_or_default();
         }
-        let mut listing = Listing { printer: self.printer(), record, format: self.format, outputs: 0, different: 0 };
+        let mut listing = Listing {
+            printer: self.printer(),
+            record,
+            format: self.format,
+            outputs: 0,
+            different: 0,
+        };
         let mut executor = self.executor.executor()?;
         // Rows that scroll by on the same terminal are progress enough.
         let is_scrolling = listing.printer.is_some() && std::io::stdout().is_terminal();
-        let bar = if is_scrolling { indicatif::ProgressBar::hidden() } else { progress(workload.transaction_count()) };
+        let bar = if is_scrolling {
+            indicatif::ProgressBar::hidden()
+        } else {
+            progress(workload.transaction_count())
+        };
         let mut pass = workload.start();
-        let mut trace = self.gas_trace.as_ref().map(|path| (path, GasTrace::new(self.gas_lines)));
+        let mut trace = self
+            .gas_trace
+            .as_ref()
+            .map(|path| (path, GasTrace::new(self.gas_lines)));
         while let Some((number, block)) = pass.block() {
             let output = match &mut trace {
                 None => pass.execute(&mut executor, &pass.config()),
                 Some((path, trace)) => {
                     trace.begin_block(number);
-                    let output = executor.execute_observed(&block.transactions, &pass, &pass.config(), trace);
+                    let output = executor.execute_observed(
+                        &block.transactions,
+                        &pass,
+                        &pass.config(),
+                        trace,
+                    );
                     // The trace is most wanted when a block fails.
                     if output.is_err() || number + 1 == workload.blocks.len() {
                         write_whole(path, trace.text().as_bytes())?;
@@ -153,26 +196,39 @@ impl Listing {
         transactions: &[CheckedTransaction],
         block: BlockOutput,
     ) -> Result<()> {
-        let ran = transactions.iter().map(CheckedTransaction::transaction).chain(&block.epilogue);
+        let ran = transactions
+            .iter()
+            .map(CheckedTransaction::transaction)
+            .chain(&block.epilogue);
         let count = block.outputs.len();
         let mut differences = Vec::new();
         for (index, (transaction, mut output)) in ran.zip(block.outputs).enumerate() {
-            let expected = self.record.as_ref().map(|record| record.block(number).get(index));
+            let expected = self
+                .record
+                .as_ref()
+                .map(|record| record.block(number).get(index));
             if expected.flatten().is_some_and(|row| row.write_set_v1) {
                 store_as_v1(&mut output, transaction);
             }
             let mut row = Row::new(number, index, &output)?;
             row.version = expected.flatten().and_then(|row| row.version);
-            row.transaction = (index == transactions.len()).then(|| encode(transaction).map(Hex)).transpose()?;
+            row.transaction = (index == transactions.len())
+                .then(|| encode(transaction).map(Hex))
+                .transpose()?;
             pass.apply(&output);
-            if expected.is_some_and(|expected| !expected.is_some_and(|expected| expected.matches(&row))) {
+            if expected
+                .is_some_and(|expected| !expected.is_some_and(|expected| expected.matches(&row)))
+            {
                 self.different += 1;
                 if self.different <= DIFFERENCES_SHOWN {
                     let mut actual = row.clone();
                     actual.add_details(&output)?;
                     differences.push(match expected.flatten() {
-                        Some(expected) => Difference::between(expected, &actual, transaction, pass.state()),
-                        None => Difference::at(&row, None).with("an epilogue was appended, but none is expected"),
+                        Some(expected) => {
+                            Difference::between(expected, &actual, transaction, pass.state())
+                        }
+                        None => Difference::at(&row, None)
+                            .with("an epilogue was appended, but none is expected"),
                     });
                 }
             }
@@ -181,9 +237,16 @@ impl Listing {
             }
         }
         self.outputs += count as u64;
-        if let Some(missing) = self.record.as_ref().and_then(|record| record.block(number).get(count)) {
+        if let Some(missing) = self
+            .record
+            .as_ref()
+            .and_then(|record| record.block(number).get(count))
+        {
             (self.outputs, self.different) = (self.outputs + 1, self.different + 1);
-            differences.push(Difference::at(missing, None).with("an epilogue is expected, but none was appended"));
+            differences.push(
+                Difference::at(missing, None)
+                    .with("an epilogue is expected, but none was appended"),
+            );
         }
         for difference in differences {
             difference.print((self.format == Format::Text).then_some(&mut cx.out))?;
@@ -197,8 +260,16 @@ impl Listing {
         }
         let all = counted(self.outputs, "output");
         let (verdict, tone, summary) = match self.different {
-            0 => (Verdict::Match, Tone::Good, format!("{all}, all as expected")),
-            different => (Verdict::Difference, Tone::Bad, format!("{all}, {} not as expected", grouped(different))),
+            0 => (
+                Verdict::Match,
+                Tone::Good,
+                format!("{all}, all as expected"),
+            ),
+            different => (
+                Verdict::Difference,
+                Tone::Bad,
+                format!("{all}, {} not as expected", grouped(different)),
+            ),
         };
         match self.format {
             Format::Jsonl => note(summary),

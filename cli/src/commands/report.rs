@@ -39,8 +39,15 @@ impl Report {
         let (mut shards, mut seen) = (Vec::new(), BTreeSet::new());
         for given in &self.paths {
             let found = results_files(given).with_context(|| given.display().to_string())?;
-            ensure!(!found.is_empty(), "{}: it has no .json files", given.display());
-            for path in found.into_iter().filter(|path| seen.insert(fs::canonicalize(path).unwrap_or(path.clone()))) {
+            ensure!(
+                !found.is_empty(),
+                "{}: it has no .json files",
+                given.display()
+            );
+            for path in found
+                .into_iter()
+                .filter(|path| seen.insert(fs::canonicalize(path).unwrap_or(path.clone())))
+            {
                 shards.push((path.display().to_string(), Results::load(&cx.files, &path)?));
             }
         }
@@ -61,13 +68,21 @@ impl Report {
             merged.range,
             counted(merged.shards.len() as u64, "file")
         )?;
-        merged.findings.differences.values().try_for_each(|difference| difference.print(Some(&mut cx.out)))?;
+        merged
+            .findings
+            .differences
+            .values()
+            .try_for_each(|difference| difference.print(Some(&mut cx.out)))?;
         for gap in &merged.gaps {
             let word = cx.out.paint(Tone::Warning, "gap");
             writeln!(cx.out, "{word}: {gap} did not run")?;
         }
         merged.findings.print_summary(&mut cx.out)?;
-        Ok(writeln!(cx.out, "Wrote {}", printable(self.output.display()))?)
+        Ok(writeln!(
+            cx.out,
+            "Wrote {}",
+            printable(self.output.display())
+        )?)
     }
 }
 
@@ -75,8 +90,13 @@ fn results_files(path: &Path) -> Result<Vec<PathBuf>> {
     if !path.is_dir() {
         return Ok(vec![path.into()]);
     }
-    let mut files = fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
-    files.retain(|file| file.extension().is_some_and(|extension| extension == "json"));
+    let mut files = fs::read_dir(path)?
+        .map(|entry| Ok(entry?.path()))
+        .collect::<Result<Vec<_>>>()?;
+    files.retain(|file| {
+        file.extension()
+            .is_some_and(|extension| extension == "json")
+    });
     files.sort();
     Ok(files)
 }

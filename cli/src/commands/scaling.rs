@@ -44,13 +44,17 @@ struct Point {
 impl Scaling {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
         let workload = self.workload.load(cx, NonZeroUsize::MIN)?;
-        let (mut executor, mut profiles) = (Executor::new(ExecutorConfig::default())?, Vec::<Profile>::new());
+        let (mut executor, mut profiles) = (
+            Executor::new(ExecutorConfig::default())?,
+            Vec::<Profile>::new(),
+        );
         for _ in 0..ROUNDS {
             let mut pass = workload.start();
             executor.forget_values();
             profiles.clear();
             while let Some((number, block)) = pass.block() {
-                let profiled = executor.execute_profiled(&block.transactions, &pass, &pass.config());
+                let profiled =
+                    executor.execute_profiled(&block.transactions, &pass, &pass.config());
                 let (output, profile) = profiled.with_context(|| format!("block {number}"))?;
                 pass.advance(&output.outputs);
                 profiles.push(profile);
@@ -58,15 +62,26 @@ impl Scaling {
         }
         let predict = |workers| {
             let forecasts = profiles.iter().map(|profile| profile.simulate(workers));
-            forecasts.fold((0.0, 0.0), |sum, next| (sum.0 + next.time.as_secs_f64(), sum.1 + next.executions as f64))
+            forecasts.fold((0.0, 0.0), |sum, next| {
+                (
+                    sum.0 + next.time.as_secs_f64(),
+                    sum.1 + next.executions as f64,
+                )
+            })
         };
         let (alone, transactions) = predict(1);
-        anyhow::ensure!(transactions > 0.0, "the blocks have no transactions to time");
+        anyhow::ensure!(
+            transactions > 0.0,
+            "the blocks have no transactions to time"
+        );
         let mut table = Table::new(&["workers", "speed-up", "executions a transaction"]);
         for workers in self.workers.iter().map(|workers| workers.get()) {
             let (time, executions) = predict(workers);
-            let point =
-                Point { workers, speed_up: alone / time, executions_per_transaction: executions / transactions };
+            let point = Point {
+                workers,
+                speed_up: alone / time,
+                executions_per_transaction: executions / transactions,
+            };
             match self.format {
                 Format::Jsonl => cx.out.json_line(&point)?,
                 Format::Text => table.row([

@@ -43,7 +43,11 @@ pub struct Stress {
 
 impl Stress {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
-        let from_clock = || SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_micros() as u64);
+        let from_clock = || {
+            SystemTime::UNIX_EPOCH
+                .elapsed()
+                .map_or(0, |time| time.as_micros() as u64)
+        };
         let (first, started) = (self.seed.unwrap_or_else(from_clock), Instant::now());
         let (mut coverage, mut chains, bar) = (Coverage::default(), 0, progress(self.seconds));
         let has_time = || started.elapsed().as_secs() < self.seconds;
@@ -52,11 +56,18 @@ impl Stress {
             let mut trial = Trial::new(seed, self.threads.get())?;
             for _ in (0..self.blocks).take_while(|_| has_time()) {
                 bar.set_position(started.elapsed().as_secs());
-                let Some(difference) = trial.advance(&mut coverage).with_context(|| format!("seed {seed}"))? else {
+                let Some(difference) = trial
+                    .advance(&mut coverage)
+                    .with_context(|| format!("seed {seed}"))?
+                else {
                     continue;
                 };
                 drop(bar);
-                let (verdict, threads, blocks) = (cx.out.paint(Tone::Bad, "difference"), self.threads, self.blocks);
+                let (verdict, threads, blocks) = (
+                    cx.out.paint(Tone::Bad, "difference"),
+                    self.threads,
+                    self.blocks,
+                );
                 writeln!(cx.out, "{verdict}: seed {seed}, {difference}")?;
                 writeln!(
                     cx.out,
@@ -67,13 +78,30 @@ impl Stress {
             chains += 1;
         }
         drop(bar);
-        let Coverage { blocks, transactions, faults, work } = coverage;
-        let [chains, blocks, transactions] = [(chains, "chain"), (blocks, "block"), (transactions, "transaction")]
-            .map(|(count, noun)| counted(count, noun));
+        let Coverage {
+            blocks,
+            transactions,
+            faults,
+            work,
+        } = coverage;
+        let [chains, blocks, transactions] = [
+            (chains, "chain"),
+            (blocks, "block"),
+            (transactions, "transaction"),
+        ]
+        .map(|(count, noun)| counted(count, noun));
         let verdict = cx.out.paint(Tone::Good, "no difference");
-        writeln!(cx.out, "{verdict}: {chains} from seed {first}, {blocks}, {transactions}")?;
-        let [parallel, executions, flushes, faults] =
-            [work.parallel_transactions, work.executions, work.flushes, faults].map(grouped);
+        writeln!(
+            cx.out,
+            "{verdict}: {chains} from seed {first}, {blocks}, {transactions}"
+        )?;
+        let [parallel, executions, flushes, faults] = [
+            work.parallel_transactions,
+            work.executions,
+            work.flushes,
+            faults,
+        ]
+        .map(grouped);
         writeln!(
             cx.out,
             "committed in parallel {parallel}, executions {executions}, cache flushes {flushes}, injected faults {faults}"

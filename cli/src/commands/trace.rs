@@ -47,18 +47,28 @@ impl Trace {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
         let workload = self.workload.load(cx, NonZeroUsize::MIN)?;
         let (number, index) = self.choose(&workload)?;
-        let (mut executor, mut pass) = (Executor::new(ExecutorConfig::default())?, workload.start());
+        let (mut executor, mut pass) =
+            (Executor::new(ExecutorConfig::default())?, workload.start());
         for _ in 0..number {
             let earlier = pass.execute(&mut executor, &pass.config())?;
             pass.advance(&earlier.outputs);
         }
-        let (transactions, mut tree) = (&workload.blocks[number].transactions[..=index], CallTree::new(index));
+        let (transactions, mut tree) = (
+            &workload.blocks[number].transactions[..=index],
+            CallTree::new(index),
+        );
         let block = executor.execute_observed(transactions, &pass, &pass.config(), &mut tree);
         let block = block.with_context(|| format!("block {number}"))?;
-        let (output, fee) =
-            block.outputs.get(index).zip(block.fees.get(index)).context("the transaction did not run")?;
+        let (output, fee) = block
+            .outputs
+            .get(index)
+            .zip(block.fees.get(index))
+            .context("the transaction did not run")?;
         let status = Row::new(number, index, output)?.status;
-        let title = format!("block {number}, transaction {index}: {}", describe(transactions[index].transaction()));
+        let title = format!(
+            "block {number}, transaction {index}: {}",
+            describe(transactions[index].transaction())
+        );
 
         let mut lines = tree.lines();
         lines.retain(|line| self.depth.is_none_or(|depth| line.depth <= depth));
@@ -66,8 +76,10 @@ impl Trace {
             lines.iter().try_for_each(|line| cx.out.json_line(line))?;
             return Ok(Verdict::Match);
         }
-        let (heading, status) =
-            (cx.out.paint(Tone::Heading, printable(&title)), cx.out.paint(status.tone(), printable(status)));
+        let (heading, status) = (
+            cx.out.paint(Tone::Heading, printable(&title)),
+            cx.out.paint(status.tone(), printable(status)),
+        );
         writeln!(cx.out, "{heading}\n{status}, {}", summary(fee))?;
         if let Some(path) = &self.svg {
             write_whole(path, flame_graph(&title, &lines).as_bytes())?;
@@ -76,13 +88,22 @@ impl Trace {
         }
         let whole = lines.first().map_or(1, |root| root.total.max(1));
         let width = grouped(whole).len().max("total".len());
-        let titles = cx.out.paint(Tone::Heading, format!("{:>width$}   share  {:>width$}  call", "total", "own"));
+        let titles = cx.out.paint(
+            Tone::Heading,
+            format!("{:>width$}   share  {:>width$}  call", "total", "own"),
+        );
         writeln!(cx.out, "\n{titles}")?;
         for line in &lines {
-            let (total, own, share) =
-                (grouped(line.total), grouped(line.own), 100.0 * line.total as f64 / whole as f64);
+            let (total, own, share) = (
+                grouped(line.total),
+                grouped(line.own),
+                100.0 * line.total as f64 / whole as f64,
+            );
             let (indent, label) = ("  ".repeat(line.depth), printable(line.label()));
-            writeln!(cx.out, "{total:>width$}  {share:>5.1}%  {own:>width$}  {indent}{label}")?;
+            writeln!(
+                cx.out,
+                "{total:>width$}  {share:>5.1}%  {own:>width$}  {indent}{label}"
+            )?;
         }
         Ok(Verdict::Match)
     }
@@ -90,14 +111,28 @@ impl Trace {
     /// The block's number and the index in it.
     fn choose(&self, workload: &Workload) -> Result<(usize, usize)> {
         let blocks = &workload.blocks;
-        let first_user =
-            |number: usize| blocks[number].transactions.iter().position(|checked| checked.user().is_some());
-        let number = self.block.or_else(|| (0..blocks.len()).find(|&number| first_user(number).is_some())).unwrap_or(0);
-        ensure!(number < blocks.len(), "there is no block {number}: the last is {}", blocks.len() - 1);
+        let first_user = |number: usize| {
+            blocks[number]
+                .transactions
+                .iter()
+                .position(|checked| checked.user().is_some())
+        };
+        let number = self
+            .block
+            .or_else(|| (0..blocks.len()).find(|&number| first_user(number).is_some()))
+            .unwrap_or(0);
+        ensure!(
+            number < blocks.len(),
+            "there is no block {number}: the last is {}",
+            blocks.len() - 1
+        );
         let index = self.index.or_else(|| first_user(number));
         let index = index.with_context(|| format!("block {number} has no user transaction"))?;
         let count = blocks[number].transactions.len();
-        ensure!(index < count, "block {number} has no transaction {index}: it has {count}, from 0");
+        ensure!(
+            index < count,
+            "block {number} has no transaction {index}: it has {count}, from 0"
+        );
         Ok((number, index))
     }
 }

@@ -61,14 +61,27 @@ struct Outcome {
 
 impl Verify {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
-        let state = self.state.as_ref().map(|path| cx.files.state(path)).transpose()?.unwrap_or_default();
+        let state = self
+            .state
+            .as_ref()
+            .map(|path| cx.files.state(path))
+            .transpose()?
+            .unwrap_or_default();
         let mut units = Vec::new();
         for given in &self.paths {
             let found = bytecode_files(given).with_context(|| given.display().to_string())?;
-            ensure!(!found.is_empty(), "{}: it has no .mv files", given.display());
+            ensure!(
+                !found.is_empty(),
+                "{}: it has no .mv files",
+                given.display()
+            );
             for path in found {
                 let bytes = cx.files.read(&path)?;
-                ensure!(bytes.starts_with(MAGIC), "{}: it is not Move bytecode", path.display());
+                ensure!(
+                    bytes.starts_with(MAGIC),
+                    "{}: it is not Move bytecode",
+                    path.display()
+                );
                 units.push((path, Unit::read(&bytes)));
             }
         }
@@ -79,7 +92,10 @@ impl Verify {
         let modules: HashMap<_, _> = modules.collect();
         let mut verdict = Verdict::Match;
         for (path, unit) in &units {
-            let result = unit.as_ref().map_err(Clone::clone).and_then(|unit| unit.verify(&modules, &state));
+            let result = unit
+                .as_ref()
+                .map_err(Clone::clone)
+                .and_then(|unit| unit.verify(&modules, &state));
             let outcome = Outcome {
                 file: path.display().to_string(),
                 name: unit.as_ref().ok().map(Unit::name),
@@ -103,8 +119,14 @@ impl Unit {
     /// Nothing in the bytes says which of the two they are. If they are neither, the error is that of a module.
     fn read(bytes: &[u8]) -> BytecodeResult<Self> {
         let config = DeserializerConfig::default();
-        let as_script = |error| CompiledScript::deserialize(bytes, &config).map(Self::Script).map_err(|_| error);
-        CompiledModule::deserialize(bytes, &config).map(Self::Module).or_else(as_script)
+        let as_script = |error| {
+            CompiledScript::deserialize(bytes, &config)
+                .map(Self::Script)
+                .map_err(|_| error)
+        };
+        CompiledModule::deserialize(bytes, &config)
+            .map(Self::Module)
+            .or_else(as_script)
     }
 
     fn name(&self) -> String {
@@ -122,21 +144,25 @@ impl Unit {
     ) -> BytecodeResult<Vec<ModuleName>> {
         let config = VerifierConfig::default();
         let names: Vec<_> = match self {
-            Self::Module(module) => {
-                verifier::verify_module(&config, module).map(|()| module.dependencies().collect())?
-            }
-            Self::Script(script) => {
-                verifier::verify_script(&config, script).map(|()| script.dependencies().collect())?
-            }
+            Self::Module(module) => verifier::verify_module(&config, module)
+                .map(|()| module.dependencies().collect())?,
+            Self::Script(script) => verifier::verify_script(&config, script)
+                .map(|()| script.dependencies().collect())?,
         };
         let (mut stored, mut missing) = (Vec::new(), Vec::new());
         for name in names.iter().filter(|name| !given.contains_key(name)) {
             match state.get(&StateKey::module(&name.address, &name.name)) {
-                Some(code) => stored.push(CompiledModule::deserialize(code.bytes(), &DeserializerConfig::default())?),
+                Some(code) => stored.push(CompiledModule::deserialize(
+                    code.bytes(),
+                    &DeserializerConfig::default(),
+                )?),
                 None => missing.push(name.clone()),
             }
         }
-        let dependencies = names.iter().filter_map(|name| given.get(name).copied()).chain(&stored);
+        let dependencies = names
+            .iter()
+            .filter_map(|name| given.get(name).copied())
+            .chain(&stored);
         match self {
             _ if !missing.is_empty() => {}
             Self::Module(module) => verifier::link_module(module, dependencies)?,
@@ -148,18 +174,27 @@ impl Unit {
 
 impl Outcome {
     fn print(&self, cx: &mut Context) -> Result<()> {
-        let name = self.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
+        let name = self
+            .name
+            .as_ref()
+            .map(|name| format!(" ({name})"))
+            .unwrap_or_default();
         let (word, detail) = match (self.code, &self.missing[..]) {
             (Some(code), _) => (
                 cx.out.paint(Tone::Bad, "refused"),
                 format!(": {code}: {}", self.message.as_deref().unwrap_or_default()),
             ),
             (None, []) => (cx.out.paint(Tone::Good, "ok     "), String::new()),
-            (None, missing) => {
-                (cx.out.paint(Tone::Good, "ok     "), format!(", but not linked for want of {}", missing.join(", ")))
-            }
+            (None, missing) => (
+                cx.out.paint(Tone::Good, "ok     "),
+                format!(", but not linked for want of {}", missing.join(", ")),
+            ),
         };
-        Ok(writeln!(cx.out, "{word} {}", printable(format_args!("{}{name}{detail}", self.file)))?)
+        Ok(writeln!(
+            cx.out,
+            "{word} {}",
+            printable(format_args!("{}{name}{detail}", self.file))
+        )?)
     }
 }
 
@@ -174,7 +209,11 @@ fn bytecode_files(path: &Path) -> Result<Vec<PathBuf>> {
             let entry = entry?;
             if entry.file_type()?.is_dir() {
                 folders.push(entry.path());
-            } else if entry.path().extension().is_some_and(|extension| extension == "mv") {
+            } else if entry
+                .path()
+                .extension()
+                .is_some_and(|extension| extension == "mv")
+            {
                 files.push(entry.path());
             }
         }

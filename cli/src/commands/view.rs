@@ -49,12 +49,20 @@ impl View {
             "{function} takes {}, not {given}",
             counted(parameters.len() as u64, "argument")
         );
-        let arguments = (1..).zip(&self.arguments).zip(parameters).map(|((number, text), ty)| {
-            encode_argument(text, &module, ty, &function.type_args).with_context(|| format!("argument {number}"))
-        });
+        let arguments = (1..)
+            .zip(&self.arguments)
+            .zip(parameters)
+            .map(|((number, text), ty)| {
+                encode_argument(text, &module, ty, &function.type_args)
+                    .with_context(|| format!("argument {number}"))
+            });
         let arguments = arguments.collect::<Result<_>>()?;
-        let mut call =
-            ViewCall::new(function.module.clone(), function.name.clone(), function.type_args.clone(), arguments);
+        let mut call = ViewCall::new(
+            function.module.clone(),
+            function.name.clone(),
+            function.type_args.clone(),
+            arguments,
+        );
         call.max_gas = self.max_gas.unwrap_or(call.max_gas);
 
         let output = Executor::new(ExecutorConfig::default())?.view(&call, &*state)?;
@@ -62,7 +70,9 @@ impl View {
             Ok(values) => values,
             Err(failure) => {
                 let reason = match &failure.abort {
-                    Some(ExecutionStatus::MoveAbort { info: Some(info), .. }) => {
+                    Some(ExecutionStatus::MoveAbort {
+                        info: Some(info), ..
+                    }) => {
                         format!(" ({}: {})", info.reason_name, info.description.trim())
                     }
                     _ => String::new(),
@@ -73,23 +83,37 @@ impl View {
         };
         let mut decoder = Decoder::new(&*state);
         let types = module[handle.returns].iter();
-        let decoded = types.zip(&values).map(|(ty, bytes)| decoder.fields_in(&module, ty, &function.type_args, bytes));
+        let decoded = types
+            .zip(&values)
+            .map(|(ty, bytes)| decoder.fields_in(&module, ty, &function.type_args, bytes));
         let decoded: Vec<Vec<Field>> = decoded.collect();
         match self.format {
             Format::Jsonl => {
                 let results = values.iter().zip(&decoded).map(|(bytes, fields)| {
-                    let fields: Vec<_> =
-                        fields.iter().map(|field| json!({"path": field.path, "value": field.text})).collect();
+                    let fields: Vec<_> = fields
+                        .iter()
+                        .map(|field| json!({"path": field.path, "value": field.text}))
+                        .collect();
                     json!({"bcs": format!("0x{}", hex::encode(bytes)), "fields": fields})
                 });
-                cx.out.json_line(&json!({"results": results.collect::<Vec<_>>(), "gas_used": output.gas_used}))?;
+                cx.out.json_line(
+                    &json!({"results": results.collect::<Vec<_>>(), "gas_used": output.gas_used}),
+                )?;
             }
             Format::Text => {
                 for (number, fields) in decoded.iter().enumerate() {
-                    let result = if decoded.len() > 1 { format!("{number} ") } else { String::new() };
+                    let result = if decoded.len() > 1 {
+                        format!("{number} ")
+                    } else {
+                        String::new()
+                    };
                     for Field { path, text } in fields {
                         let name = format!("{result}{path}");
-                        let line = if name.is_empty() { text.clone() } else { format!("{}: {text}", name.trim_end()) };
+                        let line = if name.is_empty() {
+                            text.clone()
+                        } else {
+                            format!("{}: {text}", name.trim_end())
+                        };
                         writeln!(cx.out, "{}", printable(line))?;
                     }
                 }

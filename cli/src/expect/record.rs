@@ -40,7 +40,10 @@ impl Record {
                 } else {
                     "it is cut short, or is for other transactions"
                 };
-                ensure!(fits, "it has {found} rows for the {needed} transactions of block {number}: {hint}");
+                ensure!(
+                    fits,
+                    "it has {found} rows for the {needed} transactions of block {number}: {hint}"
+                );
             }
             Ok(record)
         })
@@ -51,19 +54,32 @@ impl Record {
         let mut lines = serde_json::Deserializer::from_reader(text);
         let first = serde_json::Value::deserialize(&mut lines).map_err(explain)?;
         match Header::deserialize(&first) {
-            Ok(Header { format, .. }) if format != FORMAT => bail!("it is a {format} file, not a file of rows"),
+            Ok(Header { format, .. }) if format != FORMAT => {
+                bail!("it is a {format} file, not a file of rows")
+            }
             Ok(Header { version, .. }) => {
-                ensure!(version == VERSION, "it is of version {version}; this program reads version {VERSION}")
+                ensure!(
+                    version == VERSION,
+                    "it is of version {version}; this program reads version {VERSION}"
+                )
             }
             Err(_) => self.add(Row::deserialize(first).map_err(explain)?)?,
         }
-        lines.into_iter().try_for_each(|row| self.add(row.map_err(explain)?))
+        lines
+            .into_iter()
+            .try_for_each(|row| self.add(row.map_err(explain)?))
     }
 
     fn add(&mut self, row: Row) -> Result<()> {
-        let rows = self.0.get_mut(row.block).filter(|rows| rows.len() == row.index);
+        let rows = self
+            .0
+            .get_mut(row.block)
+            .filter(|rows| rows.len() == row.index);
         rows.with_context(|| {
-            format!("its row for block {} index {} has no place among the transactions", row.block, row.index)
+            format!(
+                "its row for block {} index {} has no place among the transactions",
+                row.block, row.index
+            )
         })?
         .push(row);
         Ok(())
@@ -77,12 +93,16 @@ impl Record {
     /// The size of the state before a block, where the block's rows show it.
     pub fn usage(&self, number: usize) -> Option<StorageUsage> {
         let mut writes = self.0[number].first()?.writes.iter().flatten();
-        writes.find_map(|write| recorded_usage(&decode(&write.key.0).ok()?, &write.data.as_ref()?.0))
+        writes
+            .find_map(|write| recorded_usage(&decode(&write.key.0).ok()?, &write.data.as_ref()?.0))
     }
 
     /// The line that a saved record starts with.
     pub fn header() -> impl Serialize {
-        Header { format: FORMAT.into(), version: VERSION }
+        Header {
+            format: FORMAT.into(),
+            version: VERSION,
+        }
     }
 }
 

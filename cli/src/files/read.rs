@@ -55,7 +55,10 @@ impl Input {
     /// Whether the contents are a `T` as far as their start shows.
     fn starts_like<T: DeserializeOwned>(&mut self) -> bool {
         let decoded = self.start().map(|start| bcs::from_bytes::<T>(&start));
-        matches!((decoded, self.size > START), (Ok(Ok(_)), false) | (Ok(Err(bcs::Error::Eof)), true))
+        matches!(
+            (decoded, self.size > START),
+            (Ok(Ok(_)), false) | (Ok(Err(bcs::Error::Eof)), true)
+        )
     }
 
     fn guess_kind(&mut self) -> Option<&'static str> {
@@ -68,7 +71,11 @@ impl Input {
         } else {
             let mut contents = self.contents().ok()?;
             let start = contents.fill_buf().ok()?;
-            start.strip_prefix(BOM).unwrap_or(start).starts_with(b"{\"").then_some("JSON")
+            start
+                .strip_prefix(BOM)
+                .unwrap_or(start)
+                .starts_with(b"{\"")
+                .then_some("JSON")
         }
     }
 }
@@ -83,13 +90,19 @@ const BOM: &[u8] = b"\xef\xbb\xbf";
 
 /// Says why a text is not the `kind` of JSON file that was wanted.
 pub fn json_error(error: serde_json::Error, kind: &str) -> anyhow::Error {
-    if error.is_eof() { anyhow!("it is cut short: {error}") } else { anyhow!("it is not {kind}: {error}") }
+    if error.is_eof() {
+        anyhow!("it is cut short: {error}")
+    } else {
+        anyhow!("it is not {kind}: {error}")
+    }
 }
 
 impl Files {
     /// Refuses inputs of more than `limit` bytes, before or after decompression.
     pub fn new(limit: usize) -> Self {
-        Self { limit: limit as u64 }
+        Self {
+            limit: limit as u64,
+        }
     }
 
     /// The most bytes that an input may have.
@@ -122,7 +135,11 @@ impl Files {
     }
 
     /// Hands a UTF-8 file to `parse`, without its byte order mark.
-    pub fn parse_text<T>(&self, path: &Path, parse: impl FnOnce(&mut dyn BufRead) -> Result<T>) -> Result<T> {
+    pub fn parse_text<T>(
+        &self,
+        path: &Path,
+        parse: impl FnOnce(&mut dyn BufRead) -> Result<T>,
+    ) -> Result<T> {
         self.with_input(path, |input| {
             let mut text = input.contents()?;
             match text.fill_buf()? {
@@ -140,7 +157,8 @@ impl Files {
                 Ok(value) => return Ok(value),
                 Err(error) => error,
             };
-            let is_cut = matches!(&error, bcs::Error::Eof) || error.to_string().contains("failed to fill whole buffer");
+            let is_cut = matches!(&error, bcs::Error::Eof)
+                || error.to_string().contains("failed to fill whole buffer");
             Err(match input.guess_kind().filter(|found| *found != kind) {
                 Some(found) => anyhow!("expected {kind}, but it looks like {found}"),
                 None if is_cut => anyhow!("it is cut short, or is not {kind}"),
@@ -150,11 +168,18 @@ impl Files {
     }
 
     fn with_input<T>(&self, path: &Path, read: impl FnOnce(&mut Input) -> Result<T>) -> Result<T> {
-        self.open(path).and_then(|mut input| read(&mut input)).with_context(|| path.display().to_string())
+        self.open(path)
+            .and_then(|mut input| read(&mut input))
+            .with_context(|| path.display().to_string())
     }
 
     fn open(&self, path: &Path) -> Result<Input> {
-        let too_large = || format!("it holds more than {}; --max-file-size raises the limit", HumanBytes(self.limit));
+        let too_large = || {
+            format!(
+                "it holds more than {}; --max-file-size raises the limit",
+                HumanBytes(self.limit)
+            )
+        };
         let over_limit = self.limit.saturating_add(1);
         let file = File::open(path)?;
         let metadata = file.metadata()?;
@@ -166,7 +191,10 @@ impl Files {
             // A pipe can be read only once, and may never end.
             let mut copy = tempfile::tempfile().context("cannot keep a copy of the pipe")?;
             ensure!(
-                io::copy(&mut BufReader::with_capacity(1 << 16, file.take(over_limit)), &mut copy)? <= self.limit,
+                io::copy(
+                    &mut BufReader::with_capacity(1 << 16, file.take(over_limit)),
+                    &mut copy
+                )? <= self.limit,
                 too_large()
             );
             copy

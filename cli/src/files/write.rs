@@ -40,15 +40,24 @@ fn replace(path: &Path, bytes: &[u8], durability: Durability) -> io::Result<()> 
     }
     // Containers that share a volume have the same process ids, so a name that is taken is passed over.
     let (draft, mut file) = loop {
-        let draft =
-            path.with_added_extension(format!("{}-{}.part", process::id(), DRAFTS.fetch_add(1, Ordering::Relaxed)));
+        let draft = path.with_added_extension(format!(
+            "{}-{}.part",
+            process::id(),
+            DRAFTS.fetch_add(1, Ordering::Relaxed)
+        ));
         match File::create_new(&draft) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
             created => break (draft, created?),
         }
     };
     file.write_all(bytes)
-        .and_then(|()| if durability == Durability::Machine { file.sync_all() } else { Ok(()) })
+        .and_then(|()| {
+            if durability == Durability::Machine {
+                file.sync_all()
+            } else {
+                Ok(())
+            }
+        })
         .and_then(|()| fs::rename(&draft, &path))
         .inspect_err(|_| drop(fs::remove_file(&draft)))
 }

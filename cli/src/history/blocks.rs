@@ -17,8 +17,10 @@ impl Blocks {
 }
 
 fn ends_block(one: &Committed) -> bool {
-    matches!(one.transaction, Transaction::BlockEpilogue(_) | Transaction::StateCheckpoint(_))
-        || one.events.iter().any(ContractEvent::is_new_epoch)
+    matches!(
+        one.transaction,
+        Transaction::BlockEpilogue(_) | Transaction::StateCheckpoint(_)
+    ) || one.events.iter().any(ContractEvent::is_new_epoch)
 }
 
 impl Iterator for Blocks {
@@ -28,9 +30,13 @@ impl Iterator for Blocks {
         let mut block: Vec<Committed> = Vec::new();
         while block.len() < MAX_BLOCK as usize && !block.last().is_some_and(ends_block) {
             let starts_block = |next: &Result<Committed, _>| {
-                next.as_ref().is_ok_and(|one| one.transaction.as_block_metadata().is_some())
+                next.as_ref()
+                    .is_ok_and(|one| one.transaction.as_block_metadata().is_some())
             };
-            match self.0.next_if(|next| block.is_empty() || !starts_block(next)) {
+            match self
+                .0
+                .next_if(|next| block.is_empty() || !starts_block(next))
+            {
                 Some(Ok(one)) => block.push(one),
                 Some(Err(error)) => return Some(Err(error)),
                 None => break,
@@ -48,14 +54,19 @@ pub struct Positions(HashMap<Option<HashValue>, PersistedAuxiliaryInfo>);
 impl Positions {
     /// The info that a transaction ran with.
     pub fn of(&mut self, one: &Committed) -> Result<PersistedAuxiliaryInfo, NodeError> {
-        let Some(hash) = one.info.auxiliary_info_hash() else { return Ok(PersistedAuxiliaryInfo::None) };
+        let Some(hash) = one.info.auxiliary_info_hash() else {
+            return Ok(PersistedAuxiliaryInfo::None);
+        };
         loop {
             if let Some(info) = self.0.get(&Some(hash)) {
                 return Ok(*info);
             }
             let transaction_index = self.0.len() as u32;
             if transaction_index == MAX_BLOCK {
-                return Err(NodeError::Unknown(format!("the auxiliary info of version {}", one.version)));
+                return Err(NodeError::Unknown(format!(
+                    "the auxiliary info of version {}",
+                    one.version
+                )));
             }
             let info = PersistedAuxiliaryInfo::V1 { transaction_index };
             self.0.insert(info.hash(), info);

@@ -9,7 +9,8 @@ use crate::{
 use anyhow::{Result, ensure};
 use indicatif::HumanBytes;
 use monomove::ledger::{
-    PersistedAuxiliaryInfo, StateSnapshot, TransactionBlock, TransactionOutput, TransactionStatus, encode,
+    PersistedAuxiliaryInfo, StateSnapshot, TransactionBlock, TransactionOutput, TransactionStatus,
+    encode,
 };
 use std::path::Path;
 
@@ -23,7 +24,12 @@ pub struct Capture {
 }
 
 /// The chain's record of a transaction as a row, with its writes and events if `with_details` is set.
-pub(super) fn recorded_row(block: usize, index: usize, one: &Committed, with_details: bool) -> Result<Row> {
+pub(super) fn recorded_row(
+    block: usize,
+    index: usize,
+    one: &Committed,
+    with_details: bool,
+) -> Result<Row> {
     let receipt = one.info.receipt();
     let mut row = Row {
         block,
@@ -41,7 +47,12 @@ pub(super) fn recorded_row(block: usize, index: usize, one: &Committed, with_det
     };
     if with_details {
         let status = TransactionStatus::Keep(receipt.status.clone());
-        row.add_details(&TransactionOutput::new(one.changes.clone(), one.events.clone(), receipt.gas_used, status))?;
+        row.add_details(&TransactionOutput::new(
+            one.changes.clone(),
+            one.events.clone(),
+            receipt.gas_used,
+            status,
+        ))?;
     }
     Ok(row)
 }
@@ -51,7 +62,13 @@ impl Capture {
     pub fn new(limit: u64) -> Result<Self> {
         let mut record = serde_json::to_vec(&Record::header())?;
         record.push(b'\n');
-        Ok(Self { blocks: Vec::new(), transaction_bytes: 0, record, state: StateSnapshot::default(), limit })
+        Ok(Self {
+            blocks: Vec::new(),
+            transaction_bytes: 0,
+            record,
+            state: StateSnapshot::default(),
+            limit,
+        })
     }
 
     pub(super) fn add(
@@ -61,15 +78,25 @@ impl Capture {
         state: &NodeState<'_>,
     ) -> Result<()> {
         for (index, one) in block.iter().enumerate() {
-            serde_json::to_writer(&mut self.record, &recorded_row(self.blocks.len(), index, one, true)?)?;
+            serde_json::to_writer(
+                &mut self.record,
+                &recorded_row(self.blocks.len(), index, one, true)?,
+            )?;
             self.record.push(b'\n');
         }
         let transactions = block.iter().map(|one| one.transaction.clone()).collect();
-        let saved =
-            TransactionBlock { begin_version: block[0].version, transactions, persisted_auxiliary_infos: infos };
+        let saved = TransactionBlock {
+            begin_version: block[0].version,
+            transactions,
+            persisted_auxiliary_infos: infos,
+        };
         self.transaction_bytes += encode(&saved)?.len();
         self.blocks.push(saved);
-        let largest = self.record.len().max(self.transaction_bytes).max(state.size());
+        let largest = self
+            .record
+            .len()
+            .max(self.transaction_bytes)
+            .max(state.size());
         ensure!(
             largest as u64 <= self.limit,
             "the files pass {} at version {}; capture a shorter range, or raise --max-file-size",

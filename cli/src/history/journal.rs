@@ -33,15 +33,30 @@ impl Journal {
     }
 
     /// The results of a share, in `folder` or else in the cache. Unless `restart` is set, earlier ones are taken up.
-    pub fn open(files: &Files, source: &Source, share: Versions, folder: Option<&Path>, restart: bool) -> Result<Self> {
+    pub fn open(
+        files: &Files,
+        source: &Source,
+        share: Versions,
+        folder: Option<&Path>,
+        restart: bool,
+    ) -> Result<Self> {
         // The end is in the name as it is in the file, past the last version, so that an empty share has a name too.
         let name = format!("{}..{}.json", share.begin, share.end);
-        let path = folder.map(Path::to_owned).or_else(|| source.cache.runs()).map(|folder| folder.join(name));
+        let path = folder
+            .map(Path::to_owned)
+            .or_else(|| source.cache.runs())
+            .map(|folder| folder.join(name));
         let mut results = Results::new(source.ledger.chain_id, source.range, share);
         if let Some(path) = path.as_deref().filter(|path| path.exists() && !restart) {
             let earlier = Results::load(files, path).and_then(|earlier| {
-                let run =
-                    |results: &Results| (results.chain_id, results.range, results.share, results.executor.clone());
+                let run = |results: &Results| {
+                    (
+                        results.chain_id,
+                        results.range,
+                        results.share,
+                        results.executor.clone(),
+                    )
+                };
                 ensure!(
                     run(&earlier) == run(&results),
                     "{}: it is for another chain, range or program version",
@@ -52,7 +67,9 @@ impl Journal {
             // Results that the user keeps are never dropped unasked. Those in the cache only serve to resume,
             // so there a finished run is made again: whoever repeats it wants to see it run.
             match (folder, earlier) {
-                (Some(_), earlier) => results = earlier.context("cannot resume (--restart starts over)")?,
+                (Some(_), earlier) => {
+                    results = earlier.context("cannot resume (--restart starts over)")?
+                }
                 (None, Ok(earlier)) if !earlier.left().is_empty() => results = earlier,
                 (None, _) => {}
             }
@@ -60,16 +77,27 @@ impl Journal {
         match (results.done().is_empty(), results.left().is_empty()) {
             (true, _) => {}
             (false, true) => note("this range is already done; --restart runs it again"),
-            (false, false) => note(format_args!("resuming at version {}", grouped(results.left().begin))),
+            (false, false) => note(format_args!(
+                "resuming at version {}",
+                grouped(results.left().begin)
+            )),
         }
-        let mut journal = Self { results, path, saved: Instant::now() };
+        let mut journal = Self {
+            results,
+            path,
+            saved: Instant::now(),
+        };
         journal.save()?;
         Ok(journal)
     }
 
     /// Saves the results if that was not done lately.
     pub fn save_now_and_then(&mut self) -> Result<()> {
-        if self.saved.elapsed() >= INTERVAL { self.save() } else { Ok(()) }
+        if self.saved.elapsed() >= INTERVAL {
+            self.save()
+        } else {
+            Ok(())
+        }
     }
 
     /// Saves the results.

@@ -21,7 +21,10 @@ pub struct Versions {
 impl Versions {
     /// From `first` to `last`, with both.
     pub fn inclusive(first: u64, last: u64) -> Self {
-        Self { begin: first, end: last.saturating_add(1) }
+        Self {
+            begin: first,
+            end: last.saturating_add(1),
+        }
     }
 
     /// How many there are.
@@ -50,7 +53,12 @@ impl fmt::Display for Versions {
         match self.len() {
             0 => f.write_str("no versions"),
             1 => write!(f, "version {}", grouped(self.begin)),
-            _ => write!(f, "versions {} to {}", grouped(self.begin), grouped(self.last())),
+            _ => write!(
+                f,
+                "versions {} to {}",
+                grouped(self.begin),
+                grouped(self.last())
+            ),
         }
     }
 }
@@ -98,13 +106,26 @@ impl RangeOptions {
 
     /// Makes sure that the node has the range, and the state before it.
     pub fn connect(&self) -> Result<Source> {
-        let (url, (from, to)) =
-            self.node.as_ref().zip(self.from.zip(self.to)).context("give --node, --from and --to")?;
-        ensure!(from <= to, "--from {} is after --to {}", grouped(from), grouped(to));
+        let (url, (from, to)) = self
+            .node
+            .as_ref()
+            .zip(self.from.zip(self.to))
+            .context("give --node, --from and --to")?;
+        ensure!(
+            from <= to,
+            "--from {} is after --to {}",
+            grouped(from),
+            grouped(to)
+        );
         let node = Node::new(url.parse()?, self.connection)?;
         let ledger = node.ledger()?;
         let (oldest, newest) = (ledger.oldest_ledger_version, ledger.ledger_version);
-        ensure!(to <= newest, "--to {} is past the node's last version, {}", grouped(to), grouped(newest));
+        ensure!(
+            to <= newest,
+            "--to {} is past the node's last version, {}",
+            grouped(to),
+            grouped(newest)
+        );
         ensure!(
             from.saturating_sub(1) >= oldest,
             "the node has pruned the state before version {}: it can replay from {} on",
@@ -116,7 +137,12 @@ impl RangeOptions {
             Some(root) => Cache::open(root, &node, ledger, to)?,
             None => Cache::open(&Cache::default_root()?, &node, ledger, to)?,
         };
-        Ok(Source { node: Arc::new(node), ledger, cache, range: Versions::inclusive(from, to) })
+        Ok(Source {
+            node: Arc::new(node),
+            ledger,
+            cache,
+            range: Versions::inclusive(from, to),
+        })
     }
 }
 
@@ -140,10 +166,14 @@ impl Shard {
             _ if index == self.count => Ok(range.end),
             _ => {
                 let offset = u128::from(range.len()) * u128::from(index) / u128::from(self.count);
-                node.block_start(range.begin + offset as u64).map(|start| start.max(range.begin))
+                node.block_start(range.begin + offset as u64)
+                    .map(|start| start.max(range.begin))
             }
         };
-        Ok(Versions { begin: cut(self.index)?, end: cut(self.index + 1)? })
+        Ok(Versions {
+            begin: cut(self.index)?,
+            end: cut(self.index + 1)?,
+        })
     }
 }
 
@@ -151,8 +181,12 @@ impl FromStr for Shard {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let numbers = text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
+        let numbers = text
+            .split_once('/')
+            .and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
         let shard = numbers.map(|(index, count)| Self { index, count });
-        shard.filter(|shard| shard.index < shard.count).ok_or("give I/N with I from 0 to N - 1, such as 0/4")
+        shard
+            .filter(|shard| shard.index < shard.count)
+            .ok_or("give I/N with I from 0 to N - 1, such as 0/4")
     }
 }

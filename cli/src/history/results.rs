@@ -44,7 +44,9 @@ pub struct Tally {
 impl Tally {
     /// All the transactions.
     pub fn transactions(&self) -> u64 {
-        self.matched.saturating_add(self.different).saturating_add(self.unsupported)
+        self.matched
+            .saturating_add(self.different)
+            .saturating_add(self.unsupported)
     }
 
     /// The sum of two.
@@ -54,7 +56,9 @@ impl Tally {
             different: self.different.saturating_add(other.different),
             unsupported: self.unsupported.saturating_add(other.unsupported),
             blocks: self.blocks.saturating_add(other.blocks),
-            usage_from_record: self.usage_from_record.saturating_add(other.usage_from_record),
+            usage_from_record: self
+                .usage_from_record
+                .saturating_add(other.usage_from_record),
             gas_used: self.gas_used.saturating_add(other.gas_used),
             micros: self.micros.saturating_add(other.micros),
         }
@@ -111,7 +115,9 @@ pub struct Findings {
 impl Findings {
     /// The sum of the buckets.
     pub fn total(&self) -> Tally {
-        self.buckets.iter().fold(Tally::default(), |total, bucket| total.plus(bucket.tally))
+        self.buckets
+            .iter()
+            .fold(Tally::default(), |total, bucket| total.plus(bucket.tally))
     }
 
     /// Notes a difference, unless enough earlier ones are listed. Returns whether it did.
@@ -126,9 +132,17 @@ impl Findings {
 
     /// Notes blocks that could not run. They must come after those already noted.
     pub fn add_obstacle(&mut self, reason: String, obstacle: Obstacle) {
-        let is_listed = self.unsupported.len() < MAX_LISTED || self.unsupported.contains_key(&reason);
-        let reason = if is_listed { reason } else { "other reasons".into() };
-        let entry = self.unsupported.entry(reason).or_insert(Obstacle { transactions: 0, ..obstacle });
+        let is_listed =
+            self.unsupported.len() < MAX_LISTED || self.unsupported.contains_key(&reason);
+        let reason = if is_listed {
+            reason
+        } else {
+            "other reasons".into()
+        };
+        let entry = self.unsupported.entry(reason).or_insert(Obstacle {
+            transactions: 0,
+            ..obstacle
+        });
         entry.transactions = entry.transactions.saturating_add(obstacle.transactions);
     }
 
@@ -136,7 +150,9 @@ impl Findings {
     pub fn verdict(&self) -> Verdict {
         match self.total() {
             Tally { different: 1.., .. } => Verdict::Difference,
-            Tally { unsupported: 1.., .. } => Verdict::Unsupported,
+            Tally {
+                unsupported: 1.., ..
+            } => Verdict::Unsupported,
             _ => Verdict::Match,
         }
     }
@@ -144,15 +160,21 @@ impl Findings {
     /// The counts, in one line.
     pub fn counts(&self) -> String {
         let total = self.total();
-        let [matched, different, unsupported] = [total.matched, total.different, total.unsupported].map(grouped);
-        let (all, blocks) = (counted(total.transactions(), "transaction"), counted(total.blocks, "block"));
+        let [matched, different, unsupported] =
+            [total.matched, total.different, total.unsupported].map(grouped);
+        let (all, blocks) = (
+            counted(total.transactions(), "transaction"),
+            counted(total.blocks, "block"),
+        );
         format!("{all} in {blocks}: {matched} match, {different} differ, {unsupported} unsupported")
     }
 
     /// What was and was not compared, a sentence each.
     pub fn scope(&self) -> Vec<String> {
-        let mut lines =
-            vec!["Compared with the chain's record: status, gas used, write-set hash and event root.".to_owned()];
+        let mut lines = vec![
+            "Compared with the chain's record: status, gas used, write-set hash and event root."
+                .to_owned(),
+        ];
         if let blocks @ 1.. = self.total().usage_from_record {
             let blocks = counted(blocks, "block");
             lines.push(format!("Not compared: the size of the state, which the API does not give. It was taken from the record for {blocks}."));
@@ -163,9 +185,15 @@ impl Findings {
     /// Prints what could not run, the counts and their scope.
     pub fn print_summary(&self, out: &mut Out) -> io::Result<()> {
         for (reason, obstacle) in &self.unsupported {
-            let (reason, count) =
-                (out.paint(Tone::Warning, printable(reason)), counted(obstacle.transactions, "transaction"));
-            writeln!(out, "{reason} ({count}, from version {})", grouped(obstacle.first_version))?;
+            let (reason, count) = (
+                out.paint(Tone::Warning, printable(reason)),
+                counted(obstacle.transactions, "transaction"),
+            );
+            writeln!(
+                out,
+                "{reason} ({count}, from version {})",
+                grouped(obstacle.first_version)
+            )?;
         }
         let tone = match self.verdict() {
             Verdict::Match => Tone::Good,
@@ -223,11 +251,19 @@ impl Results {
             let results = Self::deserialize(json).map_err(explain)?;
             let next = |at, bucket: &Bucket| {
                 let Bucket { versions, tally } = *bucket;
-                (versions.begin == at && !versions.is_empty() && versions.len() == tally.transactions())
-                    .then_some(versions.end)
+                (versions.begin == at
+                    && !versions.is_empty()
+                    && versions.len() == tally.transactions())
+                .then_some(versions.end)
             };
-            let is_continuous = results.findings.buckets.iter().try_fold(results.share.begin, next).is_some();
-            let is_inside = results.range.covers(results.share) && results.share.covers(results.done());
+            let is_continuous = results
+                .findings
+                .buckets
+                .iter()
+                .try_fold(results.share.begin, next)
+                .is_some();
+            let is_inside =
+                results.range.covers(results.share) && results.share.covers(results.done());
             ensure!(is_continuous && is_inside, "its counts do not add up");
             Ok(results)
         })
@@ -235,19 +271,32 @@ impl Results {
 
     /// The versions that have run.
     pub fn done(&self) -> Versions {
-        let end = self.findings.buckets.last().map_or(self.share.begin, |bucket| bucket.versions.end);
-        Versions { begin: self.share.begin, end }
+        let end = self
+            .findings
+            .buckets
+            .last()
+            .map_or(self.share.begin, |bucket| bucket.versions.end);
+        Versions {
+            begin: self.share.begin,
+            end,
+        }
     }
 
     /// The versions that have not.
     pub fn left(&self) -> Versions {
-        Versions { begin: self.done().end, end: self.share.end }
+        Versions {
+            begin: self.done().end,
+            end: self.share.end,
+        }
     }
 
     /// Counts the first transaction that is left.
     pub fn count_next(&mut self, tally: Tally) {
         let version = self.left().begin;
-        Bucket { versions: Versions::inclusive(version, version), tally }
-            .append_to(&mut self.findings.buckets, self.range);
+        Bucket {
+            versions: Versions::inclusive(version, version),
+            tally,
+        }
+        .append_to(&mut self.findings.buckets, self.range);
     }
 }

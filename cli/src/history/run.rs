@@ -64,9 +64,13 @@ pub fn replay(
     let findings = &journal.results.findings;
     match run.settings.format {
         Format::Text => findings.print_summary(&mut cx.out)?,
-        Format::Jsonl => {
-            findings.unsupported.keys().cloned().chain([findings.counts()]).chain(findings.scope()).for_each(note)
-        }
+        Format::Jsonl => findings
+            .unsupported
+            .keys()
+            .cloned()
+            .chain([findings.counts()])
+            .chain(findings.scope())
+            .for_each(note),
     }
     if let Some(capture) = capture {
         capture.set_state(run.state.into_initial());
@@ -85,9 +89,16 @@ impl Run<'_> {
         let bar = progress(journal.results.left().len());
         let mut positions = Positions::default();
         let mut clock = Instant::now();
-        for block in Blocks::new(Transactions::fetch(&source.node, &source.cache, journal.results.left())?) {
+        for block in Blocks::new(Transactions::fetch(
+            &source.node,
+            &source.cache,
+            journal.results.left(),
+        )?) {
             let block = block?;
-            let infos = block.iter().map(|one| positions.of(one)).collect::<Result<Vec<_>, _>>()?;
+            let infos = block
+                .iter()
+                .map(|one| positions.of(one))
+                .collect::<Result<Vec<_>, _>>()?;
             self.state.begin_block(&block);
             let outputs = self.execute(&block, &infos);
             self.state.end_block(&block)?;
@@ -105,13 +116,21 @@ impl Run<'_> {
                 // The executor holds its own writes, and the next block starts from the chain's.
                 self.executor.forget_values();
             }
-            let listed =
-                difference.filter(|(version, difference)| findings.add_difference(*version, difference.clone()));
-            let micros = std::mem::replace(&mut clock, Instant::now()).elapsed().as_micros() as u64;
-            (tallies[0].blocks, tallies[0].usage_from_record) = (1, self.state.has_recorded_usage().into());
+            let listed = difference.filter(|(version, difference)| {
+                findings.add_difference(*version, difference.clone())
+            });
+            let micros = std::mem::replace(&mut clock, Instant::now())
+                .elapsed()
+                .as_micros() as u64;
+            (tallies[0].blocks, tallies[0].usage_from_record) =
+                (1, self.state.has_recorded_usage().into());
             for (tally, one) in tallies.into_iter().zip(&block) {
                 let gas_used = one.info.receipt().gas_used;
-                journal.results.count_next(Tally { gas_used, micros: micros.div_ceil(block.len() as u64), ..tally });
+                journal.results.count_next(Tally {
+                    gas_used,
+                    micros: micros.div_ceil(block.len() as u64),
+                    ..tally
+                });
             }
             journal.save_now_and_then()?;
             if let Some((_, difference)) = listed {
@@ -123,7 +142,10 @@ impl Run<'_> {
             self.number += 1;
             bar.inc(block.len() as u64);
         }
-        ensure!(journal.results.left().is_empty(), "a thread that was fetching transactions failed");
+        ensure!(
+            journal.results.left().is_empty(),
+            "a thread that was fetching transactions failed"
+        );
         Ok(())
     }
 
@@ -134,10 +156,16 @@ impl Run<'_> {
     ) -> Result<Vec<TransactionOutput>, Error> {
         let transactions = block.iter().map(|one| one.transaction.clone()).collect();
         let transactions = check_block(transactions, self.settings.executor.threads);
-        let auxiliary: Vec<_> = infos.iter().map(|info| AuxiliaryInfo::new(*info, None)).collect();
-        let config =
-            BlockConfig::chunk(block[0].version, block[0].version + block.len() as u64).with_auxiliary(&auxiliary);
-        Ok(self.executor.execute_block(&transactions, &self.state, &config)?.outputs)
+        let auxiliary: Vec<_> = infos
+            .iter()
+            .map(|info| AuxiliaryInfo::new(*info, None))
+            .collect();
+        let config = BlockConfig::chunk(block[0].version, block[0].version + block.len() as u64)
+            .with_auxiliary(&auxiliary);
+        Ok(self
+            .executor
+            .execute_block(&transactions, &self.state, &config)?
+            .outputs)
     }
 
     /// Compares each output with the record, and explains the first that differs: the others may only follow from it.
@@ -153,14 +181,24 @@ impl Run<'_> {
             if one.changes.is_v1() {
                 store_as_v1(&mut output, &one.transaction);
             }
-            let row = Row { version: Some(one.version), ..Row::new(self.number, index, &output)? };
+            let row = Row {
+                version: Some(one.version),
+                ..Row::new(self.number, index, &output)?
+            };
             let is_match = row.matches(&recorded_row(self.number, index, one, false)?);
-            tallies.push(Tally { matched: is_match.into(), different: (!is_match).into(), ..Tally::default() });
+            tallies.push(Tally {
+                matched: is_match.into(),
+                different: (!is_match).into(),
+                ..Tally::default()
+            });
             if !is_match && difference.is_none() && findings.has_room_for_differences() {
-                let (expected, mut actual) = (recorded_row(self.number, index, one, true)?, row.clone());
+                let (expected, mut actual) =
+                    (recorded_row(self.number, index, one, true)?, row.clone());
                 actual.add_details(&output)?;
-                difference =
-                    Some((one.version, Difference::between(&expected, &actual, &one.transaction, &self.state)));
+                difference = Some((
+                    one.version,
+                    Difference::between(&expected, &actual, &one.transaction, &self.state),
+                ));
             }
             if let Some(printer) = &mut self.settings.printer {
                 printer.print(&mut cx.out, row, &one.transaction, &output)?;
@@ -171,17 +209,50 @@ impl Run<'_> {
     }
 
     /// A block without outputs. The chain has outputs for it, so any cause but `Unsupported` is a difference.
-    fn give_up(&self, block: &[Committed], error: &Error, findings: &mut Findings) -> Result<Judged> {
+    fn give_up(
+        &self,
+        block: &[Committed],
+        error: &Error,
+        findings: &mut Findings,
+    ) -> Result<Judged> {
         if let Error::Unsupported(reason) = error {
-            let obstacle = Obstacle { first_version: block[0].version, transactions: block.len() as u64 };
+            let obstacle = Obstacle {
+                first_version: block[0].version,
+                transactions: block.len() as u64,
+            };
             findings.add_obstacle(reason.to_string(), obstacle);
-            return Ok((vec![Tally { unsupported: 1, ..Tally::default() }; block.len()], None));
+            return Ok((
+                vec![
+                    Tally {
+                        unsupported: 1,
+                        ..Tally::default()
+                    };
+                    block.len()
+                ],
+                None,
+            ));
         }
-        let index = if let Error::Fatal { index, .. } = error { (*index).min(block.len() - 1) } else { 0 };
+        let index = if let Error::Fatal { index, .. } = error {
+            (*index).min(block.len() - 1)
+        } else {
+            0
+        };
         let one = &block[index];
-        let difference = Difference::at(&recorded_row(self.number, index, one, false)?, Some(&one.transaction));
+        let difference = Difference::at(
+            &recorded_row(self.number, index, one, false)?,
+            Some(&one.transaction),
+        );
         let difference = difference.with(format_args!("its block gave no outputs: {error}"));
-        Ok((vec![Tally { different: 1, ..Tally::default() }; block.len()], Some((one.version, difference))))
+        Ok((
+            vec![
+                Tally {
+                    different: 1,
+                    ..Tally::default()
+                };
+                block.len()
+            ],
+            Some((one.version, difference)),
+        ))
     }
 
     fn show(&self, cx: &mut Context, difference: &Difference) -> Result<()> {

@@ -36,13 +36,22 @@ impl Shape {
         let inner = |token| Self::of_token(module, token, type_args);
         let of_struct = |handle: monomove::bytecode::StructHandleIndex, first: Option<Self>| {
             let owner = module.module_name_at(module[handle].module);
-            Self::of_struct(owner.address, &owner.name, &module[module[handle].name], first)
+            Self::of_struct(
+                owner.address,
+                &owner.name,
+                &module[module[handle].name],
+                first,
+            )
         };
         match token {
             Token::Vector(element) => Self::List(Box::new(inner(element))),
             Token::Struct(handle) => of_struct(*handle, None),
-            Token::StructInstantiation(handle, tokens) => of_struct(*handle, tokens.first().map(inner)),
-            Token::TypeParameter(index) => type_args.get(usize::from(*index)).map_or(Self::Other, Self::of_tag),
+            Token::StructInstantiation(handle, tokens) => {
+                of_struct(*handle, tokens.first().map(inner))
+            }
+            Token::TypeParameter(index) => type_args
+                .get(usize::from(*index))
+                .map_or(Self::Other, Self::of_tag),
             other => primitive(other).map_or(Self::Other, Self::Leaf),
         }
     }
@@ -50,9 +59,12 @@ impl Shape {
     fn of_tag(tag: &TypeTag) -> Self {
         match tag {
             TypeTag::Vector(element) => Self::List(Box::new(Self::of_tag(element))),
-            TypeTag::Struct(tag) => {
-                Self::of_struct(tag.address, &tag.module, &tag.name, tag.type_args.first().map(Self::of_tag))
-            }
+            TypeTag::Struct(tag) => Self::of_struct(
+                tag.address,
+                &tag.module,
+                &tag.name,
+                tag.type_args.first().map(Self::of_tag),
+            ),
             leaf => Self::Leaf(leaf.clone()),
         }
     }
@@ -68,18 +80,24 @@ impl Shape {
 
     fn encode_text(&self, text: &str, out: &mut Vec<u8>) -> Result<()> {
         match self {
-            Self::Leaf(tag) => {
-                out.extend(encode_leaf(tag, text.trim()).with_context(|| format!("{text:?} is no {tag}"))?)
-            }
+            Self::Leaf(tag) => out.extend(
+                encode_leaf(tag, text.trim()).with_context(|| format!("{text:?} is no {tag}"))?,
+            ),
             Self::Text => bcs::serialize_into(out, text)?,
-            Self::List(element) if matches!(**element, Self::Leaf(TypeTag::U8)) && !text.trim().starts_with('[') => {
+            Self::List(element)
+                if matches!(**element, Self::Leaf(TypeTag::U8))
+                    && !text.trim().starts_with('[') =>
+            {
                 bcs::serialize_into(out, &from_hex(text)?)?;
             }
             Self::List(element) => {
-                let items: Vec<Value> = serde_json::from_str(text).map_err(|_| anyhow!("{text:?} is no JSON array"))?;
+                let items: Vec<Value> =
+                    serde_json::from_str(text).map_err(|_| anyhow!("{text:?} is no JSON array"))?;
                 // A sequence of units is its length alone.
                 bcs::serialize_into(out, &vec![(); items.len()])?;
-                items.iter().try_for_each(|item| element.encode_json(item, out))?;
+                items
+                    .iter()
+                    .try_for_each(|item| element.encode_json(item, out))?;
             }
             Self::Optional(_) if text == "null" => out.push(0),
             Self::Optional(inner) => {
@@ -105,7 +123,11 @@ impl Shape {
 fn encode_leaf(tag: &TypeTag, text: &str) -> Option<Vec<u8>> {
     macro_rules! integer {
         ($type:ty) => {
-            text.replace('_', "").parse::<$type>().ok()?.to_le_bytes().to_vec()
+            text.replace('_', "")
+                .parse::<$type>()
+                .ok()?
+                .to_le_bytes()
+                .to_vec()
         };
     }
     Some(match tag {
@@ -122,14 +144,20 @@ fn encode_leaf(tag: &TypeTag, text: &str) -> Option<Vec<u8>> {
         TypeTag::I64 => integer!(i64),
         TypeTag::I128 => integer!(i128),
         TypeTag::I256 => integer!(I256),
-        TypeTag::Address => text.trim_start_matches('@').parse::<Address>().ok()?.0.to_vec(),
+        TypeTag::Address => text
+            .trim_start_matches('@')
+            .parse::<Address>()
+            .ok()?
+            .0
+            .to_vec(),
         _ => return None,
     })
 }
 
 fn from_hex(text: &str) -> Result<Vec<u8>> {
     let digits = text.trim();
-    hex::decode(digits.strip_prefix("0x").unwrap_or(digits)).map_err(|_| anyhow!("{text:?} is not bytes in hex"))
+    hex::decode(digits.strip_prefix("0x").unwrap_or(digits))
+        .map_err(|_| anyhow!("{text:?} is not bytes in hex"))
 }
 
 #[cfg(test)]
@@ -138,7 +166,9 @@ mod tests {
 
     fn encode(ty: &str, text: &str) -> Result<String> {
         let mut bytes = Vec::new();
-        Shape::of_tag(&ty.parse().unwrap()).encode_text(text, &mut bytes).map(|()| hex::encode(bytes))
+        Shape::of_tag(&ty.parse().unwrap())
+            .encode_text(text, &mut bytes)
+            .map(|()| hex::encode(bytes))
     }
 
     #[test]
@@ -155,12 +185,20 @@ mod tests {
         ] {
             assert_eq!(encode(ty, text).unwrap(), bytes, "{ty} {text}");
         }
-        assert_eq!(encode("0x1::object::Object<u8>", "0xA").unwrap(), format!("{:064x}", 10));
+        assert_eq!(
+            encode("0x1::object::Object<u8>", "0xA").unwrap(),
+            format!("{:064x}", 10)
+        );
     }
 
     #[test]
     fn what_does_not_fit_is_refused() {
-        for (ty, text) in [("u8", "256"), ("vector<u8>", "abc"), ("vector<u128>", "[1e30]"), ("0x2::m::S", "1")] {
+        for (ty, text) in [
+            ("u8", "256"),
+            ("vector<u8>", "abc"),
+            ("vector<u128>", "[1e30]"),
+            ("0x2::m::S", "1"),
+        ] {
             assert!(encode(ty, text).is_err(), "{ty} {text}");
         }
     }

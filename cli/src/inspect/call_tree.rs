@@ -52,7 +52,11 @@ pub struct Line<'a> {
 impl Line<'_> {
     /// The name, with the count if that is more than one.
     pub fn label(&self) -> String {
-        if self.count > 1 { format!("{} ×{}", self.name, grouped(self.count)) } else { self.name.into() }
+        if self.count > 1 {
+            format!("{} ×{}", self.name, grouped(self.count))
+        } else {
+            self.name.into()
+        }
     }
 }
 
@@ -71,8 +75,21 @@ impl CallTree {
     /// Watches the transaction at `index`.
     pub fn new(index: usize) -> Self {
         let name = "transaction".into();
-        let root = Node { kind: Kind::Transaction, name, parent: 0, children: Vec::new(), count: 1, own: 0 };
-        Self { nodes: vec![root], by_path: HashMap::new(), stack: Vec::new(), index, begun: 0 }
+        let root = Node {
+            kind: Kind::Transaction,
+            name,
+            parent: 0,
+            children: Vec::new(),
+            count: 1,
+            own: 0,
+        };
+        Self {
+            nodes: vec![root],
+            by_path: HashMap::new(),
+            stack: Vec::new(),
+            index,
+            begun: 0,
+        }
     }
 
     /// The nodes, each before those below it, and siblings in the order that they were first met.
@@ -83,8 +100,22 @@ impl CallTree {
         }
         let (mut lines, mut waiting) = (Vec::new(), vec![(0, 0)]);
         while let Some((at, depth)) = waiting.pop() {
-            let Node { kind, ref name, ref children, count, own, .. } = self.nodes[at];
-            lines.push(Line { depth, kind, name, count, total: totals[at], own });
+            let Node {
+                kind,
+                ref name,
+                ref children,
+                count,
+                own,
+                ..
+            } = self.nodes[at];
+            lines.push(Line {
+                depth,
+                kind,
+                name,
+                count,
+                total: totals[at],
+                own,
+            });
             waiting.extend(children.iter().rev().map(|&child| (child, depth + 1)));
         }
         lines
@@ -105,7 +136,14 @@ impl CallTree {
             Some(&known) => known,
             None if next >= MAX_NODES => parent,
             None => {
-                self.nodes.push(Node { kind, name: path.2.clone(), parent, children: Vec::new(), count: 0, own: 0 });
+                self.nodes.push(Node {
+                    kind,
+                    name: path.2.clone(),
+                    parent,
+                    children: Vec::new(),
+                    count: 0,
+                    own: 0,
+                });
                 self.nodes[parent].children.push(next);
                 self.by_path.insert(path, next);
                 next
@@ -124,16 +162,32 @@ impl Observer for CallTree {
             return;
         }
         let here = self.running();
-        let mut leaf = |parent, kind, name: std::fmt::Arguments<'_>, cost| _ = self.visit(parent, kind, name, cost);
+        let mut leaf = |parent, kind, name: std::fmt::Arguments<'_>, cost| {
+            _ = self.visit(parent, kind, name, cost)
+        };
         match step {
-            Step::Admitted { intrinsic, .. } => leaf(0, Kind::Transaction, format_args!("intrinsic"), intrinsic),
-            Step::Dependency { module, cost, .. } => leaf(here, Kind::Module, format_args!("module {module}"), cost),
-            Step::Native { function, cost, .. } => leaf(here, Kind::Native, format_args!("{function}"), cost),
-            Step::Load { resource, cost, .. } => leaf(here, Kind::Io, format_args!("read {resource}"), cost),
-            Step::TransactionIo { cost, .. } => leaf(0, Kind::Io, format_args!("store the transaction"), cost),
-            Step::EventIo { event, cost, .. } => leaf(0, Kind::Io, format_args!("emit {}", event.type_tag()), cost),
+            Step::Admitted { intrinsic, .. } => {
+                leaf(0, Kind::Transaction, format_args!("intrinsic"), intrinsic)
+            }
+            Step::Dependency { module, cost, .. } => {
+                leaf(here, Kind::Module, format_args!("module {module}"), cost)
+            }
+            Step::Native { function, cost, .. } => {
+                leaf(here, Kind::Native, format_args!("{function}"), cost)
+            }
+            Step::Load { resource, cost, .. } => {
+                leaf(here, Kind::Io, format_args!("read {resource}"), cost)
+            }
+            Step::TransactionIo { cost, .. } => {
+                leaf(0, Kind::Io, format_args!("store the transaction"), cost)
+            }
+            Step::EventIo { event, cost, .. } => {
+                leaf(0, Kind::Io, format_args!("emit {}", event.type_tag()), cost)
+            }
             Step::WriteIo { key, cost, .. } => leaf(0, Kind::Io, format_args!("write {key}"), cost),
-            Step::Instruction { cost, .. } | Step::CreateType { cost, .. } => self.charge(here, cost),
+            Step::Instruction { cost, .. } | Step::CreateType { cost, .. } => {
+                self.charge(here, cost)
+            }
             Step::Enter { function, .. } => {
                 let callee = self.visit(here, Kind::Function, function, 0);
                 self.stack.push(callee);

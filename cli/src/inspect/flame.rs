@@ -60,8 +60,15 @@ pub fn flame_graph(title: &str, lines: &[Line<'_>]) -> String {
     );
     let mut x = MARGIN;
     for (kind, meaning) in LEGEND {
-        let swatch = format!("<rect x=\"{x:.0}\" y=\"39\" width=\"12\" height=\"12\" fill=\"{}\"/>", colour(kind));
-        let _ = writeln!(svg, "{swatch}<text x=\"{:.0}\" y=\"49\">{meaning}</text>", x + 17.0);
+        let swatch = format!(
+            "<rect x=\"{x:.0}\" y=\"39\" width=\"12\" height=\"12\" fill=\"{}\"/>",
+            colour(kind)
+        );
+        let _ = writeln!(
+            svg,
+            "{swatch}<text x=\"{:.0}\" y=\"49\">{meaning}</text>",
+            x + 17.0
+        );
         x += 40.0 + LETTER * meaning.len() as f64;
     }
     svg + &boxes + "</svg>\n"
@@ -79,7 +86,13 @@ fn draw(svg: &mut String, line: &Line<'_>, x: f64, width: f64, share: f64) {
         colour(line.kind)
     );
     if let Some(text) = fitted(&label, ((width - 8.0) / LETTER) as usize) {
-        let _ = write!(svg, "<text x=\"{:.2}\" y=\"{}\">{}</text>", x + 4.0, y + 14, escape(text));
+        let _ = write!(
+            svg,
+            "<text x=\"{:.2}\" y=\"{}\">{}</text>",
+            x + 4.0,
+            y + 14,
+            escape(text)
+        );
     }
     svg.push_str("</g>\n");
 }
@@ -88,8 +101,14 @@ fn draw(svg: &mut String, line: &Line<'_>, x: f64, width: f64, share: f64) {
 fn fitted(label: &str, room: usize) -> Option<String> {
     let short = without_addresses(label);
     let plain = short.split('<').next().unwrap_or_default();
-    let name = plain.split_once("::").filter(|(module, _)| !module.contains(' ')).map_or(plain, |(_, name)| name);
-    match [label, &short, plain, name].into_iter().find(|text| text.chars().count() <= room) {
+    let name = plain
+        .split_once("::")
+        .filter(|(module, _)| !module.contains(' '))
+        .map_or(plain, |(_, name)| name);
+    match [label, &short, plain, name]
+        .into_iter()
+        .find(|text| text.chars().count() <= room)
+    {
         Some(text) => Some(text.into()),
         None => (room >= 4).then(|| name.chars().take(room - 1).chain(['…']).collect()),
     }
@@ -100,7 +119,10 @@ fn without_addresses(label: &str) -> String {
     let first = parts.next().unwrap_or_default();
     let rest = parts.map(|part| {
         let after = part.trim_start_matches(|letter: char| letter.is_ascii_hexdigit());
-        after.strip_prefix("::").or(after.strip_prefix(' ')).map_or_else(|| format!("0x{part}"), String::from)
+        after
+            .strip_prefix("::")
+            .or(after.strip_prefix(' '))
+            .map_or_else(|| format!("0x{part}"), String::from)
     });
     rest.fold(first.to_owned(), |short, part| short + &part)
 }
@@ -123,11 +145,28 @@ mod tests {
 
     #[test]
     fn boxes_lie_side_by_side_under_their_parent_and_names_stay_text() {
-        let line = |depth, name, total| Line { depth, kind: Kind::Function, name, count: 1, total, own: 0 };
-        let svg = flame_graph("<t>", &[line(0, "all", 4), line(1, "f<u8>", 1), line(2, "g", 1), line(1, "h", 2)]);
-        for place in
-            ["12.00\" y=\"84\" width=\"294.00", "12.00\" y=\"104\" width=\"294.00", "306.00\" y=\"84\" width=\"588.00"]
-        {
+        let line = |depth, name, total| Line {
+            depth,
+            kind: Kind::Function,
+            name,
+            count: 1,
+            total,
+            own: 0,
+        };
+        let svg = flame_graph(
+            "<t>",
+            &[
+                line(0, "all", 4),
+                line(1, "f<u8>", 1),
+                line(2, "g", 1),
+                line(1, "h", 2),
+            ],
+        );
+        for place in [
+            "12.00\" y=\"84\" width=\"294.00",
+            "12.00\" y=\"104\" width=\"294.00",
+            "306.00\" y=\"84\" width=\"588.00",
+        ] {
             assert!(svg.contains(place), "{place}");
         }
         assert!(svg.contains("f&lt;u8&gt;") && !svg.contains("<t>"));

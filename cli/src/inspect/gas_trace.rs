@@ -41,7 +41,13 @@ struct Sections {
 impl GasTrace {
     /// A trace that cuts each transaction at `max_lines`.
     pub fn new(max_lines: usize) -> Self {
-        Self { text: String::new(), max_lines, block: 0, next_index: 0, current: None }
+        Self {
+            text: String::new(),
+            max_lines,
+            block: 0,
+            next_index: 0,
+            current: None,
+        }
     }
 
     /// Says which block is about to run.
@@ -62,59 +68,129 @@ impl Observer for GasTrace {
                 self.next_index += 1;
                 self.current = Sections::begin(transaction, self.max_lines);
             }
-            Step::End { status, cause, fee, execution, io, peak_memory, .. } => {
-                let Some(sections) = self.current.take().filter(|_| status.is_kept()) else { return };
-                let (used, Sections { storage_fee, refund, .. }) = (fee.total_charge_gas_units, &sections);
-                let storage = format!("storage_fee {storage_fee} refund {refund} peak_memory {peak_memory}");
-                let totals = format!("total gas_used {used} execution {execution} io {io} {storage}");
-                let mut lines = [format!("status {}", cause.name()), totals].into_iter().chain(sections.into_lines());
-                let _ = writeln!(self.text, "== block {} index {}", self.block, self.next_index - 1);
-                lines.by_ref().take(self.max_lines).for_each(|line| self.text.extend([&line, "\n"]));
+            Step::End {
+                status,
+                cause,
+                fee,
+                execution,
+                io,
+                peak_memory,
+                ..
+            } => {
+                let Some(sections) = self.current.take().filter(|_| status.is_kept()) else {
+                    return;
+                };
+                let (
+                    used,
+                    Sections {
+                        storage_fee,
+                        refund,
+                        ..
+                    },
+                ) = (fee.total_charge_gas_units, &sections);
+                let storage =
+                    format!("storage_fee {storage_fee} refund {refund} peak_memory {peak_memory}");
+                let totals =
+                    format!("total gas_used {used} execution {execution} io {io} {storage}");
+                let mut lines = [format!("status {}", cause.name()), totals]
+                    .into_iter()
+                    .chain(sections.into_lines());
+                let _ = writeln!(
+                    self.text,
+                    "== block {} index {}",
+                    self.block,
+                    self.next_index - 1
+                );
+                lines
+                    .by_ref()
+                    .take(self.max_lines)
+                    .for_each(|line| self.text.extend([&line, "\n"]));
                 if lines.next().is_some() {
                     self.text.push_str("cut\n");
                 }
             }
-            step => self.current.iter_mut().for_each(|sections| sections.add(step)),
+            step => self
+                .current
+                .iter_mut()
+                .for_each(|sections| sections.add(step)),
         }
     }
 }
 
 impl Sections {
     fn begin(transaction: &CheckedTransaction, max_lines: usize) -> Option<Self> {
-        let root = match transaction.transaction().as_user()?.raw.payload.executable() {
+        let root = match transaction
+            .transaction()
+            .as_user()?
+            .raw
+            .payload
+            .executable()
+        {
             Some(ExecutableRef::EntryFunction(call)) if call.ty_args.is_empty() => {
                 format!("enter {}::{}", call.module, call.function)
             }
             Some(ExecutableRef::EntryFunction(call)) => {
                 let types: Vec<_> = call.ty_args.iter().map(ToString::to_string).collect();
-                format!("enter {}::{}<{}>", call.module, call.function, types.join(", "))
+                format!(
+                    "enter {}::{}<{}>",
+                    call.module,
+                    call.function,
+                    types.join(", ")
+                )
             }
             _ => "enter script".into(),
         };
-        Some(Self { calls: vec![root], open_frames: 1, max_lines, ..Self::default() })
+        Some(Self {
+            calls: vec![root],
+            open_frames: 1,
+            max_lines,
+            ..Self::default()
+        })
     }
 
     fn add(&mut self, step: Step<'_>) {
         match step {
             Step::Admitted { intrinsic, .. } => self.intrinsic = intrinsic,
-            Step::Dependency { module, is_new, size, cost, .. } if cost > 0 => {
+            Step::Dependency {
+                module,
+                is_new,
+                size,
+                cost,
+                ..
+            } if cost > 0 => {
                 let age = if is_new { "New" } else { "Existing" };
-                self.dependencies.push(format!("dependency {module} {age} bytes {size} {cost}"));
+                self.dependencies
+                    .push(format!("dependency {module} {age} bytes {size} {cost}"));
             }
             Step::TransactionIo { cost, .. } => {
                 // A failed payload's changes are priced a second time, and only the last fees stand.
                 (self.fees, self.storage_fee, self.refund) = (Vec::new(), 0, 0);
                 self.transaction_io = Some(format!("io transaction {cost}"));
             }
-            Step::EventIo { event, cost, .. } => self.event_io.push(format!("io event {} {cost}", event.type_tag())),
-            Step::WriteIo { key, kind, cost, .. } => self.write_io.push(format!("io write {key} {kind:?} {cost}")),
-            Step::StorageFee { key, kind, fee, refund, .. } => {
+            Step::EventIo { event, cost, .. } => self
+                .event_io
+                .push(format!("io event {} {cost}", event.type_tag())),
+            Step::WriteIo {
+                key, kind, cost, ..
+            } => self
+                .write_io
+                .push(format!("io write {key} {kind:?} {cost}")),
+            Step::StorageFee {
+                key,
+                kind,
+                fee,
+                refund,
+                ..
+            } => {
                 self.storage_fee = self.storage_fee.saturating_add(fee);
                 self.refund = self.refund.saturating_add(refund);
-                self.fees.push(format!("fee {key} {kind:?} {fee} refund {refund}"));
+                self.fees
+                    .push(format!("fee {key} {kind:?} {fee} refund {refund}"));
             }
             _ if self.calls.len() > self.max_lines => {}
-            Step::Instruction { instruction, cost, .. } => self.instruction(instruction, cost),
+            Step::Instruction {
+                instruction, cost, ..
+            } => self.instruction(instruction, cost),
             Step::Enter { function, .. } if self.is_calling => {
                 (self.is_calling, self.open_frames) = (false, self.open_frames + 1);
                 self.line(format_args!("enter {}", self.callee(function)));
@@ -125,7 +201,12 @@ impl Sections {
             }
             Step::Jump { target, .. } => self.line(format_args!("@{target}")),
             Step::CreateType { cost, .. } => self.line(format_args!("create_ty {cost}")),
-            Step::Load { address, resource, cost, .. } => self.line(format_args!("load {address} {resource} {cost}")),
+            Step::Load {
+                address,
+                resource,
+                cost,
+                ..
+            } => self.line(format_args!("load {address} {resource} {cost}")),
             _ => {}
         }
     }
@@ -133,7 +214,11 @@ impl Sections {
     /// The profiler does not learn the type arguments of a function value.
     fn callee(&self, function: &dyn Display) -> String {
         let mut name = function.to_string();
-        name.truncate(name.find('<').filter(|_| self.calls_value).unwrap_or(name.len()));
+        name.truncate(
+            name.find('<')
+                .filter(|_| self.calls_value)
+                .unwrap_or(name.len()),
+        );
         name
     }
 
@@ -178,7 +263,9 @@ fn profiler_name(instruction: &Bytecode) -> String {
         MoveFromGeneric(_) => "MOVE_FROM",
         MoveTo(_) => "MOVE_TO_GENERIC",
         MoveToGeneric(_) => "MOVE_TO",
-        other => return screaming_snake_case(format!("{other:?}").split('(').next().unwrap_or_default()),
+        other => {
+            return screaming_snake_case(format!("{other:?}").split('(').next().unwrap_or_default());
+        }
     }
     .into()
 }

@@ -10,7 +10,9 @@ use crate::{
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use monomove::{
     StateError, StateView,
-    bytecode::{CompiledModule, DeserializerConfig, FunctionDefinition, Identifier, ModuleName, TypeTag},
+    bytecode::{
+        CompiledModule, DeserializerConfig, FunctionDefinition, Identifier, ModuleName, TypeTag,
+    },
     ledger::{StateKey, StateValue},
 };
 use std::{fmt, path::PathBuf, str::FromStr};
@@ -32,9 +34,11 @@ impl FromStr for FunctionPath {
     fn from_str(text: &str) -> Result<Self, String> {
         // It is written as a struct type is.
         match text.trim().parse() {
-            Ok(TypeTag::Struct(tag)) => {
-                Ok(Self { module: tag.module_name(), name: tag.name, type_args: tag.type_args })
-            }
+            Ok(TypeTag::Struct(tag)) => Ok(Self {
+                module: tag.module_name(),
+                name: tag.name,
+                type_args: tag.type_args,
+            }),
             _ => Err("give ADDRESS::MODULE::FUNCTION, and any type arguments in <>".into()),
         }
     }
@@ -57,10 +61,18 @@ impl FunctionPath {
 
     /// The function's definition, if it takes as many type arguments as were given.
     pub fn definition_in<'m>(&self, module: &'m CompiledModule) -> Result<&'m FunctionDefinition> {
-        let (_, definition) = module.find_function(&self.name).ok_or_else(|| anyhow!("there is no function {self}"))?;
-        let (needed, given) = (module[definition.handle].type_parameters.len(), self.type_args.len());
+        let (_, definition) = module
+            .find_function(&self.name)
+            .ok_or_else(|| anyhow!("there is no function {self}"))?;
+        let (needed, given) = (
+            module[definition.handle].type_parameters.len(),
+            self.type_args.len(),
+        );
         let wanted = counted(needed as u64, "type argument");
-        ensure!(needed == given, "{self} takes {wanted}, not {given}: they go in <> after the name");
+        ensure!(
+            needed == given,
+            "{self} takes {wanted}, not {given}: they go in <> after the name"
+        );
         Ok(definition)
     }
 }
@@ -93,7 +105,9 @@ impl StateOptions {
             (Some(path), ..) => Ok(Box::new(cx.files.state(path)?)),
             (_, Some(path), _) => {
                 let first = cx.files.read_sets(path)?.into_iter().next();
-                Ok(Box::new(first.with_context(|| format!("{}: it has no read sets", path.display()))?))
+                Ok(Box::new(first.with_context(|| {
+                    format!("{}: it has no read sets", path.display())
+                })?))
             }
             (.., Some(url)) => {
                 let node = Node::new(url.parse()?, self.connection)?;
@@ -121,7 +135,9 @@ struct NodeAt {
 
 impl StateView for NodeAt {
     fn get(&self, key: &StateKey) -> Result<Option<StateValue>, StateError> {
-        self.node.state_value(key, self.version).map_err(StateError::new)
+        self.node
+            .state_value(key, self.version)
+            .map_err(StateError::new)
     }
 }
 

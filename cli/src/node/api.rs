@@ -6,7 +6,8 @@ use super::{
 };
 use crate::{history::Versions, rows::Hex};
 use monomove::ledger::{
-    ContractEvent, HashValue, StateKey, StateValue, Transaction, TransactionInfo, WriteSet, decode, encode,
+    ContractEvent, HashValue, StateKey, StateValue, Transaction, TransactionInfo, WriteSet, decode,
+    encode,
 };
 use serde::{Deserialize, Deserializer, Serialize, de::DeserializeOwned};
 
@@ -50,7 +51,9 @@ pub struct Ledger {
 }
 
 fn quoted_number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
-    String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+    String::deserialize(deserializer)?
+        .parse()
+        .map_err(serde::de::Error::custom)
 }
 
 /// A full node.
@@ -82,42 +85,70 @@ impl Node {
 
     /// The first version of the block that holds `version`.
     pub fn block_start(&self, version: u64) -> Result<u64, NodeError> {
-        self.0.ask(&format!("/blocks/by_version/{version}"), &Ask::Bcs, |answer| {
-            type Block = (u64, HashValue, u64, u64, u64, Option<Vec<Committed>>);
-            let (_height, _id, _time, first, last, _transactions): Block = read(&body(answer)?, "a block")?;
-            (first..=last).contains(&version).then_some(first).ok_or(Setback::passing("it sent another block"))
-        })
+        self.0.ask(
+            &format!("/blocks/by_version/{version}"),
+            &Ask::Bcs,
+            |answer| {
+                type Block = (u64, HashValue, u64, u64, u64, Option<Vec<Committed>>);
+                let (_height, _id, _time, first, last, _transactions): Block =
+                    read(&body(answer)?, "a block")?;
+                (first..=last)
+                    .contains(&version)
+                    .then_some(first)
+                    .ok_or(Setback::passing("it sent another block"))
+            },
+        )
     }
 
     /// The transactions of `versions`. A node sends fewer than asked if its pages are smaller, so this may ask again.
     pub fn transactions(&self, versions: Versions) -> Result<Vec<Committed>, NodeError> {
         let mut all = Vec::new();
-        while let (start, limit @ 1..) = (versions.begin + all.len() as u64, versions.len() - all.len() as u64) {
-            all.extend(self.0.ask(&format!("/transactions?start={start}&limit={limit}"), &Ask::Bcs, |answer| {
-                let page: Vec<Committed> = read(&body(answer)?, &format!("the transactions from version {start}"))?;
-                if !(1..=limit).contains(&(page.len() as u64))
-                    || page.iter().zip(start..).any(|(one, at)| one.version != at)
-                {
-                    return Err(Setback::passing("it sent other versions than those asked for"));
-                }
-                match page.iter().find(|one| !one.is_intact()) {
-                    Some(one) => Err(Setback::passing(format!("version {} does not fit its own hashes", one.version))),
-                    None => Ok(page),
-                }
-            })?);
+        while let (start, limit @ 1..) = (
+            versions.begin + all.len() as u64,
+            versions.len() - all.len() as u64,
+        ) {
+            all.extend(self.0.ask(
+                &format!("/transactions?start={start}&limit={limit}"),
+                &Ask::Bcs,
+                |answer| {
+                    let page: Vec<Committed> = read(
+                        &body(answer)?,
+                        &format!("the transactions from version {start}"),
+                    )?;
+                    if !(1..=limit).contains(&(page.len() as u64))
+                        || page.iter().zip(start..).any(|(one, at)| one.version != at)
+                    {
+                        return Err(Setback::passing(
+                            "it sent other versions than those asked for",
+                        ));
+                    }
+                    match page.iter().find(|one| !one.is_intact()) {
+                        Some(one) => Err(Setback::passing(format!(
+                            "version {} does not fit its own hashes",
+                            one.version
+                        ))),
+                        None => Ok(page),
+                    }
+                },
+            )?);
         }
         Ok(all)
     }
 
     /// What a slot held after `version`, with its metadata. No other endpoint gives that.
-    pub fn state_value(&self, key: &StateKey, version: u64) -> Result<Option<StateValue>, NodeError> {
+    pub fn state_value(
+        &self,
+        key: &StateKey,
+        version: u64,
+    ) -> Result<Option<StateValue>, NodeError> {
         let key = encode(key).map_err(|error| NodeError::Unknown(error.to_string()))?;
         let request = serde_json::json!({ "key": Hex(key) }).to_string();
         let path = format!("/experimental/state_values/raw?ledger_version={version}");
-        self.0.ask(&path, &Ask::BcsFor(&request), |answer| match answer {
-            Answer::Body(bytes) => read(&bytes, "a state value").map(Some),
-            Answer::Absent => Ok(None),
-        })
+        self.0
+            .ask(&path, &Ask::BcsFor(&request), |answer| match answer {
+                Answer::Body(bytes) => read(&bytes, "a state value").map(Some),
+                Answer::Absent => Ok(None),
+            })
     }
 }
 

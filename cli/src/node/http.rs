@@ -33,8 +33,11 @@ impl FromStr for NodeUrl {
     fn from_str(text: &str) -> anyhow::Result<Self> {
         const FORM: &str = "--node takes a URL that starts with http:// or https://";
         let uri: Uri = text.trim().parse().ok().context(FORM)?;
-        let (scheme, authority) =
-            uri.scheme_str().filter(|s| ["http", "https"].contains(s)).zip(uri.authority()).context(FORM)?;
+        let (scheme, authority) = uri
+            .scheme_str()
+            .filter(|s| ["http", "https"].contains(s))
+            .zip(uri.authority())
+            .context(FORM)?;
         let is_plain = uri.query().is_none() && !authority.as_str().contains('@');
         anyhow::ensure!(
             is_plain,
@@ -116,12 +119,22 @@ pub(super) struct Http {
 
 impl Http {
     pub(super) fn new(url: NodeUrl, settings: Connection) -> anyhow::Result<Self> {
-        let api_key = std::env::var_os(API_KEY_VARIABLE).map(|key| key.to_string_lossy().trim().to_owned());
+        let api_key =
+            std::env::var_os(API_KEY_VARIABLE).map(|key| key.to_string_lossy().trim().to_owned());
         let api_key = api_key.filter(|key| !key.is_empty());
-        let is_token = api_key.iter().flat_map(|key| key.bytes()).all(|byte| byte.is_ascii_graphic());
-        anyhow::ensure!(is_token, "{API_KEY_VARIABLE} has characters that a header cannot carry");
+        let is_token = api_key
+            .iter()
+            .flat_map(|key| key.bytes())
+            .all(|byte| byte.is_ascii_graphic());
+        anyhow::ensure!(
+            is_token,
+            "{API_KEY_VARIABLE} has characters that a header cannot carry"
+        );
         // This fails only if it has been done before.
-        #[allow(deprecated, reason = "ring lacks post-quantum key exchange, which public data can do without")]
+        #[allow(
+            deprecated,
+            reason = "ring lacks post-quantum key exchange, which public data can do without"
+        )]
         drop(rustls::crypto::ring::default_provider().install_default());
         // A redirect is not followed, so that the key goes nowhere but to the URL given.
         let config = Agent::config_builder()
@@ -132,7 +145,13 @@ impl Http {
             .max_idle_connections_per_host(settings.connections.into())
             .user_agent(concat!("monomove/", env!("CARGO_PKG_VERSION")));
         let free = (Mutex::new(settings.connections), Condvar::new());
-        Ok(Self { url, settings, agent: config.build().into(), api_key, free })
+        Ok(Self {
+            url,
+            settings,
+            agent: config.build().into(),
+            api_key,
+            free,
+        })
     }
 
     /// Asks until `read` accepts the answer, the node refuses, or the retries run out.
@@ -146,14 +165,19 @@ impl Http {
         let (mut tries, mut pause) = (0, FIRST_PAUSE);
         loop {
             tries += 1;
-            let (cause, asked) = match self.in_turn(|| self.attempt(&request, ask)).and_then(&read) {
+            let (cause, asked) = match self.in_turn(|| self.attempt(&request, ask)).and_then(&read)
+            {
                 Ok(value) => return Ok(value),
                 Err(Setback::Passing(cause, asked)) => (cause, asked),
                 Err(Setback::Refusal(cause)) => return Err(NodeError::Refused { request, cause }),
                 Err(Setback::Unknown(cause)) => return Err(NodeError::Unknown(cause)),
             };
             if tries > self.settings.retries.into() {
-                return Err(NodeError::Failing { request, tries, cause });
+                return Err(NodeError::Failing {
+                    request,
+                    tries,
+                    cause,
+                });
             }
             // Shards that fail together should not all come back together.
             let jitter = 1.0 + (RandomState::new().hash_one(tries) % 256) as f64 / 1024.0;
@@ -178,9 +202,17 @@ impl Http {
     }
 
     fn attempt(&self, url: &str, ask: &Ask<'_>) -> Result<Answer, Setback> {
-        let accept = if matches!(ask, Ask::Json) { "application/json" } else { "application/x-bcs" };
+        let accept = if matches!(ask, Ask::Json) {
+            "application/json"
+        } else {
+            "application/x-bcs"
+        };
         let mut request = Request::builder().uri(url).header(header::ACCEPT, accept);
-        if let Some(Ok(mut value)) = self.api_key.as_ref().map(|key| HeaderValue::try_from(format!("Bearer {key}"))) {
+        if let Some(Ok(mut value)) = self
+            .api_key
+            .as_ref()
+            .map(|key| HeaderValue::try_from(format!("Bearer {key}")))
+        {
             value.set_sensitive(true);
             request = request.header(header::AUTHORIZATION, value);
         }
@@ -192,32 +224,55 @@ impl Http {
                 .map(|r| self.agent.run(r)),
             _ => request.body(()).map(|r| self.agent.run(r)),
         };
-        let mut response = sent.map_err(|error| Setback::Refusal(error.to_string()))?.map_err(Setback::passing)?;
+        let mut response = sent
+            .map_err(|error| Setback::Refusal(error.to_string()))?
+            .map_err(Setback::passing)?;
         let status = response.status();
         tracing::debug!(url, %status);
-        let retry_after =
-            response.headers().get(header::RETRY_AFTER).and_then(|value| value.to_str().ok()?.parse().ok());
-        let limit = if status.is_success() { MAX_BODY } else { 1 << 16 };
+        let retry_after = response
+            .headers()
+            .get(header::RETRY_AFTER)
+            .and_then(|value| value.to_str().ok()?.parse().ok());
+        let limit = if status.is_success() {
+            MAX_BODY
+        } else {
+            1 << 16
+        };
         let body = response.body_mut().with_config().limit(limit).read_to_vec();
         match body {
-            Err(ureq::Error::BodyExceedsLimit(_)) if status.is_success() => {
-                Err(Setback::Refusal(format!("its answer is over {} MiB", MAX_BODY >> 20)))
-            }
+            Err(ureq::Error::BodyExceedsLimit(_)) if status.is_success() => Err(Setback::Refusal(
+                format!("its answer is over {} MiB", MAX_BODY >> 20),
+            )),
             _ if status.is_success() => body.map(Answer::Body).map_err(Setback::passing),
             // Only the body tells an empty slot from a missing endpoint.
             Err(error) if status == StatusCode::NOT_FOUND => Err(Setback::passing(error)),
             _ => {
                 let error = serde_json::from_slice(&body.unwrap_or_default()).unwrap_or_default();
-                self.classify(status, &error, Duration::from_secs(retry_after.unwrap_or(0)))
+                self.classify(
+                    status,
+                    &error,
+                    Duration::from_secs(retry_after.unwrap_or(0)),
+                )
             }
         }
     }
 
-    fn classify(&self, status: StatusCode, error: &ErrorBody, retry_after: Duration) -> Result<Answer, Setback> {
+    fn classify(
+        &self,
+        status: StatusCode,
+        error: &ErrorBody,
+        retry_after: Duration,
+    ) -> Result<Answer, Setback> {
         // A gateway may quote the request's headers back.
-        let message = self.api_key.as_ref().map_or(error.message.clone(), |key| error.message.replace(key, "<key>"));
+        let message = self.api_key.as_ref().map_or(error.message.clone(), |key| {
+            error.message.replace(key, "<key>")
+        });
         let message: String = message.chars().take(200).collect();
-        let cause = if message.is_empty() { status.to_string() } else { format!("{status} ({message})") };
+        let cause = if message.is_empty() {
+            status.to_string()
+        } else {
+            format!("{status} ({message})")
+        };
         Err(match (status.as_u16(), &*error.error_code) {
             (404, "state_value_not_found") => return Ok(Answer::Absent),
             // State is pruned sooner than transactions, and the node finds that out only in its database.
@@ -231,7 +286,9 @@ impl Http {
             (401 | 403, "") if self.api_key.is_none() => {
                 Setback::Refusal(format!("{cause}; an API key goes in {API_KEY_VARIABLE}"))
             }
-            (300..=399, _) => Setback::Refusal(format!("{cause}; give the URL that it redirects to")),
+            (300..=399, _) => {
+                Setback::Refusal(format!("{cause}; give the URL that it redirects to"))
+            }
             _ => Setback::Refusal(cause),
         })
     }
@@ -243,16 +300,29 @@ mod tests {
 
     #[test]
     fn a_url_ends_in_one_v1_and_holds_no_secret() {
-        let parse = |text: &str| text.parse::<NodeUrl>().map(|url| url.0).map_err(|error| error.to_string());
-        for text in
-            ["https://node.example", "https://Node.example/", "https://node.example/v1", "https://node.example/v1/"]
-        {
+        let parse = |text: &str| {
+            text.parse::<NodeUrl>()
+                .map(|url| url.0)
+                .map_err(|error| error.to_string())
+        };
+        for text in [
+            "https://node.example",
+            "https://Node.example/",
+            "https://node.example/v1",
+            "https://node.example/v1/",
+        ] {
             assert_eq!(parse(text).unwrap(), "https://node.example/v1");
         }
-        assert_eq!(parse("http://node.example:8080/aptos").unwrap(), "http://node.example:8080/aptos/v1");
-        for text in
-            ["node.example", "ftp://node.example", "https://me:secret@node.example", "https://node.example?key=secret"]
-        {
+        assert_eq!(
+            parse("http://node.example:8080/aptos").unwrap(),
+            "http://node.example:8080/aptos/v1"
+        );
+        for text in [
+            "node.example",
+            "ftp://node.example",
+            "https://me:secret@node.example",
+            "https://node.example?key=secret",
+        ] {
             assert!(!parse(text).unwrap_err().contains("secret"));
         }
     }

@@ -17,7 +17,11 @@ pub use state::NodeState;
 pub enum NodeError {
     /// It failed each time that it was asked.
     #[error("the node failed {tries} times on {request}: {cause}")]
-    Failing { request: String, tries: u32, cause: String },
+    Failing {
+        request: String,
+        tries: u32,
+        cause: String,
+    },
     /// It will not answer, however often it is asked.
     #[error("the node refused {request}: {cause}")]
     Refused { request: String, cause: String },

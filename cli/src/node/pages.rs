@@ -27,17 +27,23 @@ pub struct Transactions {
 impl Transactions {
     /// Starts fetching. The threads stop when this is dropped.
     pub fn fetch(node: &Arc<Node>, cache: &Cache, versions: Versions) -> io::Result<Self> {
-        let count = if versions.is_empty() { 0 } else { node.connections() };
+        let count = if versions.is_empty() {
+            0
+        } else {
+            node.connections()
+        };
         let start_lane = |lane| {
             let (sender, receiver) = sync_channel(1);
             let (node, cache) = (Arc::clone(node), cache.clone());
-            let starts = (versions.begin - versions.begin % PAGE..versions.end).step_by(PAGE as usize);
+            let starts =
+                (versions.begin - versions.begin % PAGE..versions.end).step_by(PAGE as usize);
             let pages = starts.skip(lane).step_by(count).map(move |start| Versions {
                 begin: start.max(versions.begin),
                 end: start.saturating_add(PAGE).min(versions.end),
             });
-            thread::Builder::new()
-                .spawn(move || { pages }.try_for_each(|page| sender.send(load(&node, &cache, page)).ok()))?;
+            thread::Builder::new().spawn(move || {
+                { pages }.try_for_each(|page| sender.send(load(&node, &cache, page)).ok())
+            })?;
             Ok(receiver)
         };
         Ok(Self {
@@ -53,7 +59,8 @@ fn load(node: &Node, cache: &Cache, versions: Versions) -> Page {
     if let Some(page) = cache.get(versions.begin, &name) {
         return Ok(page);
     }
-    node.transactions(versions).inspect(|page| cache.put(versions.begin, &name, page))
+    node.transactions(versions)
+        .inspect(|page| cache.put(versions.begin, &name, page))
 }
 
 impl Iterator for Transactions {

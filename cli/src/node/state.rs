@@ -39,9 +39,14 @@ struct Known {
 
 impl Known {
     fn set(&mut self, key: &StateKey, slot: Slot) {
-        let size = |slot: &Slot| 128 + key.size() + slot.as_ref().map_or(0, |value| value.bytes().len());
+        let size =
+            |slot: &Slot| 128 + key.size() + slot.as_ref().map_or(0, |value| value.bytes().len());
         self.bytes += size(&slot);
-        self.bytes -= self.current.insert(key.clone(), slot).as_ref().map_or(0, size);
+        self.bytes -= self
+            .current
+            .insert(key.clone(), slot)
+            .as_ref()
+            .map_or(0, size);
     }
 
     fn learn(&mut self, key: &StateKey, slot: Slot) -> Slot {
@@ -56,28 +61,48 @@ impl Known {
 impl<'a> NodeState<'a> {
     /// A state that knows nothing yet. With `collects`, it keeps what a replay from files would have to start from.
     pub fn new(node: &'a Node, cache: &'a Cache, collects: bool) -> Self {
-        let known = Known { initial: collects.then(StateSnapshot::default), ..Known::default() };
-        Self { node, cache, version: None, usage: None, known: Mutex::new(known) }
+        let known = Known {
+            initial: collects.then(StateSnapshot::default),
+            ..Known::default()
+        };
+        Self {
+            node,
+            cache,
+            version: None,
+            usage: None,
+            known: Mutex::new(known),
+        }
     }
 
     /// Moves to the start of a block. What a block writes it also reads, so those slots are fetched now, together.
     pub fn begin_block(&mut self, block: &[Committed]) {
         self.version = block[0].version.checked_sub(1);
-        self.usage = block[0].changes.iter().find_map(|(key, op)| recorded_usage(key, op.bytes()?));
+        self.usage = block[0]
+            .changes
+            .iter()
+            .find_map(|(key, op)| recorded_usage(key, op.bytes()?));
         let known = self.known.get_mut();
         if known.bytes > MEMORY && known.initial.is_none() {
             (known.current, known.bytes) = Default::default();
         }
-        let cached: Option<Vec<(StateKey, Slot)>> =
-            self.version.and_then(|version| self.cache.get(version, CACHE_NAME));
+        let cached: Option<Vec<(StateKey, Slot)>> = self
+            .version
+            .and_then(|version| self.cache.get(version, CACHE_NAME));
         known.answers = cached.into_iter().flatten().collect();
 
-        let written = block.iter().flat_map(|one| one.changes.iter()).map(|(key, _)| key);
-        let unknown = |key: &&StateKey| !known.current.contains_key(*key) && !known.answers.contains_key(*key);
+        let written = block
+            .iter()
+            .flat_map(|one| one.changes.iter())
+            .map(|(key, _)| key);
+        let unknown = |key: &&StateKey| {
+            !known.current.contains_key(*key) && !known.answers.contains_key(*key)
+        };
         let wanted: BTreeSet<_> = written.filter(unknown).collect();
         let threads = self.node.connections().min(wanted.len());
         let (queue, state) = (Mutex::new(wanted.into_iter()), &*self);
-        let fetch = || std::iter::from_fn(|| queue.lock().next()).try_for_each(|key| state.slot(key).map(drop));
+        let fetch = || {
+            std::iter::from_fn(|| queue.lock().next()).try_for_each(|key| state.slot(key).map(drop))
+        };
         thread::scope(|scope| {
             // Whatever is not fetched here is fetched when it is read, and a failure is kept for `end_block`.
             (0..threads).for_each(|_| drop(thread::Builder::new().spawn_scoped(scope, fetch)));
@@ -93,7 +118,11 @@ impl<'a> NodeState<'a> {
     pub fn end_block(&mut self, block: &[Committed]) -> Result<(), NodeError> {
         let known = self.known.get_mut();
         if let (true, Some(version)) = (std::mem::take(&mut known.has_new_answers), self.version) {
-            self.cache.put(version, CACHE_NAME, &known.answers.iter().collect::<Vec<_>>());
+            self.cache.put(
+                version,
+                CACHE_NAME,
+                &known.answers.iter().collect::<Vec<_>>(),
+            );
         }
         known.failure.take().map_or(Ok(()), Err)?;
         for (key, op) in block.iter().flat_map(|one| one.changes.iter()) {
@@ -126,7 +155,9 @@ impl<'a> NodeState<'a> {
         }
         // After one failure the block is lost, and more requests would only make the wait longer.
         known.failure.clone().map_or(Ok(()), Err)?;
-        let Some(version) = self.version else { return Ok(None) };
+        let Some(version) = self.version else {
+            return Ok(None);
+        };
         drop(known);
         let answer = self.node.state_value(key, version);
         let mut known = self.known.lock();
@@ -150,7 +181,13 @@ impl StateView for NodeState<'_> {
 impl Slots for NodeState<'_> {
     fn find(&self, test: &dyn Fn(&[u8]) -> bool) -> Vec<(StateKey, StateValue)> {
         let known = self.known.lock();
-        let filled = known.current.iter().filter_map(|(key, slot)| Some((key, slot.as_ref()?)));
-        filled.filter(|(_, value)| test(value.bytes())).map(|(key, value)| (key.clone(), value.clone())).collect()
+        let filled = known
+            .current
+            .iter()
+            .filter_map(|(key, slot)| Some((key, slot.as_ref()?)));
+        filled
+            .filter(|(_, value)| test(value.bytes()))
+            .map(|(key, value)| (key.clone(), value.clone()))
+            .collect()
     }
 }

@@ -16,38 +16,78 @@ const LEAST_HEIGHT: f64 = 8.0;
 
 /// Each bucket's share of matches, differences and unsupported transactions.
 pub fn outcomes(svg: &mut String, merged: &Merged) -> fmt::Result {
-    frame(svg, merged, "Outcomes by version", ["0%", "50%", "100%"].map(String::from), |svg| {
-        for bucket in &merged.findings.buckets {
-            let Tally { matched, different, unsupported, .. } = bucket.tally;
-            let [m, d, u] = [matched, different, unsupported].map(grouped);
-            let note = format!("{m} match, {d} differ, {u} unsupported");
-            let height = |count: u64| match count {
-                0 => 0.0,
-                _ => (HEIGHT * count as f64 / bucket.tally.transactions() as f64).max(LEAST_HEIGHT),
-            };
-            // Drawn back to front, each from the baseline up.
-            let stack = [
-                ("match", HEIGHT),
-                ("unsupported", height(different) + height(unsupported)),
-                ("differ", height(different)),
-            ];
-            for ((class, height), count) in stack.into_iter().zip([matched, unsupported, different]) {
-                if count > 0 {
-                    bar(svg, merged, bucket.versions, class, height.min(HEIGHT), &note)?;
+    frame(
+        svg,
+        merged,
+        "Outcomes by version",
+        ["0%", "50%", "100%"].map(String::from),
+        |svg| {
+            for bucket in &merged.findings.buckets {
+                let Tally {
+                    matched,
+                    different,
+                    unsupported,
+                    ..
+                } = bucket.tally;
+                let [m, d, u] = [matched, different, unsupported].map(grouped);
+                let note = format!("{m} match, {d} differ, {u} unsupported");
+                let height = |count: u64| match count {
+                    0 => 0.0,
+                    _ => (HEIGHT * count as f64 / bucket.tally.transactions() as f64)
+                        .max(LEAST_HEIGHT),
+                };
+                // Drawn back to front, each from the baseline up.
+                let stack = [
+                    ("match", HEIGHT),
+                    ("unsupported", height(different) + height(unsupported)),
+                    ("differ", height(different)),
+                ];
+                for ((class, height), count) in
+                    stack.into_iter().zip([matched, unsupported, different])
+                {
+                    if count > 0 {
+                        bar(
+                            svg,
+                            merged,
+                            bucket.versions,
+                            class,
+                            height.min(HEIGHT),
+                            &note,
+                        )?;
+                    }
                 }
             }
-        }
-        Ok(())
-    })
+            Ok(())
+        },
+    )
 }
 
 /// One figure for each bucket.
-pub fn measure(svg: &mut String, merged: &Merged, title: &str, of: impl Fn(&Tally) -> f64) -> fmt::Result {
-    let top = round_up(merged.findings.buckets.iter().map(|bucket| of(&bucket.tally)).fold(0.0, f64::max));
+pub fn measure(
+    svg: &mut String,
+    merged: &Merged,
+    title: &str,
+    of: impl Fn(&Tally) -> f64,
+) -> fmt::Result {
+    let top = round_up(
+        merged
+            .findings
+            .buckets
+            .iter()
+            .map(|bucket| of(&bucket.tally))
+            .fold(0.0, f64::max),
+    );
     frame(svg, merged, title, [0, top / 2, top].map(grouped), |svg| {
         merged.findings.buckets.iter().try_for_each(|bucket| {
             let value = of(&bucket.tally);
-            bar(svg, merged, bucket.versions, "measure", HEIGHT * value / top as f64, &grouped(value.round() as u64))
+            bar(
+                svg,
+                merged,
+                bucket.versions,
+                "measure",
+                HEIGHT * value / top as f64,
+                &grouped(value.round() as u64),
+            )
         })
     })
 }
@@ -55,7 +95,9 @@ pub fn measure(svg: &mut String, merged: &Merged, title: &str, of: impl Fn(&Tall
 /// The least round, even number that is at least `value`.
 fn round_up(value: f64) -> u64 {
     let steps = (0..18).flat_map(|power| [2, 4, 6, 10].map(|step| step * 10u64.pow(power)));
-    { steps }.find(|&step| step as f64 >= value).unwrap_or(u64::MAX)
+    { steps }
+        .find(|&step| step as f64 >= value)
+        .unwrap_or(u64::MAX)
 }
 
 fn frame(
@@ -66,7 +108,10 @@ fn frame(
     bars: impl FnOnce(&mut String) -> fmt::Result,
 ) -> fmt::Result {
     let (title, right, labels) = (escape(title), LEFT + WIDTH, TOP + HEIGHT + 18.0);
-    writeln!(svg, r#"<h2>{title}</h2><svg viewBox="0 0 960 186" role="img" aria-label="{title}">"#)?;
+    writeln!(
+        svg,
+        r#"<h2>{title}</h2><svg viewBox="0 0 960 186" role="img" aria-label="{title}">"#
+    )?;
     for (tick, y) in ticks.iter().zip([TOP + HEIGHT, TOP + HEIGHT / 2.0, TOP]) {
         let (x, text_y) = (LEFT - 8.0, y + 4.0);
         writeln!(
@@ -74,7 +119,10 @@ fn frame(
             r#"<path class="grid" d="M{LEFT} {y}H{right}"/><text x="{x}" y="{text_y}" text-anchor="end">{tick}</text>"#
         )?;
     }
-    merged.gaps.iter().try_for_each(|gap| bar(svg, merged, *gap, "gap", HEIGHT, "did not run"))?;
+    merged
+        .gaps
+        .iter()
+        .try_for_each(|gap| bar(svg, merged, *gap, "gap", HEIGHT, "did not run"))?;
     bars(svg)?;
     let range = merged.range;
     let marks = [
@@ -83,14 +131,28 @@ fn frame(
         (right, "end", range.last()),
     ];
     for (x, anchor, version) in marks {
-        writeln!(svg, r#"<text x="{x}" y="{labels}" text-anchor="{anchor}">{}</text>"#, grouped(version))?;
+        writeln!(
+            svg,
+            r#"<text x="{x}" y="{labels}" text-anchor="{anchor}">{}</text>"#,
+            grouped(version)
+        )?;
     }
     writeln!(svg, "</svg>")
 }
 
-fn bar(svg: &mut String, merged: &Merged, versions: Versions, class: &str, height: f64, note: &str) -> fmt::Result {
+fn bar(
+    svg: &mut String,
+    merged: &Merged,
+    versions: Versions,
+    class: &str,
+    height: f64,
+    note: &str,
+) -> fmt::Result {
     let scale = WIDTH / merged.range.len() as f64;
-    let (x, y) = (LEFT + (versions.begin - merged.range.begin) as f64 * scale, TOP + HEIGHT - height);
+    let (x, y) = (
+        LEFT + (versions.begin - merged.range.begin) as f64 * scale,
+        TOP + HEIGHT - height,
+    );
     let width = (versions.len() as f64 * scale - 1.0).max(1.0);
     writeln!(
         svg,

@@ -47,10 +47,12 @@ impl Merged {
     pub fn new(mut files: Vec<(String, Results)>) -> Result<Self> {
         files.sort_by_key(|(_, results)| results.share);
         let (first_name, first) = files.first().context("there are no results")?;
-        let range = files.iter().fold(first.range, |all, (_, results)| Versions {
-            begin: all.begin.min(results.range.begin),
-            end: all.end.max(results.range.end),
-        });
+        let range = files
+            .iter()
+            .fold(first.range, |all, (_, results)| Versions {
+                begin: all.begin.min(results.range.begin),
+                end: all.end.max(results.range.end),
+            });
         let (mut findings, mut gaps) = (Findings::default(), Vec::new());
         let (mut reached, mut reached_by) = (range.begin, first_name);
         for (name, results) in &files {
@@ -67,16 +69,35 @@ impl Merged {
             ensure!(
                 done.begin >= reached,
                 "{reached_by} and {name} both have {}",
-                Versions { begin: done.begin, end: reached.min(done.end) }
+                Versions {
+                    begin: done.begin,
+                    end: reached.min(done.end)
+                }
             );
-            gaps.push(Versions { begin: reached, end: done.begin });
+            gaps.push(Versions {
+                begin: reached,
+                end: done.begin,
+            });
             (reached, reached_by) = (done.end, name);
-            let Findings { buckets, differences, unsupported } = results.findings.clone();
-            buckets.into_iter().for_each(|bucket| bucket.append_to(&mut findings.buckets, range));
-            differences.into_iter().for_each(|(version, difference)| _ = findings.add_difference(version, difference));
-            unsupported.into_iter().for_each(|(reason, obstacle)| findings.add_obstacle(reason, obstacle));
+            let Findings {
+                buckets,
+                differences,
+                unsupported,
+            } = results.findings.clone();
+            buckets
+                .into_iter()
+                .for_each(|bucket| bucket.append_to(&mut findings.buckets, range));
+            differences
+                .into_iter()
+                .for_each(|(version, difference)| _ = findings.add_difference(version, difference));
+            unsupported
+                .into_iter()
+                .for_each(|(reason, obstacle)| findings.add_obstacle(reason, obstacle));
         }
-        gaps.push(Versions { begin: reached, end: range.end });
+        gaps.push(Versions {
+            begin: reached,
+            end: range.end,
+        });
         gaps.retain(|gap| !gap.is_empty());
         let summary = |(file, results): &(String, Results)| ShardSummary {
             file: file.clone(),
@@ -91,7 +112,10 @@ impl Merged {
                 verdict => verdict,
             },
             chain_id: first.chain_id,
-            executors: files.iter().map(|(_, results)| results.executor.clone()).collect(),
+            executors: files
+                .iter()
+                .map(|(_, results)| results.executor.clone())
+                .collect(),
             range,
             total: findings.total(),
             gaps,

@@ -13,5 +13,8 @@ use std::fmt::Display;
 /// The text as it can stand in HTML or SVG, between tags or in a quoted attribute.
 pub fn escape(text: impl Display) -> String {
     let text = printable(text).replace('&', "&amp;");
-    text.replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
+    text.replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+        .replace('\'', "&#39;")
 }

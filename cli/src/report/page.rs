@@ -11,21 +11,47 @@ const HEAD: &str = r#"<!doctype html>
 
 /// The page.
 pub fn page(merged: &Merged) -> Result<String, fmt::Error> {
-    let mut html = format!("{HEAD}\n<style>\n{}</style>\n<main>\n", include_str!("page.css"));
+    let mut html = format!(
+        "{HEAD}\n<style>\n{}</style>\n<main>\n",
+        include_str!("page.css")
+    );
     summary(&mut html, merged)?;
     chart::outcomes(&mut html, merged)?;
     findings(&mut html, merged)?;
     chart::measure(&mut html, merged, "Gas units a transaction", |tally| {
         tally.gas_used as f64 / tally.transactions() as f64
     })?;
-    chart::measure(&mut html, merged, "Transactions a second in one shard, fetching included", rate)?;
+    chart::measure(
+        &mut html,
+        merged,
+        "Transactions a second in one shard, fetching included",
+        rate,
+    )?;
     let shards = merged.shards.iter().map(|shard| {
         let total = shard.total;
         let left = shard.share.len().saturating_sub(total.transactions());
-        let counts = [total.matched, total.different, total.unsupported, left, rate(&total) as u64];
+        let counts = [
+            total.matched,
+            total.different,
+            total.unsupported,
+            left,
+            rate(&total) as u64,
+        ];
         (shard.share.to_string(), counts.to_vec())
     });
-    table(&mut html, "Shards", &["Share", "Match", "Differ", "Unsupported", "Not run", "A second"], shards)?;
+    table(
+        &mut html,
+        "Shards",
+        &[
+            "Share",
+            "Match",
+            "Differ",
+            "Unsupported",
+            "Not run",
+            "A second",
+        ],
+        shards,
+    )?;
     writeln!(html, "</main></html>")?;
     Ok(html)
 }
@@ -41,7 +67,14 @@ fn summary(html: &mut String, merged: &Merged) -> fmt::Result {
         Verdict::Unsupported => "Nothing differs, but some blocks are unsupported",
         Verdict::Incomplete => "Nothing differs so far, but the range has gaps",
     };
-    let executors = escape(merged.executors.iter().cloned().collect::<Vec<_>>().join(", "));
+    let executors = escape(
+        merged
+            .executors
+            .iter()
+            .cloned()
+            .collect::<Vec<_>>()
+            .join(", "),
+    );
     writeln!(
         html,
         "<h1>{headline}</h1>\n<p>Chain {}, {}, replayed by MonoMove {executors}.</p>",
@@ -56,9 +89,17 @@ fn summary(html: &mut String, merged: &Merged) -> fmt::Result {
     ];
     writeln!(html, r#"<ul class="tiles">"#)?;
     for (class, word, count) in tiles {
-        writeln!(html, r#"<li><b>{}</b><i class="{class}"></i>{word}</li>"#, grouped(count))?;
+        writeln!(
+            html,
+            r#"<li><b>{}</b><i class="{class}"></i>{word}</li>"#,
+            grouped(count)
+        )?;
     }
-    writeln!(html, "</ul>\n<p>{}</p>", escape(merged.findings.scope().join(" ")))
+    writeln!(
+        html,
+        "</ul>\n<p>{}</p>",
+        escape(merged.findings.scope().join(" "))
+    )
 }
 
 fn findings(html: &mut String, merged: &Merged) -> fmt::Result {
@@ -83,8 +124,21 @@ fn findings(html: &mut String, merged: &Merged) -> fmt::Result {
         .unsupported
         .iter()
         .map(|(reason, seen)| (reason.clone(), vec![seen.first_version, seen.transactions]));
-    table(html, "Unsupported", &["Reason", "First version", "Transactions"], obstacles)?;
-    table(html, "Gaps", &["Not run", "Transactions"], merged.gaps.iter().map(|gap| (gap.to_string(), vec![gap.len()])))
+    table(
+        html,
+        "Unsupported",
+        &["Reason", "First version", "Transactions"],
+        obstacles,
+    )?;
+    table(
+        html,
+        "Gaps",
+        &["Not run", "Transactions"],
+        merged
+            .gaps
+            .iter()
+            .map(|gap| (gap.to_string(), vec![gap.len()])),
+    )
 }
 
 /// A name and some numbers a row. An empty table is left out.
@@ -97,10 +151,19 @@ fn table(
     if rows.len() == 0 {
         return Ok(());
     }
-    writeln!(html, "<h2>{title}</h2>\n<table><tr><th>{}</th></tr>", columns.join("</th><th>"))?;
+    writeln!(
+        html,
+        "<h2>{title}</h2>\n<table><tr><th>{}</th></tr>",
+        columns.join("</th><th>")
+    )?;
     for (name, numbers) in rows {
         let numbers: Vec<_> = numbers.into_iter().map(grouped).collect();
-        writeln!(html, "<tr><td>{}</td><td>{}</td></tr>", escape(name), numbers.join("</td><td>"))?;
+        writeln!(
+            html,
+            "<tr><td>{}</td><td>{}</td></tr>",
+            escape(name),
+            numbers.join("</td><td>")
+        )?;
     }
     writeln!(html, "</table>")
 }

@@ -8,7 +8,8 @@ pub use table::RowPrinter;
 
 use anyhow::Result;
 use monomove::ledger::{
-    ContractEvent, HashValue, StateKey, Transaction, TransactionOutput, WriteKind, WriteOp, encode, event_root_hash,
+    ContractEvent, HashValue, StateKey, Transaction, TransactionOutput, WriteKind, WriteOp, encode,
+    event_root_hash,
 };
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 use std::fmt;
@@ -38,7 +39,9 @@ impl Serialize for Hex {
 impl<'de> Deserialize<'de> for Hex {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = String::deserialize(deserializer)?;
-        hex::decode(text.strip_prefix("0x").unwrap_or(&text)).map(Self).map_err(D::Error::custom)
+        hex::decode(text.strip_prefix("0x").unwrap_or(&text))
+            .map(Self)
+            .map_err(D::Error::custom)
     }
 }
 
@@ -98,7 +101,13 @@ impl Row {
 
     /// Adds the writes and events.
     pub fn add_details(&mut self, output: &TransactionOutput) -> Result<()> {
-        self.writes = Some(output.write_set().iter().map(|(key, op)| WriteRow::new(key, op)).collect::<Result<_>>()?);
+        self.writes = Some(
+            output
+                .write_set()
+                .iter()
+                .map(|(key, op)| WriteRow::new(key, op))
+                .collect::<Result<_>>()?,
+        );
         self.events = Some(output.events().iter().map(EventRow::new).collect());
         Ok(())
     }
@@ -116,7 +125,9 @@ impl Row {
 /// Does what a node does to an output before it hashes it, on a chain whose write sets are of version 1.
 pub fn store_as_v1(output: &mut TransactionOutput, transaction: &Transaction) {
     if let Transaction::BlockEpilogue(epilogue) = transaction {
-        output.write_set_mut().set_hot_keys(epilogue.hot_keys().into_iter().flatten().cloned().collect());
+        output
+            .write_set_mut()
+            .set_hot_keys(epilogue.hot_keys().into_iter().flatten().cloned().collect());
     }
     output.write_set_mut().convert_to_v1();
 }
@@ -208,7 +219,10 @@ pub struct EventRow {
 
 impl EventRow {
     fn new(event: &ContractEvent) -> Self {
-        Self { type_name: event.type_tag().to_string(), data: Hex(event.data().into()) }
+        Self {
+            type_name: event.type_tag().to_string(),
+            data: Hex(event.data().into()),
+        }
     }
 }
 
@@ -217,7 +231,9 @@ pub fn describe(transaction: &Transaction) -> String {
     use monomove::ledger::ExecutableRef;
     match transaction {
         Transaction::UserTransaction(signed) => match signed.raw.payload.executable() {
-            Some(ExecutableRef::EntryFunction(call)) => format!("{}::{}", call.module, call.function),
+            Some(ExecutableRef::EntryFunction(call)) => {
+                format!("{}::{}", call.module, call.function)
+            }
             Some(ExecutableRef::Script(_)) => "script".into(),
             Some(ExecutableRef::Empty) => "stored multisig payload".into(),
             Some(ExecutableRef::Encrypted) => "encrypted payload".into(),

@@ -19,7 +19,11 @@ pub struct RowPrinter {
 impl RowPrinter {
     /// A printer that lists writes and events too if `with_details` is set.
     pub fn new(format: Format, with_details: bool) -> Self {
-        Self { format, with_details, has_titles: false }
+        Self {
+            format,
+            with_details,
+            has_titles: false,
+        }
     }
 
     /// Prints the row of one output.
@@ -37,24 +41,58 @@ impl RowPrinter {
             return Ok(out.json_line(&row)?);
         }
         if !std::mem::replace(&mut self.has_titles, true) {
-            let place = if row.version.is_some() { "version" } else { "block.index" };
+            let place = if row.version.is_some() {
+                "version"
+            } else {
+                "block.index"
+            };
             let titles = out.paint(
                 Tone::Heading,
-                format_args!("{place:>13} {:>9} writes events  {:<42} status", "gas", "transaction"),
+                format_args!(
+                    "{place:>13} {:>9} writes events  {:<42} status",
+                    "gas", "transaction"
+                ),
             );
             writeln!(out, "{titles}")?;
         }
-        let place = row.version.map_or_else(|| format!("{}.{}", row.block, row.index), grouped);
-        let (gas, writes, events) = (grouped(row.gas_used), output.write_set().len(), output.events().len());
-        let (what, status) =
-            (shorten(&printable(describe(transaction))), out.paint(row.status.tone(), printable(&row.status)));
-        writeln!(out, "{place:>13} {gas:>9} {writes:>6} {events:>6}  {what:<42} {status}")?;
+        let place = row
+            .version
+            .map_or_else(|| format!("{}.{}", row.block, row.index), grouped);
+        let (gas, writes, events) = (
+            grouped(row.gas_used),
+            output.write_set().len(),
+            output.events().len(),
+        );
+        let (what, status) = (
+            shorten(&printable(describe(transaction))),
+            out.paint(row.status.tone(), printable(&row.status)),
+        );
+        writeln!(
+            out,
+            "{place:>13} {gas:>9} {writes:>6} {events:>6}  {what:<42} {status}"
+        )?;
         for write in row.writes.iter().flatten() {
-            let size = write.data.as_ref().map(|data| format!(", {} bytes", data.0.len())).unwrap_or_default();
-            writeln!(out, "{:15}{} {}{size}", "", write.op, printable(&write.name))?;
+            let size = write
+                .data
+                .as_ref()
+                .map(|data| format!(", {} bytes", data.0.len()))
+                .unwrap_or_default();
+            writeln!(
+                out,
+                "{:15}{} {}{size}",
+                "",
+                write.op,
+                printable(&write.name)
+            )?;
         }
         for event in row.events.iter().flatten() {
-            writeln!(out, "{:15}event  {}, {} bytes", "", printable(&event.type_name), event.data.0.len())?;
+            writeln!(
+                out,
+                "{:15}event  {}, {} bytes",
+                "",
+                printable(&event.type_name),
+                event.data.0.len()
+            )?;
         }
         Ok(())
     }

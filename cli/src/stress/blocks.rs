@@ -10,7 +10,9 @@ use monomove_sandbox::{Chain, Random, Traffic, assembler, calls};
 /// A module whose upgrades change what `turn` does, and the layout of what it stores. `turn` keeps two resources
 /// equal, so that `check` loops only on a state that speculation has torn.
 fn dial(step: u64) -> String {
-    let variants: String = (1..=step.min(20)).map(|number| format!(", V{number} {{ a: u256, b: u256 }}")).collect();
+    let variants: String = (1..=step.min(20))
+        .map(|number| format!(", V{number} {{ a: u256, b: u256 }}"))
+        .collect();
     format!(
         "module 0xcafe::dial {{
             enum Mark has drop, store {{ Plain {variants} }}
@@ -55,7 +57,10 @@ pub struct Generator {
 
 impl Generator {
     pub fn new(users: usize) -> Self {
-        Self { chain: Chain::new(users), upgrades: 0 }
+        Self {
+            chain: Chain::new(users),
+            upgrades: 0,
+        }
     }
 
     pub fn state(&self) -> &StateSnapshot {
@@ -64,7 +69,9 @@ impl Generator {
 
     pub fn block(&mut self, random: &mut Random) -> Result<TransactionBlock> {
         let count = 1 + random.below(120);
-        let transactions = (0..count).map(|_| self.transaction(random)).collect::<Result<_>>()?;
+        let transactions = (0..count)
+            .map(|_| self.transaction(random))
+            .collect::<Result<_>>()?;
         Ok(self.chain.block(transactions))
     }
 
@@ -93,11 +100,23 @@ impl Generator {
     /// Makes the writes of a block, and has each account go on from what the block kept.
     pub fn settle(&mut self, outputs: &[TransactionOutput]) {
         self.chain.apply(outputs);
-        let Chain { accounts, root, developer, .. } = &self.chain;
-        let numbers =
-            accounts.iter().chain([root, developer]).map(|account| self.chain.sequence_number(&account.address()));
+        let Chain {
+            accounts,
+            root,
+            developer,
+            ..
+        } = &self.chain;
+        let numbers = accounts
+            .iter()
+            .chain([root, developer])
+            .map(|account| self.chain.sequence_number(&account.address()));
         let numbers: Vec<_> = numbers.collect();
-        let Chain { accounts, root, developer, .. } = &mut self.chain;
+        let Chain {
+            accounts,
+            root,
+            developer,
+            ..
+        } = &mut self.chain;
         for (account, number) in accounts.iter_mut().chain([root, developer]).zip(numbers) {
             account.sequence_number = number;
         }

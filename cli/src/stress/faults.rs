@@ -21,9 +21,14 @@ pub struct UnreliableView<'a> {
 
 impl StateView for UnreliableView<'_> {
     fn get(&self, key: &StateKey) -> Result<Option<StateValue>, StateError> {
-        let bytes = key.address().into_iter().flat_map(|address| address.0).chain(key.payload().iter().copied());
-        let digest =
-            bytes.fold(self.salt, |digest, byte| (digest ^ u64::from(byte)).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        let bytes = key
+            .address()
+            .into_iter()
+            .flat_map(|address| address.0)
+            .chain(key.payload().iter().copied());
+        let digest = bytes.fold(self.salt, |digest, byte| {
+            (digest ^ u64::from(byte)).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        });
         match (digest >> 58, self.fault) {
             (0, Some(Fault::Error)) => return Err(StateError::new("an injected error")),
             // Unwinds as a panic does, without the message on the terminal.

@@ -7,7 +7,8 @@ use anyhow::{Context as _, Result};
 use blocks::Generator;
 use faults::{Fault, UnreliableView};
 use monomove::{
-    BlockConfig, BlockLimits, BlockOutput, BlockStats, Error, Executor, ExecutorConfig, Limits, Speculation,
+    BlockConfig, BlockLimits, BlockOutput, BlockStats, Error, Executor, ExecutorConfig, Limits,
+    Speculation,
     ledger::{AuxiliaryInfo, CheckedTransaction, HashValue, TransactionBlock},
 };
 use monomove_sandbox::Random;
@@ -59,8 +60,18 @@ impl Trial {
     pub fn new(seed: u64, threads: usize) -> Result<Self> {
         let mut random = Random(seed);
         let mut config = ExecutorConfig::with_threads(threads);
-        config.speculation = pick(&mut random, &[Speculation::Always, Speculation::Always, Speculation::Adaptive]);
-        config.block_memory = pick(&mut random, &[0, 400 << 10, 1 << 20, 4 << 20, 16 << 20, 16 << 20]);
+        config.speculation = pick(
+            &mut random,
+            &[
+                Speculation::Always,
+                Speculation::Always,
+                Speculation::Adaptive,
+            ],
+        );
+        config.block_memory = pick(
+            &mut random,
+            &[0, 400 << 10, 1 << 20, 4 << 20, 16 << 20, 16 << 20],
+        );
         config.storage_cache_memory = pick(&mut random, &[0, 1 << 20, 8 << 20]);
         config.code_memory = pick(&mut random, &[0, 1 << 20, 4 << 20, 4 << 20]);
         let mut limits = BlockLimits::default();
@@ -87,9 +98,13 @@ impl Trial {
             let block = self.generator.block(&mut self.random)?;
             let (expected, found) = self.run(block, fork, coverage)?;
             if let Some(what) = compare(&expected, found) {
-                return Ok(Some(Difference { block: self.number, what }));
+                return Ok(Some(Difference {
+                    block: self.number,
+                    what,
+                }));
             }
-            self.generator.settle(if fork == 0 { &expected.outputs } else { &[] });
+            self.generator
+                .settle(if fork == 0 { &expected.outputs } else { &[] });
             coverage.blocks += 1;
             coverage.transactions += expected.outputs.len() as u64;
         }
@@ -104,25 +119,46 @@ impl Trial {
         coverage: &mut Coverage,
     ) -> Result<(BlockOutput, Result<BlockOutput, Error>)> {
         let proposed = |persisted| AuxiliaryInfo::new(persisted, Some(0));
-        let auxiliary: Vec<_> = block.persisted_auxiliary_infos.into_iter().map(proposed).collect();
-        let transactions: Vec<_> = block.transactions.into_iter().map(CheckedTransaction::assume_valid).collect();
-        let mut config = BlockConfig::proposal(block_id(self.number, 0), block_id(self.number + 1, fork));
+        let auxiliary: Vec<_> = block
+            .persisted_auxiliary_infos
+            .into_iter()
+            .map(proposed)
+            .collect();
+        let transactions: Vec<_> = block
+            .transactions
+            .into_iter()
+            .map(CheckedTransaction::assume_valid)
+            .collect();
+        let mut config =
+            BlockConfig::proposal(block_id(self.number, 0), block_id(self.number + 1, fork));
         (config.limits, config.auxiliary) = (self.limits, &auxiliary);
         let state = self.generator.state();
 
         self.sequential.forget_values();
-        let expected =
-            self.sequential.execute_block(&transactions, state, &config).context("the sequential run failed")?;
-        let fault = [Fault::Error, Fault::Panic].get(self.random.below(16) as usize).copied();
-        let mut view = UnreliableView { state, salt: self.random.below(u64::MAX), fault };
+        let expected = self
+            .sequential
+            .execute_block(&transactions, state, &config)
+            .context("the sequential run failed")?;
+        let fault = [Fault::Error, Fault::Panic]
+            .get(self.random.below(16) as usize)
+            .copied();
+        let mut view = UnreliableView {
+            state,
+            salt: self.random.below(u64::MAX),
+            fault,
+        };
         let mut found = self.parallel.execute_block(&transactions, &view, &config);
-        if let (Err(Error::State(_)), Some(Fault::Error)) | (Err(Error::Panic(_)), Some(Fault::Panic)) = (&found, fault)
+        if let (Err(Error::State(_)), Some(Fault::Error))
+        | (Err(Error::Panic(_)), Some(Fault::Panic)) = (&found, fault)
         {
             coverage.faults += 1;
             view.fault = None;
             found = self.parallel.execute_block(&transactions, &view, &config);
         }
-        coverage.work += found.as_ref().map(|output| output.stats).unwrap_or_default();
+        coverage.work += found
+            .as_ref()
+            .map(|output| output.stats)
+            .unwrap_or_default();
         Ok((expected, found))
     }
 }
@@ -133,7 +169,9 @@ fn compare(expected: &BlockOutput, found: Result<BlockOutput, Error>) -> Option<
         Err(error) => return Some(format!("only the parallel run failed: {error}")),
     };
     let count = expected.outputs.len().max(found.outputs.len());
-    let Some(index) = (0..count).find(|index| expected.outputs.get(*index) != found.outputs.get(*index)) else {
+    let Some(index) =
+        (0..count).find(|index| expected.outputs.get(*index) != found.outputs.get(*index))
+    else {
         let same_end = (&expected.epilogue, &expected.fees) == (&found.epilogue, &found.fees);
         return (!same_end).then(|| "the epilogue or the fee statements differ".to_owned());
     };
@@ -156,14 +194,29 @@ mod tests {
     fn any_departure_from_the_sequential_run_is_named() {
         let block = |statuses: &[TransactionStatus]| {
             let mut block = BlockOutput::default();
-            block.outputs.extend(statuses.iter().cloned().map(TransactionOutput::empty));
+            block
+                .outputs
+                .extend(statuses.iter().cloned().map(TransactionOutput::empty));
             block
         };
-        let [kept, retry] = [TransactionStatus::Keep(ExecutionStatus::Success), TransactionStatus::Retry];
+        let [kept, retry] = [
+            TransactionStatus::Keep(ExecutionStatus::Success),
+            TransactionStatus::Retry,
+        ];
         let expected = block(&[kept.clone(), kept.clone()]);
         assert_eq!(compare(&expected, Ok(expected.clone())), None);
-        assert_eq!(compare(&expected, Ok(block(&[kept.clone(), retry]))).unwrap(), "output 1 differs in its status");
-        assert_eq!(compare(&expected, Ok(block(&[kept]))).unwrap(), "output 1 differs in its presence");
-        assert!(compare(&expected, Err(Error::Internal("x".into()))).unwrap().starts_with("only the parallel run"));
+        assert_eq!(
+            compare(&expected, Ok(block(&[kept.clone(), retry]))).unwrap(),
+            "output 1 differs in its status"
+        );
+        assert_eq!(
+            compare(&expected, Ok(block(&[kept]))).unwrap(),
+            "output 1 differs in its presence"
+        );
+        assert!(
+            compare(&expected, Err(Error::Internal("x".into())))
+                .unwrap()
+                .starts_with("only the parallel run")
+        );
     }
 }

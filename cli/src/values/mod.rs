@@ -5,8 +5,8 @@ mod slots;
 use monomove::{
     StateView,
     bytecode::{
-        Address, CompiledModule, DeserializerConfig, FieldDefinition, FunctionTag, I256, ModuleName, SignatureToken,
-        StructBody, StructTag, TypeTag, U256,
+        Address, CompiledModule, DeserializerConfig, FieldDefinition, FunctionTag, I256,
+        ModuleName, SignatureToken, StructBody, StructTag, TypeTag, U256,
     },
     ledger::{StateKey, StateSnapshot, StateValue},
 };
@@ -25,7 +25,10 @@ pub trait Slots: StateView {
 
 impl Slots for StateSnapshot {
     fn find(&self, test: &dyn Fn(&[u8]) -> bool) -> Vec<(StateKey, StateValue)> {
-        self.iter().filter(|(_, value)| test(value.bytes())).map(|(key, value)| (key.clone(), value.clone())).collect()
+        self.iter()
+            .filter(|(_, value)| test(value.bytes()))
+            .map(|(key, value)| (key.clone(), value.clone()))
+            .collect()
     }
 }
 
@@ -64,7 +67,11 @@ impl<'b> Walk<'b> {
 
     fn length(&mut self) -> Option<usize> {
         let last = self.rest.iter().take(5).position(|byte| byte & 0x80 == 0)?;
-        Some(self.take(last + 1)?.iter().rfold(0, |length, byte| length << 7 | usize::from(byte & 0x7f)))
+        Some(
+            self.take(last + 1)?
+                .iter()
+                .rfold(0, |length, byte| length << 7 | usize::from(byte & 0x7f)),
+        )
     }
 
     fn byte_string(&mut self) -> Option<&'b [u8]> {
@@ -78,25 +85,43 @@ impl<'b> Walk<'b> {
     }
 
     fn leaf(&mut self, path: &str, text: impl ToString) -> Option<()> {
-        self.fields.push(Field { path: path.trim_start_matches('.').into(), text: text.to_string() });
+        self.fields.push(Field {
+            path: path.trim_start_matches('.').into(),
+            text: text.to_string(),
+        });
         self.spend(path.len() / 64)
     }
 
     /// The type that `token` means in `module`, given the type arguments of its struct.
-    fn resolve(&mut self, module: &CompiledModule, token: &SignatureToken, arguments: &[TypeTag]) -> Option<TypeTag> {
+    fn resolve(
+        &mut self,
+        module: &CompiledModule,
+        token: &SignatureToken,
+        arguments: &[TypeTag],
+    ) -> Option<TypeTag> {
         use SignatureToken as Token;
         self.spend(1)?;
         let mut structure = |handle, tokens: &[Token]| {
             let handle: &monomove::bytecode::StructHandle = module.get(handle)?;
             let owner = module.module_name_at(handle.module);
-            let type_args = tokens.iter().map(|token| self.resolve(module, token, arguments)).collect::<Option<_>>()?;
+            let type_args = tokens
+                .iter()
+                .map(|token| self.resolve(module, token, arguments))
+                .collect::<Option<_>>()?;
             let name = module[handle.name].clone();
-            Some(TypeTag::Struct(Box::new(StructTag { address: owner.address, module: owner.name, name, type_args })))
+            Some(TypeTag::Struct(Box::new(StructTag {
+                address: owner.address,
+                module: owner.name,
+                name,
+                type_args,
+            })))
         };
         Some(match token {
             Token::Struct(handle) => structure(*handle, &[])?,
             Token::StructInstantiation(handle, tokens) => structure(*handle, tokens)?,
-            Token::Vector(element) => TypeTag::Vector(Box::new(self.resolve(module, element, arguments)?)),
+            Token::Vector(element) => {
+                TypeTag::Vector(Box::new(self.resolve(module, element, arguments)?))
+            }
             Token::TypeParameter(index) => {
                 let argument = arguments.get(usize::from(*index))?;
                 self.spend(Some(argument.preorder().count()).filter(|&nodes| nodes <= 256)?)?;
@@ -138,12 +163,20 @@ pub fn primitive(token: &SignatureToken) -> Option<TypeTag> {
 impl<'s> Decoder<'s> {
     /// A decoder that reads modules from `state`.
     pub fn new(state: &'s dyn Slots) -> Self {
-        Self { state, modules: HashMap::new(), tables: HashMap::new() }
+        Self {
+            state,
+            modules: HashMap::new(),
+            tables: HashMap::new(),
+        }
     }
 
     /// The leaves of a value. From the first thing that cannot be decoded on, the bytes are one last field.
     pub fn fields(&mut self, ty: &TypeTag, bytes: &[u8]) -> Vec<Field> {
-        let mut walk = Walk { rest: bytes, fields: Vec::new(), budget: BUDGET };
+        let mut walk = Walk {
+            rest: bytes,
+            fields: Vec::new(),
+            budget: BUDGET,
+        };
         if self.value(&mut walk, ty, "", 0).is_none() || !walk.rest.is_empty() {
             walk.fields.push(undecoded(walk.rest));
         }
@@ -158,7 +191,13 @@ impl<'s> Decoder<'s> {
         arguments: &[TypeTag],
         bytes: &[u8],
     ) -> Vec<Field> {
-        match (Walk { rest: bytes, fields: Vec::new(), budget: BUDGET }).resolve(module, ty, arguments) {
+        match (Walk {
+            rest: bytes,
+            fields: Vec::new(),
+            budget: BUDGET,
+        })
+        .resolve(module, ty, arguments)
+        {
             Some(ty) => self.fields(&ty, bytes),
             None => vec![undecoded(bytes)],
         }
@@ -166,8 +205,13 @@ impl<'s> Decoder<'s> {
 
     fn module(&mut self, name: ModuleName) -> Option<Rc<CompiledModule>> {
         let load = |name: &ModuleName| {
-            let code = self.state.get(&StateKey::module(&name.address, &name.name)).ok()??;
-            CompiledModule::deserialize(code.bytes(), &DeserializerConfig::default()).ok().map(Rc::new)
+            let code = self
+                .state
+                .get(&StateKey::module(&name.address, &name.name))
+                .ok()??;
+            CompiledModule::deserialize(code.bytes(), &DeserializerConfig::default())
+                .ok()
+                .map(Rc::new)
         };
         self.modules.entry(name).or_insert_with_key(load).clone()
     }
@@ -194,12 +238,15 @@ impl<'s> Decoder<'s> {
             TypeTag::I128 => integer!(i128),
             TypeTag::I256 => integer!(I256),
             TypeTag::Address => Address(walk.array()?).to_string(),
-            TypeTag::Vector(element) if **element == TypeTag::U8 => format!("0x{}", hex::encode(walk.byte_string()?)),
+            TypeTag::Vector(element) if **element == TypeTag::U8 => {
+                format!("0x{}", hex::encode(walk.byte_string()?))
+            }
             TypeTag::Vector(element) => match walk.length()? {
                 0 => "[]".into(),
                 length => {
-                    return (0..length)
-                        .try_for_each(|at| self.value(walk, element, &format!("{path}[{at}]"), depth + 1));
+                    return (0..length).try_for_each(|at| {
+                        self.value(walk, element, &format!("{path}[{at}]"), depth + 1)
+                    });
                 }
             },
             TypeTag::Struct(tag) if tag.is(Address::ONE, "string", "String") => {
@@ -211,11 +258,20 @@ impl<'s> Decoder<'s> {
         walk.leaf(path, text)
     }
 
-    fn structure(&mut self, walk: &mut Walk<'_>, tag: &StructTag, path: &str, depth: usize) -> Option<()> {
-        if let (true, [key, value], Some(handle)) =
-            (tag.is(Address::ONE, "table", "Table"), &tag.type_args[..], walk.rest.first_chunk())
-        {
-            self.tables.insert(Address(*handle), [key.clone(), value.clone()]);
+    fn structure(
+        &mut self,
+        walk: &mut Walk<'_>,
+        tag: &StructTag,
+        path: &str,
+        depth: usize,
+    ) -> Option<()> {
+        if let (true, [key, value], Some(handle)) = (
+            tag.is(Address::ONE, "table", "Table"),
+            &tag.type_args[..],
+            walk.rest.first_chunk(),
+        ) {
+            self.tables
+                .insert(Address(*handle), [key.clone(), value.clone()]);
         }
         let module = self.module(tag.module_name())?;
         let fields: &[FieldDefinition] = match &module.find_struct(&tag.name)?.1.body {
@@ -229,12 +285,20 @@ impl<'s> Decoder<'s> {
         };
         fields.iter().try_for_each(|field| {
             let ty = walk.resolve(&module, &field.ty, &tag.type_args)?;
-            self.value(walk, &ty, &format!("{path}.{}", module[field.name]), depth + 1)
+            self.value(
+                walk,
+                &ty,
+                &format!("{path}.{}", module[field.name]),
+                depth + 1,
+            )
         })
     }
 }
 
 /// Bytes of no known type, as a field.
 pub fn undecoded(bytes: &[u8]) -> Field {
-    Field { path: "(bytes)".into(), text: format!("0x{}", hex::encode(bytes)) }
+    Field {
+        path: "(bytes)".into(),
+        text: format!("0x{}", hex::encode(bytes)),
+    }
 }

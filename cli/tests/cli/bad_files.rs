@@ -8,7 +8,10 @@ use std::{fs::File, io::Write, process::Stdio};
 /// A folder with good `txns`, `state` and `inputs`.
 fn folder() -> Folder {
     let (folder, mut chain) = (Folder::new(), Chain::new(4));
-    folder.write("txns", encode(&vec![chain.traffic(Traffic::Transfers, 4, &mut Random(1))]).unwrap());
+    folder.write(
+        "txns",
+        encode(&vec![chain.traffic(Traffic::Transfers, 4, &mut Random(1))]).unwrap(),
+    );
     folder.write("state", encode(&chain.state).unwrap());
     folder.write("inputs", encode(&vec![&chain.state]).unwrap());
     folder
@@ -17,7 +20,10 @@ fn folder() -> Folder {
 #[track_caller]
 fn refuses(folder: &Folder, arguments: &str, said: &str) {
     let ran = folder.run(arguments).ends(2, &[said]);
-    assert!(ran.out.is_empty() && ran.err.lines().count() == 1, "{ran:?}");
+    assert!(
+        ran.out.is_empty() && ran.err.lines().count() == 1,
+        "{ran:?}"
+    );
 }
 
 #[test]
@@ -25,10 +31,18 @@ fn missing_empty_and_cut_files() {
     let folder = folder();
     folder.write("empty", []);
     folder.write("none", [0]);
-    refuses(&folder, "replay absent --state state", "absent: No such file");
+    refuses(
+        &folder,
+        "replay absent --state state",
+        "absent: No such file",
+    );
     refuses(&folder, "bench txns --state .", ".: it is a folder");
     refuses(&folder, "replay empty --state state", "empty: it is empty");
-    refuses(&folder, "replay none --state state", "none: it has no blocks");
+    refuses(
+        &folder,
+        "replay none --state state",
+        "none: it has no blocks",
+    );
     for (name, arguments) in [
         ("txns", "replay cut --state state"),
         ("state", "replay txns --state cut"),
@@ -36,7 +50,11 @@ fn missing_empty_and_cut_files() {
     ] {
         let whole = folder.read(name);
         let packed = zstd::encode_all(&whole[..], 1).unwrap();
-        for cut in [&whole[..whole.len() / 2], &whole[..whole.len() - 1], &packed[..packed.len() - 1]] {
+        for cut in [
+            &whole[..whole.len() / 2],
+            &whole[..whole.len() - 1],
+            &packed[..packed.len() - 1],
+        ] {
             folder.write("cut", cut);
             refuses(&folder, arguments, "cut: it is cut short");
         }
@@ -58,24 +76,55 @@ fn swapped_files() {
         "replay txns --state txns",
         "txns: expected a state file (for --state), but it looks like a transactions file",
     );
-    refuses(&folder, "replay txns --state inputs", "looks like a file of read sets (for --inputs)");
-    refuses(&folder, "replay txns --inputs state", "looks like a state file (for --state)");
+    refuses(
+        &folder,
+        "replay txns --state inputs",
+        "looks like a file of read sets (for --inputs)",
+    );
+    refuses(
+        &folder,
+        "replay txns --inputs state",
+        "looks like a state file (for --state)",
+    );
     refuses(&folder, "replay rows --state state", "looks like JSON");
-    refuses(&folder, "replay txns --state state --expect state", "state: it is not a file of rows");
-    refuses(&folder, "replay txns --state state --expect wide", "wide: it is UTF-16");
+    refuses(
+        &folder,
+        "replay txns --state state --expect state",
+        "state: it is not a file of rows",
+    );
+    refuses(
+        &folder,
+        "replay txns --state state --expect wide",
+        "wide: it is UTF-16",
+    );
     refuses(&folder, "report txns", "txns: it is not a results file");
 }
 
 #[test]
 fn oversized_files() {
     let folder = folder();
-    File::create(folder.path("sparse")).unwrap().set_len(513 << 20).unwrap();
-    refuses(&folder, "replay sparse --state state", "sparse: it holds more than 512.00 MiB");
+    File::create(folder.path("sparse"))
+        .unwrap()
+        .set_len(513 << 20)
+        .unwrap();
+    refuses(
+        &folder,
+        "replay sparse --state state",
+        "sparse: it holds more than 512.00 MiB",
+    );
     let mut bomb = flate2::write::GzEncoder::new(Vec::new(), Default::default());
     bomb.write_all(&vec![0; 2 << 20]).unwrap();
     folder.write("bomb", bomb.finish().unwrap());
-    refuses(&folder, "replay bomb --state state --max-file-size 1MiB", "bomb: it holds more than 1.00 MiB");
-    refuses(&folder, "replay bomb --state state", "bomb: it is not a transactions file");
+    refuses(
+        &folder,
+        "replay bomb --state state --max-file-size 1MiB",
+        "bomb: it holds more than 1.00 MiB",
+    );
+    refuses(
+        &folder,
+        "replay bomb --state state",
+        "bomb: it is not a transactions file",
+    );
 }
 
 #[test]
@@ -83,8 +132,15 @@ fn oversized_files() {
 fn a_pipe_is_read_up_to_the_limit() {
     let folder = folder();
     for (limit, code) in [("1MiB", 0), ("1KiB", 2)] {
-        let mut command = folder.command(&format!("replay txns --state /dev/stdin --max-file-size {limit}"));
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        let mut command = folder.command(&format!(
+            "replay txns --state /dev/stdin --max-file-size {limit}"
+        ));
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
         // The run that refuses the pipe may close it early.
         drop(child.stdin.take().unwrap().write_all(&folder.read("state")));
         assert_eq!(child.wait().unwrap().code(), Some(code));
@@ -95,7 +151,11 @@ fn a_pipe_is_read_up_to_the_limit() {
 fn lengths_that_the_file_cannot_hold() {
     let (folder, huge) = (folder(), [0xff, 0xff, 0xff, 0xff, 0x07]);
     folder.write("blocks", huge);
-    refuses(&folder, "replay blocks --state state", "blocks: it is cut short");
+    refuses(
+        &folder,
+        "replay blocks --state state",
+        "blocks: it is cut short",
+    );
     folder.write("key", [&[1, 2][..], &huge].concat());
     refuses(&folder, "replay txns --state key", "key: it is cut short");
 }
@@ -113,5 +173,9 @@ fn arguments_that_do_not_go_together() {
     ] {
         assert_eq!(folder.run(arguments).ends(2, &["error:", "--help"]).out, "");
     }
-    refuses(&folder, "replay --node no-scheme --from 1 --to 2", "starts with http://");
+    refuses(
+        &folder,
+        "replay --node no-scheme --from 1 --to 2",
+        "starts with http://",
+    );
 }

@@ -24,7 +24,9 @@ pub fn whole(node: &MockNode) -> String {
 /// The sample, with one more gas unit recorded for each of these versions.
 pub fn with_wrong_gas(versions: &[usize]) -> Sample {
     let mut sample = SAMPLE.clone();
-    for (_, output) in (1..).zip(sample.outputs.iter_mut().flatten()).filter(|(version, _)| versions.contains(version))
+    for (_, output) in (1..)
+        .zip(sample.outputs.iter_mut().flatten())
+        .filter(|(version, _)| versions.contains(version))
     {
         let (writes, events, gas_used, status) = output.clone().into_parts();
         *output = TransactionOutput::new(writes, events, gas_used + 1, status);
@@ -35,30 +37,54 @@ pub fn with_wrong_gas(versions: &[usize]) -> Sample {
 #[test]
 fn a_range_matches_and_a_second_run_comes_from_the_cache() {
     let (node, folder) = (sample_node(), Folder::new());
-    let ran = folder.run(&whole(&node)).ends(0, &[ALL_MATCH, "Compared with the chain's record"]);
+    let ran = folder
+        .run(&whole(&node))
+        .ends(0, &[ALL_MATCH, "Compared with the chain's record"]);
     assert_eq!(ran.err, "");
-    assert!(node.take_requests().iter().any(|request| request.is_for_state()));
+    assert!(
+        node.take_requests()
+            .iter()
+            .any(|request| request.is_for_state())
+    );
     folder.run(&whole(&node)).ends(0, &[ALL_MATCH]);
-    assert_eq!(node.take_requests().len(), 2, "only the ledger's height and the landmark are asked again");
+    assert_eq!(
+        node.take_requests().len(),
+        2,
+        "only the ledger's height and the landmark are asked again"
+    );
 }
 
 #[test]
 fn a_range_may_start_and_end_inside_a_block() {
     let node = sample_node();
-    let ran = Folder::new().run(&format!("replay --node {}/v1/ --from 1_05 --to 210", node.url));
+    let ran = Folder::new().run(&format!(
+        "replay --node {}/v1/ --from 1_05 --to 210",
+        node.url
+    ));
     ran.ends(2, &["5_663_916_074"]);
-    let ran =
-        Folder::new().run(&format!("replay --node {}/v1/ --from 0,105 --to 210 --format jsonl --threads 2", node.url));
-    let versions: Vec<_> =
-        ran.ends(0, &["106 match"]).json().iter().map(|row| row["version"].as_u64().unwrap()).collect();
+    let ran = Folder::new().run(&format!(
+        "replay --node {}/v1/ --from 0,105 --to 210 --format jsonl --threads 2",
+        node.url
+    ));
+    let versions: Vec<_> = ran
+        .ends(0, &["106 match"])
+        .json()
+        .iter()
+        .map(|row| row["version"].as_u64().unwrap())
+        .collect();
     assert_eq!(versions, (105..=210).collect::<Vec<_>>());
 }
 
 #[test]
 fn faults_are_outlasted() {
-    let node = MockNode::serve(Recording { page_size: 30, ..Recording::of(&SAMPLE) });
+    let node = MockNode::serve(Recording {
+        page_size: 30,
+        ..Recording::of(&SAMPLE)
+    });
     node.set_faults(|number, request| match number % 40 {
-        1 => Fault::Reply(Reply::error(429, "rate_limited", "slow down").with_header("retry-after: 0")),
+        1 => Fault::Reply(
+            Reply::error(429, "rate_limited", "slow down").with_header("retry-after: 0"),
+        ),
         6 => Fault::Reply(Reply::error(500, "internal_error", "oops")),
         11 => Fault::Reply(Reply::new(502, "<html>Bad Gateway</html>")),
         16 => Fault::Hangup,
@@ -70,7 +96,9 @@ fn faults_are_outlasted() {
         36 if number < 40 => Fault::Silence,
         _ => Fault::None,
     });
-    Folder::new().run(&format!("{} --timeout 2 --retries 12", whole(&node))).ends(0, &[ALL_MATCH]);
+    Folder::new()
+        .run(&format!("{} --timeout 2 --retries 12", whole(&node)))
+        .ends(0, &[ALL_MATCH]);
     assert!(node.take_requests().len() > 80);
 }
 
@@ -81,12 +109,19 @@ fn a_node_that_stays_down_ends_the_run_and_the_next_resumes() {
         Some(200) => Fault::Reply(Reply::error(503, "internal_error", "down\x1b[2J")),
         _ => Fault::None,
     });
-    let ran = folder
-        .run(&format!("{} --retries 1", whole(&node)))
-        .ends(4, &["stopped before versions 190 to 342", "failed 2 times", "503"]);
+    let ran = folder.run(&format!("{} --retries 1", whole(&node))).ends(
+        4,
+        &[
+            "stopped before versions 190 to 342",
+            "failed 2 times",
+            "503",
+        ],
+    );
     assert!(!ran.err.contains('\x1b'));
     node.set_faults(|_, _| Fault::None);
-    folder.run(&whole(&node)).ends(0, &["resuming at version 190", ALL_MATCH]);
+    folder
+        .run(&whole(&node))
+        .ends(0, &["resuming at version 190", ALL_MATCH]);
 }
 
 #[test]
@@ -98,10 +133,19 @@ fn a_killed_run_resumes() {
         Some(200) => Fault::Silence,
         _ => Fault::None,
     });
-    let arguments = format!("{} --no-cache --results results --timeout 600", whole(&node));
-    let mut child = folder.command(&arguments).stdout(Stdio::null()).spawn().unwrap();
-    let saved =
-        || fs::read(folder.path("results/1..343.json")).map(|file| serde_json::from_slice::<Value>(&file).unwrap());
+    let arguments = format!(
+        "{} --no-cache --results results --timeout 600",
+        whole(&node)
+    );
+    let mut child = folder
+        .command(&arguments)
+        .stdout(Stdio::null())
+        .spawn()
+        .unwrap();
+    let saved = || {
+        fs::read(folder.path("results/1..343.json"))
+            .map(|file| serde_json::from_slice::<Value>(&file).unwrap())
+    };
     while !saved().is_ok_and(|results| results["findings"]["buckets"][0].is_object()) {
         assert!(child.try_wait().unwrap().is_none());
         thread::sleep(Duration::from_millis(20));
@@ -111,17 +155,40 @@ fn a_killed_run_resumes() {
 
     node.set_faults(|_, _| Fault::None);
     node.take_requests();
-    folder.run(&arguments).ends(0, &["resuming at version", ALL_MATCH]);
-    assert!(node.take_requests().iter().all(|request| request.query("start") != Some(1)));
+    folder
+        .run(&arguments)
+        .ends(0, &["resuming at version", ALL_MATCH]);
+    assert!(
+        node.take_requests()
+            .iter()
+            .all(|request| request.query("start") != Some(1))
+    );
     folder.run(&arguments).ends(0, &["already done", ALL_MATCH]);
     assert_eq!(node.take_requests().len(), 1);
-    assert_eq!(folder.run(&format!("{arguments} --restart")).ends(0, &[ALL_MATCH]).err, "");
+    assert_eq!(
+        folder
+            .run(&format!("{arguments} --restart"))
+            .ends(0, &[ALL_MATCH])
+            .err,
+        ""
+    );
 }
 
 #[test]
 fn a_range_that_the_node_lacks_is_named() {
-    let (node, folder) = (MockNode::serve(Recording { oldest_version: 50, ..Recording::of(&SAMPLE) }), Folder::new());
-    let range = |from, to| folder.run(&format!("replay --node {} --from {from} --to {to}", node.url));
+    let (node, folder) = (
+        MockNode::serve(Recording {
+            oldest_version: 50,
+            ..Recording::of(&SAMPLE)
+        }),
+        Folder::new(),
+    );
+    let range = |from, to| {
+        folder.run(&format!(
+            "replay --node {} --from {from} --to {to}",
+            node.url
+        ))
+    };
     range(50, 60).ends(2, &["pruned", "from 51 on"]);
     range(60, 343).ends(2, &["past the node's last version, 342"]);
     range(61, 60).ends(2, &["is after"]);
@@ -138,31 +205,60 @@ fn a_state_that_is_not_served_is_not_taken_for_empty() {
     ];
     for (status, code, said) in refusals {
         node.set_faults(move |_, request| {
-            if request.is_for_state() { Fault::Reply(Reply::error(status, code, "not found off")) } else { Fault::None }
+            if request.is_for_state() {
+                Fault::Reply(Reply::error(status, code, "not found off"))
+            } else {
+                Fault::None
+            }
         });
-        Folder::new().run(&whole(&node)).ends(4, &["refused", "state_values/raw", said]);
+        Folder::new()
+            .run(&whole(&node))
+            .ends(4, &["refused", "state_values/raw", said]);
     }
 }
 
 fn files_under(path: PathBuf) -> Vec<PathBuf> {
-    fs::read_dir(&path)
-        .map_or(vec![path], |entries| entries.flat_map(|entry| files_under(entry.unwrap().path())).collect())
+    fs::read_dir(&path).map_or(vec![path], |entries| {
+        entries
+            .flat_map(|entry| files_under(entry.unwrap().path()))
+            .collect()
+    })
 }
 
 #[test]
 fn the_api_key_is_sent_and_goes_nowhere_else() {
     let (node, folder) = (sample_node(), Folder::new());
     let run = |arguments: &str| {
-        let ran = Ran::of(folder.command(arguments).env("MONOMOVE_API_KEY", "s3cret-key").env("RUST_LOG", "trace"));
+        let ran = Ran::of(
+            folder
+                .command(arguments)
+                .env("MONOMOVE_API_KEY", "s3cret-key")
+                .env("RUST_LOG", "trace"),
+        );
         assert!(!ran.out.contains("s3cret") && !ran.err.contains("s3cret"));
         ran
     };
     run(&format!("{} --results results", whole(&node))).ends(0, &[ALL_MATCH, "DEBUG"]);
-    assert!(node.take_requests().iter().all(|request| request.header("authorization") == Some("Bearer s3cret-key")));
+    assert!(
+        node.take_requests()
+            .iter()
+            .all(|request| request.header("authorization") == Some("Bearer s3cret-key"))
+    );
     for file in files_under(folder.path(".")) {
-        assert!(!fs::read(file).unwrap().windows(6).any(|window| window == b"s3cret"));
+        assert!(
+            !fs::read(file)
+                .unwrap()
+                .windows(6)
+                .any(|window| window == b"s3cret")
+        );
     }
-    node.set_faults(|_, request| Fault::Reply(Reply::error(401, "", request.header("authorization").unwrap())));
+    node.set_faults(|_, request| {
+        Fault::Reply(Reply::error(
+            401,
+            "",
+            request.header("authorization").unwrap(),
+        ))
+    });
     run(&whole(&node)).ends(4, &["401", "Bearer <key>"]);
 
     let elsewhere = sample_node();
@@ -222,7 +318,9 @@ fn version_1_write_sets_are_hashed_as_the_chain_hashed_them() {
         block_effective_block_gas_units: 0,
         block_approx_output_size: 0,
     };
-    let fee_distribution = FeeDistribution::V0 { amount: Default::default() };
+    let fee_distribution = FeeDistribution::V0 {
+        amount: Default::default(),
+    };
     let epilogue = BlockEpiloguePayload::V2 {
         block_id: HashValue::ZERO,
         block_end_info,
@@ -230,26 +328,45 @@ fn version_1_write_sets_are_hashed_as_the_chain_hashed_them() {
         to_make_hot: [hot.clone()].into(),
     };
     sample.blocks.truncate(1);
-    sample.blocks[0].transactions.push(Transaction::BlockEpilogue(epilogue));
+    sample.blocks[0]
+        .transactions
+        .push(Transaction::BlockEpilogue(epilogue));
     let mut sample = sample.run_from(0);
-    sample.outputs[0][17].write_set_mut().set_hot_keys(vec![hot]);
-    sample.outputs[0].iter_mut().for_each(|output| output.write_set_mut().convert_to_v1());
+    sample.outputs[0][17]
+        .write_set_mut()
+        .set_hot_keys(vec![hot]);
+    sample.outputs[0]
+        .iter_mut()
+        .for_each(|output| output.write_set_mut().convert_to_v1());
 
     let (node, folder) = (MockNode::serve(Recording::of(&sample)), Folder::new());
-    folder.run(&format!("capture . --node {} --from 1 --to 18", node.url)).ends(0, &["18 match"]);
-    folder.run("replay txns --state state --expect expected.jsonl").ends(0, &["18 outputs, all as expected"]);
+    folder
+        .run(&format!("capture . --node {} --from 1 --to 18", node.url))
+        .ends(0, &["18 match"]);
+    folder
+        .run("replay txns --state state --expect expected.jsonl")
+        .ends(0, &["18 outputs, all as expected"]);
 }
 
 #[test]
 fn unsupported_blocks_are_counted_and_passed_over() {
     let mut sample = SAMPLE.clone();
-    let mut schedule = GasSchedule::decode(sample.state.get(&GasSchedule::key()).unwrap().bytes()).unwrap();
+    let mut schedule =
+        GasSchedule::decode(sample.state.get(&GasSchedule::key()).unwrap().bytes()).unwrap();
     schedule.feature_version = 9999;
-    sample.state.insert(GasSchedule::key(), StateValue::new(encode(&schedule).unwrap().into(), None));
+    sample.state.insert(
+        GasSchedule::key(),
+        StateValue::new(encode(&schedule).unwrap().into(), None),
+    );
     let node = MockNode::serve(Recording::of(&sample));
-    Folder::new()
-        .run(&whole(&node))
-        .ends(3, &["unsupported gas version", "9999", "0 match, 0 differ, 342 unsupported"]);
+    Folder::new().run(&whole(&node)).ends(
+        3,
+        &[
+            "unsupported gas version",
+            "9999",
+            "0 match, 0 differ, 342 unsupported",
+        ],
+    );
 }
 
 #[test]
@@ -257,38 +374,79 @@ fn a_capture_replays_without_the_node() {
     let (node, folder) = (sample_node(), Folder::new());
     // The second capture finds the state in the cache, and must still save all of it.
     for name in ["first", "second"] {
-        folder.run(&format!("capture {name} --node {} --from 40 --to 300", node.url)).ends(0, &["261 match", "Saved"]);
-        let replay = format!("replay {name}/txns --state {name}/state --expect {name}/expected.jsonl");
-        folder.run(&replay).ends(0, &["261 outputs, all as expected"]);
+        folder
+            .run(&format!(
+                "capture {name} --node {} --from 40 --to 300",
+                node.url
+            ))
+            .ends(0, &["261 match", "Saved"]);
+        let replay =
+            format!("replay {name}/txns --state {name}/state --expect {name}/expected.jsonl");
+        folder
+            .run(&replay)
+            .ends(0, &["261 outputs, all as expected"]);
     }
     assert!(folder.read("first/state") == folder.read("second/state"));
-    let small = format!("capture third --node {} --from 1 --to 342 --max-file-size 50KB", node.url);
+    let small = format!(
+        "capture third --node {} --from 1 --to 342 --max-file-size 50KB",
+        node.url
+    );
     folder.run(&small).ends(2, &["capture a shorter range"]);
     assert!(files_under(folder.path("third")).is_empty());
 }
 
 #[test]
 fn the_real_framework_replays_and_captures() {
-    let Some(corpus) = std::env::var_os("MONOMOVE_CORPUS").map(PathBuf::from) else { return };
+    let Some(corpus) = std::env::var_os("MONOMOVE_CORPUS").map(PathBuf::from) else {
+        return;
+    };
     let read = |name| fs::read(corpus.join("workloads").join(name)).unwrap();
     let mut blocks: Vec<TransactionBlock> = decode(&read("small_blocks_txns")).unwrap();
     blocks.truncate(20);
     let mut state: StateSnapshot = decode(&read("state")).unwrap();
     // With the size last noted in another epoch, the first block asks for it.
     let noted = StateValue::new(vec![0xff; 24].into(), None);
-    state.insert(StateKey::framework_resource("state_storage", "StateStorageUsage"), noted);
-    let recording = Recording::of(&Sample { state, blocks, outputs: Vec::new() }.run_from(0));
-    let (last, node, folder) = (recording.last_version(), MockNode::serve(recording), Folder::new());
+    state.insert(
+        StateKey::framework_resource("state_storage", "StateStorageUsage"),
+        noted,
+    );
+    let recording = Recording::of(
+        &Sample {
+            state,
+            blocks,
+            outputs: Vec::new(),
+        }
+        .run_from(0),
+    );
+    let (last, node, folder) = (
+        recording.last_version(),
+        MockNode::serve(recording),
+        Folder::new(),
+    );
     folder
-        .run(&format!("capture . --node {} --from 1 --to {last} --threads 2", node.url))
-        .ends(0, &[" 0 differ, 0 unsupported", "taken from the record for 1 block"]);
-    folder.run("replay txns --state state --expect expected.jsonl").ends(0, &["all as expected"]);
+        .run(&format!(
+            "capture . --node {} --from 1 --to {last} --threads 2",
+            node.url
+        ))
+        .ends(
+            0,
+            &[
+                " 0 differ, 0 unsupported",
+                "taken from the record for 1 block",
+            ],
+        );
+    folder
+        .run("replay txns --state state --expect expected.jsonl")
+        .ends(0, &["all as expected"]);
 }
 
 #[test]
 fn an_https_node_is_met_with_tls() {
     let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    let command = format!("replay --node https://{} --from 1 --to 2 --retries 0", listener.local_addr().unwrap());
+    let command = format!(
+        "replay --node https://{} --from 1 --to 2 --retries 0",
+        listener.local_addr().unwrap()
+    );
     let server = thread::spawn(move || {
         let mut record_type = [0];
         std::io::Read::read_exact(&mut listener.accept().unwrap().0, &mut record_type).unwrap();

@@ -40,16 +40,29 @@ pub struct Recording {
 impl Recording {
     /// The chain that has the sample's state at version 0, and its outputs after that.
     pub fn of(sample: &Sample) -> Self {
-        let slots = sample.state.iter().map(|(key, value)| (key.clone(), [(0, Some(value.clone()))].into())).collect();
-        let mut recording =
-            Self { transactions: Vec::new(), blocks: Vec::new(), slots, oldest_version: 0, page_size: 100 };
+        let slots = sample
+            .state
+            .iter()
+            .map(|(key, value)| (key.clone(), [(0, Some(value.clone()))].into()))
+            .collect();
+        let mut recording = Self {
+            transactions: Vec::new(),
+            blocks: Vec::new(),
+            slots,
+            oldest_version: 0,
+            page_size: 100,
+        };
         for (block, outputs) in sample.blocks.iter().zip(&sample.outputs) {
             let first = recording.last_version() + 1;
-            for (index, (transaction, output)) in block.transactions.iter().zip(outputs).enumerate() {
+            for (index, (transaction, output)) in block.transactions.iter().zip(outputs).enumerate()
+            {
                 recording.push(
                     transaction,
                     output,
-                    block.persisted_auxiliary_infos.get(index).and_then(PersistedAuxiliaryInfo::hash),
+                    block
+                        .persisted_auxiliary_infos
+                        .get(index)
+                        .and_then(PersistedAuxiliaryInfo::hash),
                 );
             }
             recording.blocks.push((first, recording.last_version()));
@@ -57,15 +70,28 @@ impl Recording {
         recording
     }
 
-    fn push(&mut self, transaction: &Transaction, output: &TransactionOutput, auxiliary_hash: Option<HashValue>) {
-        let (changes, events, gas_used, TransactionStatus::Keep(status)) = output.clone().into_parts() else {
+    fn push(
+        &mut self,
+        transaction: &Transaction,
+        output: &TransactionOutput,
+        auxiliary_hash: Option<HashValue>,
+    ) {
+        let (changes, events, gas_used, TransactionStatus::Keep(status)) =
+            output.clone().into_parts()
+        else {
             panic!("a chain has only kept transactions");
         };
         let version = self.last_version() + 1;
         for (key, op) in changes.iter() {
-            self.slots.entry(key.clone()).or_default().insert(version, op.value().cloned());
+            self.slots
+                .entry(key.clone())
+                .or_default()
+                .insert(version, op.value().cloned());
         }
-        let (transaction_hash, state_change_hash) = (transaction.committed_hash().unwrap(), changes.hash().unwrap());
+        let (transaction_hash, state_change_hash) = (
+            transaction.committed_hash().unwrap(),
+            changes.hash().unwrap(),
+        );
         let receipt = Receipt {
             gas_used,
             status,
@@ -74,8 +100,13 @@ impl Recording {
             state_change_hash,
         };
         let info = TransactionInfo::V0(receipt, None, auxiliary_hash);
-        let accumulator_root =
-            HashValue::sha3_256(&encode(&(self.transactions.last().map(|last| last.accumulator_root), &info)).unwrap());
+        let accumulator_root = HashValue::sha3_256(
+            &encode(&(
+                self.transactions.last().map(|last| last.accumulator_root),
+                &info,
+            ))
+            .unwrap(),
+        );
         self.transactions.push(Served {
             version,
             transaction: transaction.clone(),
@@ -91,37 +122,75 @@ impl Recording {
     }
 
     fn answer(&self, request: &Request) -> Reply {
-        let number = |name| request.query(name).unwrap_or_else(|| panic!("{} has no {name}", request.target));
+        let number = |name| {
+            request
+                .query(name)
+                .unwrap_or_else(|| panic!("{} has no {name}", request.target))
+        };
         let at = |version: u64, reply: &dyn Fn() -> Reply| match version {
-            _ if version > self.last_version() => Reply::error(404, "version_not_found", "Ledger version not found"),
-            _ if version < self.oldest_version => Reply::error(410, "version_pruned", "Ledger version has been pruned"),
-            _ if request.header("accept") != Some("application/x-bcs") => Reply::error(403, "api_disabled", "only BCS"),
+            _ if version > self.last_version() => {
+                Reply::error(404, "version_not_found", "Ledger version not found")
+            }
+            _ if version < self.oldest_version => {
+                Reply::error(410, "version_pruned", "Ledger version has been pruned")
+            }
+            _ if request.header("accept") != Some("application/x-bcs") => {
+                Reply::error(403, "api_disabled", "only BCS")
+            }
             _ => reply(),
         };
         let path = request.target.split('?').next().unwrap();
-        match (&*request.method, path, path.strip_prefix("/v1/blocks/by_version/")) {
+        match (
+            &*request.method,
+            path,
+            path.strip_prefix("/v1/blocks/by_version/"),
+        ) {
             ("GET", "/v1", _) => {
-                let [oldest, last] = [self.oldest_version, self.last_version()].map(|version| version.to_string());
+                let [oldest, last] =
+                    [self.oldest_version, self.last_version()].map(|version| version.to_string());
                 let index = json!({"chain_id": 4, "epoch": "2", "ledger_version": last, "oldest_ledger_version": oldest, "node_role": "full_node"});
                 Reply::new(200, index.to_string())
             }
             ("GET", "/v1/transactions", _) => at(number("start"), &|| {
                 let page = self.transactions[number("start") as usize - 1..].iter();
-                Reply::bcs(&page.take(self.page_size.min(number("limit") as usize)).collect::<Vec<_>>())
+                Reply::bcs(
+                    &page
+                        .take(self.page_size.min(number("limit") as usize))
+                        .collect::<Vec<_>>(),
+                )
             }),
             ("GET", _, Some(version)) => at(version.parse().unwrap(), &|| {
-                let height = self.blocks.iter().position(|(_, last)| *last >= version.parse().unwrap()).unwrap();
-                Reply::bcs(&(height as u64, HashValue::ZERO, 0u64, self.blocks[height], None::<Vec<Served>>))
+                let height = self
+                    .blocks
+                    .iter()
+                    .position(|(_, last)| *last >= version.parse().unwrap())
+                    .unwrap();
+                Reply::bcs(&(
+                    height as u64,
+                    HashValue::ZERO,
+                    0u64,
+                    self.blocks[height],
+                    None::<Vec<Served>>,
+                ))
             }),
-            ("POST", "/v1/experimental/state_values/raw", _) => at(number("ledger_version"), &|| {
-                let body: Value = serde_json::from_slice(&request.body).unwrap();
-                let key = decode(&hex::decode(&body["key"].as_str().unwrap()[2..]).unwrap()).unwrap();
-                let value = self
-                    .slots
-                    .get(&key)
-                    .and_then(|values| values.range(..=number("ledger_version")).next_back()?.1.as_ref());
-                value.map_or(Reply::error(404, "state_value_not_found", "Raw State Value not found"), Reply::bcs)
-            }),
+            ("POST", "/v1/experimental/state_values/raw", _) => {
+                at(number("ledger_version"), &|| {
+                    let body: Value = serde_json::from_slice(&request.body).unwrap();
+                    let key =
+                        decode(&hex::decode(&body["key"].as_str().unwrap()[2..]).unwrap()).unwrap();
+                    let value = self.slots.get(&key).and_then(|values| {
+                        values
+                            .range(..=number("ledger_version"))
+                            .next_back()?
+                            .1
+                            .as_ref()
+                    });
+                    value.map_or(
+                        Reply::error(404, "state_value_not_found", "Raw State Value not found"),
+                        Reply::bcs,
+                    )
+                })
+            }
             _ => Reply::error(404, "web_framework_error", "not found"),
         }
     }
@@ -137,23 +206,47 @@ pub struct Request {
 
 impl Request {
     fn read(stream: &mut impl BufRead) -> Option<Self> {
-        let mut lines = stream.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty());
+        let mut lines = stream
+            .by_ref()
+            .lines()
+            .map_while(Result::ok)
+            .take_while(|line| !line.is_empty());
         let first = lines.next()?;
         let (method, rest) = first.split_once(' ')?;
-        let header = |line: String| line.split_once(": ").map(|(name, value)| (name.to_lowercase(), value.to_owned()));
+        let header = |line: String| {
+            line.split_once(": ")
+                .map(|(name, value)| (name.to_lowercase(), value.to_owned()))
+        };
         let headers = lines.filter_map(header).collect();
-        let mut request =
-            Self { method: method.into(), target: rest.split(' ').next()?.into(), headers, body: Vec::new() };
-        request.body = vec![0; request.header("content-length").map_or(0, |length| length.parse().unwrap())];
+        let mut request = Self {
+            method: method.into(),
+            target: rest.split(' ').next()?.into(),
+            headers,
+            body: Vec::new(),
+        };
+        request.body = vec![
+            0;
+            request
+                .header("content-length")
+                .map_or(0, |length| length.parse().unwrap())
+        ];
         stream.read_exact(&mut request.body).ok().map(|()| request)
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.headers.iter().find(|(found, _)| found == name).map(|(_, value)| value.as_str())
+        self.headers
+            .iter()
+            .find(|(found, _)| found == name)
+            .map(|(_, value)| value.as_str())
     }
 
     pub fn query(&self, name: &str) -> Option<u64> {
-        let mut pairs = self.target.split_once('?')?.1.split('&').filter_map(|pair| pair.split_once('='));
+        let mut pairs = self
+            .target
+            .split_once('?')?
+            .1
+            .split('&')
+            .filter_map(|pair| pair.split_once('='));
         pairs.find(|(found, _)| *found == name)?.1.parse().ok()
     }
 
@@ -170,7 +263,11 @@ pub struct Reply {
 
 impl Reply {
     pub fn new(status: u16, body: impl Into<Vec<u8>>) -> Self {
-        Self { status, headers: String::new(), body: body.into() }
+        Self {
+            status,
+            headers: String::new(),
+            body: body.into(),
+        }
     }
 
     fn bcs(value: &impl serde::Serialize) -> Self {
@@ -178,11 +275,17 @@ impl Reply {
     }
 
     pub fn error(status: u16, code: &str, message: &str) -> Self {
-        Self::new(status, json!({"message": message, "error_code": code, "vm_error_code": null}).to_string())
+        Self::new(
+            status,
+            json!({"message": message, "error_code": code, "vm_error_code": null}).to_string(),
+        )
     }
 
     pub fn with_header(self, line: &str) -> Self {
-        Self { headers: format!("{line}\r\n"), ..self }
+        Self {
+            headers: format!("{line}\r\n"),
+            ..self
+        }
     }
 }
 
@@ -220,9 +323,15 @@ impl MockNode {
     pub fn serve(recording: Recording) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let faults: Arc<Faults> = Arc::new(|_, _| Fault::None);
-        let shared =
-            Shared { recording: Arc::new(recording).into(), faults: faults.into(), requests: Mutex::default() };
-        let node = Self { url: format!("http://{}", listener.local_addr().unwrap()), shared: Arc::new(shared) };
+        let shared = Shared {
+            recording: Arc::new(recording).into(),
+            faults: faults.into(),
+            requests: Mutex::default(),
+        };
+        let node = Self {
+            url: format!("http://{}", listener.local_addr().unwrap()),
+            shared: Arc::new(shared),
+        };
         let shared = Arc::clone(&node.shared);
         thread::spawn(move || {
             for stream in listener.incoming().flatten() {
@@ -258,7 +367,10 @@ impl Shared {
                 requests.push(request.clone());
                 requests.len()
             };
-            let (faults, recording) = (Arc::clone(&self.faults.lock()), Arc::clone(&self.recording.lock()));
+            let (faults, recording) = (
+                Arc::clone(&self.faults.lock()),
+                Arc::clone(&self.recording.lock()),
+            );
             let mut reply = recording.answer(&request);
             let (length, mut unsent) = (reply.body.len(), 0);
             match faults(number, &request) {
@@ -271,9 +383,14 @@ impl Shared {
                 Fault::Delay(time) => thread::sleep(time),
                 Fault::Silence => return reader.read_to_end(&mut Vec::new()).map(drop),
             }
-            let head =
-                format!("HTTP/1.1 {} -\r\n{}content-length: {}\r\n\r\n", reply.status, reply.headers, reply.body.len());
-            stream.write_all(&[head.as_bytes(), &reply.body[..reply.body.len() - unsent]].concat())?;
+            let head = format!(
+                "HTTP/1.1 {} -\r\n{}content-length: {}\r\n\r\n",
+                reply.status,
+                reply.headers,
+                reply.body.len()
+            );
+            stream
+                .write_all(&[head.as_bytes(), &reply.body[..reply.body.len() - unsent]].concat())?;
             if unsent > 0 {
                 break;
             }

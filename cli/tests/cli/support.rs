@@ -1,6 +1,8 @@
 //! Runs the binary, and makes a small chain for it.
 
-use monomove::{BlockConfig, Executor, ExecutorConfig, StateError, StateView, StorageUsage, ledger::*};
+use monomove::{
+    BlockConfig, Executor, ExecutorConfig, StateError, StateView, StorageUsage, ledger::*,
+};
 use monomove_sandbox::{Chain, Random, Traffic, calls};
 use serde_json::Value;
 use std::{
@@ -31,13 +33,19 @@ impl Ran {
     pub fn of(command: &mut Command) -> Self {
         let output = command.output().unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Self { code: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
+        Self {
+            code: output.status.code(),
+            out: text(output.stdout),
+            err: text(output.stderr),
+        }
     }
 
     /// Asserts the exit code, and that each text was printed.
     #[track_caller]
     pub fn ends(self, code: i32, texts: &[&str]) -> Self {
-        let missing = texts.iter().find(|text| !self.out.contains(*text) && !self.err.contains(*text));
+        let missing = texts
+            .iter()
+            .find(|text| !self.out.contains(*text) && !self.err.contains(*text));
         let start: String = self.out.chars().take(3000).collect();
         assert!(
             self.code == Some(code) && missing.is_none(),
@@ -49,7 +57,10 @@ impl Ran {
     }
 
     pub fn json(&self) -> Vec<Value> {
-        self.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        self.out
+            .lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
     }
 }
 
@@ -84,7 +95,10 @@ impl Folder {
     /// The binary with these space-separated arguments.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = monomove();
-        command.current_dir(self.0.path()).env("HOME", self.0.path()).args(arguments.split_whitespace());
+        command
+            .current_dir(self.0.path())
+            .env("HOME", self.0.path())
+            .args(arguments.split_whitespace());
         command
     }
 
@@ -110,31 +124,50 @@ impl StateView for Measured<'_> {
     }
 
     fn usage(&self) -> Result<StorageUsage, StateError> {
-        Ok(StorageUsage { items: self.0.len() as u64, bytes: 12_345 })
+        Ok(StorageUsage {
+            items: self.0.len() as u64,
+            bytes: 12_345,
+        })
     }
 }
 
 impl Sample {
     /// Runs the blocks from number `first` on, after the outputs that the earlier ones have.
     pub fn run_from(mut self, first: usize) -> Self {
-        let (mut executor, mut state) = (Executor::new(ExecutorConfig::default()).unwrap(), self.state.clone());
+        let (mut executor, mut state) = (
+            Executor::new(ExecutorConfig::default()).unwrap(),
+            self.state.clone(),
+        );
         self.outputs.truncate(first);
         for (number, block) in self.blocks.iter().enumerate() {
             if number >= first {
                 self.outputs.push(execute(&mut executor, block, &state));
             }
-            self.outputs[number].iter().for_each(|output| state.apply(output.write_set()));
+            self.outputs[number]
+                .iter()
+                .for_each(|output| state.apply(output.write_set()));
         }
         self
     }
 }
 
-fn execute(executor: &mut Executor, block: &TransactionBlock, state: &StateSnapshot) -> Vec<TransactionOutput> {
-    let auxiliary: Vec<_> =
-        block.persisted_auxiliary_infos.iter().map(|info| AuxiliaryInfo::new(*info, None)).collect();
+fn execute(
+    executor: &mut Executor,
+    block: &TransactionBlock,
+    state: &StateSnapshot,
+) -> Vec<TransactionOutput> {
+    let auxiliary: Vec<_> = block
+        .persisted_auxiliary_infos
+        .iter()
+        .map(|info| AuxiliaryInfo::new(*info, None))
+        .collect();
     let transactions = check_block(block.transactions.clone(), NonZeroUsize::MIN);
     executor
-        .execute_block(&transactions, &Measured(state), &BlockConfig::default().with_auxiliary(&auxiliary))
+        .execute_block(
+            &transactions,
+            &Measured(state),
+            &BlockConfig::default().with_auxiliary(&auxiliary),
+        )
         .unwrap()
         .outputs
 }
@@ -144,7 +177,11 @@ fn execute(executor: &mut Executor, block: &TransactionBlock, state: &StateSnaps
 pub static SAMPLE: LazyLock<Sample> = LazyLock::new(|| {
     let (mut chain, mut random) = (Chain::new(60), Random(1));
     let mut executor = Executor::new(ExecutorConfig::default()).unwrap();
-    let mut sample = Sample { state: chain.state.clone(), blocks: Vec::new(), outputs: Vec::new() };
+    let mut sample = Sample {
+        state: chain.state.clone(),
+        blocks: Vec::new(),
+        outputs: Vec::new(),
+    };
     for number in 0..21 {
         let block = match number {
             0 => chain.traffic(Traffic::Transfers, 16, &mut random),
@@ -156,7 +193,10 @@ pub static SAMPLE: LazyLock<Sample> = LazyLock::new(|| {
             _ => chain.traffic(Traffic::Market, 16, &mut random),
         };
         let outputs = execute(&mut executor, &block, &chain.state);
-        assert!(outputs.iter().all(|output| output.status().is_kept()), "{outputs:?}");
+        assert!(
+            outputs.iter().all(|output| output.status().is_kept()),
+            "{outputs:?}"
+        );
         chain.apply(&outputs);
         sample.blocks.push(block);
         sample.outputs.push(outputs);

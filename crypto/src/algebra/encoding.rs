@@ -19,7 +19,11 @@ pub enum Encoding {
 
 impl Encoding {
     fn compression(self) -> Compress {
-        if self == Encoding::Compressed { Compress::Yes } else { Compress::No }
+        if self == Encoding::Compressed {
+            Compress::Yes
+        } else {
+            Compress::No
+        }
     }
 }
 
@@ -27,7 +31,13 @@ impl Set {
     /// Bytes in an encoded element.
     pub fn encoded_size(self, encoding: Encoding) -> usize {
         let (bytes, degree) = self.dimensions();
-        bytes * degree * if encoding == Encoding::Uncompressed { 2 } else { 1 }
+        bytes
+            * degree
+            * if encoding == Encoding::Uncompressed {
+                2
+            } else {
+                1
+            }
     }
 
     /// Reads an element. Coordinates must be reduced, and points must pass the subgroup check.
@@ -39,7 +49,10 @@ impl Set {
             return None;
         }
         if encoding == Encoding::BigEndian {
-            return self.decode(&bytes.iter().rev().copied().collect::<Vec<_>>(), Encoding::LittleEndian);
+            return self.decode(
+                &bytes.iter().rev().copied().collect::<Vec<_>>(),
+                Encoding::LittleEndian,
+            );
         }
         with_type!(self, T =>
             field: read(bytes, encoding).map(T::into_element),

@@ -17,7 +17,10 @@ use ark_ff::{BigInteger256, CyclotomicMultSubgroup, Field, PrimeField};
 use std::sync::OnceLock;
 
 fn all_within<T: Held + Copy>(elements: &[&Element]) -> Option<Vec<T>> {
-    elements.iter().map(|element| T::within(element).copied()).collect()
+    elements
+        .iter()
+        .map(|element| T::within(element).copied())
+        .collect()
 }
 
 fn all_affine<G: Held + CurveGroup>(points: &[&Element]) -> Option<Vec<G::Affine>> {
@@ -30,7 +33,11 @@ fn is_cyclotomic<F: Field>(x: &F) -> bool {
 }
 
 fn power<F: CyclotomicMultSubgroup>(x: &F, exponent: BigInteger256) -> F {
-    if is_cyclotomic(x) { x.cyclotomic_exp(exponent) } else { x.pow(exponent) }
+    if is_cyclotomic(x) {
+        x.cyclotomic_exp(exponent)
+    } else {
+        x.pow(exponent)
+    }
 }
 
 impl Element {
@@ -41,9 +48,13 @@ impl Element {
             Curve::Bn254 => bn::Fr::within(scalar)?.into_bigint(),
         };
         match self.set() {
-            Set::Fq12(Curve::Bls12381) => Some(power(bls::Fq12::within(self)?, scalar).into_element()),
+            Set::Fq12(Curve::Bls12381) => {
+                Some(power(bls::Fq12::within(self)?, scalar).into_element())
+            }
             Set::Fq12(Curve::Bn254) => Some(power(bn::Fq12::within(self)?, scalar).into_element()),
-            set => with_type!(set, T => field: None, group: Some(T::within(self)?.mul_bigint(scalar).into_element())),
+            set => {
+                with_type!(set, T => field: None, group: Some(T::within(self)?.mul_bigint(scalar).into_element()))
+            }
         }
     }
 
@@ -68,12 +79,23 @@ impl Set {
     /// Hashes to a BLS12-381 group by the `XMD:SHA-256_SSWU_RO_` suite of RFC 9380.
     pub fn hash_to(self, domain: &[u8], message: &[u8]) -> Option<Element> {
         fn hash<C: WBConfig>(domain: &[u8], message: &[u8]) -> Option<Projective<C>> {
-            type Suite<C> = MapToCurveBasedHasher<Projective<C>, DefaultFieldHasher<sha2::Sha256, 128>, WBMap<C>>;
-            Suite::<C>::new(domain).and_then(|suite| suite.hash(message)).ok().map(Projective::from)
+            type Suite<C> = MapToCurveBasedHasher<
+                Projective<C>,
+                DefaultFieldHasher<sha2::Sha256, 128>,
+                WBMap<C>,
+            >;
+            Suite::<C>::new(domain)
+                .and_then(|suite| suite.hash(message))
+                .ok()
+                .map(Projective::from)
         }
         match self {
-            Set::G1(Curve::Bls12381) => hash::<bls::g1::Config>(domain, message).map(Held::into_element),
-            Set::G2(Curve::Bls12381) => hash::<bls::g2::Config>(domain, message).map(Held::into_element),
+            Set::G1(Curve::Bls12381) => {
+                hash::<bls::g1::Config>(domain, message).map(Held::into_element)
+            }
+            Set::G2(Curve::Bls12381) => {
+                hash::<bls::g2::Config>(domain, message).map(Held::into_element)
+            }
             _ => None,
         }
     }
@@ -86,7 +108,8 @@ impl Curve {
         where
             P: Pairing<G1: Held, G2: Held, TargetField: Held>,
         {
-            let looped = P::multi_miller_loop(all_affine::<P::G1>(firsts)?, all_affine::<P::G2>(seconds)?);
+            let looped =
+                P::multi_miller_loop(all_affine::<P::G1>(firsts)?, all_affine::<P::G2>(seconds)?);
             Some(P::final_exponentiation(looped)?.0.into_element())
         }
         match self {
@@ -99,6 +122,8 @@ impl Curve {
     /// The pairing of the source groups' generators.
     pub fn target_generator(self) -> Option<Element> {
         static GENERATORS: [OnceLock<Option<Element>>; 2] = [OnceLock::new(), OnceLock::new()];
-        GENERATORS[self as usize].get_or_init(|| self.pair(&[&Set::G1(self).one()], &[&Set::G2(self).one()])).clone()
+        GENERATORS[self as usize]
+            .get_or_init(|| self.pair(&[&Set::G1(self).one()], &[&Set::G2(self).one()]))
+            .clone()
     }
 }

@@ -139,7 +139,11 @@ impl Set {
 
     /// Bytes in one coordinate over the prime field, and such coordinates in a field element or in a point's x.
     fn dimensions(self) -> (usize, usize) {
-        let base = if self.curve() == Curve::Bls12381 { 48 } else { 32 };
+        let base = if self.curve() == Curve::Bls12381 {
+            48
+        } else {
+            32
+        };
         match self {
             Set::Fr(_) => (32, 1),
             Set::Bn254Fq | Set::G1(_) => (base, 1),
@@ -151,7 +155,13 @@ impl Set {
     /// Bytes that an element takes in memory, with points in projective coordinates.
     pub fn memory_size(self) -> usize {
         let (bytes, degree) = self.dimensions();
-        bytes * degree * if matches!(self, Set::G1(_) | Set::G2(_)) { 3 } else { 1 }
+        bytes
+            * degree
+            * if matches!(self, Set::G1(_) | Set::G2(_)) {
+                3
+            } else {
+                1
+            }
     }
 
     /// The number of elements, little-endian.
@@ -160,7 +170,8 @@ impl Set {
             let characteristic: BigUint = F::BasePrimeField::MODULUS.into();
             characteristic.pow(F::extension_degree() as u32)
         }
-        with_type!(self, T => field: size::<T>(), group: size::<<T as PrimeGroup>::ScalarField>()).to_bytes_le()
+        with_type!(self, T => field: size::<T>(), group: size::<<T as PrimeGroup>::ScalarField>())
+            .to_bytes_le()
     }
 
     /// A field's zero, or a group's point at infinity.

@@ -25,17 +25,29 @@ fn hashes_of_the_empty_string() {
     for (digest, prefix) in digests {
         assert_eq!(hex::encode(&digest[..8]), prefix);
     }
-    assert_eq!(hash::sha3_256_of(&[b"a", b"", b"bc"]), hash::sha3_256(b"abc"));
+    assert_eq!(
+        hash::sha3_256_of(&[b"a", b"", b"bc"]),
+        hash::sha3_256(b"abc")
+    );
     assert_eq!(hash::sip_hash(b""), 0x1e92_4b9d_7377_00d7);
 }
 
 #[test]
 fn ristretto_follows_rfc_9496() {
     let twice = Point::base_times(Scalar::from(2));
-    assert_eq!(hex::encode(twice.compress()), "6a493210f7499cd17fecb510ae0cea23a110e8d5b901f8acadd3095c73a3b919");
+    assert_eq!(
+        hex::encode(twice.compress()),
+        "6a493210f7499cd17fecb510ae0cea23a110e8d5b901f8acadd3095c73a3b919"
+    );
     let (three, five) = (Scalar::from(3), Scalar::from(5));
-    assert_eq!(twice.times_plus_base(three, five), Point::base_times(Scalar::from(11)));
-    assert_eq!(Point::linear_combination(&[(twice, five), (-twice, three)]), twice + twice);
+    assert_eq!(
+        twice.times_plus_base(three, five),
+        Point::base_times(Scalar::from(11))
+    );
+    assert_eq!(
+        Point::linear_combination(&[(twice, five), (-twice, three)]),
+        twice + twice
+    );
     assert_eq!(Point::linear_combination(&[]), Point::identity());
     let mut negative = [0; 32];
     negative[0] = 1;
@@ -47,25 +59,43 @@ fn ristretto_follows_rfc_9496() {
 #[test]
 fn a_range_proof_holds_only_for_its_own_claim() {
     let bases = bulletproofs::PedersenGens::default();
-    let point = |point: curve25519_dalek::RistrettoPoint| Point::decompress(point.compress().as_bytes()).unwrap();
+    let point = |point: curve25519_dalek::RistrettoPoint| {
+        Point::decompress(point.compress().as_bytes()).unwrap()
+    };
     for values in [&[200][..], &[0, 255]] {
         let blindings = vec![curve25519_dalek::Scalar::from(77_u8); values.len()];
         let generators = bulletproofs::BulletproofGens::new(8, 2);
         let transcript = &mut merlin::Transcript::new(b"tag");
-        let (proof, commitments) =
-            bulletproofs::RangeProof::prove_multiple(&generators, &bases, transcript, values, &blindings, 8).unwrap();
+        let (proof, commitments) = bulletproofs::RangeProof::prove_multiple(
+            &generators,
+            &bases,
+            transcript,
+            values,
+            &blindings,
+            8,
+        )
+        .unwrap();
         let proof = RangeProof::parse(&proof.to_bytes()).unwrap();
         let claim = Claim {
-            commitments: &commitments.iter().map(|commitment| commitment.0).collect::<Vec<_>>(),
+            commitments: &commitments
+                .iter()
+                .map(|commitment| commitment.0)
+                .collect::<Vec<_>>(),
             value_base: point(bases.B),
             blinding_base: point(bases.B_blinding),
             width: 8,
             domain: b"tag",
         };
         assert!(proof.proves(&claim));
-        assert!(!proof.proves(&Claim { domain: b"other", ..claim }));
+        assert!(!proof.proves(&Claim {
+            domain: b"other",
+            ..claim
+        }));
         assert!(!proof.proves(&Claim { width: 16, ..claim }));
-        assert!(!proof.proves(&Claim { value_base: claim.blinding_base, ..claim }));
+        assert!(!proof.proves(&Claim {
+            value_base: claim.blinding_base,
+            ..claim
+        }));
     }
     assert!(RangeProof::parse(&[]).is_none());
 }

@@ -145,8 +145,19 @@ impl Counters {
             ("storage_cache_bytes", self.storage_cache_bytes),
             ("code_cache_bytes", self.code_cache_bytes),
         ];
-        let fallback = |cause| Sample { name: "fallbacks", cause: Some(cause), value: self.fallbacks(cause) };
-        plain.into_iter().map(|(name, value)| Sample { name, cause: None, value }).chain(Cause::ALL.map(fallback))
+        let fallback = |cause| Sample {
+            name: "fallbacks",
+            cause: Some(cause),
+            value: self.fallbacks(cause),
+        };
+        plain
+            .into_iter()
+            .map(|(name, value)| Sample {
+                name,
+                cause: None,
+                value,
+            })
+            .chain(Cause::ALL.map(fallback))
     }
 
     pub(super) fn count_fallback(&mut self, cause: Cause) {

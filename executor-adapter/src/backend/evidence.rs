@@ -16,7 +16,11 @@ use std::{
 };
 
 /// Writes a new folder inside `root`, and returns it.
-pub(super) fn save(root: &Path, block: &impl HostBlock, problem: &str) -> Result<PathBuf, Box<dyn Error>> {
+pub(super) fn save(
+    root: &Path,
+    block: &impl HostBlock,
+    problem: &str,
+) -> Result<PathBuf, Box<dyn Error>> {
     let (config, checked) = (block.config(), block.transactions()?);
     let (name, begin_version, flags) = match config.place {
         Place::Block { id, .. } => (format!("block-{id}"), 0, " --propose"),
@@ -25,29 +29,57 @@ pub(super) fn save(root: &Path, block: &impl HostBlock, problem: &str) -> Result
     };
     let transactions = TransactionBlock {
         begin_version,
-        transactions: checked.iter().map(|transaction| transaction.transaction().clone()).collect(),
-        persisted_auxiliary_infos: config.auxiliary.iter().map(|info| info.persisted()).collect(),
+        transactions: checked
+            .iter()
+            .map(|transaction| transaction.transaction().clone())
+            .collect(),
+        persisted_auxiliary_infos: config
+            .auxiliary
+            .iter()
+            .map(|info| info.persisted())
+            .collect(),
     };
     let (transactions, inputs) = (encode(&vec![transactions])?, encode(&vec![reads(block)?])?);
     let folder = new_folder(root, &name)?;
     fs::write(folder.join("block_txns"), transactions)?;
     fs::write(folder.join("block_inputs"), inputs)?;
     let command = format!("monomove replay block_txns --inputs block_inputs{flags}");
-    fs::write(folder.join("report.txt"), format!("{problem}\n\nTo run the block again, in this folder:\n{command}\n"))?;
+    fs::write(
+        folder.join("report.txt"),
+        format!("{problem}\n\nTo run the block again, in this folder:\n{command}\n"),
+    )?;
     Ok(folder)
 }
 
 /// What either executor reads. Warm caches hide reads, so both run again from cold; and with the other executor's
 /// reads the files are still complete once MonoMove is mended and takes another path.
 fn reads(block: &impl HostBlock) -> Result<StateSnapshot, StateError> {
-    let keys = block.reference_reads().into_iter().chain([ExecutionConfig::key()]).collect();
-    let noting = Noting { state: block.state(), keys: Mutex::new(keys) };
+    let keys = block
+        .reference_reads()
+        .into_iter()
+        .chain([ExecutionConfig::key()])
+        .collect();
+    let noting = Noting {
+        state: block.state(),
+        keys: Mutex::new(keys),
+    };
     // This run may well fail as the first did. Only its reads matter.
     let _ = contain(|| {
-        Executor::new(ExecutorConfig::default())?.execute_block(&block.transactions()?, &noting, &block.config())
+        Executor::new(ExecutorConfig::default())?.execute_block(
+            &block.transactions()?,
+            &noting,
+            &block.config(),
+        )
     });
     let keys = noting.keys.into_inner().into_iter();
-    keys.filter_map(|key| block.state().get(&key).transpose().map(|value| Ok((key, value?)))).collect()
+    keys.filter_map(|key| {
+        block
+            .state()
+            .get(&key)
+            .transpose()
+            .map(|value| Ok((key, value?)))
+    })
+    .collect()
 }
 
 /// Never reuses a folder: the same block may fail twice, and in two ways.
@@ -56,7 +88,9 @@ fn new_folder(root: &Path, name: &str) -> io::Result<PathBuf> {
     let mut folder = root.join(name);
     for copy in 2u64.. {
         match fs::create_dir(&folder) {
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => folder = root.join(format!("{name}-{copy}")),
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                folder = root.join(format!("{name}-{copy}"))
+            }
             result => return result.map(|()| folder),
         }
     }

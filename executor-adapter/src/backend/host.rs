@@ -50,6 +50,10 @@ pub struct Outcome {
 impl Outcome {
     /// The result of a block.
     pub fn new(outputs: Vec<TransactionOutput>, epilogue: Option<Transaction>) -> Self {
-        Self { outputs, epilogue, hot_keys: Vec::new() }
+        Self {
+            outputs,
+            epilogue,
+            hot_keys: Vec::new(),
+        }
     }
 }

@@ -12,7 +12,10 @@ thread_local!(static CONTAINED: Cell<bool> = const { Cell::new(false) });
 /// Whether a panic on this thread, now, would be caught and end in a fallback. A node whose panic hook ends the
 /// process must ask this first, and return if it is so.
 pub fn catches_panics_here() -> bool {
-    CONTAINED.get() || thread::current().name().is_some_and(|name| name.starts_with("block-stm-"))
+    CONTAINED.get()
+        || thread::current()
+            .name()
+            .is_some_and(|name| name.starts_with("block-stm-"))
 }
 
 /// Turns a panic into an error.
@@ -21,7 +24,10 @@ pub(super) fn contain<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<T, E
     let result = panic::catch_unwind(AssertUnwindSafe(work));
     CONTAINED.set(outer);
     result.unwrap_or_else(|payload| {
-        let text = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
+        let text = payload
+            .downcast_ref::<String>()
+            .map(String::as_str)
+            .or(payload.downcast_ref::<&str>().copied());
         Err(Error::Panic(text.unwrap_or("no message").into()))
     })
 }

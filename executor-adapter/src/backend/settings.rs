@@ -59,7 +59,11 @@ impl Settings {
     /// The executor that these settings describe, in a node whose own executor has `node_threads` threads.
     pub fn executor_config(&self, node_threads: usize) -> ExecutorConfig {
         ExecutorConfig {
-            threads: if self.threads == 0 { node_threads.max(1) } else { self.threads },
+            threads: if self.threads == 0 {
+                node_threads.max(1)
+            } else {
+                self.threads
+            },
             block_memory: self.block_memory_mib.saturating_mul(MEBIBYTE),
             storage_cache_memory: self.storage_cache_mib.saturating_mul(MEBIBYTE),
             code_memory: self.code_cache_mib.saturating_mul(MEBIBYTE),

@@ -1,6 +1,8 @@
 //! Runs each block on the backend that the operator chose.
 
-use super::{Backend, Cause, HostBlock, Metrics, Settings, difference::Difference, evidence, panics::contain};
+use super::{
+    Backend, Cause, HostBlock, Metrics, Settings, difference::Difference, evidence, panics::contain,
+};
 use crate::{Error, Executor, ExecutorConfig};
 use parking_lot::Mutex;
 use tracing::{debug, error, warn};
@@ -19,8 +21,19 @@ pub struct Switch {
 impl Switch {
     /// A switch in a node whose own executor has `node_threads` threads. It uses no thread or memory until MonoMove
     /// first runs.
-    pub fn new(backend: Backend, settings: Settings, node_threads: usize, metrics: Metrics) -> Self {
-        Self { backend, config: settings.executor_config(node_threads), settings, metrics, executor: Mutex::new(None) }
+    pub fn new(
+        backend: Backend,
+        settings: Settings,
+        node_threads: usize,
+        metrics: Metrics,
+    ) -> Self {
+        Self {
+            backend,
+            config: settings.executor_config(node_threads),
+            settings,
+            metrics,
+            executor: Mutex::new(None),
+        }
     }
 
     /// The backend that was chosen.
@@ -36,7 +49,8 @@ impl Switch {
             Backend::Shadow => self.shadow(block),
             Backend::MonoMove => match self.attempt(&mut self.executor.lock(), block) {
                 Ok(output) => {
-                    self.metrics.update(|counters| counters.blocks_on_monomove += 1);
+                    self.metrics
+                        .update(|counters| counters.blocks_on_monomove += 1);
                     Ok(output)
                 }
                 Err(error) => {
@@ -47,14 +61,19 @@ impl Switch {
         }
     }
 
-    fn attempt<B: HostBlock>(&self, slot: &mut Option<Executor>, block: &B) -> Result<B::Output, Error> {
+    fn attempt<B: HostBlock>(
+        &self,
+        slot: &mut Option<Executor>,
+        block: &B,
+    ) -> Result<B::Output, Error> {
         let executor = match slot {
             Some(executor) => executor,
             None => slot.insert(Executor::new(self.config.clone())?),
         };
         let before = executor.stats();
         let result = contain(|| block.run_monomove(executor));
-        self.metrics.update(|counters| counters.count_work(&before, &executor.stats()));
+        self.metrics
+            .update(|counters| counters.count_work(&before, &executor.stats()));
         // The writes that the node commits instead are not in the storage cache.
         match &result {
             Err(error) if Cause::of(error).is_fault() => self.discard(slot),
@@ -77,7 +96,8 @@ impl Switch {
         let attempt = self.attempt(&mut slot, block);
         let problem = match contain(|| compare(block, &reference, attempt)) {
             Ok(None) => {
-                self.metrics.update(|counters| counters.blocks_compared += 1);
+                self.metrics
+                    .update(|counters| counters.blocks_compared += 1);
                 debug!(place = ?block.config().place, "MonoMove agrees");
                 return reference;
             }
@@ -104,7 +124,8 @@ impl Switch {
 
     fn report_fallback(&self, block: &impl HostBlock, error: &Error) {
         let (cause, place) = (Cause::of(error), block.config().place);
-        self.metrics.update(|counters| counters.count_fallback(cause));
+        self.metrics
+            .update(|counters| counters.count_fallback(cause));
         if cause.is_fault() {
             error!(?place, cause = cause.label(), %error, "MonoMove failed on a block");
         } else {
@@ -113,7 +134,9 @@ impl Switch {
     }
 
     fn save(&self, block: &impl HostBlock, problem: &str) {
-        let Some(root) = &self.settings.save_to else { return };
+        let Some(root) = &self.settings.save_to else {
+            return;
+        };
         let attempts = self.metrics.update(|counters| {
             counters.save_attempts += 1;
             counters.save_attempts
@@ -121,7 +144,9 @@ impl Switch {
         if attempts > self.settings.save_at_most {
             return;
         }
-        match contain(|| Ok(evidence::save(root, block, problem))).unwrap_or_else(|panic| Err(panic.into())) {
+        match contain(|| Ok(evidence::save(root, block, problem)))
+            .unwrap_or_else(|panic| Err(panic.into()))
+        {
             Ok(folder) => {
                 self.metrics.update(|counters| counters.blocks_saved += 1);
                 warn!(folder = %folder.display(), "saved the block");
@@ -138,9 +163,17 @@ fn compare<B: HostBlock>(
     monomove: Result<B::Output, Error>,
 ) -> Result<Option<Difference>, Error> {
     Ok(match (reference, monomove) {
-        (Ok(reference), Ok(monomove)) => Difference::between(&block.describe(reference)?, &block.describe(&monomove)?),
-        (Err(failure), Ok(_)) => Some(Difference::new("block", format!("the failure {failure:?}"), "outputs")),
-        (Ok(_), Err(fatal @ Error::Fatal { .. })) => Some(Difference::new("block", "outputs", fatal)),
+        (Ok(reference), Ok(monomove)) => {
+            Difference::between(&block.describe(reference)?, &block.describe(&monomove)?)
+        }
+        (Err(failure), Ok(_)) => Some(Difference::new(
+            "block",
+            format!("the failure {failure:?}"),
+            "outputs",
+        )),
+        (Ok(_), Err(fatal @ Error::Fatal { .. })) => {
+            Some(Difference::new("block", "outputs", fatal))
+        }
         (Err(_), Err(Error::Fatal { .. })) => None,
         (_, Err(error)) => return Err(error),
     })

@@ -44,7 +44,10 @@ impl ExecutorConfig {
 
     /// The defaults, on this many threads.
     pub fn with_threads(threads: usize) -> Self {
-        Self { threads, ..Self::default() }
+        Self {
+            threads,
+            ..Self::default()
+        }
     }
 }
 
@@ -147,12 +150,19 @@ pub struct BlockConfig<'a> {
 impl<'a> BlockConfig<'a> {
     /// Committed transactions with the versions `begin..end`: no limits, and no epilogue is appended.
     pub fn chunk(begin: u64, end: u64) -> Self {
-        Self { place: Place::Chunk { begin, end }, ..Self::default() }
+        Self {
+            place: Place::Chunk { begin, end },
+            ..Self::default()
+        }
     }
 
     /// A block from consensus: the chain's limits apply, and the epilogue is appended.
     pub fn proposal(parent: HashValue, id: HashValue) -> Self {
-        Self { place: Place::Block { parent, id }, limits: Limits::OnChain, ..Self::default() }
+        Self {
+            place: Place::Block { parent, id },
+            limits: Limits::OnChain,
+            ..Self::default()
+        }
     }
 
     /// The same, with what consensus says about each transaction.

@@ -58,7 +58,10 @@ pub struct Unsupported {
 impl Unsupported {
     /// Names the thing.
     pub fn new(kind: UnsupportedKind, name: impl Into<String>) -> Self {
-        Self { kind, name: name.into() }
+        Self {
+            kind,
+            name: name.into(),
+        }
     }
 }
 

@@ -5,8 +5,8 @@ use super::{
     task::Lane,
 };
 use crate::{
-    BlockConfig, BlockLimits, BlockOutput, Error, ExecutorConfig, ExecutorStats, ForeignBlock, Limits, Place,
-    StateError, StateView, rules::Rules, transaction::Observer,
+    BlockConfig, BlockLimits, BlockOutput, Error, ExecutorConfig, ExecutorStats, ForeignBlock,
+    Limits, Place, StateError, StateView, rules::Rules, transaction::Observer,
 };
 use bytes::Bytes;
 use monomove_block_stm::{Engine, Failure, Forecast, Sample};
@@ -60,13 +60,27 @@ impl Executor {
     pub fn new(config: ExecutorConfig) -> Result<Self, Error> {
         let (threads, most) = (config.threads, ExecutorConfig::MAX_THREADS);
         if !(1..=most).contains(&threads) {
-            return Err(Error::Config(format!("the number of threads must be from 1 to {most}, not {threads}")));
+            return Err(Error::Config(format!(
+                "the number of threads must be from 1 to {most}, not {threads}"
+            )));
         }
         let engine = Engine::new(threads, config.speculation)
             .map_err(|error| Error::Config(format!("cannot start {threads} threads: {error}")))?;
-        let (cache, lanes) = (StorageCache::new(threads), (0..threads).map(|_| Mutex::default()).collect());
+        let (cache, lanes) = (
+            StorageCache::new(threads),
+            (0..threads).map(|_| Mutex::default()).collect(),
+        );
         let stats = ExecutorStats::default();
-        Ok(Self { config, engine, cache, lanes, rules: None, records_modules: false, last: None, stats })
+        Ok(Self {
+            config,
+            engine,
+            cache,
+            lanes,
+            rules: None,
+            records_modules: false,
+            last: None,
+            stats,
+        })
     }
 
     /// Runs a block on the state that `view` shows. The outputs are those of AptosVM, on any number of threads.
@@ -108,7 +122,12 @@ impl Executor {
         config: &BlockConfig<'_>,
         observer: &mut (dyn Observer + Send),
     ) -> Result<BlockOutput, Error> {
-        self.execute(&transactions, view, config, Watch::Observer(Mutex::new(observer)))
+        self.execute(
+            &transactions,
+            view,
+            config,
+            Watch::Observer(Mutex::new(observer)),
+        )
     }
 
     /// Like [`Executor::execute_block`], but on one thread, timing each transaction and noting what it depends on.
@@ -129,7 +148,10 @@ impl Executor {
     /// Drops all stored values. Code stays, and is compared with the state at the next block unless that says
     /// [`BlockConfig::same_code`].
     pub fn forget_values(&mut self) {
-        self.last = self.last.map(|last| Last { place: Place::Unknown, ..last });
+        self.last = self.last.map(|last| Last {
+            place: Place::Unknown,
+            ..last
+        });
         self.cache.clear();
     }
 
@@ -142,7 +164,11 @@ impl Executor {
 
     /// The counters since the executor was made, and the size of its caches.
     pub fn stats(&self) -> ExecutorStats {
-        ExecutorStats { storage_cache_bytes: self.cache.bytes(), code_bytes: self.cache.code().bytes(), ..self.stats }
+        ExecutorStats {
+            storage_cache_bytes: self.cache.bytes(),
+            code_bytes: self.cache.code().bytes(),
+            ..self.stats
+        }
     }
 
     fn execute<B: ForeignBlock>(
@@ -155,14 +181,21 @@ impl Executor {
         if block.count() == 0 {
             // AptosVM appends no epilogue to nothing.
             let last = self.last.filter(|last| config.place.follows(last.place));
-            self.last = last.map(|last| Last { place: config.place, ..last });
+            self.last = last.map(|last| Last {
+                place: config.place,
+                ..last
+            });
             self.stats.blocks += 1;
             return Ok(BlockOutput::default());
         }
         self.guarded(|executor| {
             let (rules, limits) = executor.prepare(view, config)?;
-            let (output, aftermath) = BlockRun::new(executor, &rules, block, view, watch).run(config, limits)?;
-            executor.last = Some(Last { place: config.place, epoch_ended: aftermath.epoch_ended });
+            let (output, aftermath) =
+                BlockRun::new(executor, &rules, block, view, watch).run(config, limits)?;
+            executor.last = Some(Last {
+                place: config.place,
+                epoch_ended: aftermath.epoch_ended,
+            });
             executor.stats.blocks += 1;
             executor.stats.transactions += aftermath.committed as u64;
             executor.stats.totals += output.stats;
@@ -171,12 +204,17 @@ impl Executor {
     }
 
     /// Runs `body`, turning a panic into an error, and then keeps the caches within their budgets.
-    pub(super) fn guarded<R>(&mut self, body: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
+    pub(super) fn guarded<R>(
+        &mut self,
+        body: impl FnOnce(&mut Self) -> Result<R, Error>,
+    ) -> Result<R, Error> {
         let result = Failure::catch(|| body(self).map_err(Failure::Task)).map_err(Error::from);
         if result.is_err() {
             self.last = None;
             self.cache.clear();
-            self.lanes.iter_mut().for_each(|lane| lane.get_mut().forget_block());
+            self.lanes
+                .iter_mut()
+                .for_each(|lane| lane.get_mut().forget_block());
         }
         let code = self.cache.code();
         let (code_bytes, has_retired) = (code.bytes(), code.has_retired());
@@ -203,25 +241,40 @@ impl Executor {
         if !follows {
             self.cache.clear();
         }
-        let mut read = |key: &StateKey| Ok::<_, Error>(view.get(key)?.map(|value| value.into_parts().0));
+        let mut read =
+            |key: &StateKey| Ok::<_, Error>(view.get(key)?.map(|value| value.into_parts().0));
         let mut limits = match config.limits {
             Limits::None => None,
             Limits::Given(limits) => Some(limits),
             Limits::OnChain => Some(on_chain_limits(read(&ExecutionConfig::key())?)?),
         };
 
-        let needs_modules = !self.records_modules && limits.is_some_and(|limits| limits.tracks_hot_keys());
+        let needs_modules =
+            !self.records_modules && limits.is_some_and(|limits| limits.tracks_hot_keys());
         self.records_modules |= needs_modules;
-        let same_rules = config.same_code && !needs_modules && last.is_some_and(|last| !last.epoch_ended);
+        let same_rules =
+            config.same_code && !needs_modules && last.is_some_and(|last| !last.epoch_ended);
         let rules = match &self.rules {
             Some(rules) if same_rules => Arc::clone(rules),
-            previous => Rules::load(&mut read, previous.as_ref(), self.records_modules, &self.config.natives)?,
+            previous => Rules::load(
+                &mut read,
+                previous.as_ref(),
+                self.records_modules,
+                &self.config.natives,
+            )?,
         };
-        if self.rules.replace(Arc::clone(&rules)).is_none_or(|previous| !Arc::ptr_eq(&previous.vm, &rules.vm)) {
+        if self
+            .rules
+            .replace(Arc::clone(&rules))
+            .is_none_or(|previous| !Arc::ptr_eq(&previous.vm, &rules.vm))
+        {
             self.cache.maintenance().configure(Arc::clone(&rules.vm));
         }
         if !follows && (last.is_none() || !config.same_code) {
-            let source = StoredModules { view, failure: OnceCell::new() };
+            let source = StoredModules {
+                view,
+                failure: OnceCell::new(),
+            };
             let compared = self.cache.maintenance().revalidate(&source);
             source.failure.into_inner().map_or(Ok(()), Err)?;
             compared.map_err(|error| Error::Internal(error.to_string()))?;
@@ -234,9 +287,15 @@ impl Executor {
 }
 
 fn on_chain_limits(stored: Option<Bytes>) -> Result<BlockLimits, Error> {
-    let config = stored.map_or_else(|| Ok(ExecutionConfig::default()), |bytes| ExecutionConfig::decode(&bytes));
-    let config =
-        config.map_err(|error| Error::Config(format!("the state's execution config is malformed: {error}")))?;
+    let config = stored.map_or_else(
+        || Ok(ExecutionConfig::default()),
+        |bytes| ExecutionConfig::decode(&bytes),
+    );
+    let config = config.map_err(|error| {
+        Error::Config(format!(
+            "the state's execution config is malformed: {error}"
+        ))
+    })?;
     Ok(BlockLimits {
         gas: config.block_gas_limit,
         gas_price_to_burn: config.gas_price_to_burn,
@@ -251,10 +310,13 @@ struct StoredModules<'a> {
 
 impl ModuleSource for StoredModules<'_> {
     fn module_bytes(&self, name: &ModuleName) -> VmResult<Option<Bytes>> {
-        let value = self.view.get(&StateKey::module(&name.address, &name.name)).map_err(|error| {
-            self.failure.get_or_init(|| error);
-            VmError::stopped()
-        })?;
+        let value = self
+            .view
+            .get(&StateKey::module(&name.address, &name.name))
+            .map_err(|error| {
+                self.failure.get_or_init(|| error);
+                VmError::stopped()
+            })?;
         Ok(value.map(|value| value.into_parts().0))
     }
 }

@@ -48,7 +48,12 @@ impl ForeignBlock for &[CheckedTransaction] {
     fn sender(&self, index: usize) -> Option<Address> {
         let (signed, _) = self[index].user()?;
         // Orderless transactions of one sender need not conflict.
-        signed.raw.payload.nonce().is_none().then_some(signed.raw.sender)
+        signed
+            .raw
+            .payload
+            .nonce()
+            .is_none()
+            .then_some(signed.raw.sender)
     }
 
     fn output(&self, output: TransactionOutput) -> Result<TransactionOutput, Error> {

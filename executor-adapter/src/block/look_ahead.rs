@@ -6,14 +6,19 @@ use monomove_prefetch::prefetch;
 const MOST_ARGUMENTS: usize = 8;
 
 fn entry_function(transaction: &CheckedTransaction) -> Option<&EntryFunction> {
-    let ExecutableRef::EntryFunction(call) = transaction.user()?.0.raw.payload.executable()? else { return None };
+    let ExecutableRef::EntryFunction(call) = transaction.user()?.0.raw.payload.executable()? else {
+        return None;
+    };
     Some(call)
 }
 
 /// The nearer a transaction is, the deeper this goes into it, through pointers that earlier calls have brought in.
 pub(super) fn look_ahead(upcoming: &[CheckedTransaction]) {
     if let Some(call) = upcoming.first().and_then(entry_function) {
-        call.args.iter().take(MOST_ARGUMENTS).for_each(|argument| prefetch(argument.as_slice()));
+        call.args
+            .iter()
+            .take(MOST_ARGUMENTS)
+            .for_each(|argument| prefetch(argument.as_slice()));
     }
     if let Some((_, facts)) = upcoming.get(1).and_then(CheckedTransaction::user) {
         prefetch(facts);

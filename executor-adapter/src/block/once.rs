@@ -17,14 +17,34 @@ impl Executor {
     ) -> Result<(R, WriteSet, Vec<ContractEvent>), Error> {
         self.guarded(|executor| {
             let (rules, _) = executor.prepare(view, &BlockConfig::default())?;
-            let (base, Self { config, engine, cache, lanes, .. }) = (BaseState::new(view), executor);
+            let (
+                base,
+                Self {
+                    config,
+                    engine,
+                    cache,
+                    lanes,
+                    ..
+                },
+            ) = (BaseState::new(view), executor);
             let result = cache.with_values(0, |values| {
                 let (block, batch) = (&&[][..], Batch::default());
-                let task = Task { block, batch, values, base: &base, rules: &rules, config, lanes, observer: None };
+                let task = Task {
+                    block,
+                    batch,
+                    values,
+                    base: &base,
+                    rules: &rules,
+                    config,
+                    lanes,
+                    observer: None,
+                };
                 let mut desk = task.worker(WorkerId(0));
-                let (result, after) = engine.run_alone(values.map(), |view| task.run(&mut desk, view, body));
+                let (result, after) =
+                    engine.run_alone(values.map(), |view| task.run(&mut desk, view, body));
                 let (result, changes) = result?;
-                let (writes, events) = changes.materialize(values.map(), after, &mut desk.scratch.holes)?;
+                let (writes, events) =
+                    changes.materialize(values.map(), after, &mut desk.scratch.holes)?;
                 Ok((result, writes, events))
             });
             cache.clear();

@@ -21,7 +21,13 @@ pub struct BlockOutput<T = TransactionOutput> {
 
 impl<T> Default for BlockOutput<T> {
     fn default() -> Self {
-        Self { outputs: vec![], fees: vec![], epilogue: None, hot_keys: vec![], stats: BlockStats::default() }
+        Self {
+            outputs: vec![],
+            fees: vec![],
+            epilogue: None,
+            hot_keys: vec![],
+            stats: BlockStats::default(),
+        }
     }
 }
 

@@ -8,8 +8,8 @@ use hashbrown::HashSet;
 use monomove_block_stm::DeferredId;
 use monomove_bytecode::ModuleName;
 use monomove_ledger::{
-    AuxiliaryInfo, BlockEndInfo, BlockEpiloguePayload, CheckedTransaction, ContractEvent, FeeDistribution,
-    FeeStatement, HashValue, KeyHasher, StateKey, Transaction,
+    AuxiliaryInfo, BlockEndInfo, BlockEpiloguePayload, CheckedTransaction, ContractEvent,
+    FeeDistribution, FeeStatement, HashValue, KeyHasher, StateKey, Transaction,
 };
 use smallvec::SmallVec;
 use std::collections::{BTreeMap, VecDeque};
@@ -20,7 +20,10 @@ const MAX_HOT_KEYS: usize = 10 << 10;
 impl BlockLimits {
     /// How many earlier transactions are searched for conflicts, if any are.
     pub(super) fn conflict_reach(&self) -> Option<usize> {
-        self.gas.conflict_penalty_window.and_then(|window| (window as usize).checked_sub(1)).filter(|reach| *reach > 0)
+        self.gas
+            .conflict_penalty_window
+            .and_then(|window| (window as usize).checked_sub(1))
+            .filter(|reach| *reach > 0)
     }
 
     pub(super) fn tracks_hot_keys(&self) -> bool {
@@ -28,7 +31,11 @@ impl BlockLimits {
     }
 
     fn gas_limit(&self) -> Option<u64> {
-        self.gas.gas_limit.into_iter().chain(self.gas_override).min()
+        self.gas
+            .gas_limit
+            .into_iter()
+            .chain(self.gas_override)
+            .min()
     }
 }
 
@@ -52,7 +59,10 @@ impl PastWrite {
             Self::Deferred(id) => Access::Deferred(*id),
         };
         let alike = &reads[reads.partition_point(|read| read.digest() < write.digest())..];
-        alike.iter().take_while(|read| read.digest() == write.digest()).any(|read| *read == write)
+        alike
+            .iter()
+            .take_while(|read| read.digest() == write.digest())
+            .any(|read| *read == write)
     }
 }
 
@@ -66,23 +76,43 @@ pub(super) struct Fullness {
 
 impl Fullness {
     pub(super) fn new(limits: BlockLimits) -> Self {
-        Self { limits, gas: 0, output: 0, recent_writes: VecDeque::new() }
+        Self {
+            limits,
+            gas: 0,
+            output: 0,
+            recent_writes: VecDeque::new(),
+        }
     }
 
     /// Counts a committed transaction. Its gas counts once more for each recent one whose writes it read.
-    pub(super) fn add(&mut self, fee: &FeeStatement, output_size: u64, accesses: Option<&Accesses<'_>>) {
+    pub(super) fn add(
+        &mut self,
+        fee: &FeeStatement,
+        output_size: u64,
+        accesses: Option<&Accesses<'_>>,
+    ) {
         let mut weight = 1;
         if let Some((accesses, reach)) = accesses.zip(self.limits.conflict_reach()) {
-            let conflicts = |writes: &&Vec<PastWrite>| writes.iter().any(|write| write.is_among(&accesses.reads));
+            let conflicts = |writes: &&Vec<PastWrite>| {
+                writes.iter().any(|write| write.is_among(&accesses.reads))
+            };
             weight += self.recent_writes.iter().filter(conflicts).count() as u64;
             let is_full = self.recent_writes.len() == reach;
-            let mut writes = self.recent_writes.pop_front_if(|_| is_full).unwrap_or_default();
+            let mut writes = self
+                .recent_writes
+                .pop_front_if(|_| is_full)
+                .unwrap_or_default();
             writes.clear();
             writes.extend(accesses.writes.iter().map(PastWrite::of));
             self.recent_writes.push_back(writes);
         }
-        let execution = fee.execution_gas_units.saturating_mul(self.limits.gas.execution_gas_multiplier);
-        let gas = execution.saturating_add(fee.io_gas_units.saturating_mul(self.limits.gas.io_gas_multiplier));
+        let execution = fee
+            .execution_gas_units
+            .saturating_mul(self.limits.gas.execution_gas_multiplier);
+        let gas = execution.saturating_add(
+            fee.io_gas_units
+                .saturating_mul(self.limits.gas.io_gas_multiplier),
+        );
         self.gas = self.gas.saturating_add(gas.saturating_mul(weight));
         if self.limits.gas.output_limit.is_some() {
             self.output = self.output.saturating_add(output_size);
@@ -90,11 +120,16 @@ impl Fullness {
     }
 
     fn gas_is_spent(&self) -> bool {
-        self.limits.gas_limit().is_some_and(|limit| self.gas >= limit)
+        self.limits
+            .gas_limit()
+            .is_some_and(|limit| self.gas >= limit)
     }
 
     fn output_is_spent(&self) -> bool {
-        self.limits.gas.output_limit.is_some_and(|limit| self.output >= limit)
+        self.limits
+            .gas
+            .output_limit
+            .is_some_and(|limit| self.output >= limit)
     }
 
     pub(super) fn is_full(&self) -> bool {
@@ -118,14 +153,21 @@ impl Fullness {
             block_approx_output_size: self.output,
         };
         Transaction::BlockEpilogue(match fees.map(|amount| FeeDistribution::V0 { amount }) {
-            None => BlockEpiloguePayload::V0 { block_id, block_end_info },
+            None => BlockEpiloguePayload::V0 {
+                block_id,
+                block_end_info,
+            },
             Some(fee_distribution) if self.limits.hotness_in_epilogue => BlockEpiloguePayload::V2 {
                 block_id,
                 block_end_info,
                 fee_distribution,
                 to_make_hot: hot.iter().cloned().collect(),
             },
-            Some(fee_distribution) => BlockEpiloguePayload::V1 { block_id, block_end_info, fee_distribution },
+            Some(fee_distribution) => BlockEpiloguePayload::V1 {
+                block_id,
+                block_end_info,
+                fee_distribution,
+            },
         })
     }
 }
@@ -145,11 +187,21 @@ impl Earning {
         info: &AuxiliaryInfo,
         events: &[ContractEvent],
     ) -> Option<Self> {
-        let burnt = limits.gas_price_to_burn.unwrap_or(DEFAULT_GAS_PRICE_TO_BURN);
-        let (proposer, price) = (info.proposer_index()?, transaction.user()?.0.raw.gas_unit_price);
+        let burnt = limits
+            .gas_price_to_burn
+            .unwrap_or(DEFAULT_GAS_PRICE_TO_BURN);
+        let (proposer, price) = (
+            info.proposer_index()?,
+            transaction.user()?.0.raw.gas_unit_price,
+        );
         let fee = (price > burnt).then(|| FeeStatement::among(events))??;
-        let units = fee.total_charge_gas_units.saturating_sub(fee.storage_fee_octas.div_ceil(price));
-        (units > 0).then(|| Self { proposer, octas: units.saturating_mul(price - burnt) })
+        let units = fee
+            .total_charge_gas_units
+            .saturating_sub(fee.storage_fee_octas.div_ceil(price));
+        (units > 0).then(|| Self {
+            proposer,
+            octas: units.saturating_mul(price - burnt),
+        })
     }
 }
 
@@ -163,7 +215,10 @@ pub(super) struct HotKeys {
 
 impl HotKeys {
     pub(super) fn add(&mut self, accesses: &Accesses<'_>) {
-        for (set, list) in [(&mut self.read, &accesses.reads), (&mut self.written, &accesses.writes)] {
+        for (set, list) in [
+            (&mut self.read, &accesses.reads),
+            (&mut self.written, &accesses.writes),
+        ] {
             for access in list {
                 if let Access::Slot(key, _) = access {
                     set.get_or_insert_with(*key, StateKey::clone);
@@ -177,14 +232,19 @@ impl HotKeys {
     }
 
     pub(super) fn add_module(&mut self, name: ModuleName) {
-        self.read.insert(StateKey::module(&name.address, &name.name));
+        self.read
+            .insert(StateKey::module(&name.address, &name.name));
         self.modules.insert(name);
     }
 
     /// The first slots, by key, that were read and never written.
     pub(super) fn select(all: &[Self]) -> Vec<StateKey> {
         let unwritten = |key: &&StateKey| all.iter().all(|keys| !keys.written.contains(*key));
-        let mut hot: Vec<_> = all.iter().flat_map(|keys| &keys.read).filter(unwritten).collect();
+        let mut hot: Vec<_> = all
+            .iter()
+            .flat_map(|keys| &keys.read)
+            .filter(unwritten)
+            .collect();
         hot.sort_unstable();
         hot.dedup();
         hot.into_iter().take(MAX_HOT_KEYS).cloned().collect()

@@ -15,8 +15,8 @@ use crate::{
 };
 use monomove_block_stm::{Mode, Sample};
 use monomove_ledger::{
-    CheckedTransaction, FeeStatement, KeyKind, Path, StateKey, TransactionOutput, TransactionStatus, WriteOp,
-    config::Feature,
+    CheckedTransaction, FeeStatement, KeyKind, Path, StateKey, TransactionOutput,
+    TransactionStatus, WriteOp, config::Feature,
 };
 use parking_lot::Mutex;
 use std::ops::Range;
@@ -60,7 +60,15 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
         watch: Watch<'w>,
     ) -> Self {
         let (base, totals) = (BaseState::new(view), Totals::new(BlockLimits::default(), 0));
-        Self { executor, rules, base, watch, totals, block, output: BlockOutput::default() }
+        Self {
+            executor,
+            rules,
+            base,
+            watch,
+            totals,
+            block,
+            output: BlockOutput::default(),
+        }
     }
 
     pub(super) fn run(
@@ -71,25 +79,48 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
         let count = self.block.count();
         self.totals = Totals::new(limits.unwrap_or_default(), count);
         self.output.outputs.reserve_exact(count + 1);
-        let Pause { epoch_ended, .. } =
-            self.run_batch(Batch { epilogue: None, auxiliary: config.auxiliary, limits }, 0..count)?;
+        let Pause { epoch_ended, .. } = self.run_batch(
+            Batch {
+                epilogue: None,
+                auxiliary: config.auxiliary,
+                limits,
+            },
+            0..count,
+        )?;
         let committed = self.output.outputs.len();
         for _ in committed..count {
-            self.output.outputs.push(self.block.output(TransactionOutput::empty(TransactionStatus::Retry))?);
+            self.output.outputs.push(
+                self.block
+                    .output(TransactionOutput::empty(TransactionStatus::Retry))?,
+            );
         }
         self.totals.fees.resize(count, FeeStatement::default());
 
         if limits.is_some_and(|limits| limits.tracks_hot_keys()) {
             let lanes = self.executor.lanes.iter_mut();
-            self.output.hot_keys =
-                HotKeys::select(&lanes.map(|lane| std::mem::take(&mut lane.get_mut().hot)).collect::<Vec<_>>());
+            self.output.hot_keys = HotKeys::select(
+                &lanes
+                    .map(|lane| std::mem::take(&mut lane.get_mut().hot))
+                    .collect::<Vec<_>>(),
+            );
         }
         if let (Place::Block { id, .. }, false) = (config.place, epoch_ended) {
-            let pays_proposers = self.rules.has(Feature::CalculateTransactionFeeForDistribution);
+            let pays_proposers = self
+                .rules
+                .has(Feature::CalculateTransactionFeeForDistribution);
             let fees = pays_proposers.then(|| std::mem::take(&mut self.totals.earnings));
-            let epilogue = self.totals.fullness.epilogue(id, fees, &self.output.hot_keys);
+            let epilogue = self
+                .totals
+                .fullness
+                .epilogue(id, fees, &self.output.hot_keys);
             let checked = CheckedTransaction::assume_valid(epilogue.clone());
-            self.run_batch(Batch { epilogue: Some(&checked), ..Batch::default() }, count..count + 1)?;
+            self.run_batch(
+                Batch {
+                    epilogue: Some(&checked),
+                    ..Batch::default()
+                },
+                count..count + 1,
+            )?;
             self.output.epilogue = Some(epilogue);
         }
 
@@ -100,7 +131,13 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
             self.output.stats += std::mem::take(&mut lane.get_mut().stats);
         }
         self.output.fees = self.totals.fees;
-        Ok((self.output, Aftermath { committed, epoch_ended }))
+        Ok((
+            self.output,
+            Aftermath {
+                committed,
+                epoch_ended,
+            },
+        ))
     }
 
     /// Runs the batch until it or the block ends. Returns the last reason for stopping.
@@ -110,7 +147,12 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
             let pause = std::mem::take(&mut self.totals.pause);
             if pause.new_code || pause.over_budget || pause.too_much_code {
                 let writes = std::mem::take(&mut self.totals.writes);
-                self.flush(&writes, batch.limits.is_some_and(|limits| limits.conflict_reach().is_some()))?;
+                self.flush(
+                    &writes,
+                    batch
+                        .limits
+                        .is_some_and(|limits| limits.conflict_reach().is_some()),
+                )?;
                 if pause.too_much_code {
                     self.executor.cache.maintenance().reset();
                     self.executor.stats.resets += 1;
@@ -125,9 +167,16 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
     }
 
     fn run_stretch(&mut self, batch: Batch<'_>, range: Range<usize>) -> Result<usize, Error> {
-        let Executor { config, engine, cache, lanes, .. } = &mut *self.executor;
+        let Executor {
+            config,
+            engine,
+            cache,
+            lanes,
+            ..
+        } = &mut *self.executor;
 
-        let new_keys = (range.len() * KEYS_PER_TRANSACTION).min(config.block_memory / BUDGET_PER_KEY);
+        let new_keys =
+            (range.len() * KEYS_PER_TRANSACTION).min(config.block_memory / BUDGET_PER_KEY);
         let (mode, observer) = match &mut self.watch {
             Watch::Nobody => (Mode::Fastest, None),
             Watch::Observer(observer) => (Mode::Sequential, Some(&*observer)),
@@ -135,8 +184,23 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
         };
         let progress = cache.with_values(new_keys, |values| {
             let (base, rules, block) = (&self.base, self.rules, self.block);
-            let task = Task { block, batch, values, base, rules, config, lanes, observer };
-            engine.run(&task, range, mode, &mut self.totals, &mut self.output.outputs)
+            let task = Task {
+                block,
+                batch,
+                values,
+                base,
+                rules,
+                config,
+                lanes,
+                observer,
+            };
+            engine.run(
+                &task,
+                range,
+                mode,
+                &mut self.totals,
+                &mut self.output.outputs,
+            )
         })?;
         self.output.stats.executions += progress.executions as u64;
         self.output.stats.parallel_transactions += progress.parallel as u64;
@@ -163,8 +227,10 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
 
     /// Hands the last transaction's modules to the code cache.
     fn publish(&mut self, writes: &[(StateKey, WriteOp)]) {
-        let modules =
-            writes.iter().filter(|(key, _)| key.kind() == KeyKind::Module).map(|(key, op)| match key.path()? {
+        let modules = writes
+            .iter()
+            .filter(|(key, _)| key.kind() == KeyKind::Module)
+            .map(|(key, op)| match key.path()? {
                 Path::Code(name) => Some((name, op.bytes()?.clone())),
                 _ => None,
             });

@@ -4,14 +4,16 @@ use super::proposal::{Earning, Fullness, HotKeys};
 use crate::{
     BlockLimits, BlockStats, Error, ExecutorConfig, ForeignBlock,
     rules::Rules,
-    state::{Accesses, BaseState, Checkpoint, MapView, Scratch, Sealed, StateRules, TxnState, Unabsorbed},
+    state::{
+        Accesses, BaseState, Checkpoint, MapView, Scratch, Sealed, StateRules, TxnState, Unabsorbed,
+    },
     transaction::{self, Machine, Observer},
 };
 use monomove_block_stm::{ExecutorTask, Flow, Position, WorkerId};
 use monomove_bytecode::ModuleName;
 use monomove_ledger::{
-    AuxiliaryInfo, CheckedTransaction, ExecutionStatus, FeeStatement, StateKey, TransactionOutput, TransactionStatus,
-    config::Feature,
+    AuxiliaryInfo, CheckedTransaction, ExecutionStatus, FeeStatement, StateKey, TransactionOutput,
+    TransactionStatus, config::Feature,
 };
 use monomove_memory::Region;
 use monomove_natives::FrameworkState;
@@ -95,7 +97,15 @@ impl Totals {
     pub(super) fn new(limits: BlockLimits, transactions: usize) -> Self {
         let (fullness, fees) = (Fullness::new(limits), Vec::with_capacity(transactions + 1));
         let (earnings, writes) = Default::default();
-        Self { fullness, fees, earnings, writes, pause: Pause::default(), cache_differs: false, memory: 0 }
+        Self {
+            fullness,
+            fees,
+            earnings,
+            writes,
+            pause: Pause::default(),
+            cache_differs: false,
+            memory: 0,
+        }
     }
 }
 
@@ -131,20 +141,43 @@ impl<'m, 'b, B> Task<'m, 'b, '_, B> {
             slot_metadata: rules.has(Feature::StorageSlotMetadata),
             strict_deferred_changes: rules.gas_feature_version >= STRICT_DEFERRED_CHANGES_SINCE,
         };
-        let state =
-            TxnState::new(view.reborrow(), self.base, (self.values, desk.region), &mut desk.scratch, state_rules);
-        let mut vm = desk.lane.vm.take().unwrap_or_else(|| Box::new(Worker::new()));
+        let state = TxnState::new(
+            view.reborrow(),
+            self.base,
+            (self.values, desk.region),
+            &mut desk.scratch,
+            state_rules,
+        );
+        let mut vm = desk
+            .lane
+            .vm
+            .take()
+            .unwrap_or_else(|| Box::new(Worker::new()));
         let mut observer = self.observer.map(Mutex::lock);
-        let mode = if config.precise || observer.is_some() { Mode::Precise } else { Mode::Fast };
-        let options = Options { mode, checked: config.checked, collect_always: config.collect_always };
-        let observer = observer.as_mut().map(|observer| &mut ***observer as &mut dyn Observer);
+        let mode = if config.precise || observer.is_some() {
+            Mode::Precise
+        } else {
+            Mode::Fast
+        };
+        let options = Options {
+            mode,
+            checked: config.checked,
+            collect_always: config.collect_always,
+        };
+        let observer = observer
+            .as_mut()
+            .map(|observer| &mut ***observer as &mut dyn Observer);
         let mut machine = Machine::new(&mut vm, state, rules, options, observer);
         let result = body(&mut machine);
-        let result = machine.state.take_failure().map_or(result, |error| Err(error.into()));
+        let result = machine
+            .state
+            .take_failure()
+            .map_or(result, |error| Err(error.into()));
         let result = result.and_then(|result| Ok((result, machine.state.seal()?)));
 
         let traffic = machine.state.traffic();
-        desk.account.note_execution(traffic.bytes, vm.bytes(), desk.region.bytes());
+        desk.account
+            .note_execution(traffic.bytes, vm.bytes(), desk.region.bytes());
         desk.lane.vm = Some(vm);
         desk.lane.stats.storage_hits += traffic.hits;
         desk.lane.stats.storage_reads += traffic.reads;
@@ -155,12 +188,17 @@ impl<'m, 'b, B> Task<'m, 'b, '_, B> {
         let limits = self.batch.limits.unwrap_or_default();
         let written = machine.state.output_size();
         let counts_own_size = limits.gas.include_user_txn_size && transaction.is_valid();
-        let own_size = transaction.user().filter(|_| counts_own_size).map_or(0, |(_, facts)| facts.size);
+        let own_size = transaction
+            .user()
+            .filter(|_| counts_own_size)
+            .map_or(0, |(_, facts)| facts.size);
         let by_member = limits.gas.granular_resource_group_conflicts;
         Weight {
             output: written + own_size,
             memory: written + machine.state.input_size(),
-            accesses: limits.conflict_reach().map(|_| machine.state.accesses(self.values.map(), by_member)),
+            accesses: limits
+                .conflict_reach()
+                .map(|_| machine.state.accesses(self.values.map(), by_member)),
             modules: Vec::new(),
         }
     }
@@ -187,12 +225,27 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
             vm.begin_block();
             vm.extensions().get_mut::<FrameworkState>().begin_block();
         }
-        Desk { lane, region, account, scratch: Scratch::default() }
+        Desk {
+            lane,
+            region,
+            account,
+            scratch: Scratch::default(),
+        }
     }
 
     fn sender(&self, index: usize) -> Option<u64> {
-        let sender = self.batch.epilogue.map_or_else(|| self.block.sender(index), |_| None)?;
-        Some(sender.0.as_chunks().0.iter().fold(0, |digest, word| digest ^ u64::from_le_bytes(*word)))
+        let sender = self
+            .batch
+            .epilogue
+            .map_or_else(|| self.block.sender(index), |_| None)?;
+        Some(
+            sender
+                .0
+                .as_chunks()
+                .0
+                .iter()
+                .fold(0, |digest, word| digest ^ u64::from_le_bytes(*word)),
+        )
     }
 
     fn execute(
@@ -201,8 +254,10 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
         index: usize,
         view: &mut MapView<'m, '_, 'b>,
     ) -> Result<Executed<'m>, Error> {
-        let transaction =
-            &*self.batch.epilogue.map_or_else(|| self.block.transaction(index), |it| Ok(Cow::Borrowed(it)))?;
+        let transaction = &*self
+            .batch
+            .epilogue
+            .map_or_else(|| self.block.transaction(index), |it| Ok(Cow::Borrowed(it)))?;
         let auxiliary = self.batch.auxiliary.get(index).copied().unwrap_or_default();
         let is_weighed = self.batch.limits.is_some() || self.config.cut_off_memory.is_some();
         let result = self.run(desk, view, |machine| {
@@ -210,20 +265,53 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
             if !outcome.status.is_kept() {
                 machine.state.roll_back(Checkpoint::START);
             }
-            Ok((outcome, is_weighed.then(|| Box::new(self.weigh(transaction, machine)))))
+            Ok((
+                outcome,
+                is_weighed.then(|| Box::new(self.weigh(transaction, machine))),
+            ))
         });
         let ((outcome, mut weight), changes) = result.map_err(|error| match error {
-            Error::Fatal { status, message, .. } => Error::Fatal { index, status, message },
+            Error::Fatal {
+                status, message, ..
+            } => Error::Fatal {
+                index,
+                status,
+                message,
+            },
             other => other,
         })?;
-        if let (Some(weight), Lane { vm: Some(vm), hot, .. }) = (&mut weight, &*desk.lane) {
-            weight.modules.extend(vm.touched_modules().iter().filter(|name| !hot.has_module(name)).cloned());
+        if let (
+            Some(weight),
+            Lane {
+                vm: Some(vm), hot, ..
+            },
+        ) = (&mut weight, &*desk.lane)
+        {
+            weight.modules.extend(
+                vm.touched_modules()
+                    .iter()
+                    .filter(|name| !hot.has_module(name))
+                    .cloned(),
+            );
         }
         desk.lane.stats.precise_runs += u64::from(outcome.precise);
         let (status, fee) = (outcome.status, outcome.fee);
-        let earning = (status == TransactionStatus::Keep(ExecutionStatus::Success))
-            .then(|| Earning::of(&self.batch.limits.unwrap_or_default(), transaction, &auxiliary, changes.events()));
-        Ok(Executed { status, fee, ends_epoch: changes.ends_epoch(), earning: earning.flatten(), changes, weight })
+        let earning = (status == TransactionStatus::Keep(ExecutionStatus::Success)).then(|| {
+            Earning::of(
+                &self.batch.limits.unwrap_or_default(),
+                transaction,
+                &auxiliary,
+                changes.events(),
+            )
+        });
+        Ok(Executed {
+            status,
+            fee,
+            ends_epoch: changes.ends_epoch(),
+            earning: earning.flatten(),
+            changes,
+            weight,
+        })
     }
 
     fn commit(&self, totals: &mut Totals, _: usize, executed: &Executed<'m>) -> Flow {
@@ -236,20 +324,40 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
         totals.cache_differs |= executed.changes.hides_metadata;
         let mut block_full = false;
         if let Some(weight) = &executed.weight {
-            totals.fullness.add(&executed.fee, weight.output, weight.accesses.as_ref());
+            totals
+                .fullness
+                .add(&executed.fee, weight.output, weight.accesses.as_ref());
             totals.memory = totals.memory.saturating_add(weight.memory);
-            let cut_off = self.config.cut_off_memory.is_some_and(|limit| totals.memory >= limit as u64);
+            let cut_off = self
+                .config
+                .cut_off_memory
+                .is_some_and(|limit| totals.memory >= limit as u64);
             block_full = cut_off || totals.fullness.is_full();
         }
         let (epoch_ended, new_code) = (executed.ends_epoch, executed.changes.is_barrier());
         let too_much_code = self.values.guard().bytes() > self.config.code_memory.saturating_mul(2);
-        match self.values.memory().window(self.config.block_memory, self.map().bytes()) {
-            Some(window) if !(epoch_ended || block_full || new_code || too_much_code || self.map().is_crowded()) => {
+        match self
+            .values
+            .memory()
+            .window(self.config.block_memory, self.map().bytes())
+        {
+            Some(window)
+                if !(epoch_ended
+                    || block_full
+                    || new_code
+                    || too_much_code
+                    || self.map().is_crowded()) =>
+            {
                 Flow::Continue { window }
             }
             window => {
-                totals.pause =
-                    Pause { epoch_ended, block_full, new_code, too_much_code, over_budget: window.is_none() };
+                totals.pause = Pause {
+                    epoch_ended,
+                    block_full,
+                    new_code,
+                    too_much_code,
+                    over_budget: window.is_none(),
+                };
                 Flow::Stop
             }
         }
@@ -261,12 +369,33 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
         executed: Executed<'m>,
         after: Position,
     ) -> Result<B::Output, Error> {
-        let Executed { status, fee, changes, weight, .. } = executed;
-        if let Some(weight) = weight.filter(|_| self.batch.limits.is_some_and(|limits| limits.tracks_hot_keys())) {
-            weight.accesses.iter().for_each(|accesses| desk.lane.hot.add(accesses));
-            weight.modules.into_iter().for_each(|name| desk.lane.hot.add_module(name));
+        let Executed {
+            status,
+            fee,
+            changes,
+            weight,
+            ..
+        } = executed;
+        if let Some(weight) = weight.filter(|_| {
+            self.batch
+                .limits
+                .is_some_and(|limits| limits.tracks_hot_keys())
+        }) {
+            weight
+                .accesses
+                .iter()
+                .for_each(|accesses| desk.lane.hot.add(accesses));
+            weight
+                .modules
+                .into_iter()
+                .for_each(|name| desk.lane.hot.add_module(name));
         }
         let (writes, events) = changes.materialize(self.map(), after, &mut desk.scratch.holes)?;
-        self.block.output(TransactionOutput::new(writes, events, fee.total_charge_gas_units, status))
+        self.block.output(TransactionOutput::new(
+            writes,
+            events,
+            fee.total_charge_gas_units,
+            status,
+        ))
     }
 }

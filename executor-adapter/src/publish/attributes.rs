@@ -2,7 +2,8 @@
 
 use super::{Candidate, mismatch};
 use monomove_bytecode::{
-    CompiledModule, FunctionDefinition, IdentifierIndex, SignatureToken, StructDefinition, Visibility,
+    CompiledModule, FunctionDefinition, IdentifierIndex, SignatureToken, StructDefinition,
+    Visibility,
     metadata::{self, Attribute, CompilationMetadata, RuntimeMetadata},
 };
 use monomove_ledger::config::{Feature, Features};
@@ -13,38 +14,77 @@ use std::collections::BTreeMap;
 const MAX_EXPANDED_WEIGHT: u64 = 200_000_000;
 const NODE_WEIGHT: u64 = 10;
 
-pub(super) fn check(Candidate { name, module, metadata, .. }: &Candidate, features: &Features) -> VmResult<()> {
-    if features.is_enabled(Feature::SaferMetadata) && expanded_weight(module) > MAX_EXPANDED_WEIGHT {
+pub(super) fn check(
+    Candidate {
+        name,
+        module,
+        metadata,
+        ..
+    }: &Candidate,
+    features: &Features,
+) -> VmResult<()> {
+    if features.is_enabled(Feature::SaferMetadata) && expanded_weight(module) > MAX_EXPANDED_WEIGHT
+    {
         return Err(mismatch(name, "its types are too big"));
     }
     if features.is_enabled(Feature::ResourceGroups) && !has_only_known_entries(module) {
-        return Err(mismatch(name, "a metadata entry is unknown, repeated or malformed"));
+        return Err(mismatch(
+            name,
+            "a metadata entry is unknown, repeated or malformed",
+        ));
     }
     // The module is not verified yet, so it may repeat a name. The last definition counts.
-    let functions: BTreeMap<_, _> =
-        module.function_defs.iter().map(|it| (module.function_name(it).as_str(), it)).collect();
-    let structs: BTreeMap<_, _> = module.struct_defs.iter().map(|it| (module.struct_name(it).as_str(), it)).collect();
+    let functions: BTreeMap<_, _> = module
+        .function_defs
+        .iter()
+        .map(|it| (module.function_name(it).as_str(), it))
+        .collect();
+    let structs: BTreeMap<_, _> = module
+        .struct_defs
+        .iter()
+        .map(|it| (module.struct_name(it).as_str(), it))
+        .collect();
     let misplaced = first_unsuited(&metadata.function_attributes, |function, attribute| {
-        functions.get(function).is_some_and(|function| suits_function(module, function, attribute))
+        functions
+            .get(function)
+            .is_some_and(|function| suits_function(module, function, attribute))
     })
     .or_else(|| {
-        first_unsuited(&metadata.struct_attributes, |ty, attribute| match attribute.kind {
-            Attribute::EVENT => features.is_enabled(Feature::ModuleEvent),
-            _ => {
-                features.is_enabled(Feature::ResourceGroups)
-                    && structs.get(ty).is_some_and(|ty| suits_struct(module, ty, attribute))
-            }
-        })
+        first_unsuited(
+            &metadata.struct_attributes,
+            |ty, attribute| match attribute.kind {
+                Attribute::EVENT => features.is_enabled(Feature::ModuleEvent),
+                _ => {
+                    features.is_enabled(Feature::ResourceGroups)
+                        && structs
+                            .get(ty)
+                            .is_some_and(|ty| suits_struct(module, ty, attribute))
+                }
+            },
+        )
     });
-    misplaced
-        .map_or(Ok(()), |member| Err(mismatch(name, format_args!("`{member}` has an attribute that it cannot have"))))
+    misplaced.map_or(Ok(()), |member| {
+        Err(mismatch(
+            name,
+            format_args!("`{member}` has an attribute that it cannot have"),
+        ))
+    })
 }
 
-fn first_unsuited(all: &BTreeMap<String, Vec<Attribute>>, suits: impl Fn(&str, &Attribute) -> bool) -> Option<&String> {
-    all.iter().find(|(member, list)| list.iter().any(|attribute| !suits(member, attribute))).map(|(member, _)| member)
+fn first_unsuited(
+    all: &BTreeMap<String, Vec<Attribute>>,
+    suits: impl Fn(&str, &Attribute) -> bool,
+) -> Option<&String> {
+    all.iter()
+        .find(|(member, list)| list.iter().any(|attribute| !suits(member, attribute)))
+        .map(|(member, _)| member)
 }
 
-fn suits_function(module: &CompiledModule, function: &FunctionDefinition, attribute: &Attribute) -> bool {
+fn suits_function(
+    module: &CompiledModule,
+    function: &FunctionDefinition,
+    attribute: &Attribute,
+) -> bool {
     match attribute.kind {
         // Other code could call a public function, see the outcome, and abort to try again.
         Attribute::RANDOMNESS => function.is_entry && function.visibility != Visibility::Public,
@@ -52,20 +92,34 @@ fn suits_function(module: &CompiledModule, function: &FunctionDefinition, attrib
     }
 }
 
-fn suits_struct(module: &CompiledModule, definition: &StructDefinition, attribute: &Attribute) -> bool {
+fn suits_struct(
+    module: &CompiledModule,
+    definition: &StructDefinition,
+    attribute: &Attribute,
+) -> bool {
     let handle = &module[definition.handle];
     if attribute.group_scope().is_some() {
         // The compiler gives an empty struct one dummy field.
-        handle.abilities.is_empty() && handle.type_parameters.is_empty() && definition.body.fields(None).len() == 1
+        handle.abilities.is_empty()
+            && handle.type_parameters.is_empty()
+            && definition.body.fields(None).len() == 1
     } else {
         handle.abilities.has_key() && attribute.group().is_some()
     }
 }
 
 fn has_only_known_entries(module: &CompiledModule) -> bool {
-    let count = |keys: &[&[u8]]| module.metadata.iter().filter(|entry| keys.contains(&&*entry.key)).count();
-    let (runtime, compilation) =
-        (count(&[metadata::RUNTIME_KEY, metadata::ERROR_MAP_KEY]), count(&[metadata::COMPILATION_KEY]));
+    let count = |keys: &[&[u8]]| {
+        module
+            .metadata
+            .iter()
+            .filter(|entry| keys.contains(&&*entry.key))
+            .count()
+    };
+    let (runtime, compilation) = (
+        count(&[metadata::RUNTIME_KEY, metadata::ERROR_MAP_KEY]),
+        count(&[metadata::COMPILATION_KEY]),
+    );
     runtime + compilation == module.metadata.len()
         && runtime == usize::from(RuntimeMetadata::of(module).is_some())
         && compilation == usize::from(CompilationMetadata::of(module).is_some())
@@ -74,16 +128,36 @@ fn has_only_known_entries(module: &CompiledModule) -> bool {
 fn expanded_weight(module: &CompiledModule) -> u64 {
     let name = |index: IdentifierIndex| module[index].len() as u64;
     let ty = |ty: &SignatureToken| module.type_weight(ty, NODE_WEIGHT);
-    let signatures: Vec<u64> = module.signatures.iter().map(|signature| signature.iter().map(ty).sum()).collect();
-    let functions = module
-        .function_handles
+    let signatures: Vec<u64> = module
+        .signatures
         .iter()
-        .map(|handle| name(handle.name) + signatures[handle.parameters.index()] + signatures[handle.returns.index()]);
+        .map(|signature| signature.iter().map(ty).sum())
+        .collect();
+    let functions = module.function_handles.iter().map(|handle| {
+        name(handle.name)
+            + signatures[handle.parameters.index()]
+            + signatures[handle.returns.index()]
+    });
     let structs = module.struct_handles.iter().map(|handle| name(handle.name));
     let bodies = || module.struct_defs.iter().map(|definition| &definition.body);
-    let variants = bodies().flat_map(|body| body.variants()).map(|variant| name(variant.name));
-    let fields = bodies().flat_map(|body| body.all_fields()).map(|field| name(field.name) + ty(&field.ty));
-    let locals =
-        module.function_defs.iter().flat_map(|function| &function.code).map(|code| signatures[code.locals.index()]);
-    signatures.iter().copied().chain(functions).chain(structs).chain(variants).chain(fields).chain(locals).sum()
+    let variants = bodies()
+        .flat_map(|body| body.variants())
+        .map(|variant| name(variant.name));
+    let fields = bodies()
+        .flat_map(|body| body.all_fields())
+        .map(|field| name(field.name) + ty(&field.ty));
+    let locals = module
+        .function_defs
+        .iter()
+        .flat_map(|function| &function.code)
+        .map(|code| signatures[code.locals.index()]);
+    signatures
+        .iter()
+        .copied()
+        .chain(functions)
+        .chain(structs)
+        .chain(variants)
+        .chain(fields)
+        .chain(locals)
+        .sum()
 }

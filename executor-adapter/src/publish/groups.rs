@@ -22,16 +22,19 @@ impl Declared {
         for (name, attributes) in &metadata.struct_attributes {
             for attribute in attributes {
                 let is_first_and_valid = match attribute.kind {
-                    Attribute::GROUP => {
-                        attribute.group_scope().is_some_and(|it| declared.groups.insert(name.clone(), it).is_none())
-                    }
-                    Attribute::GROUP_MEMBER => {
-                        attribute.group().is_some_and(|it| declared.members.insert(name.clone(), it).is_none())
-                    }
+                    Attribute::GROUP => attribute
+                        .group_scope()
+                        .is_some_and(|it| declared.groups.insert(name.clone(), it).is_none()),
+                    Attribute::GROUP_MEMBER => attribute
+                        .group()
+                        .is_some_and(|it| declared.members.insert(name.clone(), it).is_none()),
                     _ => true,
                 };
                 if !is_first_and_valid {
-                    return Err(mismatch(module, format_args!("`{name}` has a bad or repeated group attribute")));
+                    return Err(mismatch(
+                        module,
+                        format_args!("`{name}` has a bad or repeated group attribute"),
+                    ));
                 }
             }
         }
@@ -40,7 +43,9 @@ impl Declared {
 
     /// `None` if the module has no metadata at all.
     fn of_stored(module: &CompiledModule) -> VmResult<Option<Self>> {
-        RuntimeMetadata::for_publishing(module).map(|metadata| Self::read(&module.self_name(), &metadata)).transpose()
+        RuntimeMetadata::for_publishing(module)
+            .map(|metadata| Self::read(&module.self_name(), &metadata))
+            .transpose()
     }
 
     fn mentions(&self, name: &str) -> bool {
@@ -49,22 +54,45 @@ impl Declared {
 
     /// Checks that these declarations may replace those of `old`, and forgets the members that `old` had.
     fn check_upgrade(&mut self, old: &CompiledModule, features: &Features) -> VmResult<()> {
-        let Some(before) = Self::of_stored(old)? else { return Ok(()) };
-        let moved = before.members.iter().find(|(name, group)| self.members.get(*name) != Some(group));
-        let narrowed = before.groups.iter().find(|(name, scope)| self.groups.get(*name) < Some(scope));
-        let mut old_structs = old.struct_defs.iter().map(|definition| old.struct_name(definition).as_str());
+        let Some(before) = Self::of_stored(old)? else {
+            return Ok(());
+        };
+        let moved = before
+            .members
+            .iter()
+            .find(|(name, group)| self.members.get(*name) != Some(group));
+        let narrowed = before
+            .groups
+            .iter()
+            .find(|(name, scope)| self.groups.get(*name) < Some(scope));
+        let mut old_structs = old
+            .struct_defs
+            .iter()
+            .map(|definition| old.struct_name(definition).as_str());
         let gained = old_structs.find(|name| self.mentions(name) && !before.mentions(name));
-        let changed = moved.map(|(name, _)| name.as_str()).or(narrowed.map(|(name, _)| name.as_str()));
-        if let Some(name) = changed.or(gained.filter(|_| features.is_enabled(Feature::SaferResourceGroups))) {
-            return Err(mismatch(&old.self_name(), format_args!("the group attribute of `{name}` may not change")));
+        let changed = moved
+            .map(|(name, _)| name.as_str())
+            .or(narrowed.map(|(name, _)| name.as_str()));
+        if let Some(name) =
+            changed.or(gained.filter(|_| features.is_enabled(Feature::SaferResourceGroups)))
+        {
+            return Err(mismatch(
+                &old.self_name(),
+                format_args!("the group attribute of `{name}` may not change"),
+            ));
         }
-        self.members.retain(|name, _| !before.members.contains_key(name));
+        self.members
+            .retain(|name, _| !before.members.contains_key(name));
         Ok(())
     }
 }
 
 /// Also charges for each module outside the bundle that defines a group with a new member.
-pub(super) fn check(session: &mut Session<'_, '_>, bundle: &[Candidate], features: &Features) -> VmResult<()> {
+pub(super) fn check(
+    session: &mut Session<'_, '_>,
+    bundle: &[Candidate],
+    features: &Features,
+) -> VmResult<()> {
     let (mut scopes, mut new_members) = (BTreeMap::new(), BTreeMap::new());
     for Candidate { name, metadata, .. } in bundle {
         let mut declared = Declared::read(name, metadata)?;
@@ -81,16 +109,26 @@ pub(super) fn check(session: &mut Session<'_, '_>, bundle: &[Candidate], feature
                 Entry::Occupied(known) => known.into_mut(),
                 Entry::Vacant(unknown) => {
                     session.charge_module(&home)?;
-                    unknown.insert(Declared::of_stored(session.existing(&home)?)?.unwrap_or_default().groups)
+                    unknown.insert(
+                        Declared::of_stored(session.existing(&home)?)?
+                            .unwrap_or_default()
+                            .groups,
+                    )
                 }
             };
-            let is_within_scope = groups.get(group.name.as_str()).is_some_and(|scope| match scope {
-                GroupScope::Module => home == *module,
-                GroupScope::Address => home.address == module.address,
-                GroupScope::Global => true,
-            });
+            let is_within_scope =
+                groups
+                    .get(group.name.as_str())
+                    .is_some_and(|scope| match scope {
+                        GroupScope::Module => home == *module,
+                        GroupScope::Address => home.address == module.address,
+                        GroupScope::Global => true,
+                    });
             if !is_within_scope {
-                return Err(mismatch(module, format_args!("{group} is not a group that `{member}` may join")));
+                return Err(mismatch(
+                    module,
+                    format_args!("{group} is not a group that `{member}` may join"),
+                ));
             }
         }
     }

@@ -2,7 +2,9 @@
 
 use super::{Candidate, refusal, stored::Stored};
 use bytes::Bytes;
-use monomove_bytecode::{CompiledModule, FunctionDefinition, ModuleName, SignatureToken, StatusCode, Visibility};
+use monomove_bytecode::{
+    CompiledModule, FunctionDefinition, ModuleName, SignatureToken, StatusCode, Visibility,
+};
 use monomove_memory::Signer;
 use monomove_vm_core::{Argument, ExecutionGuard, Session, VmResult};
 
@@ -20,7 +22,12 @@ pub(super) fn run<'b>(
         if let Some(old) = session.stored(&candidate.name)? {
             adds_variants |= has_more_variants(old, &candidate.module);
         } else {
-            pending.extend(candidate.module.find_function(INITIALIZER).map(|(_, function)| (candidate, function)));
+            pending.extend(
+                candidate
+                    .module
+                    .find_function(INITIALIZER)
+                    .map(|(_, function)| (candidate, function)),
+            );
         }
     }
     if pending.is_empty() {
@@ -32,8 +39,9 @@ pub(super) fn run<'b>(
     session.switch_code(guard.stage(session.code(), staged));
     for (Candidate { name, module, .. }, function) in pending {
         if !is_well_formed(module, function) {
-            let message =
-                format!("{name}::{INITIALIZER} must be private, not generic, take one signer and return nothing");
+            let message = format!(
+                "{name}::{INITIALIZER} must be private, not generic, take one signer and return nothing"
+            );
             return Err(refusal(StatusCode::INVALID_INIT_MODULE, message));
         }
         let function = session.load_function(&name.address, &name.name, INITIALIZER, &[])?;
@@ -44,10 +52,15 @@ pub(super) fn run<'b>(
 
 /// A new variant is the only change of layout that a compatible upgrade can make.
 fn has_more_variants(old: &CompiledModule, new: &CompiledModule) -> bool {
-    old.struct_defs.iter().filter(|before| !before.body.variants().is_empty()).any(|before| {
-        let after = new.find_struct(old.struct_name(before));
-        after.is_some_and(|(_, after)| after.body.variants().len() > before.body.variants().len())
-    })
+    old.struct_defs
+        .iter()
+        .filter(|before| !before.body.variants().is_empty())
+        .any(|before| {
+            let after = new.find_struct(old.struct_name(before));
+            after.is_some_and(|(_, after)| {
+                after.body.variants().len() > before.body.variants().len()
+            })
+        })
 }
 
 fn is_well_formed(module: &CompiledModule, function: &FunctionDefinition) -> bool {

@@ -7,29 +7,52 @@ use monomove_vm_core::VmResult;
 
 /// Only the framework's accounts may declare natives, and no native may be an entry.
 pub(super) fn check_natives(Candidate { name, module, .. }: &Candidate) -> VmResult<()> {
-    let mut natives = module.function_defs.iter().filter(|function| function.is_native());
-    natives.find(|native| native.is_entry || !name.address.is_special()).map_or(Ok(()), |native| {
-        let message = format!("{name}::{} may not be native", module.function_name(native));
-        Err(refusal(StatusCode::USER_DEFINED_NATIVE_NOT_ALLOWED, message))
-    })
+    let mut natives = module
+        .function_defs
+        .iter()
+        .filter(|function| function.is_native());
+    natives
+        .find(|native| native.is_entry || !name.address.is_special())
+        .map_or(Ok(()), |native| {
+            let message = format!("{name}::{} may not be native", module.function_name(native));
+            Err(refusal(
+                StatusCode::USER_DEFINED_NATIVE_NOT_ALLOWED,
+                message,
+            ))
+        })
 }
 
 /// Takes the module off the request's list, and checks that it uses only what the request allows.
-pub(super) fn check_off(Candidate { name, module, .. }: &Candidate, request: &mut PublishRequest) -> VmResult<()> {
+pub(super) fn check_off(
+    Candidate { name, module, .. }: &Candidate,
+    request: &mut PublishRequest,
+) -> VmResult<()> {
     if !request.expected_modules.remove(name.name.as_str()) {
         return Err(mismatch(name, "the package does not list it"));
     }
-    let Some(allowed) = &request.allowed_dependencies else { return Ok(()) };
+    let Some(allowed) = &request.allowed_dependencies else {
+        return Ok(());
+    };
     let is_allowed = |used: &ModuleName| {
-        allowed.get(&used.address).is_some_and(|names| names.contains(used.name.as_str()) || names.contains(""))
+        allowed
+            .get(&used.address)
+            .is_some_and(|names| names.contains(used.name.as_str()) || names.contains(""))
     };
     let undeclared = module.dependencies().find(|used| !is_allowed(used));
-    undeclared.map_or(Ok(()), |used| Err(mismatch(name, format_args!("the package does not depend on {used}"))))
+    undeclared.map_or(Ok(()), |used| {
+        Err(mismatch(
+            name,
+            format_args!("the package does not depend on {used}"),
+        ))
+    })
 }
 
 /// Checks that [`check_off`] has emptied the list.
 pub(super) fn check_all_present(request: &PublishRequest) -> VmResult<()> {
     request.expected_modules.first().map_or(Ok(()), |absent| {
-        Err(refusal(StatusCode::CONSTRAINT_NOT_SATISFIED, format!("the package lists `{absent}`, which is missing")))
+        Err(refusal(
+            StatusCode::CONSTRAINT_NOT_SATISFIED,
+            format!("the package lists `{absent}`, which is missing"),
+        ))
     })
 }

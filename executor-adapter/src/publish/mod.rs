@@ -39,11 +39,18 @@ impl Candidate {
         let module = CompiledModule::deserialize(&bytes, config)
             .map_err(|error| refusal(StatusCode::CODE_DESERIALIZATION_ERROR, error.to_string()))?;
         let metadata = RuntimeMetadata::for_publishing(&module).unwrap_or_default();
-        Ok(Self { name: module.self_name(), bytes: bytes.into(), module, metadata })
+        Ok(Self {
+            name: module.self_name(),
+            bytes: bytes.into(),
+            module,
+            metadata,
+        })
     }
 
     fn check_complexity(&self) -> VmResult<()> {
-        Ok(self.module.check_complexity(2048 + 20 * self.bytes.len() as u64)?)
+        Ok(self
+            .module
+            .check_complexity(2048 + 20 * self.bytes.len() as u64)?)
     }
 }
 
@@ -57,17 +64,24 @@ pub(crate) fn publish<'b>(
     mut request: PublishRequest,
 ) -> VmResult<Vec<(ModuleName, Bytes)>> {
     let decode = |bytes| Candidate::decode(bytes, &rules.vm.deserializer);
-    let bundle = std::mem::take(&mut request.modules).into_iter().map(decode).collect::<VmResult<Vec<_>>>()?;
+    let bundle = std::mem::take(&mut request.modules)
+        .into_iter()
+        .map(decode)
+        .collect::<VmResult<Vec<_>>>()?;
     dependencies::charge(session, &bundle)?;
     bundle.iter().try_for_each(Candidate::check_complexity)?;
-    bundle.iter().try_for_each(|candidate| check_stable(&candidate.module, rules))?;
+    bundle
+        .iter()
+        .try_for_each(|candidate| check_stable(&candidate.module, rules))?;
     bundle.iter().try_for_each(manifest::check_natives)?;
     for candidate in &bundle {
         manifest::check_off(candidate, &mut request)?;
         attributes::check(candidate, &rules.features)?;
     }
     groups::check(session, &bundle, &rules.features)?;
-    bundle.iter().try_for_each(|candidate| events::check(candidate, session.stored(&candidate.name)?))?;
+    bundle
+        .iter()
+        .try_for_each(|candidate| events::check(candidate, session.stored(&candidate.name)?))?;
     manifest::check_all_present(&request)?;
     let staged = staging::stage(session, &bundle, request.destination, rules)?;
     initialize::run(session, guard, &bundle, &staged)?;
@@ -75,9 +89,13 @@ pub(crate) fn publish<'b>(
 }
 
 fn check_stable(code: &Tables, rules: &Rules) -> VmResult<()> {
-    let is_unstable = || CompilationMetadata::of(code).is_some_and(|compilation| compilation.unstable);
+    let is_unstable =
+        || CompilationMetadata::of(code).is_some_and(|compilation| compilation.unstable);
     if rules.chain_id == ChainId::MAINNET && is_unstable() {
-        return Err(refusal(StatusCode::UNSTABLE_BYTECODE_REJECTED, "mainnet takes no code from an unstable compiler"));
+        return Err(refusal(
+            StatusCode::UNSTABLE_BYTECODE_REJECTED,
+            "mainnet takes no code from an unstable compiler",
+        ));
     }
     Ok(())
 }
@@ -88,5 +106,8 @@ fn refusal(code: StatusCode, message: impl Into<String>) -> VmError {
 
 /// The code of a bundle disagrees with its package's manifest or with its own metadata.
 fn mismatch(module: &ModuleName, message: impl std::fmt::Display) -> VmError {
-    refusal(StatusCode::CONSTRAINT_NOT_SATISFIED, format!("{module}: {message}"))
+    refusal(
+        StatusCode::CONSTRAINT_NOT_SATISFIED,
+        format!("{module}: {message}"),
+    )
 }

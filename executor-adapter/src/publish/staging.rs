@@ -19,7 +19,9 @@ struct Staged<'a> {
 
 impl Staged<'_> {
     fn verify(&self, rules: &Rules) -> BytecodeResult<()> {
-        self.verdict.get_or_init(|| verify_module(&rules.vm.verifier, &self.candidate.module)).clone()
+        self.verdict
+            .get_or_init(|| verify_module(&rules.vm.verifier, &self.candidate.module))
+            .clone()
     }
 }
 
@@ -34,13 +36,22 @@ pub(super) fn stage(
     for candidate @ Candidate { name, module, .. } in bundle {
         if name.address != destination {
             let message = format!("{name} cannot be published at {destination}");
-            return Err(refusal(StatusCode::MODULE_ADDRESS_DOES_NOT_MATCH_SENDER, message));
+            return Err(refusal(
+                StatusCode::MODULE_ADDRESS_DOES_NOT_MATCH_SENDER,
+                message,
+            ));
         }
         if let (Some(old), Some(upgrade)) = (session.stored(name)?, upgrade_rules(name, rules)) {
             upgrade.check(old, module)?;
         }
         // The manifest has already refused a name that occurs twice.
-        staged.insert(name, Staged { candidate, verdict: OnceCell::new() });
+        staged.insert(
+            name,
+            Staged {
+                candidate,
+                verdict: OnceCell::new(),
+            },
+        );
     }
     for current in staged.values() {
         current.verify(rules)?;
@@ -58,13 +69,17 @@ pub(super) fn stage(
         }
         link_module(module, dependencies).and_then(|()| module.check_access_specifiers())?;
     }
-    Ok(staged.into_iter().map(|(name, staged)| (name.clone(), staged.candidate.bytes.clone())).collect())
+    Ok(staged
+        .into_iter()
+        .map(|(name, staged)| (name.clone(), staged.candidate.bytes.clone()))
+        .collect())
 }
 
 /// `None` for the one upgrade that is not checked: the one that turns `Option` from a vector into an enum.
 fn upgrade_rules(name: &ModuleName, rules: &Rules) -> Option<UpgradeRules> {
     let is_on = |feature| rules.features.is_enabled(feature);
-    let option_is_changing = is_on(Feature::EnableEnumOption) && !is_on(Feature::EnableFrameworkForOption);
+    let option_is_changing =
+        is_on(Feature::EnableEnumOption) && !is_on(Feature::EnableFrameworkForOption);
     (!(option_is_changing && name.is(Address::ONE, "option"))).then(|| UpgradeRules {
         keep_friends: !is_on(Feature::TreatFriendAsPrivate),
         keep_friend_entries: rules.timed.is_enabled(TimedFeature::EntryCompatibility),

@@ -17,7 +17,9 @@ impl<'b> Stored<'b> for Session<'_, 'b> {
     fn stored(&mut self, name: &ModuleName) -> VmResult<Option<&'b CompiledModule>> {
         self.note_lookup(name);
         let code = self.code();
-        Ok(code.module(self.host(), &name.address, &name.name)?.map(|module| module.compiled()))
+        Ok(code
+            .module(self.host(), &name.address, &name.name)?
+            .map(|module| module.compiled()))
     }
 }
 

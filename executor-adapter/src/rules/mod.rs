@@ -11,7 +11,9 @@ use std::sync::{Arc, LazyLock};
 
 use bytes::Bytes;
 use monomove_ledger::StateKey;
-use monomove_ledger::config::{ChainId, Configuration, Feature, Features, GasSchedule, OnChainConfig, TimedFeatures};
+use monomove_ledger::config::{
+    ChainId, Configuration, Feature, Features, GasSchedule, OnChainConfig, TimedFeatures,
+};
 use monomove_ledger::keyless::KeylessRules;
 use monomove_vm_core::{GasLimits, VmConfig};
 
@@ -39,7 +41,13 @@ impl Rules {
     /// The slots that the rules are built from.
     pub fn keys() -> &'static [StateKey; 5] {
         static KEYS: LazyLock<[StateKey; 5]> = LazyLock::new(|| {
-            [Features::key(), GasSchedule::key(), ChainId::key(), Configuration::key(), KeylessRules::key()]
+            [
+                Features::key(),
+                GasSchedule::key(),
+                ChainId::key(),
+                Configuration::key(),
+                KeylessRules::key(),
+            ]
         });
         &KEYS
     }
@@ -57,39 +65,100 @@ impl Rules {
         }
         let previous = previous.filter(|previous| previous.vm.record_modules == record_modules);
         Ok(match previous {
-            Some(previous) if previous.sources.iter().zip(&sources).all(|(old, new)| same(old, new)) => {
+            Some(previous)
+                if previous
+                    .sources
+                    .iter()
+                    .zip(&sources)
+                    .all(|(old, new)| same(old, new)) =>
+            {
                 previous.clone()
             }
-            _ => Arc::new(Self::build(sources, previous.map(Arc::as_ref), record_modules, natives)),
+            _ => Arc::new(Self::build(
+                sources,
+                previous.map(Arc::as_ref),
+                record_modules,
+                natives,
+            )),
         })
     }
 
-    fn build(sources: Sources, previous: Option<&Self>, record_modules: bool, natives: &HostNatives) -> Self {
+    fn build(
+        sources: Sources,
+        previous: Option<&Self>,
+        record_modules: bool,
+        natives: &HostNatives,
+    ) -> Self {
         let [features, schedule, chain_id, epoch, keyless] = &sources;
         let chain_id = decode(chain_id).unwrap_or(ChainId::TESTING);
-        let epoch_start = decode::<Configuration>(epoch).map_or(0, |epoch| epoch.last_reconfiguration_time);
+        let epoch_start =
+            decode::<Configuration>(epoch).map_or(0, |epoch| epoch.last_reconfiguration_time);
         let timed = TimedFeatures::new(chain_id, epoch_start);
         let keyless = match previous {
             Some(previous) if same(&previous.sources[4], keyless) => previous.keyless.clone(),
             _ => Arc::new(KeylessRules::new(keyless.as_deref())),
         };
         // Most epochs change nothing but their start time.
-        if let Some(old) = previous.filter(|old| old.sources[..3] == sources[..3] && old.timed == timed) {
-            let (features, pricing, vm, refusal) =
-                (old.features.clone(), old.pricing.clone(), old.vm.clone(), old.refusal.clone());
-            return Self { features, pricing, vm, refusal, keyless, sources, ..*old };
+        if let Some(old) =
+            previous.filter(|old| old.sources[..3] == sources[..3] && old.timed == timed)
+        {
+            let (features, pricing, vm, refusal) = (
+                old.features.clone(),
+                old.pricing.clone(),
+                old.vm.clone(),
+                old.refusal.clone(),
+            );
+            return Self {
+                features,
+                pricing,
+                vm,
+                refusal,
+                keyless,
+                sources,
+                ..*old
+            };
         }
 
-        let (features, schedule) = (decode::<Features>(features), decode::<GasSchedule>(schedule));
-        let gas_feature_version = schedule.as_ref().map_or(0, |schedule| schedule.feature_version);
-        let built = support::check(features.as_ref(), schedule)
-            .and_then(|(features, schedule)| vm::build(features, &timed, chain_id, schedule, record_modules, natives));
+        let (features, schedule) = (
+            decode::<Features>(features),
+            decode::<GasSchedule>(schedule),
+        );
+        let gas_feature_version = schedule
+            .as_ref()
+            .map_or(0, |schedule| schedule.feature_version);
+        let built = support::check(features.as_ref(), schedule).and_then(|(features, schedule)| {
+            vm::build(
+                features,
+                &timed,
+                chain_id,
+                schedule,
+                record_modules,
+                natives,
+            )
+        });
         let (pricing, vm, refusal) = match built {
             Ok((pricing, vm)) => (pricing, vm, None),
-            Err(refusal) => (Pricing::default(), VmConfig { record_modules, ..VmConfig::default() }, Some(refusal)),
+            Err(refusal) => (
+                Pricing::default(),
+                VmConfig {
+                    record_modules,
+                    ..VmConfig::default()
+                },
+                Some(refusal),
+            ),
         };
         let (features, vm) = (features.unwrap_or_default(), Arc::new(vm));
-        Self { features, timed, chain_id, gas_feature_version, pricing, vm, keyless, refusal, sources }
+        Self {
+            features,
+            timed,
+            chain_id,
+            gas_feature_version,
+            pricing,
+            vm,
+            keyless,
+            refusal,
+            sources,
+        }
     }
 
     /// Fails if transactions cannot run under these rules.
@@ -113,9 +182,23 @@ impl Rules {
 
     /// The ordinary limits, with a budget of `units` gas units.
     pub fn gas_limits(&self, units: u64) -> GasLimits {
-        let Pricing { max_execution, max_io, memory_quota, max_dependencies, max_dependency_bytes, .. } = self.pricing;
+        let Pricing {
+            max_execution,
+            max_io,
+            memory_quota,
+            max_dependencies,
+            max_dependency_bytes,
+            ..
+        } = self.pricing;
         let balance = self.pricing.internal(units);
-        GasLimits { balance, max_execution, max_io, memory_quota, max_dependencies, max_dependency_bytes }
+        GasLimits {
+            balance,
+            max_execution,
+            max_io,
+            memory_quota,
+            max_dependencies,
+            max_dependency_bytes,
+        }
     }
 }
 

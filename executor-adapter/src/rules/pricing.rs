@@ -89,7 +89,10 @@ impl std::ops::Add for StorageBill {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
-        Self { fee: self.fee.saturating_add(other.fee), refund: self.refund.saturating_add(other.refund) }
+        Self {
+            fee: self.fee.saturating_add(other.fee),
+            refund: self.refund.saturating_add(other.refund),
+        }
     }
 }
 
@@ -116,17 +119,20 @@ impl Pricing {
     /// What a transaction of `size` bytes pays before it does anything.
     pub fn intrinsic(&self, size: u64) -> u64 {
         let excess = size.saturating_sub(self.intrinsic_free_bytes);
-        self.intrinsic_base.saturating_add(excess.saturating_mul(self.intrinsic_per_byte))
+        self.intrinsic_base
+            .saturating_add(excess.saturating_mul(self.intrinsic_per_byte))
     }
 
     /// The I/O gas of one write.
     pub fn write_io(&self, size: WriteSize) -> u64 {
-        self.io_per_write.saturating_add((size.key + size.after).saturating_mul(self.io_per_written_byte))
+        self.io_per_write
+            .saturating_add((size.key + size.after).saturating_mul(self.io_per_written_byte))
     }
 
     /// The deposit for a new slot whose key and value take `bytes`.
     pub fn deposit_for(&self, bytes: u64) -> u64 {
-        self.slot_deposit.saturating_add(bytes.saturating_mul(self.byte_deposit))
+        self.slot_deposit
+            .saturating_add(bytes.saturating_mul(self.byte_deposit))
     }
 
     /// A fee in octas as internal gas, for a gas unit price that is not zero.
@@ -149,16 +155,25 @@ impl Pricing {
     ) -> StorageBill {
         let full_deposit = (size.key + size.after).saturating_mul(self.byte_deposit);
         match kind {
-            WriteKind::Deletion => StorageBill { fee: 0, refund: metadata.map_or(0, |paid| paid.total_deposit()) },
+            WriteKind::Deletion => StorageBill {
+                fee: 0,
+                refund: metadata.map_or(0, |paid| paid.total_deposit()),
+            },
             WriteKind::Creation => {
                 let paid = metadata.get_or_insert_default();
                 (paid.slot_deposit, paid.bytes_deposit) = (self.slot_deposit, full_deposit);
-                StorageBill { fee: paid.total_deposit(), refund: 0 }
+                StorageBill {
+                    fee: paid.total_deposit(),
+                    refund: 0,
+                }
             }
             // Growth pays for its own bytes, but never lifts the deposit above that of a new slot of this size.
             WriteKind::Modification => {
                 let paid = metadata.get_or_insert_default();
-                let growth = size.after.saturating_sub(size.before).saturating_mul(self.byte_deposit);
+                let growth = size
+                    .after
+                    .saturating_sub(size.before)
+                    .saturating_mul(self.byte_deposit);
                 let fee = growth.min(full_deposit.saturating_sub(paid.bytes_deposit));
                 paid.bytes_deposit += fee;
                 StorageBill { fee, refund: 0 }
@@ -172,15 +187,37 @@ mod tests {
     use super::*;
 
     fn pricing() -> Pricing {
-        Pricing { scaling_factor: 1000, slot_deposit: 500, byte_deposit: 10, ..Pricing::default() }
+        Pricing {
+            scaling_factor: 1000,
+            slot_deposit: 500,
+            byte_deposit: 10,
+            ..Pricing::default()
+        }
     }
 
     fn paid(slot_deposit: u64, bytes_deposit: u64) -> Option<StateValueMetadata> {
-        Some(StateValueMetadata { slot_deposit, bytes_deposit, creation_time_usecs: 7 })
+        Some(StateValueMetadata {
+            slot_deposit,
+            bytes_deposit,
+            creation_time_usecs: 7,
+        })
     }
 
-    fn bill(kind: WriteKind, before: u64, after: u64, metadata: &mut Option<StateValueMetadata>) -> (u64, u64) {
-        let bill = pricing().bill_write(kind, WriteSize { key: 4, before, after }, metadata);
+    fn bill(
+        kind: WriteKind,
+        before: u64,
+        after: u64,
+        metadata: &mut Option<StateValueMetadata>,
+    ) -> (u64, u64) {
+        let bill = pricing().bill_write(
+            kind,
+            WriteSize {
+                key: 4,
+                before,
+                after,
+            },
+            metadata,
+        );
         (bill.fee, bill.refund)
     }
 
@@ -203,8 +240,18 @@ mod tests {
     #[test]
     fn a_slot_without_metadata_gains_some_and_pays_only_for_its_growth() {
         let mut metadata = None;
-        assert_eq!(bill(WriteKind::Modification, 100, 101, &mut metadata), (10, 0));
-        assert_eq!(metadata, Some(StateValueMetadata { slot_deposit: 0, bytes_deposit: 10, creation_time_usecs: 0 }));
+        assert_eq!(
+            bill(WriteKind::Modification, 100, 101, &mut metadata),
+            (10, 0)
+        );
+        assert_eq!(
+            metadata,
+            Some(StateValueMetadata {
+                slot_deposit: 0,
+                bytes_deposit: 10,
+                creation_time_usecs: 0
+            })
+        );
     }
 
     #[test]

@@ -19,8 +19,11 @@ const REQUIRED: [Feature; 6] = [
 ];
 
 /// The prologues that we call exist when any of these is on.
-const PROLOGUES: [Feature; 3] =
-    [Feature::VersionedTransactionValidation, Feature::AccountAbstraction, Feature::DerivableAccountAbstraction];
+const PROLOGUES: [Feature; 3] = [
+    Feature::VersionedTransactionValidation,
+    Feature::AccountAbstraction,
+    Feature::DerivableAccountAbstraction,
+];
 
 /// Hands back the two configs if both exist and ask for nothing that is not implemented.
 pub(super) fn check(
@@ -30,20 +33,31 @@ pub(super) fn check(
     let version = |name| Unsupported::new(UnsupportedKind::GasVersion, name);
     let feature = |name| Unsupported::new(UnsupportedKind::Feature, name);
 
-    let schedule =
-        schedule.ok_or_else(|| version("0 (the state has no 0x1::gas_schedule::GasScheduleV2)".to_owned()))?;
+    let schedule = schedule.ok_or_else(|| {
+        version("0 (the state has no 0x1::gas_schedule::GasScheduleV2)".to_owned())
+    })?;
     if !GAS_VERSIONS.contains(&schedule.feature_version) {
         let (first, last) = GAS_VERSIONS.into_inner();
-        return Err(version(format!("{} (supported: {first} to {last})", schedule.feature_version)));
+        return Err(version(format!(
+            "{} (supported: {first} to {last})",
+            schedule.feature_version
+        )));
     }
-    let features = features.ok_or_else(|| feature("defaults (the state has no 0x1::features::Features)".to_owned()))?;
+    let features = features
+        .ok_or_else(|| feature("defaults (the state has no 0x1::features::Features)".to_owned()))?;
     if let Some(bit) = features.unknown_bits().next() {
         return Err(feature(format!("flag {bit}, which is on and unknown")));
     }
     let no_prologue = !PROLOGUES.iter().any(|&flag| features.is_enabled(flag));
-    let missing = REQUIRED.into_iter().find(|&flag| !features.is_enabled(flag)).or(no_prologue.then_some(PROLOGUES[0]));
+    let missing = REQUIRED
+        .into_iter()
+        .find(|&flag| !features.is_enabled(flag))
+        .or(no_prologue.then_some(PROLOGUES[0]));
     match missing {
-        Some(flag) => Err(feature(format!("flag {} ({flag:?}) being off", flag as usize))),
+        Some(flag) => Err(feature(format!(
+            "flag {} ({flag:?}) being off",
+            flag as usize
+        ))),
         None => Ok((features, schedule)),
     }
 }

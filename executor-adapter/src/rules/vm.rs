@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use monomove_bytecode::DeserializerConfig;
 use monomove_bytecode::verifier::{DefinitionLimits, VerifierConfig};
-use monomove_ledger::config::{ChainId, Feature, Features, GasSchedule, TimedFeature, TimedFeatures};
+use monomove_ledger::config::{
+    ChainId, Feature, Features, GasSchedule, TimedFeature, TimedFeatures,
+};
 use monomove_natives::NativeRules;
 use monomove_vm_core::{VmConfig, VmGas};
 
@@ -22,16 +24,30 @@ pub(super) fn build(
     record_modules: bool,
     host_natives: &HostNatives,
 ) -> Result<(Pricing, VmConfig), Unsupported> {
-    let (version, parameters) = (schedule.feature_version, schedule.entries.into_iter().collect::<HashMap<_, _>>());
+    let (version, parameters) = (
+        schedule.feature_version,
+        schedule.entries.into_iter().collect::<HashMap<_, _>>(),
+    );
     let lookup = |name: &str| parameters.get(name).copied();
     let lacking = |name: &dyn Display| {
-        Unsupported::new(UnsupportedKind::GasVersion, format!("{version} without the parameter {name}"))
+        Unsupported::new(
+            UnsupportedKind::GasVersion,
+            format!("{version} without the parameter {name}"),
+        )
     };
     let required = |name| lookup(name).ok_or_else(|| lacking(&name));
 
     let pricing = Pricing::from_schedule(&lookup).map_err(|name| lacking(&name))?;
-    let native_rules = NativeRules { gas: monomove_natives::GasSchedule { version, lookup: &lookup }, features, timed };
-    let natives = monomove_natives::all_natives(&native_rules).map_err(|missing| lacking(&missing.name))?;
+    let native_rules = NativeRules {
+        gas: monomove_natives::GasSchedule {
+            version,
+            lookup: &lookup,
+        },
+        features,
+        timed,
+    };
+    let natives =
+        monomove_natives::all_natives(&native_rules).map_err(|missing| lacking(&missing.name))?;
     let config = VmConfig {
         gas: VmGas::from_schedule(lookup).map_err(|missing| lacking(&missing.0))?,
         gas_version: version,
@@ -67,13 +83,23 @@ fn deserializer(features: &Features) -> DeserializerConfig {
         (Feature::VmBinaryFormatV6, 6),
     ];
     DeserializerConfig {
-        max_version: formats.into_iter().find(|&(flag, _)| features.is_enabled(flag)).map_or(5, |(_, version)| version),
-        max_identifier_size: if features.is_enabled(Feature::LimitMaxIdentifierLength) { 255 } else { 65_535 },
+        max_version: formats
+            .into_iter()
+            .find(|&(flag, _)| features.is_enabled(flag))
+            .map_or(5, |(_, version)| version),
+        max_identifier_size: if features.is_enabled(Feature::LimitMaxIdentifierLength) {
+            255
+        } else {
+            65_535
+        },
     }
 }
 
 fn verifier(features: &Features, timed: &TimedFeatures) -> VerifierConfig {
-    let bounds = [TimedFeature::EnableStrictBoundsInProdConfig, TimedFeature::RevisedBoundsInProdConfig];
+    let bounds = [
+        TimedFeature::EnableStrictBoundsInProdConfig,
+        TimedFeature::RevisedBoundsInProdConfig,
+    ];
     VerifierConfig {
         enum_types: features.is_enabled(Feature::EnableEnumTypes),
         function_values: features.is_enabled(Feature::EnableFunctionValues),

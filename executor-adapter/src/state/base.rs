@@ -25,12 +25,18 @@ pub(crate) struct BaseState<'a> {
 
 impl<'a> BaseState<'a> {
     pub(crate) fn new(view: &'a dyn StateView) -> Self {
-        Self { view, written: StateKeyMap::default(), field_ids: StateKeyMap::default() }
+        Self {
+            view,
+            written: StateKeyMap::default(),
+            field_ids: StateKeyMap::default(),
+        }
     }
 
     #[inline]
     pub(crate) fn get(&self, key: &StateKey) -> Result<Option<StateValue>, StateError> {
-        self.written.get(key).map_or_else(|| self.view.get(key), |value| Ok(value.clone()))
+        self.written
+            .get(key)
+            .map_or_else(|| self.view.get(key), |value| Ok(value.clone()))
     }
 
     pub(super) fn usage(&self) -> Result<StorageUsage, StateError> {
@@ -38,8 +44,17 @@ impl<'a> BaseState<'a> {
     }
 
     /// The id that a value's `nth` deferred field must get again.
-    pub(super) fn field_id(&self, key: &StateKey, member: Option<&[u8]>, nth: usize) -> Option<DeferredId> {
-        self.field_ids.get(key)?.get(member.unwrap_or_default())?.get(nth).copied()
+    pub(super) fn field_id(
+        &self,
+        key: &StateKey,
+        member: Option<&[u8]>,
+        nth: usize,
+    ) -> Option<DeferredId> {
+        self.field_ids
+            .get(key)?
+            .get(member.unwrap_or_default())?
+            .get(nth)
+            .copied()
     }
 
     /// Takes over `writes`, which are all that `map` has seen, so that the map can be dropped.
@@ -47,15 +62,26 @@ impl<'a> BaseState<'a> {
         let mut holes = Vec::new();
         let mut settled = Settled::new(map, Position::END, &mut holes);
         for &cell in writes.cells.iter().collect::<HashSet<_>>() {
-            let (key, entry) =
-                (map.key(cell).clone().expect("only members have no key"), map.value_before(cell, Position::END));
+            let (key, entry) = (
+                map.key(cell).clone().expect("only members have no key"),
+                map.value_before(cell, Position::END),
+            );
             let mut bytes = Vec::new();
             settled.encode(entry, &mut bytes).map_err(unwritable)?;
             // A change to deferred fields alone can put other metadata in the output, which only the next block sees.
-            self.written.insert(key, entry.outline().map(|seen| StateValue::new(bytes.into(), seen.metadata)));
+            self.written.insert(
+                key,
+                entry
+                    .outline()
+                    .map(|seen| StateValue::new(bytes.into(), seen.metadata)),
+            );
         }
         for (key, op) in &writes.finished {
-            self.written.insert(key.clone(), op.bytes().map(|bytes| StateValue::new(bytes.clone(), op.metadata())));
+            self.written.insert(
+                key.clone(),
+                op.bytes()
+                    .map(|bytes| StateValue::new(bytes.clone(), op.metadata())),
+            );
         }
         Ok(())
     }
@@ -64,9 +90,16 @@ impl<'a> BaseState<'a> {
     pub(crate) fn remember_field_ids(&mut self, map: &Map<'_>) {
         let mut remember = |key: &StateKey, member: &[u8], entry: &Entry<'_>| {
             let Entry::Item(item) = entry else { return };
-            let Some(Flat::Move(value)) = item.flat() else { return };
+            let Some(Flat::Move(value)) = item.flat() else {
+                return;
+            };
             if value.measure().deferred > 0 {
-                let ids = self.field_ids.entry(key.clone()).or_default().entry_ref(member).or_default();
+                let ids = self
+                    .field_ids
+                    .entry(key.clone())
+                    .or_default()
+                    .entry_ref(member)
+                    .or_default();
                 ids.clear();
                 super::deferred::for_each_field(value, |id| ids.push(id));
             }
@@ -74,9 +107,13 @@ impl<'a> BaseState<'a> {
         for cell in map.cells() {
             let Some(key) = map.key(cell) else { continue };
             match map.value_before(cell, Position::END) {
-                Entry::Group(group) => group
-                    .members()
-                    .for_each(|member| remember(key, member.tag, map.value_before(member.cell, Position::END))),
+                Entry::Group(group) => group.members().for_each(|member| {
+                    remember(
+                        key,
+                        member.tag,
+                        map.value_before(member.cell, Position::END),
+                    )
+                }),
                 entry => remember(key, &[], entry),
             }
         }

@@ -151,14 +151,19 @@ impl<'b> TxnState<'_, 'b> {
 
     /// Makes the slots point to their writes, or to none.
     fn index_writes(&mut self, present: bool) {
-        for (at, write) in (0..).zip(&self.scratch.writes).filter(|(_, write)| write.form != Form::Module) {
+        for (at, write) in (0..)
+            .zip(&self.scratch.writes)
+            .filter(|(_, write)| write.form != Form::Module)
+        {
             self.scratch.slots[write.target as usize].write = present.then_some(at);
         }
     }
 
     #[inline]
     pub(super) fn write_of(&self, slot: u32) -> Option<&SlotWrite> {
-        self.scratch.slots[slot as usize].write.map(|at| &self.scratch.writes[at as usize])
+        self.scratch.slots[slot as usize]
+            .write
+            .map(|at| &self.scratch.writes[at as usize])
     }
 
     /// The slot as the finished phases left it.
@@ -166,9 +171,10 @@ impl<'b> TxnState<'_, 'b> {
     pub(super) fn outline(&self, slot: u32) -> Option<Outline> {
         match self.write_of(slot) {
             Some(write) if write.kind == WriteKind::Deletion => None,
-            Some(write) if write.form != Form::InPlace => {
-                Some(Outline { len: write.new_len, metadata: write.metadata })
-            }
+            Some(write) if write.form != Form::InPlace => Some(Outline {
+                len: write.new_len,
+                metadata: write.metadata,
+            }),
             _ => self.scratch.slots[slot as usize].before,
         }
     }
@@ -188,11 +194,19 @@ impl<'b> TxnState<'_, 'b> {
         events: impl IntoIterator<Item = EmittedEvent>,
     ) -> VmResult<PhaseEnd> {
         self.ended_a_phase = true;
-        let may_create = effects.iter().any(|effect| matches!(effect.change, Change::Create(_)));
-        let fresh = if may_create || self.scratch.counters_v1.in_session() > 0 { self.fresh_metadata()? } else { None };
+        let may_create = effects
+            .iter()
+            .any(|effect| matches!(effect.change, Change::Create(_)));
+        let fresh = if may_create || self.scratch.counters_v1.in_session() > 0 {
+            self.fresh_metadata()?
+        } else {
+            None
+        };
 
         self.scratch.changed_slots.clear();
-        effects.drain(..).try_for_each(|effect| self.apply(effect))?;
+        effects
+            .drain(..)
+            .try_for_each(|effect| self.apply(effect))?;
         let mut end = PhaseEnd::default();
         for at in 0..self.scratch.changed_slots.len() {
             let slot = self.scratch.changed_slots[at];
@@ -203,7 +217,11 @@ impl<'b> TxnState<'_, 'b> {
         end.created_slot |= self.fold_counters_v1(fresh)?;
 
         for EmittedEvent { event, holes } in events {
-            self.scratch.event_holes.extend(holes.into_iter().map(|hole| (self.scratch.events.len(), hole)));
+            self.scratch.event_holes.extend(
+                holes
+                    .into_iter()
+                    .map(|hole| (self.scratch.events.len(), hole)),
+            );
             self.scratch.events.push(event);
         }
         self.settled = self.view.counters().mark();
@@ -217,7 +235,9 @@ impl<'b> TxnState<'_, 'b> {
         if !self.rules.slot_metadata {
             return Ok(None);
         }
-        let time = self.resource_bytes(&TIME)?.and_then(|bytes| CurrentTime::decode(&bytes).ok());
+        let time = self
+            .resource_bytes(&TIME)?
+            .and_then(|bytes| CurrentTime::decode(&bytes).ok());
         Ok(time.map(|time| StateValueMetadata {
             slot_deposit: 0,
             bytes_deposit: 0,
@@ -230,13 +250,20 @@ impl<'b> TxnState<'_, 'b> {
         if global.member.is_some_and(<[u8]>::is_empty) {
             return Err(tag_too_deep());
         }
-        self.scratch.history.overwritten.push((token.0, global.now, global.written));
+        self.scratch
+            .history
+            .overwritten
+            .push((token.0, global.now, global.written));
         global.written = true;
         global.now = match change {
             Change::Create(value) | Change::Modify(value) => Some(value),
             Change::Delete => None,
         };
-        if std::mem::replace(&mut self.scratch.slots[global.slot as usize].written_in, self.phase) != self.phase {
+        if std::mem::replace(
+            &mut self.scratch.slots[global.slot as usize].written_in,
+            self.phase,
+        ) != self.phase
+        {
             self.scratch.changed_slots.push(global.slot);
         }
         Ok(())
@@ -244,12 +271,21 @@ impl<'b> TxnState<'_, 'b> {
 
     /// How a slot is written, and its length if it still exists.
     fn shape(&self, slot: u32) -> (Form, Option<u64>) {
-        let mut size = if let Entry::Group(group) = self.entry(slot) { group.size() } else { GroupSize::default() };
+        let mut size = if let Entry::Group(group) = self.entry(slot) {
+            group.size()
+        } else {
+            GroupSize::default()
+        };
         for (_, global) in self.globals(slot) {
             match global.member {
-                Some(tag) if global.written => size.replace(tag, encoded_len(global.before), encoded_len(global.now)),
+                Some(tag) if global.written => {
+                    size.replace(tag, encoded_len(global.before), encoded_len(global.now))
+                }
                 Some(_) => {}
-                None if global.now.is_some_and(|value| value.value().layout().has_deferred()) => {
+                None if global
+                    .now
+                    .is_some_and(|value| value.value().layout().has_deferred()) =>
+                {
                     return (Form::Deferring, encoded_len(global.now));
                 }
                 None => return (Form::Plain, encoded_len(global.now)),
@@ -267,15 +303,23 @@ impl<'b> TxnState<'_, 'b> {
         fresh: Option<StateValueMetadata>,
     ) -> VmResult<bool> {
         let (before, found) = (self.scratch.slots[slot as usize].before, self.outline(slot));
-        let earlier = self.write_of(slot).filter(|write| write.form != Form::InPlace);
-        if self
+        let earlier = self
             .write_of(slot)
-            .is_some_and(|write| if write.form == Form::InPlace { form == Form::Plain } else { write.form != form })
-        {
+            .filter(|write| write.form != Form::InPlace);
+        if self.write_of(slot).is_some_and(|write| {
+            if write.form == Form::InPlace {
+                form == Form::Plain
+            } else {
+                write.form != form
+            }
+        }) {
             return Err(cannot_fold());
         }
         // A slot that is deleted and made again keeps its deposits.
-        let metadata = earlier.map(|write| write.metadata).or(before.map(|before| before.metadata)).unwrap_or(fresh);
+        let metadata = earlier
+            .map(|write| write.metadata)
+            .or(before.map(|before| before.metadata))
+            .unwrap_or(fresh);
         let kind = match (before, len) {
             (Some(_), Some(_)) => WriteKind::Modification,
             (Some(_), None) => WriteKind::Deletion,
@@ -285,15 +329,37 @@ impl<'b> TxnState<'_, 'b> {
                 return Ok(false);
             }
         };
-        self.set_write(slot, form, kind, Outline { len: len.unwrap_or(0), metadata });
+        self.set_write(
+            slot,
+            form,
+            kind,
+            Outline {
+                len: len.unwrap_or(0),
+                metadata,
+            },
+        );
         Ok(found.is_none() && len.is_some())
     }
 
-    pub(super) fn set_write(&mut self, slot: u32, form: Form, kind: WriteKind, Outline { len, metadata }: Outline) {
+    pub(super) fn set_write(
+        &mut self,
+        slot: u32,
+        form: Form,
+        kind: WriteKind,
+        Outline { len, metadata }: Outline,
+    ) {
         let key_size = self.key(slot).size() as u64;
         let record = &mut self.scratch.slots[slot as usize];
         let prev_len = record.before.map_or(0, |before| before.len);
-        let write = SlotWrite { key_size, kind, new_len: len, prev_len, metadata, form, target: slot };
+        let write = SlotWrite {
+            key_size,
+            kind,
+            new_len: len,
+            prev_len,
+            metadata,
+            form,
+            target: slot,
+        };
         match record.write {
             Some(at) => self.scratch.writes[at as usize] = write,
             None => {
@@ -314,16 +380,27 @@ impl<'b> TxnState<'_, 'b> {
     /// A value that was read, and holds a deferred field that this phase changed, is written out again.
     fn fold_deferred_changes(&mut self) -> VmResult<()> {
         self.scratch.changed_fields.clear();
-        self.scratch.changed_fields.extend(self.view.counters().changed_since(self.settled));
+        self.scratch
+            .changed_fields
+            .extend(self.view.counters().changed_since(self.settled));
         for at in 0..self.scratch.changed_fields.len() {
-            let Some(&token) = self.scratch.holders.get(&self.scratch.changed_fields[at]) else { continue };
+            let Some(&token) = self.scratch.holders.get(&self.scratch.changed_fields[at]) else {
+                continue;
+            };
             let slot = self.scratch.globals[token as usize].slot;
             let record = &mut self.scratch.slots[slot as usize];
             let written = std::mem::replace(&mut record.written_in, self.phase) == self.phase;
-            let Some(before) = record.before.filter(|_| !written) else { continue };
-            match self.write_of(slot).filter(|write| write.form != Form::InPlace) {
+            let Some(before) = record.before.filter(|_| !written) else {
+                continue;
+            };
+            match self
+                .write_of(slot)
+                .filter(|write| write.form != Form::InPlace)
+            {
                 None => self.set_write(slot, Form::InPlace, WriteKind::Modification, before),
-                Some(write) if self.rules.strict_deferred_changes || write.new_len != before.len => {
+                Some(write)
+                    if self.rules.strict_deferred_changes || write.new_len != before.len =>
+                {
                     return Err(cannot_fold());
                 }
                 Some(_) => {}
@@ -334,21 +411,49 @@ impl<'b> TxnState<'_, 'b> {
 
     /// Publishes or upgrades a module.
     pub(crate) fn write_module(&mut self, name: ModuleName, code: Bytes) -> VmResult<()> {
-        let (key, before) = (StateKey::module(&name.address, &name.name), self.module(&name.address, &name.name)?);
+        let (key, before) = (
+            StateKey::module(&name.address, &name.name),
+            self.module(&name.address, &name.name)?,
+        );
         let (kind, prev_len, metadata) = match before {
-            Some(before) => (WriteKind::Modification, before.bytes().len() as u64, before.metadata()),
+            Some(before) => (
+                WriteKind::Modification,
+                before.bytes().len() as u64,
+                before.metadata(),
+            ),
             None => (WriteKind::Creation, 0, self.fresh_metadata()?),
         };
-        let (key_size, new_len, target) = (key.size() as u64, code.len() as u64, self.scratch.modules.len() as u32);
-        self.scratch.writes.push(SlotWrite { key_size, kind, new_len, prev_len, metadata, form: Form::Module, target });
+        let (key_size, new_len, target) = (
+            key.size() as u64,
+            code.len() as u64,
+            self.scratch.modules.len() as u32,
+        );
+        self.scratch.writes.push(SlotWrite {
+            key_size,
+            kind,
+            new_len,
+            prev_len,
+            metadata,
+            form: Form::Module,
+            target,
+        });
         self.scratch.modules.push(ModuleWrite { key, code });
         Ok(())
     }
 
     /// Makes these the transaction's writes and events, whatever the state holds.
-    pub(crate) fn write_direct(&mut self, writes: WriteSet, events: Vec<ContractEvent>) -> VmResult<()> {
+    pub(crate) fn write_direct(
+        &mut self,
+        writes: WriteSet,
+        events: Vec<ContractEvent>,
+    ) -> VmResult<()> {
         // A host may rely on each slot being read before it is written.
-        writes.iter().try_for_each(|(key, _)| self.base.get(key).map(drop).map_err(|error| self.fail(error)))?;
+        writes.iter().try_for_each(|(key, _)| {
+            self.base
+                .get(key)
+                .map(drop)
+                .map_err(|error| self.fail(error))
+        })?;
         self.scratch.direct = Some(writes);
         self.scratch.events.extend(events);
         Ok(())
@@ -359,7 +464,10 @@ impl<'b> TxnState<'_, 'b> {
         let scratch = &mut *self.scratch;
         Checkpoint {
             writes: append(&mut scratch.history.writes, scratch.writes.iter().copied()),
-            counters_v1: append(&mut scratch.history.counters_v1, scratch.counters_v1.changes()),
+            counters_v1: append(
+                &mut scratch.history.counters_v1,
+                scratch.counters_v1.changes(),
+            ),
             overwritten: scratch.history.overwritten.len(),
             events: scratch.events.len(),
             modules: scratch.modules.len(),
@@ -373,8 +481,12 @@ impl<'b> TxnState<'_, 'b> {
         self.index_writes(false);
         let scratch = &mut *self.scratch;
         scratch.writes.clear();
-        scratch.writes.extend_from_slice(&scratch.history.writes[to.writes.0..to.writes.1]);
-        scratch.counters_v1.restore(&scratch.history.counters_v1[to.counters_v1.0..to.counters_v1.1]);
+        scratch
+            .writes
+            .extend_from_slice(&scratch.history.writes[to.writes.0..to.writes.1]);
+        scratch
+            .counters_v1
+            .restore(&scratch.history.counters_v1[to.counters_v1.0..to.counters_v1.1]);
         for (token, now, written) in scratch.history.overwritten.drain(to.overwritten..).rev() {
             let global = &mut scratch.globals[token as usize];
             (global.now, global.written) = (now, written);

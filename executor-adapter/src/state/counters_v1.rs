@@ -26,7 +26,12 @@ pub(super) struct Delta {
 
 impl Delta {
     fn new(limit: u128) -> Self {
-        Self { sum: I256::ZERO, highest: I256::ZERO, lowest: I256::ZERO, limit }
+        Self {
+            sum: I256::ZERO,
+            highest: I256::ZERO,
+            lowest: I256::ZERO,
+            limit,
+        }
     }
 
     fn shift(&mut self, by: I256) {
@@ -39,13 +44,25 @@ impl Delta {
         if start + self.highest > I256::from(self.limit) {
             return Err(overflow());
         }
-        if start + self.lowest < 0 { Err(underflow()) } else { Ok((start + self.sum).as_u128()) }
+        if start + self.lowest < 0 {
+            Err(underflow())
+        } else {
+            Ok((start + self.sum).as_u128())
+        }
     }
 
     fn then(self, next: Self) -> Option<Self> {
-        let (highest, lowest) = (self.highest.max(self.sum + next.highest), self.lowest.min(self.sum + next.lowest));
+        let (highest, lowest) = (
+            self.highest.max(self.sum + next.highest),
+            self.lowest.min(self.sum + next.lowest),
+        );
         let fits = highest.max(-lowest) <= I256::from(self.limit);
-        fits.then_some(Self { sum: self.sum + next.sum, highest, lowest, ..self })
+        fits.then_some(Self {
+            sum: self.sum + next.sum,
+            highest,
+            lowest,
+            ..self
+        })
     }
 }
 
@@ -105,7 +122,8 @@ impl CountersV1 {
     }
 
     pub(super) fn create(&mut self, CounterKey { handle, key }: CounterKey, limit: u128) {
-        self.open.insert((handle, key), Change::Set { value: 0, limit });
+        self.open
+            .insert((handle, key), Change::Set { value: 0, limit });
         self.created.insert((handle, key));
     }
 
@@ -117,14 +135,20 @@ impl CountersV1 {
     }
 
     fn touch(&mut self, CounterKey { handle, key }: CounterKey, limit: u128) -> &mut Change {
-        self.open.entry((handle, key)).or_insert(Change::Add(Delta::new(limit)))
+        self.open
+            .entry((handle, key))
+            .or_insert(Change::Add(Delta::new(limit)))
     }
 
     pub(super) fn add(&mut self, key: CounterKey, limit: u128, amount: u128) -> VmResult<()> {
         match self.touch(key, limit) {
-            Change::Set { value, limit } if amount <= limit.saturating_sub(*value) => *value += amount,
+            Change::Set { value, limit } if amount <= limit.saturating_sub(*value) => {
+                *value += amount
+            }
             // A sum that is below zero takes any amount without a check.
-            Change::Add(delta) if delta.sum < 0 || delta.sum + I256::from(amount) <= I256::from(delta.limit) => {
+            Change::Add(delta)
+                if delta.sum < 0 || delta.sum + I256::from(amount) <= I256::from(delta.limit) =>
+            {
                 delta.shift(amount.into());
             }
             _ => return Err(overflow()),
@@ -136,7 +160,10 @@ impl CountersV1 {
         let wide = I256::from(amount);
         match self.touch(key, limit) {
             Change::Set { value, .. } if amount <= *value => *value -= amount,
-            Change::Add(delta) if wide <= delta.sum || wide - delta.sum.min(I256::ZERO) <= I256::from(delta.limit) => {
+            Change::Add(delta)
+                if wide <= delta.sum
+                    || wide - delta.sum.min(I256::ZERO) <= I256::from(delta.limit) =>
+            {
                 delta.shift(-wide);
             }
             _ => return Err(underflow()),
@@ -165,8 +192,11 @@ impl TxnState<'_, '_> {
 
     /// The number in a slot before the transaction.
     pub(super) fn stored_counter(&self, slot: u32) -> Option<DeferredId> {
-        let Entry::Item(item) = self.entry(slot) else { return None };
-        item.as_counter(self.view.map().deferred(), self.view.worker()).ok()
+        let Entry::Item(item) = self.entry(slot) else {
+            return None;
+        };
+        item.as_counter(self.view.map().deferred(), self.view.worker())
+            .ok()
     }
 
     pub(super) fn read_counter_v1(&mut self, key: CounterKey, limit: u128) -> VmResult<u128> {
@@ -176,7 +206,11 @@ impl TxnState<'_, '_> {
             Change::Delete => return Err(unreadable()),
         };
         let slot = self.counter_slot((key.handle, key.key), true)?;
-        let mut stored = || self.stored_counter(slot).map(|id| self.view.counters().read(id)).ok_or_else(unreadable);
+        let mut stored = || {
+            self.stored_counter(slot)
+                .map(|id| self.view.counters().read(id))
+                .ok_or_else(unreadable)
+        };
         let stored = stored();
         let start = match self.scratch.counters_v1.change(slot) {
             None => stored?,
@@ -185,7 +219,10 @@ impl TxnState<'_, '_> {
             Some(Change::Delete) => return Err(unreadable()),
         };
         let value = delta.apply(start)?;
-        *self.scratch.counters_v1.touch(key, limit) = Change::Set { value, limit: delta.limit };
+        *self.scratch.counters_v1.touch(key, limit) = Change::Set {
+            value,
+            limit: delta.limit,
+        };
         Ok(value)
     }
 
@@ -201,20 +238,32 @@ impl TxnState<'_, '_> {
         counters.drop_session();
         changes
             .into_iter()
-            .try_fold(false, |created, (key, change)| Ok(self.fold_counter_v1(key, change, fresh)? || created))
+            .try_fold(false, |created, (key, change)| {
+                Ok(self.fold_counter_v1(key, change, fresh)? || created)
+            })
     }
 
-    fn fold_counter_v1(&mut self, key: Key, change: Change, fresh: Option<StateValueMetadata>) -> VmResult<bool> {
+    fn fold_counter_v1(
+        &mut self,
+        key: Key,
+        change: Change,
+        fresh: Option<StateValueMetadata>,
+    ) -> VmResult<bool> {
         let slot = self.counter_slot(key, !matches!(change, Change::Add(_)))?;
         let earlier = self.scratch.counters_v1.change(slot);
         let (folded, created) = match (earlier, change) {
             (None, Change::Add(_)) => (change, false),
-            (Some(Change::Add(earlier)), Change::Add(delta)) => {
-                (Change::Add(earlier.then(delta).ok_or_else(cannot_fold)?), false)
-            }
-            (Some(Change::Set { value, limit }), Change::Add(delta)) => {
-                (Change::Set { value: delta.apply(value).map_err(|_| cannot_fold())?, limit }, false)
-            }
+            (Some(Change::Add(earlier)), Change::Add(delta)) => (
+                Change::Add(earlier.then(delta).ok_or_else(cannot_fold)?),
+                false,
+            ),
+            (Some(Change::Set { value, limit }), Change::Add(delta)) => (
+                Change::Set {
+                    value: delta.apply(value).map_err(|_| cannot_fold())?,
+                    limit,
+                },
+                false,
+            ),
             (Some(Change::Delete), Change::Add(_)) => return Err(cannot_fold()),
             (_, Change::Set { .. } | Change::Delete) => {
                 let len = matches!(change, Change::Set { .. }).then_some(COUNTER_LEN);
@@ -225,7 +274,9 @@ impl TxnState<'_, '_> {
                 }
                 let created = self.fold(slot, Form::CounterV1, len, fresh)?;
                 // An addition drops the slot's metadata.
-                if let (Some(Change::Add(_)), Some(at)) = (earlier, self.scratch.slots[slot as usize].write) {
+                if let (Some(Change::Add(_)), Some(at)) =
+                    (earlier, self.scratch.slots[slot as usize].write)
+                {
                     self.scratch.writes[at as usize].metadata = None;
                 }
                 (change, created)

@@ -48,7 +48,9 @@ fn id_of(field: FieldId) -> DeferredId {
 #[inline]
 pub(super) fn for_each_field(value: Frozen<'_>, mut visit: impl FnMut(DeferredId)) {
     if value.measure().deferred > 0 {
-        let walked = value.value().for_each_deferred(|_, field| visit(id_of(field)));
+        let walked = value
+            .value()
+            .for_each_deferred(|_, field| visit(id_of(field)));
         debug_assert!(walked.is_ok(), "freezing has walked the same value");
     }
 }
@@ -62,7 +64,11 @@ impl TxnState<'_, '_> {
 
     fn add_text(&mut self, string: DerivedString, width: u32) -> VmResult<FieldId> {
         self.traffic.bytes += string.prefix.len() + string.suffix.len();
-        let id = self.view.map().deferred().add_string(self.view.worker(), string);
+        let id = self
+            .view
+            .map()
+            .deferred()
+            .add_string(self.view.worker(), string);
         self.scratch.deferred.texts.push(id);
         Ok(FieldId::new(id.to_bits(), width))
     }
@@ -92,29 +98,57 @@ impl DeferredHost for TxnState<'_, '_> {
     }
 
     fn snapshot(&mut self, field: FieldId, _max: u128) -> VmResult<FieldId> {
-        Ok(FieldId::new(self.view.counters().snapshot(id_of(field)).to_bits(), field.width()))
+        Ok(FieldId::new(
+            self.view.counters().snapshot(id_of(field)).to_bits(),
+            field.width(),
+        ))
     }
 
     fn new_snapshot(&mut self, value: u128, width: u32) -> VmResult<FieldId> {
-        Ok(FieldId::new(self.view.counters().create(value).to_bits(), width))
+        Ok(FieldId::new(
+            self.view.counters().create(value).to_bits(),
+            width,
+        ))
     }
 
     fn new_text(&mut self, text: &[u8], width: u32) -> VmResult<FieldId> {
-        self.add_text(DerivedString { prefix: text.to_vec(), ..DerivedString::default() }, width)
+        self.add_text(
+            DerivedString {
+                prefix: text.to_vec(),
+                ..DerivedString::default()
+            },
+            width,
+        )
     }
 
-    fn concat_text(&mut self, prefix: &[u8], snapshot: FieldId, suffix: &[u8], width: u32) -> VmResult<FieldId> {
+    fn concat_text(
+        &mut self,
+        prefix: &[u8],
+        snapshot: FieldId,
+        suffix: &[u8],
+        width: u32,
+    ) -> VmResult<FieldId> {
         self.add_text(
-            DerivedString { prefix: prefix.to_vec(), number: Some(id_of(snapshot)), suffix: suffix.to_vec() },
+            DerivedString {
+                prefix: prefix.to_vec(),
+                number: Some(id_of(snapshot)),
+                suffix: suffix.to_vec(),
+            },
             width,
         )
     }
 
     fn read_text(&mut self, field: FieldId) -> VmResult<Vec<u8>> {
         let id = id_of(field);
-        let string =
-            self.view.map().deferred().string(id).ok_or_else(|| VmError::unsupported("a number read as a text"))?;
-        let own_number = string.number.filter(|_| self.scratch.deferred.texts.contains(&id));
+        let string = self
+            .view
+            .map()
+            .deferred()
+            .string(id)
+            .ok_or_else(|| VmError::unsupported("a number read as a text"))?;
+        let own_number = string
+            .number
+            .filter(|_| self.scratch.deferred.texts.contains(&id));
         let origin = own_number.map_or(id, |number| self.view.counters().origin(number));
         self.note_read(origin);
         Ok(string.render(|number| self.view.counters().read(number)))
@@ -145,6 +179,9 @@ impl DeferredHost for TxnState<'_, '_> {
     }
 
     fn storage_usage(&mut self) -> VmResult<(u64, u64)> {
-        self.base.usage().map(|usage| (usage.items, usage.bytes)).map_err(|error| self.fail(error))
+        self.base
+            .usage()
+            .map(|usage| (usage.items, usage.bytes))
+            .map_err(|error| self.fail(error))
     }
 }

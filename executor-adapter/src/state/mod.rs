@@ -146,8 +146,12 @@ impl<'s, 'b> TxnState<'s, 'b> {
         rules: StateRules,
     ) -> Self {
         scratch.clear();
-        let (guard, settled, traffic, failure) =
-            (values.guard(), Default::default(), Default::default(), Default::default());
+        let (guard, settled, traffic, failure) = (
+            values.guard(),
+            Default::default(),
+            Default::default(),
+            Default::default(),
+        );
         let code = guard.code();
         Self {
             view,
@@ -194,7 +198,10 @@ impl<'s, 'b> TxnState<'s, 'b> {
     }
 
     pub(crate) fn traffic(&self) -> Traffic {
-        Traffic { hits: (self.scratch.slots.len() as u64).saturating_sub(self.traffic.reads), ..self.traffic }
+        Traffic {
+            hits: (self.scratch.slots.len() as u64).saturating_sub(self.traffic.reads),
+            ..self.traffic
+        }
     }
 
     /// The state view's error, if it stopped the execution.

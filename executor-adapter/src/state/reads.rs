@@ -18,8 +18,12 @@ impl SlotPath {
     fn of(resource: &ResourceType) -> Self {
         const RESOURCE: u8 = 1;
         const GROUP: u8 = 2;
-        let (kind, tag) =
-            resource.group.as_ref().map_or((RESOURCE, &resource.tag_bytes), |group| (GROUP, &group.tag_bytes));
+        let (kind, tag) = resource
+            .group
+            .as_ref()
+            .map_or((RESOURCE, &resource.tag_bytes), |group| {
+                (GROUP, &group.tag_bytes)
+            });
         Self([&[kind], &tag[..]].concat().into())
     }
 }
@@ -43,12 +47,18 @@ impl<'s, 'b> TxnState<'s, 'b> {
     }
 
     pub(super) fn key(&self, slot: u32) -> &'s StateKey {
-        self.view.map().key(self.scratch.slots[slot as usize].cell).as_ref().expect("only members have no key")
+        self.view
+            .map()
+            .key(self.scratch.slots[slot as usize].cell)
+            .as_ref()
+            .expect("only members have no key")
     }
 
     /// What the slot held before the transaction.
     pub(super) fn entry(&self, slot: u32) -> &'s Entry<'b> {
-        self.view.map().value(self.scratch.slots[slot as usize].version)
+        self.view
+            .map()
+            .value(self.scratch.slots[slot as usize].version)
     }
 
     /// The transaction's record of a slot, of which it relies on all. A block's limits see only what `is_read`.
@@ -64,8 +74,12 @@ impl<'s, 'b> TxnState<'s, 'b> {
 
     #[inline]
     fn cell(&mut self, key: StateKeyRef<'_>) -> VmResult<CellId> {
-        let matches = |other: &Option<StateKey>| other.as_ref().is_some_and(|other| key.matches(other));
-        self.view.map().find(key.fast_hash(), matches).map_or_else(|| self.fetch(key.to_key()), Ok)
+        let matches =
+            |other: &Option<StateKey>| other.as_ref().is_some_and(|other| key.matches(other));
+        self.view
+            .map()
+            .find(key.fast_hash(), matches)
+            .map_or_else(|| self.fetch(key.to_key()), Ok)
     }
 
     /// The record of a cell's slot. Only the first call reads the map, so all see one version.
@@ -99,7 +113,11 @@ impl<'s, 'b> TxnState<'s, 'b> {
     /// Brings a slot from storage into the map.
     fn fetch(&mut self, key: StateKey) -> VmResult<CellId> {
         let (map, worker) = (self.view.map(), self.view.worker());
-        let stored = self.base.get(&key).map_err(|error| self.fail(error))?.map(StateValue::into_parts);
+        let stored = self
+            .base
+            .get(&key)
+            .map_err(|error| self.fail(error))?
+            .map(StateValue::into_parts);
         if let Some((bytes, _)) = &stored {
             prefetch(&**bytes);
         }
@@ -108,16 +126,24 @@ impl<'s, 'b> TxnState<'s, 'b> {
         let entry = match stored {
             None => Entry::Empty,
             Some((bytes, metadata)) if key.kind() == KeyKind::ResourceGroup => {
-                let add = |bytes| map.insert_unlisted(worker, None, Entry::Item(Item::stored(bytes, None)));
+                let add = |bytes| {
+                    map.insert_unlisted(worker, None, Entry::Item(Item::stored(bytes, None)))
+                };
                 let group = Group::parse(bytes, metadata, add).map_err(|error| {
                     VmError::status(StatusCode::UNEXPECTED_DESERIALIZATION_ERROR)
                         .with_message(format!("{key}: {error}"))
                 })?;
-                if group.size().is_empty() { Entry::Empty } else { Entry::Group(group) }
+                if group.size().is_empty() {
+                    Entry::Empty
+                } else {
+                    Entry::Group(group)
+                }
             }
             Some((bytes, metadata)) => Entry::Item(Item::stored(bytes, metadata)),
         };
-        Ok(map.insert(worker, key.fast_hash(), Some(key), entry).unwrap_or_else(|winner| winner))
+        Ok(map
+            .insert(worker, key.fast_hash(), Some(key), entry)
+            .unwrap_or_else(|winner| winner))
     }
 
     /// The globals of a slot, with their tokens.
@@ -130,15 +156,32 @@ impl<'s, 'b> TxnState<'s, 'b> {
 
     /// The token of a slot's value, or of one of its members.
     #[inline]
-    fn token(&mut self, slot: u32, member: Option<&'b [u8]>, layout: &'b LayoutInfo) -> Result<u32, ValueError> {
-        let known = self.globals(slot).find(|(_, global)| global.member == member).map(|(token, _)| token);
+    fn token(
+        &mut self,
+        slot: u32,
+        member: Option<&'b [u8]>,
+        layout: &'b LayoutInfo,
+    ) -> Result<u32, ValueError> {
+        let known = self
+            .globals(slot)
+            .find(|(_, global)| global.member == member)
+            .map(|(token, _)| token);
         known.map_or_else(|| self.load_first(slot, member, layout), Ok)
     }
 
     #[inline(always)]
     fn loaded(&self, token: u32) -> Loaded<'b> {
-        let Global { now: value, is_outline, .. } = self.scratch.globals[token as usize];
-        Loaded { value, bytes_charged: encoded_len(value).unwrap_or(0), is_outline, token: HostToken(token) }
+        let Global {
+            now: value,
+            is_outline,
+            ..
+        } = self.scratch.globals[token as usize];
+        Loaded {
+            value,
+            bytes_charged: encoded_len(value).unwrap_or(0),
+            is_outline,
+            token: HostToken(token),
+        }
     }
 
     fn resource_token(
@@ -150,37 +193,61 @@ impl<'s, 'b> TxnState<'s, 'b> {
     ) -> VmResult<u32> {
         let cell = match cell {
             Some(cell) => cell,
-            None if resource.tag_bytes.is_empty() && resource.group.is_none() => return Err(tag_too_deep()),
+            None if resource.tag_bytes.is_empty() && resource.group.is_none() => {
+                return Err(tag_too_deep());
+            }
             None => {
-                let SlotPath(path) =
-                    resource.memo(|| SlotPath::of(resource)).expect("only the host keeps a memo on a resource");
+                let SlotPath(path) = resource
+                    .memo(|| SlotPath::of(resource))
+                    .expect("only the host keeps a memo on a resource");
                 self.cell(StateKeyRef::from_path(address, path))?
             }
         };
-        let (slot, member) = (self.slot_at(cell), resource.group.is_some().then_some(&resource.tag_bytes[..]));
-        let token = self.token(slot, member, &resource.layout).map_err(|error| {
-            let message = format!("cannot deserialize {} at {address}: {error}", resource.tag);
-            VmError::status(StatusCode::FAILED_TO_DESERIALIZE_RESOURCE).with_message(message)
-        })?;
-        self.scratch.recent.put(address, resource, hash, cell, token);
+        let (slot, member) = (
+            self.slot_at(cell),
+            resource.group.is_some().then_some(&resource.tag_bytes[..]),
+        );
+        let token = self
+            .token(slot, member, &resource.layout)
+            .map_err(|error| {
+                let message = format!("cannot deserialize {} at {address}: {error}", resource.tag);
+                VmError::status(StatusCode::FAILED_TO_DESERIALIZE_RESOURCE).with_message(message)
+            })?;
+        self.scratch
+            .recent
+            .put(address, resource, hash, cell, token);
         Ok(token)
     }
 
-    fn load_first(&mut self, slot: u32, member: Option<&'b [u8]>, layout: &'b LayoutInfo) -> Result<u32, ValueError> {
+    fn load_first(
+        &mut self,
+        slot: u32,
+        member: Option<&'b [u8]>,
+        layout: &'b LayoutInfo,
+    ) -> Result<u32, ValueError> {
         let record = &self.scratch.slots[slot as usize];
         let source: Option<(CellId, VersionId)> = match (self.entry(slot), member) {
-            (Entry::Group(group), Some(tag)) => {
-                group.find(tag).map(|member| (member.cell, self.view.read(member.cell, |_| Reliance::Outline).0))
-            }
+            (Entry::Group(group), Some(tag)) => group.find(tag).map(|member| {
+                (
+                    member.cell,
+                    self.view.read(member.cell, |_| Reliance::Outline).0,
+                )
+            }),
             (Entry::Item(_), None) => Some((record.cell, record.version)),
             _ => None,
         };
-        let (map, worker, token) = (self.view.map(), self.view.worker(), self.scratch.globals.len() as u32);
+        let (map, worker, token) = (
+            self.view.map(),
+            self.view.worker(),
+            self.scratch.globals.len() as u32,
+        );
         let mut before = None;
         if let Some(Entry::Item(item)) = source.map(|(_, version)| map.value(version)) {
             let mut fields = 0..;
             let name = |field: FoundField<'_>| {
-                let carried = fields.next().and_then(|nth| self.base.field_id(self.key(slot), member, nth));
+                let carried = fields
+                    .next()
+                    .and_then(|nth| self.base.field_id(self.key(slot), member, nth));
                 carried.unwrap_or_else(|| add_deferred(map.deferred(), worker, field.value))
             };
             before = Some(item.as_value(self.region, layout, name)?);
@@ -202,7 +269,10 @@ impl<'s, 'b> TxnState<'s, 'b> {
     /// The bytes of a resource that is in no group and has no deferred fields, as the finished phases left it.
     pub(crate) fn resource_bytes(&mut self, key: &StateKey) -> VmResult<Option<Bytes>> {
         let slot = self.slot(key.as_ref(), true)?;
-        let written = self.globals(slot).find(|(_, global)| global.written).map(|(_, global)| global.now);
+        let written = self
+            .globals(slot)
+            .find(|(_, global)| global.written)
+            .map(|(_, global)| global.now);
         let (mut bytes, entry) = (Vec::new(), self.entry(slot));
         let mut settled = Settled::new(self.view.map(), Position::END, &mut self.scratch.holes);
         let encoded = match (written, entry) {
@@ -216,50 +286,77 @@ impl<'s, 'b> TxnState<'s, 'b> {
 
     /// Whether a slot was empty before the transaction. A block's limits do not count this as a read.
     pub(crate) fn is_vacant_unnoticed(&mut self, key: &StateKey) -> VmResult<bool> {
-        self.slot(key.as_ref(), false).map(|slot| matches!(self.entry(slot), Entry::Empty))
+        self.slot(key.as_ref(), false)
+            .map(|slot| matches!(self.entry(slot), Entry::Empty))
     }
 
     /// A module as the committed transactions left it. Publishing stops all speculation, so it has no versions.
     pub(crate) fn module(&self, address: &Address, name: &str) -> VmResult<Option<StateValue>> {
-        self.base.get(&StateKey::module(address, name)).map_err(|error| self.fail(error))
+        self.base
+            .get(&StateKey::module(address, name))
+            .map_err(|error| self.fail(error))
     }
 }
 
 impl ModuleSource for TxnState<'_, '_> {
     fn module_bytes(&self, name: &ModuleName) -> VmResult<Option<Bytes>> {
-        Ok(self.module(&name.address, &name.name)?.map(|value| value.into_parts().0))
+        Ok(self
+            .module(&name.address, &name.name)?
+            .map(|value| value.into_parts().0))
     }
 }
 
 impl<'b> Host<'b> for TxnState<'_, 'b> {
-    fn load_resource(&mut self, address: &Address, resource: &'b ResourceType, hash: u64) -> VmResult<Loaded<'b>> {
+    fn load_resource(
+        &mut self,
+        address: &Address,
+        resource: &'b ResourceType,
+        hash: u64,
+    ) -> VmResult<Loaded<'b>> {
         let token = match self.scratch.recent.get(address, resource, hash) {
             Some(Known::Token(token)) => token,
             Some(Known::Cell(cell)) => self.resource_token(address, resource, hash, Some(cell))?,
             None => self.resource_token(address, resource, hash, None)?,
         };
-        let (mut loaded, slot) = (self.loaded(token), self.scratch.globals[token as usize].slot);
+        let (mut loaded, slot) = (
+            self.loaded(token),
+            self.scratch.globals[token as usize].slot,
+        );
         if resource.group.is_some()
-            && std::mem::replace(&mut self.scratch.slots[slot as usize].charged_in, self.phase) != self.phase
+            && std::mem::replace(
+                &mut self.scratch.slots[slot as usize].charged_in,
+                self.phase,
+            ) != self.phase
         {
             loaded.bytes_charged += self.outline(slot).map_or(0, |group| group.len);
         }
         Ok(loaded)
     }
 
-    fn load_table_item(&mut self, handle: &Address, key: &[u8], layout: &'b Layout) -> VmResult<Loaded<'b>> {
-        let slot = self.cell(StateKeyRef::table_item(handle, key)).map(|cell| self.slot_at(cell))?;
-        self.token(slot, None, layout).map(|token| self.loaded(token)).map_err(|error| {
-            let message = format!("cannot deserialize an item of table {handle}: {error}");
-            VmError::status(StatusCode::VM_EXTENSION_ERROR).with_message(message)
-        })
+    fn load_table_item(
+        &mut self,
+        handle: &Address,
+        key: &[u8],
+        layout: &'b Layout,
+    ) -> VmResult<Loaded<'b>> {
+        let slot = self
+            .cell(StateKeyRef::table_item(handle, key))
+            .map(|cell| self.slot_at(cell))?;
+        self.token(slot, None, layout)
+            .map(|token| self.loaded(token))
+            .map_err(|error| {
+                let message = format!("cannot deserialize an item of table {handle}: {error}");
+                VmError::status(StatusCode::VM_EXTENSION_ERROR).with_message(message)
+            })
     }
 
     fn rely_on(&mut self, HostToken(token): HostToken) {
         let global = &mut self.scratch.globals[token as usize];
-        if let (true, Some((cell, version)), Some(value)) =
-            (std::mem::take(&mut global.is_outline), global.source, global.before)
-        {
+        if let (true, Some((cell, version)), Some(value)) = (
+            std::mem::take(&mut global.is_outline),
+            global.source,
+            global.before,
+        ) {
             self.view.rely_on_whole(cell, version);
             for_each_field(value, |id| _ = self.scratch.holders.insert(id, token));
         }

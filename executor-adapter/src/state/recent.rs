@@ -31,7 +31,10 @@ pub(super) struct RecentResources<'b> {
 
 impl Default for RecentResources<'_> {
     fn default() -> Self {
-        Self { places: vec![None; PLACES].into(), execution: 0 }
+        Self {
+            places: vec![None; PLACES].into(),
+            execution: 0,
+        }
     }
 }
 
@@ -41,16 +44,37 @@ impl<'b> RecentResources<'b> {
     }
 
     #[inline(always)]
-    pub(super) fn get(&self, address: &Address, resource: &'b ResourceType, hash: u64) -> Option<Known> {
+    pub(super) fn get(
+        &self,
+        address: &Address,
+        resource: &'b ResourceType,
+        hash: u64,
+    ) -> Option<Known> {
         let recent = self.places[hash as usize % PLACES].as_ref()?;
-        let known =
-            if recent.execution == self.execution { Known::Token(recent.token) } else { Known::Cell(recent.cell) };
+        let known = if recent.execution == self.execution {
+            Known::Token(recent.token)
+        } else {
+            Known::Cell(recent.cell)
+        };
         (std::ptr::eq(recent.resource, resource) && recent.address == *address).then_some(known)
     }
 
     #[inline(always)]
-    pub(super) fn put(&mut self, address: &Address, resource: &'b ResourceType, hash: u64, cell: CellId, token: u32) {
+    pub(super) fn put(
+        &mut self,
+        address: &Address,
+        resource: &'b ResourceType,
+        hash: u64,
+        cell: CellId,
+        token: u32,
+    ) {
         let execution = self.execution;
-        self.places[hash as usize % PLACES] = Some(Recent { address: *address, resource, cell, execution, token });
+        self.places[hash as usize % PLACES] = Some(Recent {
+            address: *address,
+            resource,
+            cell,
+            execution,
+            token,
+        });
     }
 }

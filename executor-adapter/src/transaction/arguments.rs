@@ -10,7 +10,8 @@ use monomove_bytecode::{Address, FunctionAttribute, SignatureToken, StatusCode, 
 use monomove_ledger::config::Feature;
 use monomove_memory::Signer;
 use monomove_vm_core::{
-    Argument, Function, FunctionDecl, Location, Module, Returns, Session, StructName, Type, TypeKind, VmError, VmResult,
+    Argument, Function, FunctionDecl, Location, Module, Returns, Session, StructName, Type,
+    TypeKind, VmError, VmResult,
 };
 use smallvec::SmallVec;
 
@@ -51,10 +52,23 @@ impl<'a> Arguments<'a> {
             Some(&Some(wanted)) => wanted,
             _ => check_signature(session, function, rules)?,
         };
-        require(wanted + given.len() == function.params().len(), StatusCode::NUMBER_OF_ARGUMENTS_MISMATCH)?;
-        require(wanted == 0 || wanted == signers.len(), StatusCode::NUMBER_OF_SIGNER_ARGUMENTS_MISMATCH)?;
-        let list = signers[..wanted].iter().copied().map(Prepared::Signer).collect();
-        let mut arguments = Self { list, built: Encoded::default() };
+        require(
+            wanted + given.len() == function.params().len(),
+            StatusCode::NUMBER_OF_ARGUMENTS_MISMATCH,
+        )?;
+        require(
+            wanted == 0 || wanted == signers.len(),
+            StatusCode::NUMBER_OF_SIGNER_ARGUMENTS_MISMATCH,
+        )?;
+        let list = signers[..wanted]
+            .iter()
+            .copied()
+            .map(Prepared::Signer)
+            .collect();
+        let mut arguments = Self {
+            list,
+            built: Encoded::default(),
+        };
         for (ty, bytes) in function.params()[wanted..].iter().zip(given) {
             arguments.prepare(session, ty, bytes, rules)?;
         }
@@ -69,7 +83,10 @@ impl<'a> Arguments<'a> {
         rules: &Rules,
     ) -> VmResult<Self> {
         require(given.len() == function.params().len(), BAD_SIGNATURE)?;
-        let mut arguments = Self { list: SmallVec::new(), built: Encoded::default() };
+        let mut arguments = Self {
+            list: SmallVec::new(),
+            built: Encoded::default(),
+        };
         for (ty, bytes) in function.params().iter().zip(given) {
             session.code().check_type(ty)?;
             match ty.kind() {
@@ -80,22 +97,42 @@ impl<'a> Arguments<'a> {
         Ok(arguments)
     }
 
-    fn prepare(&mut self, session: &mut Session<'_, '_>, ty: &Type, bytes: &'a [u8], rules: &Rules) -> VmResult<()> {
+    fn prepare(
+        &mut self,
+        session: &mut Session<'_, '_>,
+        ty: &Type,
+        bytes: &'a [u8],
+        rules: &Rules,
+    ) -> VmResult<()> {
         // The call itself finds out whether a lone primitive is well formed.
         if primitive_width(ty).is_some() {
             self.list.push(Prepared::Given(bytes));
             return Ok(());
         }
-        let constructions_left = if rules.has(Feature::PublicStructEnumArgs) { 32 } else { 10 };
+        let constructions_left = if rules.has(Feature::PublicStructEnumArgs) {
+            32
+        } else {
+            10
+        };
         let start = self.built.len();
-        let mut builder = Builder { session, rules, input: bytes, output: &mut self.built, constructions_left };
+        let mut builder = Builder {
+            session,
+            rules,
+            input: bytes,
+            output: &mut self.built,
+            constructions_left,
+        };
         builder.value(ty, start)?;
         require(builder.input.is_empty(), BAD_BYTES)?;
         self.list.push(Prepared::Built(start..self.built.len()));
         Ok(())
     }
 
-    pub fn call<'b>(&self, session: &mut Session<'_, 'b>, function: &'b Function) -> VmResult<Returns> {
+    pub fn call<'b>(
+        &self,
+        session: &mut Session<'_, 'b>,
+        function: &'b Function,
+    ) -> VmResult<Returns> {
         let arguments = self.list.iter().map(|prepared| match prepared {
             Prepared::Signer(signer) => Argument::Signer(*signer),
             Prepared::Given(bytes) => Argument::Bcs(bytes),
@@ -106,7 +143,11 @@ impl<'a> Arguments<'a> {
 }
 
 /// How many signers lead the parameters of a function that a transaction may call.
-fn check_signature(session: &mut Session<'_, '_>, function: &Function, rules: &Rules) -> VmResult<usize> {
+fn check_signature(
+    session: &mut Session<'_, '_>,
+    function: &Function,
+    rules: &Rules,
+) -> VmResult<usize> {
     require(function.results().is_empty(), BAD_SIGNATURE)?;
     let (module, code) = (function.module(), session.code());
     let is_signer = |token: &&SignatureToken| match token {
@@ -114,7 +155,10 @@ fn check_signature(session: &mut Session<'_, '_>, function: &Function, rules: &R
         other => **other == SignatureToken::Signer,
     };
     // A signer that does not lead is counted too, and then refused among the rest.
-    let signers = module.compiled()[module.handle(function.decl()).parameters].iter().filter(is_signer).count();
+    let signers = module.compiled()[module.handle(function.decl()).parameters]
+        .iter()
+        .filter(is_signer)
+        .count();
     for parameter in &function.params()[signers..] {
         code.check_type(parameter)?;
         let mut ty = parameter;
@@ -123,7 +167,9 @@ fn check_signature(session: &mut Session<'_, '_>, function: &Function, rules: &R
         }
         let allowed = match ty.as_struct() {
             Some((name, _)) if WellKnown::of(name, rules).is_some() => true,
-            Some(_) => rules.has(Feature::PublicStructEnumArgs) && !session.abilities(ty)?.has_key(),
+            Some(_) => {
+                rules.has(Feature::PublicStructEnumArgs) && !session.abilities(ty)?.has_key()
+            }
             None => primitive_width(ty).is_some(),
         };
         require(allowed, BAD_SIGNATURE)?;
@@ -151,16 +197,21 @@ enum WellKnown {
 
 impl WellKnown {
     fn of(name: &StructName, rules: &Rules) -> Option<Self> {
-        let constructor = match (name.module.address, name.module.name.as_str(), name.name.as_str()) {
+        let constructor = match (
+            name.module.address,
+            name.module.name.as_str(),
+            name.name.as_str(),
+        ) {
             (Address::ONE, "string", "String") => return Some(Self::String),
             (Address::ONE, "object", "Object") => "address_to_object",
             (Address::ONE, "option", "Option") => "from_vec",
-            (Address::ONE, "fixed_point32", "FixedPoint32") | (Address::ONE, "fixed_point64", "FixedPoint64") => {
-                "create_from_raw_value"
-            }
+            (Address::ONE, "fixed_point32", "FixedPoint32")
+            | (Address::ONE, "fixed_point64", "FixedPoint64") => "create_from_raw_value",
             _ => return None,
         };
-        rules.has(Feature::StructConstructors).then_some(Self::MadeBy(constructor))
+        rules
+            .has(Feature::StructConstructors)
+            .then_some(Self::MadeBy(constructor))
     }
 }
 
@@ -206,7 +257,10 @@ impl<'a, 'b> Builder<'a, '_, 'b> {
         for shift in (0..usize::BITS).step_by(7) {
             let byte = self.take(1)?[0];
             let bits = usize::from(byte & 0x7f);
-            require(bits << shift >> shift == bits && (byte != 0 || shift == 0), BAD_BYTES)?;
+            require(
+                bits << shift >> shift == bits && (byte != 0 || shift == 0),
+                BAD_BYTES,
+            )?;
             value |= bits << shift;
             if byte < 0x80 {
                 return Ok(value);
@@ -221,14 +275,25 @@ impl<'a, 'b> Builder<'a, '_, 'b> {
             Some(WellKnown::String) => return self.string(name),
             Some(WellKnown::MadeBy(function)) => {
                 let module = self.session.load_module(&name.module)?;
-                (module, module.function_named(function).ok_or(StatusCode::FUNCTION_RESOLUTION_FAILURE)?)
+                (
+                    module,
+                    module
+                        .function_named(function)
+                        .ok_or(StatusCode::FUNCTION_RESOLUTION_FAILURE)?,
+                )
             }
             None => self.packer(name)?,
         };
         self.constructions_left -= 1;
-        require(module.type_parameters(constructor).len() == type_args.len(), BAD_SIGNATURE)?;
+        require(
+            module.type_parameters(constructor).len() == type_args.len(),
+            BAD_SIGNATURE,
+        )?;
         let constructor = self.session.instantiate(module, constructor, type_args)?;
-        require(constructor.results() == std::slice::from_ref(ty), BAD_SIGNATURE)?;
+        require(
+            constructor.results() == std::slice::from_ref(ty),
+            BAD_SIGNATURE,
+        )?;
         self.construct(constructor)
     }
 
@@ -249,17 +314,33 @@ impl<'a, 'b> Builder<'a, '_, 'b> {
     /// Finds the function that packs a public struct, or the variant that the input names.
     fn packer(&mut self, name: &StructName) -> VmResult<(&'b Module, &'b FunctionDecl)> {
         require(self.rules.has(Feature::PublicStructEnumArgs), BAD_SIGNATURE)?;
-        let module = self.session.load_module(&name.module).map_err(|error| recode(error, |_| BAD_BYTES))?;
-        let (compiled, definition) = (module.compiled(), module.struct_named(&name.name).ok_or(BAD_BYTES)?);
+        let module = self
+            .session
+            .load_module(&name.module)
+            .map_err(|error| recode(error, |_| BAD_BYTES))?;
+        let (compiled, definition) = (
+            module.compiled(),
+            module.struct_named(&name.name).ok_or(BAD_BYTES)?,
+        );
         let abilities = compiled[definition.handle].abilities;
         require(abilities.has_copy() && !abilities.has_key(), BAD_SIGNATURE)?;
         let function = match definition.body.variants() {
             [] => format!("pack${}", name.name),
-            variants => format!("pack${}${}", name.name, compiled[variants.get(self.length()?).ok_or(BAD_BYTES)?.name]),
+            variants => format!(
+                "pack${}${}",
+                name.name,
+                compiled[variants.get(self.length()?).ok_or(BAD_BYTES)?.name]
+            ),
         };
-        let packs = |attribute: &_| matches!(attribute, FunctionAttribute::Pack | FunctionAttribute::PackVariant(_));
+        let packs = |attribute: &_| {
+            matches!(
+                attribute,
+                FunctionAttribute::Pack | FunctionAttribute::PackVariant(_)
+            )
+        };
         let function = module.function_named(&function).filter(|function| {
-            function.visibility == Visibility::Public && module.handle(function).attributes.iter().any(packs)
+            function.visibility == Visibility::Public
+                && module.handle(function).attributes.iter().any(packs)
         });
         Ok((module, function.ok_or(BAD_SIGNATURE)?))
     }
@@ -274,11 +355,18 @@ impl<'a, 'b> Builder<'a, '_, 'b> {
             self.value(ty, begin)?;
             places.push(begin..self.output.len());
         }
-        let arguments: SmallVec<[_; 4]> = places.into_iter().map(|place| Argument::Bcs(&self.output[place])).collect();
+        let arguments: SmallVec<[_; 4]> = places
+            .into_iter()
+            .map(|place| Argument::Bcs(&self.output[place]))
+            .collect();
         let results = self.session.call(constructor, &arguments)?;
         drop(arguments);
         self.output.truncate(start);
-        self.output.raw(&self.session.encode(*results.last().ok_or(StatusCode::INTERNAL_TYPE_ERROR)?)?);
+        self.output.raw(
+            &self
+                .session
+                .encode(*results.last().ok_or(StatusCode::INTERNAL_TYPE_ERROR)?)?,
+        );
         Ok(())
     }
 }

@@ -18,7 +18,11 @@ pub(super) struct Encoded(Vec<u8>);
 impl Encoded {
     #[inline(always)]
     pub fn raw(&mut self, bytes: &[u8]) -> &mut Self {
-        self.0.reserve(bytes.len().max(if self.0.capacity() == 0 { 128 } else { 0 }));
+        self.0.reserve(
+            bytes
+                .len()
+                .max(if self.0.capacity() == 0 { 128 } else { 0 }),
+        );
         self.0.extend_from_slice(bytes);
         self
     }
@@ -84,8 +88,13 @@ mod tests {
         for length in [0, 1, 127, 128, 16_383, 16_384] {
             let (bytes, words) = (vec![7u8; length], vec![u64::MAX - 1; length]);
             let mut out = Encoded::default();
-            out.optional_bytes(Some(&bytes)).optional_bytes(None).list(&words, |out, word| out.word(*word));
-            assert_eq!(out[..], bcs::to_bytes(&(Some(&bytes), None::<u8>, &words)).unwrap());
+            out.optional_bytes(Some(&bytes))
+                .optional_bytes(None)
+                .list(&words, |out, word| out.word(*word));
+            assert_eq!(
+                out[..],
+                bcs::to_bytes(&(Some(&bytes), None::<u8>, &words)).unwrap()
+            );
         }
     }
 }

@@ -19,17 +19,34 @@ pub(super) fn run(
     rules: &Rules,
 ) -> VmResult<()> {
     let raw = request.raw;
-    let (sender, payer) = (Argument::Signer(signers.agents[0]), Argument::Signer(signers.payer));
+    let (sender, payer) = (
+        Argument::Signer(signers.agents[0]),
+        Argument::Signer(signers.payer),
+    );
     let remaining = raw.max_gas_amount - fee.total_charge_gas_units;
-    let (simulated, orderless) = (request.purpose == Purpose::Simulation, raw.payload.nonce().is_some());
+    let (simulated, orderless) = (
+        request.purpose == Purpose::Simulation,
+        raw.payload.nonce().is_some(),
+    );
     let mut encoded = Encoded::default();
 
     if rules.has(Feature::VersionedTransactionValidation) {
         const V1: u8 = 0;
         push_statement(encoded.byte(V1), fee);
-        encoded.word(raw.gas_unit_price).word(raw.max_gas_amount).word(remaining).flag(simulated).flag(orderless);
+        encoded
+            .word(raw.gas_unit_price)
+            .word(raw.max_gas_amount)
+            .word(remaining)
+            .flag(simulated)
+            .flag(orderless);
         let arguments = [sender, payer, Argument::Bcs(&encoded)];
-        return call_framework(session, "transaction_validation", "versioned_epilogue", &arguments).map(drop);
+        return call_framework(
+            session,
+            "transaction_validation",
+            "versioned_epilogue",
+            &arguments,
+        )
+        .map(drop);
     }
 
     let arguments = [
@@ -49,12 +66,20 @@ pub(super) fn run(
     call_framework(session, "transaction_validation", name, arguments)?;
     if rules.emits_fee_statements() {
         push_statement(&mut encoded, fee);
-        call_framework(session, "transaction_fee", "emit_fee_statement", &[Argument::Bcs(&encoded)])?;
+        call_framework(
+            session,
+            "transaction_fee",
+            "emit_fee_statement",
+            &[Argument::Bcs(&encoded)],
+        )?;
     }
     Ok(())
 }
 
 fn push_statement(out: &mut Encoded, fee: &FeeStatement) {
-    out.word(fee.total_charge_gas_units).word(fee.execution_gas_units).word(fee.io_gas_units);
-    out.word(fee.storage_fee_octas).word(fee.storage_fee_refund_octas);
+    out.word(fee.total_charge_gas_units)
+        .word(fee.execution_gas_units)
+        .word(fee.io_gas_units);
+    out.word(fee.storage_fee_octas)
+        .word(fee.storage_fee_refund_octas);
 }

@@ -37,7 +37,12 @@ impl Executor {
             let listing = machine.attempt(|machine| {
                 let precise = machine.is_precise();
                 machine.dry_run(SessionId::Void, |session| {
-                    let function = session.load_function(&module.address, &module.name, function, type_args)?;
+                    let function = session.load_function(
+                        &module.address,
+                        &module.name,
+                        function,
+                        type_args,
+                    )?;
                     session.code().listing(session.host(), function, precise)
                 })
             });

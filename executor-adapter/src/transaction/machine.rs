@@ -6,7 +6,9 @@ use monomove_bytecode::ModuleName;
 use monomove_ledger::config::{Feature, OnChainConfig};
 use monomove_ledger::{AbortInfo, AbortLocation, ExecutionStatus, Path, StateKey};
 use monomove_natives::{FrameworkState, SessionId, UserTransaction};
-use monomove_vm_core::{Argument, Effect, Mode, Options, Returns, Session, VmError, VmErrorKind, VmResult, Worker};
+use monomove_vm_core::{
+    Argument, Effect, Mode, Options, Returns, Session, VmError, VmErrorKind, VmResult, Worker,
+};
 
 use super::observer::{Audience, Observer, Step};
 use crate::rules::Rules;
@@ -31,11 +33,21 @@ impl<'m, 'b> Machine<'m, 'b> {
         options: Options,
         observer: Option<&'m mut dyn Observer>,
     ) -> Self {
-        Self { worker, state, rules, observer: Audience(observer), options, effects: Vec::new() }
+        Self {
+            worker,
+            state,
+            rules,
+            observer: Audience(observer),
+            options,
+            effects: Vec::new(),
+        }
     }
 
     /// Runs `job`, and again from the start on slower code if the faster cannot tell how it ends.
-    pub(super) fn attempt<T>(&mut self, mut job: impl FnMut(&mut Self) -> VmResult<T>) -> VmResult<T> {
+    pub(super) fn attempt<T>(
+        &mut self,
+        mut job: impl FnMut(&mut Self) -> VmResult<T>,
+    ) -> VmResult<T> {
         loop {
             self.worker.begin_transaction(self.options);
             let result = job(self);
@@ -43,7 +55,9 @@ impl<'m, 'b> Machine<'m, 'b> {
                 Err(VmErrorKind::NeedsPrecise) if !self.is_precise() => {}
                 // It would be told of each step twice.
                 Err(VmErrorKind::NeedsLazyLayouts) if self.observer.0.is_some() => {
-                    return Err(VmError::unsupported("observing a transaction whose types unfold too far"));
+                    return Err(VmError::unsupported(
+                        "observing a transaction whose types unfold too far",
+                    ));
                 }
                 Err(VmErrorKind::NeedsLazyLayouts) if !self.state.code().has_lazy_layouts() => {
                     self.state.use_lazy_layouts();
@@ -61,7 +75,10 @@ impl<'m, 'b> Machine<'m, 'b> {
 
     /// Tells the natives which user transaction they serve, if any.
     pub(super) fn introduce(&mut self, user: Option<UserTransaction>) {
-        self.worker.extensions().get_mut::<FrameworkState>().begin_transaction(self.rules.chain_id.0, user);
+        self.worker
+            .extensions()
+            .get_mut::<FrameworkState>()
+            .begin_transaction(self.rules.chain_id.0, user);
     }
 
     /// Runs `body` in a new session, unmetered at first, and keeps its changes if it succeeds.
@@ -73,11 +90,18 @@ impl<'m, 'b> Machine<'m, 'b> {
         let (code, region) = (self.state.code(), self.state.region());
         self.state.begin_phase();
         self.effects.clear();
-        self.worker.extensions().get_mut::<FrameworkState>().begin_session(id);
+        self.worker
+            .extensions()
+            .get_mut::<FrameworkState>()
+            .begin_session(id);
         let mut session = Session::new(self.worker, code, &mut self.state, self.observer.for_vm());
         let result = body(&mut session)?;
         session.finish(region, &mut self.effects)?;
-        let events = self.worker.extensions().get_mut::<FrameworkState>().drain_events();
+        let events = self
+            .worker
+            .extensions()
+            .get_mut::<FrameworkState>()
+            .drain_events();
         Ok((result, self.state.end_phase(&mut self.effects, events)?))
     }
 
@@ -88,8 +112,16 @@ impl<'m, 'b> Machine<'m, 'b> {
         body: impl FnOnce(&mut Session<'_, 'b>) -> VmResult<T>,
     ) -> VmResult<T> {
         self.state.begin_phase();
-        self.worker.extensions().get_mut::<FrameworkState>().begin_session(id);
-        body(&mut Session::new(self.worker, self.state.code(), &mut self.state, self.observer.for_vm()))
+        self.worker
+            .extensions()
+            .get_mut::<FrameworkState>()
+            .begin_session(id);
+        body(&mut Session::new(
+            self.worker,
+            self.state.code(),
+            &mut self.state,
+            self.observer.for_vm(),
+        ))
     }
 
     /// The bytes of a resource that is in no group. Reading them costs no gas.
@@ -100,7 +132,9 @@ impl<'m, 'b> Machine<'m, 'b> {
     /// Like [`Machine::resource`], where AptosVM first looks up the type's module, which makes that hot.
     pub(super) fn resource_via_module(&mut self, key: &StateKey) -> VmResult<Option<Bytes>> {
         self.note_lookup(|| {
-            let Path::Resource(tag) = key.path()? else { return None };
+            let Path::Resource(tag) = key.path()? else {
+                return None;
+            };
             Some(ModuleName::new(tag.address, tag.module.clone()))
         });
         self.resource(key)
@@ -115,7 +149,9 @@ impl<'m, 'b> Machine<'m, 'b> {
 
     /// An on-chain config, if it exists and is well formed.
     pub(super) fn config<T: OnChainConfig>(&mut self) -> VmResult<Option<T>> {
-        Ok(self.resource(&T::key())?.and_then(|bytes| T::decode(&bytes).ok()))
+        Ok(self
+            .resource(&T::key())?
+            .and_then(|bytes| T::decode(&bytes).ok()))
     }
 
     pub(super) fn observe<'a>(&mut self, step: impl FnOnce() -> Step<'a>) {
@@ -124,21 +160,36 @@ impl<'m, 'b> Machine<'m, 'b> {
 
     /// Gives an abort the name, and unless it brought a message the description, from its module's error map.
     pub(super) fn explain_abort(&mut self, status: &mut ExecutionStatus) -> VmResult<()> {
-        let ExecutionStatus::MoveAbort { location: AbortLocation::Module(name), code, info } = status else {
+        let ExecutionStatus::MoveAbort {
+            location: AbortLocation::Module(name),
+            code,
+            info,
+        } = status
+        else {
             return Ok(());
         };
         self.note_lookup(|| Some(name.clone()));
-        let module = self.state.code().module(&self.state, &name.address, &name.name)?;
-        let entry = module.and_then(|module| module.metadata()).and_then(|metadata| {
-            if self.rules.has(Feature::VmBinaryFormatV10) {
-                metadata.abort_info(*code)
-            } else {
-                metadata.legacy_abort_info(*code)
-            }
-        });
+        let module = self
+            .state
+            .code()
+            .module(&self.state, &name.address, &name.name)?;
+        let entry = module
+            .and_then(|module| module.metadata())
+            .and_then(|metadata| {
+                if self.rules.has(Feature::VmBinaryFormatV10) {
+                    metadata.abort_info(*code)
+                } else {
+                    metadata.legacy_abort_info(*code)
+                }
+            });
         if let Some(entry) = entry {
-            let description = info.take().map_or_else(|| entry.description.clone(), |given| given.description);
-            *info = Some(AbortInfo { reason_name: entry.name.clone(), description });
+            let description = info
+                .take()
+                .map_or_else(|| entry.description.clone(), |given| given.description);
+            *info = Some(AbortInfo {
+                reason_name: entry.name.clone(),
+                description,
+            });
         }
         Ok(())
     }

@@ -23,8 +23,8 @@ mod user;
 
 use monomove_bytecode::StatusCode;
 use monomove_ledger::{
-    AuxiliaryInfo, CheckedTransaction, ExecutionStatus, FeeStatement, HashValue, PersistedAuxiliaryInfo, Transaction,
-    TransactionStatus, ValidatorTransaction, WriteSetPayload,
+    AuxiliaryInfo, CheckedTransaction, ExecutionStatus, FeeStatement, HashValue,
+    PersistedAuxiliaryInfo, Transaction, TransactionStatus, ValidatorTransaction, WriteSetPayload,
 };
 use monomove_natives::{TransactionIndex, UserTransaction};
 use monomove_vm_core::{VmError, VmErrorKind, VmResult};
@@ -66,7 +66,11 @@ impl Verdict {
     };
 
     fn discard(cause: StatusCode) -> Self {
-        Self { status: TransactionStatus::Discard(cause), cause, ..Self::SUCCESS }
+        Self {
+            status: TransactionStatus::Discard(cause),
+            cause,
+            ..Self::SUCCESS
+        }
     }
 }
 
@@ -78,19 +82,39 @@ pub(crate) fn run(
 ) -> Result<Outcome, Error> {
     check_supported(transaction, machine.rules)?;
     let index = match auxiliary.persisted() {
-        PersistedAuxiliaryInfo::V1 { transaction_index } => TransactionIndex::Block(transaction_index),
-        _ => auxiliary.transaction_index().map_or(TransactionIndex::Unknown, TransactionIndex::Simulation),
+        PersistedAuxiliaryInfo::V1 { transaction_index } => {
+            TransactionIndex::Block(transaction_index)
+        }
+        _ => auxiliary
+            .transaction_index()
+            .map_or(TransactionIndex::Unknown, TransactionIndex::Simulation),
     };
-    machine.introduce(transaction.user().map(|_| UserTransaction { transaction: transaction.clone(), index }));
+    machine.introduce(transaction.user().map(|_| UserTransaction {
+        transaction: transaction.clone(),
+        index,
+    }));
     machine.observe(|| Step::Begin { transaction });
-    let Verdict { status, fee, cause } =
-        machine.attempt(|machine| dispatch(machine, transaction)).map_err(block_error)?;
+    let Verdict { status, fee, cause } = machine
+        .attempt(|machine| dispatch(machine, transaction))
+        .map_err(block_error)?;
     let meter = machine.worker.meter();
     machine.observer.see(|| {
-        let (execution, io, peak_memory) = (meter.execution_used(), meter.io_used(), meter.peak_memory());
-        Step::End { status: &status, cause, fee: &fee, execution, io, peak_memory }
+        let (execution, io, peak_memory) =
+            (meter.execution_used(), meter.io_used(), meter.peak_memory());
+        Step::End {
+            status: &status,
+            cause,
+            fee: &fee,
+            execution,
+            io,
+            peak_memory,
+        }
     });
-    Ok(Outcome { status, fee, precise: machine.is_precise() })
+    Ok(Outcome {
+        status,
+        fee,
+        precise: machine.is_precise(),
+    })
 }
 
 fn dispatch(machine: &mut Machine<'_, '_>, checked: &CheckedTransaction) -> VmResult<Verdict> {
@@ -106,7 +130,9 @@ fn dispatch(machine: &mut Machine<'_, '_>, checked: &CheckedTransaction) -> VmRe
         Transaction::BlockEpilogue(payload) => system::end_block(machine, payload)?,
         Transaction::GenesisTransaction(write_set) => system::apply_write_set(machine, write_set)?,
         Transaction::StateCheckpoint(_) => {}
-        Transaction::ValidatorTransaction(whole @ ValidatorTransaction::ObservedJwkUpdate(update)) => {
+        Transaction::ValidatorTransaction(
+            whole @ ValidatorTransaction::ObservedJwkUpdate(update),
+        ) => {
             return jwk_update::run(
                 machine,
                 update,
@@ -122,9 +148,14 @@ fn check_supported(checked: &CheckedTransaction, rules: &Rules) -> Result<(), Un
     let refuse = |name| Err(Unsupported::new(UnsupportedKind::Transaction, name));
     match checked.transaction() {
         // These depend on no rules, and the first comes before there are any.
-        Transaction::GenesisTransaction(WriteSetPayload::Direct(_)) | Transaction::StateCheckpoint(_) => Ok(()),
-        Transaction::ValidatorTransaction(ValidatorTransaction::DkgResult(_)) => refuse("DKG result"),
-        Transaction::ValidatorTransaction(ValidatorTransaction::ChunkyDkgResult { .. }) => refuse("chunky DKG result"),
+        Transaction::GenesisTransaction(WriteSetPayload::Direct(_))
+        | Transaction::StateCheckpoint(_) => Ok(()),
+        Transaction::ValidatorTransaction(ValidatorTransaction::DkgResult(_)) => {
+            refuse("DKG result")
+        }
+        Transaction::ValidatorTransaction(ValidatorTransaction::ChunkyDkgResult { .. }) => {
+            refuse("chunky DKG result")
+        }
         _ => rules.check_supported(),
     }
 }
@@ -134,9 +165,11 @@ fn check_supported(checked: &CheckedTransaction, rules: &Rules) -> Result<(), Un
 fn block_error(error: VmError) -> Error {
     let text = error.to_string();
     match error.into_kind() {
-        VmErrorKind::Status(failure) => {
-            Error::Fatal { index: 0, status: failure.code, message: failure.message.unwrap_or(text) }
-        }
+        VmErrorKind::Status(failure) => Error::Fatal {
+            index: 0,
+            status: failure.code,
+            message: failure.message.unwrap_or(text),
+        },
         VmErrorKind::Unsupported(what) => match what.strip_prefix("the native ") {
             Some(native) => Unsupported::new(UnsupportedKind::Native, native).into(),
             None => Unsupported::new(UnsupportedKind::Behaviour, what).into(),

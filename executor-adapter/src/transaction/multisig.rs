@@ -18,9 +18,15 @@ const MODULE: &str = "multisig_account";
 /// The payload that came with the transaction, as the framework stores and hashes it.
 fn offered(executable: ExecutableRef<'_>, rules: &Rules) -> VmResult<Vec<u8>> {
     match executable {
-        ExecutableRef::EntryFunction(call) => encode(&MultisigTransactionPayload::EntryFunction(call.clone())),
-        ExecutableRef::Script(script) => encode(&MultisigTransactionPayload::Script(script.clone())),
-        ExecutableRef::Empty if rules.has(Feature::AbortIfMultisigPayloadMismatch) => Ok(Vec::new()),
+        ExecutableRef::EntryFunction(call) => {
+            encode(&MultisigTransactionPayload::EntryFunction(call.clone()))
+        }
+        ExecutableRef::Script(script) => {
+            encode(&MultisigTransactionPayload::Script(script.clone()))
+        }
+        ExecutableRef::Empty if rules.has(Feature::AbortIfMultisigPayloadMismatch) => {
+            Ok(Vec::new())
+        }
         ExecutableRef::Empty => Ok(vec![0]),
         _ => Err(VmError::status(StatusCode::FEATURE_UNDER_GATING)),
     }
@@ -36,7 +42,11 @@ pub(super) fn check_approved(
 ) -> VmResult<()> {
     let offered = offered(executable, rules)?;
     let owner = Signer::master(request.raw.sender);
-    let arguments = [Argument::Signer(owner), Argument::Address(account), Argument::Bytes(&offered)];
+    let arguments = [
+        Argument::Signer(owner),
+        Argument::Address(account),
+        Argument::Bytes(&offered),
+    ];
     call_framework(session, MODULE, "validate_multisig_transaction", &arguments)
         .map(drop)
         .map_err(|error| recode(error, prologue_refusal))
@@ -60,16 +70,27 @@ impl Proposal {
         let offered = offered(executable, rules)?;
         let arguments = [Argument::Address(&account), Argument::Bytes(&offered)];
         let results = call_framework(session, MODULE, "get_next_transaction_payload", &arguments)?;
-        let result = *results.first().ok_or(StatusCode::UNKNOWN_INVARIANT_VIOLATION_ERROR)?;
+        let result = *results
+            .first()
+            .ok_or(StatusCode::UNKNOWN_INVARIANT_VIOLATION_ERROR)?;
         let bytes = session.value(result)?.bytes()?.to_vec();
-        let payload =
-            bcs::from_bytes(&bytes).map_err(|_| VmError::status(StatusCode::FAILED_TO_DESERIALIZE_ARGUMENT))?;
-        Ok(Self { account, bytes, payload })
+        let payload = bcs::from_bytes(&bytes)
+            .map_err(|_| VmError::status(StatusCode::FAILED_TO_DESERIALIZE_ARGUMENT))?;
+        Ok(Self {
+            account,
+            bytes,
+            payload,
+        })
     }
 
     /// Runs it as the multisig account.
     pub fn run(&self, session: &mut Session<'_, '_>, rules: &Rules) -> VmResult<()> {
-        payload::run(session, self.payload.as_ref(), &[Signer::master(self.account)], rules)
+        payload::run(
+            session,
+            self.payload.as_ref(),
+            &[Signer::master(self.account)],
+            rules,
+        )
     }
 
     /// Takes the proposal off the queue, and has the framework announce how it ended.
@@ -79,7 +100,10 @@ impl Proposal {
         executor: &Address,
         failure: Option<&Failure>,
     ) -> VmResult<()> {
-        let (executor, account) = (Argument::Address(executor), Argument::Address(&self.account));
+        let (executor, account) = (
+            Argument::Address(executor),
+            Argument::Address(&self.account),
+        );
         let payload = Argument::Bytes(&self.bytes);
         match failure {
             None => call_framework(
@@ -89,8 +113,18 @@ impl Proposal {
                 &[executor, account, payload],
             ),
             Some(failure) => {
-                let arguments = [executor, account, payload, Argument::Bcs(&execution_error(failure)?)];
-                call_framework(session, MODULE, "failed_transaction_execution_cleanup", &arguments)
+                let arguments = [
+                    executor,
+                    account,
+                    payload,
+                    Argument::Bcs(&execution_error(failure)?),
+                ];
+                call_framework(
+                    session,
+                    MODULE,
+                    "failed_transaction_execution_cleanup",
+                    &arguments,
+                )
             }
         }
         .map(drop)
@@ -105,7 +139,11 @@ fn execution_error(failure: &Failure) -> VmResult<Vec<u8>> {
     };
     encode(&match Form::of(failure) {
         Form::Abort(location, code) => (place(location), "MoveAbort", code),
-        Form::Located(location, ..) => (place(location), "MoveExecutionFailure", failure.code.as_u64()),
+        Form::Located(location, ..) => (
+            place(location),
+            "MoveExecutionFailure",
+            failure.code.as_u64(),
+        ),
         Form::Bare => (String::new(), "VMError", failure.code.as_u64()),
     })
 }

@@ -3,7 +3,9 @@
 use std::fmt::Display;
 
 use monomove_bytecode::{Address, Bytecode, ModuleName, StatusCode};
-use monomove_ledger::{CheckedTransaction, ContractEvent, FeeStatement, StateKey, TransactionStatus, WriteKind};
+use monomove_ledger::{
+    CheckedTransaction, ContractEvent, FeeStatement, StateKey, TransactionStatus, WriteKind,
+};
 use monomove_vm_core::{self as vm, Function, Type};
 
 /// Receives the steps of each transaction, in order. Any `FnMut(Step<'_>)` is one.
@@ -34,7 +36,12 @@ pub enum Step<'a> {
     Admitted { intrinsic: u64 },
     /// The first use of a module of `size` bytes. One that is being published is charged again, as `is_new`.
     #[non_exhaustive]
-    Dependency { module: &'a ModuleName, is_new: bool, size: u64, cost: u64 },
+    Dependency {
+        module: &'a ModuleName,
+        is_new: bool,
+        size: u64,
+        cost: u64,
+    },
     /// A function starts. It displays with its type arguments, or as `script`.
     #[non_exhaustive]
     Enter { function: &'a dyn Display },
@@ -42,7 +49,10 @@ pub enum Step<'a> {
     Leave,
     /// An instruction runs.
     #[non_exhaustive]
-    Instruction { instruction: &'a Bytecode, cost: u64 },
+    Instruction {
+        instruction: &'a Bytecode,
+        cost: u64,
+    },
     /// A branch continues at the offset `target`.
     #[non_exhaustive]
     Jump { target: u16 },
@@ -51,10 +61,17 @@ pub enum Step<'a> {
     CreateType { cost: u64 },
     /// A native function has run.
     #[non_exhaustive]
-    Native { function: &'a dyn Display, cost: u64 },
+    Native {
+        function: &'a dyn Display,
+        cost: u64,
+    },
     /// The first read of the `resource` at `address`.
     #[non_exhaustive]
-    Load { address: &'a Address, resource: &'a dyn Display, cost: u64 },
+    Load {
+        address: &'a Address,
+        resource: &'a dyn Display,
+        cost: u64,
+    },
     /// The I/O gas for storing the transaction itself.
     #[non_exhaustive]
     TransactionIo { cost: u64 },
@@ -63,10 +80,19 @@ pub enum Step<'a> {
     EventIo { event: &'a ContractEvent, cost: u64 },
     /// The I/O gas for a write.
     #[non_exhaustive]
-    WriteIo { key: &'a StateKey, kind: WriteKind, cost: u64 },
+    WriteIo {
+        key: &'a StateKey,
+        kind: WriteKind,
+        cost: u64,
+    },
     /// What a write costs and gives back, in octas.
     #[non_exhaustive]
-    StorageFee { key: &'a StateKey, kind: WriteKind, fee: u64, refund: u64 },
+    StorageFee {
+        key: &'a StateKey,
+        kind: WriteKind,
+        fee: u64,
+        refund: u64,
+    },
     /// The last step. `cause` is the status code behind `status`, `execution` and `io` are totals in internal units,
     /// and `peak_memory` is in the units of the memory quota.
     #[non_exhaustive]
@@ -126,10 +152,19 @@ impl vm::Observer for Audience<'_> {
     }
 
     fn load(&mut self, address: &Address, resource: &Type, cost: u64) {
-        self.see(|| Step::Load { address, resource, cost });
+        self.see(|| Step::Load {
+            address,
+            resource,
+            cost,
+        });
     }
 
     fn dependency(&mut self, module: &ModuleName, is_new: bool, size: u64, cost: u64) {
-        self.see(|| Step::Dependency { module, is_new, size, cost });
+        self.see(|| Step::Dependency {
+            module,
+            is_new,
+            size,
+            cost,
+        });
     }
 }

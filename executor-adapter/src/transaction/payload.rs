@@ -34,17 +34,34 @@ fn run_entry_function(
     signers: &[Signer],
     rules: &Rules,
 ) -> VmResult<()> {
-    let function = session.load_function(&call.module.address, &call.module.name, &call.function, &call.ty_args)?;
+    let function = session.load_function(
+        &call.module.address,
+        &call.module.name,
+        &call.function,
+        &call.ty_args,
+    )?;
     let declaration = function.decl();
-    require(!declaration.is_native, StatusCode::USER_DEFINED_NATIVE_NOT_ALLOWED)?;
+    require(
+        !declaration.is_native,
+        StatusCode::USER_DEFINED_NATIVE_NOT_ALLOWED,
+    )?;
     // No Move code can wrap a call to a function that is not public, and so abort on a draw that it dislikes.
     if declaration.visibility != Visibility::Public
-        && function.module().metadata().is_some_and(|metadata| metadata.randomness(&declaration.name).is_some())
+        && function
+            .module()
+            .metadata()
+            .is_some_and(|metadata| metadata.randomness(&declaration.name).is_some())
     {
-        session.extensions().get_mut::<FrameworkState>().mark_unbiasable();
+        session
+            .extensions()
+            .get_mut::<FrameworkState>()
+            .mark_unbiasable();
     }
     let arguments = Arguments::for_transaction(session, function, signers, &call.args, rules)?;
-    require(declaration.is_entry, StatusCode::EXECUTE_ENTRY_FUNCTION_CALLED_ON_NON_ENTRY_FUNCTION)?;
+    require(
+        declaration.is_entry,
+        StatusCode::EXECUTE_ENTRY_FUNCTION_CALLED_ON_NON_ENTRY_FUNCTION,
+    )?;
     arguments.call(session, function).map(drop)
 }
 
@@ -57,13 +74,26 @@ pub(super) fn run_script(
     check_script_arguments(script, rules)?;
     let function = session.load_script(&script.code, &script.ty_args)?;
     publish::check_script(function.module().compiled(), rules)?;
-    let given: Vec<_> = script.args.iter().map(TransactionArgument::to_bytes).collect();
-    Arguments::for_transaction(session, function, signers, &given, rules)?.call(session, function).map(drop)
+    let given: Vec<_> = script
+        .args
+        .iter()
+        .map(TransactionArgument::to_bytes)
+        .collect();
+    Arguments::for_transaction(session, function, signers, &given, rules)?
+        .call(session, function)
+        .map(drop)
 }
 
 pub(super) fn check_script_arguments(script: &Script, rules: &Rules) -> VmResult<()> {
-    let has_bytes = script.args.iter().any(|argument| matches!(argument, TransactionArgument::Serialized(_)));
-    if has_bytes { gate(rules, Feature::AllowSerializedScriptArgs) } else { Ok(()) }
+    let has_bytes = script
+        .args
+        .iter()
+        .any(|argument| matches!(argument, TransactionArgument::Serialized(_)));
+    if has_bytes {
+        gate(rules, Feature::AllowSerializedScriptArgs)
+    } else {
+        Ok(())
+    }
 }
 
 /// Carries out the payload's request to publish, if it made one. Returns the modules to write.
@@ -72,7 +102,11 @@ pub(super) fn publish_if_asked<'b>(
     guard: &'b ExecutionGuard<'_>,
     rules: &Rules,
 ) -> VmResult<Vec<(ModuleName, Bytes)>> {
-    match session.extensions().get_mut::<FrameworkState>().take_publish_request() {
+    match session
+        .extensions()
+        .get_mut::<FrameworkState>()
+        .take_publish_request()
+    {
         Some(request) => publish::publish(session, guard, rules, request),
         None => Ok(Vec::new()),
     }

@@ -4,7 +4,8 @@ use monomove_bytecode::{Address, StatusCode};
 use monomove_ledger::auth::{AuthenticatorKind, TransactionAuthenticator};
 use monomove_ledger::config::{ApprovedExecutionHashes, Feature, TimedFeature};
 use monomove_ledger::{
-    RawTransaction, ReplayProtector, SignedTransaction, StateKey, TransactionPayload, UserFacts, UserTxnLimitsRequest,
+    RawTransaction, ReplayProtector, SignedTransaction, StateKey, TransactionPayload, UserFacts,
+    UserTxnLimitsRequest,
 };
 use monomove_natives::{Phase, SessionId, Uniqueness};
 use monomove_vm_core::{GasLimits, VmResult};
@@ -60,7 +61,9 @@ impl<'a> Request<'a> {
     ) -> VmResult<Self> {
         let rules = machine.rules;
         check_signature_schemes(signed, facts, rules)?;
-        let counts_authenticator = rules.timed.is_enabled(TimedFeature::UseFullTransactionSizeForGasCheck);
+        let counts_authenticator = rules
+            .timed
+            .is_enabled(TimedFeature::UseFullTransactionSizeForGasCheck);
         let allowance = allowance(machine, &signed.raw, facts)?;
         let account = may_lack_account(signed, rules).then(|| account_key(&signed.raw.sender));
         Ok(Self {
@@ -68,9 +71,15 @@ impl<'a> Request<'a> {
             authenticator: &signed.authenticator,
             facts,
             purpose,
-            size: if counts_authenticator { facts.size } else { facts.raw_size },
+            size: if counts_authenticator {
+                facts.size
+            } else {
+                facts.raw_size
+            },
             allowance,
-            creates_account: account.as_ref().map_or(Ok(false), |key| machine.state.is_vacant_unnoticed(key))?,
+            creates_account: account
+                .as_ref()
+                .map_or(Ok(false), |key| machine.state.is_vacant_unnoticed(key))?,
             account,
             needed_account: Cell::new(false),
         })
@@ -86,31 +95,51 @@ impl<'a> Request<'a> {
     pub fn session(&self, phase: Phase) -> SessionId {
         let uniqueness = match self.raw.replay_protector() {
             ReplayProtector::SequenceNumber(number) => Uniqueness::SequenceNumber(number),
-            ReplayProtector::Nonce(nonce) => {
-                Uniqueness::Nonce { nonce, expiration: self.raw.expiration_timestamp_secs }
-            }
+            ReplayProtector::Nonce(nonce) => Uniqueness::Nonce {
+                nonce,
+                expiration: self.raw.expiration_timestamp_secs,
+            },
         };
-        SessionId::User { phase, sender: self.raw.sender, uniqueness, script_hash: self.facts.script_hash }
+        SessionId::User {
+            phase,
+            sender: self.raw.sender,
+            uniqueness,
+            script_hash: self.facts.script_hash,
+        }
     }
 
     /// The gas units that the meter holds during the prologue. The rest of the budget follows it.
     pub fn opening_balance(&self, rules: &Rules) -> u64 {
-        let cap = if rules.has_abstraction() { rules.pricing.max_authentication_gas } else { u64::MAX };
+        let cap = if rules.has_abstraction() {
+            rules.pricing.max_authentication_gas
+        } else {
+            u64::MAX
+        };
         self.raw.max_gas_amount.min(cap)
     }
 
     /// What the meter starts with.
     pub fn gas_limits(&self, rules: &Rules) -> GasLimits {
-        let (pricing, ordinary) = (&rules.pricing, rules.gas_limits(self.opening_balance(rules)));
+        let (pricing, ordinary) = (
+            &rules.pricing,
+            rules.gas_limits(self.opening_balance(rules)),
+        );
         let (max_execution, max_io) = match self.allowance {
             Allowance::Ordinary => return ordinary,
             Allowance::Governance => (pricing.max_governance_execution, pricing.max_governance_io),
             Allowance::Raised(request) => (
-                pricing.max_execution.saturating_mul(request.execution_percent()) / 100,
+                pricing
+                    .max_execution
+                    .saturating_mul(request.execution_percent())
+                    / 100,
                 pricing.max_io.saturating_mul(request.io_percent()) / 100,
             ),
         };
-        GasLimits { max_execution, max_io, ..ordinary }
+        GasLimits {
+            max_execution,
+            max_io,
+            ..ordinary
+        }
     }
 
     /// The most that its writes may cost, in octas.
@@ -129,7 +158,9 @@ impl<'a> Request<'a> {
             (schemes.slh_dsa, pricing.slh_dsa_surcharge),
             (self.is_encrypted(), pricing.decryption_surcharge),
         ];
-        let surcharges = surcharges.into_iter().filter_map(|(applies, cost)| applies.then_some(cost));
+        let surcharges = surcharges
+            .into_iter()
+            .filter_map(|(applies, cost)| applies.then_some(cost));
         std::iter::once(pricing.intrinsic(self.size)).chain(surcharges)
     }
 
@@ -140,40 +171,77 @@ impl<'a> Request<'a> {
 
     /// Whether the fee must cover a new `Account`. Free transactions are exempt where accounts exist by default.
     pub fn pays_for_account(&self, rules: &Rules) -> bool {
-        self.creates_account && (self.raw.gas_unit_price != 0 || !rules.has(Feature::DefaultAccountResource))
+        self.creates_account
+            && (self.raw.gas_unit_price != 0 || !rules.has(Feature::DefaultAccountResource))
     }
 
     /// Checks the size, the gas budget and the price against the schedule.
     pub fn check_bounds(&self, rules: &Rules) -> VmResult<()> {
-        let (pricing, budget, price) = (&rules.pricing, self.raw.max_gas_amount, self.raw.gas_unit_price);
+        let (pricing, budget, price) = (
+            &rules.pricing,
+            self.raw.max_gas_amount,
+            self.raw.gas_unit_price,
+        );
         let max_size = match (self.allowance, self.raw.payload.executable()) {
             (Allowance::Governance, Some(monomove_ledger::ExecutableRef::Script(script))) => {
-                pricing.max_governance_size.min(pricing.max_size.saturating_add(script.code.len() as u64))
+                pricing
+                    .max_governance_size
+                    .min(pricing.max_size.saturating_add(script.code.len() as u64))
             }
             _ => pricing.max_size,
         };
-        require(self.size <= max_size, StatusCode::EXCEEDED_MAX_TRANSACTION_SIZE)?;
-        require(budget <= pricing.max_gas_amount, StatusCode::MAX_GAS_UNITS_EXCEEDS_MAX_GAS_UNITS_BOUND)?;
+        require(
+            self.size <= max_size,
+            StatusCode::EXCEEDED_MAX_TRANSACTION_SIZE,
+        )?;
+        require(
+            budget <= pricing.max_gas_amount,
+            StatusCode::MAX_GAS_UNITS_EXCEEDS_MAX_GAS_UNITS_BOUND,
+        )?;
         if self.is_encrypted() {
             let enough = price >= pricing.min_price.max(pricing.min_price_when_encrypted);
-            require(enough, StatusCode::ENCRYPTED_TXN_GAS_UNIT_PRICE_BELOW_MIN_BOUND)?;
+            require(
+                enough,
+                StatusCode::ENCRYPTED_TXN_GAS_UNIT_PRICE_BELOW_MIN_BOUND,
+            )?;
         }
         let least = self.opening_charges(rules).fold(0, u64::saturating_add);
-        require(budget >= pricing.units_covering(least), StatusCode::MAX_GAS_UNITS_BELOW_MIN_TRANSACTION_GAS_UNITS)?;
-        require(price >= pricing.min_price, StatusCode::GAS_UNIT_PRICE_BELOW_MIN_BOUND)?;
+        require(
+            budget >= pricing.units_covering(least),
+            StatusCode::MAX_GAS_UNITS_BELOW_MIN_TRANSACTION_GAS_UNITS,
+        )?;
+        require(
+            price >= pricing.min_price,
+            StatusCode::GAS_UNIT_PRICE_BELOW_MIN_BOUND,
+        )?;
         if matches!(self.allowance, Allowance::Raised(_)) {
             let enough = price >= pricing.min_price_with_raised_limits;
-            require(enough, StatusCode::HIGH_LIMIT_TXN_GAS_UNIT_PRICE_BELOW_MIN_BOUND)?;
+            require(
+                enough,
+                StatusCode::HIGH_LIMIT_TXN_GAS_UNIT_PRICE_BELOW_MIN_BOUND,
+            )?;
         }
-        require(price <= pricing.max_price, StatusCode::GAS_UNIT_PRICE_ABOVE_MAX_BOUND)?;
+        require(
+            price <= pricing.max_price,
+            StatusCode::GAS_UNIT_PRICE_ABOVE_MAX_BOUND,
+        )?;
         self.needed_account.set(true);
         if self.pays_for_account(rules) {
             // The chain's generous guess at a new account: its bytes, and the gas units to create it.
             const BYTES: u64 = 300;
             const UNITS: u64 = 10;
-            let slots = if rules.has(Feature::NewAccountsDefaultToFaStore) { 1 } else { 2 };
-            let needed = price.saturating_mul(UNITS).saturating_add(pricing.deposit_for(BYTES).saturating_mul(slots));
-            require(price.saturating_mul(budget) >= needed, StatusCode::MAX_GAS_UNITS_BELOW_MIN_TRANSACTION_GAS_UNITS)?;
+            let slots = if rules.has(Feature::NewAccountsDefaultToFaStore) {
+                1
+            } else {
+                2
+            };
+            let needed = price
+                .saturating_mul(UNITS)
+                .saturating_add(pricing.deposit_for(BYTES).saturating_mul(slots));
+            require(
+                price.saturating_mul(budget) >= needed,
+                StatusCode::MAX_GAS_UNITS_BELOW_MIN_TRANSACTION_GAS_UNITS,
+            )?;
         }
         Ok(())
     }
@@ -185,37 +253,64 @@ pub(super) fn gate(rules: &Rules, feature: Feature) -> VmResult<()> {
 }
 
 /// Refuses kinds of signature that the chain has not turned on.
-pub(super) fn check_signature_schemes(signed: &SignedTransaction, facts: &UserFacts, rules: &Rules) -> VmResult<()> {
+pub(super) fn check_signature_schemes(
+    signed: &SignedTransaction,
+    facts: &UserFacts,
+    rules: &Rules,
+) -> VmResult<()> {
     if signed.authenticator.kind() == AuthenticatorKind::SingleSender {
         gate(rules, Feature::SingleSenderAuthenticator)?;
     }
-    let (webauthn, slh_dsa) = (rules.has(Feature::WebauthnSignature), rules.has(Feature::SlhDsaSha2128sSignature));
+    let (webauthn, slh_dsa) = (
+        rules.has(Feature::WebauthnSignature),
+        rules.has(Feature::SlhDsaSha2128sSignature),
+    );
     if webauthn && slh_dsa {
         return Ok(());
     }
     let used = facts.schemes.ok_or(StatusCode::INVALID_SIGNATURE)?;
-    require((webauthn || !used.webauthn) && (slh_dsa || !used.slh_dsa), StatusCode::FEATURE_UNDER_GATING)
+    require(
+        (webauthn || !used.webauthn) && (slh_dsa || !used.slh_dsa),
+        StatusCode::FEATURE_UNDER_GATING,
+    )
 }
 
-fn allowance<'a>(machine: &mut Machine<'_, '_>, raw: &'a RawTransaction, facts: &UserFacts) -> VmResult<Allowance<'a>> {
+fn allowance<'a>(
+    machine: &mut Machine<'_, '_>,
+    raw: &'a RawTransaction,
+    facts: &UserFacts,
+) -> VmResult<Allowance<'a>> {
     let approved = match facts.script_hash {
-        Some(hash) => machine.config::<ApprovedExecutionHashes>()?.is_some_and(|all| all.contains(&hash.0)),
+        Some(hash) => machine
+            .config::<ApprovedExecutionHashes>()?
+            .is_some_and(|all| all.contains(&hash.0)),
         None => false,
     };
     let Some(request) = raw.payload.limits_request() else {
-        return Ok(if approved { Allowance::Governance } else { Allowance::Ordinary });
+        return Ok(if approved {
+            Allowance::Governance
+        } else {
+            Allowance::Ordinary
+        });
     };
     gate(machine.rules, Feature::TransactionLimits)?;
-    require(!approved, StatusCode::TXN_LIMITS_REQUEST_NOT_ALLOWED_FOR_GOVERNANCE_SCRIPT)?;
+    require(
+        !approved,
+        StatusCode::TXN_LIMITS_REQUEST_NOT_ALLOWED_FOR_GOVERNANCE_SCRIPT,
+    )?;
     let percents = [request.execution_percent(), request.io_percent()];
-    let in_range = percents.iter().all(|percent| (101..=10_000).contains(percent));
+    let in_range = percents
+        .iter()
+        .all(|percent| (101..=10_000).contains(percent));
     require(in_range, StatusCode::INVALID_HIGH_TXN_LIMITS_MULTIPLIER)?;
     Ok(Allowance::Raised(request))
 }
 
 fn may_lack_account(signed: &SignedTransaction, rules: &Rules) -> bool {
-    let sponsored =
-        || rules.has(Feature::SponsoredAutomaticAccountV1Creation) && signed.authenticator.fee_payer().is_some();
+    let sponsored = || {
+        rules.has(Feature::SponsoredAutomaticAccountV1Creation)
+            && signed.authenticator.fee_payer().is_some()
+    };
     signed.raw.replay_protector() == ReplayProtector::SequenceNumber(0)
         && (rules.has(Feature::DefaultAccountResource) || sponsored())
 }

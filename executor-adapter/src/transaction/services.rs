@@ -5,8 +5,8 @@ use std::hash::{BuildHasher, RandomState};
 use monomove_bytecode::{Identifier, ModuleName, StatusCode, TypeTag};
 use monomove_ledger::config::Feature;
 use monomove_ledger::{
-    CheckedTransaction, ExecutableRef, ExecutionStatus, HashValue, SignedTransaction, StateKey, StateValue,
-    Transaction, TransactionOutput, TransactionPayload,
+    CheckedTransaction, ExecutableRef, ExecutionStatus, HashValue, SignedTransaction, StateKey,
+    StateValue, Transaction, TransactionOutput, TransactionPayload,
 };
 use monomove_natives::{Phase, SessionId, TransactionIndex, UserTransaction};
 use monomove_vm_core::{Session, VmResult};
@@ -39,8 +39,19 @@ pub struct ViewCall {
 
 impl ViewCall {
     /// A call with the budget that a node's API gives by default.
-    pub fn new(module: ModuleName, function: Identifier, type_args: Vec<TypeTag>, args: Vec<Vec<u8>>) -> Self {
-        Self { module, function, type_args, args, max_gas: 2_000_000 }
+    pub fn new(
+        module: ModuleName,
+        function: Identifier,
+        type_args: Vec<TypeTag>,
+        args: Vec<Vec<u8>>,
+    ) -> Self {
+        Self {
+            module,
+            function,
+            type_args,
+            args,
+            max_gas: 2_000_000,
+        }
     }
 }
 
@@ -85,7 +96,9 @@ impl Executor {
         let (output, ..) = self.run_once(state, |machine| {
             machine.rules.check_supported()?;
             machine.introduce(None);
-            machine.attempt(|machine| view(machine, call)).map_err(block_error)
+            machine
+                .attempt(|machine| view(machine, call))
+                .map_err(block_error)
         })?;
         Ok(output)
     }
@@ -100,29 +113,42 @@ impl Executor {
         transaction: &SignedTransaction,
         state: &dyn StateView,
     ) -> Result<TransactionOutput, Error> {
-        let checked = CheckedTransaction::assume_valid(Transaction::UserTransaction(transaction.clone()));
-        let (Verdict { status, fee, .. }, writes, events) = self.run_once(&Reseeded::new(state), |machine| {
-            let verdict = with_user(machine, &checked, |machine| match checked.user() {
-                Some((signed, facts)) => user::run(machine, signed, facts, Purpose::Simulation),
-                None => Ok(Verdict::discard(StatusCode::INVALID_SIGNATURE)),
+        let checked =
+            CheckedTransaction::assume_valid(Transaction::UserTransaction(transaction.clone()));
+        let (Verdict { status, fee, .. }, writes, events) =
+            self.run_once(&Reseeded::new(state), |machine| {
+                let verdict = with_user(machine, &checked, |machine| match checked.user() {
+                    Some((signed, facts)) => user::run(machine, signed, facts, Purpose::Simulation),
+                    None => Ok(Verdict::discard(StatusCode::INVALID_SIGNATURE)),
+                })?;
+                if !verdict.status.is_kept() {
+                    machine.state.roll_back(Checkpoint::START);
+                }
+                Ok(verdict)
             })?;
-            if !verdict.status.is_kept() {
-                machine.state.roll_back(Checkpoint::START);
-            }
-            Ok(verdict)
-        })?;
-        Ok(TransactionOutput::new(writes, events, fee.total_charge_gas_units, status))
+        Ok(TransactionOutput::new(
+            writes,
+            events,
+            fee.total_charge_gas_units,
+            status,
+        ))
     }
 
     /// Checks the signatures of `transaction` and runs its prologue on `state`, as a mempool does.
     ///
     /// # Errors
     /// Only if `state` fails or something is unsupported.
-    pub fn validate(&mut self, transaction: &SignedTransaction, state: &dyn StateView) -> Result<Validity, Error> {
+    pub fn validate(
+        &mut self,
+        transaction: &SignedTransaction,
+        state: &dyn StateView,
+    ) -> Result<Validity, Error> {
         let checked = CheckedTransaction::check(Transaction::UserTransaction(transaction.clone()));
         let (validity, ..) = self.run_once(state, |machine| {
             with_user(machine, &checked, |machine| {
-                let Err(error) = validate(machine, &checked) else { return Ok(Validity::Accepted) };
+                let Err(error) = validate(machine, &checked) else {
+                    return Ok(Validity::Accepted);
+                };
                 Ok(match failure_of(error)?.code {
                     StatusCode::SEQUENCE_NUMBER_TOO_NEW => Validity::Accepted,
                     code => Validity::Rejected(code),
@@ -140,13 +166,18 @@ fn with_user<'m, 'b, T>(
     job: impl FnMut(&mut Machine<'m, 'b>) -> VmResult<T>,
 ) -> Result<T, Error> {
     check_supported(transaction, machine.rules)?;
-    machine
-        .introduce(Some(UserTransaction { transaction: transaction.clone(), index: TransactionIndex::Simulation(0) }));
+    machine.introduce(Some(UserTransaction {
+        transaction: transaction.clone(),
+        index: TransactionIndex::Simulation(0),
+    }));
     machine.attempt(job).map_err(block_error)
 }
 
 fn validate(machine: &mut Machine<'_, '_>, checked: &CheckedTransaction) -> VmResult<()> {
-    let (rules, (signed, facts)) = (machine.rules, checked.user().ok_or(StatusCode::INVALID_SIGNATURE)?);
+    let (rules, (signed, facts)) = (
+        machine.rules,
+        checked.user().ok_or(StatusCode::INVALID_SIGNATURE)?,
+    );
     check_signature_schemes(signed, facts, rules)?;
     if let Some(ExecutableRef::Script(script)) = signed.raw.payload.executable() {
         payload::check_script_arguments(script, rules)?;
@@ -157,7 +188,9 @@ fn validate(machine: &mut Machine<'_, '_>, checked: &CheckedTransaction) -> VmRe
     require(checked.is_valid(), StatusCode::INVALID_SIGNATURE)?;
     let request = Request::new(machine, signed, facts, Purpose::Real)?;
     prologue::prepare(machine, &request)?;
-    machine.dry_run(request.session(Phase::Prologue), |session| prologue::admit(session, &request, rules).map(drop))
+    machine.dry_run(request.session(Phase::Prologue), |session| {
+        prologue::admit(session, &request, rules).map(drop)
+    })
 }
 
 fn view(machine: &mut Machine<'_, '_>, call: &ViewCall) -> VmResult<ViewOutput> {
@@ -168,26 +201,60 @@ fn view(machine: &mut Machine<'_, '_>, call: &ViewCall) -> VmResult<ViewOutput> 
         Ok(values) => Ok(values),
         Err(error) => {
             let (message, failure) = (error.to_string(), failure_of(error)?);
-            let mut abort =
-                kept_status(&failure, rules).filter(|status| matches!(status, ExecutionStatus::MoveAbort { .. }));
-            abort.iter_mut().try_for_each(|status| machine.explain_abort(status))?;
-            Err(ViewFailure { code: failure.code, abort, message })
+            let mut abort = kept_status(&failure, rules)
+                .filter(|status| matches!(status, ExecutionStatus::MoveAbort { .. }));
+            abort
+                .iter_mut()
+                .try_for_each(|status| machine.explain_abort(status))?;
+            Err(ViewFailure {
+                code: failure.code,
+                abort,
+                message,
+            })
         }
     };
-    Ok(ViewOutput { values, gas_used: rules.pricing.units_covering(limits.balance - machine.worker.meter().balance()) })
+    Ok(ViewOutput {
+        values,
+        gas_used: rules
+            .pricing
+            .units_covering(limits.balance - machine.worker.meter().balance()),
+    })
 }
 
-fn call_view(session: &mut Session<'_, '_>, call: &ViewCall, rules: &Rules) -> VmResult<Vec<Vec<u8>>> {
+fn call_view(
+    session: &mut Session<'_, '_>,
+    call: &ViewCall,
+    rules: &Rules,
+) -> VmResult<Vec<Vec<u8>>> {
     session.set_metered(true);
-    let function = session.load_function(&call.module.address, &call.module.name, &call.function, &call.type_args)?;
-    let is_view = function.module().metadata().is_some_and(|metadata| metadata.is_view(&call.function));
-    require(is_view && !function.results().is_empty(), StatusCode::INVALID_MAIN_FUNCTION_SIGNATURE)
-        .map_err(|error| error.with_message(format!("{function} is not a view function that returns values")))?;
+    let function = session.load_function(
+        &call.module.address,
+        &call.module.name,
+        &call.function,
+        &call.type_args,
+    )?;
+    let is_view = function
+        .module()
+        .metadata()
+        .is_some_and(|metadata| metadata.is_view(&call.function));
+    require(
+        is_view && !function.results().is_empty(),
+        StatusCode::INVALID_MAIN_FUNCTION_SIGNATURE,
+    )
+    .map_err(|error| {
+        error.with_message(format!(
+            "{function} is not a view function that returns values"
+        ))
+    })?;
     let arguments = Arguments::for_view(session, function, &call.args, rules).map_err(|error| {
-        recode(error, |failure| failure.code).with_message(format!("the arguments do not suit {function}"))
+        recode(error, |failure| failure.code)
+            .with_message(format!("the arguments do not suit {function}"))
     })?;
     let results = arguments.call(session, function)?;
-    results.into_iter().map(|result| session.encode(result)).collect()
+    results
+        .into_iter()
+        .map(|result| session.encode(result))
+        .collect()
 }
 
 /// A state whose block has a fresh random seed, so that a simulation cannot foretell a real draw.
@@ -203,13 +270,21 @@ impl<'a> Reseeded<'a> {
         let (epoch, round, mut value) = (0, 0, Encoded::default());
         value.word(epoch).word(round).optional_bytes(Some(&seed.0));
         let key = StateKey::framework_resource("randomness", "PerBlockRandomness");
-        Self { state, key, randomness: StateValue::new(value.to_vec().into(), None) }
+        Self {
+            state,
+            key,
+            randomness: StateValue::new(value.to_vec().into(), None),
+        }
     }
 }
 
 impl StateView for Reseeded<'_> {
     fn get(&self, key: &StateKey) -> Result<Option<StateValue>, StateError> {
-        if *key == self.key { Ok(Some(self.randomness.clone())) } else { self.state.get(key) }
+        if *key == self.key {
+            Ok(Some(self.randomness.clone()))
+        } else {
+            self.state.get(key)
+        }
     }
 
     fn usage(&self) -> Result<StorageUsage, StateError> {

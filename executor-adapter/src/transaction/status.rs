@@ -27,7 +27,11 @@ pub(super) fn recode(error: VmError, code: impl FnOnce(&Failure) -> StatusCode) 
 
 /// Fails with `code` unless `condition` holds.
 pub(super) fn require(condition: bool, code: StatusCode) -> VmResult<()> {
-    if condition { Ok(()) } else { Err(VmError::status(code)) }
+    if condition {
+        Ok(())
+    } else {
+        Err(VmError::status(code))
+    }
 }
 
 /// The three forms in which a failure reaches the chain.
@@ -61,12 +65,24 @@ pub(super) fn kept_status(failure: &Failure, rules: &Rules) -> Option<ExecutionS
     let miscellaneous = ExecutionStatus::MiscellaneousError(Some(failure.code));
     Some(match (failure.code, Form::of(failure)) {
         (_, Form::Abort(location, code)) => {
-            let message = failure.message.as_ref().filter(|_| rules.has(Feature::VmBinaryFormatV10));
-            let info = message.map(|text| AbortInfo { reason_name: String::new(), description: text.to_string() });
-            ExecutionStatus::MoveAbort { location, code, info }
+            let message = failure
+                .message
+                .as_ref()
+                .filter(|_| rules.has(Feature::VmBinaryFormatV10));
+            let info = message.map(|text| AbortInfo {
+                reason_name: String::new(),
+                description: text.to_string(),
+            });
+            ExecutionStatus::MoveAbort {
+                location,
+                code,
+                info,
+            }
         }
         (StatusCode::OUT_OF_GAS, _) => ExecutionStatus::OutOfGas,
-        (StatusCode::VM_MAX_VALUE_DEPTH_REACHED, _) if rules.has(Feature::EnableFunctionValues) => miscellaneous,
+        (StatusCode::VM_MAX_VALUE_DEPTH_REACHED, _) if rules.has(Feature::EnableFunctionValues) => {
+            miscellaneous
+        }
         (
             StatusCode::MEMORY_LIMIT_EXCEEDED
             | StatusCode::EXECUTION_LIMIT_REACHED
@@ -76,15 +92,21 @@ pub(super) fn kept_status(failure: &Failure, rules: &Rules) -> Option<ExecutionS
             | StatusCode::UNABLE_TO_CAPTURE_DELAYED_FIELDS,
             _,
         ) => miscellaneous,
-        (_, Form::Located(location, function, code_offset)) => {
-            ExecutionStatus::ExecutionFailure { location, function, code_offset }
-        }
+        (_, Form::Located(location, function, code_offset)) => ExecutionStatus::ExecutionFailure {
+            location,
+            function,
+            code_offset,
+        },
         (code, Form::Bare) => match code.status_type() {
-            StatusType::Execution => {
-                ExecutionStatus::ExecutionFailure { location: AbortLocation::Script, function: 0, code_offset: 0 }
-            }
+            StatusType::Execution => ExecutionStatus::ExecutionFailure {
+                location: AbortLocation::Script,
+                function: 0,
+                code_offset: 0,
+            },
             StatusType::Verification | StatusType::Deserialization => miscellaneous,
-            StatusType::InvariantViolation if rules.has(Feature::ChargeInvariantViolation) => miscellaneous,
+            StatusType::InvariantViolation if rules.has(Feature::ChargeInvariantViolation) => {
+                miscellaneous
+            }
             _ => return None,
         },
     })
@@ -102,7 +124,9 @@ const CATEGORY_AND_REASON: u64 = 0xff_ffff;
 
 /// Why a transaction is discarded when its prologue fails.
 pub(super) fn prologue_refusal(failure: &Failure) -> StatusCode {
-    let Form::Abort(location, code) = Form::of(failure) else { return UNEXPECTED };
+    let Form::Abort(location, code) = Form::of(failure) else {
+        return UNEXPECTED;
+    };
     let (category, reason) = ((code & CATEGORY_AND_REASON) >> 16, code & 0xffff);
     let known = if is_in(&location, "transaction_validation") {
         VALIDATION_ABORTS
@@ -111,7 +135,10 @@ pub(super) fn prologue_refusal(failure: &Failure) -> StatusCode {
     } else {
         MULTISIG_ABORTS
     };
-    known.iter().find(|row| (row.0, row.1) == (category, reason)).map_or(UNEXPECTED, |row| row.2)
+    known
+        .iter()
+        .find(|row| (row.0, row.1) == (category, reason))
+        .map_or(UNEXPECTED, |row| row.2)
 }
 
 /// The error that follows from a failed success epilogue. Only a payer who spent the fee keeps the abort.
@@ -119,7 +146,8 @@ pub(super) fn prologue_refusal(failure: &Failure) -> StatusCode {
 pub(super) fn epilogue_error(error: VmError) -> VmError {
     let spent_the_fee = |failure| match Form::of(failure) {
         Form::Abort(location, code) => {
-            is_in(&location, "transaction_validation") && code & CATEGORY_AND_REASON == OUT_OF_RANGE << 16 | CANNOT_PAY
+            is_in(&location, "transaction_validation")
+                && code & CATEGORY_AND_REASON == OUT_OF_RANGE << 16 | CANNOT_PAY
         }
         _ => false,
     };
@@ -145,16 +173,40 @@ const VALIDATION_ABORTS: Aborts = &[
     (INVALID_ARGUMENT, 1001, StatusCode::INVALID_AUTH_KEY),
     (INVALID_ARGUMENT, 1002, StatusCode::SEQUENCE_NUMBER_TOO_OLD),
     (INVALID_ARGUMENT, 1003, StatusCode::SEQUENCE_NUMBER_TOO_NEW),
-    (INVALID_ARGUMENT, 1004, StatusCode::SENDING_ACCOUNT_DOES_NOT_EXIST),
-    (INVALID_ARGUMENT, CANNOT_PAY, StatusCode::INSUFFICIENT_BALANCE_FOR_TRANSACTION_FEE),
+    (
+        INVALID_ARGUMENT,
+        1004,
+        StatusCode::SENDING_ACCOUNT_DOES_NOT_EXIST,
+    ),
+    (
+        INVALID_ARGUMENT,
+        CANNOT_PAY,
+        StatusCode::INSUFFICIENT_BALANCE_FOR_TRANSACTION_FEE,
+    ),
     (INVALID_ARGUMENT, 1006, StatusCode::TRANSACTION_EXPIRED),
     (INVALID_ARGUMENT, 1007, StatusCode::BAD_CHAIN_ID),
     (OUT_OF_RANGE, 1008, StatusCode::SEQUENCE_NUMBER_TOO_BIG),
-    (INVALID_ARGUMENT, 1009, StatusCode::SECONDARY_KEYS_ADDRESSES_COUNT_MISMATCH),
-    (INVALID_ARGUMENT, 1010, StatusCode::GAS_PAYER_ACCOUNT_MISSING),
-    (INVALID_STATE, 1011, StatusCode::INSUFFICIENT_BALANCE_FOR_REQUIRED_DEPOSIT),
+    (
+        INVALID_ARGUMENT,
+        1009,
+        StatusCode::SECONDARY_KEYS_ADDRESSES_COUNT_MISMATCH,
+    ),
+    (
+        INVALID_ARGUMENT,
+        1010,
+        StatusCode::GAS_PAYER_ACCOUNT_MISSING,
+    ),
+    (
+        INVALID_STATE,
+        1011,
+        StatusCode::INSUFFICIENT_BALANCE_FOR_REQUIRED_DEPOSIT,
+    ),
     (INVALID_ARGUMENT, 1012, StatusCode::NONCE_ALREADY_USED),
-    (INVALID_ARGUMENT, 1013, StatusCode::TRANSACTION_EXPIRATION_TOO_FAR_IN_FUTURE),
+    (
+        INVALID_ARGUMENT,
+        1013,
+        StatusCode::TRANSACTION_EXPIRATION_TOO_FAR_IN_FUTURE,
+    ),
 ];
 
 const LIMIT_ABORTS: Aborts = &[
@@ -163,16 +215,36 @@ const LIMIT_ABORTS: Aborts = &[
     (PERMISSION_DENIED, 3, StatusCode::NOT_DELEGATED_VOTER),
     (NOT_FOUND, 4, StatusCode::DELEGATION_POOL_NOT_FOUND),
     (PERMISSION_DENIED, 5, StatusCode::INSUFFICIENT_STAKE),
-    (INVALID_ARGUMENT, 7, StatusCode::INVALID_HIGH_TXN_LIMITS_MULTIPLIER),
+    (
+        INVALID_ARGUMENT,
+        7,
+        StatusCode::INVALID_HIGH_TXN_LIMITS_MULTIPLIER,
+    ),
     (INVALID_ARGUMENT, 8, StatusCode::MULTIPLIER_NOT_AVAILABLE),
-    (PERMISSION_DENIED, 9, StatusCode::STAKE_POOL_NOT_IN_VALIDATOR_SET),
+    (
+        PERMISSION_DENIED,
+        9,
+        StatusCode::STAKE_POOL_NOT_IN_VALIDATOR_SET,
+    ),
 ];
 
 const MULTISIG_ABORTS: Aborts = &[
     (INVALID_STATE, 2002, StatusCode::ACCOUNT_NOT_MULTISIG),
     (PERMISSION_DENIED, 2003, StatusCode::NOT_MULTISIG_OWNER),
     (NOT_FOUND, 2006, StatusCode::MULTISIG_TRANSACTION_NOT_FOUND),
-    (INVALID_ARGUMENT, 2008, StatusCode::MULTISIG_TRANSACTION_PAYLOAD_DOES_NOT_MATCH_HASH),
-    (INVALID_ARGUMENT, 2009, StatusCode::MULTISIG_TRANSACTION_INSUFFICIENT_APPROVALS),
-    (INVALID_ARGUMENT, 2010, StatusCode::MULTISIG_TRANSACTION_PAYLOAD_DOES_NOT_MATCH),
+    (
+        INVALID_ARGUMENT,
+        2008,
+        StatusCode::MULTISIG_TRANSACTION_PAYLOAD_DOES_NOT_MATCH_HASH,
+    ),
+    (
+        INVALID_ARGUMENT,
+        2009,
+        StatusCode::MULTISIG_TRANSACTION_INSUFFICIENT_APPROVALS,
+    ),
+    (
+        INVALID_ARGUMENT,
+        2010,
+        StatusCode::MULTISIG_TRANSACTION_PAYLOAD_DOES_NOT_MATCH,
+    ),
 ];

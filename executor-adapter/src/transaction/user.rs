@@ -22,7 +22,8 @@ pub(super) fn run(
     facts: &UserFacts,
     purpose: Purpose,
 ) -> VmResult<Verdict> {
-    run_or_refuse(machine, signed, facts, purpose).or_else(|error| Ok(Verdict::discard(failure_of(error)?.code)))
+    run_or_refuse(machine, signed, facts, purpose)
+        .or_else(|error| Ok(Verdict::discard(failure_of(error)?.code)))
 }
 
 /// Every failure that leaves this function is a discard.
@@ -35,20 +36,35 @@ fn run_or_refuse(
     let rules = machine.rules;
     let request = Request::new(machine, signed, facts, purpose)?;
     prologue::prepare(machine, &request)?;
-    let admission =
-        machine.phase(request.session(Phase::Prologue), |session| prologue::admit(session, &request, rules));
+    let admission = machine.phase(request.session(Phase::Prologue), |session| {
+        prologue::admit(session, &request, rules)
+    });
     request.count_account_read(machine)?;
     let (admitted, _) = admission?;
     fees::check_limits(machine)?;
     let held_back = request.raw.max_gas_amount - request.opening_balance(rules);
-    machine.worker.meter().inject(rules.pricing.internal(held_back));
-    machine.observe(|| Step::Admitted { intrinsic: rules.pricing.intrinsic(request.size) });
+    machine
+        .worker
+        .meter()
+        .inject(rules.pricing.internal(held_back));
+    machine.observe(|| Step::Admitted {
+        intrinsic: rules.pricing.intrinsic(request.size),
+    });
 
     let after_prologue = machine.state.checkpoint();
-    let mut run = Run { machine, request: &request, admitted: &admitted, after_prologue, fees: Fees::default() };
+    let mut run = Run {
+        machine,
+        request: &request,
+        admitted: &admitted,
+        after_prologue,
+        fees: Fees::default(),
+    };
     let mut progress = Progress::Unready;
     match run.succeed(&mut progress) {
-        Ok(fee) => Ok(Verdict { fee, ..Verdict::SUCCESS }),
+        Ok(fee) => Ok(Verdict {
+            fee,
+            ..Verdict::SUCCESS
+        }),
         Err(error) if matches!(progress, Progress::Unready) => Err(error),
         Err(error) => run.fail(&failure_of(error)?),
     }
@@ -76,7 +92,11 @@ struct Run<'r, 'm, 'b> {
 impl Run<'_, '_, '_> {
     fn succeed(&mut self, progress: &mut Progress) -> VmResult<FeeStatement> {
         let result = self.run_payload(progress);
-        let proposal = if let Progress::Running(proposal) = progress { Some(&*proposal) } else { None };
+        let proposal = if let Progress::Running(proposal) = progress {
+            Some(&*proposal)
+        } else {
+            None
+        };
         let (refund, proposal_failure) = match result {
             Ok(()) => (self.fees.charge_changes(self.machine, self.request)?, None),
             Err(error) if proposal.is_some() => {
@@ -99,24 +119,34 @@ impl Run<'_, '_, '_> {
     fn run_payload(&mut self, progress: &mut Progress) -> VmResult<()> {
         let (request, admitted) = (self.request, self.admitted);
         let (rules, guard) = (self.machine.rules, self.machine.state.guard());
-        let (modules, _) = self.machine.phase(request.session(Phase::Payload), |session| {
-            session.set_metered(true);
-            if request.creates_account {
-                create_account(session, request)?;
-            }
-            *progress = Progress::Started;
-            request.opening_charges(rules).try_for_each(|cost| session.meter().charge_execution(cost))?;
-            match request.raw.payload.multisig_address() {
-                None => payload::run(session, admitted.executable, &admitted.signers.agents, rules)?,
-                Some(account) => {
-                    let proposal = Proposal::next(session, account, admitted.executable, rules)?;
-                    let result = proposal.run(session, rules);
-                    *progress = Progress::Running(proposal);
-                    result?;
+        let (modules, _) = self
+            .machine
+            .phase(request.session(Phase::Payload), |session| {
+                session.set_metered(true);
+                if request.creates_account {
+                    create_account(session, request)?;
                 }
-            }
-            payload::publish_if_asked(session, guard, rules)
-        })?;
+                *progress = Progress::Started;
+                request
+                    .opening_charges(rules)
+                    .try_for_each(|cost| session.meter().charge_execution(cost))?;
+                match request.raw.payload.multisig_address() {
+                    None => payload::run(
+                        session,
+                        admitted.executable,
+                        &admitted.signers.agents,
+                        rules,
+                    )?,
+                    Some(account) => {
+                        let proposal =
+                            Proposal::next(session, account, admitted.executable, rules)?;
+                        let result = proposal.run(session, rules);
+                        *progress = Progress::Running(proposal);
+                        result?;
+                    }
+                }
+                payload::publish_if_asked(session, guard, rules)
+            })?;
         for (name, code) in modules {
             self.machine.state.write_module(name, code)?;
         }
@@ -127,7 +157,8 @@ impl Run<'_, '_, '_> {
     #[cold]
     fn fail(&mut self, failure: &Failure) -> VmResult<Verdict> {
         let (request, signers, rules) = (self.request, &self.admitted.signers, self.machine.rules);
-        let mut status = kept_status(failure, rules).ok_or_else(|| VmError::status(failure.code))?;
+        let mut status =
+            kept_status(failure, rules).ok_or_else(|| VmError::status(failure.code))?;
         self.machine.state.roll_back(self.after_prologue);
         if request.creates_account {
             self.create_account_again()?;
@@ -136,25 +167,38 @@ impl Run<'_, '_, '_> {
         if request.pays_for_account(rules) {
             // The size of the chain's own record of an account.
             const ACCOUNT_BYTES: u64 = 208;
-            let gas = fee.total_charge_gas_units.saturating_mul(request.raw.gas_unit_price);
-            require(gas.saturating_add(fee.storage_fee_octas) >= rules.pricing.deposit_for(ACCOUNT_BYTES), UNEXPECTED)?;
+            let gas = fee
+                .total_charge_gas_units
+                .saturating_mul(request.raw.gas_unit_price);
+            require(
+                gas.saturating_add(fee.storage_fee_octas)
+                    >= rules.pricing.deposit_for(ACCOUNT_BYTES),
+                UNEXPECTED,
+            )?;
         }
         self.machine.explain_abort(&mut status)?;
-        self.close(|session| epilogue::run(session, request, signers, &fee, rules).map_err(unexpected))?;
-        Ok(Verdict { status: TransactionStatus::Keep(status), fee, cause: failure.code })
+        self.close(|session| {
+            epilogue::run(session, request, signers, &fee, rules).map_err(unexpected)
+        })?;
+        Ok(Verdict {
+            status: TransactionStatus::Keep(status),
+            fee,
+            cause: failure.code,
+        })
     }
 
     /// A failed first transaction still needs an account for its sequence number. It pays as much as it can.
     fn create_account_again(&mut self) -> VmResult<()> {
         let request = self.request;
-        self.machine.phase(request.session(Phase::AbortHook), |session| {
-            session.set_metered(true);
-            create_account(session, request).or_else(|error| {
-                failure_of(error)?;
-                session.set_metered(false);
-                create_account(session, request).map_err(unexpected)
-            })
-        })?;
+        self.machine
+            .phase(request.session(Phase::AbortHook), |session| {
+                session.set_metered(true);
+                create_account(session, request).or_else(|error| {
+                    failure_of(error)?;
+                    session.set_metered(false);
+                    create_account(session, request).map_err(unexpected)
+                })
+            })?;
         fees::check_limits(self.machine)?;
         if let Err(error) = self.fees.charge_changes(self.machine, request) {
             failure_of(error)?;
@@ -164,15 +208,26 @@ impl Run<'_, '_, '_> {
 
     /// Runs the last session. Fees are settled by then, so it may not create a slot.
     fn close(&mut self, body: impl FnOnce(&mut Session<'_, '_>) -> VmResult<()>) -> VmResult<()> {
-        let ((), end) = self.machine.phase(self.request.session(Phase::Epilogue), body)?;
-        require(!end.created_slot, StatusCode::UNKNOWN_INVARIANT_VIOLATION_ERROR)?;
+        let ((), end) = self
+            .machine
+            .phase(self.request.session(Phase::Epilogue), body)?;
+        require(
+            !end.created_slot,
+            StatusCode::UNKNOWN_INVARIANT_VIOLATION_ERROR,
+        )?;
         fees::check_limits(self.machine)
     }
 }
 
 fn create_account(session: &mut Session<'_, '_>, request: &Request<'_>) -> VmResult<()> {
     let sender = [Argument::Address(&request.raw.sender)];
-    call_framework(session, "account", "create_account_if_does_not_exist", &sender).map(drop)
+    call_framework(
+        session,
+        "account",
+        "create_account_if_does_not_exist",
+        &sender,
+    )
+    .map(drop)
 }
 
 fn unexpected(error: VmError) -> VmError {

@@ -97,7 +97,9 @@ impl FunctionInfo {
     pub fn signing_digest(&self, message: &[u8]) -> Option<HashValue> {
         static DOMAIN: Domain = Domain::new("AASigningData");
         const VERSION: u8 = 0;
-        DOMAIN.hash_value(&(VERSION, serde_bytes::Bytes::new(message), self)).ok()
+        DOMAIN
+            .hash_value(&(VERSION, serde_bytes::Bytes::new(message), self))
+            .ok()
     }
 }
 
@@ -133,9 +135,13 @@ impl AccountAuthenticator {
     pub fn authentication_key(&self) -> Option<AuthenticationKey> {
         Some(match self {
             Self::Ed25519(key, _) => AuthenticationKey::ed25519(key),
-            Self::MultiEd25519(key, _) => AuthenticationKey::of(&key.to_bytes(), Scheme::MultiEd25519),
+            Self::MultiEd25519(key, _) => {
+                AuthenticationKey::of(&key.to_bytes(), Scheme::MultiEd25519)
+            }
             Self::SingleKey(key, _) => AuthenticationKey::of(&encode(key).ok()?, Scheme::SingleKey),
-            Self::MultiKey(keys, ..) => AuthenticationKey::of(&encode(keys).ok()?, Scheme::MultiKey),
+            Self::MultiKey(keys, ..) => {
+                AuthenticationKey::of(&encode(keys).ok()?, Scheme::MultiKey)
+            }
             Self::NoAccountAuthenticator | Self::Abstract { .. } => return None,
         })
     }
@@ -146,14 +152,29 @@ impl AccountAuthenticator {
         match self {
             Self::Ed25519(key, signature) => signature.verify(message, key),
             Self::MultiEd25519(key, signature) => signature.verify(message, key),
-            Self::SingleKey(..) | Self::MultiKey(..) => self
-                .any_signatures()
-                .is_some_and(|pairs| pairs.iter().all(|(key, signature)| signature.verify(message, key))),
+            Self::SingleKey(..) | Self::MultiKey(..) => {
+                self.any_signatures().is_some_and(|pairs| {
+                    pairs
+                        .iter()
+                        .all(|(key, signature)| signature.verify(message, key))
+                })
+            }
             Self::NoAccountAuthenticator => false,
-            Self::Abstract { function_info, auth_data } => {
-                let (AbstractAuthenticationData::V1 { signing_message_digest: given, .. }
-                | AbstractAuthenticationData::DerivableV1 { signing_message_digest: given, .. }) = auth_data;
-                function_info.signing_digest(message).is_some_and(|digest| digest.0[..] == given[..])
+            Self::Abstract {
+                function_info,
+                auth_data,
+            } => {
+                let (AbstractAuthenticationData::V1 {
+                    signing_message_digest: given,
+                    ..
+                }
+                | AbstractAuthenticationData::DerivableV1 {
+                    signing_message_digest: given,
+                    ..
+                }) = auth_data;
+                function_info
+                    .signing_digest(message)
+                    .is_some_and(|digest| digest.0[..] == given[..])
             }
         }
     }
@@ -171,12 +192,30 @@ impl AccountAuthenticator {
     pub(super) fn any_signatures(&self) -> Option<Vec<(&AnyPublicKey, &AnySignature)>> {
         match self {
             Self::SingleKey(key, signature) => Some(vec![(key, signature)]),
-            Self::MultiKey(MultiKey { public_keys, signatures_required }, signatures, signers) => {
-                bitmap::is_quorum(&signers.to_bytes(), public_keys.len(), signatures.len(), *signatures_required)
-                    .then(|| signers.ones().map(|at| &public_keys[at]).zip(signatures).collect())
-            }
+            Self::MultiKey(
+                MultiKey {
+                    public_keys,
+                    signatures_required,
+                },
+                signatures,
+                signers,
+            ) => bitmap::is_quorum(
+                &signers.to_bytes(),
+                public_keys.len(),
+                signatures.len(),
+                *signatures_required,
+            )
+            .then(|| {
+                signers
+                    .ones()
+                    .map(|at| &public_keys[at])
+                    .zip(signatures)
+                    .collect()
+            }),
             Self::MultiEd25519(key, signature) => signature.is_quorum_of(key).then(Vec::new),
-            Self::Ed25519(..) | Self::NoAccountAuthenticator | Self::Abstract { .. } => Some(Vec::new()),
+            Self::Ed25519(..) | Self::NoAccountAuthenticator | Self::Abstract { .. } => {
+                Some(Vec::new())
+            }
         }
     }
 }

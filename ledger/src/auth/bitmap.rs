@@ -9,7 +9,9 @@ pub struct Bitmap(Vec<u8>);
 impl Bitmap {
     /// Reads at most 8,192 bytes.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Malformed> {
-        (bytes.len() <= 8192).then(|| Self(bytes.into())).ok_or(Malformed("bitmap"))
+        (bytes.len() <= 8192)
+            .then(|| Self(bytes.into()))
+            .ok_or(Malformed("bitmap"))
     }
 
     /// The bits.

@@ -20,11 +20,17 @@ impl Secp256k1PublicKey {
         let sec1 = match (bytes.len(), bytes) {
             (33, [2 | 3, ..]) | (65, [UNCOMPRESSED, ..]) => bytes.to_vec(),
             (64, _) => [&[UNCOMPRESSED], bytes].concat(),
-            (65, [tag @ (6 | 7), .., last]) if tag & 1 == last & 1 => [&[UNCOMPRESSED], &bytes[1..]].concat(),
+            (65, [tag @ (6 | 7), .., last]) if tag & 1 == last & 1 => {
+                [&[UNCOMPRESSED], &bytes[1..]].concat()
+            }
             _ => return Err(malformed),
         };
         let key = k256::ecdsa::VerifyingKey::from_sec1_bytes(&sec1).map_err(|_| malformed)?;
-        key.to_encoded_point(false).as_bytes().try_into().map(Self).map_err(|_| malformed)
+        key.to_encoded_point(false)
+            .as_bytes()
+            .try_into()
+            .map(Self)
+            .map_err(|_| malformed)
     }
 
     /// The uncompressed point.
@@ -41,7 +47,9 @@ impl Secp256k1Signature {
     /// Reads `r` and `s`. A zero or a high `s` passes here, and fails to verify.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Malformed> {
         let is_scalar = |half: &[u8; 32]| k256::Scalar::from_repr((*half).into()).is_some().into();
-        let pair = <[u8; 64]>::try_from(bytes).ok().filter(|pair| pair.as_chunks().0.iter().all(is_scalar));
+        let pair = <[u8; 64]>::try_from(bytes)
+            .ok()
+            .filter(|pair| pair.as_chunks().0.iter().all(is_scalar));
         pair.map(Self).ok_or(Malformed("secp256k1 signature"))
     }
 
@@ -52,9 +60,16 @@ impl Secp256k1Signature {
 
     /// Whether `key` signed the SHA3-256 of `message`, with a low `s`.
     pub fn verify(&self, message: &[u8], key: &Secp256k1PublicKey) -> bool {
-        let Ok(signature) = k256::ecdsa::Signature::from_slice(&self.0) else { return false };
-        let Ok(key) = k256::ecdsa::VerifyingKey::from_sec1_bytes(&key.0) else { return false };
-        signature.normalize_s().is_none() && key.verify_prehash(&HashValue::sha3_256(message).0, &signature).is_ok()
+        let Ok(signature) = k256::ecdsa::Signature::from_slice(&self.0) else {
+            return false;
+        };
+        let Ok(key) = k256::ecdsa::VerifyingKey::from_sec1_bytes(&key.0) else {
+            return false;
+        };
+        signature.normalize_s().is_none()
+            && key
+                .verify_prehash(&HashValue::sha3_256(message).0, &signature)
+                .is_ok()
     }
 }
 
@@ -67,7 +82,11 @@ impl Secp256r1PublicKey {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Malformed> {
         let malformed = Malformed("P-256 public key");
         let key = p256::ecdsa::VerifyingKey::from_sec1_bytes(bytes).map_err(|_| malformed)?;
-        key.to_encoded_point(false).as_bytes().try_into().map(Self).map_err(|_| malformed)
+        key.to_encoded_point(false)
+            .as_bytes()
+            .try_into()
+            .map(Self)
+            .map_err(|_| malformed)
     }
 
     /// The uncompressed point.
@@ -99,9 +118,18 @@ impl Secp256r1Signature {
 
     /// Whether `key` signed the SHA-256 of `message`.
     pub fn verify(&self, message: &[u8], key: &Secp256r1PublicKey) -> bool {
-        let Ok(signature) = p256::ecdsa::Signature::from_slice(&self.0) else { return false };
-        p256::ecdsa::VerifyingKey::from_sec1_bytes(&key.0).and_then(|key| key.verify(message, &signature)).is_ok()
+        let Ok(signature) = p256::ecdsa::Signature::from_slice(&self.0) else {
+            return false;
+        };
+        p256::ecdsa::VerifyingKey::from_sec1_bytes(&key.0)
+            .and_then(|key| key.verify(message, &signature))
+            .is_ok()
     }
 }
 
-wire_bytes!(Secp256k1PublicKey, Secp256k1Signature, Secp256r1PublicKey, Secp256r1Signature);
+wire_bytes!(
+    Secp256k1PublicKey,
+    Secp256k1Signature,
+    Secp256r1PublicKey,
+    Secp256r1Signature
+);

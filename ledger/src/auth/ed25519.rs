@@ -13,7 +13,9 @@ pub struct Ed25519PublicKey(pub(crate) [u8; 32]);
 impl Ed25519PublicKey {
     /// Reads a compressed point. One of small order passes here, and fails every signature.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Malformed> {
-        VerifyingKey::try_from(bytes).map(|key| Self(key.to_bytes())).map_err(|_| Malformed("Ed25519 public key"))
+        VerifyingKey::try_from(bytes)
+            .map(|key| Self(key.to_bytes()))
+            .map_err(|_| Malformed("Ed25519 public key"))
     }
 
     /// Takes the caller's word that these bytes are a point, which saves a square root. If they are not, every
@@ -35,9 +37,15 @@ pub struct Ed25519Signature(pub(crate) [u8; 64]);
 impl Ed25519Signature {
     /// Reads a point and a scalar.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Malformed> {
-        let is_reduced = |signature: &Signature| Scalar::from_canonical_bytes(*signature.s_bytes()).is_some().into();
+        let is_reduced = |signature: &Signature| {
+            Scalar::from_canonical_bytes(*signature.s_bytes())
+                .is_some()
+                .into()
+        };
         let signature = Signature::from_slice(bytes).ok().filter(is_reduced);
-        signature.map(|signature| Self(signature.to_bytes())).ok_or(Malformed("Ed25519 signature"))
+        signature
+            .map(|signature| Self(signature.to_bytes()))
+            .ok_or(Malformed("Ed25519 signature"))
     }
 
     /// Takes the caller's word that the scalar is reduced. If it is not, the signature fails.
@@ -52,7 +60,9 @@ impl Ed25519Signature {
 
     /// Whether `key` signed `message`, by the strict rules: no point of small order, no cofactor.
     pub fn verify(&self, message: &[u8], key: &Ed25519PublicKey) -> bool {
-        VerifyingKey::from_bytes(&key.0).and_then(|key| key.verify_strict(message, &Signature::from(self.0))).is_ok()
+        VerifyingKey::from_bytes(&key.0)
+            .and_then(|key| key.verify_strict(message, &Signature::from(self.0)))
+            .is_ok()
     }
 }
 
@@ -67,8 +77,13 @@ impl MultiEd25519PublicKey {
     /// Reads the keys, then a byte with the threshold.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Malformed> {
         match bytes.as_chunks::<32>() {
-            (keys, &[threshold]) if keys.len() <= MAX_KEYS && (1..=keys.len()).contains(&threshold.into()) => {
-                let keys = keys.iter().map(|key| Ed25519PublicKey::from_bytes(key)).collect::<Result<_, _>>()?;
+            (keys, &[threshold])
+                if keys.len() <= MAX_KEYS && (1..=keys.len()).contains(&threshold.into()) =>
+            {
+                let keys = keys
+                    .iter()
+                    .map(|key| Ed25519PublicKey::from_bytes(key))
+                    .collect::<Result<_, _>>()?;
                 Ok(Self { keys, threshold })
             }
             _ => Err(Malformed("multi-Ed25519 public key")),
@@ -77,7 +92,11 @@ impl MultiEd25519PublicKey {
 
     /// The keys, then the threshold.
     pub fn to_bytes(&self) -> Vec<u8> {
-        self.keys.iter().flat_map(|key| key.0).chain([self.threshold]).collect()
+        self.keys
+            .iter()
+            .flat_map(|key| key.0)
+            .chain([self.threshold])
+            .collect()
     }
 }
 
@@ -92,9 +111,16 @@ impl MultiEd25519Signature {
     /// Reads the signatures, then four bytes with a bit set for each.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Malformed> {
         match bytes.as_chunks::<64>() {
-            (signatures, &[a, b, c, d]) if bitmap::is_quorum(&[a, b, c, d], MAX_KEYS, signatures.len(), 1) => {
-                let signatures = signatures.iter().map(|signature| Ed25519Signature::from_bytes(signature));
-                Ok(Self { signatures: signatures.collect::<Result<_, _>>()?, signers: [a, b, c, d] })
+            (signatures, &[a, b, c, d])
+                if bitmap::is_quorum(&[a, b, c, d], MAX_KEYS, signatures.len(), 1) =>
+            {
+                let signatures = signatures
+                    .iter()
+                    .map(|signature| Ed25519Signature::from_bytes(signature));
+                Ok(Self {
+                    signatures: signatures.collect::<Result<_, _>>()?,
+                    signers: [a, b, c, d],
+                })
             }
             _ => Err(Malformed("multi-Ed25519 signature")),
         }
@@ -102,17 +128,27 @@ impl MultiEd25519Signature {
 
     /// The signatures, then the bitmap.
     pub fn to_bytes(&self) -> Vec<u8> {
-        self.signatures.iter().flat_map(|signature| signature.0).chain(self.signers).collect()
+        self.signatures
+            .iter()
+            .flat_map(|signature| signature.0)
+            .chain(self.signers)
+            .collect()
     }
 
     /// Whether enough of the keys signed `message`. One wrong signature spoils the rest, even if it is not needed.
     pub fn verify(&self, message: &[u8], key: &MultiEd25519PublicKey) -> bool {
         let mut signed = bitmap::ones(&self.signers).zip(&self.signatures);
-        self.is_quorum_of(key) && signed.all(|(at, signature)| signature.verify(message, &key.keys[at]))
+        self.is_quorum_of(key)
+            && signed.all(|(at, signature)| signature.verify(message, &key.keys[at]))
     }
 
     pub(super) fn is_quorum_of(&self, key: &MultiEd25519PublicKey) -> bool {
-        bitmap::is_quorum(&self.signers, key.keys.len(), self.signatures.len(), key.threshold)
+        bitmap::is_quorum(
+            &self.signers,
+            key.keys.len(),
+            self.signatures.len(),
+            key.threshold,
+        )
     }
 
     pub(super) fn count(&self) -> usize {
@@ -120,4 +156,9 @@ impl MultiEd25519Signature {
     }
 }
 
-wire_bytes!(Ed25519PublicKey, Ed25519Signature, MultiEd25519PublicKey, MultiEd25519Signature);
+wire_bytes!(
+    Ed25519PublicKey,
+    Ed25519Signature,
+    MultiEd25519PublicKey,
+    MultiEd25519Signature
+);

@@ -52,8 +52,10 @@ impl KeylessSignature {
     }
 
     pub(super) fn verify_ephemeral(&self, value: &[u8]) -> bool {
-        Self::signing_message(&self.cert, value)
-            .is_some_and(|message| self.ephemeral_signature.verify(&message, &self.ephemeral_pubkey))
+        Self::signing_message(&self.cert, value).is_some_and(|message| {
+            self.ephemeral_signature
+                .verify(&message, &self.ephemeral_pubkey)
+        })
     }
 }
 
@@ -145,8 +147,12 @@ impl EphemeralSignature {
     /// Whether `key` signed `message`, which starts with its domain's salt.
     pub fn verify(&self, message: &[u8], key: &EphemeralPublicKey) -> bool {
         match (self, key) {
-            (Self::Ed25519(signature), EphemeralPublicKey::Ed25519(key)) => signature.verify(message, key),
-            (Self::WebAuthn(assertion), EphemeralPublicKey::Secp256r1Ecdsa(key)) => assertion.verify(message, key),
+            (Self::Ed25519(signature), EphemeralPublicKey::Ed25519(key)) => {
+                signature.verify(message, key)
+            }
+            (Self::WebAuthn(assertion), EphemeralPublicKey::Secp256r1Ecdsa(key)) => {
+                assertion.verify(message, key)
+            }
             _ => false,
         }
     }

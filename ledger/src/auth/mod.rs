@@ -10,13 +10,17 @@ mod slh_dsa;
 mod transaction;
 mod webauthn;
 
-pub use account::{AbstractAuthenticationData, AccountAuthenticator, AuthenticationKey, FunctionInfo, MultiKey};
+pub use account::{
+    AbstractAuthenticationData, AccountAuthenticator, AuthenticationKey, FunctionInfo, MultiKey,
+};
 pub use bitmap::Bitmap;
 pub use ecdsa::{Secp256k1PublicKey, Secp256k1Signature, Secp256r1PublicKey, Secp256r1Signature};
-pub use ed25519::{Ed25519PublicKey, Ed25519Signature, MultiEd25519PublicKey, MultiEd25519Signature};
+pub use ed25519::{
+    Ed25519PublicKey, Ed25519Signature, MultiEd25519PublicKey, MultiEd25519Signature,
+};
 pub use keyless::{
-    EphemeralCertificate, EphemeralPublicKey, EphemeralSignature, FederatedKeylessPublicKey, Groth16Proof,
-    KeylessPublicKey, KeylessSignature, OpenIdSig, ZeroKnowledgeSig, Zkp,
+    EphemeralCertificate, EphemeralPublicKey, EphemeralSignature, FederatedKeylessPublicKey,
+    Groth16Proof, KeylessPublicKey, KeylessSignature, OpenIdSig, ZeroKnowledgeSig, Zkp,
 };
 pub use single_key::{AnyPublicKey, AnySignature};
 pub use slh_dsa::{SlhDsaPublicKey, SlhDsaSignature};

@@ -1,8 +1,9 @@
 //! A key or a signature of any scheme.
 
 use super::{
-    Ed25519PublicKey, Ed25519Signature, FederatedKeylessPublicKey, KeylessPublicKey, KeylessSignature,
-    Secp256k1PublicKey, Secp256k1Signature, Secp256r1PublicKey, SlhDsaPublicKey, SlhDsaSignature, WebAuthnAssertion,
+    Ed25519PublicKey, Ed25519Signature, FederatedKeylessPublicKey, KeylessPublicKey,
+    KeylessSignature, Secp256k1PublicKey, Secp256k1Signature, Secp256r1PublicKey, SlhDsaPublicKey,
+    SlhDsaSignature, WebAuthnAssertion,
 };
 use serde::{Deserialize, Serialize};
 
@@ -44,13 +45,24 @@ impl AnySignature {
     /// Whether `key` signed `message`, which starts with its domain's salt.
     pub fn verify(&self, message: &[u8], key: &AnyPublicKey) -> bool {
         match (key, self) {
-            (AnyPublicKey::Ed25519(key), Self::Ed25519(signature)) => signature.verify(message, key),
-            (AnyPublicKey::Secp256k1Ecdsa(key), Self::Secp256k1Ecdsa(signature)) => signature.verify(message, key),
-            (AnyPublicKey::Secp256r1Ecdsa(key), Self::WebAuthn(assertion)) => assertion.verify(message, key),
+            (AnyPublicKey::Ed25519(key), Self::Ed25519(signature)) => {
+                signature.verify(message, key)
+            }
+            (AnyPublicKey::Secp256k1Ecdsa(key), Self::Secp256k1Ecdsa(signature)) => {
+                signature.verify(message, key)
+            }
+            (AnyPublicKey::Secp256r1Ecdsa(key), Self::WebAuthn(assertion)) => {
+                assertion.verify(message, key)
+            }
             (AnyPublicKey::SlhDsa(key), Self::SlhDsa(signature)) => signature.verify(message, key),
-            (AnyPublicKey::Keyless(_) | AnyPublicKey::FederatedKeyless(_), Self::Keyless(signature)) => {
+            (
+                AnyPublicKey::Keyless(_) | AnyPublicKey::FederatedKeyless(_),
+                Self::Keyless(signature),
+            ) => {
                 // A keyless signature has a domain of its own, in place of the message's.
-                message.get(32..).is_some_and(|value| signature.verify_ephemeral(value))
+                message
+                    .get(32..)
+                    .is_some_and(|value| signature.verify_ephemeral(value))
             }
             _ => false,
         }

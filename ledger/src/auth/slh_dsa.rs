@@ -13,7 +13,10 @@ pub struct SlhDsaPublicKey([u8; 32]);
 impl SlhDsaPublicKey {
     /// Reads any 32 bytes.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Malformed> {
-        bytes.try_into().map(Self).map_err(|_| Malformed("SLH-DSA public key"))
+        bytes
+            .try_into()
+            .map(Self)
+            .map_err(|_| Malformed("SLH-DSA public key"))
     }
 
     /// The seed and the root.
@@ -29,7 +32,11 @@ pub struct SlhDsaSignature(Box<[u8; SIG_LEN]>);
 impl SlhDsaSignature {
     /// Reads any bytes of the right length.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Malformed> {
-        bytes.to_vec().try_into().map(Self).map_err(|_| Malformed("SLH-DSA signature"))
+        bytes
+            .to_vec()
+            .try_into()
+            .map(Self)
+            .map_err(|_| Malformed("SLH-DSA signature"))
     }
 
     /// The signature.

@@ -1,8 +1,8 @@
 //! The consent of all the accounts in a transaction.
 
 use super::{
-    AccountAuthenticator, AnyPublicKey, AnySignature, Ed25519PublicKey, Ed25519Signature, KeylessSignature,
-    MultiEd25519PublicKey, MultiEd25519Signature,
+    AccountAuthenticator, AnyPublicKey, AnySignature, Ed25519PublicKey, Ed25519Signature,
+    KeylessSignature, MultiEd25519PublicKey, MultiEd25519Signature,
 };
 use crate::{Domain, encode};
 use monomove_bytecode::Address;
@@ -67,25 +67,40 @@ impl Signed<'_> {
             Self::WithPayer(addresses, payer) => (1, encode(&(addresses, payer))),
         };
         // Only a list of 2^31 addresses has no encoding, and such a transaction is refused for its own.
-        [SHARED.salt(), &[variant][..], raw, &rest.unwrap_or_default()].concat()
+        [
+            SHARED.salt(),
+            &[variant][..],
+            raw,
+            &rest.unwrap_or_default(),
+        ]
+        .concat()
     }
 }
 
 impl TransactionAuthenticator {
     /// A sender with one Ed25519 key.
     pub fn ed25519(key: Ed25519PublicKey, signature: Ed25519Signature) -> Self {
-        Self { kind: AuthenticatorKind::Ed25519, ..Self::single_sender(AccountAuthenticator::Ed25519(key, signature)) }
+        Self {
+            kind: AuthenticatorKind::Ed25519,
+            ..Self::single_sender(AccountAuthenticator::Ed25519(key, signature))
+        }
     }
 
     /// A sender with several Ed25519 keys.
     pub fn multi_ed25519(key: MultiEd25519PublicKey, signature: MultiEd25519Signature) -> Self {
         let sender = AccountAuthenticator::MultiEd25519(key, signature);
-        Self { kind: AuthenticatorKind::MultiEd25519, ..Self::single_sender(sender) }
+        Self {
+            kind: AuthenticatorKind::MultiEd25519,
+            ..Self::single_sender(sender)
+        }
     }
 
     /// A sender of any kind.
     pub fn single_sender(sender: AccountAuthenticator) -> Self {
-        Self { kind: AuthenticatorKind::SingleSender, ..Self::multi_agent(sender, Vec::new(), Vec::new()) }
+        Self {
+            kind: AuthenticatorKind::SingleSender,
+            ..Self::multi_agent(sender, Vec::new(), Vec::new())
+        }
     }
 
     /// A sender and secondary signers. The prologue refuses lists of unequal length.
@@ -94,12 +109,22 @@ impl TransactionAuthenticator {
         secondary_addresses: Vec<Address>,
         secondary_signers: Vec<AccountAuthenticator>,
     ) -> Self {
-        Self { kind: AuthenticatorKind::MultiAgent, sender, secondary_addresses, secondary_signers, fee_payer: None }
+        Self {
+            kind: AuthenticatorKind::MultiAgent,
+            sender,
+            secondary_addresses,
+            secondary_signers,
+            fee_payer: None,
+        }
     }
 
     /// The same signers, and an account that pays for them.
     pub fn with_fee_payer(self, address: Address, payer: AccountAuthenticator) -> Self {
-        Self { kind: AuthenticatorKind::FeePayer, fee_payer: Some(Box::new((address, payer))), ..self }
+        Self {
+            kind: AuthenticatorKind::FeePayer,
+            fee_payer: Some(Box::new((address, payer))),
+            ..self
+        }
     }
 
     /// The wire form.
@@ -129,23 +154,29 @@ impl TransactionAuthenticator {
     /// The account that pays in the sender's place, and its proof.
     #[inline]
     pub fn fee_payer(&self) -> Option<(&Address, &AccountAuthenticator)> {
-        self.fee_payer.as_deref().map(|(address, payer)| (address, payer))
+        self.fee_payer
+            .as_deref()
+            .map(|(address, payer)| (address, payer))
     }
 
     /// The proofs of the sender, the secondary signers and the fee payer, in that order.
     pub fn signers(&self) -> impl Iterator<Item = &AccountAuthenticator> {
-        self.agents().chain(self.fee_payer().map(|(_, payer)| payer))
+        self.agents()
+            .chain(self.fee_payer().map(|(_, payer)| payer))
     }
 
     /// Each keyless signature with its key, in the signers' order; `None` if some bitmap does not make a quorum.
     pub fn keyless(&self) -> Option<Vec<(&AnyPublicKey, &KeylessSignature)>> {
-        let keyless = self.any_signatures()?.into_iter().filter_map(|pair| match pair {
-            (
-                key @ (AnyPublicKey::Keyless(_) | AnyPublicKey::FederatedKeyless(_)),
-                AnySignature::Keyless(signature),
-            ) => Some((key, &**signature)),
-            _ => None,
-        });
+        let keyless = self
+            .any_signatures()?
+            .into_iter()
+            .filter_map(|pair| match pair {
+                (
+                    key @ (AnyPublicKey::Keyless(_) | AnyPublicKey::FederatedKeyless(_)),
+                    AnySignature::Keyless(signature),
+                ) => Some((key, &**signature)),
+                _ => None,
+            });
         Some(keyless.collect())
     }
 
@@ -154,14 +185,23 @@ impl TransactionAuthenticator {
         let pairs = self.any_signatures()?;
         Some(SchemesUsed {
             keyless: !self.keyless()?.is_empty(),
-            webauthn: pairs.iter().any(|(_, signature)| matches!(signature, AnySignature::WebAuthn(_))),
-            slh_dsa: pairs.iter().any(|(_, signature)| matches!(signature, AnySignature::SlhDsa(_))),
+            webauthn: pairs
+                .iter()
+                .any(|(_, signature)| matches!(signature, AnySignature::WebAuthn(_))),
+            slh_dsa: pairs
+                .iter()
+                .any(|(_, signature)| matches!(signature, AnySignature::SlhDsa(_))),
         })
     }
 
     /// Whether every account signed the raw transaction with this BCS.
     pub(crate) fn verify(&self, raw: &[u8]) -> bool {
-        if self.agents().map(AccountAuthenticator::signature_count).sum::<usize>() > MAX_SIGNATURES {
+        if self
+            .agents()
+            .map(AccountAuthenticator::signature_count)
+            .sum::<usize>()
+            > MAX_SIGNATURES
+        {
             return false;
         }
         let addresses = self.secondary_addresses();
@@ -170,7 +210,10 @@ impl TransactionAuthenticator {
                 // The others may sign before they know who will pay, with zero for that address.
                 let named = Signed::WithPayer(addresses, *address).message(raw);
                 let unnamed = Signed::WithPayer(addresses, Address::ZERO).message(raw);
-                payer.verify(&named) && self.agents().all(|agent| agent.verify(&unnamed) || agent.verify(&named))
+                payer.verify(&named)
+                    && self
+                        .agents()
+                        .all(|agent| agent.verify(&unnamed) || agent.verify(&named))
             }
             (None, AuthenticatorKind::MultiAgent) => {
                 let message = Signed::WithAgents(addresses).message(raw);
@@ -185,7 +228,12 @@ impl TransactionAuthenticator {
     }
 
     fn any_signatures(&self) -> Option<Vec<(&AnyPublicKey, &AnySignature)>> {
-        Some(self.signers().map(AccountAuthenticator::any_signatures).collect::<Option<Vec<_>>>()?.concat())
+        Some(
+            self.signers()
+                .map(AccountAuthenticator::any_signatures)
+                .collect::<Option<Vec<_>>>()?
+                .concat(),
+        )
     }
 }
 
@@ -202,14 +250,20 @@ impl Serialize for TransactionAuthenticator {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let (addresses, signers) = (self.secondary_addresses(), self.secondary_signers());
         let wire = match (self.kind, &self.sender, self.fee_payer()) {
-            (_, sender, Some((address, payer))) => Wire::FeePayer(sender, addresses, signers, *address, payer),
-            (AuthenticatorKind::MultiAgent, sender, _) => Wire::MultiAgent(sender, addresses, signers),
+            (_, sender, Some((address, payer))) => {
+                Wire::FeePayer(sender, addresses, signers, *address, payer)
+            }
+            (AuthenticatorKind::MultiAgent, sender, _) => {
+                Wire::MultiAgent(sender, addresses, signers)
+            }
             (AuthenticatorKind::Ed25519, AccountAuthenticator::Ed25519(key, signature), _) => {
                 Wire::Ed25519(*key, *signature)
             }
-            (AuthenticatorKind::MultiEd25519, AccountAuthenticator::MultiEd25519(key, signature), _) => {
-                Wire::MultiEd25519(key.clone(), signature.clone())
-            }
+            (
+                AuthenticatorKind::MultiEd25519,
+                AccountAuthenticator::MultiEd25519(key, signature),
+                _,
+            ) => Wire::MultiEd25519(key.clone(), signature.clone()),
             (_, sender, _) => Wire::SingleSender(sender),
         };
         wire.serialize(serializer)
@@ -221,7 +275,9 @@ impl<'de> Deserialize<'de> for TransactionAuthenticator {
         Ok(match Wire::deserialize(deserializer)? {
             Wire::Ed25519(key, signature) => Self::ed25519(key, signature),
             Wire::MultiEd25519(key, signature) => Self::multi_ed25519(key, signature),
-            Wire::MultiAgent(sender, addresses, signers) => Self::multi_agent(sender, addresses, signers),
+            Wire::MultiAgent(sender, addresses, signers) => {
+                Self::multi_agent(sender, addresses, signers)
+            }
             Wire::FeePayer(sender, addresses, signers, address, payer) => {
                 Self::multi_agent(sender, addresses, signers).with_fee_payer(address, payer)
             }

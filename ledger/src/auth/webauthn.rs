@@ -45,7 +45,11 @@ struct ClientData {
 
 #[derive(Deserialize)]
 enum Ceremony {
-    #[serde(rename = "webauthn.get", alias = "webauthn.create", alias = "payment.get")]
+    #[serde(
+        rename = "webauthn.get",
+        alias = "webauthn.create",
+        alias = "payment.get"
+    )]
     Known,
 }
 
@@ -58,7 +62,11 @@ impl WebAuthnAssertion {
     /// Whether `key` answered exactly this challenge.
     pub fn answers(&self, challenge: &[u8], key: &Secp256r1PublicKey) -> bool {
         let AssertionSignature::Secp256r1Ecdsa(signature) = &self.signature;
-        let signed = [&self.authenticator_data[..], &Sha256::digest(&self.client_data_json)].concat();
+        let signed = [
+            &self.authenticator_data[..],
+            &Sha256::digest(&self.client_data_json),
+        ]
+        .concat();
         self.challenge().is_some_and(|given| given == challenge) && signature.verify(&signed, key)
     }
 
@@ -68,6 +76,11 @@ impl WebAuthnAssertion {
         let text = client.challenge.trim_end_matches('=').as_bytes();
         let mut lenient = BASE64URL_NOPAD.specification();
         lenient.check_trailing_bits = false;
-        lenient.encoding().ok()?.decode(text).or_else(|_| BASE64_NOPAD.decode(text)).ok()
+        lenient
+            .encoding()
+            .ok()?
+            .decode(text)
+            .or_else(|_| BASE64_NOPAD.decode(text))
+            .ok()
     }
 }

@@ -87,7 +87,14 @@ enum Deduper {
 enum StoredLimit {
     Unlimited,
     Gas(u64),
-    Weighted { gas: u64, weights: [u64; 2], window: u32, conflicts: [bool; 2], output: Option<u64>, extras: [bool; 2] },
+    Weighted {
+        gas: u64,
+        weights: [u64; 2],
+        window: u32,
+        conflicts: [bool; 2],
+        output: Option<u64>,
+        extras: [bool; 2],
+    },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -107,7 +114,14 @@ impl From<StoredLimit> for BlockGasLimit {
         match stored {
             StoredLimit::Unlimited => Self::plain(None),
             StoredLimit::Gas(limit) => Self::plain(Some(limit)),
-            StoredLimit::Weighted { gas, weights, window, conflicts, output, extras } => Self {
+            StoredLimit::Weighted {
+                gas,
+                weights,
+                window,
+                conflicts,
+                output,
+                extras,
+            } => Self {
                 gas_limit: Some(gas),
                 output_limit: output,
                 execution_gas_multiplier: weights[0],
@@ -130,11 +144,17 @@ impl ExecutionConfig {
             gas: limit.gas_limit.unwrap_or(u64::MAX),
             weights: [limit.execution_gas_multiplier, limit.io_gas_multiplier],
             window: limit.conflict_penalty_window.unwrap_or(1),
-            conflicts: [limit.granular_resource_group_conflicts, limit.module_publishing_block_conflict],
+            conflicts: [
+                limit.granular_resource_group_conflicts,
+                limit.module_publishing_block_conflict,
+            ],
             output: limit.output_limit,
             extras: [limit.include_user_txn_size, limit.add_outcome_onchain],
         };
-        let (burn, version) = (self.gas_price_to_burn.unwrap_or(u64::MAX), self.persisted_auxiliary_info_version);
+        let (burn, version) = (
+            self.gas_price_to_burn.unwrap_or(u64::MAX),
+            self.persisted_auxiliary_info_version,
+        );
         encode(&encode(&Stored::V7(
             Shuffler::Off,
             limit,
@@ -151,20 +171,27 @@ impl OnChainConfig for ExecutionConfig {
     const NAME: &'static str = "ExecutionConfig";
 
     fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
-        let config = |block_gas_limit, enable_per_block_gas_limit, gas_price_to_burn, version| Self {
-            block_gas_limit,
-            enable_per_block_gas_limit,
-            gas_price_to_burn,
-            persisted_auxiliary_info_version: version,
-        };
+        let config =
+            |block_gas_limit, enable_per_block_gas_limit, gas_price_to_burn, version| Self {
+                block_gas_limit,
+                enable_per_block_gas_limit,
+                gas_price_to_burn,
+                persisted_auxiliary_info_version: version,
+            };
         // Move sees the config as a byte vector, so it is encoded twice.
         Ok(match decode(decode::<&[u8]>(bytes)?)? {
             Stored::V1(_) | Stored::Missing => Self::default(),
-            Stored::V2(_, gas) | Stored::V3(_, gas, _) => config(BlockGasLimit::plain(gas), false, None, 0),
+            Stored::V2(_, gas) | Stored::V3(_, gas, _) => {
+                config(BlockGasLimit::plain(gas), false, None, 0)
+            }
             Stored::V4(_, limit, _) => config(limit.into(), false, None, 0),
             Stored::V5(_, limit, per_block, _) => config(limit.into(), per_block, None, 0),
-            Stored::V6(_, limit, per_block, _, burn) => config(limit.into(), per_block, Some(burn), 0),
-            Stored::V7(_, limit, per_block, _, burn, version) => config(limit.into(), per_block, Some(burn), version),
+            Stored::V6(_, limit, per_block, _, burn) => {
+                config(limit.into(), per_block, Some(burn), 0)
+            }
+            Stored::V7(_, limit, per_block, _, burn, version) => {
+                config(limit.into(), per_block, Some(burn), version)
+            }
         })
     }
 }

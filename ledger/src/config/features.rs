@@ -168,7 +168,9 @@ impl Features {
     /// Whether the flag with this number is on, named here or not.
     #[inline]
     pub fn has_bit(&self, bit: usize) -> bool {
-        self.0.get(bit / 8).is_some_and(|byte| byte >> (bit % 8) & 1 == 1)
+        self.0
+            .get(bit / 8)
+            .is_some_and(|byte| byte >> (bit % 8) & 1 == 1)
     }
 
     /// Turns the flag on.

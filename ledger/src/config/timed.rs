@@ -34,18 +34,54 @@ pub enum TimedFeature {
 
 /// Unix seconds at which each rule starts on mainnet, testnet and the local test chain.
 const STARTS: [(TimedFeature, [u64; 3]); 12] = [
-    (TimedFeature::ModuleComplexityCheck, [1_720_033_200, 1_719_356_400, 0]),
-    (TimedFeature::EntryCompatibility, [1_731_441_600, 1_730_923_200, 0]),
-    (TimedFeature::ChargeBytesForPrints, [1_741_737_600, 1_741_377_600, 0]),
-    (TimedFeature::FixMemoryUsageTracking, [1_741_737_600, 1_741_377_600, 3_600]),
-    (TimedFeature::DisabledCaptureOption, [0, 1_757_962_800, 3_600]),
-    (TimedFeature::FixTableNativesMemoryDoubleCounting, [1_761_066_000, 1_760_659_200, 0]),
-    (TimedFeature::ClosureDepthCheck, [1_770_667_200, 1_770_098_400, 0]),
-    (TimedFeature::FixCryptoAlgebraNativesResultHandling, [1_770_667_200, 1_770_098_400, 3_600]),
-    (TimedFeature::UseFullTransactionSizeForGasCheck, [1_770_667_200, 1_770_098_400, 1_771_264_800]),
-    (TimedFeature::EnableStrictBoundsInProdConfig, [1_772_215_200, 1_772_042_400, 0]),
-    (TimedFeature::RevisedBoundsInProdConfig, [1_772_733_600, 1_772_600_400, 0]),
-    (TimedFeature::ConstantSerializedSizeLocalCache, [1_773_421_200, 1_773_288_000, 0]),
+    (
+        TimedFeature::ModuleComplexityCheck,
+        [1_720_033_200, 1_719_356_400, 0],
+    ),
+    (
+        TimedFeature::EntryCompatibility,
+        [1_731_441_600, 1_730_923_200, 0],
+    ),
+    (
+        TimedFeature::ChargeBytesForPrints,
+        [1_741_737_600, 1_741_377_600, 0],
+    ),
+    (
+        TimedFeature::FixMemoryUsageTracking,
+        [1_741_737_600, 1_741_377_600, 3_600],
+    ),
+    (
+        TimedFeature::DisabledCaptureOption,
+        [0, 1_757_962_800, 3_600],
+    ),
+    (
+        TimedFeature::FixTableNativesMemoryDoubleCounting,
+        [1_761_066_000, 1_760_659_200, 0],
+    ),
+    (
+        TimedFeature::ClosureDepthCheck,
+        [1_770_667_200, 1_770_098_400, 0],
+    ),
+    (
+        TimedFeature::FixCryptoAlgebraNativesResultHandling,
+        [1_770_667_200, 1_770_098_400, 3_600],
+    ),
+    (
+        TimedFeature::UseFullTransactionSizeForGasCheck,
+        [1_770_667_200, 1_770_098_400, 1_771_264_800],
+    ),
+    (
+        TimedFeature::EnableStrictBoundsInProdConfig,
+        [1_772_215_200, 1_772_042_400, 0],
+    ),
+    (
+        TimedFeature::RevisedBoundsInProdConfig,
+        [1_772_733_600, 1_772_600_400, 0],
+    ),
+    (
+        TimedFeature::ConstantSerializedSizeLocalCache,
+        [1_773_421_200, 1_773_288_000, 0],
+    ),
 ];
 
 /// The timed rules in force during one epoch.
@@ -61,7 +97,9 @@ impl TimedFeatures {
             ChainId::TESTING => testing,
             _ => 0,
         };
-        let begun = STARTS.iter().filter(|(_, starts)| epoch_start_micros >= start(*starts) * 1_000_000);
+        let begun = STARTS
+            .iter()
+            .filter(|(_, starts)| epoch_start_micros >= start(*starts) * 1_000_000);
         Self(begun.fold(0, |bits, (feature, _)| bits | 1 << *feature as u32))
     }
 

@@ -48,7 +48,11 @@ impl ProviderKeys {
     }
 
     pub(super) fn published_key(account: &Address) -> Option<StateKey> {
-        StateKey::resource(account, &StructTag::framework("jwks", "FederatedJWKs", vec![])).ok()
+        StateKey::resource(
+            account,
+            &StructTag::framework("jwks", "FederatedJWKs", vec![]),
+        )
+        .ok()
     }
 
     /// The keys that the validators have observed, as governance has patched them.
@@ -56,27 +60,34 @@ impl ProviderKeys {
         decode(&read(&Self::watched_key())?).ok()
     }
 
-    pub(super) fn published_by(account: &Address, read: &mut dyn FnMut(&StateKey) -> Option<Bytes>) -> Option<Self> {
+    pub(super) fn published_by(
+        account: &Address,
+        read: &mut dyn FnMut(&StateKey) -> Option<Bytes>,
+    ) -> Option<Self> {
         decode(&read(&Self::published_key(account)?)?).ok()
     }
 
     /// The key that a token's header names. A malformed key hides those after it.
     pub(super) fn find(&self, issuer: &str, header: &str) -> Result<RsaKey, KeylessError> {
         let malformed = KeylessError::Invalid("a provider's key is malformed");
-        let header: TokenHeader =
-            serde_json::from_str(header).map_err(|_| KeylessError::Invalid("the token's header is malformed"))?;
+        let header: TokenHeader = serde_json::from_str(header)
+            .map_err(|_| KeylessError::Invalid("the token's header is malformed"))?;
         let provider = self.0.iter().find(|provider| provider.issuer == issuer);
         for packed in provider.map_or(&[][..], |provider| &provider.keys) {
             match packed.type_name.as_str() {
                 RSA_TYPE => {
                     let key: RsaKey = decode(&packed.data).map_err(|_| malformed)?;
                     if key.id == header.kid {
-                        ensure(key.algorithm == header.alg, "the token and its key name different algorithms")?;
+                        ensure(
+                            key.algorithm == header.alg,
+                            "the token and its key name different algorithms",
+                        )?;
                         return Ok(key);
                     }
                 }
                 UNSUPPORTED_TYPE => {
-                    let (id, _payload): (Bytes, Bytes) = decode(&packed.data).map_err(|_| malformed)?;
+                    let (id, _payload): (Bytes, Bytes) =
+                        decode(&packed.data).map_err(|_| malformed)?;
                     ensure(id != header.kid, "the provider's key is not an RSA key")?;
                 }
                 _ => return Err(malformed),

@@ -12,8 +12,8 @@ mod tests;
 use crate::{
     StateKey,
     auth::{
-        AnyPublicKey, Ed25519PublicKey, EphemeralCertificate, EphemeralPublicKey, EphemeralSignature, KeylessPublicKey,
-        KeylessSignature,
+        AnyPublicKey, Ed25519PublicKey, EphemeralCertificate, EphemeralPublicKey,
+        EphemeralSignature, KeylessPublicKey, KeylessSignature,
     },
     config::{CurrentTime, Feature, Features, OnChainConfig},
     decode,
@@ -56,7 +56,11 @@ impl KeylessError {
 }
 
 fn ensure(holds: bool, cause: &'static str) -> Result<(), KeylessError> {
-    if holds { Ok(()) } else { Err(KeylessError::Invalid(cause)) }
+    if holds {
+        Ok(())
+    } else {
+        Err(KeylessError::Invalid(cause))
+    }
 }
 
 /// `0x1::keyless_account::Configuration`.
@@ -84,7 +88,10 @@ pub struct KeylessRules {
 impl KeylessRules {
     /// Whether a slot that validation reads holds the keys that a federation has published.
     pub fn is_federations(key: &StateKey) -> bool {
-        key.address().and_then(|account| ProviderKeys::published_key(&account)).as_ref() == Some(key)
+        key.address()
+            .and_then(|account| ProviderKeys::published_key(&account))
+            .as_ref()
+            == Some(key)
     }
     /// Where the resource group that [`Self::new`] reads is stored.
     pub fn key() -> StateKey {
@@ -93,7 +100,9 @@ impl KeylessRules {
 
     /// Reads the stored group. What is absent or malformed refuses only the transactions that need it.
     pub fn new(group: Option<&[u8]>) -> Self {
-        let mut members: BTreeMap<StructTag, Bytes> = group.and_then(|group| decode(group).ok()).unwrap_or_default();
+        let mut members: BTreeMap<StructTag, Bytes> = group
+            .and_then(|group| decode(group).ok())
+            .unwrap_or_default();
         let mut member = |name| members.remove(&StructTag::framework(MODULE, name, vec![]));
         Self {
             settings: member("Configuration").and_then(|bytes| decode(&bytes).ok()),
@@ -109,49 +118,93 @@ impl KeylessRules {
         signers: &[(&AnyPublicKey, &KeylessSignature)],
         read: &mut dyn FnMut(&StateKey) -> Option<Bytes>,
     ) -> Result<(), KeylessError> {
-        let signers: Vec<_> = signers.iter().filter_map(|(key, signature)| Signer::new(key, signature)).collect();
+        let signers: Vec<_> = signers
+            .iter()
+            .filter_map(|(key, signature)| Signer::new(key, signature))
+            .collect();
         if signers.is_empty() {
             return Ok(());
         }
-        if let Some(off) = signers.iter().flat_map(Signer::features).find(|feature| !features.is_enabled(*feature)) {
+        if let Some(off) = signers
+            .iter()
+            .flat_map(Signer::features)
+            .find(|feature| !features.is_enabled(*feature))
+        {
             return Err(KeylessError::Disabled(off));
         }
-        if signers.iter().any(|signer| matches!(signer.signature.cert, EphemeralCertificate::ZeroKnowledgeSig(_))) {
+        if signers.iter().any(|signer| {
+            matches!(
+                signer.signature.cert,
+                EphemeralCertificate::ZeroKnowledgeSig(_)
+            )
+        }) {
             self.proofs()?;
         }
-        let settings = self.settings.as_ref().ok_or(KeylessError::Unreadable("the keyless configuration"))?;
-        ensure(signers.len() <= settings.max_signers.into(), "there are too many keyless signers")?;
+        let settings = self
+            .settings
+            .as_ref()
+            .ok_or(KeylessError::Unreadable("the keyless configuration"))?;
+        ensure(
+            signers.len() <= settings.max_signers.into(),
+            "there are too many keyless signers",
+        )?;
 
         let now = read(&CurrentTime::key()).and_then(|bytes| CurrentTime::decode(&bytes).ok());
-        let now_secs = now.ok_or(KeylessError::Unreadable("the time"))?.microseconds.div_ceil(1_000_000);
-        let is_live = |signer: &Signer<'_>| (now_secs..=LAST_SECOND).contains(&signer.signature.exp_date_secs);
-        ensure(signers.iter().all(is_live), "the short-lived key has expired")?;
+        let now_secs = now
+            .ok_or(KeylessError::Unreadable("the time"))?
+            .microseconds
+            .div_ceil(1_000_000);
+        let is_live = |signer: &Signer<'_>| {
+            (now_secs..=LAST_SECOND).contains(&signer.signature.exp_date_secs)
+        };
+        ensure(
+            signers.iter().all(is_live),
+            "the short-lived key has expired",
+        )?;
 
-        let watched = ProviderKeys::watched(read).ok_or(KeylessError::Unreadable("the providers' keys"))?;
-        let prover_key = settings.prover_key.as_deref().map(Ed25519PublicKey::from_bytes).transpose();
-        let prover_key = prover_key.map_err(|_| KeylessError::Invalid("the chain's prover key is malformed"))?;
+        let watched =
+            ProviderKeys::watched(read).ok_or(KeylessError::Unreadable("the providers' keys"))?;
+        let prover_key = settings
+            .prover_key
+            .as_deref()
+            .map(Ed25519PublicKey::from_bytes)
+            .transpose();
+        let prover_key =
+            prover_key.map_err(|_| KeylessError::Invalid("the chain's prover key is malformed"))?;
         let prover_key = prover_key.map(EphemeralPublicKey::Ed25519);
         for signer in &signers {
             let provider_key = signer.provider_key(&watched, read)?;
             match &signer.signature.cert {
-                EphemeralCertificate::OpenIdSig(token) => openid::check(settings, signer, token, &provider_key)?,
-                EphemeralCertificate::ZeroKnowledgeSig(proof) => {
-                    self.proofs()?.check(settings, signer, proof, &provider_key, prover_key.as_ref())?
+                EphemeralCertificate::OpenIdSig(token) => {
+                    openid::check(settings, signer, token, &provider_key)?
                 }
+                EphemeralCertificate::ZeroKnowledgeSig(proof) => self.proofs()?.check(
+                    settings,
+                    signer,
+                    proof,
+                    &provider_key,
+                    prover_key.as_ref(),
+                )?,
             }
         }
         Ok(())
     }
 
     fn proofs(&self) -> Result<&ProofChecker, KeylessError> {
-        let prepared = self.proofs.get_or_init(|| ProofChecker::new(self.verifying_key.as_ref()?));
-        prepared.as_ref().ok_or(KeylessError::Invalid("the chain has no usable verifying key"))
+        let prepared = self
+            .proofs
+            .get_or_init(|| ProofChecker::new(self.verifying_key.as_ref()?));
+        prepared.as_ref().ok_or(KeylessError::Invalid(
+            "the chain has no usable verifying key",
+        ))
     }
 }
 
 impl std::fmt::Debug for KeylessRules {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("KeylessRules").field("settings", &self.settings).finish_non_exhaustive()
+        f.debug_struct("KeylessRules")
+            .field("settings", &self.settings)
+            .finish_non_exhaustive()
     }
 }
 
@@ -165,10 +218,16 @@ struct Signer<'a> {
 impl<'a> Signer<'a> {
     fn new(key: &'a AnyPublicKey, signature: &'a KeylessSignature) -> Option<Self> {
         match key {
-            AnyPublicKey::Keyless(identity) => Some(Self { identity, federation: None, signature }),
-            AnyPublicKey::FederatedKeyless(key) => {
-                Some(Self { identity: &key.pk, federation: Some(&key.jwk_addr), signature })
-            }
+            AnyPublicKey::Keyless(identity) => Some(Self {
+                identity,
+                federation: None,
+                signature,
+            }),
+            AnyPublicKey::FederatedKeyless(key) => Some(Self {
+                identity: &key.pk,
+                federation: Some(&key.jwk_addr),
+                signature,
+            }),
             _ => None,
         }
     }
@@ -178,9 +237,18 @@ impl<'a> Signer<'a> {
             EphemeralCertificate::ZeroKnowledgeSig(_) => Feature::KeylessAccounts,
             EphemeralCertificate::OpenIdSig(_) => Feature::KeylessButZklessAccounts,
         };
-        let has_passkey = matches!(self.signature.ephemeral_signature, EphemeralSignature::WebAuthn(_));
+        let has_passkey = matches!(
+            self.signature.ephemeral_signature,
+            EphemeralSignature::WebAuthn(_)
+        );
         let passkey = has_passkey.then_some(Feature::KeylessAccountsWithPasskeys);
-        [Some(certificate), passkey, self.federation.map(|_| Feature::FederatedKeyless)].into_iter().flatten()
+        [
+            Some(certificate),
+            passkey,
+            self.federation.map(|_| Feature::FederatedKeyless),
+        ]
+        .into_iter()
+        .flatten()
     }
 
     /// The keys that the validators watch come first, even for a federated identity.
@@ -189,10 +257,14 @@ impl<'a> Signer<'a> {
         watched: &ProviderKeys,
         read: &mut dyn FnMut(&StateKey) -> Option<Bytes>,
     ) -> Result<RsaKey, KeylessError> {
-        let find = |keys: &ProviderKeys| keys.find(&self.identity.iss_val, &self.signature.jwt_header_json);
+        let find = |keys: &ProviderKeys| {
+            keys.find(&self.identity.iss_val, &self.signature.jwt_header_json)
+        };
         find(watched).or_else(|error| {
             let published = ProviderKeys::published_by(self.federation.ok_or(error)?, read);
-            find(&published.ok_or(KeylessError::Invalid("the federation's account publishes no keys"))?)
+            find(&published.ok_or(KeylessError::Invalid(
+                "the federation's account publishes no keys",
+            ))?)
         })
     }
 }

@@ -38,7 +38,10 @@ impl Claims {
         let is_true = |flag: &Value| *flag == true || flag == "true";
         match key {
             "sub" => Some(&self.sub),
-            "email" => self.email.as_deref().filter(|_| self.email_verified.as_ref().is_some_and(is_true)),
+            "email" => self
+                .email
+                .as_deref()
+                .filter(|_| self.email_verified.as_ref().is_some_and(is_true)),
             _ => self.others.get(key)?.as_str(),
         }
     }
@@ -53,23 +56,54 @@ pub(super) fn check(
     let (identity, signature) = (signer.identity, signer.signature);
     let claims: Claims = serde_json::from_str(&token.jwt_payload_json)
         .map_err(|_| KeylessError::Invalid("the token's claims are malformed"))?;
-    let horizon = claims.iat.checked_add(settings.max_lifetime_secs).filter(|horizon| *horizon <= LAST_SECOND);
-    ensure(horizon.is_some_and(|horizon| signature.exp_date_secs < horizon), "the short-lived key lives too long")?;
-    ensure(claims.iss == identity.iss_val, "the token is from another provider")?;
+    let horizon = claims
+        .iat
+        .checked_add(settings.max_lifetime_secs)
+        .filter(|horizon| *horizon <= LAST_SECOND);
+    ensure(
+        horizon.is_some_and(|horizon| signature.exp_date_secs < horizon),
+        "the short-lived key lives too long",
+    )?;
+    ensure(
+        claims.iss == identity.iss_val,
+        "the token is from another provider",
+    )?;
 
-    let is_allowed = token.idc_aud_val.is_none() || settings.recovery_audiences.contains(&claims.aud);
+    let is_allowed =
+        token.idc_aud_val.is_none() || settings.recovery_audiences.contains(&claims.aud);
     ensure(is_allowed, "the recovery service is not listed")?;
     let audience = token.idc_aud_val.as_ref().unwrap_or(&claims.aud);
-    let user = claims.user(&token.uid_key).ok_or(KeylessError::Invalid("the token names no user"))?;
+    let user = claims
+        .user(&token.uid_key)
+        .ok_or(KeylessError::Invalid("the token names no user"))?;
     let commitment = identity_commitment(&token.pepper, audience, &token.uid_key, user);
-    ensure(commitment.as_ref() == Some(&identity.idc), "the token is for another identity")?;
+    ensure(
+        commitment.as_ref() == Some(&identity.idc),
+        "the token is for another identity",
+    )?;
 
-    let nonce = nonce(settings, &signature.ephemeral_pubkey, signature.exp_date_secs, &token.epk_blinder);
-    ensure(nonce.as_ref() == Some(&claims.nonce), "the token is for another short-lived key")?;
-    ensure(is_signed(&signature.jwt_header_json, token, provider_key), "the provider has not signed the token")
+    let nonce = nonce(
+        settings,
+        &signature.ephemeral_pubkey,
+        signature.exp_date_secs,
+        &token.epk_blinder,
+    );
+    ensure(
+        nonce.as_ref() == Some(&claims.nonce),
+        "the token is for another short-lived key",
+    )?;
+    ensure(
+        is_signed(&signature.jwt_header_json, token, provider_key),
+        "the provider has not signed the token",
+    )
 }
 
-pub(super) fn identity_commitment(pepper: &[u8; 31], audience: &str, user_key: &str, user: &str) -> Option<Vec<u8>> {
+pub(super) fn identity_commitment(
+    pepper: &[u8; 31],
+    audience: &str,
+    user_key: &str,
+    user: &str,
+) -> Option<Vec<u8>> {
     let commitment = poseidon::hash(&[
         poseidon::scalar(pepper)?,
         poseidon::hash_text(audience, MAX_AUDIENCE_BYTES)?,
@@ -80,14 +114,23 @@ pub(super) fn identity_commitment(pepper: &[u8; 31], audience: &str, user_key: &
 }
 
 /// The `nonce` claim that commits a token to a short-lived key, in decimal.
-pub(super) fn nonce(settings: &Settings, key: &EphemeralPublicKey, expiry_secs: u64, blinder: &[u8]) -> Option<String> {
+pub(super) fn nonce(
+    settings: &Settings,
+    key: &EphemeralPublicKey,
+    expiry_secs: u64,
+    blinder: &[u8],
+) -> Option<String> {
     let mut inputs = poseidon::pack_key(key, settings.max_ephemeral_key_bytes)?;
     inputs.extend([Fr::from(expiry_secs), poseidon::scalar(blinder)?]);
     Some(poseidon::hash(&inputs)?.to_string())
 }
 
 fn is_signed(header: &str, token: &OpenIdSig, provider_key: &RsaKey) -> bool {
-    let parts = [header.as_bytes(), token.jwt_payload_json.as_bytes(), &token.jwt_sig];
+    let parts = [
+        header.as_bytes(),
+        token.jwt_payload_json.as_bytes(),
+        &token.jwt_sig,
+    ];
     let compact = parts.map(|part| URL_SAFE_NO_PAD.encode(part)).join(".");
     let mut validation = Validation::new(Algorithm::RS256);
     (validation.validate_exp, validation.validate_aud) = (false, false);

@@ -13,7 +13,9 @@ const MAX_INPUTS: usize = 16;
 const BYTES_PER_SCALAR: usize = 31;
 const FULL_ROUNDS: u8 = 8;
 /// By the number of inputs, from one.
-const PARTIAL_ROUNDS: [u8; MAX_INPUTS] = [56, 57, 56, 60, 60, 63, 64, 63, 60, 66, 60, 65, 70, 60, 64, 68];
+const PARTIAL_ROUNDS: [u8; MAX_INPUTS] = [
+    56, 57, 56, 60, 60, 63, 64, 63, 60, 66, 60, 65, 70, 60, 64, 68,
+];
 const S_BOX_POWER: u64 = 5;
 
 /// The longest `aud` claim that the circuit takes.
@@ -30,12 +32,26 @@ pub(super) fn hash(inputs: &[Fr]) -> Option<Fr> {
 
 /// Circom's constants are those of the Poseidon paper's generator, so they are derived here rather than listed.
 fn parameters(inputs: usize) -> Option<&'static PoseidonConfig<Fr>> {
-    static DERIVED: [OnceLock<PoseidonConfig<Fr>>; MAX_INPUTS] = [const { OnceLock::new() }; MAX_INPUTS];
+    static DERIVED: [OnceLock<PoseidonConfig<Fr>>; MAX_INPUTS] =
+        [const { OnceLock::new() }; MAX_INPUTS];
     Some(DERIVED.get(inputs.checked_sub(1)?)?.get_or_init(|| {
         let (full, partial) = (FULL_ROUNDS, PARTIAL_ROUNDS[inputs - 1]);
-        let (constants, matrix) =
-            find_poseidon_ark_and_mds(Fr::MODULUS_BIT_SIZE.into(), inputs, full.into(), partial.into(), 0);
-        PoseidonConfig::new(full.into(), partial.into(), S_BOX_POWER, matrix, constants, inputs + 1, 0)
+        let (constants, matrix) = find_poseidon_ark_and_mds(
+            Fr::MODULUS_BIT_SIZE.into(),
+            inputs,
+            full.into(),
+            partial.into(),
+            0,
+        );
+        PoseidonConfig::new(
+            full.into(),
+            partial.into(),
+            S_BOX_POWER,
+            matrix,
+            constants,
+            inputs + 1,
+            0,
+        )
     }))
 }
 
@@ -49,7 +65,10 @@ fn pack(bytes: &[u8], room: usize) -> Option<Vec<Fr>> {
     if bytes.len() > room || room > MAX_INPUTS * BYTES_PER_SCALAR {
         return None;
     }
-    let mut scalars: Vec<_> = bytes.chunks(BYTES_PER_SCALAR).map(Fr::from_le_bytes_mod_order).collect();
+    let mut scalars: Vec<_> = bytes
+        .chunks(BYTES_PER_SCALAR)
+        .map(Fr::from_le_bytes_mod_order)
+        .collect();
     scalars.resize(room.div_ceil(BYTES_PER_SCALAR), Fr::ZERO);
     scalars.push(Fr::from(bytes.len() as u64));
     Some(scalars)

@@ -97,7 +97,12 @@ impl<'a> StateKeyRef<'a> {
         hasher.write(address);
         hasher.write(payload);
         hasher.write_u8(variant);
-        Self { hash: hasher.finish(), variant, address, payload }
+        Self {
+            hash: hasher.finish(),
+            variant,
+            address,
+            payload,
+        }
     }
 
     /// The same as [`StateKey::fast_hash`] of the owned key.
@@ -112,13 +117,18 @@ impl<'a> StateKeyRef<'a> {
         self.hash == key.hash && {
             prefetch(&*key.flat);
             let other = key.as_ref();
-            self.variant == other.variant && self.address == other.address && self.payload == other.payload
+            self.variant == other.variant
+                && self.address == other.address
+                && self.payload == other.payload
         }
     }
 
     /// The owned key.
     pub fn to_key(&self) -> StateKey {
-        let (split, length) = (1 + self.address.len(), 1 + self.address.len() + self.payload.len());
+        let (split, length) = (
+            1 + self.address.len(),
+            1 + self.address.len() + self.payload.len(),
+        );
         let mut buffer = [0; 192];
         let flat = match buffer.get_mut(..length) {
             Some(flat) => {
@@ -127,9 +137,14 @@ impl<'a> StateKeyRef<'a> {
                 flat[split..].copy_from_slice(self.payload);
                 Arc::from(&*flat)
             }
-            None => [&[self.variant], self.address, self.payload].concat().into(),
+            None => [&[self.variant], self.address, self.payload]
+                .concat()
+                .into(),
         };
-        StateKey { hash: self.hash, flat }
+        StateKey {
+            hash: self.hash,
+            flat,
+        }
     }
 }
 
@@ -194,8 +209,14 @@ impl StateKey {
     #[inline]
     pub fn as_ref(&self) -> StateKeyRef<'_> {
         let variant = self.flat[0];
-        let (address, payload) = self.flat[1..].split_at(if variant <= TABLE_ITEM { 32 } else { 0 });
-        StateKeyRef { hash: self.hash, variant, address, payload }
+        let (address, payload) =
+            self.flat[1..].split_at(if variant <= TABLE_ITEM { 32 } else { 0 });
+        StateKeyRef {
+            hash: self.hash,
+            variant,
+            address,
+            payload,
+        }
     }
 
     /// A well-mixed hash for maps and shards. It differs from one process to the next.
@@ -207,7 +228,12 @@ impl StateKey {
     /// The hash under which Aptos's Merkle tree files the slot.
     pub fn crypto_hash(&self) -> HashValue {
         static DOMAIN: Domain = Domain::new("StateKey");
-        let StateKeyRef { variant, address, payload, .. } = self.as_ref();
+        let StateKeyRef {
+            variant,
+            address,
+            payload,
+            ..
+        } = self.as_ref();
         // Storage has an encoding of its own: only a path keeps its length, and the last two variants are renumbered.
         let mut stored = [&[[0, 1, 255, 2][usize::from(variant)]], address].concat();
         match variant {
@@ -250,7 +276,9 @@ impl StateKey {
 
     /// The decoded path of a module, resource or group.
     pub fn path(&self) -> Option<Path> {
-        (self.flat[0] == PATH).then(|| decode(self.payload()).ok()).flatten()
+        (self.flat[0] == PATH)
+            .then(|| decode(self.payload()).ok())
+            .flatten()
     }
 }
 
@@ -341,7 +369,9 @@ impl Serialize for StateKey {
             (PATH, Some(address)) => Wire::Path(address, payload),
             (_, Some(handle)) => Wire::TableItem(handle, payload),
             (RAW, None) => Wire::Raw(payload),
-            (_, None) => Wire::Trading(TradingWire::Position(std::array::from_fn(|at| payload[1..].as_chunks().0[at]))),
+            (_, None) => Wire::Trading(TradingWire::Position(std::array::from_fn(|at| {
+                payload[1..].as_chunks().0[at]
+            }))),
         };
         wire.serialize(serializer)
     }
@@ -349,19 +379,25 @@ impl Serialize for StateKey {
 
 impl<'de> Deserialize<'de> for StateKey {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Ok(match Wire::<serde_bytes::ByteBuf>::deserialize(deserializer)? {
-            Wire::Path(address, path) => match decode(&path) {
-                // A module lives under its own address, whatever the key says.
-                Ok(Path::Code(module)) => Self::from_path(&module.address, &path),
-                Ok(_) => Self::from_path(&address, &path),
-                Err(error) => return Err(D::Error::custom(format_args!("a state key has a bad path: {error}"))),
+        Ok(
+            match Wire::<serde_bytes::ByteBuf>::deserialize(deserializer)? {
+                Wire::Path(address, path) => match decode(&path) {
+                    // A module lives under its own address, whatever the key says.
+                    Ok(Path::Code(module)) => Self::from_path(&module.address, &path),
+                    Ok(_) => Self::from_path(&address, &path),
+                    Err(error) => {
+                        return Err(D::Error::custom(format_args!(
+                            "a state key has a bad path: {error}"
+                        )));
+                    }
+                },
+                Wire::TableItem(handle, key) => Self::table_item(&handle, &key),
+                Wire::Raw(bytes) => Self::raw(&bytes),
+                Wire::Trading(TradingWire::Position(parts)) => {
+                    StateKeyRef::new(TRADING, &[], &[&[0], parts.as_flattened()].concat()).to_key()
+                }
             },
-            Wire::TableItem(handle, key) => Self::table_item(&handle, &key),
-            Wire::Raw(bytes) => Self::raw(&bytes),
-            Wire::Trading(TradingWire::Position(parts)) => {
-                StateKeyRef::new(TRADING, &[], &[&[0], parts.as_flattened()].concat()).to_key()
-            }
-        })
+        )
     }
 }
 

@@ -43,7 +43,11 @@ impl From<MetadataWire> for StateValueMetadata {
             MetadataWire::SlotOnly(slot, time) => (slot, 0, time),
             MetadataWire::SlotAndBytes(slot, bytes, time) => (slot, bytes, time),
         };
-        Self { slot_deposit, bytes_deposit, creation_time_usecs }
+        Self {
+            slot_deposit,
+            bytes_deposit,
+            creation_time_usecs,
+        }
     }
 }
 
@@ -95,7 +99,11 @@ enum ValueWire<B> {
 impl Serialize for StateValue {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let bytes = &self.bytes;
-        self.metadata.map_or(ValueWire::Bare(bytes), |metadata| ValueWire::Paid(bytes, metadata)).serialize(serializer)
+        self.metadata
+            .map_or(ValueWire::Bare(bytes), |metadata| {
+                ValueWire::Paid(bytes, metadata)
+            })
+            .serialize(serializer)
     }
 }
 
@@ -201,7 +209,9 @@ impl Serialize for WriteOp {
             (Self::Modification(value), None) => OpWire::Modify(&value.bytes),
             (Self::Deletion(_), None) => OpWire::Delete,
             (Self::Creation(value), Some(metadata)) => OpWire::CreatePaid(&value.bytes, metadata),
-            (Self::Modification(value), Some(metadata)) => OpWire::ModifyPaid(&value.bytes, metadata),
+            (Self::Modification(value), Some(metadata)) => {
+                OpWire::ModifyPaid(&value.bytes, metadata)
+            }
             (Self::Deletion(_), Some(metadata)) => OpWire::DeletePaid(metadata),
         };
         wire.serialize(serializer)
@@ -214,8 +224,12 @@ impl<'de> Deserialize<'de> for WriteOp {
             OpWire::Create(bytes) => Self::Creation(StateValue::new(bytes, None)),
             OpWire::Modify(bytes) => Self::Modification(StateValue::new(bytes, None)),
             OpWire::Delete => Self::Deletion(None),
-            OpWire::CreatePaid(bytes, metadata) => Self::Creation(StateValue::new(bytes, Some(metadata))),
-            OpWire::ModifyPaid(bytes, metadata) => Self::Modification(StateValue::new(bytes, Some(metadata))),
+            OpWire::CreatePaid(bytes, metadata) => {
+                Self::Creation(StateValue::new(bytes, Some(metadata)))
+            }
+            OpWire::ModifyPaid(bytes, metadata) => {
+                Self::Modification(StateValue::new(bytes, Some(metadata)))
+            }
             OpWire::DeletePaid(metadata) => Self::Deletion(Some(metadata)),
         })
     }

@@ -33,7 +33,11 @@ impl WriteSet {
             writes.sort_by(|a, b| a.0.cmp(&b.0));
             writes.dedup_by(|a, b| a.0 == b.0);
         }
-        Self { writes, rare: None, is_v1: false }
+        Self {
+            writes,
+            rare: None,
+            is_v1: false,
+        }
     }
 
     /// The writes, by rising key.
@@ -59,7 +63,10 @@ impl WriteSet {
 
     /// The write to one key.
     pub fn get(&self, key: &StateKey) -> Option<&WriteOp> {
-        self.writes.binary_search_by(|(other, _)| other.cmp(key)).ok().map(|at| &self.writes[at].1)
+        self.writes
+            .binary_search_by(|(other, _)| other.cmp(key))
+            .ok()
+            .map(|at| &self.writes[at].1)
     }
 
     /// How many slots are written.
@@ -81,7 +88,11 @@ impl WriteSet {
     pub fn set_hot_keys(&mut self, mut keys: Vec<StateKey>) {
         keys.sort_unstable();
         keys.dedup();
-        let extensions = self.rare.take().map(|rare| rare.extensions).unwrap_or_default();
+        let extensions = self
+            .rare
+            .take()
+            .map(|rare| rare.extensions)
+            .unwrap_or_default();
         self.rare = Rare::boxed(keys, extensions);
     }
 
@@ -104,7 +115,12 @@ impl WriteSet {
 
 impl Rare {
     fn boxed(hot_keys: Vec<StateKey>, extensions: Vec<Extension>) -> Option<Box<Self>> {
-        (!hot_keys.is_empty() || !extensions.is_empty()).then(|| Box::new(Self { hot_keys, extensions }))
+        (!hot_keys.is_empty() || !extensions.is_empty()).then(|| {
+            Box::new(Self {
+                hot_keys,
+                extensions,
+            })
+        })
     }
 }
 
@@ -132,20 +148,26 @@ impl Serialize for AsMap<'_> {
 impl Serialize for WriteSet {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let extensions: &[Extension] = self.rare.as_ref().map_or(&[], |rare| &rare.extensions);
-        let wire = if self.is_v1 { Wire::V1(AsMap(self), self.hot_keys(), extensions) } else { Wire::V0(AsMap(self)) };
+        let wire = if self.is_v1 {
+            Wire::V1(AsMap(self), self.hot_keys(), extensions)
+        } else {
+            Wire::V0(AsMap(self))
+        };
         wire.serialize(serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for WriteSet {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Ok(match Wire::<BTreeMap<_, _>, BTreeSet<_>, _>::deserialize(deserializer)? {
-            Wire::V0(writes) => writes.into_iter().collect(),
-            Wire::V1(writes, hot_keys, extensions) => Self {
-                writes: writes.into_iter().collect(),
-                rare: Rare::boxed(hot_keys.into_iter().collect(), extensions),
-                is_v1: true,
+        Ok(
+            match Wire::<BTreeMap<_, _>, BTreeSet<_>, _>::deserialize(deserializer)? {
+                Wire::V0(writes) => writes.into_iter().collect(),
+                Wire::V1(writes, hot_keys, extensions) => Self {
+                    writes: writes.into_iter().collect(),
+                    rare: Rare::boxed(hot_keys.into_iter().collect(), extensions),
+                    is_v1: true,
+                },
             },
-        })
+        )
     }
 }

@@ -49,7 +49,10 @@ impl UserFacts {
         let authenticator = &signed.authenticator;
         let mut addresses = authenticator.secondary_addresses().to_vec();
         addresses.sort_unstable();
-        let secondary_keys = authenticator.secondary_signers().iter().map(AccountAuthenticator::authentication_key);
+        let secondary_keys = authenticator
+            .secondary_signers()
+            .iter()
+            .map(AccountAuthenticator::authentication_key);
         Self {
             raw_size,
             size,
@@ -59,7 +62,9 @@ impl UserFacts {
             },
             sender_key: authenticator.sender().authentication_key(),
             secondary_keys: secondary_keys.collect(),
-            fee_payer_key: authenticator.fee_payer().and_then(|(_, payer)| payer.authentication_key()),
+            fee_payer_key: authenticator
+                .fee_payer()
+                .and_then(|(_, payer)| payer.authentication_key()),
             has_duplicate_signers: addresses.contains(&signed.raw.sender)
                 || addresses.windows(2).any(|pair| pair[0] == pair[1]),
             schemes: authenticator.schemes_used(),
@@ -97,20 +102,42 @@ impl CheckedTransaction {
 
     /// Takes the caller's word for the verdict, and for [`UserFacts::raw_size`] and [`UserFacts::size`]: a node has all
     /// three already.
-    pub fn assume_measured(signed: SignedTransaction, is_valid: bool, raw_size: u64, size: u64) -> Self {
+    pub fn assume_measured(
+        signed: SignedTransaction,
+        is_valid: bool,
+        raw_size: u64,
+        size: u64,
+    ) -> Self {
         let facts = Some(UserFacts::with_sizes(&signed, raw_size, size));
-        Self(Arc::new(Checked { transaction: Transaction::UserTransaction(signed), facts, is_valid }))
+        Self(Arc::new(Checked {
+            transaction: Transaction::UserTransaction(signed),
+            facts,
+            is_valid,
+        }))
     }
 
-    fn new(transaction: Transaction, verify: impl FnOnce(&SignedTransaction, &[u8]) -> bool) -> Self {
+    fn new(
+        transaction: Transaction,
+        verify: impl FnOnce(&SignedTransaction, &[u8]) -> bool,
+    ) -> Self {
         let Some(signed) = transaction.as_user() else {
-            return Self(Arc::new(Checked { transaction, facts: None, is_valid: true }));
+            return Self(Arc::new(Checked {
+                transaction,
+                facts: None,
+                is_valid: true,
+            }));
         };
         // What cannot be encoded cannot have been signed.
         let raw = signed.raw.bytes_as_sent().ok();
-        let facts = raw.as_ref().and_then(|raw| UserFacts::with_raw_bytes(signed, raw).ok());
+        let facts = raw
+            .as_ref()
+            .and_then(|raw| UserFacts::with_raw_bytes(signed, raw).ok());
         let is_valid = facts.is_some() && raw.is_some_and(|raw| verify(signed, &raw));
-        Self(Arc::new(Checked { transaction, facts, is_valid }))
+        Self(Arc::new(Checked {
+            transaction,
+            facts,
+            is_valid,
+        }))
     }
 
     /// Whether the signatures are right.
@@ -138,12 +165,18 @@ impl CheckedTransaction {
 }
 
 /// Verifies the signatures of a block on up to `threads` threads, and keeps its order.
-pub fn check_block(transactions: Vec<Transaction>, threads: NonZeroUsize) -> Vec<CheckedTransaction> {
+pub fn check_block(
+    transactions: Vec<Transaction>,
+    threads: NonZeroUsize,
+) -> Vec<CheckedTransaction> {
     // Fewer signatures than this take less time than starting a thread for them.
     const MIN_PER_THREAD: usize = 8;
     let threads = threads.get().min(transactions.len() / MIN_PER_THREAD);
     if threads <= 1 {
-        return transactions.into_iter().map(CheckedTransaction::check).collect();
+        return transactions
+            .into_iter()
+            .map(CheckedTransaction::check)
+            .collect();
     }
     let mut slots: Vec<Option<CheckedTransaction>> = vec![None; transactions.len()];
     let queue = Mutex::new(transactions.into_iter().zip(&mut slots));

@@ -37,8 +37,9 @@ pub enum EncryptedPayload {
 impl EncryptedPayload {
     /// The payload as it was sent.
     pub fn original(&self) -> &EncryptedInner {
-        let (Self::Encrypted(original) | Self::FailedDecryption { original, .. } | Self::Decrypted { original, .. }) =
-            self;
+        let (Self::Encrypted(original)
+        | Self::FailedDecryption { original, .. }
+        | Self::Decrypted { original, .. }) = self;
         original
     }
 

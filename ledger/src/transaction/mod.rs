@@ -8,19 +8,22 @@ mod user;
 mod validator;
 
 pub use checked::{CheckedTransaction, UserFacts, check_block};
-pub use encrypted::{Ciphertext, ClaimedEntryFunction, DecryptionFailureReason, EncryptedInner, EncryptedPayload};
+pub use encrypted::{
+    Ciphertext, ClaimedEntryFunction, DecryptionFailureReason, EncryptedInner, EncryptedPayload,
+};
 pub use payload::{
-    EntryFunction, ExecutableRef, Multisig, MultisigTransactionPayload, RequestedMultipliers, Script,
-    TransactionArgument, TransactionExecutable, TransactionExtraConfig, TransactionPayload, TransactionPayloadInner,
-    UserTxnLimitsRequest,
+    EntryFunction, ExecutableRef, Multisig, MultisigTransactionPayload, RequestedMultipliers,
+    Script, TransactionArgument, TransactionExecutable, TransactionExtraConfig, TransactionPayload,
+    TransactionPayloadInner, UserTxnLimitsRequest,
 };
 pub use system::{
-    BlockEndInfo, BlockEpiloguePayload, BlockMetadata, BlockMetadataExt, ChangeSet, DecryptionPayload, FeeDistribution,
-    RoundSecret, WriteSetPayload,
+    BlockEndInfo, BlockEpiloguePayload, BlockMetadata, BlockMetadataExt, ChangeSet,
+    DecryptionPayload, FeeDistribution, RoundSecret, WriteSetPayload,
 };
 pub use user::{RawTransaction, ReplayProtector, SignedTransaction};
 pub use validator::{
-    AggregateSignature, DkgTranscript, MoveAny, ProviderJwks, QuorumCertifiedUpdate, ValidatorTransaction,
+    AggregateSignature, DkgTranscript, MoveAny, ProviderJwks, QuorumCertifiedUpdate,
+    ValidatorTransaction,
 };
 
 use crate::{Domain, EncodeError, HashValue};
@@ -31,7 +34,10 @@ static TRANSACTION: Domain = Domain::new("Transaction");
 /// Anything that takes a version on the chain.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
-#[expect(clippy::large_enum_variant, reason = "nearly all transactions are of the large kind")]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "nearly all transactions are of the large kind"
+)]
 pub enum Transaction {
     /// Sent and paid for by an account.
     UserTransaction(SignedTransaction),
@@ -111,7 +117,9 @@ impl PersistedAuxiliaryInfo {
     /// The `auxiliary_info_hash` that the chain records.
     pub fn hash(&self) -> Option<HashValue> {
         static DOMAIN: Domain = Domain::new("PersistedAuxiliaryInfo");
-        matches!(self, Self::V1 { .. }).then(|| DOMAIN.hash_value(self).ok()).flatten()
+        matches!(self, Self::V1 { .. })
+            .then(|| DOMAIN.hash_value(self).ok())
+            .flatten()
     }
 }
 
@@ -125,7 +133,10 @@ pub struct AuxiliaryInfo {
 impl AuxiliaryInfo {
     /// The part that the chain keeps, and the validator that proposed the transaction, where that is known.
     pub const fn new(persisted: PersistedAuxiliaryInfo, proposer_index: Option<u64>) -> Self {
-        Self { persisted, proposer_index }
+        Self {
+            persisted,
+            proposer_index,
+        }
     }
 
     /// The part that the chain keeps.
@@ -143,7 +154,9 @@ impl AuxiliaryInfo {
         match self.persisted {
             PersistedAuxiliaryInfo::None => None,
             PersistedAuxiliaryInfo::V1 { transaction_index }
-            | PersistedAuxiliaryInfo::TimestampNotYetAssignedV1 { transaction_index } => Some(transaction_index),
+            | PersistedAuxiliaryInfo::TimestampNotYetAssignedV1 { transaction_index } => {
+                Some(transaction_index)
+            }
         }
     }
 }

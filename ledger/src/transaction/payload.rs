@@ -126,13 +126,19 @@ pub enum UserTxnLimitsRequest {
 impl UserTxnLimitsRequest {
     /// The execution limit asked for, in percent of the usual one.
     pub fn execution_percent(&self) -> u64 {
-        let RequestedMultipliers::V1 { execution_multiplier_percent, .. } = self.multipliers();
+        let RequestedMultipliers::V1 {
+            execution_multiplier_percent,
+            ..
+        } = self.multipliers();
         execution_multiplier_percent
     }
 
     /// The I/O limit asked for, in percent of the usual one.
     pub fn io_percent(&self) -> u64 {
-        let RequestedMultipliers::V1 { io_multiplier_percent, .. } = self.multipliers();
+        let RequestedMultipliers::V1 {
+            io_multiplier_percent,
+            ..
+        } = self.multipliers();
         io_multiplier_percent
     }
 
@@ -165,9 +171,10 @@ impl TransactionPayload {
             Self::ModuleBundle(_) => return None,
             Self::Script(script) => ExecutableRef::Script(script),
             Self::EntryFunction(call) => ExecutableRef::EntryFunction(call),
-            Self::Multisig(multisig) => {
-                multisig.transaction_payload.as_ref().map_or(ExecutableRef::Empty, MultisigTransactionPayload::as_ref)
-            }
+            Self::Multisig(multisig) => multisig
+                .transaction_payload
+                .as_ref()
+                .map_or(ExecutableRef::Empty, MultisigTransactionPayload::as_ref),
             Self::Payload(TransactionPayloadInner::V1 { executable, .. }) => executable.as_ref(),
             Self::EncryptedPayload(payload) => payload.executable(),
         })
@@ -189,16 +196,26 @@ impl TransactionPayload {
         if let Self::Multisig(multisig) = self {
             return Some(multisig.multisig_address);
         }
-        let (TransactionExtraConfig::V1 { multisig_address, .. } | TransactionExtraConfig::V2 { multisig_address, .. }) =
-            self.extra_config()?;
+        let (TransactionExtraConfig::V1 {
+            multisig_address, ..
+        }
+        | TransactionExtraConfig::V2 {
+            multisig_address, ..
+        }) = self.extra_config()?;
         *multisig_address
     }
 
     /// The nonce of an orderless transaction.
     #[inline]
     pub fn nonce(&self) -> Option<u64> {
-        let (TransactionExtraConfig::V1 { replay_protection_nonce: nonce, .. }
-        | TransactionExtraConfig::V2 { replay_protection_nonce: nonce, .. }) = self.extra_config()?;
+        let (TransactionExtraConfig::V1 {
+            replay_protection_nonce: nonce,
+            ..
+        }
+        | TransactionExtraConfig::V2 {
+            replay_protection_nonce: nonce,
+            ..
+        }) = self.extra_config()?;
         *nonce
     }
 
@@ -207,7 +224,9 @@ impl TransactionPayload {
     pub fn limits_request(&self) -> Option<&UserTxnLimitsRequest> {
         match self.extra_config()? {
             TransactionExtraConfig::V1 { .. } => None,
-            TransactionExtraConfig::V2 { txn_limits_request, .. } => txn_limits_request.as_ref(),
+            TransactionExtraConfig::V2 {
+                txn_limits_request, ..
+            } => txn_limits_request.as_ref(),
         }
     }
 }

@@ -86,7 +86,10 @@ pub enum BlockMetadataExt {
 impl BlockMetadataExt {
     /// What every version has.
     pub fn base(&self) -> &BlockMetadata {
-        let (Self::V0(base) | Self::V1 { base, .. } | Self::V2 { base, .. } | Self::V3 { base, .. }) = self;
+        let (Self::V0(base)
+        | Self::V1 { base, .. }
+        | Self::V2 { base, .. }
+        | Self::V3 { base, .. }) = self;
         base
     }
 }
@@ -148,7 +151,8 @@ pub enum BlockEpiloguePayload {
 impl BlockEpiloguePayload {
     /// The block's id.
     pub fn block_id(&self) -> HashValue {
-        let (Self::V0 { block_id, .. } | Self::V1 { block_id, .. } | Self::V2 { block_id, .. }) = self;
+        let (Self::V0 { block_id, .. } | Self::V1 { block_id, .. } | Self::V2 { block_id, .. }) =
+            self;
         *block_id
     }
 
@@ -156,7 +160,12 @@ impl BlockEpiloguePayload {
     pub fn fee_distribution(&self) -> Option<&BTreeMap<u64, u64>> {
         match self {
             Self::V0 { .. } => None,
-            Self::V1 { fee_distribution, .. } | Self::V2 { fee_distribution, .. } => {
+            Self::V1 {
+                fee_distribution, ..
+            }
+            | Self::V2 {
+                fee_distribution, ..
+            } => {
                 let FeeDistribution::V0 { amount } = fee_distribution;
                 Some(amount)
             }

@@ -37,7 +37,10 @@ impl RawTransaction {
     /// The nonce if there is one, or else the sequence number.
     #[inline]
     pub fn replay_protector(&self) -> ReplayProtector {
-        self.payload.nonce().map_or(ReplayProtector::SequenceNumber(self.sequence_number), ReplayProtector::Nonce)
+        self.payload.nonce().map_or(
+            ReplayProtector::SequenceNumber(self.sequence_number),
+            ReplayProtector::Nonce,
+        )
     }
 
     /// The BCS as it was sent: signatures, sizes and hashes do not see what decryption added.
@@ -45,7 +48,10 @@ impl RawTransaction {
         match &self.payload {
             TransactionPayload::EncryptedPayload(payload) => {
                 let sealed = Box::new(EncryptedPayload::Encrypted(payload.original().clone()));
-                encode(&Self { payload: TransactionPayload::EncryptedPayload(sealed), ..*self })
+                encode(&Self {
+                    payload: TransactionPayload::EncryptedPayload(sealed),
+                    ..*self
+                })
             }
             _ => encode(self),
         }
@@ -64,12 +70,17 @@ pub struct SignedTransaction {
 impl SignedTransaction {
     /// Whether the signatures are right. Whether the keys belong to the accounts is for the prologue to say.
     pub fn has_valid_signatures(&self) -> bool {
-        self.raw.bytes_as_sent().is_ok_and(|raw| self.authenticator.verify(&raw))
+        self.raw
+            .bytes_as_sent()
+            .is_ok_and(|raw| self.authenticator.verify(&raw))
     }
 
     /// The hash by which the chain knows the transaction.
     pub fn committed_hash(&self) -> Result<HashValue, EncodeError> {
-        Ok(committed_hash(&self.raw.bytes_as_sent()?, &encode(&self.authenticator)?))
+        Ok(committed_hash(
+            &self.raw.bytes_as_sent()?,
+            &encode(&self.authenticator)?,
+        ))
     }
 }
 

@@ -9,14 +9,22 @@ use monomove_memory::{Collector, Decoding, Heap, IntType, LayoutInfo, ValueRef, 
 fn root(heap: &Heap, layout: &LayoutInfo, bytes: &[u8]) -> Vec<u64> {
     let mut slot = vec![0; layout.size() as usize / 8];
     // SAFETY: the slot is of the layout's size.
-    unsafe { heap.decode(layout, bytes, &mut Decoding::default()).unwrap().write_to(slot.as_mut_ptr().cast()) };
+    unsafe {
+        heap.decode(layout, bytes, &mut Decoding::default())
+            .unwrap()
+            .write_to(slot.as_mut_ptr().cast())
+    };
     slot
 }
 
 /// Some part of a value, as deep as chance takes it.
 fn part<'a>(rng: &mut Rng, value: ValueRef<'a>) -> ValueRef<'a> {
-    let parts: Vec<_> =
-        value.elements().into_iter().flatten().chain(value.variant().into_iter().flat_map(|it| it.1)).collect();
+    let parts: Vec<_> = value
+        .elements()
+        .into_iter()
+        .flatten()
+        .chain(value.variant().into_iter().flat_map(|it| it.1))
+        .collect();
     if parts.is_empty() || rng.u32(..5) == 0 {
         value
     } else {
@@ -37,7 +45,8 @@ fn values_and_references_into_them_survive() {
         // SAFETY: the slot holds a value of the layout, and only it and the reference are used after a collection.
         unsafe {
             let target = part(&mut rng, ValueRef::from_raw(slot, &layout));
-            let (mut reference, expected) = (Reference::new(target.as_ptr(), Owner(7)), target.to_bcs());
+            let (mut reference, expected) =
+                (Reference::new(target.as_ptr(), Owner(7)), target.to_bcs());
             for _ in 0..2 {
                 let mut collector = Collector::default();
                 collector.add_value(slot, &layout);
@@ -45,8 +54,16 @@ fn values_and_references_into_them_survive() {
                 collector.collect(&mut heap).unwrap();
                 heap.byte_header(&[0xff; 4096]).unwrap();
             }
-            assert_eq!(ValueRef::from_raw(slot, &layout).to_bcs(), Ok(bytes), "seed {seed}");
-            assert_eq!(ValueRef::from_raw(reference.target(), target.layout()).to_bcs(), expected, "seed {seed}");
+            assert_eq!(
+                ValueRef::from_raw(slot, &layout).to_bcs(),
+                Ok(bytes),
+                "seed {seed}"
+            );
+            assert_eq!(
+                ValueRef::from_raw(reference.target(), target.layout()).to_bcs(),
+                expected,
+                "seed {seed}"
+            );
             assert_eq!(reference.owner(), Owner(7));
         }
     }

@@ -14,12 +14,28 @@ fn values_keep_their_bytes_and_sizes_when_decoded_copied_and_frozen() {
     for seed in 0..2000 {
         let mut rng = Rng::with_seed(seed);
         let layout = samples::layout(&mut rng, 4);
-        let (Sample { bytes, units, depth }, region) = (Sample::of(&mut rng, &layout), Region::new());
-        let owned = heap.decode(&layout, &bytes, &mut Decoding::default()).unwrap();
+        let (
+            Sample {
+                bytes,
+                units,
+                depth,
+            },
+            region,
+        ) = (Sample::of(&mut rng, &layout), Region::new());
+        let owned = heap
+            .decode(&layout, &bytes, &mut Decoding::default())
+            .unwrap();
         let stored = OwnedValue::decode(&layout, &bytes, &mut Decoding::default()).unwrap();
-        let copies = [owned.as_ref(), stored.frozen().value()].map(|original| heap.copy(original).unwrap());
+        let copies =
+            [owned.as_ref(), stored.frozen().value()].map(|original| heap.copy(original).unwrap());
         let frozen = region.freeze(copies[0].as_ref()).unwrap();
-        for value in [owned.as_ref(), stored.frozen().value(), copies[0].as_ref(), copies[1].as_ref(), frozen.value()] {
+        for value in [
+            owned.as_ref(),
+            stored.frozen().value(),
+            copies[0].as_ref(),
+            copies[1].as_ref(),
+            frozen.value(),
+        ] {
             let measure = value.measure().unwrap();
             assert_eq!(value.to_bcs().unwrap(), bytes, "seed {seed}");
             assert_eq!(
@@ -30,7 +46,11 @@ fn values_keep_their_bytes_and_sizes_when_decoded_copied_and_frozen() {
             assert_eq!(value.equals(owned.as_ref()), Ok(true), "seed {seed}");
         }
         let other = Sample::of(&mut rng, &layout).bytes;
-        let order = heap.decode(&layout, &other, &mut Decoding::default()).unwrap().as_ref().compare(owned.as_ref());
+        let order = heap
+            .decode(&layout, &other, &mut Decoding::default())
+            .unwrap()
+            .as_ref()
+            .compare(owned.as_ref());
         assert_eq!(order.unwrap().is_eq(), other == bytes, "seed {seed}");
         heap.reset();
     }
@@ -42,14 +62,29 @@ fn bytes_that_are_cut_extended_or_changed_are_refused_or_kept_exactly() {
         let mut rng = Rng::with_seed(seed);
         let layout = samples::layout(&mut rng, 3);
         let mut bytes = Sample::of(&mut rng, &layout).bytes;
-        let decode =
-            |bytes: &[u8]| OwnedValue::decode(&layout, bytes, &mut Decoding::default())?.frozen().value().to_bcs();
-        assert_eq!(decode(&bytes[..rng.usize(..bytes.len())]), Err(ValueError::Malformed), "seed {seed}");
-        assert_eq!(decode(&[&bytes[..], &[0]].concat()), Err(ValueError::Malformed), "seed {seed}");
+        let decode = |bytes: &[u8]| {
+            OwnedValue::decode(&layout, bytes, &mut Decoding::default())?
+                .frozen()
+                .value()
+                .to_bcs()
+        };
+        assert_eq!(
+            decode(&bytes[..rng.usize(..bytes.len())]),
+            Err(ValueError::Malformed),
+            "seed {seed}"
+        );
+        assert_eq!(
+            decode(&[&bytes[..], &[0]].concat()),
+            Err(ValueError::Malformed),
+            "seed {seed}"
+        );
         let at = rng.usize(..bytes.len().min(40));
         bytes[at] = rng.u8(..);
         assert!(
-            decode(&bytes).map_or_else(|error| error == ValueError::Malformed, |again| again == bytes),
+            decode(&bytes).map_or_else(
+                |error| error == ValueError::Malformed,
+                |again| again == bytes
+            ),
             "seed {seed}"
         );
     }
@@ -60,8 +95,14 @@ fn a_handle_is_stale_once_taken_and_never_names_a_later_entry() {
     let mut table = HandleTable::default();
     let (taken, kept) = (table.insert('a'), table.insert('b'));
     assert_eq!(table.take(taken), Ok('a'));
-    assert_eq!((table.get(taken), table.get(kept)), (Err(StaleHandle), Ok(&'b')));
+    assert_eq!(
+        (table.get(taken), table.get(kept)),
+        (Err(StaleHandle), Ok(&'b'))
+    );
     table.clear();
     let later = [table.insert('c'), table.insert('d')];
-    assert_eq!((table.get(kept), table.get(later[1])), (Err(StaleHandle), Ok(&'d')));
+    assert_eq!(
+        (table.get(kept), table.get(later[1])),
+        (Err(StaleHandle), Ok(&'d'))
+    );
 }

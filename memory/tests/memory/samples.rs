@@ -21,8 +21,14 @@ pub fn sizes() -> AbstractSizes {
 /// Wide structs and enums come often enough to be boxed.
 pub fn layout(rng: &mut Rng, levels: u32) -> Layout {
     let variant = |rng: &mut Rng, least| {
-        let count = if rng.u32(..8) == 0 { 24 } else { rng.usize(least..4) };
-        Variant::new((0..count).map(|_| layout(rng, if count > 4 { levels.min(2) } else { levels } - 1)))
+        let count = if rng.u32(..8) == 0 {
+            24
+        } else {
+            rng.usize(least..4)
+        };
+        Variant::new(
+            (0..count).map(|_| layout(rng, if count > 4 { levels.min(2) } else { levels } - 1)),
+        )
     };
     match rng.u32(..if levels == 0 { 4 } else { 12 }) {
         0 => LayoutInfo::bool(&sizes()),
@@ -30,7 +36,10 @@ pub fn layout(rng: &mut Rng, levels: u32) -> Layout {
         2 | 3 => LayoutInfo::integer(IntType::ALL[rng.usize(..12)], &sizes()),
         4..7 => LayoutInfo::vector(layout(rng, levels - 1), &sizes()),
         7..11 => LayoutInfo::structure(variant(rng, 1), &sizes()),
-        _ => LayoutInfo::enumeration((0..rng.u32(1..4)).map(|_| variant(rng, 0)).collect(), &sizes()),
+        _ => LayoutInfo::enumeration(
+            (0..rng.u32(1..4)).map(|_| variant(rng, 0)).collect(),
+            &sizes(),
+        ),
     }
 }
 
@@ -49,8 +58,13 @@ impl Sample {
     }
 
     fn add_primitive(&mut self, rng: &mut Rng, layout: &LayoutInfo) {
-        let largest = if let Kind::Bool = layout.kind() { 1 } else { u8::MAX };
-        self.bytes.extend((0..layout.stride()).map(|_| rng.u8(..=largest)));
+        let largest = if let Kind::Bool = layout.kind() {
+            1
+        } else {
+            u8::MAX
+        };
+        self.bytes
+            .extend((0..layout.stride()).map(|_| rng.u8(..=largest)));
     }
 
     fn add(&mut self, rng: &mut Rng, layout: &LayoutInfo, level: u32) {
@@ -75,7 +89,10 @@ impl Sample {
                     self.units += layout.tag_units();
                     self.depth = self.depth.max(level + 1);
                 }
-                aggregate.variants[tag].fields.iter().for_each(|field| self.add(rng, &field.layout, level + 1));
+                aggregate.variants[tag]
+                    .fields
+                    .iter()
+                    .for_each(|field| self.add(rng, &field.layout, level + 1));
             }
             _ => self.add_primitive(rng, layout),
         }

@@ -35,9 +35,15 @@ fn create(link: &Link<'_>, gas: Gas) -> Bound {
         cx.charge(gas.create)?;
         cx.charge(gas.create_per_byte * text.len())?;
         if text.len() > MAX_TEXT_BYTES {
-            return Err(too_long(&format!("input string length ({}) exceeds", text.len())));
+            return Err(too_long(&format!(
+                "input string length ({}) exceeds",
+                text.len()
+            )));
         }
-        let (layout, width) = (cx.result_layout(0)?, width_for(text.len().max(MIN_TEXT_BYTES)));
+        let (layout, width) = (
+            cx.result_layout(0)?,
+            width_for(text.len().max(MIN_TEXT_BYTES)),
+        );
         match layout.kind() {
             Kind::Deferred(_) => Ok(cx.heap().scalar(layout, cx.host().new_text(text, width)?)?),
             _ => padded(cx, text, width),
@@ -53,7 +59,9 @@ fn concat(link: &Link<'_>, gas: Gas) -> Bound {
         cx.charge(gas.concat_per_byte * prefix.len())?;
         let (before, after, around) = (prefix.len(), suffix.len(), prefix.len() + suffix.len());
         if around > MAX_TEXT_BYTES {
-            return Err(too_long(&format!("prefix and suffix string lengths ({before} + {after} = {around}) exceed")));
+            return Err(too_long(&format!(
+                "prefix and suffix string lengths ({before} + {after} = {around}) exceed"
+            )));
         }
         let integer = integer.ok_or_else(|| VmError::abort(BAD_SNAPSHOT_TYPE))?;
         let width = width_for(around + integer.max().ilog10() as usize + 1);
@@ -62,7 +70,11 @@ fn concat(link: &Link<'_>, gas: Gas) -> Bound {
                 let derived = cx.host().concat_text(prefix, id, suffix, width)?;
                 Ok(cx.heap().scalar(cx.result_layout(0)?, derived)?)
             }
-            Number::Known(number) => padded(cx, &[prefix, number.to_string().as_bytes(), suffix].concat(), width),
+            Number::Known(number) => padded(
+                cx,
+                &[prefix, number.to_string().as_bytes(), suffix].concat(),
+                width,
+            ),
         }
     })
 }
@@ -86,11 +98,18 @@ fn width_for(text_bytes: usize) -> u32 {
 /// The native's result, where fields are not deferred.
 fn padded<'a>(cx: &NativeContext<'a>, text: &[u8], width: u32) -> VmResult<Value<'a>> {
     let mut bytes = vec![0; width as usize];
-    let whole = Hole { offset: 0, id: DeferredId::new(0, width), kind: DeferredKind::DerivedString };
+    let whole = Hole {
+        offset: 0,
+        id: DeferredId::new(0, width),
+        kind: DeferredKind::DerivedString,
+    };
     whole.fill(&mut bytes, DeferredValue::Text(text))?;
     result_from_bcs(cx, &bytes)
 }
 
 fn too_long(cause: &str) -> VmError {
-    abort_with(TEXT_TOO_LONG, format!("Derived snapshot cannot be constructed: {cause} maximum {MAX_TEXT_BYTES}"))
+    abort_with(
+        TEXT_TOO_LONG,
+        format!("Derived snapshot cannot be constructed: {cause} maximum {MAX_TEXT_BYTES}"),
+    )
 }

@@ -73,6 +73,9 @@ fn destroy(link: &Link<'_>, gas: Gas) -> Bound {
 }
 
 fn key_and_limit(aggregator: ValueRef<'_>) -> ValueResult<(CounterKey, u128)> {
-    let key = CounterKey { handle: aggregator.field(0)?.get()?, key: aggregator.field(1)?.get()? };
+    let key = CounterKey {
+        handle: aggregator.field(0)?.get()?,
+        key: aggregator.field(1)?.get()?,
+    };
     Ok((key, aggregator.field(2)?.get()?))
 }

@@ -38,7 +38,9 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
         .native("snapshot", snapshot)
         .native("create_snapshot", create_snapshot)
         .native("read_snapshot", read_snapshot)
-        .native("copy_snapshot", |link, _| link.body::<(AnyRef,), Owned>(|_, _| Err(VmError::abort(WITHDRAWN))))
+        .native("copy_snapshot", |link, _| {
+            link.body::<(AnyRef,), Owned>(|_, _| Err(VmError::abort(WITHDRAWN)))
+        })
         .native("string_concat", |link, _| {
             link.body::<(AnyRef, AnyRef, AnyRef), Owned>(|_, _| Err(VmError::abort(WITHDRAWN)))
         });
@@ -89,7 +91,12 @@ impl Width {
         }
     }
 
-    fn value<'a>(self, heap: &'a Heap, layout: &'a LayoutInfo, number: u128) -> ValueResult<Value<'a>> {
+    fn value<'a>(
+        self,
+        heap: &'a Heap,
+        layout: &'a LayoutInfo,
+        number: u128,
+    ) -> ValueResult<Value<'a>> {
         match self {
             Self::U64 => heap.scalar(layout, number as u64),
             Self::U128 => heap.scalar(layout, number),
@@ -108,7 +115,10 @@ impl Number {
     #[inline]
     pub fn of(holder: ValueRef<'_>, width: Width) -> ValueResult<Self> {
         let field = holder.field(0)?;
-        field.get().map(Self::Deferred).or_else(|_| width.read(field).map(Self::Known))
+        field
+            .get()
+            .map(Self::Deferred)
+            .or_else(|_| width.read(field).map(Self::Known))
     }
 
     fn resolve(self, cx: &mut NativeContext<'_>) -> VmResult<u128> {
@@ -119,14 +129,21 @@ impl Number {
     }
 
     /// The native's result: this, followed in an aggregator by the limit.
-    fn pack<'a>(self, cx: &NativeContext<'a>, width: Width, limit: Option<u128>) -> VmResult<Value<'a>> {
+    fn pack<'a>(
+        self,
+        cx: &NativeContext<'a>,
+        width: Width,
+        limit: Option<u128>,
+    ) -> VmResult<Value<'a>> {
         let (heap, layout) = (cx.heap(), cx.result_layout(0)?);
         let field = |index| layout.field(index).ok_or(ValueError::WrongType);
         let first = match self {
             Self::Deferred(id) => heap.scalar(field(0)?, id)?,
             Self::Known(number) => width.value(heap, field(0)?, number)?,
         };
-        let limit = limit.map(|limit| width.value(heap, field(1)?, limit)).transpose()?;
+        let limit = limit
+            .map(|limit| width.value(heap, field(1)?, limit))
+            .transpose()?;
         Ok(heap.pack(layout, 0, std::iter::once(first).chain(limit))?)
     }
 }
@@ -141,15 +158,29 @@ struct Operands {
 
 impl Operands {
     #[inline]
-    fn read(width: Option<Width>, aggregator: ValueRef<'_>, amount: ValueRef<'_>) -> VmResult<Self> {
+    fn read(
+        width: Option<Width>,
+        aggregator: ValueRef<'_>,
+        amount: ValueRef<'_>,
+    ) -> VmResult<Self> {
         let width = width.ok_or_else(|| bad_argument(BAD_AGGREGATOR_TYPE))?;
-        let (number, limit) = (Number::of(aggregator, width)?, width.read(aggregator.field(1)?)?);
-        Ok(Self { width, number, limit, amount: width.read(amount)? })
+        let (number, limit) = (
+            Number::of(aggregator, width)?,
+            width.read(aggregator.field(1)?)?,
+        );
+        Ok(Self {
+            width,
+            number,
+            limit,
+            amount: width.read(amount)?,
+        })
     }
 
     /// Stores the outcome of a change to a number that is not deferred, and tells whether there was one.
     fn store(&self, aggregator: ValueMut<'_>, outcome: Option<u128>) -> VmResult<bool> {
-        let Some(number) = outcome else { return Ok(false) };
+        let Some(number) = outcome else {
+            return Ok(false);
+        };
         self.width.write(aggregator.field(0)?, number)?;
         Ok(true)
     }
@@ -157,15 +188,30 @@ impl Operands {
 
 #[cold]
 fn bad_argument(code: u64) -> VmError {
-    abort_with(code, "Unsupported type for aggregator value (only u64 and u128 are supported)")
+    abort_with(
+        code,
+        "Unsupported type for aggregator value (only u64 and u128 are supported)",
+    )
 }
 
 fn result_is_deferred(link: &Link<'_>) -> VmResult<bool> {
-    Ok(link.result_layout(0)?.field(0).is_some_and(|first| matches!(first.kind(), Kind::Deferred(_))))
+    Ok(link
+        .result_layout(0)?
+        .field(0)
+        .is_some_and(|first| matches!(first.kind(), Kind::Deferred(_))))
 }
 
-fn new_aggregator<'a>(cx: &mut NativeContext<'a>, is_deferred: bool, width: Width, limit: u128) -> VmResult<Value<'a>> {
-    let zero = if is_deferred { Number::Deferred(cx.host().new_aggregator(width.bytes())?) } else { Number::Known(0) };
+fn new_aggregator<'a>(
+    cx: &mut NativeContext<'a>,
+    is_deferred: bool,
+    width: Width,
+    limit: u128,
+) -> VmResult<Value<'a>> {
+    let zero = if is_deferred {
+        Number::Deferred(cx.host().new_aggregator(width.bytes())?)
+    } else {
+        Number::Known(0)
+    };
     zero.pack(cx, width, Some(limit))
 }
 
@@ -191,10 +237,18 @@ fn try_add(link: &Link<'_>, gas: Gas) -> Bound {
     let width = Width::of(link)?;
     link.body::<(AnyMut, AnyRef), bool>(move |cx, (aggregator, amount)| {
         cx.charge(gas.add)?;
-        let operands @ Operands { number, limit, amount, .. } = Operands::read(width, aggregator.as_ref(), amount)?;
+        let operands @ Operands {
+            number,
+            limit,
+            amount,
+            ..
+        } = Operands::read(width, aggregator.as_ref(), amount)?;
         match number {
             Number::Deferred(id) => cx.host().try_add(id, limit, amount),
-            Number::Known(number) => operands.store(aggregator, number.checked_add(amount).filter(|sum| *sum <= limit)),
+            Number::Known(number) => operands.store(
+                aggregator,
+                number.checked_add(amount).filter(|sum| *sum <= limit),
+            ),
         }
     })
 }
@@ -203,7 +257,12 @@ fn try_sub(link: &Link<'_>, gas: Gas) -> Bound {
     let width = Width::of(link)?;
     link.body::<(AnyMut, AnyRef), bool>(move |cx, (aggregator, amount)| {
         cx.charge(gas.sub)?;
-        let operands @ Operands { number, limit, amount, .. } = Operands::read(width, aggregator.as_ref(), amount)?;
+        let operands @ Operands {
+            number,
+            limit,
+            amount,
+            ..
+        } = Operands::read(width, aggregator.as_ref(), amount)?;
         match number {
             Number::Deferred(id) => cx.host().try_sub(id, limit, amount),
             Number::Known(number) => operands.store(aggregator, number.checked_sub(amount)),
@@ -215,7 +274,12 @@ fn is_at_least(link: &Link<'_>, gas: Gas) -> Bound {
     let width = Width::of(link)?;
     link.body::<(AnyRef, AnyRef), bool>(move |cx, (aggregator, amount)| {
         cx.charge(gas.is_at_least)?;
-        let Operands { number, limit, amount, .. } = Operands::read(width, aggregator, amount)?;
+        let Operands {
+            number,
+            limit,
+            amount,
+            ..
+        } = Operands::read(width, aggregator, amount)?;
         match number {
             Number::Deferred(id) => cx.host().is_at_least(id, limit, amount),
             Number::Known(number) => Ok(number >= amount),
@@ -242,7 +306,9 @@ fn snapshot(link: &Link<'_>, gas: Gas) -> Bound {
         cx.charge(gas.snapshot)?;
         let width = width.ok_or_else(|| VmError::abort(BAD_AGGREGATOR_TYPE))?;
         let number = match Number::of(aggregator, width)? {
-            Number::Deferred(id) => Number::Deferred(cx.host().snapshot(id, width.read(aggregator.field(1)?)?)?),
+            Number::Deferred(id) => {
+                Number::Deferred(cx.host().snapshot(id, width.read(aggregator.field(1)?)?)?)
+            }
             known => known,
         };
         number.pack(cx, width, None)
@@ -255,7 +321,9 @@ fn create_snapshot(link: &Link<'_>, gas: Gas) -> Bound {
         cx.charge(gas.create_snapshot)?;
         let width = width.ok_or_else(|| bad_argument(BAD_SNAPSHOT_TYPE))?;
         let number = match width.read(value)? {
-            number if is_deferred => Number::Deferred(cx.host().new_snapshot(number, width.bytes())?),
+            number if is_deferred => {
+                Number::Deferred(cx.host().new_snapshot(number, width.bytes())?)
+            }
             number => Number::Known(number),
         };
         number.pack(cx, width, None)

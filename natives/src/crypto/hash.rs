@@ -7,19 +7,39 @@ use monomove_vm_core::{BoundNative, Link, NativeTable, VmResult};
 
 pub(super) fn register(table: &mut NativeTable) {
     let module = &mut Module::new(table, "hash", ());
-    module.add("sha2_256", |link| bind(link, "move_stdlib.hash.sha2_256.", hash::sha2_256));
-    module.add("sha3_256", |link| bind(link, "move_stdlib.hash.sha3_256.", hash::sha3_256));
+    module.add("sha2_256", |link| {
+        bind(link, "move_stdlib.hash.sha2_256.", hash::sha2_256)
+    });
+    module.add("sha3_256", |link| {
+        bind(link, "move_stdlib.hash.sha3_256.", hash::sha3_256)
+    });
 
     let module = &mut Module::new(table, "aptos_hash", ());
-    module.add("sip_hash", |link| bind(link, "aptos_framework.hash.sip_hash.", hash::sip_hash));
-    module.add("keccak256", |link| bind(link, "aptos_framework.hash.keccak256.", hash::keccak256));
-    module.add("sha2_512_internal", |link| bind(link, "aptos_framework.hash.sha2_512.", hash::sha2_512));
-    module.add("sha3_512_internal", |link| bind(link, "aptos_framework.hash.sha3_512.", hash::sha3_512));
-    module.add("ripemd160_internal", |link| bind(link, "aptos_framework.hash.ripemd160.", hash::ripemd160));
-    module.add("blake2b_256_internal", |link| bind(link, "aptos_framework.hash.blake2b_256.", hash::blake2b_256));
+    module.add("sip_hash", |link| {
+        bind(link, "aptos_framework.hash.sip_hash.", hash::sip_hash)
+    });
+    module.add("keccak256", |link| {
+        bind(link, "aptos_framework.hash.keccak256.", hash::keccak256)
+    });
+    module.add("sha2_512_internal", |link| {
+        bind(link, "aptos_framework.hash.sha2_512.", hash::sha2_512)
+    });
+    module.add("sha3_512_internal", |link| {
+        bind(link, "aptos_framework.hash.sha3_512.", hash::sha3_512)
+    });
+    module.add("ripemd160_internal", |link| {
+        bind(link, "aptos_framework.hash.ripemd160.", hash::ripemd160)
+    });
+    module.add("blake2b_256_internal", |link| {
+        bind(link, "aptos_framework.hash.blake2b_256.", hash::blake2b_256)
+    });
 }
 
-fn bind<D: for<'a> Rets<In<'a> = D>>(link: &Link<'_>, prefix: &str, digest: fn(&[u8]) -> D) -> VmResult<BoundNative> {
+fn bind<D: for<'a> Rets<In<'a> = D>>(
+    link: &Link<'_>,
+    prefix: &str,
+    digest: fn(&[u8]) -> D,
+) -> VmResult<BoundNative> {
     let [base, per_byte] = prices(link, prefix, ["base", "per_byte"])?;
     link.body::<(Bytes,), D>(move |cx, (data,)| {
         cx.charge(base + per_byte * data.len())?;

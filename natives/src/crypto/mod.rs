@@ -55,10 +55,15 @@ fn prices<const N: usize>(link: &Link<'_>, prefix: &str, names: [&str; N]) -> Vm
 
 /// The bytes of each element of a vector of byte strings, or of structs around them.
 fn byte_strings(vector: ValueRef<'_>) -> VmResult<Vec<&[u8]>> {
-    Ok(vector.elements()?.map(ValueRef::bytes).collect::<Result<_, _>>()?)
+    Ok(vector
+        .elements()?
+        .map(ValueRef::bytes)
+        .collect::<Result<_, _>>()?)
 }
 
 /// Bytes whose length the framework's Move code has already checked.
 fn sized<const N: usize>(bytes: &[u8]) -> VmResult<&[u8; N]> {
-    bytes.try_into().map_err(|_| VmError::status(StatusCode::INTERNAL_TYPE_ERROR))
+    bytes
+        .try_into()
+        .map_err(|_| VmError::status(StatusCode::INTERNAL_TYPE_ERROR))
 }

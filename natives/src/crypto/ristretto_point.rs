@@ -28,7 +28,8 @@ impl Points {
     }
 
     fn at(&self, handle: u64) -> VmResult<Point> {
-        self.find(handle).ok_or_else(|| VmError::abort(UNKNOWN_HANDLE).with_message("Invalid point handle"))
+        self.find(handle)
+            .ok_or_else(|| VmError::abort(UNKNOWN_HANDLE).with_message("Invalid point handle"))
     }
 
     fn of(&self, point: ValueRef<'_>) -> VmResult<Point> {
@@ -45,7 +46,12 @@ impl Points {
     }
 
     /// Stores a function of `operand`, as a new point or over the old one.
-    fn update(&mut self, operand: ValueRef<'_>, in_place: bool, change: impl FnOnce(Point) -> Point) -> VmResult<u64> {
+    fn update(
+        &mut self,
+        operand: ValueRef<'_>,
+        in_place: bool,
+        change: impl FnOnce(Point) -> Point,
+    ) -> VmResult<u64> {
         let handle = handle(operand)?;
         let result = change(self.at(handle)?);
         if !in_place {
@@ -61,7 +67,9 @@ impl Points {
         operator: fn(Point, Point) -> Point,
     ) -> VmResult<u64> {
         if in_place && handle(a)? == handle(b)? {
-            return Err(VmError::abort(ALIASED_HANDLES).with_message("Duplicate Ristretto point handle"));
+            return Err(
+                VmError::abort(ALIASED_HANDLES).with_message("Duplicate Ristretto point handle")
+            );
         }
         let b = self.of(b)?;
         self.update(a, in_place, |a| operator(a, b))
@@ -69,10 +77,18 @@ impl Points {
 }
 
 pub(super) fn register(module: &mut Module<'_>) {
-    add::<(), u64>(module, "point_identity_internal", "point_identity", |points, ()| points.add(Point::identity()));
-    add::<(u64,), u64>(module, "point_clone_internal", "point_clone", |points, (handle,)| {
-        points.add(points.at(handle)?)
-    });
+    add::<(), u64>(
+        module,
+        "point_identity_internal",
+        "point_identity",
+        |points, ()| points.add(Point::identity()),
+    );
+    add::<(u64,), u64>(
+        module,
+        "point_clone_internal",
+        "point_clone",
+        |points, (handle,)| points.add(points.at(handle)?),
+    );
     add::<(AnyRef, AnyRef), bool>(module, "point_equals", "point_equals", |points, (a, b)| {
         Ok(points.of(a)? == points.of(b)?)
     });
@@ -81,58 +97,108 @@ pub(super) fn register(module: &mut Module<'_>) {
 }
 
 fn register_conversions(module: &mut Module<'_>) {
-    add::<(Bytes,), bool>(module, "point_is_canonical_internal", "point_decompress", |_, (bytes,)| {
-        Ok(Point::decompress(bytes).is_some())
-    });
-    add::<(Bytes,), (u64, bool)>(module, "point_decompress_internal", "point_decompress", |points, (bytes,)| {
-        Point::decompress(bytes).map_or(Ok((u64::MAX, false)), |point| Ok((points.add(point)?, true)))
-    });
-    add::<(AnyRef,), [u8; 32]>(module, "point_compress_internal", "point_compress", |points, (point,)| {
-        Ok(points.of(point)?.compress())
-    });
+    add::<(Bytes,), bool>(
+        module,
+        "point_is_canonical_internal",
+        "point_decompress",
+        |_, (bytes,)| Ok(Point::decompress(bytes).is_some()),
+    );
+    add::<(Bytes,), (u64, bool)>(
+        module,
+        "point_decompress_internal",
+        "point_decompress",
+        |points, (bytes,)| {
+            Point::decompress(bytes).map_or(Ok((u64::MAX, false)), |point| {
+                Ok((points.add(point)?, true))
+            })
+        },
+    );
+    add::<(AnyRef,), [u8; 32]>(
+        module,
+        "point_compress_internal",
+        "point_compress",
+        |points, (point,)| Ok(points.of(point)?.compress()),
+    );
     let from_uniform = "new_point_from_64_uniform_bytes_internal";
-    add::<(Bytes,), u64>(module, from_uniform, "point_from_64_uniform_bytes", |points, (bytes,)| {
-        points.add(Point::from_uniform_bytes(sized(bytes)?))
-    });
+    add::<(Bytes,), u64>(
+        module,
+        from_uniform,
+        "point_from_64_uniform_bytes",
+        |points, (bytes,)| points.add(Point::from_uniform_bytes(sized(bytes)?)),
+    );
     module.add("new_point_from_sha512_internal", |link| {
-        let [map, hash, per_byte] =
-            prices(link, PREFIX, ["point_from_64_uniform_bytes", "scalar_sha512_per_hash", "scalar_sha512_per_byte"])?;
+        let [map, hash, per_byte] = prices(
+            link,
+            PREFIX,
+            [
+                "point_from_64_uniform_bytes",
+                "scalar_sha512_per_hash",
+                "scalar_sha512_per_byte",
+            ],
+        )?;
         link.body::<(Bytes,), u64>(move |cx, (data,)| {
             cx.charge(map + hash + per_byte * data.len())?;
-            stores(cx).points.add(Point::from_uniform_bytes(&sha2_512(data)))
+            stores(cx)
+                .points
+                .add(Point::from_uniform_bytes(&sha2_512(data)))
         })
     });
 }
 
 fn register_arithmetic(module: &mut Module<'_>) {
     type Pair = (AnyRef, AnyRef, bool);
-    add::<Pair, u64>(module, "point_add_internal", "point_add", |points, pair| points.combine(pair, |a, b| a + b));
-    add::<Pair, u64>(module, "point_sub_internal", "point_sub", |points, pair| points.combine(pair, |a, b| a - b));
-    add::<(AnyRef, bool), u64>(module, "point_neg_internal", "point_neg", |points, (point, in_place)| {
-        points.update(point, in_place, |point| -point)
+    add::<Pair, u64>(module, "point_add_internal", "point_add", |points, pair| {
+        points.combine(pair, |a, b| a + b)
     });
+    add::<Pair, u64>(module, "point_sub_internal", "point_sub", |points, pair| {
+        points.combine(pair, |a, b| a - b)
+    });
+    add::<(AnyRef, bool), u64>(
+        module,
+        "point_neg_internal",
+        "point_neg",
+        |points, (point, in_place)| points.update(point, in_place, |point| -point),
+    );
     add::<(AnyRef, Bytes, bool), u64>(
         module,
         "point_mul_internal",
         "point_mul",
         |points, (point, factor, in_place)| {
             let factor = scalar(factor)?;
-            points.update(point, in_place, |point| Point::linear_combination(&[(point, factor)]))
+            points.update(point, in_place, |point| {
+                Point::linear_combination(&[(point, factor)])
+            })
         },
     );
-    add::<(Bytes,), u64>(module, "basepoint_mul_internal", "basepoint_mul", |points, (factor,)| {
-        points.add(Point::base_times(scalar(factor)?))
-    });
+    add::<(Bytes,), u64>(
+        module,
+        "basepoint_mul_internal",
+        "basepoint_mul",
+        |points, (factor,)| points.add(Point::base_times(scalar(factor)?)),
+    );
     let with_base = "basepoint_double_mul_internal";
-    add::<(Bytes, AnyRef, Bytes), u64>(module, with_base, "basepoint_double_mul", |points, (a, point, b)| {
-        let (a, b) = (scalar(a)?, scalar(b)?);
-        points.add(points.of(point)?.times_plus_base(a, b))
-    });
-    for name in ["double_scalar_mul_internal", "point_double_mul_internal"] {
-        add::<(u64, u64, Bytes, Bytes), u64>(module, name, "point_double_mul", |points, (first, second, a, b)| {
+    add::<(Bytes, AnyRef, Bytes), u64>(
+        module,
+        with_base,
+        "basepoint_double_mul",
+        |points, (a, point, b)| {
             let (a, b) = (scalar(a)?, scalar(b)?);
-            points.add(Point::linear_combination(&[(points.at(first)?, a), (points.at(second)?, b)]))
-        });
+            points.add(points.of(point)?.times_plus_base(a, b))
+        },
+    );
+    for name in ["double_scalar_mul_internal", "point_double_mul_internal"] {
+        add::<(u64, u64, Bytes, Bytes), u64>(
+            module,
+            name,
+            "point_double_mul",
+            |points, (first, second, a, b)| {
+                let (a, b) = (scalar(a)?, scalar(b)?);
+                points.add(Point::linear_combination(&[
+                    (points.at(first)?, a),
+                    (points.at(second)?, b),
+                ]))
+            },
+        );
     }
     module.add("multi_scalar_mul_internal", linear_combination);
 }
@@ -154,8 +220,11 @@ fn add<A: Args, R: for<'a> Rets<In<'a> = R>>(
 }
 
 fn linear_combination(link: &Link<'_>) -> VmResult<BoundNative> {
-    let [parse_point, parse_scalar, multiply] =
-        prices(link, PREFIX, ["point_parse_arg", "scalar_parse_arg", "point_mul"])?;
+    let [parse_point, parse_scalar, multiply] = prices(
+        link,
+        PREFIX,
+        ["point_parse_arg", "scalar_parse_arg", "point_mul"],
+    )?;
     link.body::<(AnyRef, AnyRef), u64>(move |cx, (bases, factors)| {
         let (bases, factors) = (bases.elements()?, factors.elements()?);
         let count = factors.len();
@@ -164,9 +233,14 @@ fn linear_combination(link: &Link<'_>) -> VmResult<BoundNative> {
                 "a Ristretto multi-scalar multiplication that the framework does not guard",
             ));
         }
-        cx.charge((parse_point + parse_scalar) * count + multiply * (count / (count + 1).ilog2() as usize))?;
+        cx.charge(
+            (parse_point + parse_scalar) * count
+                + multiply * (count / (count + 1).ilog2() as usize),
+        )?;
         let points = &mut stores(cx).points;
-        let terms = bases.zip(factors).map(|(base, factor)| Ok((points.of(base)?, scalar(factor.bytes()?)?)));
+        let terms = bases
+            .zip(factors)
+            .map(|(base, factor)| Ok((points.of(base)?, scalar(factor.bytes()?)?)));
         let terms = terms.collect::<VmResult<Vec<_>>>()?;
         points.add(Point::linear_combination(&terms))
     })

@@ -9,13 +9,22 @@ const MALFORMED: u64 = 0x01_0001;
 
 pub(super) fn register(module: &mut Module<'_>) {
     module.add("ecdsa_recover_internal", |link| {
-        let [base, recover] = prices(link, "aptos_framework.secp256k1.", ["base", "ecdsa_recover"])?;
-        link.body::<(Bytes, u8, Bytes), (Vec<u8>, bool)>(move |cx, (digest, recovery_id, signature)| {
-            cx.charge(base)?;
-            let signed = SignedDigest::parse(digest, recovery_id, signature).map_err(refusal)?;
-            cx.charge(recover)?;
-            Ok(signed.recover().map_or((vec![], false), |key| (key.into(), true)))
-        })
+        let [base, recover] = prices(
+            link,
+            "aptos_framework.secp256k1.",
+            ["base", "ecdsa_recover"],
+        )?;
+        link.body::<(Bytes, u8, Bytes), (Vec<u8>, bool)>(
+            move |cx, (digest, recovery_id, signature)| {
+                cx.charge(base)?;
+                let signed =
+                    SignedDigest::parse(digest, recovery_id, signature).map_err(refusal)?;
+                cx.charge(recover)?;
+                Ok(signed
+                    .recover()
+                    .map_or((vec![], false), |key| (key.into(), true)))
+            },
+        )
     });
 }
 

@@ -50,8 +50,16 @@ struct Shown {
 impl Shown {
     fn new(link: &Link<'_>, ty: &Type) -> VmResult<Self> {
         let schema = link.annotated_schema(ty)?;
-        let is_refused = matches!(schema.layout().kind(), Kind::Opaque) || schema.layout().has_deferred();
-        Ok(Self { names: if is_refused { Arc::new(Names::Hidden) } else { Names::of(link, ty)? }, schema })
+        let is_refused =
+            matches!(schema.layout().kind(), Kind::Opaque) || schema.layout().has_deferred();
+        Ok(Self {
+            names: if is_refused {
+                Arc::new(Names::Hidden)
+            } else {
+                Names::of(link, ty)?
+            },
+            schema,
+        })
     }
 
     fn admit(&self, cx: &mut NativeContext<'_>) -> VmResult<&Names> {
@@ -66,12 +74,24 @@ impl Shown {
 fn format_value(link: &Link<'_>, settings: Settings) -> Bound {
     let shown = Shown::new(link, type_arg(link, 0)?)?;
     link.body::<(AnyRef, bool, bool, bool, bool), Vec<u8>>(move |cx, arguments| {
-        let (value, canonical_struct_names, long_addresses, single_line, integer_suffixes) = arguments;
-        let style = Style { canonical_struct_names, long_addresses, single_line, integer_suffixes };
+        let (value, canonical_struct_names, long_addresses, single_line, integer_suffixes) =
+            arguments;
+        let style = Style {
+            canonical_struct_names,
+            long_addresses,
+            single_line,
+            integer_suffixes,
+        };
         let names = shown.admit(cx)?;
         check_copy_depth(value)?;
         let mut out = String::with_capacity(64);
-        Printer { cx, settings, style, out: &mut out }.value(value, names, 0)?;
+        Printer {
+            cx,
+            settings,
+            style,
+            out: &mut out,
+        }
+        .value(value, names, 0)?;
         Ok(out.into_bytes())
     })
 }
@@ -85,9 +105,14 @@ struct List {
 
 impl List {
     fn new(link: &Link<'_>, mut ty: &Type) -> VmResult<Self> {
-        let mut list = Self { items: Vec::new(), ends_in_nil: false, has_tag: ty.tag().map(drop) };
+        let mut list = Self {
+            items: Vec::new(),
+            ends_in_nil: false,
+            has_tag: ty.tag().map(drop),
+        };
         while let Some((name, type_args)) = ty.as_struct() {
-            let (true, [item, rest]) = (name.is(Address::ONE, "string_utils", "Cons"), type_args) else {
+            let (true, [item, rest]) = (name.is(Address::ONE, "string_utils", "Cons"), type_args)
+            else {
                 list.ends_in_nil = name.is(Address::ONE, "string_utils", "NIL");
                 break;
             };
@@ -100,9 +125,14 @@ impl List {
 
 /// Puts one argument in the place of each `{}`. A doubled brace stands for itself.
 fn fill_template(link: &Link<'_>, settings: Settings) -> Bound {
-    const STYLE: Style =
-        Style { canonical_struct_names: true, long_addresses: false, single_line: true, integer_suffixes: false };
-    let malformed = |cause: &str| abort_with(BAD_TEMPLATE, format!("Invalid format string: {cause}"));
+    const STYLE: Style = Style {
+        canonical_struct_names: true,
+        long_addresses: false,
+        single_line: true,
+        integer_suffixes: false,
+    };
+    let malformed =
+        |cause: &str| abort_with(BAD_TEMPLATE, format!("Invalid format string: {cause}"));
     let list = List::new(link, type_arg(link, 0)?)?;
     link.body::<(Bytes, AnyRef), Vec<u8>>(move |cx, (template, mut rest)| {
         check_copy_depth(rest)?;
@@ -115,15 +145,31 @@ fn fill_template(link: &Link<'_>, settings: Settings) -> Bound {
                 out.push(character);
                 continue;
             }
-            match (character, characters.next().ok_or_else(|| malformed("unclosed brackets"))?) {
+            match (
+                character,
+                characters
+                    .next()
+                    .ok_or_else(|| malformed("unclosed brackets"))?,
+            ) {
                 ('{', '}') => {
                     resume(&list.has_tag)?;
-                    let names = items.next().ok_or_else(|| VmError::abort(WRONG_ARGUMENT_COUNT))?.admit(cx)?;
-                    Printer { cx, settings, style: STYLE, out: &mut out }.value(rest.field(0)?, names, 0)?;
+                    let names = items
+                        .next()
+                        .ok_or_else(|| VmError::abort(WRONG_ARGUMENT_COUNT))?
+                        .admit(cx)?;
+                    Printer {
+                        cx,
+                        settings,
+                        style: STYLE,
+                        out: &mut out,
+                    }
+                    .value(rest.field(0)?, names, 0)?;
                     rest = rest.field(1)?;
                 }
                 (brace, next) if brace == next => out.push(brace),
-                (brace, _) => return Err(malformed(&format!("unmatched '{brace}{brace}' bracket"))),
+                (brace, _) => {
+                    return Err(malformed(&format!("unmatched '{brace}{brace}' bracket")));
+                }
             }
         }
         resume(&list.has_tag)?;

@@ -25,7 +25,11 @@ impl Names {
         Self::collect(link, ty, &mut HashMap::new())
     }
 
-    fn collect(link: &Link<'_>, ty: &Type, known: &mut HashMap<Type, Arc<Self>>) -> VmResult<Arc<Self>> {
+    fn collect(
+        link: &Link<'_>,
+        ty: &Type,
+        known: &mut HashMap<Type, Arc<Self>>,
+    ) -> VmResult<Arc<Self>> {
         if let Some(names) = known.get(ty) {
             return Ok(names.clone());
         }
@@ -33,19 +37,33 @@ impl Names {
             TypeKind::Vector(element) => Self::Vector(Self::collect(link, element, known)?),
             TypeKind::Struct(name, _) if name.is(Address::ONE, "string", "String") => Self::String,
             TypeKind::Struct(name, type_args) if name.is(Address::ONE, "option", "Option") => {
-                Self::Option(Self::collect(link, type_args.first().ok_or_else(|| link.mismatch())?, known)?)
+                Self::Option(Self::collect(
+                    link,
+                    type_args.first().ok_or_else(|| link.mismatch())?,
+                    known,
+                )?)
             }
-            TypeKind::Struct(name, type_args) => match link.code().struct_definition(link.source(), name)? {
-                (module, definition) if matches!(definition.body, StructBody::Fields(_)) => {
-                    let mut fields = Vec::new();
-                    for field in definition.body.fields(None) {
-                        let names = Self::collect(link, &link.code().resolve(module, &field.ty, type_args)?, known)?;
-                        fields.push((module.compiled()[field.name].clone(), names));
+            TypeKind::Struct(name, type_args) => {
+                match link.code().struct_definition(link.source(), name)? {
+                    (module, definition) if matches!(definition.body, StructBody::Fields(_)) => {
+                        let mut fields = Vec::new();
+                        for field in definition.body.fields(None) {
+                            let names = Self::collect(
+                                link,
+                                &link.code().resolve(module, &field.ty, type_args)?,
+                                known,
+                            )?;
+                            fields.push((module.compiled()[field.name].clone(), names));
+                        }
+                        Self::Struct {
+                            name: name.name.clone(),
+                            canonical_name: ty.tag()?.to_canonical_string(),
+                            fields,
+                        }
                     }
-                    Self::Struct { name: name.name.clone(), canonical_name: ty.tag()?.to_canonical_string(), fields }
+                    _ => Self::Hidden,
                 }
-                _ => Self::Hidden,
-            },
+            }
             _ => Self::Hidden,
         });
         known.insert(ty.clone(), names.clone());

@@ -33,7 +33,11 @@ struct Part<'n, 'a> {
 
 impl<'a> Part<'static, 'a> {
     fn unnamed(value: ValueRef<'a>) -> Self {
-        Self { label: None, names: &Names::Hidden, value }
+        Self {
+            label: None,
+            names: &Names::Hidden,
+            value,
+        }
     }
 }
 
@@ -48,24 +52,49 @@ impl<'a> Printer<'_, 'a> {
                 let mut elements = fields.next().ok_or(ValueError::WrongType)?.elements()?;
                 self.option(elements.next(), inner, indent)?;
             }
-            (View::Variant(_, mut fields), Names::Option(inner)) => self.option(fields.next(), inner, indent)?,
-            (View::Struct(values), Names::Struct { name, canonical_name, fields }) => {
-                self.out.push_str(if self.style.canonical_struct_names { canonical_name } else { name.as_str() });
+            (View::Variant(_, mut fields), Names::Option(inner)) => {
+                self.option(fields.next(), inner, indent)?
+            }
+            (
+                View::Struct(values),
+                Names::Struct {
+                    name,
+                    canonical_name,
+                    fields,
+                },
+            ) => {
+                self.out.push_str(if self.style.canonical_struct_names {
+                    canonical_name
+                } else {
+                    name.as_str()
+                });
                 self.out.push(' ');
-                let parts =
-                    fields.iter().zip(values).map(|((name, names), value)| Part { label: Some(name), names, value });
+                let parts = fields
+                    .iter()
+                    .zip(values)
+                    .map(|((name, names), value)| Part {
+                        label: Some(name),
+                        names,
+                        value,
+                    });
                 self.list(['{', '}'], parts, breaks, indent)?;
             }
-            (View::Struct(fields), _) => self.list(['{', '}'], fields.map(Part::unnamed), breaks, indent)?,
+            (View::Struct(fields), _) => {
+                self.list(['{', '}'], fields.map(Part::unnamed), breaks, indent)?
+            }
             (View::Variant(tag, fields), _) => {
                 self.put(format_args!("#{tag}"));
                 self.list(['{', '}'], fields.map(Part::unnamed), breaks, indent)?;
             }
-            (View::Vector(elements), Names::Vector(inner)) => self.vector(value, elements, inner, indent)?,
+            (View::Vector(elements), Names::Vector(inner)) => {
+                self.vector(value, elements, inner, indent)?
+            }
             (View::Vector(elements), _) => self.vector(value, elements, &Names::Hidden, indent)?,
             (View::Function(closure), _) => self.function(value, closure, indent)?,
             (View::Deferred(_), _) => return Err(VmError::abort(HOLDS_DEFERRED_FIELD)),
-            (View::Signer(_), _) if !self.settings.formats_signers => return Err(ValueError::WrongType.into()),
+            (View::Signer(_), _) if !self.settings.formats_signers => {
+                return Err(ValueError::WrongType.into());
+            }
             (View::Signer(signer), _) => {
                 self.out.push_str("signer(");
                 self.address(signer.account);
@@ -115,13 +144,25 @@ impl<'a> Printer<'_, 'a> {
     ) -> VmResult<()> {
         self.out.push(open);
         let count = parts.len();
-        for (at, Part { label, names, value }) in parts.enumerate() {
+        for (
+            at,
+            Part {
+                label,
+                names,
+                value,
+            },
+        ) in parts.enumerate()
+        {
             self.gap(breaks, indent + 1);
             if let Some(label) = label {
                 self.out.extend([label.as_str(), ": "]);
             }
             self.value(value, names, indent + 1)?;
-            if at + 1 < count { self.out.push(',') } else { self.gap(breaks, indent) }
+            if at + 1 < count {
+                self.out.push(',')
+            } else {
+                self.gap(breaks, indent)
+            }
         }
         self.out.push(close);
         Ok(())
@@ -129,7 +170,11 @@ impl<'a> Printer<'_, 'a> {
 
     fn address(&mut self, address: Address) {
         self.out.push('@');
-        self.out.push_str(&if self.style.long_addresses { address.to_hex() } else { address.to_short_string() });
+        self.out.push_str(&if self.style.long_addresses {
+            address.to_hex()
+        } else {
+            address.to_short_string()
+        });
     }
 
     fn string(&mut self, bytes: &[u8]) -> VmResult<()> {
@@ -145,7 +190,12 @@ impl<'a> Printer<'_, 'a> {
         Ok(())
     }
 
-    fn option(&mut self, content: Option<ValueRef<'a>>, names: &Names, indent: usize) -> VmResult<()> {
+    fn option(
+        &mut self,
+        content: Option<ValueRef<'a>>,
+        names: &Names,
+        indent: usize,
+    ) -> VmResult<()> {
         let Some(value) = content else {
             self.out.push_str("None");
             return Ok(());
@@ -156,7 +206,13 @@ impl<'a> Printer<'_, 'a> {
         Ok(())
     }
 
-    fn vector(&mut self, vector: ValueRef<'a>, elements: Elements<'a>, names: &Names, indent: usize) -> VmResult<()> {
+    fn vector(
+        &mut self,
+        vector: ValueRef<'a>,
+        elements: Elements<'a>,
+        names: &Names,
+        indent: usize,
+    ) -> VmResult<()> {
         if let Ok(bytes) = vector.bytes() {
             if self.settings.charges_for_bytes {
                 self.cx.charge(self.settings.gas.per_byte * bytes.len())?;
@@ -164,8 +220,15 @@ impl<'a> Printer<'_, 'a> {
             self.out.extend(["0x", &hex::encode(bytes)]);
             return Ok(());
         }
-        let nests = matches!(elements.layout().kind(), Kind::Vector(_) | Kind::Struct(_) | Kind::Enum(_));
-        let parts = elements.map(|value| Part { label: None, names, value });
+        let nests = matches!(
+            elements.layout().kind(),
+            Kind::Vector(_) | Kind::Struct(_) | Kind::Enum(_)
+        );
+        let parts = elements.map(|value| Part {
+            label: None,
+            names,
+            value,
+        });
         self.list(['[', ']'], parts, nests && !self.style.single_line, indent)
     }
 
@@ -173,11 +236,18 @@ impl<'a> Printer<'_, 'a> {
     fn function(
         &mut self,
         value: ValueRef<'a>,
-        Closure { target, mut captured }: Closure<'a>,
+        Closure {
+            target,
+            mut captured,
+        }: Closure<'a>,
         indent: usize,
     ) -> VmResult<()> {
         // A function value that can be stored paid for the layouts of what it captures when it was made.
-        if let Some(function) = self.cx.packed_function(value)?.filter(|function| !function.decl().is_persistent) {
+        if let Some(function) = self
+            .cx
+            .packed_function(value)?
+            .filter(|function| !function.decl().is_persistent)
+        {
             for ty in target.mask().captured(function.params()) {
                 let schema = self.cx.code().schema(self.cx.source(), ty)?;
                 if self.cx.use_schema(schema)?.has_deferred() {
@@ -185,15 +255,23 @@ impl<'a> Printer<'_, 'a> {
                 }
             }
         }
-        let FunctionName { module, name, type_args } = target.function();
+        let FunctionName {
+            module,
+            name,
+            type_args,
+        } = target.function();
         self.put(format_args!("{}::{}::{name}", module.address, module.name));
         for (at, tag) in type_args.iter().enumerate() {
             self.put(format_args!("{}{tag}", if at == 0 { "<" } else { ", " }));
         }
-        self.out.push_str(if type_args.is_empty() { "(" } else { ">(" });
+        self.out
+            .push_str(if type_args.is_empty() { "(" } else { ">(" });
         let mask = target.mask().0;
         for position in 0..u64::BITS - mask.leading_zeros() {
-            match (mask >> position & 1 == 1).then(|| captured.next()).flatten() {
+            match (mask >> position & 1 == 1)
+                .then(|| captured.next())
+                .flatten()
+            {
                 Some(argument) => self.value(argument, &Names::Hidden, indent + 1)?,
                 None => self.out.push('_'),
             }

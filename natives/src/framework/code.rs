@@ -20,20 +20,41 @@ crate::gas_parameters! {
 pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
     ModuleNatives::new(table, "code", Gas::resolve(&rules.gas)?)
         .native("request_publish", request_publish)
-        .native("request_publish_with_allowed_deps", request_publish_with_dependencies);
+        .native(
+            "request_publish_with_allowed_deps",
+            request_publish_with_dependencies,
+        );
     Ok(())
 }
 
 fn request_publish(link: &Link<'_>, gas: Gas) -> Bound {
-    link.body::<(Address, AnyRef, AnyRef, u8), ()>(move |cx, (destination, names, modules, policy)| {
-        Arguments { destination, names, dependencies: None, modules, policy }.submit(cx, gas)
-    })
+    link.body::<(Address, AnyRef, AnyRef, u8), ()>(
+        move |cx, (destination, names, modules, policy)| {
+            Arguments {
+                destination,
+                names,
+                dependencies: None,
+                modules,
+                policy,
+            }
+            .submit(cx, gas)
+        },
+    )
 }
 
 fn request_publish_with_dependencies(link: &Link<'_>, gas: Gas) -> Bound {
-    link.body::<(Address, AnyRef, AnyRef, AnyRef, u8), ()>(move |cx, (destination, names, allowed, modules, policy)| {
-        Arguments { destination, names, dependencies: Some(allowed), modules, policy }.submit(cx, gas)
-    })
+    link.body::<(Address, AnyRef, AnyRef, AnyRef, u8), ()>(
+        move |cx, (destination, names, allowed, modules, policy)| {
+            Arguments {
+                destination,
+                names,
+                dependencies: Some(allowed),
+                modules,
+                policy,
+            }
+            .submit(cx, gas)
+        },
+    )
 }
 
 struct Arguments<'a> {
@@ -53,7 +74,10 @@ impl Arguments<'_> {
             pay_for(module.bytes()?.len())?;
             modules.push(module.bytes()?.to_vec());
         }
-        let mut allowed = self.dependencies.map(|list| allowed_modules(list, &mut pay_for)).transpose()?;
+        let mut allowed = self
+            .dependencies
+            .map(|list| allowed_modules(list, &mut pay_for))
+            .transpose()?;
         let mut expected_modules = BTreeSet::new();
         for name in self.names.elements()? {
             let name = string(name)?;
@@ -61,10 +85,15 @@ impl Arguments<'_> {
             expected_modules.insert(name);
         }
         if let Some(allowed) = &mut allowed {
-            allowed.entry(self.destination).or_default().extend(expected_modules.iter().cloned());
+            allowed
+                .entry(self.destination)
+                .or_default()
+                .extend(expected_modules.iter().cloned());
         }
         let publishing = &mut cx.extension::<FrameworkState>().session.publishing;
-        let Publishing::Open = publishing else { return Err(VmError::abort(ALREADY_REQUESTED)) };
+        let Publishing::Open = publishing else {
+            return Err(VmError::abort(ALREADY_REQUESTED));
+        };
         *publishing = Publishing::Requested(Box::new(PublishRequest {
             destination: self.destination,
             modules,
@@ -94,5 +123,7 @@ fn allowed_modules(
 }
 
 fn string(value: ValueRef<'_>) -> Result<String, ValueError> {
-    str::from_utf8(value.bytes()?).map(str::to_owned).map_err(|_| ValueError::WrongType)
+    str::from_utf8(value.bytes()?)
+        .map(str::to_owned)
+        .map_err(|_| ValueError::WrongType)
 }

@@ -7,14 +7,20 @@ use monomove_vm_core::{NativeTable, native::Bytes};
 use std::collections::BTreeMap;
 
 pub(super) fn register(table: &mut NativeTable) {
-    ModuleNatives::new(table, "consensus_config", ()).native("validator_txn_enabled_internal", |link, ()| {
-        link.body::<(Bytes,), bool>(|_, (config,)| Ok(allows_validator_transactions(config)))
-    });
+    ModuleNatives::new(table, "consensus_config", ()).native(
+        "validator_txn_enabled_internal",
+        |link, ()| {
+            link.body::<(Bytes,), bool>(|_, (config,)| Ok(allows_validator_transactions(config)))
+        },
+    );
 }
 
 fn allows_validator_transactions(config: &[u8]) -> bool {
     use format::{Config::*, ValidatorTransactions::Limited};
-    matches!(bcs::from_bytes(config), Ok(V3(_, Limited(..)) | V4(_, Limited(..), _) | V5(_, Limited(..), ..)))
+    matches!(
+        bcs::from_bytes(config),
+        Ok(V3(_, Limited(..)) | V4(_, Limited(..), _) | V5(_, Limited(..), ..))
+    )
 }
 
 #[expect(dead_code, reason = "the fields are decoded only to be checked")]

@@ -31,10 +31,16 @@ struct Targets {
 }
 
 impl Targets {
-    const WITH_FRAMEWORK: Self = Self { framework_too: true };
+    const WITH_FRAMEWORK: Self = Self {
+        framework_too: true,
+    };
 
     fn admit(self, cx: &NativeContext<'_>, module: &ModuleName) -> bool {
-        if module.address.is_special() { self.framework_too } else { cx.is_visited(module) }
+        if module.address.is_special() {
+            self.framework_too
+        } else {
+            cx.is_visited(module)
+        }
     }
 
     fn require(self, cx: &NativeContext<'_>, module: &ModuleName, abort_code: u64) -> VmResult<()> {
@@ -42,26 +48,46 @@ impl Targets {
             return Ok(());
         }
         let ModuleName { address, name } = module;
-        Err(abort_with(abort_code, format!("Module {address}::{name} is not loaded prior to native dispatch")))
+        Err(abort_with(
+            abort_code,
+            format!("Module {address}::{name} is not loaded prior to native dispatch"),
+        ))
     }
 }
 
 pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
     let gas = Gas::resolve(&rules.gas)?;
-    let abstraction = [Feature::AccountAbstraction, Feature::DerivableAccountAbstraction];
-    let targets = Targets { framework_too: abstraction.into_iter().any(|flag| rules.features.is_enabled(flag)) };
+    let abstraction = [
+        Feature::AccountAbstraction,
+        Feature::DerivableAccountAbstraction,
+    ];
+    let targets = Targets {
+        framework_too: abstraction
+            .into_iter()
+            .any(|flag| rules.features.is_enabled(flag)),
+    };
     ModuleNatives::new(table, "function_info", gas)
         .native("is_identifier", is_identifier)
         .native("load_function_impl", load_function);
-    ModuleNatives::new(table, "function_info", (gas.check, targets))
-        .native("check_dispatch_type_compatibility_impl", check_compatibility);
-    ModuleNatives::new(table, "dispatchable_fungible_asset", (gas.asset_hook, targets))
-        .native("dispatchable_withdraw", dispatch)
-        .native("dispatchable_deposit", dispatch)
-        .native("dispatchable_derived_balance", dispatch)
-        .native("dispatchable_derived_supply", dispatch);
-    ModuleNatives::new(table, "account_abstraction", (gas.authenticate, Targets::WITH_FRAMEWORK))
-        .native("dispatchable_authenticate", dispatch);
+    ModuleNatives::new(table, "function_info", (gas.check, targets)).native(
+        "check_dispatch_type_compatibility_impl",
+        check_compatibility,
+    );
+    ModuleNatives::new(
+        table,
+        "dispatchable_fungible_asset",
+        (gas.asset_hook, targets),
+    )
+    .native("dispatchable_withdraw", dispatch)
+    .native("dispatchable_deposit", dispatch)
+    .native("dispatchable_derived_balance", dispatch)
+    .native("dispatchable_derived_supply", dispatch);
+    ModuleNatives::new(
+        table,
+        "account_abstraction",
+        (gas.authenticate, Targets::WITH_FRAMEWORK),
+    )
+    .native("dispatchable_authenticate", dispatch);
     Ok(())
 }
 
@@ -104,7 +130,9 @@ fn check_compatibility(link: &Link<'_>, (cost, targets): (Cost, Targets)) -> Bou
                 format!("Expected LHS function {name} to have 1 or more parameters"),
             ));
         }
-        let is_callable = target.visibility == Visibility::Public && !target.is_native && ours.name() != theirs.name();
+        let is_callable = target.visibility == Visibility::Public
+            && !target.is_native
+            && ours.name() != theirs.name();
         Ok(is_callable && cx.code().can_dispatch((ours, dispatcher), (theirs, target)))
     })
 }
@@ -113,9 +141,13 @@ fn check_compatibility(link: &Link<'_>, (cost, targets): (Cost, Targets)) -> Bou
 fn named_by(info: ValueRef<'_>) -> VmResult<(ModuleName, &str)> {
     let name = |field| {
         let bytes = info.field(field)?.bytes()?;
-        identifier(bytes).ok_or_else(|| abort_with(INVALID_NAME, "String is not a valid Move identifier"))
+        identifier(bytes)
+            .ok_or_else(|| abort_with(INVALID_NAME, "String is not a valid Move identifier"))
     };
-    Ok((ModuleName::new(info.field(0)?.get()?, Identifier::new_unchecked(name(1)?)), name(2)?))
+    Ok((
+        ModuleName::new(info.field(0)?.get()?, Identifier::new_unchecked(name(1)?)),
+        name(2)?,
+    ))
 }
 
 /// A function of a module that needs no charge.
@@ -125,13 +157,25 @@ fn declaration<'a>(
     name: &str,
     side: &str,
 ) -> VmResult<(&'a Module, &'a FunctionDecl)> {
-    let ModuleName { address, name: module_name } = module;
+    let ModuleName {
+        address,
+        name: module_name,
+    } = module;
     let is_loaded = Targets::WITH_FRAMEWORK.admit(cx, module);
     if is_loaded {
         cx.note_lookup(module);
     }
-    let found = if is_loaded { cx.code().module(cx.source(), address, module_name)? } else { None };
-    found.and_then(|module| Some((module, module.function_named(name)?))).ok_or_else(|| {
-        abort_with(INVALID_FUNCTION, format!("Cannot load {side} function: {address}::{module_name}::{name}"))
-    })
+    let found = if is_loaded {
+        cx.code().module(cx.source(), address, module_name)?
+    } else {
+        None
+    };
+    found
+        .and_then(|module| Some((module, module.function_named(name)?)))
+        .ok_or_else(|| {
+            abort_with(
+                INVALID_FUNCTION,
+                format!("Cannot load {side} function: {address}::{module_name}::{name}"),
+            )
+        })
 }

@@ -21,12 +21,17 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
     ModuleNatives::new(table, "randomness", gas)
         .native("fetch_and_increment_txn_counter", next_draw)
         .native("is_unbiasable", is_unbiasable);
-    ModuleNatives::new(table, "state_storage", gas).native("get_state_storage_usage_only_at_epoch_beginning", usage);
+    ModuleNatives::new(table, "state_storage", gas)
+        .native("get_state_storage_usage_only_at_epoch_beginning", usage);
     ModuleNatives::new(table, "debug", ())
         .native("native_print", print)
         .native("print", print)
-        .native("native_stack_trace", |link, ()| link.body::<(), Bytes>(|_, ()| Ok(&[])))
-        .native("print_stack_trace", |link, ()| link.body::<(), ()>(|_, ()| Ok(())));
+        .native("native_stack_trace", |link, ()| {
+            link.body::<(), Bytes>(|_, ()| Ok(&[]))
+        })
+        .native("print_stack_trace", |link, ()| {
+            link.body::<(), ()>(|_, ()| Ok(()))
+        });
     Ok(())
 }
 

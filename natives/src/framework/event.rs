@@ -29,8 +29,14 @@ fn emit_module_event(link: &Link<'_>, gas: Gas) -> Bound {
         let tag = resume(&ty.tag)?;
         // The verifier sees only direct calls of `emit`, so its caller is checked here too.
         let emitter = cx.caller_module().filter(|module| !module.is_script());
-        let emitter = emitter.ok_or_else(|| VmError::invariant("only a module can emit an event"))?;
-        if ty.schema.ty().as_struct().is_none_or(|(name, _)| name.module != *emitter.name()) {
+        let emitter =
+            emitter.ok_or_else(|| VmError::invariant("only a module can emit an event"))?;
+        if ty
+            .schema
+            .ty()
+            .as_struct()
+            .is_none_or(|(name, _)| name.module != *emitter.name())
+        {
             return Err(StatusCode::INTERNAL_TYPE_ERROR.into());
         }
         let (data, holes) = ty.encode(cx, message, measure)?;
@@ -40,20 +46,24 @@ fn emit_module_event(link: &Link<'_>, gas: Gas) -> Bound {
 }
 
 fn emit_to_handle(link: &Link<'_>, gas: Gas) -> Bound {
-    link.body_with::<(Bytes, u64, AnyRef), (), _>(EventType::of(link)?, move |cx, ty, (stream, position, message)| {
-        let measure = pay(cx, gas, message)?;
-        let tag = resume(&ty.tag)?;
-        let (data, holes) = ty.encode(cx, message, measure)?;
-        let key = bcs::from_bytes(stream).map_err(|_| StatusCode::EVENT_KEY_MISMATCH)?;
-        let tag = cx.extension::<FrameworkState>().event_tags.of(tag);
-        ty.record(cx, ContractEvent::v1(key, position, tag, data), holes)
-    })
+    link.body_with::<(Bytes, u64, AnyRef), (), _>(
+        EventType::of(link)?,
+        move |cx, ty, (stream, position, message)| {
+            let measure = pay(cx, gas, message)?;
+            let tag = resume(&ty.tag)?;
+            let (data, holes) = ty.encode(cx, message, measure)?;
+            let key = bcs::from_bytes(stream).map_err(|_| StatusCode::EVENT_KEY_MISMATCH)?;
+            let tag = cx.extension::<FrameworkState>().event_tags.of(tag);
+            ty.record(cx, ContractEvent::v1(key, position, tag, data), holes)
+        },
+    )
 }
 
 #[inline]
 fn pay(cx: &mut NativeContext<'_>, gas: Gas, message: ValueRef<'_>) -> VmResult<Measure> {
     let measure = message.measure()?;
-    cx.charge(gas.base + gas.per_unit * measure.abstract_size).map(|()| measure)
+    cx.charge(gas.base + gas.per_unit * measure.abstract_size)
+        .map(|()| measure)
 }
 
 struct EventType {
@@ -67,8 +77,14 @@ impl EventType {
     fn of(link: &Link<'_>) -> VmResult<Self> {
         let ty = type_arg(link, 0)?;
         let tag = ty.tag().cloned();
-        let tag_has_bytes = tag.as_ref().is_ok_and(|tag| bcs::serialized_size(tag).is_ok());
-        Ok(Self { schema: link.schema(ty)?, tag, tag_has_bytes })
+        let tag_has_bytes = tag
+            .as_ref()
+            .is_ok_and(|tag| bcs::serialized_size(tag).is_ok());
+        Ok(Self {
+            schema: link.schema(ty)?,
+            tag,
+            tag_has_bytes,
+        })
     }
 
     #[inline]
@@ -80,7 +96,13 @@ impl EventType {
     ) -> VmResult<(Vec<u8>, Vec<Hole>)> {
         cx.use_schema(&self.schema)?;
         let (mut data, mut holes) = (Vec::with_capacity(measure.encoded_len as usize), Vec::new());
-        match message.encode(&mut data, &mut Encoding { holes: Some(&mut holes), ..Encoding::default() }) {
+        match message.encode(
+            &mut data,
+            &mut Encoding {
+                holes: Some(&mut holes),
+                ..Encoding::default()
+            },
+        ) {
             Ok(()) => Ok((data, holes)),
             Err(error @ (ValueError::TooManyDeferred | ValueError::Opaque)) => Err(error.into()),
             Err(_) => Err(VmError::invariant("an event cannot be serialized")),
@@ -88,13 +110,22 @@ impl EventType {
     }
 
     #[inline]
-    fn record(&self, cx: &mut NativeContext<'_>, event: ContractEvent, holes: Vec<Hole>) -> VmResult<()> {
+    fn record(
+        &self,
+        cx: &mut NativeContext<'_>,
+        event: ContractEvent,
+        holes: Vec<Hole>,
+    ) -> VmResult<()> {
         if !self.tag_has_bytes {
             let version = if event.key().is_some() { 1 } else { 2 };
-            let message = format!("Event v{version} size is not computable: type tag may be invalid or too complex");
+            let message = format!(
+                "Event v{version} size is not computable: type tag may be invalid or too complex"
+            );
             return Err(abort_with(CANNOT_CREATE_EVENT, message));
         }
-        cx.extension::<FrameworkState>().events.push(EmittedEvent { event, holes });
+        cx.extension::<FrameworkState>()
+            .events
+            .push(EmittedEvent { event, holes });
         Ok(())
     }
 }

@@ -11,14 +11,18 @@ const EXPERIMENTAL: Address = Address::special(7);
 const FEATURE_DISABLED: u64 = 1;
 
 pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) {
-    ModuleNatives::new(table, "native_position", rules.features.is_enabled(Feature::NativePosition))
-        .at(EXPERIMENTAL)
-        .native("native_set_position", |link, is_enabled| {
-            link.body::<(Address, Address, Address, AnyRef), ()>(move |_, _| Err(refusal(is_enabled)))
-        })
-        .native("native_delete_position", |link, is_enabled| {
-            link.body::<(Address, Address, Address), ()>(move |_, _| Err(refusal(is_enabled)))
-        });
+    ModuleNatives::new(
+        table,
+        "native_position",
+        rules.features.is_enabled(Feature::NativePosition),
+    )
+    .at(EXPERIMENTAL)
+    .native("native_set_position", |link, is_enabled| {
+        link.body::<(Address, Address, Address, AnyRef), ()>(move |_, _| Err(refusal(is_enabled)))
+    })
+    .native("native_delete_position", |link, is_enabled| {
+        link.body::<(Address, Address, Address), ()>(move |_, _| Err(refusal(is_enabled)))
+    });
 }
 
 /// AptosVM's sessions have no store for positions yet, so with the flag on there is no outcome to match.
@@ -26,6 +30,9 @@ fn refusal(is_enabled: bool) -> VmError {
     if is_enabled {
         VmError::unsupported("native trading positions")
     } else {
-        abort_with(FEATURE_DISABLED, "NATIVE_POSITION feature flag is not enabled")
+        abort_with(
+            FEATURE_DISABLED,
+            "NATIVE_POSITION feature flag is not enabled",
+        )
     }
 }

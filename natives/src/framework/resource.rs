@@ -52,7 +52,10 @@ fn exists_at(link: &Link<'_>, gas: Gas) -> Bound {
 fn derive_address(link: &Link<'_>, gas: Gas) -> Bound {
     link.body::<(Address, Address), Address>(move |cx, (owner, origin)| {
         cx.charge(gas.derive_address)?;
-        Ok(cx.extension::<FrameworkState>().object_addresses.derive(&owner, &origin))
+        Ok(cx
+            .extension::<FrameworkState>()
+            .object_addresses
+            .derive(&owner, &origin))
     })
 }
 
@@ -61,7 +64,8 @@ fn borrow_slot(link: &Link<'_>, gas: Gas) -> Bound {
         postpone(link.resource(type_arg(link, 1)?))?,
         move |cx, resource, (slot,)| {
             let entry = open_slot(cx, resource, slot, gas.borrow, gas.borrow_per_byte)?;
-            cx.entry_borrow(entry).ok_or_else(|| StatusCode::MISSING_DATA.into())
+            cx.entry_borrow(entry)
+                .ok_or_else(|| StatusCode::MISSING_DATA.into())
         },
     )
 }
@@ -71,7 +75,8 @@ fn borrow_slot_mut(link: &Link<'_>, gas: Gas) -> Bound {
         postpone(link.resource(type_arg(link, 1)?))?,
         move |cx, resource, (slot,)| {
             let entry = open_slot(cx, resource, slot, gas.borrow_mut, gas.borrow_mut_per_byte)?;
-            cx.entry_borrow_mut(entry)?.ok_or_else(|| StatusCode::MISSING_DATA.into())
+            cx.entry_borrow_mut(entry)?
+                .ok_or_else(|| StatusCode::MISSING_DATA.into())
         },
     )
 }
@@ -88,7 +93,12 @@ fn open_slot<'a>(
     let address: Address = slot.field(0)?.get()?;
     let (entry, first_load) = cx.resource_entry(&address, resume(resource)?)?;
     if !cx.entry_exists(entry) {
-        return Err(abort_with(SLOT_NOT_FOUND, format!("StorageSlotResource at address {address} not found")));
+        return Err(abort_with(
+            SLOT_NOT_FOUND,
+            format!("StorageSlotResource at address {address} not found"),
+        ));
     }
-    first_load.map_or(Ok(()), |load| cx.charge(per_byte * load.bytes)).map(|()| entry)
+    first_load
+        .map_or(Ok(()), |load| cx.charge(per_byte * load.bytes))
+        .map(|()| entry)
 }

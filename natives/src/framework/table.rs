@@ -55,10 +55,19 @@ struct Settings {
 pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
     let quota = match rules.timed.is_enabled(TimedFeature::FixMemoryUsageTracking) {
         false => Quota::Never,
-        true if rules.timed.is_enabled(TimedFeature::FixTableNativesMemoryDoubleCounting) => Quota::WhenLoaded,
+        true if rules
+            .timed
+            .is_enabled(TimedFeature::FixTableNativesMemoryDoubleCounting) =>
+        {
+            Quota::WhenLoaded
+        }
         true => Quota::AtEachAccess,
     };
-    let settings = Settings { gas: Gas::resolve(&rules.gas)?, load: LoadGas::resolve(&rules.gas)?, quota };
+    let settings = Settings {
+        gas: Gas::resolve(&rules.gas)?,
+        load: LoadGas::resolve(&rules.gas)?,
+        quota,
+    };
     ModuleNatives::new(table, "table", settings)
         .native("new_table_handle", new_handle)
         .native("add_box", add)
@@ -72,7 +81,10 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
 }
 
 fn new_handle(link: &Link<'_>, Settings { gas, .. }: Settings) -> Bound {
-    let has_tags = link.type_args().iter().try_for_each(|ty| ty.tag().map(drop));
+    let has_tags = link
+        .type_args()
+        .iter()
+        .try_for_each(|ty| ty.tag().map(drop));
     link.body::<(), Address>(move |cx, ()| {
         cx.charge(gas.create)?;
         resume(&has_tags)?;
@@ -83,41 +95,75 @@ fn new_handle(link: &Link<'_>, Settings { gas, .. }: Settings) -> Bound {
 }
 
 fn add(link: &Link<'_>, settings: Settings) -> Bound {
-    let access = Access::new(link, settings, settings.gas.add, settings.gas.add_per_key_byte)?;
+    let access = Access::new(
+        link,
+        settings,
+        settings.gas.add,
+        settings.gas.add_per_key_byte,
+    )?;
     link.body_with::<(AnyRef, AnyRef, Owned), (), _>(access, |cx, access, (table, key, value)| {
         let entry = access.open(cx, table, key)?;
-        if cx.entry_put(entry, value)? { Ok(()) } else { Err(VmError::abort(ALREADY_EXISTS)) }
+        if cx.entry_put(entry, value)? {
+            Ok(())
+        } else {
+            Err(VmError::abort(ALREADY_EXISTS))
+        }
     })
 }
 
 fn borrow(link: &Link<'_>, settings: Settings) -> Bound {
-    let access = Access::new(link, settings, settings.gas.borrow, settings.gas.borrow_per_key_byte)?;
+    let access = Access::new(
+        link,
+        settings,
+        settings.gas.borrow,
+        settings.gas.borrow_per_key_byte,
+    )?;
     link.body_with::<(AnyRef, AnyRef), AnyRef, _>(access, |cx, access, (table, key)| {
         let entry = access.open(cx, table, key)?;
-        cx.entry_borrow(entry).ok_or_else(|| VmError::abort(NOT_FOUND))
+        cx.entry_borrow(entry)
+            .ok_or_else(|| VmError::abort(NOT_FOUND))
     })
 }
 
 fn borrow_mut(link: &Link<'_>, settings: Settings) -> Bound {
-    let access = Access::new(link, settings, settings.gas.borrow, settings.gas.borrow_per_key_byte)?;
+    let access = Access::new(
+        link,
+        settings,
+        settings.gas.borrow,
+        settings.gas.borrow_per_key_byte,
+    )?;
     link.body_with::<(AnyRef, AnyRef), AnyMut, _>(access, |cx, access, (table, key)| {
         let entry = access.open(cx, table, key)?;
-        cx.entry_borrow_mut(entry)?.ok_or_else(|| VmError::abort(NOT_FOUND))
+        cx.entry_borrow_mut(entry)?
+            .ok_or_else(|| VmError::abort(NOT_FOUND))
     })
 }
 
 fn contains(link: &Link<'_>, settings: Settings) -> Bound {
-    let access = Access::new(link, settings, settings.gas.contains, settings.gas.contains_per_key_byte)?;
+    let access = Access::new(
+        link,
+        settings,
+        settings.gas.contains,
+        settings.gas.contains_per_key_byte,
+    )?;
     link.body_with::<(AnyRef, AnyRef), bool, _>(access, |cx, access, (table, key)| {
-        access.open(cx, table, key).map(|entry| cx.entry_exists(entry))
+        access
+            .open(cx, table, key)
+            .map(|entry| cx.entry_exists(entry))
     })
 }
 
 fn remove(link: &Link<'_>, settings: Settings) -> Bound {
-    let access = Access::new(link, settings, settings.gas.remove, settings.gas.remove_per_key_byte)?;
+    let access = Access::new(
+        link,
+        settings,
+        settings.gas.remove,
+        settings.gas.remove_per_key_byte,
+    )?;
     link.body_with::<(AnyRef, AnyRef), Owned, _>(access, |cx, access, (table, key)| {
         let entry = access.open(cx, table, key)?;
-        cx.entry_take(entry).ok_or_else(|| VmError::abort(NOT_FOUND))
+        cx.entry_take(entry)
+            .ok_or_else(|| VmError::abort(NOT_FOUND))
     })
 }
 
@@ -142,8 +188,17 @@ struct Access {
 impl Access {
     /// The type arguments are the key, the value, and the struct around the value that is stored.
     fn new(link: &Link<'_>, settings: Settings, base: Cost, per_key_byte: Cost) -> VmResult<Self> {
-        let (key, item) = (link.schema(type_arg(link, 0)?)?, link.schema(type_arg(link, 2)?)?);
-        Ok(Self { key, item, base, per_key_byte, settings })
+        let (key, item) = (
+            link.schema(type_arg(link, 0)?)?,
+            link.schema(type_arg(link, 2)?)?,
+        );
+        Ok(Self {
+            key,
+            item,
+            base,
+            per_key_byte,
+            settings,
+        })
     }
 
     #[inline]
@@ -154,32 +209,53 @@ impl Access {
     }
 
     /// Finds the key's entry, and makes every charge. An operation aborts only after those.
-    fn open<'a>(&'a self, cx: &mut NativeContext<'a>, table: ValueRef<'a>, key: ValueRef<'a>) -> VmResult<Entry> {
+    fn open<'a>(
+        &'a self,
+        cx: &mut NativeContext<'a>,
+        table: ValueRef<'a>,
+        key: ValueRef<'a>,
+    ) -> VmResult<Entry> {
         self.begin(cx)?;
         let handle = table.field(0)?.get()?;
         match key.as_bcs() {
             Some(key) => self.open_encoded(cx, &handle, key),
             None => with_buffer(cx, |cx, bytes| {
-                key.encode(bytes, &mut Encoding::default()).map_err(|_| StatusCode::VM_EXTENSION_ERROR)?;
+                key.encode(bytes, &mut Encoding::default())
+                    .map_err(|_| StatusCode::VM_EXTENSION_ERROR)?;
                 self.open_encoded(cx, &handle, bytes)
             }),
         }
     }
 
-    fn open_encoded<'a>(&'a self, cx: &mut NativeContext<'a>, handle: &Address, key: &[u8]) -> VmResult<Entry> {
-        let Settings { load: prices, quota, .. } = &self.settings;
+    fn open_encoded<'a>(
+        &'a self,
+        cx: &mut NativeContext<'a>,
+        handle: &Address,
+        key: &[u8],
+    ) -> VmResult<Entry> {
+        let Settings {
+            load: prices,
+            quota,
+            ..
+        } = &self.settings;
         let (entry, first_load) = cx.table_entry(handle, key, self.item.layout())?;
         let memory = match quota {
             Quota::Never => None,
             Quota::AtEachAccess => cx.entry_heap_size(entry)?,
-            Quota::WhenLoaded => first_load.filter(|load| load.exists).map(|load| load.heap_size),
+            Quota::WhenLoaded => first_load
+                .filter(|load| load.exists)
+                .map(|load| load.heap_size),
         };
         cx.charge(self.per_key_byte * key.len())?;
         if let Some(units) = memory {
             cx.use_memory(units)?;
         }
         if let Some(load) = first_load {
-            let bytes = if load.exists { load.bytes.next_multiple_of(PAGE_BYTES) } else { 0 };
+            let bytes = if load.exists {
+                load.bytes.next_multiple_of(PAGE_BYTES)
+            } else {
+                0
+            };
             cx.charge(prices.per_load + prices.per_byte * bytes)?;
         }
         Ok(entry)

@@ -39,20 +39,36 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
         .native("get_txn_hash", session_hash)
         .native("get_script_hash", script_hash)
         .native("generate_unique_address", generate_unique_address)
-        .native("monotonically_increasing_counter_internal", monotonic_counter)
-        .native("monotonically_increasing_counter_internal_for_test_only", session_counter)
+        .native(
+            "monotonically_increasing_counter_internal",
+            monotonic_counter,
+        )
+        .native(
+            "monotonically_increasing_counter_internal_for_test_only",
+            session_counter,
+        )
         .native("secondary_signers_internal", secondary_signers)
         .native("entry_function_payload_internal", entry_function_payload)
         .native("multisig_payload_internal", multisig_payload)
-        .native("sender_internal", |link, gas| fact(link, gas.sender, "sender information", |txn| txn.raw.sender))
-        .native("gas_payer_internal", |link, gas| fact(link, gas.gas_payer, "gas payer information", gas_payer))
+        .native("sender_internal", |link, gas| {
+            fact(link, gas.sender, "sender information", |txn| txn.raw.sender)
+        })
+        .native("gas_payer_internal", |link, gas| {
+            fact(link, gas.gas_payer, "gas payer information", gas_payer)
+        })
         .native("max_gas_amount_internal", |link, gas| {
-            fact(link, gas.max_gas, "max gas amount", |txn| txn.raw.max_gas_amount)
+            fact(link, gas.max_gas, "max gas amount", |txn| {
+                txn.raw.max_gas_amount
+            })
         })
         .native("gas_unit_price_internal", |link, gas| {
-            fact(link, gas.gas_price, "gas unit price", |txn| txn.raw.gas_unit_price)
+            fact(link, gas.gas_price, "gas unit price", |txn| {
+                txn.raw.gas_unit_price
+            })
         })
-        .native("chain_id_internal", |link, gas| fact(link, gas.chain_id, "chain ID", |txn| txn.raw.chain_id.0))
+        .native("chain_id_internal", |link, gas| {
+            fact(link, gas.chain_id, "chain ID", |txn| txn.raw.chain_id.0)
+        })
         .native("is_encrypted_txn_internal", |link, gas| {
             fact(link, gas.is_encrypted, "is_encrypted_txn", is_encrypted)
         });
@@ -69,7 +85,12 @@ fn session_hash(link: &Link<'_>, gas: Gas) -> Bound {
 fn script_hash(link: &Link<'_>, gas: Gas) -> Bound {
     link.body::<(), Vec<u8>>(move |cx, ()| {
         cx.charge(gas.script_hash)?;
-        Ok(cx.extension::<FrameworkState>().session.id.script_hash().to_vec())
+        Ok(cx
+            .extension::<FrameworkState>()
+            .session
+            .id
+            .script_hash()
+            .to_vec())
     })
 }
 
@@ -96,7 +117,8 @@ fn monotonic_counter(link: &Link<'_>, gas: Gas) -> Bound {
             }
             None => return Err(no_user_transaction("must be called")),
         };
-        let place = u128::from(index) << 24 | u128::from(state.session.id.rank()) << 16 | u128::from(count);
+        let place =
+            u128::from(index) << 24 | u128::from(state.session.id.rank()) << 16 | u128::from(count);
         Ok(u128::from(is_simulation) << 120 | u128::from(microseconds) << 56 | place)
     })
 }
@@ -106,16 +128,22 @@ fn session_counter(link: &Link<'_>, gas: Gas) -> Bound {
 }
 
 fn next_count(cx: &mut NativeContext<'_>, gas: Gas) -> VmResult<u16> {
-    const EXHAUSTED: &str =
-        "Monotonically increasing counter has reached maximum value (too many calls in this session)";
+    const EXHAUSTED: &str = "Monotonically increasing counter has reached maximum value (too many calls in this session)";
     cx.charge(gas.counter)?;
     let count = &mut cx.extension::<FrameworkState>().session.monotonic_counter;
-    *count = count.checked_add(1).ok_or_else(|| abort_with(COUNTER_EXHAUSTED, EXHAUSTED))?;
+    *count = count
+        .checked_add(1)
+        .ok_or_else(|| abort_with(COUNTER_EXHAUSTED, EXHAUSTED))?;
     Ok(*count)
 }
 
 /// Binds a native that reads one scalar off the user transaction.
-fn fact<T>(link: &Link<'_>, cost: Cost, subject: &'static str, read: fn(&SignedTransaction) -> T) -> Bound
+fn fact<T>(
+    link: &Link<'_>,
+    cost: Cost,
+    subject: &'static str,
+    read: fn(&SignedTransaction) -> T,
+) -> Bound
 where
     T: for<'a> Ret<In<'a> = T>,
 {
@@ -126,17 +154,26 @@ where
 }
 
 fn gas_payer(transaction: &SignedTransaction) -> Address {
-    transaction.authenticator.fee_payer().map_or(transaction.raw.sender, |(payer, _)| *payer)
+    transaction
+        .authenticator
+        .fee_payer()
+        .map_or(transaction.raw.sender, |(payer, _)| *payer)
 }
 
 fn is_encrypted(transaction: &SignedTransaction) -> bool {
-    matches!(transaction.raw.payload, TransactionPayload::EncryptedPayload(_))
+    matches!(
+        transaction.raw.payload,
+        TransactionPayload::EncryptedPayload(_)
+    )
 }
 
 fn secondary_signers(link: &Link<'_>, gas: Gas) -> Bound {
     link.body::<(), Owned>(move |cx, ()| {
         cx.charge(gas.signers)?;
-        let signers = user_transaction(cx, "secondary signers")?.authenticator.secondary_addresses().to_vec();
+        let signers = user_transaction(cx, "secondary signers")?
+            .authenticator
+            .secondary_addresses()
+            .to_vec();
         cx.charge(gas.per_signer * signers.len())?;
         result_from(cx, &signers)
     })
@@ -146,7 +183,11 @@ fn entry_function_payload(link: &Link<'_>, gas: Gas) -> Bound {
     link.body::<(), Owned>(move |cx, ()| {
         cx.charge(gas.call)?;
         let payload = &user_transaction(cx, "entry function payload")?.raw.payload;
-        let call = if payload.multisig_address().is_none() { Call::of(payload) } else { None };
+        let call = if payload.multisig_address().is_none() {
+            Call::of(payload)
+        } else {
+            None
+        };
         cx.charge(gas.call_per_byte * call.as_ref().map_or(0, Call::bytes))?;
         result_from(cx, &call)
     })
@@ -156,7 +197,9 @@ fn multisig_payload(link: &Link<'_>, gas: Gas) -> Bound {
     link.body::<(), Owned>(move |cx, ()| {
         cx.charge(gas.multisig)?;
         let payload = &user_transaction(cx, "multisig payload")?.raw.payload;
-        let multisig = payload.multisig_address().map(|account| (account, Call::of(payload)));
+        let multisig = payload
+            .multisig_address()
+            .map(|account| (account, Call::of(payload)));
         if let Some((_, Some(call))) = &multisig {
             cx.charge(gas.multisig_per_byte * call.bytes())?;
         }
@@ -176,7 +219,12 @@ struct Call {
 
 impl Call {
     fn of(payload: &TransactionPayload) -> Option<Self> {
-        let ExecutableRef::EntryFunction(EntryFunction { module, function, ty_args, args }) = payload.executable()?
+        let ExecutableRef::EntryFunction(EntryFunction {
+            module,
+            function,
+            ty_args,
+            args,
+        }) = payload.executable()?
         else {
             return None;
         };
@@ -190,13 +238,23 @@ impl Call {
     }
 
     fn bytes(&self) -> usize {
-        let names = [&self.module, &self.function].into_iter().chain(&self.type_args).map(String::len);
+        let names = [&self.module, &self.function]
+            .into_iter()
+            .chain(&self.type_args)
+            .map(String::len);
         size_of::<Address>() + names.chain(self.args.iter().map(Vec::len)).sum::<usize>()
     }
 }
 
-fn user_transaction<'c>(cx: &'c mut NativeContext<'_>, subject: &str) -> VmResult<&'c SignedTransaction> {
-    let user = cx.extension::<FrameworkState>().user.as_ref().and_then(|user| user.transaction.transaction().as_user());
+fn user_transaction<'c>(
+    cx: &'c mut NativeContext<'_>,
+    subject: &str,
+) -> VmResult<&'c SignedTransaction> {
+    let user = cx
+        .extension::<FrameworkState>()
+        .user
+        .as_ref()
+        .and_then(|user| user.transaction.transaction().as_user());
     user.ok_or_else(|| no_user_transaction(&format!("{subject} can only be accessed")))
 }
 

@@ -23,7 +23,9 @@ crate::gas_parameters! {
 
 pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
     let gas = Gas::resolve(&rules.gas)?;
-    ModuleNatives::new(table, "bcs", gas).native("to_bytes", to_bytes).native("serialized_size", serialized_size);
+    ModuleNatives::new(table, "bcs", gas)
+        .native("to_bytes", to_bytes)
+        .native("serialized_size", serialized_size);
     for module in ["from_bcs", "util"] {
         ModuleNatives::new(table, module, gas).native("from_bytes", from_bytes);
     }
@@ -31,56 +33,91 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
 }
 
 fn to_bytes(link: &Link<'_>, gas: Gas) -> Bound {
-    link.body_with::<(AnyRef,), Owned, _>(link.schema(type_arg(link, 0)?)?, move |cx, schema, (value,)| {
-        cx.use_schema(schema)?;
-        check_copy_depth(value)?;
-        let (heap, layout) = (cx.heap(), cx.result_layout(0)?);
-        if let Some(bytes) = value.as_bcs() {
-            cx.charge(gas.encode_per_byte * bytes.len())?;
-            return Ok(heap.byte_vector(layout, bytes)?);
-        }
-        with_buffer(cx, |cx, bytes| {
-            if value.encode(bytes, &mut Encoding { signers: Signers::AsAddress, holes: None }).is_err() {
-                cx.charge(gas.encode_failure)?;
-                return Err(VmError::abort(CANNOT_SERIALIZE));
+    link.body_with::<(AnyRef,), Owned, _>(
+        link.schema(type_arg(link, 0)?)?,
+        move |cx, schema, (value,)| {
+            cx.use_schema(schema)?;
+            check_copy_depth(value)?;
+            let (heap, layout) = (cx.heap(), cx.result_layout(0)?);
+            if let Some(bytes) = value.as_bcs() {
+                cx.charge(gas.encode_per_byte * bytes.len())?;
+                return Ok(heap.byte_vector(layout, bytes)?);
             }
-            cx.charge(gas.encode_per_byte * bytes.len())?;
-            Ok(heap.byte_vector(layout, bytes)?)
-        })
-    })
+            with_buffer(cx, |cx, bytes| {
+                if value
+                    .encode(
+                        bytes,
+                        &mut Encoding {
+                            signers: Signers::AsAddress,
+                            holes: None,
+                        },
+                    )
+                    .is_err()
+                {
+                    cx.charge(gas.encode_failure)?;
+                    return Err(VmError::abort(CANNOT_SERIALIZE));
+                }
+                cx.charge(gas.encode_per_byte * bytes.len())?;
+                Ok(heap.byte_vector(layout, bytes)?)
+            })
+        },
+    )
 }
 
 fn serialized_size(link: &Link<'_>, gas: Gas) -> Bound {
-    link.body_with::<(AnyRef,), u64, _>(link.schema(type_arg(link, 0)?)?, move |cx, schema, (value,)| {
-        cx.charge(gas.size)?;
-        // Unlike `to_bytes`, this turns every failure into an abort, a broken limit included.
-        let Ok(size) = postpone(encoded_len(cx, schema, value))? else {
-            cx.charge(gas.size_failure)?;
-            return Err(VmError::abort(CANNOT_SERIALIZE));
-        };
-        cx.charge(gas.size_per_byte * size)?;
-        Ok(size as u64)
-    })
+    link.body_with::<(AnyRef,), u64, _>(
+        link.schema(type_arg(link, 0)?)?,
+        move |cx, schema, (value,)| {
+            cx.charge(gas.size)?;
+            // Unlike `to_bytes`, this turns every failure into an abort, a broken limit included.
+            let Ok(size) = postpone(encoded_len(cx, schema, value))? else {
+                cx.charge(gas.size_failure)?;
+                return Err(VmError::abort(CANNOT_SERIALIZE));
+            };
+            cx.charge(gas.size_per_byte * size)?;
+            Ok(size as u64)
+        },
+    )
 }
 
 /// Deferred fields have a fixed width, so a value that holds them has a size though it has no bytes yet.
-fn encoded_len(cx: &mut NativeContext<'_>, schema: &Schema, value: ValueRef<'_>) -> VmResult<usize> {
+fn encoded_len(
+    cx: &mut NativeContext<'_>,
+    schema: &Schema,
+    value: ValueRef<'_>,
+) -> VmResult<usize> {
     check_copy_depth(value)?;
     cx.use_schema(schema)?;
     if let Some(bytes) = value.as_bcs() {
         return Ok(bytes.len());
     }
     with_buffer(cx, |_, bytes| {
-        value.encode(bytes, &mut Encoding { signers: Signers::AsAddress, holes: Some(&mut Vec::new()) })?;
+        value.encode(
+            bytes,
+            &mut Encoding {
+                signers: Signers::AsAddress,
+                holes: Some(&mut Vec::new()),
+            },
+        )?;
         Ok(bytes.len())
     })
 }
 
 fn from_bytes(link: &Link<'_>, gas: Gas) -> Bound {
-    link.body_with::<(Bytes,), Owned, _>(link.schema(type_arg(link, 0)?)?, move |cx, schema, (bytes,)| {
-        let layout = cx.use_schema(schema)?;
-        cx.charge(gas.decode + gas.decode_per_byte * bytes.len())?;
-        let value = cx.heap().decode(layout, bytes, &mut Decoding { signers: Signers::AsAddress, deferred: None });
-        value.map_err(|_| VmError::abort(CANNOT_DESERIALIZE))
-    })
+    link.body_with::<(Bytes,), Owned, _>(
+        link.schema(type_arg(link, 0)?)?,
+        move |cx, schema, (bytes,)| {
+            let layout = cx.use_schema(schema)?;
+            cx.charge(gas.decode + gas.decode_per_byte * bytes.len())?;
+            let value = cx.heap().decode(
+                layout,
+                bytes,
+                &mut Decoding {
+                    signers: Signers::AsAddress,
+                    deferred: None,
+                },
+            );
+            value.map_err(|_| VmError::abort(CANNOT_DESERIALIZE))
+        },
+    )
 }

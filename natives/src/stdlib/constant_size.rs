@@ -14,7 +14,9 @@ crate::gas_parameters! {
 }
 
 pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    let repeats_are_cheap = rules.timed.is_enabled(TimedFeature::ConstantSerializedSizeLocalCache);
+    let repeats_are_cheap = rules
+        .timed
+        .is_enabled(TimedFeature::ConstantSerializedSizeLocalCache);
     ModuleNatives::new(table, "bcs", (Gas::resolve(&rules.gas)?, repeats_are_cheap))
         .native("constant_serialized_size", constant_serialized_size);
     Ok(())
@@ -25,7 +27,12 @@ fn constant_serialized_size(link: &Link<'_>, (gas, repeats_are_cheap): (Gas, boo
     let Survey { nodes, size } = match schema.layout().kind() {
         // The type is beyond the limits, and the call fails before it looks at this.
         Kind::Opaque => Survey::leaf(None),
-        _ => Surveyor { link, repeats_are_cheap, known: HashMap::new() }.visit(schema.ty())?,
+        _ => Surveyor {
+            link,
+            repeats_are_cheap,
+            known: HashMap::new(),
+        }
+        .visit(schema.ty())?,
     };
     let answer = size.map_or(vec![0], |size| [&[1][..], &size.to_le_bytes()].concat());
     link.body_with::<(), Owned, _>(schema, move |cx, schema, ()| {
@@ -66,18 +73,30 @@ impl Surveyor<'_> {
             _ => return Ok(Survey::leaf(None)),
         };
         if let Some(&survey) = self.known.get(ty) {
-            return Ok(if self.repeats_are_cheap { Survey::leaf(survey.size) } else { survey });
+            return Ok(if self.repeats_are_cheap {
+                Survey::leaf(survey.size)
+            } else {
+                survey
+            });
         }
         let code = self.link.code();
         let (module, definition) = code.struct_definition(self.link.source(), name)?;
-        let StructBody::Fields(fields) = &definition.body else { return Ok(Survey::leaf(None)) };
+        let StructBody::Fields(fields) = &definition.body else {
+            return Ok(Survey::leaf(None));
+        };
         // A deferred field is a node of its own, around the value that it stands for.
         let deferred = code.deferred_kind(name);
-        let mut total = Survey { nodes: 1 + u64::from(deferred.is_some()), size: Some(0) };
+        let mut total = Survey {
+            nodes: 1 + u64::from(deferred.is_some()),
+            size: Some(0),
+        };
         for field in &code.field_types(module, fields, type_args)? {
             let Survey { nodes, size } = self.visit(field)?;
             total.nodes = total.nodes.saturating_add(nodes);
-            total.size = total.size.zip(size).and_then(|(sum, size)| sum.checked_add(size));
+            total.size = total
+                .size
+                .zip(size)
+                .and_then(|(sum, size)| sum.checked_add(size));
             if size.is_none() {
                 break;
             }

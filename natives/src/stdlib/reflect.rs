@@ -5,7 +5,9 @@ use crate::support::{identifier, type_arg};
 use monomove_bytecode::{Address, Identifier, ModuleName, SignatureToken, StatusCode, Visibility};
 use monomove_memory::ValueError;
 use monomove_vm_core::native::{Bytes, Owned};
-use monomove_vm_core::{Code, Function, Link, Module, NativeContext, NativeTable, Type, TypeKind, VmResult};
+use monomove_vm_core::{
+    Code, Function, Link, Module, NativeContext, NativeTable, Type, TypeKind, VmResult,
+};
 
 const OK: u16 = 0;
 const ERR: u16 = 1;
@@ -25,7 +27,8 @@ crate::gas_parameters! {
 }
 
 pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    ModuleNatives::new(table, "reflect", Gas::resolve(&rules.gas)?).native("native_resolve", resolve);
+    ModuleNatives::new(table, "reflect", Gas::resolve(&rules.gas)?)
+        .native("native_resolve", resolve);
     Ok(())
 }
 
@@ -34,16 +37,25 @@ fn resolve(link: &Link<'_>, gas: Gas) -> Bound {
     link.body::<(Address, Bytes, Bytes), Owned>(move |cx, (address, module, name)| {
         cx.charge(gas.resolve)?;
         let found = match identifier(module).zip(identifier(name)) {
-            Some((module, name)) => {
-                find(cx, &ModuleName::new(address, Identifier::new_unchecked(module)), name, &wanted)?
-            }
+            Some((module, name)) => find(
+                cx,
+                &ModuleName::new(address, Identifier::new_unchecked(module)),
+                name,
+                &wanted,
+            )?,
             None => Err(Refusal::InvalidName),
         };
         let (heap, result) = (cx.heap(), cx.result_layout(0)?);
-        let payload = |variant| result.variant_field(variant, 0).ok_or(ValueError::WrongType);
+        let payload = |variant| {
+            result
+                .variant_field(variant, 0)
+                .ok_or(ValueError::WrongType)
+        };
         Ok(match found {
             Ok(function) => heap.pack(result, OK, [cx.function_value(function, payload(OK)?)?])?,
-            Err(refusal) => heap.pack(result, ERR, [heap.pack(payload(ERR)?, refusal as u16, [])?])?,
+            Err(refusal) => {
+                heap.pack(result, ERR, [heap.pack(payload(ERR)?, refusal as u16, [])?])?
+            }
         })
     })
 }
@@ -55,20 +67,39 @@ fn find<'a>(
     wanted: &Type,
 ) -> VmResult<Result<&'a Function, Refusal>> {
     let module = match cx.load_module(module) {
-        Err(error) if error.code() == Some(StatusCode::LINKER_ERROR) => return Ok(Err(Refusal::NotFound)),
+        Err(error) if error.code() == Some(StatusCode::LINKER_ERROR) => {
+            return Ok(Err(Refusal::NotFound));
+        }
         loaded => loaded?,
     };
-    let Some(decl) = module.function_named(name) else { return Ok(Err(Refusal::NotFound)) };
+    let Some(decl) = module.function_named(name) else {
+        return Ok(Err(Refusal::NotFound));
+    };
     if decl.visibility != Visibility::Public {
         return Ok(Err(Refusal::NotPublic));
     }
-    let TypeKind::Function { params, results, .. } = wanted.kind() else { return Ok(Err(Refusal::OtherType)) };
+    let TypeKind::Function {
+        params, results, ..
+    } = wanted.kind()
+    else {
+        return Ok(Err(Refusal::OtherType));
+    };
     let (handle, tables) = (module.handle(decl), module.compiled());
-    let mut inference = Inference { code: cx.code(), module, type_args: vec![None; handle.type_parameters.len()] };
-    if !(inference.all(&tables[handle.parameters], params) && inference.all(&tables[handle.returns], results)) {
+    let mut inference = Inference {
+        code: cx.code(),
+        module,
+        type_args: vec![None; handle.type_parameters.len()],
+    };
+    if !(inference.all(&tables[handle.parameters], params)
+        && inference.all(&tables[handle.returns], results))
+    {
         return Ok(Err(Refusal::OtherType));
     }
-    let Some(type_args) = inference.type_args.into_iter().collect::<Option<Vec<Type>>>() else {
+    let Some(type_args) = inference
+        .type_args
+        .into_iter()
+        .collect::<Option<Vec<Type>>>()
+    else {
         return Ok(Err(Refusal::TypeArgumentsUnknown));
     };
     for (ty, constraint) in type_args.iter().zip(&handle.type_parameters) {
@@ -90,7 +121,11 @@ struct Inference<'a> {
 
 impl Inference<'_> {
     fn all(&mut self, tokens: &[SignatureToken], types: &[Type]) -> bool {
-        tokens.len() == types.len() && tokens.iter().zip(types).all(|(token, ty)| self.one(token, ty))
+        tokens.len() == types.len()
+            && tokens
+                .iter()
+                .zip(types)
+                .all(|(token, ty)| self.one(token, ty))
     }
 
     fn one(&mut self, token: &SignatureToken, ty: &Type) -> bool {
@@ -102,16 +137,26 @@ impl Inference<'_> {
                 .is_some_and(|slot| slot.get_or_insert_with(|| ty.clone()) == ty),
             (Token::Vector(token), TypeKind::Vector(ty))
             | (Token::Reference(token), TypeKind::Reference(ty))
-            | (Token::MutableReference(token), TypeKind::MutableReference(ty)) => self.one(token, ty),
+            | (Token::MutableReference(token), TypeKind::MutableReference(ty)) => {
+                self.one(token, ty)
+            }
             (Token::StructInstantiation(handle, tokens), TypeKind::Struct(name, types)) => {
                 self.module.struct_name(*handle) == name && self.all(tokens, types)
             }
-            (Token::Function(inputs, outputs, declared), TypeKind::Function { params, results, abilities }) => {
-                declared == abilities && self.all(inputs, params) && self.all(outputs, results)
-            }
+            (
+                Token::Function(inputs, outputs, declared),
+                TypeKind::Function {
+                    params,
+                    results,
+                    abilities,
+                },
+            ) => declared == abilities && self.all(inputs, params) && self.all(outputs, results),
             _ => {
                 token.children().next().is_none()
-                    && self.code.resolve(self.module, token, &[]).is_ok_and(|own| own == *ty)
+                    && self
+                        .code
+                        .resolve(self.module, token, &[])
+                        .is_ok_and(|own| own == *ty)
             }
         }
     }

@@ -28,7 +28,11 @@ struct Permissions {
 
 impl Permissions {
     fn require(self) -> VmResult<()> {
-        if self.enabled { Ok(()) } else { Err(VmError::abort(PERMISSIONS_DISABLED)) }
+        if self.enabled {
+            Ok(())
+        } else {
+            Err(VmError::abort(PERMISSIONS_DISABLED))
+        }
     }
 }
 
@@ -41,7 +45,9 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
         ModuleNatives::new(table, module, gas).native("create_signer", create_signer);
     }
     ModuleNatives::new(table, "account", gas).native("create_address", create_address);
-    let permissions = Permissions { enabled: rules.features.is_enabled(Feature::PermissionedSigner) };
+    let permissions = Permissions {
+        enabled: rules.features.is_enabled(Feature::PermissionedSigner),
+    };
     ModuleNatives::new(table, "permissioned_signer", permissions)
         .native("is_permissioned_signer", is_permissioned)
         .native("is_permissioned_signer_impl", is_permissioned)
@@ -66,24 +72,34 @@ fn create_address(link: &Link<'_>, gas: Gas) -> Bound {
         cx.charge(gas.create_address)?;
         Address::from_slice(bytes).ok_or_else(|| {
             let len = bytes.len();
-            abort_with(NOT_AN_ADDRESS, format!("Unable to create address from bytes, expected 32 bytes, got {len}"))
+            abort_with(
+                NOT_AN_ADDRESS,
+                format!("Unable to create address from bytes, expected 32 bytes, got {len}"),
+            )
         })
     })
 }
 
 fn is_permissioned(link: &Link<'_>, permissions: Permissions) -> Bound {
-    link.body::<(Ref<Signer>,), bool>(move |_, (signer,)| permissions.require().map(|()| signer.permissions.is_some()))
+    link.body::<(Ref<Signer>,), bool>(move |_, (signer,)| {
+        permissions.require().map(|()| signer.permissions.is_some())
+    })
 }
 
 fn permission_address(link: &Link<'_>, permissions: Permissions) -> Bound {
     link.body::<(Ref<Signer>,), Address>(move |_, (signer,)| {
         permissions.require()?;
-        signer.permissions.ok_or_else(|| VmError::abort(NOT_PERMISSIONED))
+        signer
+            .permissions
+            .ok_or_else(|| VmError::abort(NOT_PERMISSIONED))
     })
 }
 
 fn create_permissioned(link: &Link<'_>, permissions: Permissions) -> Bound {
     link.body::<(Address, Address), Signer>(move |_, (account, storage)| {
-        permissions.require().map(|()| Signer { account, permissions: Some(storage) })
+        permissions.require().map(|()| Signer {
+            account,
+            permissions: Some(storage),
+        })
     })
 }

@@ -47,11 +47,14 @@ fn is_char_boundary(link: &Link<'_>, gas: Gas) -> Bound {
 fn sub_string(link: &Link<'_>, gas: Gas) -> Bound {
     link.body::<(Bytes, u64, u64), Bytes>(move |cx, (bytes, start, end)| {
         cx.charge(gas.slice)?;
-        let len = end.checked_sub(start).ok_or_else(|| VmError::abort(REVERSED_RANGE))?;
+        let len = end
+            .checked_sub(start)
+            .ok_or_else(|| VmError::abort(REVERSED_RANGE))?;
         cx.charge(gas.slice_per_byte * len)?;
         // The Move function around this one checks the range. AptosVM has no outcome for one that it let through.
         let part = text(bytes)?.get(start as usize..end as usize);
-        part.map(str::as_bytes).ok_or_else(|| VmError::unsupported("a substring that does not lie between characters"))
+        part.map(str::as_bytes)
+            .ok_or_else(|| VmError::unsupported("a substring that does not lie between characters"))
     })
 }
 
@@ -60,7 +63,8 @@ fn index_of(link: &Link<'_>, gas: Gas) -> Bound {
         cx.charge(gas.search)?;
         let pattern = text(pattern)?;
         cx.charge(gas.search_per_pattern_byte * pattern.len())?;
-        let position = memmem::find(text(bytes)?.as_bytes(), pattern.as_bytes()).unwrap_or(bytes.len());
+        let position =
+            memmem::find(text(bytes)?.as_bytes(), pattern.as_bytes()).unwrap_or(bytes.len());
         cx.charge(gas.search_per_skipped_byte * position)?;
         Ok(position as u64)
     })

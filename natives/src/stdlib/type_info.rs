@@ -29,7 +29,9 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
 }
 
 fn type_name(link: &Link<'_>, gas: Gas) -> Bound {
-    let name = type_arg(link, 0)?.tag().map(|tag| tag.to_canonical_string());
+    let name = type_arg(link, 0)?
+        .tag()
+        .map(|tag| tag.to_canonical_string());
     link.body_with::<(), Bytes, _>(name, move |cx, name, ()| {
         cx.charge(gas.type_name)?;
         let name = resume(name)?;
@@ -39,7 +41,9 @@ fn type_name(link: &Link<'_>, gas: Gas) -> Bound {
 }
 
 fn type_of(link: &Link<'_>, gas: Gas) -> Bound {
-    let described = type_arg(link, 0)?.tag().map(|tag| (tag.to_canonical_string().len(), type_info_bcs(tag)));
+    let described = type_arg(link, 0)?
+        .tag()
+        .map(|tag| (tag.to_canonical_string().len(), type_info_bcs(tag)));
     link.body::<(), Owned>(move |cx, ()| {
         cx.charge(gas.type_of)?;
         let (name_len, info) = resume(&described)?;
@@ -50,8 +54,14 @@ fn type_of(link: &Link<'_>, gas: Gas) -> Bound {
 
 /// A `TypeInfo`: the address, the module, and the rest of the canonical name.
 fn type_info_bcs(tag: &TypeTag) -> VmResult<Vec<u8>> {
-    let Some(StructTag { address, module, .. }) = tag.as_struct() else {
-        return Err(abort_with(NOT_A_STRUCT, format!("Expected a struct type, found: {}", tag.keyword())));
+    let Some(StructTag {
+        address, module, ..
+    }) = tag.as_struct()
+    else {
+        return Err(abort_with(
+            NOT_A_STRUCT,
+            format!("Expected a struct type, found: {}", tag.keyword()),
+        ));
     };
     let name = tag.to_canonical_string();
     let rest = name.splitn(3, "::").last().unwrap_or_default();

@@ -28,7 +28,11 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
 fn compare(link: &Link<'_>, gas: Gas) -> Bound {
     link.body::<(AnyRef, AnyRef), Owned>(move |cx, (left, right)| {
         cx.charge(
-            gas.compare + gas.compare_per_unit * left.compared_size(true)?.saturating_add(right.compared_size(true)?),
+            gas.compare
+                + gas.compare_per_unit
+                    * left
+                        .compared_size(true)?
+                        .saturating_add(right.compared_size(true)?),
         )?;
         let variant = match left.compare(right)? {
             Ordering::Less => 0,
@@ -47,12 +51,18 @@ fn swap(link: &Link<'_>, gas: Gas) -> Bound {
 }
 
 fn move_range(link: &Link<'_>, gas: Gas) -> Bound {
-    link.body::<(AnyMut, u64, u64, AnyMut, u64), ()>(move |cx, (mut from, start, count, mut to, at)| {
-        cx.charge(gas.move_range)?;
-        let from_tail = (from.as_ref().elements()?.len() as u64).checked_sub(start).filter(|tail| count <= *tail);
-        let to_tail = (to.as_ref().elements()?.len() as u64).checked_sub(at);
-        let (from_tail, to_tail) = from_tail.zip(to_tail).ok_or_else(|| VmError::abort(RANGE_OUT_OF_BOUNDS))?;
-        cx.charge(gas.move_per_element * (from_tail + to_tail + count))?;
-        Ok(from.move_range(start as usize, count as usize, &mut to, at as usize)?)
-    })
+    link.body::<(AnyMut, u64, u64, AnyMut, u64), ()>(
+        move |cx, (mut from, start, count, mut to, at)| {
+            cx.charge(gas.move_range)?;
+            let from_tail = (from.as_ref().elements()?.len() as u64)
+                .checked_sub(start)
+                .filter(|tail| count <= *tail);
+            let to_tail = (to.as_ref().elements()?.len() as u64).checked_sub(at);
+            let (from_tail, to_tail) = from_tail
+                .zip(to_tail)
+                .ok_or_else(|| VmError::abort(RANGE_OUT_OF_BOUNDS))?;
+            cx.charge(gas.move_per_element * (from_tail + to_tail + count))?;
+            Ok(from.move_range(start as usize, count as usize, &mut to, at as usize)?)
+        },
+    )
 }

@@ -53,17 +53,31 @@ fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
             report(&mut comparison, &source, seed);
         }
         Command::Reduce { seed } => {
-            let reduced = reduce(&program(seed), |source| fault(&mut comparison, source, seed).is_some());
+            let reduced = reduce(&program(seed), |source| {
+                fault(&mut comparison, source, seed).is_some()
+            });
             println!("{reduced}");
             report(&mut comparison, &reduced, seed);
         }
         Command::Run { first, count } => {
             (first..first + count).for_each(|seed| report(&mut comparison, &program(seed), seed));
-            let Comparison { endings, compared, handed_over, refused, .. } = &comparison;
+            let Comparison {
+                endings,
+                compared,
+                handed_over,
+                refused,
+                ..
+            } = &comparison;
             println!("{count} programs: {faults} differ, {refused} do not verify");
-            println!("{compared} optimized calls compared, {handed_over} handed over to precise code");
+            println!(
+                "{compared} optimized calls compared, {handed_over} handed over to precise code"
+            );
             println!("endings: {endings:?}");
         }
     }
-    Ok(if faults == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if faults == 0 {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
 }

@@ -65,8 +65,19 @@ pub(super) struct Body<'a> {
 }
 
 impl<'a> Body<'a> {
-    fn new(program: &'a Program, rng: &'a mut Rng, home: &'static str, parameters: &[Ty], fuel: usize) -> Self {
-        let variable = |ty: &Ty| Variable { ty: ty.clone(), state: State::Live, is_fixed: false, may_move: false };
+    fn new(
+        program: &'a Program,
+        rng: &'a mut Rng,
+        home: &'static str,
+        parameters: &[Ty],
+        fuel: usize,
+    ) -> Self {
+        let variable = |ty: &Ty| Variable {
+            ty: ty.clone(),
+            state: State::Live,
+            is_fixed: false,
+            may_move: false,
+        };
         Self {
             program,
             rng,
@@ -87,12 +98,24 @@ impl<'a> Body<'a> {
     }
 
     /// The source, whether it uses resources, and its cost. Most are small enough to be inlined.
-    pub(super) fn function(program: &'a Program, rng: &'a mut Rng, own: &'a Callee) -> (String, bool, usize) {
-        let (parameters, fuel) = (&own.signature.parameters, [2, 5, 10, 25, 70][rng.usize(..5)]);
+    pub(super) fn function(
+        program: &'a Program,
+        rng: &'a mut Rng,
+        own: &'a Callee,
+    ) -> (String, bool, usize) {
+        let (parameters, fuel) = (
+            &own.signature.parameters,
+            [2, 5, 10, 25, 70][rng.usize(..5)],
+        );
         let mut body = Self::new(program, rng, own.home, parameters, fuel);
-        (body.type_parameters, body.results) = (own.type_parameters, Some(&own.signature.results[..]));
+        (body.type_parameters, body.results) =
+            (own.type_parameters, Some(&own.signature.results[..]));
         let fixed = own.type_parameters + usize::from(own.is_recursive);
-        body.variables.iter_mut().rev().take(fixed).for_each(|variable| variable.is_fixed = true);
+        body.variables
+            .iter_mut()
+            .rev()
+            .take(fixed)
+            .for_each(|variable| variable.is_fixed = true);
         while body.fuel > 4 {
             body.statement(0);
         }
@@ -101,19 +124,30 @@ impl<'a> Body<'a> {
         }
         body.fuel = 6;
         body.leave();
-        let generics: Vec<_> = (0..own.type_parameters).map(|at| format!("T{at}: copy + drop + store")).collect();
+        let generics: Vec<_> = (0..own.type_parameters)
+            .map(|at| format!("T{at}: copy + drop + store"))
+            .collect();
         let head = format!("{}{}(", own.name, angled(&generics));
         let cost = body.cost * if own.is_recursive { 4 } else { 1 };
-        (body.finish(&head, parameters.len(), &own.signature.results), body.uses_globals, cost)
+        (
+            body.finish(&head, parameters.len(), &own.signature.results),
+            body.uses_globals,
+            cost,
+        )
     }
 
     fn recur(&mut self, own: &Callee) {
-        let (rounds, parameters) = (own.signature.parameters.len() - 1, &own.signature.parameters);
+        let (rounds, parameters) = (
+            own.signature.parameters.len() - 1,
+            &own.signature.parameters,
+        );
         self.scope(|body| {
             emit!(body, "if ( copy v{rounds} 0u8 gt ) {{\n");
             // It is not yet known whether this function uses resources.
             let avoided = std::mem::replace(&mut body.avoids_globals, true);
-            parameters[..rounds].iter().for_each(|ty| body.argument(ty, 1));
+            parameters[..rounds]
+                .iter()
+                .for_each(|ty| body.argument(ty, 1));
             body.avoids_globals = avoided;
             let arguments: Vec<_> = (0..own.type_parameters).map(Ty::Parameter).collect();
             emit!(body, "copy v{rounds} 1u8 sub {}", own.path(&arguments));
@@ -129,7 +163,11 @@ impl<'a> Body<'a> {
         body.avoids_globals = true;
         for global in body.own_globals() {
             let ty = &program.globals[global];
-            emit!(body, "if ( @{} exists<{ty}> not ) {{\ncopy s", program.owner);
+            emit!(
+                body,
+                "if ( @{} exists<{ty}> not ) {{\ncopy s",
+                program.owner
+            );
             body.scope(|body| body.expression(ty, 1));
             emit!(body, "move_to<{ty}>\n}}\n");
         }
@@ -142,14 +180,20 @@ impl<'a> Body<'a> {
         let mut body = Self::new(program, rng, APPLICATION, &[Ty::U64, Ty::U64], fuel);
         emit!(body, "copy s lib::setup\ncopy s app::setup\n");
         while body.fuel > 0 {
-            if one_in(body.rng, 12) { body.relocate_global() } else { body.statement(0) }
+            if one_in(body.rng, 12) {
+                body.relocate_global()
+            } else {
+                body.statement(0)
+            }
         }
         let mut results = vec![];
         for at in body.live(|_| true).into_iter().take(MAX_RESULTS_OF_MAIN) {
             emit!(body, "move v{at}");
             results.push(body.variables[at].ty.clone());
         }
-        if let Some(global) = pick(body.rng, &application_globals(program)).filter(|_| one_in(body.rng, 6)) {
+        if let Some(global) =
+            pick(body.rng, &application_globals(program)).filter(|_| one_in(body.rng, 6))
+        {
             emit!(body, "\n@{} move_from<{global}> pop", program.owner);
         }
         body.finish("main(s: &signer, ", 2, &results) + &entry_point(&results, program.owner)
@@ -157,7 +201,9 @@ impl<'a> Body<'a> {
 
     /// Takes a resource out of storage, works on it, and puts it back.
     fn relocate_global(&mut self) {
-        let Some(&ty) = pick(self.rng, &application_globals(self.program)) else { return };
+        let Some(&ty) = pick(self.rng, &application_globals(self.program)) else {
+            return;
+        };
         emit!(self, "@{} move_from<{ty}>", self.program.owner);
         let taken = self.store(ty);
         self.avoids_globals = true;
@@ -168,33 +214,59 @@ impl<'a> Body<'a> {
     }
 
     fn finish(&self, head: &str, parameters: usize, results: &[Ty]) -> String {
-        let mut declared = self.variables.iter().enumerate().map(|(at, variable)| format!("v{at}: {}", variable.ty));
+        let mut declared = self
+            .variables
+            .iter()
+            .enumerate()
+            .map(|(at, variable)| format!("v{at}: {}", variable.ty));
         let head = format!("{head}{}", list(declared.by_ref().take(parameters)));
         let locals: String = declared.map(|local| format!("let {local}\n")).collect();
-        format!("public fun {}){} {{\n{locals}{}\n}}\n", head.trim_end_matches(", "), result_list(results), self.code)
+        format!(
+            "public fun {}){} {{\n{locals}{}\n}}\n",
+            head.trim_end_matches(", "),
+            result_list(results),
+            self.code
+        )
     }
 
     pub(super) fn own_globals(&self) -> Vec<usize> {
         let globals = &self.program.globals;
-        (0..globals.len()).filter(|at| matches!(&globals[*at], Ty::Data(data, _) if data.home == self.home)).collect()
+        (0..globals.len())
+            .filter(|at| matches!(&globals[*at], Ty::Data(data, _) if data.home == self.home))
+            .collect()
     }
 
     pub(super) fn live(&self, wanted: impl Fn(&Variable) -> bool) -> Vec<usize> {
-        let found = self.variables.iter().enumerate().filter(|(_, it)| it.state == State::Live && wanted(it));
+        let found = self
+            .variables
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| it.state == State::Live && wanted(it));
         found.map(|(at, _)| at).collect()
     }
 
     pub(super) fn is_borrowed(&self, variable: usize) -> bool {
-        self.locks.iter().any(|lock| lock.root == Root::Variable(variable))
+        self.locks
+            .iter()
+            .any(|lock| lock.root == Root::Variable(variable))
     }
 
     /// Takes the top of the stack into a new variable.
     pub(super) fn store(&mut self, ty: &Ty) -> usize {
-        let fresh = Variable { ty: ty.clone(), state: State::Live, is_fixed: false, may_move: false };
+        let fresh = Variable {
+            ty: ty.clone(),
+            state: State::Live,
+            is_fixed: false,
+            may_move: false,
+        };
         let reuses = self.variables.len() > 100 || self.rng.bool();
-        let free = self.variables.iter().position(|old| reuses && old.state == State::Free && old.ty == *ty);
+        let free = self
+            .variables
+            .iter()
+            .position(|old| reuses && old.state == State::Free && old.ty == *ty);
         let at = free.unwrap_or(self.variables.len());
-        self.variables.splice(at..at + usize::from(free.is_some()), [fresh]);
+        self.variables
+            .splice(at..at + usize::from(free.is_some()), [fresh]);
         emit!(self, "store v{at}");
         at
     }
@@ -210,10 +282,15 @@ impl<'a> Body<'a> {
 
     /// Forgets the variables and borrows that `write` makes, and that it moved anything.
     pub(super) fn scope(&mut self, write: impl FnOnce(&mut Self)) {
-        let before: Vec<_> = self.variables.iter().map(|it| (it.state, it.may_move)).collect();
+        let before: Vec<_> = self
+            .variables
+            .iter()
+            .map(|it| (it.state, it.may_move))
+            .collect();
         self.borrowing(write);
         for (at, variable) in self.variables.iter_mut().enumerate() {
-            (variable.state, variable.may_move) = before.get(at).copied().unwrap_or((State::Free, false));
+            (variable.state, variable.may_move) =
+                before.get(at).copied().unwrap_or((State::Free, false));
         }
     }
 
@@ -242,8 +319,12 @@ impl<'a> Body<'a> {
     }
 
     pub(super) fn may_call(&self, callee: &Callee) -> bool {
-        let holds_global = self.locks.iter().any(|lock| matches!(lock.root, Root::Global(_)));
-        self.can_afford(callee.cost) && !(callee.uses_globals && (holds_global || self.avoids_globals))
+        let holds_global = self
+            .locks
+            .iter()
+            .any(|lock| matches!(lock.root, Root::Global(_)));
+        self.can_afford(callee.cost)
+            && !(callee.uses_globals && (holds_global || self.avoids_globals))
     }
 
     /// Often the type of a variable, so that there is something to do with it.
@@ -257,5 +338,9 @@ impl<'a> Body<'a> {
 }
 
 fn application_globals(program: &Program) -> Vec<&Ty> {
-    program.globals.iter().filter(|ty| matches!(ty, Ty::Data(data, _) if data.home == APPLICATION)).collect()
+    program
+        .globals
+        .iter()
+        .filter(|ty| matches!(ty, Ty::Data(data, _) if data.home == APPLICATION))
+        .collect()
 }

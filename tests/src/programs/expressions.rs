@@ -44,8 +44,15 @@ impl Body<'_> {
 
     fn leaf(&mut self, ty: &Ty) {
         let mut readable = self.live(|variable| variable.ty == *ty);
-        readable.retain(|at| !self.locks.iter().any(|lock| lock.is_mutable && lock.root == Root::Variable(*at)));
-        match pick(self.rng, &readable).filter(|_| matches!(ty, Ty::Parameter(_)) || !one_in(self.rng, 4)) {
+        readable.retain(|at| {
+            !self
+                .locks
+                .iter()
+                .any(|lock| lock.is_mutable && lock.root == Root::Variable(*at))
+        });
+        match pick(self.rng, &readable)
+            .filter(|_| matches!(ty, Ty::Parameter(_)) || !one_in(self.rng, 4))
+        {
             Some(at) => {
                 let load = self.load(*at);
                 emit!(self, "{load}");
@@ -60,27 +67,55 @@ impl Body<'_> {
             Ty::Address => emit!(self, "@0x{:x}", self.rng.u8(..3)),
             Ty::Integer(integer) => self.literal(*integer),
             Ty::Vector(element) if **element == Ty::U8 && self.rng.bool() => {
-                emit!(self, "b\"{}\"", "constant bytes, more than one word"[..self.rng.usize(1..34)].to_owned())
+                emit!(
+                    self,
+                    "b\"{}\"",
+                    "constant bytes, more than one word"[..self.rng.usize(1..34)].to_owned()
+                )
             }
             Ty::Vector(element) => {
-                let length = if self.takes_risk() { 0 } else { self.rng.usize(1..=if self.fuel > 0 { 4 } else { 1 }) };
+                let length = if self.takes_risk() {
+                    0
+                } else {
+                    self.rng.usize(1..=if self.fuel > 0 { 4 } else { 1 })
+                };
                 (0..length).for_each(|_| self.expression(element, depth));
                 emit!(self, "vec_pack<{element}> {length}");
             }
             Ty::Data(data, arguments) => {
                 let variant = self.rng.usize(..data.variants.len());
-                instantiate(&data.variants[variant], arguments).iter().for_each(|field| self.expression(field, depth));
+                instantiate(&data.variants[variant], arguments)
+                    .iter()
+                    .for_each(|field| self.expression(field, depth));
                 if data.home == self.home && !one_in(self.rng, 5) {
                     emit!(self, "pack {}", data.operand(arguments, Some(variant)));
                 } else {
-                    emit!(self, "{}::make_{}_{variant}{}", data.home, data.name, angled(arguments));
+                    emit!(
+                        self,
+                        "{}::make_{}_{variant}{}",
+                        data.home,
+                        data.name,
+                        angled(arguments)
+                    );
                 }
             }
             Ty::Function(signature) => {
                 // Only the first target is sure not to capture a value of this same type.
-                let targets: Vec<_> = self.program.closures.iter().filter(|it| it.signature == *signature).collect();
-                let closure = targets[if self.fuel > 0 { self.rng.usize(..targets.len()) } else { 0 }];
-                closure.captured.iter().for_each(|captured| self.expression(captured, depth));
+                let targets: Vec<_> = self
+                    .program
+                    .closures
+                    .iter()
+                    .filter(|it| it.signature == *signature)
+                    .collect();
+                let closure = targets[if self.fuel > 0 {
+                    self.rng.usize(..targets.len())
+                } else {
+                    0
+                }];
+                closure
+                    .captured
+                    .iter()
+                    .for_each(|captured| self.expression(captured, depth));
                 emit!(self, "pack_closure {} {}", closure.target, closure.mask);
             }
             Ty::Parameter(_) => self.leaf(ty),
@@ -90,9 +125,17 @@ impl Body<'_> {
 
     pub(super) fn condition(&mut self, depth: usize) {
         let (ty, count, operations): (_, _, &[_]) = match self.rng.u32(..10) {
-            0..=4 => (Ty::Integer(self.some_integer()), 2, &["lt", "le", "gt", "ge", "eq", "neq"]),
+            0..=4 => (
+                Ty::Integer(self.some_integer()),
+                2,
+                &["lt", "le", "gt", "ge", "eq", "neq"],
+            ),
             5 => (self.some_type(), 2, &["eq", "neq"]),
-            6 => (Ty::Reference(Rc::new(self.some_type()), self.rng.bool()), 2, &["eq", "neq"]),
+            6 => (
+                Ty::Reference(Rc::new(self.some_type()), self.rng.bool()),
+                2,
+                &["eq", "neq"],
+            ),
             7 => (Ty::Bool, 2, &["and", "or"]),
             8 if self.inspect() => return,
             _ => (Ty::Bool, 1, &["not"]),
@@ -104,29 +147,46 @@ impl Body<'_> {
     /// Tests a variant, or whether a resource exists.
     fn inspect(&mut self) -> bool {
         let (home, globals) = (self.home, self.own_globals());
-        let place = self.find_place(false, |ty| matches!(ty, Ty::Data(data, _) if data.is_enum && data.home == home));
+        let place = self.find_place(
+            false,
+            |ty| matches!(ty, Ty::Data(data, _) if data.is_enum && data.home == home),
+        );
         if let Some(place) = place
             && let Ty::Data(data, arguments) = &place.ty
         {
             self.borrowing(|body| body.borrow(&place));
-            emit!(self, "test_variant {}", data.operand(arguments, Some(self.rng.usize(..data.variants.len()))));
+            emit!(
+                self,
+                "test_variant {}",
+                data.operand(arguments, Some(self.rng.usize(..data.variants.len())))
+            );
             return true;
         }
-        let Some(global) = pick(self.rng, &globals) else { return false };
-        let account = if self.rng.bool() { self.program.owner.to_string() } else { "0x2".into() };
+        let Some(global) = pick(self.rng, &globals) else {
+            return false;
+        };
+        let account = if self.rng.bool() {
+            self.program.owner.to_string()
+        } else {
+            "0x2".into()
+        };
         emit!(self, "@{account} exists<{}>", self.program.globals[*global]);
         true
     }
 
     fn length(&mut self) -> bool {
-        let Some(place) = self.find_place(false, |ty| matches!(ty, Ty::Vector(_))) else { return false };
+        let Some(place) = self.find_place(false, |ty| matches!(ty, Ty::Vector(_))) else {
+            return false;
+        };
         self.borrowing(|body| body.borrow(&place));
         emit!(self, "vec_len<{}>", place.ty.parts()[0]);
         true
     }
 
     fn read_place(&mut self, ty: &Ty) -> bool {
-        let Some(place) = self.find_place(false, |found| found == ty) else { return false };
+        let Some(place) = self.find_place(false, |found| found == ty) else {
+            return false;
+        };
         self.borrowing(|body| body.borrow(&place));
         emit!(self, "read_ref");
         true
@@ -137,7 +197,9 @@ impl Body<'_> {
         let whole = self.some_type();
         let unneeded = match &whole {
             Ty::Data(data, arguments)
-                if data.home == self.home && data.variants.len() == 1 && whole.parts().first() == Some(ty) =>
+                if data.home == self.home
+                    && data.variants.len() == 1
+                    && whole.parts().first() == Some(ty) =>
             {
                 self.expression(&whole, depth);
                 emit!(self, "unpack {}", data.operand(arguments, Some(0)));
@@ -177,14 +239,23 @@ impl Body<'_> {
 
     /// Pushes a value, or a reference that stays locked.
     pub(super) fn argument(&mut self, ty: &Ty, depth: usize) {
-        if ty.is_reference() { self.construct(ty, depth) } else { self.expression(ty, depth) }
+        if ty.is_reference() {
+            self.construct(ty, depth)
+        } else {
+            self.expression(ty, depth)
+        }
     }
 
     /// Type arguments under which `pattern`, a part of the callee's signature, is `target`.
     pub(super) fn fit(&mut self, callee: &Callee, pattern: &Ty, target: &Ty) -> Option<Vec<Ty>> {
         let mut bound = vec![None; callee.type_parameters];
         let fits = pattern.unify(target, &mut bound);
-        fits.then(|| bound.into_iter().map(|ty| ty.unwrap_or_else(|| self.some_type())).collect())
+        fits.then(|| {
+            bound
+                .into_iter()
+                .map(|ty| ty.unwrap_or_else(|| self.some_type()))
+                .collect()
+        })
     }
 
     /// Pushes the arguments after the first `given`, and calls.
@@ -222,8 +293,13 @@ impl Body<'_> {
     /// Calls a function value, and leaves its first result if one is wanted.
     pub(super) fn call_value(&mut self, wanted: Option<&Ty>, depth: usize) -> Option<()> {
         let closure = pick(self.rng, &self.program.closures)?;
-        let Signature { parameters, results } = &*closure.signature;
-        if self.avoids_globals || !self.can_afford(closure.cost) || wanted.is_some_and(|ty| results.first() != Some(ty))
+        let Signature {
+            parameters,
+            results,
+        } = &*closure.signature;
+        if self.avoids_globals
+            || !self.can_afford(closure.cost)
+            || wanted.is_some_and(|ty| results.first() != Some(ty))
         {
             return None;
         }

@@ -13,14 +13,22 @@ impl Body<'_> {
         let largest = U256::MAX >> (256 - value_bits);
         let is_negative = integer.is_signed && one_in(self.rng, 3);
         let magnitude = if self.rng.u32(..1000) < self.program.extremes {
-            let (power, noise) = (U256::ONE << self.rng.u32(..value_bits), [self.rng.u128(..), self.rng.u128(..)]);
+            let (power, noise) = (
+                U256::ONE << self.rng.u32(..value_bits),
+                [self.rng.u128(..), self.rng.u128(..)],
+            );
             let noise = U256::from_words(noise[0], noise[1]) & largest;
             let edge = largest + u128::from(is_negative);
             [edge, edge - 1, power, power - 1, noise, noise % power][self.rng.usize(..6)]
         } else {
             self.rng.u8(..12).into()
         };
-        emit!(self, "{}{magnitude}{}", if is_negative { "-" } else { "" }, Ty::Integer(integer));
+        emit!(
+            self,
+            "{}{magnitude}{}",
+            if is_negative { "-" } else { "" },
+            Ty::Integer(integer)
+        );
     }
 
     pub(super) fn some_integer(&mut self) -> Integer {
@@ -72,7 +80,11 @@ impl Body<'_> {
                         emit!(
                             self,
                             "{}",
-                            if integer.is_signed { format!("5{ty} mod 6{ty} add") } else { format!("1{ty} bit_or") }
+                            if integer.is_signed {
+                                format!("5{ty} mod 6{ty} add")
+                            } else {
+                                format!("1{ty} bit_or")
+                            }
                         );
                     }
                 }
@@ -98,7 +110,11 @@ impl Body<'_> {
             }
             _ => {
                 plain(self, 2);
-                emit!(self, "{}", ["bit_and", "bit_or", "xor"][self.rng.usize(..3)]);
+                emit!(
+                    self,
+                    "{}",
+                    ["bit_and", "bit_or", "xor"][self.rng.usize(..3)]
+                );
             }
         }
     }
@@ -107,8 +123,11 @@ impl Body<'_> {
         let from = self.some_integer();
         let source = Ty::Integer(from);
         self.expression(&source, depth);
-        let always_fits =
-            if from.is_signed == to.is_signed { from.bits <= to.bits } else { to.is_signed && from.bits < to.bits };
+        let always_fits = if from.is_signed == to.is_signed {
+            from.bits <= to.bits
+        } else {
+            to.is_signed && from.bits < to.bits
+        };
         if !is_raw && !always_fits {
             emit!(self, "60{source} mod");
             if from.is_signed && !to.is_signed {

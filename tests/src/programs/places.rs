@@ -27,7 +27,11 @@ pub(super) struct Lock {
 
 impl Lock {
     fn conflicts_with(&self, other: &Self) -> bool {
-        let overlaps = self.fields.iter().zip(&other.fields).all(|(own, other)| own == other);
+        let overlaps = self
+            .fields
+            .iter()
+            .zip(&other.fields)
+            .all(|(own, other)| own == other);
         self.root == other.root && overlaps && (self.is_mutable || other.is_mutable)
     }
 }
@@ -49,8 +53,16 @@ pub(super) struct Place<'a> {
 }
 
 impl<'a> Body<'a> {
-    pub(super) fn find_place(&mut self, is_mutable: bool, wanted: impl Fn(&Ty) -> bool) -> Option<Place<'a>> {
-        let mut roots: Vec<_> = self.live(|_| true).into_iter().map(Root::Variable).collect();
+    pub(super) fn find_place(
+        &mut self,
+        is_mutable: bool,
+        wanted: impl Fn(&Ty) -> bool,
+    ) -> Option<Place<'a>> {
+        let mut roots: Vec<_> = self
+            .live(|_| true)
+            .into_iter()
+            .map(Root::Variable)
+            .collect();
         if !self.avoids_globals {
             roots.extend(self.own_globals().into_iter().map(Root::Global));
         }
@@ -60,22 +72,44 @@ impl<'a> Body<'a> {
         })
     }
 
-    pub(super) fn walk(&mut self, root: Root, is_mutable: bool, wanted: &impl Fn(&Ty) -> bool) -> Option<Place<'a>> {
+    pub(super) fn walk(
+        &mut self,
+        root: Root,
+        is_mutable: bool,
+        wanted: &impl Fn(&Ty) -> bool,
+    ) -> Option<Place<'a>> {
         let (ty, is_writable) = match root {
             Root::Global(at) => (self.program.globals[at].clone(), true),
             Root::Variable(at) => {
                 let variable = &self.variables[at];
-                (variable.ty.referent().clone(), !variable.is_fixed && !matches!(variable.ty, Ty::Reference(_, false)))
+                (
+                    variable.ty.referent().clone(),
+                    !variable.is_fixed && !matches!(variable.ty, Ty::Reference(_, false)),
+                )
             }
         };
         // Only a mutable path leads past a mutable borrow of another field.
-        let is_shared_out = self.locks.iter().any(|lock| lock.root == root && lock.is_mutable);
+        let is_shared_out = self
+            .locks
+            .iter()
+            .any(|lock| lock.root == root && lock.is_mutable);
         let goes_mutably = is_mutable || is_shared_out || (is_writable && one_in(self.rng, 8));
-        let lock = Lock { root, fields: vec![], is_mutable: goes_mutably };
-        let mut place = Place { ty, lock, is_mutable, steps: vec![] };
+        let lock = Lock {
+            root,
+            fields: vec![],
+            is_mutable: goes_mutably,
+        };
+        let mut place = Place {
+            ty,
+            lock,
+            is_mutable,
+            steps: vec![],
+        };
         let mut is_exact = matches!(root, Root::Variable(_));
         while place.steps.len() < MAX_STEPS && (!wanted(&place.ty) || self.rng.bool()) {
-            let Some((step, ty)) = self.step(&place) else { break };
+            let Some((step, ty)) = self.step(&place) else {
+                break;
+            };
             if wanted(&place.ty) && !wanted(&ty) {
                 break;
             }
@@ -86,7 +120,10 @@ impl<'a> Body<'a> {
             let from = std::mem::replace(&mut place.ty, ty);
             place.steps.push((from, step));
         }
-        let is_free = !self.locks.iter().any(|held| held.conflicts_with(&place.lock));
+        let is_free = !self
+            .locks
+            .iter()
+            .any(|held| held.conflicts_with(&place.lock));
         (wanted(&place.ty) && is_free && (is_writable || !goes_mutably)).then_some(place)
     }
 
@@ -97,7 +134,8 @@ impl<'a> Body<'a> {
             && self.fuel > 0
             && self.may_call(callee)
             && !callee.uses_globals
-            && let Some(arguments) = self.fit(callee, callee.signature.parameters[0].referent(), &from.ty)
+            && let Some(arguments) =
+                self.fit(callee, callee.signature.parameters[0].referent(), &from.ty)
         {
             let ty = part.instantiate(&arguments);
             return Some((Step::Accessor(callee, arguments), ty));
@@ -105,7 +143,9 @@ impl<'a> Body<'a> {
         let parts = from.ty.parts();
         let at = self.rng.usize(..parts.len().max(1));
         let step = match &from.ty {
-            Ty::Data(data, _) if data.home != self.home || one_in(self.rng, 5) => Step::FieldThroughCall(at),
+            Ty::Data(data, _) if data.home != self.home || one_in(self.rng, 5) => {
+                Step::FieldThroughCall(at)
+            }
             Ty::Data(..) => Step::Field(at),
             _ => Step::Element,
         };
@@ -119,7 +159,12 @@ impl<'a> Body<'a> {
         match place.lock.root {
             Root::Global(at) => {
                 self.uses_globals = true;
-                emit!(self, "@{} borrow_global{suffix}<{}>", self.program.owner, self.program.globals[at]);
+                emit!(
+                    self,
+                    "@{} borrow_global{suffix}<{}>",
+                    self.program.owner,
+                    self.program.globals[at]
+                );
             }
             Root::Variable(at) => match self.variables[at].ty {
                 Ty::Reference(_, is_mutable) => {
@@ -137,10 +182,20 @@ impl<'a> Body<'a> {
                 match (from, step) {
                     (_, Step::Accessor(callee, arguments)) => body.call(callee, arguments, 1, 0),
                     (Ty::Data(data, arguments), Step::Field(at)) => {
-                        emit!(body, "borrow_field{suffix} {}.f{at}", data.operand(arguments, None))
+                        emit!(
+                            body,
+                            "borrow_field{suffix} {}.f{at}",
+                            data.operand(arguments, None)
+                        )
                     }
                     (Ty::Data(data, arguments), Step::FieldThroughCall(at)) => {
-                        emit!(body, "{}::field{suffix}_{}_{at}{}", data.home, data.name, angled(arguments))
+                        emit!(
+                            body,
+                            "{}::field{suffix}_{}_{at}{}",
+                            data.home,
+                            data.name,
+                            angled(arguments)
+                        )
                     }
                     _ => {
                         body.index_into(from, goes_mutably);
@@ -184,6 +239,10 @@ impl<'a> Body<'a> {
         self.expression(ty, depth.saturating_sub(1));
         let at = self.store(ty);
         emit!(self, "&{}v{at}", if is_mutable { "mut " } else { "" });
-        self.locks.push(Lock { root: Root::Variable(at), fields: vec![], is_mutable });
+        self.locks.push(Lock {
+            root: Root::Variable(at),
+            fields: vec![],
+            is_mutable,
+        });
     }
 }

@@ -88,7 +88,9 @@ impl<'a> Body<'a> {
 
     /// Writes code that must not move the place's variable.
     fn keeping(&mut self, place: &Place<'a>, write: impl FnOnce(&mut Self)) {
-        let Root::Variable(at) = place.lock.root else { return write(self) };
+        let Root::Variable(at) = place.lock.root else {
+            return write(self);
+        };
         let could_move = std::mem::take(&mut self.variables[at].may_move);
         write(self);
         self.variables[at].may_move = could_move;
@@ -114,20 +116,28 @@ impl<'a> Body<'a> {
 
     /// Pops from a vector that would not become empty.
     fn shrink(&mut self) {
-        let Some(place) = self.find_place(true, |ty| matches!(ty, Ty::Vector(_))) else { return };
+        let Some(place) = self.find_place(true, |ty| matches!(ty, Ty::Vector(_))) else {
+            return;
+        };
         let element = &place.ty.parts()[0];
         self.scope(|body| {
             body.borrow(&place);
             let vector = body.store(&Ty::Reference(Rc::new(place.ty.clone()), true));
-            emit!(body, "if ( copy v{vector} vec_len<{element}> 1 gt ) {{ copy v{vector} vec_pop<{element}>");
+            emit!(
+                body,
+                "if ( copy v{vector} vec_len<{element}> 1 gt ) {{ copy v{vector} vec_pop<{element}>"
+            );
             body.consume(std::slice::from_ref(element));
             emit!(body, "}} move v{vector} pop");
         });
     }
 
     fn call_any(&mut self, depth: usize) -> Option<()> {
-        let callee = pick(self.rng, &self.program.callees).filter(|callee| self.may_call(callee))?;
-        let arguments: Vec<_> = (0..callee.type_parameters).map(|_| self.some_type()).collect();
+        let callee =
+            pick(self.rng, &self.program.callees).filter(|callee| self.may_call(callee))?;
+        let arguments: Vec<_> = (0..callee.type_parameters)
+            .map(|_| self.some_type())
+            .collect();
         self.call(callee, &arguments, 0, depth);
         self.consume(&instantiate(&callee.signature.results, &arguments));
         Some(())
@@ -163,7 +173,15 @@ impl<'a> Body<'a> {
             }
             _ if self.takes_risk() => {
                 self.expression(&Ty::U64, 1);
-                emit!(self, "{}", if self.rng.bool() { "abort" } else { "b\"message\" abort_msg" });
+                emit!(
+                    self,
+                    "{}",
+                    if self.rng.bool() {
+                        "abort"
+                    } else {
+                        "b\"message\" abort_msg"
+                    }
+                );
             }
             _ => {}
         }
@@ -180,11 +198,14 @@ impl<'a> Body<'a> {
 
     /// Pushes the function's results.
     pub(super) fn leave(&mut self) {
-        self.variables.iter_mut().for_each(|variable| variable.may_move = !variable.is_fixed);
+        self.variables
+            .iter_mut()
+            .for_each(|variable| variable.may_move = !variable.is_fixed);
         match self.results.unwrap_or_default() {
             [Ty::Reference(part, is_mutable)] => {
-                let attempts =
-                    std::iter::repeat_with(|| self.walk(Root::Variable(0), *is_mutable, &|ty| ty == &**part));
+                let attempts = std::iter::repeat_with(|| {
+                    self.walk(Root::Variable(0), *is_mutable, &|ty| ty == &**part)
+                });
                 // The part may lie deeper than a walk goes.
                 match attempts.take(1000).flatten().next() {
                     Some(place) => self.borrow(&place),
@@ -196,17 +217,37 @@ impl<'a> Body<'a> {
     }
 
     fn repeat(&mut self, nesting: usize) {
-        let rounds = if one_in(self.rng, 10) { 20 } else { self.rng.usize(2..6) };
-        let ty = if self.rng.bool() { Ty::U64 } else { Ty::Integer(self.some_integer()) };
+        let rounds = if one_in(self.rng, 10) {
+            20
+        } else {
+            self.rng.usize(2..6)
+        };
+        let ty = if self.rng.bool() {
+            Ty::U64
+        } else {
+            Ty::Integer(self.some_integer())
+        };
         self.scope(|body| {
             emit!(body, "0{ty}");
             let counter = body.store(&ty);
             body.variables[counter].is_fixed = true;
-            let (test, step) = (format!("copy v{counter} {rounds}{ty} lt"), format!("copy v{counter} 1{ty} add"));
+            let (test, step) = (
+                format!("copy v{counter} {rounds}{ty} lt"),
+                format!("copy v{counter} 1{ty} add"),
+            );
             let (open, close) = match body.rng.u32(..3) {
-                0 => (format!("while ( {test} ) {{ {step} store v{counter}"), "}".into()),
-                1 => (format!("loop {{ if ( {test} not ) {{ break }} {step} store v{counter}"), "}".into()),
-                _ => (format!("while ( {test} ) {{"), format!("{step} store v{counter} }}")),
+                0 => (
+                    format!("while ( {test} ) {{ {step} store v{counter}"),
+                    "}".into(),
+                ),
+                1 => (
+                    format!("loop {{ if ( {test} not ) {{ break }} {step} store v{counter}"),
+                    "}".into(),
+                ),
+                _ => (
+                    format!("while ( {test} ) {{"),
+                    format!("{step} store v{counter} }}"),
+                ),
             };
             let could_continue = std::mem::replace(&mut body.may_continue, close == "}");
             let held = body.live(|variable| variable.ty.is_reference());
@@ -223,12 +264,17 @@ impl<'a> Body<'a> {
     /// Keeps a reference in a variable for a few statements. Sometimes a branch decides where it points.
     fn hold_reference(&mut self, nesting: usize) {
         let is_mutable = !one_in(self.rng, 3);
-        let Some(place) = self.find_place(is_mutable, |_| true) else { return };
+        let Some(place) = self.find_place(is_mutable, |_| true) else {
+            return;
+        };
         self.scope(|body| {
             body.borrow(&place);
             let held = body.store(&Ty::Reference(Rc::new(place.ty.clone()), is_mutable));
             body.variables[held].state = State::Moved;
-            if let Some(other) = body.find_place(is_mutable, |ty| *ty == place.ty).filter(|_| one_in(body.rng, 3)) {
+            if let Some(other) = body
+                .find_place(is_mutable, |ty| *ty == place.ty)
+                .filter(|_| one_in(body.rng, 3))
+            {
                 let mut lock = None;
                 emit!(body, "if ( {} ) {{", body.rng.bool());
                 body.scope(|body| {
@@ -255,18 +301,29 @@ impl<'a> Body<'a> {
     /// If an enum has a certain variant, borrows one of that variant's fields or unpacks a copy.
     fn match_variant(&mut self, nesting: usize) {
         let (home, is_mutable) = (self.home, self.rng.bool());
-        let place = self.find_place(is_mutable, |ty| matches!(ty, Ty::Data(data, _) if data.home == home));
+        let place = self.find_place(
+            is_mutable,
+            |ty| matches!(ty, Ty::Data(data, _) if data.home == home),
+        );
         let Some(place) = place else { return };
-        let Ty::Data(data, arguments) = &place.ty else { return };
+        let Ty::Data(data, arguments) = &place.ty else {
+            return;
+        };
         let variant = self.rng.usize(..data.variants.len());
-        let (operand, fields) =
-            (data.operand(arguments, Some(variant)), instantiate(&data.variants[variant], arguments));
+        let (operand, fields) = (
+            data.operand(arguments, Some(variant)),
+            instantiate(&data.variants[variant], arguments),
+        );
         self.scope(|body| {
             body.borrow(&place);
             let whole = body.store(&Ty::Reference(Rc::new(place.ty.clone()), is_mutable));
             body.variables[whole].state = State::Moved;
             let is_tested = data.is_enum && !body.takes_risk();
-            let test = if is_tested { format!("copy v{whole} test_variant {operand}") } else { "true".into() };
+            let test = if is_tested {
+                format!("copy v{whole} test_variant {operand}")
+            } else {
+                "true".into()
+            };
             emit!(body, "if ( {test} ) {{ move v{whole}");
             if fields.is_empty() || body.rng.bool() {
                 emit!(body, "read_ref unpack {operand}");
@@ -274,7 +331,11 @@ impl<'a> Body<'a> {
                 body.statements(nesting);
             } else {
                 let at = body.rng.usize(..fields.len());
-                emit!(body, "borrow_field{} {operand}.f{at}", if is_mutable { "_mut" } else { "" });
+                emit!(
+                    body,
+                    "borrow_field{} {operand}.f{at}",
+                    if is_mutable { "_mut" } else { "" }
+                );
                 let held = body.store(&Ty::Reference(Rc::new(fields[at].clone()), is_mutable));
                 body.use_reference(held, nesting);
             }

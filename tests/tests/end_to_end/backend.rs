@@ -1,12 +1,14 @@
 //! The switch, with a second executor of ours in the node's role and faults planted on either side.
 
 use monomove::{
-    BlockConfig, BlockOutput, Error, Executor, ExecutorConfig, StateError, StateView, Unsupported, UnsupportedKind,
+    BlockConfig, BlockOutput, Error, Executor, ExecutorConfig, StateError, StateView, Unsupported,
+    UnsupportedKind,
     backend::{Backend, Cause, HostBlock, Metrics, Outcome, Settings, Switch, catches_panics_here},
     bytecode::StatusCode,
     ledger::{
-        AuxiliaryInfo, CheckedTransaction, ExecutionStatus, HashValue, StateKey, StateSnapshot, StateValue,
-        TransactionBlock, TransactionOutput, TransactionStatus, WriteOp, WriteSet, decode,
+        AuxiliaryInfo, CheckedTransaction, ExecutionStatus, HashValue, StateKey, StateSnapshot,
+        StateValue, TransactionBlock, TransactionOutput, TransactionStatus, WriteOp, WriteSet,
+        decode,
     },
 };
 use monomove_sandbox::{Chain, Coin, Genesis, calls};
@@ -35,17 +37,30 @@ impl Block {
         let payload = calls::transfer(Coin::Silver, chain.accounts[1].address(), 5);
         let transfer = chain.accounts[0].sign(payload);
         let block = chain.block(vec![transfer]);
-        let auxiliary = block.persisted_auxiliary_infos.iter().map(|info| AuxiliaryInfo::new(*info, Some(0))).collect();
+        let auxiliary = block
+            .persisted_auxiliary_infos
+            .iter()
+            .map(|info| AuxiliaryInfo::new(*info, Some(0)))
+            .collect();
         let (state, reference_runs) = (chain.state.clone(), Cell::new(0));
-        Self { block, auxiliary, state, proposal: false, in_reference: Ok, in_monomove: Ok, reference_runs }
+        Self {
+            block,
+            auxiliary,
+            state,
+            proposal: false,
+            in_reference: Ok,
+            in_monomove: Ok,
+            reference_runs,
+        }
     }
 
     fn run_cold(&self, state: &dyn StateView) -> Outcome {
         let mut executor = Executor::new(ExecutorConfig::default()).unwrap();
-        let output = match executor.execute_block(&self.transactions().unwrap(), state, &self.config()) {
-            Err(Error::Unsupported(_)) => BlockOutput::default(),
-            result => result.unwrap(),
-        };
+        let output =
+            match executor.execute_block(&self.transactions().unwrap(), state, &self.config()) {
+                Err(Error::Unsupported(_)) => BlockOutput::default(),
+                result => result.unwrap(),
+            };
         Outcome::new(output.outputs, output.epilogue)
     }
 }
@@ -64,7 +79,13 @@ impl HostBlock for Block {
     }
 
     fn transactions(&self) -> Result<Vec<CheckedTransaction>, Error> {
-        Ok(self.block.transactions.iter().cloned().map(CheckedTransaction::assume_valid).collect())
+        Ok(self
+            .block
+            .transactions
+            .iter()
+            .cloned()
+            .map(CheckedTransaction::assume_valid)
+            .collect())
     }
 
     fn state(&self) -> &dyn StateView {
@@ -105,7 +126,10 @@ fn with_gas<E>(mut outcome: Outcome) -> Result<Outcome, E> {
     Ok(outcome)
 }
 
-fn with_writes<E>(mut outcome: Outcome, change: fn(&mut Vec<(StateKey, WriteOp)>)) -> Result<Outcome, E> {
+fn with_writes<E>(
+    mut outcome: Outcome,
+    change: fn(&mut Vec<(StateKey, WriteOp)>),
+) -> Result<Outcome, E> {
     let mut writes = outcome.outputs[1].write_set().writes().to_vec();
     change(&mut writes);
     *outcome.outputs[1].write_set_mut() = WriteSet::new(writes);
@@ -113,7 +137,11 @@ fn with_writes<E>(mut outcome: Outcome, change: fn(&mut Vec<(StateKey, WriteOp)>
 }
 
 fn fatal() -> Error {
-    Error::Fatal { index: 0, status: StatusCode::ABORTED, message: "planted".into() }
+    Error::Fatal {
+        index: 0,
+        status: StatusCode::ABORTED,
+        message: "planted".into(),
+    }
 }
 
 /// What `work` reports through `tracing`.
@@ -132,14 +160,23 @@ fn logged<R>(work: impl FnOnce() -> R) -> (R, String) {
     let _second = tracing::Dispatch::new(tracing_subscriber::fmt().with_writer(io::sink).finish());
     let log = Log::default();
     let writer = log.clone();
-    let subscriber = tracing_subscriber::fmt().with_writer(move || writer.clone()).finish();
+    let subscriber = tracing_subscriber::fmt()
+        .with_writer(move || writer.clone())
+        .finish();
     let result = tracing::subscriber::with_default(subscriber, work);
-    (result, String::from_utf8(log.0.lock().unwrap().clone()).unwrap())
+    (
+        result,
+        String::from_utf8(log.0.lock().unwrap().clone()).unwrap(),
+    )
 }
 
 #[test]
 fn each_backend_runs_what_it_says() {
-    let cases = [(Backend::AptosVm, 3, 0, 0, 0), (Backend::Shadow, 3, 3, 0, 6), (Backend::MonoMove, 0, 0, 3, 6)];
+    let cases = [
+        (Backend::AptosVm, 3, 0, 0, 0),
+        (Backend::Shadow, 3, 3, 0, 6),
+        (Backend::MonoMove, 0, 0, 3, 6),
+    ];
     for (backend, reference_runs, compared, on_monomove, transactions) in cases {
         let ((switch, metrics), mut chain, mut runs) = (switch(backend, None), Chain::new(2), 0);
         for _ in 0..3 {
@@ -147,92 +184,209 @@ fn each_backend_runs_what_it_says() {
             chain.apply(&switch.execute(&block).unwrap().outputs);
             runs += block.reference_runs.get();
         }
-        assert_eq!(chain.balance(&chain.accounts[1].address(), Coin::Silver), Genesis::FUNDS + 15);
+        assert_eq!(
+            chain.balance(&chain.accounts[1].address(), Coin::Silver),
+            Genesis::FUNDS + 15
+        );
         let seen = metrics.read();
-        assert_eq!((runs, seen.blocks_compared, seen.blocks_on_monomove), (reference_runs, compared, on_monomove));
-        assert_eq!((seen.blocks, seen.differences, seen.transactions), (3, 0, transactions));
-        assert_eq!(seen.storage_cache_hits > 0 && seen.code_cache_bytes > 0, backend != Backend::AptosVm);
+        assert_eq!(
+            (runs, seen.blocks_compared, seen.blocks_on_monomove),
+            (reference_runs, compared, on_monomove)
+        );
+        assert_eq!(
+            (seen.blocks, seen.differences, seen.transactions),
+            (3, 0, transactions)
+        );
+        assert_eq!(
+            seen.storage_cache_hits > 0 && seen.code_cache_bytes > 0,
+            backend != Backend::AptosVm
+        );
     }
 }
 
 #[test]
 fn a_planted_difference_is_reported_and_replays_from_the_saved_files() {
     let (root, mut chain) = (tempfile::tempdir().unwrap(), Chain::new(3));
-    chain.state.insert(only_the_reference_reads(), StateValue::new(vec![1].into(), None));
+    chain.state.insert(
+        only_the_reference_reads(),
+        StateValue::new(vec![1].into(), None),
+    );
     let (switch, metrics) = switch(Backend::Shadow, Some(root.path()));
     // The first block warms the caches, so the second reads almost nothing from the state.
     let first = Block::transfer(&mut chain);
     chain.apply(&switch.execute(&first).unwrap().outputs);
-    let block = Block { in_reference: with_gas, ..Block::transfer(&mut chain) };
+    let block = Block {
+        in_reference: with_gas,
+        ..Block::transfer(&mut chain)
+    };
     let (committed, log) = logged(|| switch.execute(&block).unwrap());
     assert_eq!(committed.outputs[1].gas_used(), 123_456);
-    assert!(log.contains("ERROR") && log.contains("transaction 1: gas used: expected 123456"), "{log}");
-    assert_eq!((metrics.read().differences, metrics.read().blocks_saved), (1, 1));
+    assert!(
+        log.contains("ERROR") && log.contains("transaction 1: gas used: expected 123456"),
+        "{log}"
+    );
+    assert_eq!(
+        (metrics.read().differences, metrics.read().blocks_saved),
+        (1, 1)
+    );
 
     let file = |name| fs::read(root.path().join("version-3").join(name)).unwrap();
-    assert!(String::from_utf8(file("report.txt")).unwrap().ends_with("replay block_txns --inputs block_inputs\n"));
-    assert_eq!(decode::<Vec<TransactionBlock>>(&file("block_txns")).unwrap(), std::slice::from_ref(&block.block));
-    let reads = decode::<Vec<StateSnapshot>>(&file("block_inputs")).unwrap().remove(0);
+    assert!(
+        String::from_utf8(file("report.txt"))
+            .unwrap()
+            .ends_with("replay block_txns --inputs block_inputs\n")
+    );
+    assert_eq!(
+        decode::<Vec<TransactionBlock>>(&file("block_txns")).unwrap(),
+        std::slice::from_ref(&block.block)
+    );
+    let reads = decode::<Vec<StateSnapshot>>(&file("block_inputs"))
+        .unwrap()
+        .remove(0);
     assert!(reads.len() < chain.state.len() && reads.get(&only_the_reference_reads()).is_some());
     let replayed = block.run_cold(&reads);
-    assert_eq!(replayed.outputs[1].status(), &TransactionStatus::Keep(ExecutionStatus::Success));
+    assert_eq!(
+        replayed.outputs[1].status(),
+        &TransactionStatus::Keep(ExecutionStatus::Success)
+    );
     assert_eq!(replayed, block.run_cold(&chain.state));
 }
 
 #[test]
 fn every_part_of_a_result_is_compared() {
     let cases: [(Planted<Error>, &str); 11] = [
-        (|mut all| Ok((all.outputs[1] = TransactionOutput::empty(TransactionStatus::Retry), all).1), "1: status"),
-        (|all| with_writes(all, |writes| drop(writes.remove(0))), "MonoMove gave None"),
-        (|all| with_writes(all, |w| w.push((StateKey::raw(b"x"), WriteOp::Deletion(None)))), "expected None"),
-        (|all| with_writes(all, |w| w[0].1 = WriteOp::Modification(StateValue::new(vec![].into(), None))), "byte 0"),
-        (|all| with_writes(all, |w| *w[0].1.metadata_mut() = None), "metadata of the write"),
-        (|mut all| Ok((all.outputs[1].events_mut()[0].data_mut().push(9), all).1), "MonoMove gave 0x09"),
-        (|mut all| Ok((all.outputs[1].events_mut().pop(), all).1), "number of events"),
-        (|mut all| Ok((all.outputs.pop(), all).1), "number of outputs: expected 3, MonoMove gave 2"),
+        (
+            |mut all| {
+                Ok((
+                    all.outputs[1] = TransactionOutput::empty(TransactionStatus::Retry),
+                    all,
+                )
+                    .1)
+            },
+            "1: status",
+        ),
+        (
+            |all| with_writes(all, |writes| drop(writes.remove(0))),
+            "MonoMove gave None",
+        ),
+        (
+            |all| {
+                with_writes(all, |w| {
+                    w.push((StateKey::raw(b"x"), WriteOp::Deletion(None)))
+                })
+            },
+            "expected None",
+        ),
+        (
+            |all| {
+                with_writes(all, |w| {
+                    w[0].1 = WriteOp::Modification(StateValue::new(vec![].into(), None))
+                })
+            },
+            "byte 0",
+        ),
+        (
+            |all| with_writes(all, |w| *w[0].1.metadata_mut() = None),
+            "metadata of the write",
+        ),
+        (
+            |mut all| Ok((all.outputs[1].events_mut()[0].data_mut().push(9), all).1),
+            "MonoMove gave 0x09",
+        ),
+        (
+            |mut all| Ok((all.outputs[1].events_mut().pop(), all).1),
+            "number of events",
+        ),
+        (
+            |mut all| Ok((all.outputs.pop(), all).1),
+            "number of outputs: expected 3, MonoMove gave 2",
+        ),
         (|all| Ok(Outcome::new(all.outputs, None)), "block epilogue"),
-        (|mut all| Ok((all.hot_keys.push(StateKey::raw(b"x")), all).1), "hot key 0: expected no more"),
+        (
+            |mut all| Ok((all.hot_keys.push(StateKey::raw(b"x")), all).1),
+            "hot key 0: expected no more",
+        ),
         (|_| Err(fatal()), "expected outputs"),
     ];
     for (in_monomove, report) in cases {
         let (switch, metrics) = switch(Backend::Shadow, None);
-        let block = Block { in_monomove, proposal: true, ..Block::transfer(&mut Chain::new(2)) };
+        let block = Block {
+            in_monomove,
+            proposal: true,
+            ..Block::transfer(&mut Chain::new(2))
+        };
         let (committed, log) = logged(|| switch.execute(&block).unwrap());
         assert!(log.contains(report), "no `{report}` in {log}");
-        assert_eq!((committed, metrics.read().differences), (block.run_cold(&block.state), 1));
+        assert_eq!(
+            (committed, metrics.read().differences),
+            (block.run_cold(&block.state), 1)
+        );
     }
 }
 
 #[test]
 fn a_planted_error_falls_back_with_the_right_output() {
     let cases: [(Planted<Error>, Cause); 6] = [
-        (|_| Err(Unsupported::new(UnsupportedKind::Native, "0x1::m::f").into()), Cause::Native),
-        (|_| Err(Unsupported::new(UnsupportedKind::Feature, "flag").into()), Cause::Feature),
+        (
+            |_| Err(Unsupported::new(UnsupportedKind::Native, "0x1::m::f").into()),
+            Cause::Native,
+        ),
+        (
+            |_| Err(Unsupported::new(UnsupportedKind::Feature, "flag").into()),
+            Cause::Feature,
+        ),
         (|_| Err(StateError::new("disk").into()), Cause::StateRead),
         (|_| Err(fatal()), Cause::Fatal),
         (|_| Err(Error::Internal("planted".into())), Cause::Internal),
-        (|_| if catches_panics_here() { panic!("planted") } else { Err(fatal()) }, Cause::Panic),
+        (
+            |_| {
+                if catches_panics_here() {
+                    panic!("planted")
+                } else {
+                    Err(fatal())
+                }
+            },
+            Cause::Panic,
+        ),
     ];
     for (in_monomove, cause) in cases {
         let ((switch, metrics), mut chain) = (switch(Backend::MonoMove, None), Chain::new(2));
-        let block = Block { in_monomove, in_reference: with_gas, ..Block::transfer(&mut chain) };
+        let block = Block {
+            in_monomove,
+            in_reference: with_gas,
+            ..Block::transfer(&mut chain)
+        };
         let (committed, log) = logged(|| switch.execute(&block));
         assert_eq!(committed, with_gas(block.run_cold(&block.state)));
-        assert!(log.contains(cause.label()) && !catches_panics_here(), "{log}");
-        let counted: Vec<_> = metrics.read().samples().filter(|s| s.cause.is_some() && s.value > 0).collect();
-        assert!(matches!(counted[..], [sample] if sample.cause == Some(cause) && sample.value == 1));
+        assert!(
+            log.contains(cause.label()) && !catches_panics_here(),
+            "{log}"
+        );
+        let counted: Vec<_> = metrics
+            .read()
+            .samples()
+            .filter(|s| s.cause.is_some() && s.value > 0)
+            .collect();
+        assert!(
+            matches!(counted[..], [sample] if sample.cause == Some(cause) && sample.value == 1)
+        );
         assert_eq!(metrics.read().blocks_on_monomove, 0);
     }
 }
 
 #[test]
 fn the_next_block_starts_from_what_was_committed() {
-    let unsupported: Planted<Error> = |_| Err(Unsupported::new(UnsupportedKind::Behaviour, "planted").into());
+    let unsupported: Planted<Error> =
+        |_| Err(Unsupported::new(UnsupportedKind::Behaviour, "planted").into());
     for (backend, in_monomove) in [(Backend::MonoMove, unsupported), (Backend::Shadow, Ok)] {
         let ((switch, metrics), mut chain) = (switch(backend, None), Chain::new(2));
         // MonoMove runs the transfer and caches its writes, but the node commits none of them.
         let in_reference = |all| with_writes(all, Vec::clear);
-        let block = Block { in_monomove, in_reference, ..Block::transfer(&mut chain) };
+        let block = Block {
+            in_monomove,
+            in_reference,
+            ..Block::transfer(&mut chain)
+        };
         chain.apply(&switch.execute(&block).unwrap().outputs);
         let (differences, next) = (metrics.read().differences, Block::transfer(&mut chain));
         let status = TransactionStatus::Discard(StatusCode::SEQUENCE_NUMBER_TOO_NEW);
@@ -250,44 +404,87 @@ fn a_gas_version_that_is_not_supported_is_counted_and_not_saved() {
     let block = Block::transfer(&mut Chain::from_genesis(&genesis, 2));
     assert!(switch.execute(&block).is_ok() && block.reference_runs.get() == 1);
     let seen = metrics.read();
-    assert_eq!((seen.fallbacks(Cause::GasVersion), seen.blocks_compared, seen.blocks_saved), (1, 0, 0));
+    assert_eq!(
+        (
+            seen.fallbacks(Cause::GasVersion),
+            seen.blocks_compared,
+            seen.blocks_saved
+        ),
+        (1, 0, 0)
+    );
 }
 
 #[test]
 fn a_block_fails_only_as_the_reference_fails_it() {
-    let cases: [(Backend, Planted<Error>, u64); 3] =
-        [(Backend::Shadow, |_| Err(fatal()), 0), (Backend::Shadow, Ok, 1), (Backend::MonoMove, |_| Err(fatal()), 0)];
+    let cases: [(Backend, Planted<Error>, u64); 3] = [
+        (Backend::Shadow, |_| Err(fatal()), 0),
+        (Backend::Shadow, Ok, 1),
+        (Backend::MonoMove, |_| Err(fatal()), 0),
+    ];
     for (backend, in_monomove, differences) in cases {
         let (switch, metrics) = switch(backend, None);
-        let block = Block { in_monomove, in_reference: |_| Err("halt"), ..Block::transfer(&mut Chain::new(2)) };
-        assert_eq!((switch.execute(&block), metrics.read().differences), (Err("halt"), differences));
+        let block = Block {
+            in_monomove,
+            in_reference: |_| Err("halt"),
+            ..Block::transfer(&mut Chain::new(2))
+        };
+        assert_eq!(
+            (switch.execute(&block), metrics.read().differences),
+            (Err("halt"), differences)
+        );
     }
 }
 
 #[test]
 fn saving_is_bounded_and_cannot_fail_a_block() {
     let root = tempfile::tempdir().unwrap();
-    let block = Block { in_reference: with_gas, proposal: true, ..Block::transfer(&mut Chain::new(2)) };
+    let block = Block {
+        in_reference: with_gas,
+        proposal: true,
+        ..Block::transfer(&mut Chain::new(2))
+    };
     let (saving, metrics) = switch(Backend::Shadow, Some(root.path()));
     (0..4).for_each(|_| drop(saving.execute(&block).unwrap()));
-    assert_eq!((metrics.read().differences, metrics.read().blocks_saved), (4, 2));
-    let reports: Vec<_> = fs::read_dir(root.path()).unwrap().map(|it| it.unwrap().path().join("report.txt")).collect();
+    assert_eq!(
+        (metrics.read().differences, metrics.read().blocks_saved),
+        (4, 2)
+    );
+    let reports: Vec<_> = fs::read_dir(root.path())
+        .unwrap()
+        .map(|it| it.unwrap().path().join("report.txt"))
+        .collect();
     assert_eq!(reports.len(), 2);
-    assert!(fs::read_to_string(&reports[0]).unwrap().ends_with(" --propose\n"));
+    assert!(
+        fs::read_to_string(&reports[0])
+            .unwrap()
+            .ends_with(" --propose\n")
+    );
 
     let (blocked, metrics) = switch(Backend::Shadow, Some(&reports[0]));
     let (committed, log) = logged(|| blocked.execute(&block).unwrap());
-    assert_eq!((committed.outputs[1].gas_used(), metrics.read().blocks_saved), (123_456, 0));
+    assert_eq!(
+        (committed.outputs[1].gas_used(), metrics.read().blocks_saved),
+        (123_456, 0)
+    );
     assert!(log.contains("could not save the block"), "{log}");
 }
 
 #[test]
 fn settings_read_as_an_operator_writes_them() {
-    let backends: Vec<Backend> = serde_json::from_str(r#"["aptos_vm", "shadow", "monomove"]"#).unwrap();
-    assert_eq!(backends, [Backend::default(), Backend::Shadow, Backend::MonoMove]);
+    let backends: Vec<Backend> =
+        serde_json::from_str(r#"["aptos_vm", "shadow", "monomove"]"#).unwrap();
+    assert_eq!(
+        backends,
+        [Backend::default(), Backend::Shadow, Backend::MonoMove]
+    );
     let settings: Settings = serde_json::from_str(r#"{"storage_cache_mib": 3}"#).unwrap();
     let config = settings.executor_config(5);
     assert_eq!((config.threads, config.storage_cache_memory), (5, 3 << 20));
     assert_eq!(config.code_memory, ExecutorConfig::default().code_memory);
-    assert!(serde_json::from_str::<Settings>(r#"{"thread": 3}"#).unwrap_err().to_string().contains("unknown field"));
+    assert!(
+        serde_json::from_str::<Settings>(r#"{"thread": 3}"#)
+            .unwrap_err()
+            .to_string()
+            .contains("unknown field")
+    );
 }

@@ -35,7 +35,10 @@ fn forger() -> NativeTable {
     let mut natives = NativeTable::new();
     natives.add(Address::ONE, "planted", "forge", |link| {
         link.body::<(AnyRef, u64), AnyMut>(|cx, (original, further)| {
-            let reference = Reference::new(original.as_ptr().wrapping_add(further as usize), Owner::default());
+            let reference = Reference::new(
+                original.as_ptr().wrapping_add(further as usize),
+                Owner::default(),
+            );
             // SAFETY: none is claimed. Checked mode must stop the program before it follows the reference.
             Ok(unsafe { ValueMut::from_raw(reference, cx.result_layout(0)?, cx.heap()) })
         })
@@ -44,7 +47,11 @@ fn forger() -> NativeTable {
         link.body::<(AnyRef, AnyRef), AnyMut>(|cx, (original, _)| {
             // SAFETY: as above.
             Ok(unsafe {
-                ValueMut::from_raw(Reference::new(original.as_ptr(), Owner::default()), original.layout(), cx.heap())
+                ValueMut::from_raw(
+                    Reference::new(original.as_ptr(), Owner::default()),
+                    original.layout(),
+                    cx.heap(),
+                )
             })
         })
     });
@@ -55,8 +62,14 @@ fn forger() -> NativeTable {
 fn every_planted_fault_is_caught_in_both_lowerings() {
     let (modules, mut machine) = (build(SOURCE).unwrap(), Machine::with_natives(forger()));
     for mode in [Mode::Fast, Mode::Precise] {
-        let conditions =
-            Conditions { options: Options { mode, checked: true, collect_always: false }, limits: Some(GENEROUS) };
+        let conditions = Conditions {
+            options: Options {
+                mode,
+                checked: true,
+                collect_always: false,
+            },
+            limits: Some(GENEROUS),
+        };
         let call = |machine: &mut Machine, function| {
             machine.call(
                 &modules[0].self_name(),
@@ -69,7 +82,11 @@ fn every_planted_fault_is_caught_in_both_lowerings() {
         let kept = call(&mut machine, "keep");
         machine.commit(kept);
         for (function, number) in [("sound", 7_u64), ("frozen_read", 1)] {
-            assert_eq!(call(&mut machine, function).results, Ok(vec![number.to_le_bytes().to_vec()]), "{function}");
+            assert_eq!(
+                call(&mut machine, function).results,
+                Ok(vec![number.to_le_bytes().to_vec()]),
+                "{function}"
+            );
         }
         for (function, cause) in [
             ("past_the_frame", "outside the transaction's regions"),

@@ -30,17 +30,23 @@ const DECLARATIONS: &str = "
 /// Runs each body as a script, in one block, and gives its abort code (if any) and its gas.
 fn outcomes<const N: usize>(mut genesis: Genesis, bodies: [&str; N]) -> [(Option<u64>, u64); N] {
     let mut assembler = assembler();
-    genesis.modules.extend(assembler.modules(DECLARATIONS).unwrap());
+    genesis
+        .modules
+        .extend(assembler.modules(DECLARATIONS).unwrap());
     let mut chain = Chain::from_genesis(&genesis, 1);
     let transactions = bodies.map(|body| {
-        let script = assembler.script(&format!("script {{ fun main() {{ {body} }} }}")).unwrap();
+        let script = assembler
+            .script(&format!("script {{ fun main() {{ {body} }} }}"))
+            .unwrap();
         chain.accounts[0].sign(calls::script(&script, vec![], vec![]))
     });
     let block = chain.block(transactions.into());
     let outputs = run(&mut chain, block);
     std::array::from_fn(|at| match outputs[at].status() {
         TransactionStatus::Keep(ExecutionStatus::Success) => (None, outputs[at].gas_used()),
-        TransactionStatus::Keep(ExecutionStatus::MoveAbort { code, .. }) => (Some(*code), outputs[at].gas_used()),
+        TransactionStatus::Keep(ExecutionStatus::MoveAbort { code, .. }) => {
+            (Some(*code), outputs[at].gas_used())
+        }
         other => panic!("{}: {other:?}", bodies[at]),
     })
 }
@@ -62,24 +68,42 @@ fn without(feature: Feature) -> Genesis {
 #[test]
 fn a_transaction_gets_ten_thousand_points_and_none_from_the_one_before() {
     let points = |count| repeated(count, "ristretto255::point_identity_internal()");
-    let bodies = [&points(10_000), "pop(ristretto255::point_clone_internal(0))", &points(10_001)];
-    assert_eq!(aborts(Genesis::default(), bodies), [None, Some(0x0A_0001), Some(0x09_0004)]);
+    let bodies = [
+        &points(10_000),
+        "pop(ristretto255::point_clone_internal(0))",
+        &points(10_001),
+    ];
+    assert_eq!(
+        aborts(Genesis::default(), bodies),
+        [None, Some(0x0A_0001), Some(0x09_0004)]
+    );
 }
 
 #[test]
 fn a_transaction_gets_one_mebibyte_of_algebra_elements() {
     let elements = |count| repeated(count, "crypto_algebra::one_internal<bn254_algebra::Fq12>()");
     let fitting = (1 << 20) / 384;
-    assert_eq!(aborts(Genesis::default(), [&elements(fitting + 1), &elements(fitting)]), [Some(0x09_0003), None]);
+    assert_eq!(
+        aborts(
+            Genesis::default(),
+            [&elements(fitting + 1), &elements(fitting)]
+        ),
+        [Some(0x09_0003), None]
+    );
 }
 
 #[test]
 fn algebra_needs_an_enabled_curve_and_a_structure_with_the_operation() {
     let one = "pop(crypto_algebra::one_internal<bn254_algebra::Fr>())";
-    let undefined =
-        ["pop(crypto_algebra::one_internal<u8>())", "pop(crypto_algebra::mul_internal<bn254_algebra::Gt>(0, 0))"];
+    let undefined = [
+        "pop(crypto_algebra::one_internal<u8>())",
+        "pop(crypto_algebra::mul_internal<bn254_algebra::Gt>(0, 0))",
+    ];
     assert_eq!(aborts(Genesis::default(), undefined), [Some(0x0C_0001); 2]);
-    assert_eq!(aborts(without(Feature::Bn254Structures), [one]), [Some(0x0C_0001)]);
+    assert_eq!(
+        aborts(without(Feature::Bn254Structures), [one]),
+        [Some(0x0C_0001)]
+    );
     assert_eq!(aborts(without(Feature::Bls12381Structures), [one]), [None]);
 }
 
@@ -88,9 +112,16 @@ fn before_gas_version_50_the_one_of_bn254_has_the_price_of_bls12_381() {
     let gas = |version| {
         let mut genesis = Genesis::default();
         genesis.gas.feature_version = version;
-        genesis.set_price("aptos_framework.algebra.ark_bls12_381_fr_one", 1_000_000_000);
+        genesis.set_price(
+            "aptos_framework.algebra.ark_bls12_381_fr_one",
+            1_000_000_000,
+        );
         genesis.set_price("aptos_framework.algebra.ark_bn254_fr_one", 0);
-        outcomes(genesis, ["pop(crypto_algebra::one_internal<bn254_algebra::Fr>())"])[0].1
+        outcomes(
+            genesis,
+            ["pop(crypto_algebra::one_internal<bn254_algebra::Fr>())"],
+        )[0]
+        .1
     };
     assert_eq!(gas(49) - gas(50), 1_000);
 }
@@ -99,7 +130,13 @@ fn before_gas_version_50_the_one_of_bn254_has_the_price_of_bls12_381() {
 fn a_short_ed25519_key_aborts_only_without_the_flag() {
     let body = ["if ed25519::public_key_validate_internal(x\"00\") { abort(99) }"];
     assert_eq!(aborts(Genesis::default(), body), [None]);
-    assert_eq!(aborts(without(Feature::Ed25519PubkeyValidateReturnFalseWrongLength), body), [Some(1)]);
+    assert_eq!(
+        aborts(
+            without(Feature::Ed25519PubkeyValidateReturnFalseWrongLength),
+            body
+        ),
+        [Some(1)]
+    );
 }
 
 #[test]
@@ -107,12 +144,35 @@ fn a_batch_of_range_proofs_is_checked_for_width_size_and_form_and_priced_by_both
     let check = |size: usize, proof_words: usize, width: u64| {
         let commitments = format!("x\"{}\" ", "00".repeat(32)).repeat(size);
         let proof = "00".repeat(32 * proof_words);
-        format!("ristretto255_bulletproofs::check({commitments} vec_pack<vector<u8>> {size}, x\"{proof}\", {width})")
+        format!(
+            "ristretto255_bulletproofs::check({commitments} vec_pack<vector<u8>> {size}, x\"{proof}\", {width})"
+        )
     };
     let mut genesis = Genesis::default();
-    genesis.set_price("aptos_framework.bulletproofs.verify.base_batch_2_bits_8", 500_000_000);
-    let bodies = [&check(3, 0, 7), &check(3, 0, 8), &check(2, 0, 8), &check(2, 17, 8), &check(2, 17, 16)];
+    genesis.set_price(
+        "aptos_framework.bulletproofs.verify.base_batch_2_bits_8",
+        500_000_000,
+    );
+    let bodies = [
+        &check(3, 0, 7),
+        &check(3, 0, 8),
+        &check(2, 0, 8),
+        &check(2, 17, 8),
+        &check(2, 17, 16),
+    ];
     let outcomes = outcomes(genesis, bodies.map(String::as_str));
-    assert_eq!(outcomes.map(|(code, _)| code), [Some(0x01_0003), Some(0x01_0004), Some(0x01_0001), None, None]);
-    assert_eq!(outcomes.map(|(_, gas)| gas > 500), [false, false, true, true, false]);
+    assert_eq!(
+        outcomes.map(|(code, _)| code),
+        [
+            Some(0x01_0003),
+            Some(0x01_0004),
+            Some(0x01_0001),
+            None,
+            None
+        ]
+    );
+    assert_eq!(
+        outcomes.map(|(_, gas)| gas > 500),
+        [false, false, true, true, false]
+    );
 }

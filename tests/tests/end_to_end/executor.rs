@@ -1,13 +1,14 @@
 //! What the executor promises across threads, blocks, budgets and faults.
 
 use monomove::{
-    BlockConfig, BlockLimits, BlockOutput, Error, Executor, ExecutorConfig, ForeignBlock, Limits, Speculation,
-    StateError, StateView,
+    BlockConfig, BlockLimits, BlockOutput, Error, Executor, ExecutorConfig, ForeignBlock, Limits,
+    Speculation, StateError, StateView,
     bytecode::{Address, StatusCode},
     ledger::{
-        AuxiliaryInfo, BlockEndInfo, BlockEpiloguePayload, CheckedTransaction, ExecutionStatus, HashValue, KeyKind,
-        PersistedAuxiliaryInfo, RawTransaction, StateKey, StateSnapshot, StateValue, Transaction, TransactionBlock,
-        TransactionOutput, TransactionPayload, TransactionStatus, decode, encode,
+        AuxiliaryInfo, BlockEndInfo, BlockEpiloguePayload, CheckedTransaction, ExecutionStatus,
+        HashValue, KeyKind, PersistedAuxiliaryInfo, RawTransaction, StateKey, StateSnapshot,
+        StateValue, Transaction, TransactionBlock, TransactionOutput, TransactionPayload,
+        TransactionStatus, decode, encode,
     },
 };
 use monomove_sandbox::{APPS, Account, Chain, Genesis, Random, Traffic, assembler, calls};
@@ -23,12 +24,24 @@ fn executor(threads: usize, adjust: impl FnOnce(&mut ExecutorConfig)) -> Executo
 }
 
 fn checked(block: TransactionBlock) -> Vec<CheckedTransaction> {
-    block.transactions.into_iter().map(CheckedTransaction::assume_valid).collect()
+    block
+        .transactions
+        .into_iter()
+        .map(CheckedTransaction::assume_valid)
+        .collect()
 }
 
 /// A block in which user `n` sends the `n`th payload.
-fn block_of(chain: &mut Chain, payloads: impl IntoIterator<Item = TransactionPayload>) -> Vec<CheckedTransaction> {
-    let signed = chain.accounts.iter_mut().zip(payloads).map(|(account, payload)| account.sign(payload)).collect();
+fn block_of(
+    chain: &mut Chain,
+    payloads: impl IntoIterator<Item = TransactionPayload>,
+) -> Vec<CheckedTransaction> {
+    let signed = chain
+        .accounts
+        .iter_mut()
+        .zip(payloads)
+        .map(|(account, payload)| account.sign(payload))
+        .collect();
     checked(chain.block(signed))
 }
 
@@ -50,13 +63,21 @@ fn limits(adjust: impl FnOnce(&mut BlockLimits)) -> BlockConfig<'static> {
 }
 
 fn retries(block: &BlockOutput) -> usize {
-    block.outputs.iter().filter(|output| *output.status() == TransactionStatus::Retry).count()
+    block
+        .outputs
+        .iter()
+        .filter(|output| *output.status() == TransactionStatus::Retry)
+        .count()
 }
 
 fn effective_gas(block: &BlockOutput) -> u64 {
     match &block.epilogue {
         Some(Transaction::BlockEpilogue(BlockEpiloguePayload::V2 {
-            block_end_info: BlockEndInfo::V0 { block_effective_block_gas_units, .. },
+            block_end_info:
+                BlockEndInfo::V0 {
+                    block_effective_block_gas_units,
+                    ..
+                },
             ..
         })) => *block_effective_block_gas_units,
         other => panic!("unexpected epilogue {other:?}"),
@@ -65,9 +86,13 @@ fn effective_gas(block: &BlockOutput) -> u64 {
 
 /// Publishes a version of `0xcafe::stepper`, whose `step` increments the plain counter `times` times.
 fn publish_stepper(chain: &mut Chain, times: usize) -> Transaction {
-    let source =
-        format!("module 0xcafe::stepper {{ public entry fun step() {{ {} }} }}", "counter::increment() ".repeat(times));
-    chain.developer.sign(calls::publish(&[assembler().module(&source).unwrap()]))
+    let source = format!(
+        "module 0xcafe::stepper {{ public entry fun step() {{ {} }} }}",
+        "counter::increment() ".repeat(times)
+    );
+    chain
+        .developer
+        .sign(calls::publish(&[assembler().module(&source).unwrap()]))
 }
 
 fn step(chain: &mut Chain, user: usize) -> Transaction {
@@ -90,25 +115,48 @@ fn threads_and_budgets_change_no_output() {
         let mut config = limits(|limits| limits.gas.conflict_penalty_window = Some(9));
         config.place = BlockConfig::proposal(id(number), id(number + 1)).place;
         reference.forget_values();
-        let expected = reference.execute_block(&block, &chain.state, &config).unwrap();
-        assert!(expected.outputs.iter().filter(|output| *output.status() == SUCCESS).count() > 50);
+        let expected = reference
+            .execute_block(&block, &chain.state, &config)
+            .unwrap();
+        assert!(
+            expected
+                .outputs
+                .iter()
+                .filter(|output| *output.status() == SUCCESS)
+                .count()
+                > 50
+        );
         for other in &mut others {
             let found = other.execute_block(&block, &chain.state, &config).unwrap();
-            assert_eq!((&found.outputs, &found.epilogue), (&expected.outputs, &expected.epilogue));
+            assert_eq!(
+                (&found.outputs, &found.epilogue),
+                (&expected.outputs, &expected.epilogue)
+            );
         }
         chain.apply(&expected.outputs);
     }
     assert!(others[1].stats().totals.flushes > 400);
-    assert_eq!((others[2].stats().storage_cache_bytes, others[3].stats().resets), (0, 4));
+    assert_eq!(
+        (
+            others[2].stats().storage_cache_bytes,
+            others[3].stats().resets
+        ),
+        (0, 4)
+    );
 }
 
 #[test]
 fn fees_and_aggregators_cause_no_conflict() {
     let mut chain = Chain::new(200);
     let block = block_of(&mut chain, counting("take_ticket", 200));
-    let output = executor(4, |_| {}).execute_block(&block[1..], &chain.state, &BlockConfig::default()).unwrap();
+    let output = executor(4, |_| {})
+        .execute_block(&block[1..], &chain.state, &BlockConfig::default())
+        .unwrap();
     chain.apply(&output.outputs);
-    assert_eq!((chain.counter("Deferred"), output.stats.executions), (Some(200), 200));
+    assert_eq!(
+        (chain.counter("Deferred"), output.stats.executions),
+        (Some(200), 200)
+    );
     for (number, output) in (1u64..).zip(&output.outputs) {
         assert_eq!(output.events()[0].data(), number.to_le_bytes());
     }
@@ -123,17 +171,39 @@ fn testing_for_a_resource_does_not_conflict_with_writing_it() {
         entry fun raise() { let flag: &mut Flag = borrow_global_mut<Flag>(@0xcafe) flag.n = add(flag.n, 1) }
         entry fun test() { if not(exists<Flag>(@0xcafe)) { abort(1) } }
     }";
-    let publish = chain.developer.sign(calls::publish(&[assembler().module(source).unwrap()]));
+    let publish = chain
+        .developer
+        .sign(calls::publish(&[assembler().module(source).unwrap()]));
     let block = checked(chain.block(vec![publish]));
-    let published = executor.execute_block(&block, &chain.state, &BlockConfig::default()).unwrap();
+    let published = executor
+        .execute_block(&block, &chain.state, &BlockConfig::default())
+        .unwrap();
     chain.apply(&published.outputs);
-    let Chain { accounts, developer, .. } = &mut chain;
+    let Chain {
+        accounts,
+        developer,
+        ..
+    } = &mut chain;
     let pair = |user: &mut Account| {
-        [developer.sign(calls::app("flag", "raise", &[])), user.sign(calls::app("flag", "test", &[]))]
+        [
+            developer.sign(calls::app("flag", "raise", &[])),
+            user.sign(calls::app("flag", "test", &[])),
+        ]
     };
-    let block: Vec<_> = accounts.iter_mut().flat_map(pair).map(CheckedTransaction::assume_valid).collect();
-    let output = executor.execute_block(&block, &chain.state, &BlockConfig::default()).unwrap();
-    assert!(output.outputs.iter().all(|output| *output.status() == SUCCESS));
+    let block: Vec<_> = accounts
+        .iter_mut()
+        .flat_map(pair)
+        .map(CheckedTransaction::assume_valid)
+        .collect();
+    let output = executor
+        .execute_block(&block, &chain.state, &BlockConfig::default())
+        .unwrap();
+    assert!(
+        output
+            .outputs
+            .iter()
+            .all(|output| *output.status() == SUCCESS)
+    );
     assert_eq!(output.stats.executions, 200);
 }
 
@@ -141,12 +211,18 @@ fn testing_for_a_resource_does_not_conflict_with_writing_it() {
 fn values_are_kept_for_the_next_block_and_never_shown_to_a_fork() {
     let (mut chain, mut executor) = (Chain::new(3), executor(2, |_| {}));
     let first = block_of(&mut chain, counting("increment", 3));
-    let cold = executor.execute_block(&first, &chain.state, &BlockConfig::proposal(id(0), id(1))).unwrap();
+    let cold = executor
+        .execute_block(&first, &chain.state, &BlockConfig::proposal(id(0), id(1)))
+        .unwrap();
     chain.apply(&cold.outputs);
 
     let second = block_of(&mut chain, counting("increment", 2));
-    let warm = executor.execute_block(&second, &chain.state, &BlockConfig::proposal(id(1), id(2))).unwrap();
-    let rival = executor.execute_block(&second, &chain.state, &BlockConfig::proposal(id(1), id(3))).unwrap();
+    let warm = executor
+        .execute_block(&second, &chain.state, &BlockConfig::proposal(id(1), id(2)))
+        .unwrap();
+    let rival = executor
+        .execute_block(&second, &chain.state, &BlockConfig::proposal(id(1), id(3)))
+        .unwrap();
     assert!(warm.stats.storage_reads == 0 && rival.stats.storage_reads > 0);
     assert_eq!(rival.outputs, warm.outputs);
     chain.apply(&rival.outputs);
@@ -164,33 +240,54 @@ fn an_upgrade_takes_effect_at_the_next_transaction_and_only_on_its_fork() {
             step(&mut chain, 1),
         ];
         let block = checked(chain.block(signed));
-        let output = executor.execute_block(&block, &chain.state, &BlockConfig::proposal(id(0), id(1))).unwrap();
+        let output = executor
+            .execute_block(&block, &chain.state, &BlockConfig::proposal(id(0), id(1)))
+            .unwrap();
         chain.apply(&output.outputs);
         assert_eq!(chain.counter("Plain"), Some(11));
 
         let mut fork = chain.clone();
         let signed = vec![publish_stepper(&mut fork, 20), step(&mut fork, 2)];
         let block = checked(fork.block(signed));
-        let output = executor.execute_block(&block, &fork.state, &BlockConfig::proposal(id(1), id(2))).unwrap();
+        let output = executor
+            .execute_block(&block, &fork.state, &BlockConfig::proposal(id(1), id(2)))
+            .unwrap();
         fork.apply(&output.outputs);
         let signed = vec![step(&mut chain, 3)];
         let block = checked(chain.block(signed));
-        let output = executor.execute_block(&block, &chain.state, &BlockConfig::proposal(id(1), id(3))).unwrap();
+        let output = executor
+            .execute_block(&block, &chain.state, &BlockConfig::proposal(id(1), id(3)))
+            .unwrap();
         chain.apply(&output.outputs);
-        assert_eq!((fork.counter("Plain"), chain.counter("Plain")), (Some(31), Some(21)));
+        assert_eq!(
+            (fork.counter("Plain"), chain.counter("Plain")),
+            (Some(31), Some(21))
+        );
     }
 }
 
 #[test]
 fn the_end_of_an_epoch_leaves_the_rest_to_retry_with_no_epilogue() {
     let mut chain = Chain::new(20);
-    let mut signed: Vec<_> =
-        chain.accounts.iter_mut().map(|user| user.sign(calls::app("counter", "increment", &[]))).collect();
+    let mut signed: Vec<_> = chain
+        .accounts
+        .iter_mut()
+        .map(|user| user.sign(calls::app("counter", "increment", &[])))
+        .collect();
     signed.insert(7, chain.root.sign(calls::next_epoch()));
     let block = checked(chain.block(signed));
-    let output = executor(8, |_| {}).execute_block(&block, &chain.state, &limits(|_| {})).unwrap();
+    let output = executor(8, |_| {})
+        .execute_block(&block, &chain.state, &limits(|_| {}))
+        .unwrap();
     chain.apply(&output.outputs);
-    assert_eq!((chain.counter("Plain"), retries(&output), output.outputs.len()), (Some(7), 13, 22));
+    assert_eq!(
+        (
+            chain.counter("Plain"),
+            retries(&output),
+            output.outputs.len()
+        ),
+        (Some(7), 13, 22)
+    );
     assert_eq!(output.epilogue, None);
 }
 
@@ -198,9 +295,13 @@ fn the_end_of_an_epoch_leaves_the_rest_to_retry_with_no_epilogue() {
 fn conflicts_weigh_on_the_gas_limit() {
     let run = |function, gas_limit| {
         let mut chain = Chain::new(6);
-        let config = limits(|limits| (limits.gas.conflict_penalty_window, limits.gas.gas_limit) = (Some(3), gas_limit));
+        let config = limits(|limits| {
+            (limits.gas.conflict_penalty_window, limits.gas.gas_limit) = (Some(3), gas_limit)
+        });
         let block = block_of(&mut chain, counting(function, 6));
-        let output = executor(4, |_| {}).execute_block(&block[1..], &chain.state, &config).unwrap();
+        let output = executor(4, |_| {})
+            .execute_block(&block[1..], &chain.state, &config)
+            .unwrap();
         let each = output.fees[0].execution_gas_units + output.fees[0].io_gas_units;
         (effective_gas(&output), each, retries(&output))
     };
@@ -215,17 +316,37 @@ fn conflicts_weigh_on_the_gas_limit() {
 #[test]
 fn the_epilogue_pays_proposers_and_names_what_was_only_read() {
     let mut chain = Chain::new(3);
-    let block = block_of(&mut chain, [counting("increment", 2), vec![calls::app("work", "fail", &[1])]].concat());
-    let auxiliary = [0, 4, 9, 9].map(|proposer| AuxiliaryInfo::new(PersistedAuxiliaryInfo::None, Some(proposer)));
-    let config = limits(|limits| (limits.gas.conflict_penalty_window, limits.gas_price_to_burn) = (Some(2), Some(70)));
-    let output = executor(2, |_| {}).execute_block(&block, &chain.state, &config.with_auxiliary(&auxiliary)).unwrap();
-    let Some(Transaction::BlockEpilogue(epilogue)) = &output.epilogue else { panic!("no epilogue") };
+    let block = block_of(
+        &mut chain,
+        [
+            counting("increment", 2),
+            vec![calls::app("work", "fail", &[1])],
+        ]
+        .concat(),
+    );
+    let auxiliary = [0, 4, 9, 9]
+        .map(|proposer| AuxiliaryInfo::new(PersistedAuxiliaryInfo::None, Some(proposer)));
+    let config = limits(|limits| {
+        (limits.gas.conflict_penalty_window, limits.gas_price_to_burn) = (Some(2), Some(70))
+    });
+    let output = executor(2, |_| {})
+        .execute_block(&block, &chain.state, &config.with_auxiliary(&auxiliary))
+        .unwrap();
+    let Some(Transaction::BlockEpilogue(epilogue)) = &output.epilogue else {
+        panic!("no epilogue")
+    };
     let earned = |index: usize| output.outputs[index].gas_used() * (Account::GAS_PRICE - 70);
-    assert_eq!(epilogue.fee_distribution(), Some(&[(4, earned(1)), (9, earned(2))].into()));
+    assert_eq!(
+        epilogue.fee_distribution(),
+        Some(&[(4, earned(1)), (9, earned(2))].into())
+    );
 
     let hot = epilogue.hot_keys().unwrap();
     assert!(hot.iter().eq(&output.hot_keys));
-    assert!(hot.contains(&StateKey::module(&APPS, "work")) && !hot.contains(&StateKey::module(&APPS, "swap")));
+    assert!(
+        hot.contains(&StateKey::module(&APPS, "work"))
+            && !hot.contains(&StateKey::module(&APPS, "swap"))
+    );
     let plain = StateKey::resource(&APPS, &"0xcafe::counter::Plain".parse().unwrap()).unwrap();
     assert!(output.outputs[1].write_set().get(&plain).is_some() && !hot.contains(&plain));
 }
@@ -233,12 +354,20 @@ fn the_epilogue_pays_proposers_and_names_what_was_only_read() {
 /// The slots that become hot when the root account publishes this module.
 fn hot_after_publishing(source: &str) -> (TransactionStatus, Vec<StateKey>) {
     let (mut genesis, mut assembler) = (Genesis::default(), assembler());
-    genesis.modules.push(assembler.module("module 0x1::idle { public fun rest() {} }").unwrap());
+    genesis.modules.push(
+        assembler
+            .module("module 0x1::idle { public fun rest() {} }")
+            .unwrap(),
+    );
     let mut chain = Chain::from_genesis(&genesis, 0);
-    let publish = chain.root.sign(calls::publish(&[assembler.module(source).unwrap()]));
+    let publish = chain
+        .root
+        .sign(calls::publish(&[assembler.module(source).unwrap()]));
     let block = checked(chain.block(vec![publish]));
     let config = limits(|limits| limits.gas.conflict_penalty_window = Some(2));
-    let output = executor(1, |_| {}).execute_block(&block, &chain.state, &config).unwrap();
+    let output = executor(1, |_| {})
+        .execute_block(&block, &chain.state, &config)
+        .unwrap();
     (output.outputs[1].status().clone(), output.hot_keys)
 }
 
@@ -246,9 +375,13 @@ fn hot_after_publishing(source: &str) -> (TransactionStatus, Vec<StateKey>) {
 fn publishing_makes_hot_the_modules_that_it_looks_up_and_no_others() {
     let [idle, fresh] = ["idle", "fresh"].map(|name| StateKey::module(&Address::ONE, name));
     let (status, hot) = hot_after_publishing("module 0x1::fresh { fun f() { idle::rest() } }");
-    assert_eq!((status, hot.contains(&idle), hot.contains(&fresh)), (SUCCESS, true, true));
+    assert_eq!(
+        (status, hot.contains(&idle), hot.contains(&fresh)),
+        (SUCCESS, true, true)
+    );
     // This one is refused before anything is looked up.
-    let (status, hot) = hot_after_publishing("module 0x1::fresh { native entry fun g() fun f() { idle::rest() } }");
+    let (status, hot) =
+        hot_after_publishing("module 0x1::fresh { native entry fun g() fun f() { idle::rest() } }");
     assert_ne!(status, SUCCESS);
     assert!(!hot.contains(&idle) && !hot.contains(&fresh));
 }
@@ -258,17 +391,33 @@ fn a_first_transaction_reads_its_account_only_once_its_price_is_accepted() {
     let hot_at = |gas_unit_price, max_gas_amount| {
         let mut chain = Chain::new(1);
         let raw = chain.accounts[0].raw(calls::app("counter", "increment", &[]));
-        let first = RawTransaction { gas_unit_price, max_gas_amount, ..raw };
-        let account = StateKey::resource(&first.sender, &"0x1::account::Account".parse().unwrap()).unwrap();
+        let first = RawTransaction {
+            gas_unit_price,
+            max_gas_amount,
+            ..raw
+        };
+        let account =
+            StateKey::resource(&first.sender, &"0x1::account::Account".parse().unwrap()).unwrap();
         chain.state.remove(&account);
-        let block = [CheckedTransaction::assume_valid(chain.accounts[0].sign_raw(first))];
+        let block = [CheckedTransaction::assume_valid(
+            chain.accounts[0].sign_raw(first),
+        )];
         let config = limits(|limits| limits.gas.conflict_penalty_window = Some(2));
-        let output = executor(1, |_| {}).execute_block(&block, &chain.state, &config).unwrap();
-        let hot = [account, StateKey::module(&Address::ONE, "account")].map(|key| output.hot_keys.contains(&key));
+        let output = executor(1, |_| {})
+            .execute_block(&block, &chain.state, &config)
+            .unwrap();
+        let hot = [account, StateKey::module(&Address::ONE, "account")]
+            .map(|key| output.hot_keys.contains(&key));
         (output.outputs[0].status().clone(), hot)
     };
     let discard = TransactionStatus::Discard;
-    assert_eq!(hot_at(u64::MAX, 10), (discard(StatusCode::GAS_UNIT_PRICE_ABOVE_MAX_BOUND), [false; 2]));
+    assert_eq!(
+        hot_at(u64::MAX, 10),
+        (
+            discard(StatusCode::GAS_UNIT_PRICE_ABOVE_MAX_BOUND),
+            [false; 2]
+        )
+    );
     let too_poor = discard(StatusCode::MAX_GAS_UNITS_BELOW_MIN_TRANSACTION_GAS_UNITS);
     assert_eq!(hot_at(Account::GAS_PRICE, 10), (too_poor, [true; 2]));
 }
@@ -276,15 +425,30 @@ fn a_first_transaction_reads_its_account_only_once_its_price_is_accepted() {
 #[test]
 fn naming_an_abort_makes_its_module_hot_though_none_of_its_code_ran() {
     let mut genesis = Genesis::default();
-    genesis.modules.push(assembler().module("module 0xcafe::text { entry fun take(s: string::String) {} }").unwrap());
+    genesis.modules.push(
+        assembler()
+            .module("module 0xcafe::text { entry fun take(s: string::String) {} }")
+            .unwrap(),
+    );
     let mut chain = Chain::from_genesis(&genesis, 1);
-    let TransactionPayload::EntryFunction(mut call) = calls::app("text", "take", &[]) else { panic!("not a call") };
+    let TransactionPayload::EntryFunction(mut call) = calls::app("text", "take", &[]) else {
+        panic!("not a call")
+    };
     call.args.push(vec![1, 0xff]);
     let block = block_of(&mut chain, [TransactionPayload::EntryFunction(call)]);
     let config = limits(|limits| limits.gas.conflict_penalty_window = Some(2));
-    let output = executor(1, |_| {}).execute_block(&block, &chain.state, &config).unwrap();
-    assert!(matches!(output.outputs[1].status(), TransactionStatus::Keep(ExecutionStatus::MoveAbort { .. })));
-    assert!(output.hot_keys.contains(&StateKey::module(&Address::ONE, "string")));
+    let output = executor(1, |_| {})
+        .execute_block(&block, &chain.state, &config)
+        .unwrap();
+    assert!(matches!(
+        output.outputs[1].status(),
+        TransactionStatus::Keep(ExecutionStatus::MoveAbort { .. })
+    ));
+    assert!(
+        output
+            .hot_keys
+            .contains(&StateKey::module(&Address::ONE, "string"))
+    );
 }
 
 #[test]
@@ -299,15 +463,26 @@ fn what_lies_past_the_end_of_the_gas_is_not_read() {
     let raw = chain.accounts[0].raw(calls::app("late", "look", &[]));
     let mark = StateKey::resource(&APPS, &"0xcafe::late::Mark".parse().unwrap()).unwrap();
     let config = limits(|limits| limits.gas.conflict_penalty_window = Some(2));
-    let [mut fast, mut precise] = [false, true].map(|precise| executor(1, |config| config.precise = precise));
+    let [mut fast, mut precise] =
+        [false, true].map(|precise| executor(1, |config| config.precise = precise));
     let mut endings = Vec::new();
     for max_gas_amount in 1..60 {
-        let block =
-            [CheckedTransaction::check(chain.accounts[0].sign_raw(RawTransaction { max_gas_amount, ..raw.clone() }))];
-        let [fast, precise] =
-            [&mut fast, &mut precise].map(|it| it.execute_block(&block, &chain.state, &config).unwrap());
-        assert_eq!(fast.epilogue, precise.epilogue, "with {max_gas_amount} units");
-        endings.push((fast.outputs[0].status().clone(), fast.hot_keys.contains(&mark)));
+        let block = [CheckedTransaction::check(chain.accounts[0].sign_raw(
+            RawTransaction {
+                max_gas_amount,
+                ..raw.clone()
+            },
+        ))];
+        let [fast, precise] = [&mut fast, &mut precise]
+            .map(|it| it.execute_block(&block, &chain.state, &config).unwrap());
+        assert_eq!(
+            fast.epilogue, precise.epilogue,
+            "with {max_gas_amount} units"
+        );
+        endings.push((
+            fast.outputs[0].status().clone(),
+            fast.hot_keys.contains(&mark),
+        ));
     }
     assert!(endings.contains(&(TransactionStatus::Keep(ExecutionStatus::OutOfGas), false)));
     assert_eq!(endings.last(), Some(&(SUCCESS, true)));
@@ -324,7 +499,8 @@ impl ForeignBlock for Encoded {
     }
 
     fn transaction(&self, index: usize) -> Result<Cow<'_, CheckedTransaction>, Error> {
-        let transaction = decode(&self.0[index]).map_err(|_| Error::Internal(format!("transaction {index}")))?;
+        let transaction =
+            decode(&self.0[index]).map_err(|_| Error::Internal(format!("transaction {index}")))?;
         Ok(Cow::Owned(CheckedTransaction::assume_valid(transaction)))
     }
 
@@ -343,12 +519,23 @@ fn a_block_in_the_hosts_types_fails_only_on_a_transaction_that_it_reaches() {
     let block = block_of(&mut chain, counting("increment", 6));
     let config = limits(|limits| limits.gas.gas_limit = Some(10));
     let mut executor = executor(4, |_| {});
-    let plain = executor.execute_block(&block, &chain.state, &config).unwrap();
+    let plain = executor
+        .execute_block(&block, &chain.state, &config)
+        .unwrap();
     assert!((1..6).contains(&retries(&plain)));
-    let gas: Vec<_> = plain.outputs.iter().map(TransactionOutput::gas_used).collect();
+    let gas: Vec<_> = plain
+        .outputs
+        .iter()
+        .map(TransactionOutput::gas_used)
+        .collect();
 
     let mut with_broken = |index: usize| {
-        let mut encoded = Encoded(block.iter().map(|checked| encode(checked.transaction()).unwrap()).collect());
+        let mut encoded = Encoded(
+            block
+                .iter()
+                .map(|checked| encode(checked.transaction()).unwrap())
+                .collect(),
+        );
         encoded.0[index].clear();
         executor.execute_foreign(&encoded, &chain.state, &config)
     };
@@ -363,7 +550,9 @@ fn the_memory_cut_off_falls_in_one_place_on_any_number_of_threads() {
     let block = checked(chain.traffic(Traffic::Contended, 100, &mut Random(1)));
     let [one, many] = [1, 8].map(|threads| {
         let mut executor = executor(threads, |config| config.cut_off_memory = Some(20_000));
-        executor.execute_block(&block, &chain.state, &BlockConfig::default()).unwrap()
+        executor
+            .execute_block(&block, &chain.state, &BlockConfig::default())
+            .unwrap()
     });
     assert!((1..100).contains(&retries(&one)));
     assert_eq!(one.outputs, many.outputs);
@@ -374,25 +563,55 @@ struct Faulty<'a>(&'a StateSnapshot, KeyKind, fn() -> StateError);
 
 impl StateView for Faulty<'_> {
     fn get(&self, key: &StateKey) -> Result<Option<StateValue>, StateError> {
-        if key.kind() == self.1 { Err(self.2()) } else { StateView::get(self.0, key) }
+        if key.kind() == self.1 {
+            Err(self.2())
+        } else {
+            StateView::get(self.0, key)
+        }
     }
 }
 
 #[test]
 fn a_failing_view_ends_the_block_and_leaves_the_executor_sound() {
     let mut chain = Chain::new(10);
-    let (block, config) = (checked(chain.traffic(Traffic::Contended, 60, &mut Random(2))), BlockConfig::chunk(0, 0));
-    let expected = executor(1, |_| {}).execute_block(&block, &chain.state, &config).unwrap();
+    let (block, config) = (
+        checked(chain.traffic(Traffic::Contended, 60, &mut Random(2))),
+        BlockConfig::chunk(0, 0),
+    );
+    let expected = executor(1, |_| {})
+        .execute_block(&block, &chain.state, &config)
+        .unwrap();
     for threads in [1, 4] {
         let mut executor = executor(threads, |_| {});
-        for kind in [KeyKind::Module, KeyKind::Resource, KeyKind::ResourceGroup, KeyKind::TableItem] {
-            let failed =
-                executor.execute_block(&block, &Faulty(&chain.state, kind, || StateError::new("no disk")), &config);
-            assert!(matches!(&failed, Err(Error::State(cause)) if cause.to_string() == "no disk"), "{failed:?}");
+        for kind in [
+            KeyKind::Module,
+            KeyKind::Resource,
+            KeyKind::ResourceGroup,
+            KeyKind::TableItem,
+        ] {
+            let failed = executor.execute_block(
+                &block,
+                &Faulty(&chain.state, kind, || StateError::new("no disk")),
+                &config,
+            );
+            assert!(
+                matches!(&failed, Err(Error::State(cause)) if cause.to_string() == "no disk"),
+                "{failed:?}"
+            );
             let crash = || std::panic::resume_unwind(Box::new("a bug"));
-            let failed = executor.execute_block(&block, &Faulty(&chain.state, kind, crash), &config);
-            assert!(matches!(&failed, Err(Error::Panic(message)) if message == "a bug"), "{failed:?}");
-            assert_eq!(executor.execute_block(&block, &chain.state, &config).unwrap().outputs, expected.outputs);
+            let failed =
+                executor.execute_block(&block, &Faulty(&chain.state, kind, crash), &config);
+            assert!(
+                matches!(&failed, Err(Error::Panic(message)) if message == "a bug"),
+                "{failed:?}"
+            );
+            assert_eq!(
+                executor
+                    .execute_block(&block, &chain.state, &config)
+                    .unwrap()
+                    .outputs,
+                expected.outputs
+            );
             executor.forget_values();
         }
     }
@@ -401,21 +620,40 @@ fn a_failing_view_ends_the_block_and_leaves_the_executor_sound() {
 #[test]
 fn caches_stay_within_their_budgets_from_block_to_block() {
     let (mut chain, mut random) = (Chain::new(50), Random(3));
-    let mut executor = executor(2, |config| (config.storage_cache_memory, config.code_memory) = (400_000, 10_000));
+    let mut executor = executor(2, |config| {
+        (config.storage_cache_memory, config.code_memory) = (400_000, 10_000)
+    });
     for number in 0..10 {
         let block = checked(chain.traffic(Traffic::Contended, 50, &mut random));
-        let output = executor.execute_block(&block, &chain.state, &BlockConfig::chunk(number, number + 1)).unwrap();
+        let output = executor
+            .execute_block(
+                &block,
+                &chain.state,
+                &BlockConfig::chunk(number, number + 1),
+            )
+            .unwrap();
         chain.apply(&output.outputs);
-        assert!(output.stats.flushes > 0, "code must be dropped inside the block too");
+        assert!(
+            output.stats.flushes > 0,
+            "code must be dropped inside the block too"
+        );
         let stats = executor.stats();
-        assert!(stats.storage_cache_bytes <= 400_000 && stats.code_bytes <= 10_000, "{stats:?}");
+        assert!(
+            stats.storage_cache_bytes <= 400_000 && stats.code_bytes <= 10_000,
+            "{stats:?}"
+        );
     }
     assert!(executor.stats().resets > 0);
 }
 
 #[test]
 fn an_empty_block_has_no_epilogue_and_no_threads_is_refused() {
-    let output = executor(2, |_| {}).execute_block(&[], &StateSnapshot::default(), &limits(|_| {})).unwrap();
+    let output = executor(2, |_| {})
+        .execute_block(&[], &StateSnapshot::default(), &limits(|_| {}))
+        .unwrap();
     assert!(output.outputs.is_empty() && output.epilogue.is_none());
-    assert!(matches!(Executor::new(ExecutorConfig::with_threads(0)), Err(Error::Config(_))));
+    assert!(matches!(
+        Executor::new(ExecutorConfig::with_threads(0)),
+        Err(Error::Config(_))
+    ));
 }

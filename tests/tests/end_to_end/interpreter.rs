@@ -9,47 +9,93 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
 const MEBIBYTE: usize = 1 << 20;
-const LIMITS: GasLimits = GasLimits { balance: 4_000_000_000, ..GENEROUS };
+const LIMITS: GasLimits = GasLimits {
+    balance: 4_000_000_000,
+    ..GENEROUS
+};
 
 fn run(machine: &mut Machine, source: &str, n: u64, mode: Mode, limits: GasLimits) -> Outcome {
     let modules = build(source).unwrap();
     machine.install(&modules);
-    let conditions = Conditions { options: Options { mode, ..Options::default() }, limits: Some(limits) };
-    machine.call(&modules[0].self_name(), "run", &[Argument::U64(n)], conditions)
+    let conditions = Conditions {
+        options: Options {
+            mode,
+            ..Options::default()
+        },
+        limits: Some(limits),
+    };
+    machine.call(
+        &modules[0].self_name(),
+        "run",
+        &[Argument::U64(n)],
+        conditions,
+    )
 }
 
 fn source_of(name: &str) -> String {
-    worst::programs().into_iter().find(|program| program.name == name).unwrap().source
+    worst::programs()
+        .into_iter()
+        .find(|program| program.name == name)
+        .unwrap()
+        .source
 }
 
 #[test]
 fn the_worst_programs_give_one_result_in_little_code() {
     let mut machine = Machine::default();
-    for worst::Worst { name, source, small, .. } in worst::programs() {
+    for worst::Worst {
+        name,
+        source,
+        small,
+        ..
+    } in worst::programs()
+    {
         let precise = run(&mut machine, &source, small, Mode::Precise, LIMITS);
         assert_eq!(precise.results, Ok(vec![]), "{name}");
-        assert!(machine.bytes().1 < 16 * MEBIBYTE, "{name}: {:?}", machine.bytes());
+        assert!(
+            machine.bytes().1 < 16 * MEBIBYTE,
+            "{name}: {:?}",
+            machine.bytes()
+        );
         let fast = run(&mut machine, &source, small, Mode::Fast, LIMITS);
-        assert!(fast == precise || fast.results == Err(VmErrorKind::NeedsPrecise), "{name}: {fast:?}");
-        assert!(machine.bytes().1 < 32 * MEBIBYTE, "{name}: {:?}", machine.bytes());
+        assert!(
+            fast == precise || fast.results == Err(VmErrorKind::NeedsPrecise),
+            "{name}: {fast:?}"
+        );
+        assert!(
+            machine.bytes().1 < 32 * MEBIBYTE,
+            "{name}: {:?}",
+            machine.bytes()
+        );
     }
 }
 
 #[test]
 fn types_that_unfold_without_end_run_on_lazy_layouts() {
     let (mut machine, source) = (Machine::default(), source_of("unfolding types"));
-    assert_eq!(run(&mut machine, &source, 12, Mode::Fast, LIMITS).results, Err(VmErrorKind::NeedsPrecise));
-    assert_eq!(run(&mut machine, &source, 12, Mode::Precise, LIMITS).results, Err(VmErrorKind::NeedsLazyLayouts));
+    assert_eq!(
+        run(&mut machine, &source, 12, Mode::Fast, LIMITS).results,
+        Err(VmErrorKind::NeedsPrecise)
+    );
+    assert_eq!(
+        run(&mut machine, &source, 12, Mode::Precise, LIMITS).results,
+        Err(VmErrorKind::NeedsLazyLayouts)
+    );
     let eager = run(&mut machine, &source, 2, Mode::Precise, LIMITS);
     machine.form = PreciseForm::Lazy;
     assert_eq!(run(&mut machine, &source, 2, Mode::Precise, LIMITS), eager);
-    assert_eq!(run(&mut machine, &source, 12, Mode::Precise, LIMITS).results, Ok(vec![]));
+    assert_eq!(
+        run(&mut machine, &source, 12, Mode::Precise, LIMITS).results,
+        Ok(vec![])
+    );
     assert!(machine.bytes().1 < 16 * MEBIBYTE, "{:?}", machine.bytes());
 }
 
 #[test]
 fn pieces_keep_their_values_while_idle_ones_are_dropped() {
-    let forks: String = (0..1000).map(|at| format!("&typed pop true br_true b{at} b{at}: ")).collect();
+    let forks: String = (0..1000)
+        .map(|at| format!("&typed pop true br_true b{at} b{at}: "))
+        .collect();
     let level = |at: usize| {
         format!(
             "fun f{at}<T>(kept: vector<u64>): vector<u64> {{
@@ -68,16 +114,37 @@ fn pieces_keep_their_values_while_idle_ones_are_dropped() {
         (0..6).map(level).collect::<String>()
     );
     fn post_order(level: u64) -> Vec<u64> {
-        if level == 6 { vec![] } else { [post_order(level + 1), post_order(level + 1), vec![level]].concat() }
+        if level == 6 {
+            vec![]
+        } else {
+            [post_order(level + 1), post_order(level + 1), vec![level]].concat()
+        }
     }
-    let expected = [63].into_iter().chain(post_order(0).into_iter().flat_map(u64::to_le_bytes)).collect();
+    let expected = [63]
+        .into_iter()
+        .chain(post_order(0).into_iter().flat_map(u64::to_le_bytes))
+        .collect();
     let (mut machine, modules) = (Machine::default(), build(&source).unwrap());
     machine.install(&modules);
     machine.form = PreciseForm::Pieces;
-    let options = Options { mode: Mode::Precise, checked: true, collect_always: true };
-    let conditions = Conditions { options, limits: Some(LIMITS) };
+    let options = Options {
+        mode: Mode::Precise,
+        checked: true,
+        collect_always: true,
+    };
+    let conditions = Conditions {
+        options,
+        limits: Some(LIMITS),
+    };
     assert_eq!(
-        machine.call(&modules[0].self_name(), "run", &[Argument::U64(0)], conditions).results,
+        machine
+            .call(
+                &modules[0].self_name(),
+                "run",
+                &[Argument::U64(0)],
+                conditions
+            )
+            .results,
         Ok(vec![expected])
     );
 }
@@ -85,11 +152,29 @@ fn pieces_keep_their_values_while_idle_ones_are_dropped() {
 #[test]
 fn garbage_for_the_whole_budget_takes_constant_memory() {
     let mut machine = Machine::default();
-    let outcome = run(&mut machine, &source_of("garbage"), u64::MAX, Mode::Precise, LIMITS);
-    assert!(matches!(outcome.results, Err(VmErrorKind::Status(failure)) if failure.code == StatusCode::OUT_OF_GAS));
+    let outcome = run(
+        &mut machine,
+        &source_of("garbage"),
+        u64::MAX,
+        Mode::Precise,
+        LIMITS,
+    );
+    assert!(
+        matches!(outcome.results, Err(VmErrorKind::Status(failure)) if failure.code == StatusCode::OUT_OF_GAS)
+    );
     assert!(machine.bytes().0 < 3 * MEBIBYTE, "{:?}", machine.bytes());
     // This many rounds allocate 28 MB.
-    assert_eq!(run(&mut machine, &source_of("garbage"), 300_000, Mode::Fast, GasLimits::NONE).results, Ok(vec![]));
+    assert_eq!(
+        run(
+            &mut machine,
+            &source_of("garbage"),
+            300_000,
+            Mode::Fast,
+            GasLimits::NONE
+        )
+        .results,
+        Ok(vec![])
+    );
     assert!(machine.bytes().0 < 3 * MEBIBYTE, "{:?}", machine.bytes());
 }
 
@@ -101,7 +186,9 @@ fn the_stack_stays_flat_from_one_instruction_to_the_next() {
         let seen = seen.clone();
         link.body::<(), ()>(move |_, ()| {
             let marker = 0_u8;
-            seen.lock().unwrap().insert(std::hint::black_box(&raw const marker).addr());
+            seen.lock()
+                .unwrap()
+                .insert(std::hint::black_box(&raw const marker).addr());
             Ok(())
         })
     });
@@ -126,29 +213,59 @@ fn the_stack_stays_flat_from_one_instruction_to_the_next() {
         }}",
         steps.concat()
     );
-    assert_eq!(run(&mut Machine::with_natives(natives), &source, 50, Mode::Fast, LIMITS).results, Ok(vec![]));
+    assert_eq!(
+        run(
+            &mut Machine::with_natives(natives),
+            &source,
+            50,
+            Mode::Fast,
+            LIMITS
+        )
+        .results,
+        Ok(vec![])
+    );
     assert_eq!(depths.lock().unwrap().len(), 1);
 }
 
 #[test]
 fn a_vector_of_signed_integers_counts_for_one_of_them_as_an_element() {
     let needed = |ty: &str, inner: &str| {
-        let source = format!("module 0x1::m {{ fun run(n: u64) {{ vec_pack<vector<{ty}>> 1({inner}) pop }} }}");
+        let source = format!(
+            "module 0x1::m {{ fun run(n: u64) {{ vec_pack<vector<{ty}>> 1({inner}) pop }} }}"
+        );
         let mut machine = Machine::default();
         (0..).find(|&memory_quota| {
-            run(&mut machine, &source, 0, Mode::Precise, GasLimits { memory_quota, ..LIMITS }).results.is_ok()
+            run(
+                &mut machine,
+                &source,
+                0,
+                Mode::Precise,
+                GasLimits {
+                    memory_quota,
+                    ..LIMITS
+                },
+            )
+            .results
+            .is_ok()
         })
     };
     let size = |name: &str| price(&format!("misc.abs_val.{name}"));
     let packed = |ty: &str| size(&format!("per_{ty}_packed"));
     assert_eq!(needed("i8", "vec_pack<i8> 0"), Some(size("vector")));
-    assert_eq!(needed("u8", "vec_pack<u8> 1(1u8)"), Some(packed("u8") + size("vector")));
+    assert_eq!(
+        needed("u8", "vec_pack<u8> 1(1u8)"),
+        Some(packed("u8") + size("vector"))
+    );
     assert_eq!(needed("i8", "vec_pack<i8> 1(1i8)"), Some(2 * packed("i8")));
 }
 
 #[test]
 fn only_unpacking_a_value_from_under_a_released_reference_is_refused() {
-    for (borrow, take) in [("&s", "move s"), ("&s.n", "move s"), ("vec_borrow<S>(&v, 0)", "vec_pop<S>(&mut v)")] {
+    for (borrow, take) in [
+        ("&s", "move s"),
+        ("&s.n", "move s"),
+        ("vec_borrow<S>(&v, 0)", "vec_pop<S>(&mut v)"),
+    ] {
         let referent = if borrow == "&s.n" { "u64" } else { "S" };
         let source = format!(
             "module 0xa1::m {{
@@ -161,8 +278,14 @@ fn only_unpacking_a_value_from_under_a_released_reference_is_refused() {
             }}"
         );
         let results = |n, mode| run(&mut Machine::default(), &source, n, mode, LIMITS).results;
-        assert_eq!((results(0, Mode::Precise), results(1, Mode::Fast)), (Ok(vec![]), Err(VmErrorKind::NeedsPrecise)));
+        assert_eq!(
+            (results(0, Mode::Precise), results(1, Mode::Fast)),
+            (Ok(vec![]), Err(VmErrorKind::NeedsPrecise))
+        );
         assert_eq!(results(2, Mode::Precise), Ok(vec![]));
-        assert!(matches!(results(1, Mode::Precise), Err(VmErrorKind::Unsupported(_))), "{take}");
+        assert!(
+            matches!(results(1, Mode::Precise), Err(VmErrorKind::Unsupported(_))),
+            "{take}"
+        );
     }
 }

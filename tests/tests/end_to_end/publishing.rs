@@ -3,8 +3,8 @@
 use monomove::bytecode::{CompiledModule, StatusCode, StatusCode::*};
 use monomove::ledger::config::{ChainId, OnChainConfig};
 use monomove::ledger::{
-    CheckedTransaction, ExecutionStatus, StateKey, StateValue, TransactionOutput, TransactionPayload,
-    TransactionStatus, encode,
+    CheckedTransaction, ExecutionStatus, StateKey, StateValue, TransactionOutput,
+    TransactionPayload, TransactionStatus, encode,
 };
 use monomove::{BlockConfig, Error, Executor, ExecutorConfig, Speculation};
 use monomove_assembler::Assembler;
@@ -44,9 +44,18 @@ impl Developer {
     fn on(genesis: &Genesis) -> Self {
         let mut parallel = ExecutorConfig::default();
         (parallel.threads, parallel.speculation, parallel.checked) = (2, Speculation::Always, true);
-        let executors = [ExecutorConfig::default(), parallel].map(|config| Executor::new(config).unwrap());
-        let (chain, assembler) = (Chain::from_genesis(genesis, 0), monomove_sandbox::assembler());
-        Self { chain, chain_id: ChainId::TESTING, assembler, executors }
+        let executors =
+            [ExecutorConfig::default(), parallel].map(|config| Executor::new(config).unwrap());
+        let (chain, assembler) = (
+            Chain::from_genesis(genesis, 0),
+            monomove_sandbox::assembler(),
+        );
+        Self {
+            chain,
+            chain_id: ChainId::TESTING,
+            assembler,
+            executors,
+        }
     }
 
     fn modules(&mut self, source: &str) -> Vec<CompiledModule> {
@@ -58,7 +67,14 @@ impl Developer {
     }
 
     fn script(&self, body: &str) -> TransactionPayload {
-        calls::script(&self.assembler.script(&format!("script {{ {body} }}")).unwrap(), vec![], vec![])
+        calls::script(
+            &self
+                .assembler
+                .script(&format!("script {{ {body} }}"))
+                .unwrap(),
+            vec![],
+            vec![],
+        )
     }
 
     /// Runs one block, and gives the outcomes of the payloads.
@@ -70,9 +86,18 @@ impl Developer {
         };
         let transactions = payloads.into_iter().map(sign).collect();
         let block = self.chain.block(transactions);
-        let config = BlockConfig::chunk(block.begin_version, block.begin_version + block.transactions.len() as u64);
-        let transactions: Vec<_> = block.transactions.into_iter().map(CheckedTransaction::assume_valid).collect();
-        let run = |executor: &mut Executor| executor.execute_block(&transactions, &self.chain.state, &config);
+        let config = BlockConfig::chunk(
+            block.begin_version,
+            block.begin_version + block.transactions.len() as u64,
+        );
+        let transactions: Vec<_> = block
+            .transactions
+            .into_iter()
+            .map(CheckedTransaction::assume_valid)
+            .collect();
+        let run = |executor: &mut Executor| {
+            executor.execute_block(&transactions, &self.chain.state, &config)
+        };
         let [serial, parallel] = self.executors.each_mut().map(run);
         let (serial, parallel) = (serial?, parallel?);
         assert_eq!(serial.outputs, parallel.outputs);
@@ -94,7 +119,10 @@ impl Developer {
     }
 
     fn has_module(&self, name: &str) -> bool {
-        self.chain.state.get(&StateKey::module(&APPS, name)).is_some()
+        self.chain
+            .state
+            .get(&StateKey::module(&APPS, name))
+            .is_some()
     }
 }
 
@@ -108,19 +136,48 @@ fn call(module: &str, function: &str) -> TransactionPayload {
 
 fn raw_publication(names: &[&str], code: &[Vec<u8>]) -> TransactionPayload {
     let arguments = vec![encode(names).unwrap(), encode(code).unwrap()];
-    calls::entry(monomove::bytecode::Address::ONE, "code", "publish", vec![], arguments)
+    calls::entry(
+        monomove::bytecode::Address::ONE,
+        "code",
+        "publish",
+        vec![],
+        arguments,
+    )
 }
 
 #[test]
 fn later_transactions_of_a_block_run_the_new_code() {
     let mut developer = Developer::new();
     let callee = |answer: u64| m(&format!("public fun answer(): u64 {{ {answer} }}"));
-    let first = developer.publication(&(callee(1) + "module 0xcafe::user { entry fun tell() { abort(m::answer) } }"));
+    let first = developer.publication(
+        &(callee(1) + "module 0xcafe::user { entry fun tell() { abort(m::answer) } }"),
+    );
     let second = developer.publication(&callee(2));
-    let (tell, script) = (call("user", "tell"), developer.script("fun main() { abort(m::answer) }"));
-    let outcomes =
-        developer.block(vec![tell.clone(), first, tell.clone(), script.clone(), second, tell.clone(), script]);
-    assert_eq!(outcomes, [Refused(LINKER_ERROR), Done, Aborted(1), Aborted(1), Done, Aborted(2), Aborted(2)]);
+    let (tell, script) = (
+        call("user", "tell"),
+        developer.script("fun main() { abort(m::answer) }"),
+    );
+    let outcomes = developer.block(vec![
+        tell.clone(),
+        first,
+        tell.clone(),
+        script.clone(),
+        second,
+        tell.clone(),
+        script,
+    ]);
+    assert_eq!(
+        outcomes,
+        [
+            Refused(LINKER_ERROR),
+            Done,
+            Aborted(1),
+            Aborted(1),
+            Done,
+            Aborted(2),
+            Aborted(2)
+        ]
+    );
     assert_eq!(developer.send(tell), Aborted(2));
 }
 
@@ -144,10 +201,16 @@ fn an_initializer_runs_once_in_the_order_of_the_bundle() {
 #[test]
 fn a_failed_initializer_leaves_no_code_behind() {
     let mut developer = Developer::new();
-    assert_eq!(developer.publish(&m("public fun answer(): u64 { 1 } entry fun tell() { abort(answer) }")), Done);
+    assert_eq!(
+        developer.publish(&m(
+            "public fun answer(): u64 { 1 } entry fun tell() { abort(answer) }"
+        )),
+        Done
+    );
     let upgrade = m("public fun answer(): u64 { 2 } entry fun tell() { abort(answer) }");
-    let failing =
-        developer.publication(&(upgrade + "module 0xcafe::n { fun init_module(s: &signer) { abort(m::answer) } }"));
+    let failing = developer.publication(
+        &(upgrade + "module 0xcafe::n { fun init_module(s: &signer) { abort(m::answer) } }"),
+    );
     assert_eq!(
         developer.block(vec![call("m", "tell"), failing, call("m", "tell")]),
         [Aborted(1), Aborted(2), Aborted(1)]
@@ -168,9 +231,17 @@ fn stored_values_outlive_an_enum_gaining_a_variant() {
         ))
     };
     let grow = "entry fun grow() { let r: &mut R = borrow_global_mut<R>(@0xcafe)  vec_push<E>(&mut r.all, pack E::Big(5u256)) }";
-    let (old, new) =
-        (developer.publication(&version("", "")), developer.publication(&version("Big { n: u256 }", grow)));
-    let outcomes = developer.block(vec![old, call("m", "tell"), new, call("m", "grow"), call("m", "tell")]);
+    let (old, new) = (
+        developer.publication(&version("", "")),
+        developer.publication(&version("Big { n: u256 }", grow)),
+    );
+    let outcomes = developer.block(vec![
+        old,
+        call("m", "tell"),
+        new,
+        call("m", "grow"),
+        call("m", "tell"),
+    ]);
     assert_eq!(outcomes, [Done, Aborted(71), Done, Done, Aborted(72)]);
 }
 
@@ -184,9 +255,15 @@ fn upgrade_midway(old: &str, payload: &str, new: &str) -> Result<Vec<Outcome>, E
     );
     let mut developer = Developer::new();
     assert_eq!(developer.publish(&m(&format!("{old} {upgrade}"))), Done);
-    let bundle = m(&format!("{new} {upgrade}")) + "module 0xcafe::n { fun init_module(s: &signer) { m::step } }";
-    let TransactionPayload::EntryFunction(publication) = developer.publication(&bundle) else { unreachable!() };
-    developer.execute(vec![calls::entry(APPS, "m", "upgrade", vec![], publication.args), call("m", "tell")])
+    let bundle = m(&format!("{new} {upgrade}"))
+        + "module 0xcafe::n { fun init_module(s: &signer) { m::step } }";
+    let TransactionPayload::EntryFunction(publication) = developer.publication(&bundle) else {
+        unreachable!()
+    };
+    developer.execute(vec![
+        calls::entry(APPS, "m", "upgrade", vec![], publication.args),
+        call("m", "tell"),
+    ])
 }
 
 const OLD_ENUM: &str = "enum E has drop, store { Small { n: u8 } }";
@@ -202,11 +279,21 @@ fn a_resource_that_the_payload_touched_is_written_in_its_old_layout() {
         }";
     for (payload, value, expected) in [
         ("exists<R>(@0xcafe) pop", "Small(4u8)", [Done, Aborted(4)]),
-        ("exists<R>(@0xcafe) pop", "Big(5u256)", [Refused(VALUE_SERIALIZATION_ERROR), Aborted(3)]),
+        (
+            "exists<R>(@0xcafe) pop",
+            "Big(5u256)",
+            [Refused(VALUE_SERIALIZATION_ERROR), Aborted(3)],
+        ),
         ("", "Big(5u256)", [Done, Aborted(5)]),
     ] {
-        let step = format!("public fun step() {{ *borrow_global_mut<R>(@0xcafe) = pack R(pack E::{value}) }}");
-        let outcomes = upgrade_midway(&format!("{OLD_ENUM} {common}"), payload, &format!("{NEW_ENUM} {common} {step}"));
+        let step = format!(
+            "public fun step() {{ *borrow_global_mut<R>(@0xcafe) = pack R(pack E::{value}) }}"
+        );
+        let outcomes = upgrade_midway(
+            &format!("{OLD_ENUM} {common}"),
+            payload,
+            &format!("{NEW_ENUM} {common} {step}"),
+        );
         assert_eq!(outcomes.unwrap(), expected, "{payload}, then {value}");
     }
 }
@@ -217,26 +304,58 @@ fn a_table_cannot_span_an_upgrade_that_adds_a_variant() {
         fun init_module(owner: &signer) { move_to<R>(owner, pack R(table::new<u8, E>)) }
         public fun step() { table::contains<u8, E>(borrow_field R.items(borrow_global<R>(@0xcafe)), 1u8) pop }
         entry fun tell() {}";
-    let (old, new) = (format!("{OLD_ENUM} {common}"), format!("{NEW_ENUM} {common}"));
+    let (old, new) = (
+        format!("{OLD_ENUM} {common}"),
+        format!("{NEW_ENUM} {common}"),
+    );
     assert_eq!(upgrade_midway(&old, "step", &old).unwrap(), [Done, Done]);
-    assert_eq!(upgrade_midway(&old, "exists<R>(@0xcafe) pop", &new).unwrap(), [Done, Done]);
-    assert!(matches!(upgrade_midway(&old, "step", &new), Err(Error::Unsupported(_))));
+    assert_eq!(
+        upgrade_midway(&old, "exists<R>(@0xcafe) pop", &new).unwrap(),
+        [Done, Done]
+    );
+    assert!(matches!(
+        upgrade_midway(&old, "step", &new),
+        Err(Error::Unsupported(_))
+    ));
 }
 
 #[test]
 fn a_type_from_a_failed_publication_is_forgotten() {
     let mut developer = Developer::new();
     let mut version = |declaration: &str, initializer: &str| {
-        let items =
-            format!("{declaration} entry fun id<T: copy>() {{}} fun init_module(s: &signer) {{ {initializer} }}");
+        let items = format!(
+            "{declaration} entry fun id<T: copy>() {{}} fun init_module(s: &signer) {{ {initializer} }}"
+        );
         developer.publication(&m(&items))
     };
-    let failing = version("struct S has copy, key { n: u8 }", "id<S> move_to<S>(s, pack S(1u8)) abort(1)");
-    let first = version("struct S has key { a: u64, b: u64 }", "move_to<S>(s, pack S(1, 2))");
+    let failing = version(
+        "struct S has copy, key { n: u8 }",
+        "id<S> move_to<S>(s, pack S(1u8)) abort(1)",
+    );
+    let first = version(
+        "struct S has key { a: u64, b: u64 }",
+        "move_to<S>(s, pack S(1, 2))",
+    );
     let second = version("struct S has copy, key { a: u64, b: u64 }", "");
-    let id = calls::entry(APPS, "m", "id", vec!["0xcafe::m::S".parse().unwrap()], vec![]);
+    let id = calls::entry(
+        APPS,
+        "m",
+        "id",
+        vec!["0xcafe::m::S".parse().unwrap()],
+        vec![],
+    );
     let outcomes = developer.block(vec![failing, id.clone(), first, id.clone(), second, id]);
-    assert_eq!(outcomes, [Aborted(1), Refused(LINKER_ERROR), Done, Refused(CONSTRAINT_NOT_SATISFIED), Done, Done]);
+    assert_eq!(
+        outcomes,
+        [
+            Aborted(1),
+            Refused(LINKER_ERROR),
+            Done,
+            Refused(CONSTRAINT_NOT_SATISFIED),
+            Done,
+            Done
+        ]
+    );
 }
 
 #[test]
@@ -244,9 +363,18 @@ fn the_framework_may_declare_natives_but_not_as_entries() {
     let mut developer = Developer::new();
     developer.chain.developer = developer.chain.root.clone();
     let source = "module 0x1::extra { native fun absent() entry fun f() { absent } }";
-    assert_eq!(developer.publish(&source.replace("native", "entry native")), Refused(USER_DEFINED_NATIVE_NOT_ALLOWED));
+    assert_eq!(
+        developer.publish(&source.replace("native", "entry native")),
+        Refused(USER_DEFINED_NATIVE_NOT_ALLOWED)
+    );
     assert_eq!(developer.publish(source), Done);
-    let call = calls::entry(monomove::bytecode::Address::ONE, "extra", "f", vec![], vec![]);
+    let call = calls::entry(
+        monomove::bytecode::Address::ONE,
+        "extra",
+        "f",
+        vec![],
+        vec![],
+    );
     assert_eq!(developer.send(call), Refused(MISSING_DEPENDENCY));
 }
 
@@ -255,24 +383,60 @@ fn each_fault_has_its_code() {
     let emits = "fun f() { event::emit<S>(pack S(1u8)) }";
     let mut developer = Developer::new();
     for (source, code) in [
-        ("module 0xbeef::m {}".into(), MODULE_ADDRESS_DOES_NOT_MATCH_SENDER),
+        (
+            "module 0xbeef::m {}".into(),
+            MODULE_ADDRESS_DOES_NOT_MATCH_SENDER,
+        ),
         (m("native fun f()"), USER_DEFINED_NATIVE_NOT_ALLOWED),
-        (m("friend 0xcafe::counter"), FRIEND_NOT_FOUND_IN_MODULE_BUNDLE),
+        (
+            m("friend 0xcafe::counter"),
+            FRIEND_NOT_FOUND_IN_MODULE_BUNDLE,
+        ),
         (m("fun f() { pop }"), NEGATIVE_STACK_SIZE_WITHIN_BLOCK),
-        (m("fun f() { create_signer::create_signer(@0x1) pop }"), LOOKUP_FAILED),
-        (m("public fun init_module(s: &signer) {}"), INVALID_INIT_MODULE),
+        (
+            m("fun f() { create_signer::create_signer(@0x1) pop }"),
+            LOOKUP_FAILED,
+        ),
+        (
+            m("public fun init_module(s: &signer) {}"),
+            INVALID_INIT_MODULE,
+        ),
         (m("fun init_module(s: &mut signer) {}"), INVALID_INIT_MODULE),
         (m("fun init_module<T>(s: &signer) {}"), INVALID_INIT_MODULE),
         (m(r#"metadata "other" x"""#), CONSTRAINT_NOT_SATISFIED),
-        (m(r#"metadata "aptos::metadata_v1" x"ff""#), CONSTRAINT_NOT_SATISFIED),
+        (
+            m(r#"metadata "aptos::metadata_v1" x"ff""#),
+            CONSTRAINT_NOT_SATISFIED,
+        ),
         (m("#[view] fun f() {}"), CONSTRAINT_NOT_SATISFIED),
-        (m("#[randomness] public entry fun f() {}"), CONSTRAINT_NOT_SATISFIED),
-        (m("#[resource_group(global)] struct G has drop { b: bool }"), CONSTRAINT_NOT_SATISFIED),
-        (m("#[resource_group_member(0x1::coin::Wallet)] struct S { n: u8 }"), CONSTRAINT_NOT_SATISFIED),
-        (m("#[resource_group_member(0x1::coin::Coin)] struct S has key { n: u8 }"), CONSTRAINT_NOT_SATISFIED),
-        (m("#[resource_group_member(0xcafe::absent::G)] struct S has key { n: u8 }"), LINKER_ERROR),
-        (m(&format!("struct S has drop, store {{ n: u8 }} {emits}")), EVENT_METADATA_VALIDATION_ERROR),
-        (m("#[event, event] struct S has drop, store { n: u8 }"), EVENT_METADATA_VALIDATION_ERROR),
+        (
+            m("#[randomness] public entry fun f() {}"),
+            CONSTRAINT_NOT_SATISFIED,
+        ),
+        (
+            m("#[resource_group(global)] struct G has drop { b: bool }"),
+            CONSTRAINT_NOT_SATISFIED,
+        ),
+        (
+            m("#[resource_group_member(0x1::coin::Wallet)] struct S { n: u8 }"),
+            CONSTRAINT_NOT_SATISFIED,
+        ),
+        (
+            m("#[resource_group_member(0x1::coin::Coin)] struct S has key { n: u8 }"),
+            CONSTRAINT_NOT_SATISFIED,
+        ),
+        (
+            m("#[resource_group_member(0xcafe::absent::G)] struct S has key { n: u8 }"),
+            LINKER_ERROR,
+        ),
+        (
+            m(&format!("struct S has drop, store {{ n: u8 }} {emits}")),
+            EVENT_METADATA_VALIDATION_ERROR,
+        ),
+        (
+            m("#[event, event] struct S has drop, store { n: u8 }"),
+            EVENT_METADATA_VALIDATION_ERROR,
+        ),
         (
             m(&format!(
                 "fun f(v: vector<vector<vector<vector<u8>>>>) {{ {} }}",
@@ -284,7 +448,12 @@ fn each_fault_has_its_code() {
         assert_eq!(developer.publish(&source), Refused(code), "{source}");
     }
     assert!(!developer.has_module("m"));
-    assert_eq!(developer.publish(&m(&format!("#[event] struct S has drop, store {{ n: u8 }} {emits}"))), Done);
+    assert_eq!(
+        developer.publish(&m(&format!(
+            "#[event] struct S has drop, store {{ n: u8 }} {emits}"
+        ))),
+        Done
+    );
 }
 
 #[test]
@@ -294,7 +463,10 @@ fn the_first_check_that_fails_decides() {
         ("friend 0xcafe::counter", FRIEND_NOT_FOUND_IN_MODULE_BUNDLE),
         ("native fun a()", USER_DEFINED_NATIVE_NOT_ALLOWED),
         ("#[view] fun b() {}", CONSTRAINT_NOT_SATISFIED),
-        ("fun c() { event::emit<u8>(1u8) }", EVENT_METADATA_VALIDATION_ERROR),
+        (
+            "fun c() { event::emit<u8>(1u8) }",
+            EVENT_METADATA_VALIDATION_ERROR,
+        ),
         ("fun d() { pop }", NEGATIVE_STACK_SIZE_WITHIN_BLOCK),
         ("fun init_module() {}", INVALID_INIT_MODULE),
     ];
@@ -315,7 +487,10 @@ fn a_bundle_must_match_its_list_of_names() {
             Refused(CONSTRAINT_NOT_SATISFIED)
         );
     }
-    assert_eq!(developer.send(raw_publication(&["m"], &[code[1..].to_vec()])), Refused(CODE_DESERIALIZATION_ERROR));
+    assert_eq!(
+        developer.send(raw_publication(&["m"], &[code[1..].to_vec()])),
+        Refused(CODE_DESERIALIZATION_ERROR)
+    );
 }
 
 #[test]
@@ -323,18 +498,31 @@ fn a_broken_module_is_reported_differently_when_an_earlier_one_uses_it() {
     let mut developer = Developer::new();
     let broken = m("public fun f() { pop }");
     let with_user = |name: &str| format!("{broken} module 0xcafe::{name} {{ fun g() {{ m::f }} }}");
-    assert_eq!(developer.publish(&with_user("z")), Refused(NEGATIVE_STACK_SIZE_WITHIN_BLOCK));
-    assert_eq!(developer.publish(&with_user("a")), Refused(UNEXPECTED_VERIFIER_ERROR));
+    assert_eq!(
+        developer.publish(&with_user("z")),
+        Refused(NEGATIVE_STACK_SIZE_WITHIN_BLOCK)
+    );
+    assert_eq!(
+        developer.publish(&with_user("a")),
+        Refused(UNEXPECTED_VERIFIER_ERROR)
+    );
 }
 
 #[test]
 fn modules_link_against_the_chain_and_may_form_cycles() {
     let mut developer = Developer::new();
-    let pair = developer.modules(&(m("public fun f() { n::g }") + "module 0xcafe::n { public fun g() { m::f } }"));
-    assert_eq!(developer.send(calls::publish(&pair[..1])), Refused(LINKER_ERROR));
+    let pair = developer
+        .modules(&(m("public fun f() { n::g }") + "module 0xcafe::n { public fun g() { m::f } }"));
+    assert_eq!(
+        developer.send(calls::publish(&pair[..1])),
+        Refused(LINKER_ERROR)
+    );
     assert_eq!(developer.send(calls::publish(&pair)), Done);
     developer.modules("module 0xcafe::n { public fun g(n: u8) {} }");
-    assert_eq!(developer.publish(&m("public fun f() { n::g(1u8) }")), Refused(TYPE_MISMATCH));
+    assert_eq!(
+        developer.publish(&m("public fun f() { n::g(1u8) }")),
+        Refused(TYPE_MISMATCH)
+    );
 }
 
 #[test]
@@ -350,23 +538,51 @@ fn an_upgrade_keeps_what_others_rely_on() {
     let mut developer = Developer::new();
     assert_eq!(developer.publish(&m(&parts)), Done);
     for (old, new, expected) in [
-        ("public fun", "fun", Refused(BACKWARD_INCOMPATIBLE_MODULE_UPDATE)),
+        (
+            "public fun",
+            "fun",
+            Refused(BACKWARD_INCOMPATIBLE_MODULE_UPDATE),
+        ),
         ("#[event]", "", Refused(EVENT_METADATA_VALIDATION_ERROR)),
         ("(address)", "(module_)", Refused(CONSTRAINT_NOT_SATISFIED)),
-        ("#[resource_group_member(0xcafe::m::G)]", "", Refused(CONSTRAINT_NOT_SATISFIED)),
-        ("0xcafe::m::G", "0x1::coin::Wallet", Refused(CONSTRAINT_NOT_SATISFIED)),
-        ("struct Out", "#[resource_group_member(0xcafe::m::G)] struct Out", Refused(CONSTRAINT_NOT_SATISFIED)),
+        (
+            "#[resource_group_member(0xcafe::m::G)]",
+            "",
+            Refused(CONSTRAINT_NOT_SATISFIED),
+        ),
+        (
+            "0xcafe::m::G",
+            "0x1::coin::Wallet",
+            Refused(CONSTRAINT_NOT_SATISFIED),
+        ),
+        (
+            "struct Out",
+            "#[resource_group_member(0xcafe::m::G)] struct Out",
+            Refused(CONSTRAINT_NOT_SATISFIED),
+        ),
         ("(address)", "(global)", Done),
     ] {
-        assert_eq!(developer.publish(&m(&parts.replace(old, new))), expected, "{old} to {new}");
+        assert_eq!(
+            developer.publish(&m(&parts.replace(old, new))),
+            expected,
+            "{old} to {new}"
+        );
     }
 }
 
 #[test]
 fn a_member_must_be_within_its_groups_scope() {
-    for (scope, expected) in [("module_", Refused(CONSTRAINT_NOT_SATISFIED)), ("address", Done)] {
+    for (scope, expected) in [
+        ("module_", Refused(CONSTRAINT_NOT_SATISFIED)),
+        ("address", Done),
+    ] {
         let mut developer = Developer::new();
-        assert_eq!(developer.publish(&m(&format!("#[resource_group({scope})] struct G {{ b: bool }}"))), Done);
+        assert_eq!(
+            developer.publish(&m(&format!(
+                "#[resource_group({scope})] struct G {{ b: bool }}"
+            ))),
+            Done
+        );
         let member = "module 0xcafe::n { #[resource_group_member(0xcafe::m::G)] struct S has key { n: u8 } }";
         assert_eq!(developer.publish(member), expected);
     }
@@ -377,7 +593,10 @@ fn old_and_new_versions_and_direct_dependencies_count_towards_the_limit() {
     let mut genesis = Genesis::default();
     genesis.set_price("txn.max_num_dependencies", 2);
     let mut developer = Developer::on(&genesis);
-    assert_eq!(developer.publish("module 0xcafe::n { public fun g() {} }"), Done);
+    assert_eq!(
+        developer.publish("module 0xcafe::n { public fun g() {} }"),
+        Done
+    );
     let user = m("fun f(s: &signer) { n::g signer::address_of(s) pop }");
     assert_eq!(developer.publish(&user), Done);
     assert_eq!(developer.publish(&user), Refused(DEPENDENCY_LIMIT_REACHED));
@@ -387,10 +606,16 @@ fn old_and_new_versions_and_direct_dependencies_count_towards_the_limit() {
 #[test]
 fn only_mainnet_refuses_unstable_code() {
     let unstable = r#"metadata "compilation_metadata" x"010000" fun main() {}"#;
-    for (chain_id, expected) in [(ChainId::TESTING, Done), (ChainId::MAINNET, Refused(UNSTABLE_BYTECODE_REJECTED))] {
+    for (chain_id, expected) in [
+        (ChainId::TESTING, Done),
+        (ChainId::MAINNET, Refused(UNSTABLE_BYTECODE_REJECTED)),
+    ] {
         let mut developer = Developer::new();
         developer.chain_id = chain_id;
-        developer.chain.state.insert(ChainId::key(), StateValue::new(vec![chain_id.0].into(), None));
+        developer.chain.state.insert(
+            ChainId::key(),
+            StateValue::new(vec![chain_id.0].into(), None),
+        );
         assert_eq!(developer.publish(&m(unstable)), expected);
         assert_eq!(developer.send(developer.script(unstable)), expected);
     }

@@ -8,8 +8,12 @@ use std::fs;
 
 #[test]
 fn every_module_in_a_state_of_the_corpus_verifies() {
-    let Some(root) = std::env::var_os("MONOMOVE_CORPUS") else { return };
-    let groups = fs::read_dir(root).unwrap().filter_map(|group| fs::read_dir(group.unwrap().path()).ok());
+    let Some(root) = std::env::var_os("MONOMOVE_CORPUS") else {
+        return;
+    };
+    let groups = fs::read_dir(root)
+        .unwrap()
+        .filter_map(|group| fs::read_dir(group.unwrap().path()).ok());
     let mut verified = 0;
     for file in groups.flatten().map(|file| file.unwrap().path()) {
         let states: Vec<StateSnapshot> = match file.to_string_lossy() {
@@ -17,10 +21,17 @@ fn every_module_in_a_state_of_the_corpus_verifies() {
             name if name.ends_with("/state") => vec![decode(&fs::read(&file).unwrap()).unwrap()],
             _ => continue,
         };
-        for (key, value) in states.iter().flat_map(StateSnapshot::iter).filter(|(key, _)| key.kind() == KeyKind::Module)
+        for (key, value) in states
+            .iter()
+            .flat_map(StateSnapshot::iter)
+            .filter(|(key, _)| key.kind() == KeyKind::Module)
         {
             let module = CompiledModule::deserialize(value.bytes(), &DeserializerConfig::default());
-            assert_eq!(module.and_then(|module| verify_module(&VerifierConfig::default(), &module)), Ok(()), "{key}");
+            assert_eq!(
+                module.and_then(|module| verify_module(&VerifierConfig::default(), &module)),
+                Ok(()),
+                "{key}"
+            );
             verified += 1;
         }
     }

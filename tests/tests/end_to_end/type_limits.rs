@@ -26,12 +26,20 @@ fn packing(gas_version: u64, depth: usize) -> TransactionStatus {
 #[test]
 fn from_gas_version_53_a_packed_function_is_one_level_deeper_than_its_parameters() {
     let success = TransactionStatus::Keep(ExecutionStatus::Success);
-    let location = AbortLocation::Module(ModuleName::new(APPS, Identifier::new_unchecked("packer")));
-    let too_deep = ExecutionStatus::ExecutionFailure { location, function: 1, code_offset: 0 };
+    let location =
+        AbortLocation::Module(ModuleName::new(APPS, Identifier::new_unchecked("packer")));
+    let too_deep = ExecutionStatus::ExecutionFailure {
+        location,
+        function: 1,
+        code_offset: 0,
+    };
     assert_eq!(packing(52, MAX_DEPTH), success);
     for version in [53, 54] {
         assert_eq!(packing(version, MAX_DEPTH - 1), success);
-        assert_eq!(packing(version, MAX_DEPTH), TransactionStatus::Keep(too_deep.clone()));
+        assert_eq!(
+            packing(version, MAX_DEPTH),
+            TransactionStatus::Keep(too_deep.clone())
+        );
     }
 }
 
@@ -39,7 +47,10 @@ fn from_gas_version_53_a_packed_function_is_one_level_deeper_than_its_parameters
 fn a_type_that_unfolds_without_end_shares_its_values_with_ordinary_transactions() {
     const LEVELS: usize = 40;
     let level = |at: usize| {
-        format!("struct U{}<T> has drop {{ a: vector<U{at}<L<T>>>, b: vector<U{at}<vector<T>>> }}\n", at + 1)
+        format!(
+            "struct U{}<T> has drop {{ a: vector<U{at}<L<T>>>, b: vector<U{at}<vector<T>>> }}\n",
+            at + 1
+        )
     };
     let source = format!(
         "module 0xcafe::wide {{
@@ -62,13 +73,23 @@ fn a_type_that_unfolds_without_end_shares_its_values_with_ordinary_transactions(
     let mut chain = Chain::from_genesis(&genesis, 1);
 
     let mut transactions = vec![chain.accounts[0].sign(calls::app("wide", "start", &[]))];
-    for (expected, name) in (0_u64..).zip(["bump", "bump_widely", "bump", "bump_widely", "bump_widely", "bump"]) {
+    for (expected, name) in (0_u64..).zip([
+        "bump",
+        "bump_widely",
+        "bump",
+        "bump_widely",
+        "bump_widely",
+        "bump",
+    ]) {
         transactions.push(chain.accounts[0].sign(calls::app("wide", name, &[expected])));
     }
     let block = chain.block(transactions);
     let outputs = run(&mut chain, block);
     assert_eq!(outputs.len(), 7);
     for output in outputs {
-        assert_eq!(*output.status(), TransactionStatus::Keep(ExecutionStatus::Success));
+        assert_eq!(
+            *output.status(),
+            TransactionStatus::Keep(ExecutionStatus::Success)
+        );
     }
 }

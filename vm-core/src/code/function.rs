@@ -100,7 +100,10 @@ impl Function {
 
     /// Its instructions. A native has none.
     pub fn bytecode(&self) -> &[Bytecode] {
-        self.module.compiled()[self.decl().index].code.as_ref().map_or(&[], |unit| &unit.code)
+        self.module.compiled()[self.decl().index]
+            .code
+            .as_ref()
+            .map_or(&[], |unit| &unit.code)
     }
 
     /// A value that is computed once for the function. It is `None` if one of another type was stored first.
@@ -120,8 +123,13 @@ impl Function {
     /// The tokens of its parameters and other locals.
     pub(crate) fn local_tokens(&self) -> impl Iterator<Item = &SignatureToken> {
         let compiled = self.module.compiled();
-        let others = compiled[self.decl().index].code.iter().flat_map(|unit| &compiled[unit.locals]);
-        compiled[self.module.handle(self.decl()).parameters].iter().chain(others)
+        let others = compiled[self.decl().index]
+            .code
+            .iter()
+            .flat_map(|unit| &compiled[unit.locals]);
+        compiled[self.module.handle(self.decl()).parameters]
+            .iter()
+            .chain(others)
     }
 }
 
@@ -140,7 +148,10 @@ impl fmt::Display for Function {
 
 /// `OnceLock::get_or_try_init`, except that racing threads may each make a value.
 #[inline(always)]
-pub(crate) fn get_or_try_init<T>(cell: &OnceLock<T>, make: impl FnOnce() -> VmResult<T>) -> VmResult<&T> {
+pub(crate) fn get_or_try_init<T>(
+    cell: &OnceLock<T>,
+    make: impl FnOnce() -> VmResult<T>,
+) -> VmResult<&T> {
     #[cold]
     #[inline(never)]
     fn init<T>(cell: &OnceLock<T>, make: impl FnOnce() -> VmResult<T>) -> VmResult<&T> {
@@ -153,12 +164,17 @@ pub(crate) fn get_or_try_init<T>(cell: &OnceLock<T>, make: impl FnOnce() -> VmRe
 }
 
 /// Whether tokens of two modules stand for the same generic type.
-fn same_token((ours, left): (&Module, &SignatureToken), (theirs, right): (&Module, &SignatureToken)) -> bool {
+fn same_token(
+    (ours, left): (&Module, &SignatureToken),
+    (theirs, right): (&Module, &SignatureToken),
+) -> bool {
     use SignatureToken as Token;
     let same_node = match (left, right) {
-        (Token::Struct(l), Token::Struct(r)) | (Token::StructInstantiation(l, _), Token::StructInstantiation(r, _)) => {
+        (Token::Struct(l), Token::Struct(r))
+        | (Token::StructInstantiation(l, _), Token::StructInstantiation(r, _)) => {
             let [l_handle, r_handle] = [&ours.compiled()[*l], &theirs.compiled()[*r]];
-            ours.struct_name(*l) == theirs.struct_name(*r) && l_handle.abilities == r_handle.abilities
+            ours.struct_name(*l) == theirs.struct_name(*r)
+                && l_handle.abilities == r_handle.abilities
         }
         (Token::Function(l, _, l_abilities), Token::Function(r, _, r_abilities)) => {
             l.len() == r.len() && l_abilities == r_abilities
@@ -184,40 +200,59 @@ impl Code {
         let is_framework = module.id().is_special() && type_args.iter().all(Type::is_framework);
         let (tier, index) = (self.tier(is_framework), decl.index.index());
         let is_wanted = |known: &Function| {
-            Arc::ptr_eq(&known.module, module) && known.index == index && *known.type_args == *type_args
+            Arc::ptr_eq(&known.module, module)
+                && known.index == index
+                && *known.type_args == *type_args
         };
-        tier.functions.get_or_try_insert(hash_of((Arc::as_ptr(module), index, type_args)), is_wanted, || {
-            if !module.is_script() {
-                self.rely_on(module.name());
-            }
-            let (compiled, handle) = (module.compiled(), module.handle(decl));
-            let params = self.resolve_all(module, &compiled[handle.parameters], type_args)?;
-            tier.add_bytes(size_of::<Function>() + 128 + 48 * params.len() + size_of::<LocalType>() * decl.locals);
-            Ok(Function {
-                module: module.clone(),
-                index,
-                type_args: type_args.into(),
-                closure_call_cost: self.config.gas.call_cost(None, params.len(), decl.locals),
-                params,
-                results: self.resolve_all(module, &compiled[handle.returns], type_args)?,
-                tier: tier.id,
-                is_framework,
-                lowered: Default::default(),
-                local_types: OnceLock::new(),
-                native: OnceLock::new(),
-                ports: OnceLock::new(),
-                signature: OnceLock::new(),
-                generic_calls: OnceLock::new(),
-                memo: Memo::default(),
-            })
-        })
+        tier.functions.get_or_try_insert(
+            hash_of((Arc::as_ptr(module), index, type_args)),
+            is_wanted,
+            || {
+                if !module.is_script() {
+                    self.rely_on(module.name());
+                }
+                let (compiled, handle) = (module.compiled(), module.handle(decl));
+                let params = self.resolve_all(module, &compiled[handle.parameters], type_args)?;
+                tier.add_bytes(
+                    size_of::<Function>()
+                        + 128
+                        + 48 * params.len()
+                        + size_of::<LocalType>() * decl.locals,
+                );
+                Ok(Function {
+                    module: module.clone(),
+                    index,
+                    type_args: type_args.into(),
+                    closure_call_cost: self.config.gas.call_cost(None, params.len(), decl.locals),
+                    params,
+                    results: self.resolve_all(module, &compiled[handle.returns], type_args)?,
+                    tier: tier.id,
+                    is_framework,
+                    lowered: Default::default(),
+                    local_types: OnceLock::new(),
+                    native: OnceLock::new(),
+                    ports: OnceLock::new(),
+                    signature: OnceLock::new(),
+                    generic_calls: OnceLock::new(),
+                    memo: Memo::default(),
+                })
+            },
+        )
     }
 
     /// Whether a dispatching native may hand all its arguments but the last to the target.
-    pub fn can_dispatch(&self, native: (&Module, &FunctionDecl), target: (&Module, &FunctionDecl)) -> bool {
+    pub fn can_dispatch(
+        &self,
+        native: (&Module, &FunctionDecl),
+        target: (&Module, &FunctionDecl),
+    ) -> bool {
         let [ours, theirs] = [native, target].map(|(module, decl)| module.handle(decl));
         let same = |left: &[SignatureToken], right: &[SignatureToken]| {
-            left.len() == right.len() && left.iter().zip(right).all(|(l, r)| same_token((native.0, l), (target.0, r)))
+            left.len() == right.len()
+                && left
+                    .iter()
+                    .zip(right)
+                    .all(|(l, r)| same_token((native.0, l), (target.0, r)))
         };
         let (our_tables, their_tables) = (native.0.compiled(), target.0.compiled());
         ours.type_parameters == theirs.type_parameters
@@ -235,9 +270,16 @@ impl Code {
 
     /// Where the function's arguments and results lie.
     #[inline]
-    pub(crate) fn ports<'f>(&self, source: &dyn ModuleSource, function: &'f Function) -> VmResult<&'f Ports> {
+    pub(crate) fn ports<'f>(
+        &self,
+        source: &dyn ModuleSource,
+        function: &'f Function,
+    ) -> VmResult<&'f Ports> {
         get_or_try_init(&function.ports, || {
-            Ok(Ports { params: self.place(source, &function.params)?, results: self.place(source, &function.results)? })
+            Ok(Ports {
+                params: self.place(source, &function.params)?,
+                results: self.place(source, &function.results)?,
+            })
         })
     }
 
@@ -252,40 +294,71 @@ impl Code {
                 _ => (Passing::Value, layout.size()),
             };
             end += size;
-            Ok(Port { offset: end - size, size, passing, layout })
+            Ok(Port {
+                offset: end - size,
+                size,
+                passing,
+                layout,
+            })
         };
         types.iter().map(place).collect()
     }
 
     /// Fails if the type of a parameter is beyond the limits.
     #[inline]
-    pub(crate) fn signature<'f>(&self, source: &dyn ModuleSource, function: &'f Function) -> VmResult<&'f Signature> {
+    pub(crate) fn signature<'f>(
+        &self,
+        source: &dyn ModuleSource,
+        function: &'f Function,
+    ) -> VmResult<&'f Signature> {
         get_or_try_init(&function.signature, || {
-            function.params.iter().try_for_each(|ty| self.check_type(ty))?;
+            function
+                .params
+                .iter()
+                .try_for_each(|ty| self.check_type(ty))?;
             let types = function.params.iter().chain(&function.results);
-            let schemas: Box<[_]> =
-                types.map(|ty| self.schema(source, ty.dereferenced()).cloned()).collect::<VmResult<_>>()?;
-            let is_free = schemas.iter().all(|schema| schema.error.is_none() && schema.modules.is_empty());
+            let schemas: Box<[_]> = types
+                .map(|ty| self.schema(source, ty.dereferenced()).cloned())
+                .collect::<VmResult<_>>()?;
+            let is_free = schemas
+                .iter()
+                .all(|schema| schema.error.is_none() && schema.modules.is_empty());
             Ok(Signature { schemas, is_free })
         })
     }
 
     /// The number of a generic call in the function's body. Those of the two tiers interleave.
-    pub(crate) fn generic_call_site(&self, function: &Function, call: FunctionInstantiationIndex) -> VmResult<u32> {
+    pub(crate) fn generic_call_site(
+        &self,
+        function: &Function,
+        call: FunctionInstantiationIndex,
+    ) -> VmResult<u32> {
         let sites = function.generic_calls.get_or_init(|| {
             let called = |instruction: &Bytecode| {
-                if let Bytecode::CallGeneric(index) = instruction { Some(index.0) } else { None }
+                if let Bytecode::CallGeneric(index) = instruction {
+                    Some(index.0)
+                } else {
+                    None
+                }
             };
             let mut calls: Vec<u16> = function.bytecode().iter().filter_map(called).collect();
             calls.sort_unstable();
             calls.dedup();
-            let first = self.tier(function.is_framework).sites.fetch_add(calls.len() as u32, Ordering::Relaxed);
+            let first = self
+                .tier(function.is_framework)
+                .sites
+                .fetch_add(calls.len() as u32, Ordering::Relaxed);
             let number = |(call, site): (u16, u32)| {
-                (FunctionInstantiationIndex(call), 2 * site + u32::from(function.is_framework))
+                (
+                    FunctionInstantiationIndex(call),
+                    2 * site + u32::from(function.is_framework),
+                )
             };
             calls.into_iter().zip(first..).map(number).collect()
         });
         let found = sites.binary_search_by_key(&call.0, |(known, _)| known.0);
-        found.map(|at| sites[at].1).map_err(|_| VmError::unsupported("a generic call outside its function"))
+        found
+            .map(|at| sites[at].1)
+            .map_err(|_| VmError::unsupported("a generic call outside its function"))
     }
 }

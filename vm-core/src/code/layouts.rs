@@ -37,7 +37,12 @@ impl Code {
     }
 
     /// The same, adding the memory of what had to be laid out to `bytes`.
-    pub(crate) fn layout_counting(&self, source: &dyn ModuleSource, ty: &Type, bytes: &mut usize) -> VmResult<&Layout> {
+    pub(crate) fn layout_counting(
+        &self,
+        source: &dyn ModuleSource,
+        ty: &Type,
+        bytes: &mut usize,
+    ) -> VmResult<&Layout> {
         self.laid_out(source, ty, bytes).map(|(_, layout)| layout)
     }
 
@@ -78,37 +83,61 @@ impl Code {
             TypeKind::Bool => (IntType::ALL.len(), None),
             _ => return None,
         };
-        let layout = || ty.map_or_else(|| LayoutInfo::bool(sizes), |ty| LayoutInfo::integer(ty, sizes));
-        Some(self.framework.primitives[index].get_or_init(|| self.remember_layout(self.intern(kind), layout()).clone()))
+        let layout = || {
+            ty.map_or_else(
+                || LayoutInfo::bool(sizes),
+                |ty| LayoutInfo::integer(ty, sizes),
+            )
+        };
+        Some(
+            self.framework.primitives[index]
+                .get_or_init(|| self.remember_layout(self.intern(kind), layout()).clone()),
+        )
     }
 
     fn known_layout(&self, ty: &Type) -> Option<&(Type, Layout)> {
-        self.tier(ty.is_framework()).layouts.get(ty.hash(), |(known, _)| known == ty)
+        self.tier(ty.is_framework())
+            .layouts
+            .get(ty.hash(), |(known, _)| known == ty)
     }
 
     fn remember_layout(&self, ty: &Type, layout: Layout) -> &(Type, Layout) {
         let tier = self.tier(ty.is_framework());
-        let fields =
-            layout.as_aggregate().map_or(0, |aggregate| aggregate.variants.iter().map(|v| 2 + v.fields.len()).sum());
+        let fields = layout.as_aggregate().map_or(0, |aggregate| {
+            aggregate.variants.iter().map(|v| 2 + v.fields.len()).sum()
+        });
         tier.add_bytes(size_of::<LayoutInfo>() + 128 + 16 * fields);
-        tier.layouts.get_or_insert(ty.hash(), |(known, _)| known == ty, || (ty.clone(), layout))
+        tier.layouts
+            .get_or_insert(ty.hash(), |(known, _)| known == ty, || (ty.clone(), layout))
     }
 
     /// Lays out the structs within `root`, innermost first and without recursion.
-    fn lay_out_structs(&self, source: &dyn ModuleSource, root: &Type, bytes: &mut usize) -> VmResult<Layout> {
+    fn lay_out_structs(
+        &self,
+        source: &dyn ModuleSource,
+        root: &Type,
+        bytes: &mut usize,
+    ) -> VmResult<Layout> {
         let mut path = Vec::new();
         let mut on_path = HashSet::<Type>::from([root.clone()]);
         let mut current = self.open(source, root, bytes)?;
         loop {
             match current.waiting.pop() {
-                Some(inner) if self.known_layout(&inner).is_none() && on_path.insert(inner.clone()) => {
+                Some(inner)
+                    if self.known_layout(&inner).is_none() && on_path.insert(inner.clone()) =>
+                {
                     *bytes += LAYOUT_BYTES;
-                    path.push(std::mem::replace(&mut current, self.open(source, &inner, bytes)?));
+                    path.push(std::mem::replace(
+                        &mut current,
+                        self.open(source, &inner, bytes)?,
+                    ));
                 }
                 Some(_) => {}
                 None => {
                     let layout = self.close(source, &current)?;
-                    let Some(outer) = path.pop() else { return Ok(layout) };
+                    let Some(outer) = path.pop() else {
+                        return Ok(layout);
+                    };
                     self.remember_layout(&current.ty, layout);
                     on_path.remove(&current.ty);
                     current = outer;
@@ -124,31 +153,57 @@ impl Code {
         fields: &[FieldDefinition],
         type_args: &[Type],
     ) -> VmResult<Box<[Type]>> {
-        fields.iter().map(|field| self.resolve(module, &field.ty, type_args)).collect()
+        fields
+            .iter()
+            .map(|field| self.resolve(module, &field.ty, type_args))
+            .collect()
     }
 
-    pub(super) fn open(&self, source: &dyn ModuleSource, ty: &Type, bytes: &mut usize) -> VmResult<Open> {
-        let mut open = Open { ty: ty.clone(), is_enum: false, variants: Vec::new(), waiting: Vec::new() };
-        let Some((name, type_args)) = ty.as_struct() else { return Ok(open) };
+    pub(super) fn open(
+        &self,
+        source: &dyn ModuleSource,
+        ty: &Type,
+        bytes: &mut usize,
+    ) -> VmResult<Open> {
+        let mut open = Open {
+            ty: ty.clone(),
+            is_enum: false,
+            variants: Vec::new(),
+            waiting: Vec::new(),
+        };
+        let Some((name, type_args)) = ty.as_struct() else {
+            return Ok(open);
+        };
         let module = self.module_for_cache(source, &name.module)?;
-        let Some((module, definition)) = module.and_then(|module| Some((module, module.struct_named(&name.name)?)))
+        let Some((module, definition)) =
+            module.and_then(|module| Some((module, module.struct_named(&name.name)?)))
         else {
             return Ok(open);
         };
         match &definition.body {
             StructBody::Native => {}
-            StructBody::Fields(fields) => open.variants.push(self.field_types(module, fields, type_args)?),
+            StructBody::Fields(fields) => open
+                .variants
+                .push(self.field_types(module, fields, type_args)?),
             StructBody::Variants(variants) => {
-                let types = variants.iter().map(|variant| self.field_types(module, &variant.fields, type_args));
+                let types = variants
+                    .iter()
+                    .map(|variant| self.field_types(module, &variant.fields, type_args));
                 (open.is_enum, open.variants) = (true, types.collect::<VmResult<_>>()?);
             }
         }
         for field in open.variants.iter().flatten() {
             *bytes += FIELD_BYTES;
-            if !self.has_lazy_layouts && (*bytes > MOST_EAGER_BYTES || field.depth() > MAX_FIELD_TYPE_DEPTH) {
+            if !self.has_lazy_layouts
+                && (*bytes > MOST_EAGER_BYTES || field.depth() > MAX_FIELD_TYPE_DEPTH)
+            {
                 return Err(VmErrorKind::NeedsLazyLayouts.into());
             }
-            open.waiting.extend(Some(innermost(field)).filter(|inner| self.is_laid_out_whole(inner)).cloned());
+            open.waiting.extend(
+                Some(innermost(field))
+                    .filter(|inner| self.is_laid_out_whole(inner))
+                    .cloned(),
+            );
         }
         Ok(open)
     }
@@ -173,15 +228,30 @@ impl Code {
 
     fn close(&self, source: &dyn ModuleSource, open: &Open) -> VmResult<Layout> {
         let sizes = self.config.gas.sizes();
-        let variant =
-            |types: &[Type]| types.iter().map(|ty| self.field_layout(source, ty)).collect::<VmResult<Option<Vec<_>>>>();
-        let variants = open.variants.iter().map(|types| variant(types)).collect::<VmResult<Option<Vec<_>>>>()?;
+        let variant = |types: &[Type]| {
+            types
+                .iter()
+                .map(|ty| self.field_layout(source, ty))
+                .collect::<VmResult<Option<Vec<_>>>>()
+        };
+        let variants = open
+            .variants
+            .iter()
+            .map(|types| variant(types))
+            .collect::<VmResult<Option<Vec<_>>>>()?;
         let mut variants = variants.unwrap_or_default();
-        let deferred = open.ty.as_struct().and_then(|(name, _)| self.deferred_kind(name));
+        let deferred = open
+            .ty
+            .as_struct()
+            .and_then(|(name, _)| self.deferred_kind(name));
         Ok(match (variants.first_mut(), deferred) {
             (None, _) => LayoutInfo::opaque(sizes),
-            _ if open.is_enum => LayoutInfo::enumeration(variants.into_iter().map(Variant::new).collect(), sizes),
-            (_, Some(kind @ DeferredKind::DerivedString)) => LayoutInfo::deferred(kind, WORD, sizes),
+            _ if open.is_enum => {
+                LayoutInfo::enumeration(variants.into_iter().map(Variant::new).collect(), sizes)
+            }
+            (_, Some(kind @ DeferredKind::DerivedString)) => {
+                LayoutInfo::deferred(kind, WORD, sizes)
+            }
             (Some(fields), _) => {
                 if let (Some(kind), Some(value)) = (deferred, fields.first_mut()) {
                     *value = LayoutInfo::deferred(kind, value.size(), sizes);
@@ -194,7 +264,9 @@ impl Code {
     /// The protocol names the three structs whose values may be deferred.
     pub fn deferred_kind(&self, name: &StructName) -> Option<DeferredKind> {
         match name.name.as_str() {
-            _ if !self.config.deferred_fields || !name.module.is(Address::ONE, "aggregator_v2") => None,
+            _ if !self.config.deferred_fields || !name.module.is(Address::ONE, "aggregator_v2") => {
+                None
+            }
             "Aggregator" => Some(DeferredKind::Aggregator),
             "AggregatorSnapshot" => Some(DeferredKind::Snapshot),
             "DerivedStringSnapshot" => Some(DeferredKind::DerivedString),

@@ -19,7 +19,9 @@ use crate::types::{TypeInterner, TypeLimits};
 use crate::{ModuleSource, StructName, Type, TypeKind, VmConfig, VmError, VmResult};
 use bytes::Bytes;
 use hashbrown::{HashMap, HashSet};
-use monomove_bytecode::{AbilitySet, Address, ModuleName, SignatureToken, StatusCode, StructDefinition};
+use monomove_bytecode::{
+    AbilitySet, Address, ModuleName, SignatureToken, StatusCode, StructDefinition,
+};
 use monomove_memory::{ClosureTarget, IntType, Layout};
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -74,7 +76,10 @@ impl Default for Tier {
 
 impl Tier {
     fn counted_in(bytes: &ByteCount) -> Self {
-        Self { bytes: bytes.clone(), ..Self::default() }
+        Self {
+            bytes: bytes.clone(),
+            ..Self::default()
+        }
     }
 
     pub(crate) fn add_bytes(&self, bytes: usize) {
@@ -106,7 +111,14 @@ impl Code {
 
     pub(crate) fn with_interners(config: Arc<VmConfig>, interners: Arc<Interners>) -> Self {
         let (framework, user) = Default::default();
-        Self { config, interners, framework, user, staged: Vec::new(), has_lazy_layouts: false }
+        Self {
+            config,
+            interners,
+            framework,
+            user,
+            staged: Vec::new(),
+            has_lazy_layouts: false,
+        }
     }
 
     /// The same modules in tiers of their own, whose structs are laid out only as far as they are used.
@@ -146,12 +158,21 @@ impl Code {
     }
 
     pub(crate) fn tier(&self, is_framework: bool) -> &Tier {
-        if is_framework { &self.framework } else { &self.user }
+        if is_framework {
+            &self.framework
+        } else {
+            &self.user
+        }
     }
 
     /// A module, without a charge.
     #[inline]
-    pub fn module(&self, source: &dyn ModuleSource, address: &Address, name: &str) -> VmResult<Option<&Module>> {
+    pub fn module(
+        &self,
+        source: &dyn ModuleSource,
+        address: &Address,
+        name: &str,
+    ) -> VmResult<Option<&Module>> {
         Ok(self.shared_module(source, address, name)?.map(Arc::as_ref))
     }
 
@@ -162,9 +183,16 @@ impl Code {
         address: &Address,
         name: &str,
     ) -> VmResult<Option<&Arc<Module>>> {
-        match self.staged.iter().find(|(staged, _)| staged.is(*address, name)) {
+        match self
+            .staged
+            .iter()
+            .find(|(staged, _)| staged.is(*address, name))
+        {
             Some((_, module)) => module.as_ref().map(Some).map_err(Clone::clone),
-            None => self.interners.modules.load(&self.config, source, address, name),
+            None => self
+                .interners
+                .modules
+                .load(&self.config, source, address, name),
         }
     }
 
@@ -189,12 +217,18 @@ impl Code {
     }
 
     /// What charging for a module takes.
-    pub(crate) fn dependency(&self, source: &dyn ModuleSource, name: &ModuleName) -> VmResult<Dependency> {
+    pub(crate) fn dependency(
+        &self,
+        source: &dyn ModuleSource,
+        name: &ModuleName,
+    ) -> VmResult<Dependency> {
         Ok(match self.module_for_cache(source, name)? {
             Some(module) => module.as_dependency().clone(),
-            None => {
-                Dependency { id: self.interners.modules.id(&name.address, &name.name), name: name.clone(), size: None }
-            }
+            None => Dependency {
+                id: self.interners.modules.id(&name.address, &name.name),
+                name: name.clone(),
+                size: None,
+            },
         })
     }
 
@@ -209,8 +243,15 @@ impl Code {
         source: &dyn ModuleSource,
         name: &StructName,
     ) -> VmResult<(&Module, &StructDefinition)> {
-        let module = self.module_for_cache(source, &name.module)?.ok_or_else(|| missing_module(&name.module))?;
-        Ok((module, module.struct_named(&name.name).ok_or(StatusCode::TYPE_RESOLUTION_FAILURE)?))
+        let module = self
+            .module_for_cache(source, &name.module)?
+            .ok_or_else(|| missing_module(&name.module))?;
+        Ok((
+            module,
+            module
+                .struct_named(&name.name)
+                .ok_or(StatusCode::TYPE_RESOLUTION_FAILURE)?,
+        ))
     }
 
     /// The type with this outermost level.
@@ -219,7 +260,12 @@ impl Code {
     }
 
     /// The type that a token of the module stands for. Its size and depth are not checked.
-    pub fn resolve(&self, module: &Module, token: &SignatureToken, type_args: &[Type]) -> VmResult<Type> {
+    pub fn resolve(
+        &self,
+        module: &Module,
+        token: &SignatureToken,
+        type_args: &[Type],
+    ) -> VmResult<Type> {
         use SignatureToken as Token;
         let one = |token| self.resolve(module, token, type_args);
         let all = |tokens: &[Token]| self.resolve_all(module, tokens, type_args);
@@ -248,20 +294,32 @@ impl Code {
             Token::Vector(element) => TypeKind::Vector(one(element)?),
             Token::Reference(inner) => TypeKind::Reference(one(inner)?),
             Token::MutableReference(inner) => TypeKind::MutableReference(one(inner)?),
-            Token::Struct(handle) => TypeKind::Struct(module.struct_name(*handle).clone(), Box::default()),
+            Token::Struct(handle) => {
+                TypeKind::Struct(module.struct_name(*handle).clone(), Box::default())
+            }
             Token::StructInstantiation(handle, arguments) => {
                 TypeKind::Struct(module.struct_name(*handle).clone(), all(arguments)?)
             }
-            Token::Function(params, results, abilities) => {
-                TypeKind::Function { params: all(params)?, results: all(results)?, abilities: *abilities }
-            }
+            Token::Function(params, results, abilities) => TypeKind::Function {
+                params: all(params)?,
+                results: all(results)?,
+                abilities: *abilities,
+            },
         };
         Ok(self.intern(&kind).clone())
     }
 
     /// [`Self::resolve`] for each token.
-    pub fn resolve_all(&self, module: &Module, tokens: &[SignatureToken], type_args: &[Type]) -> VmResult<Box<[Type]>> {
-        tokens.iter().map(|token| self.resolve(module, token, type_args)).collect()
+    pub fn resolve_all(
+        &self,
+        module: &Module,
+        tokens: &[SignatureToken],
+        type_args: &[Type],
+    ) -> VmResult<Box<[Type]>> {
+        tokens
+            .iter()
+            .map(|token| self.resolve(module, token, type_args))
+            .collect()
     }
 
     /// What may be done with values of a type that is within the limits.
@@ -271,14 +329,19 @@ impl Code {
             TypeKind::Signer => AbilitySet::SIGNER,
             TypeKind::Reference(_) | TypeKind::MutableReference(_) => AbilitySet::REFERENCES,
             TypeKind::Function { abilities, .. } => *abilities,
-            TypeKind::Vector(element) => AbilitySet::PRIMITIVES.with_argument(self.abilities(source, element)?),
+            TypeKind::Vector(element) => {
+                AbilitySet::PRIMITIVES.with_argument(self.abilities(source, element)?)
+            }
             TypeKind::Struct(name, type_args) => {
                 let (module, definition) = self.struct_definition(source, name)?;
                 let handle = &module.compiled()[definition.handle];
-                let mut real =
-                    type_args.iter().zip(&handle.type_parameters).filter(|(_, parameter)| !parameter.is_phantom);
+                let mut real = type_args
+                    .iter()
+                    .zip(&handle.type_parameters)
+                    .filter(|(_, parameter)| !parameter.is_phantom);
                 real.try_fold(handle.abilities, |set, (ty, _)| {
-                    self.abilities(source, ty).map(|theirs| set.with_argument(theirs))
+                    self.abilities(source, ty)
+                        .map(|theirs| set.with_argument(theirs))
                 })?
             }
         })
@@ -286,25 +349,38 @@ impl Code {
 
     /// A script that was verified and linked before.
     pub(crate) fn cached_script(&self, bytes: &[u8]) -> Option<&Arc<Module>> {
-        self.user.scripts.get(hash_of(bytes), |script| script.bytes() == bytes)
+        self.user
+            .scripts
+            .get(hash_of(bytes), |script| script.bytes() == bytes)
     }
 
     pub(crate) fn cache_script(&self, script: Module) -> &Arc<Module> {
         let bytes = script.bytes().clone();
         self.user.add_bytes(script.footprint());
-        self.user.scripts.get_or_insert(hash_of(&bytes[..]), |known| *known.bytes() == bytes, || Arc::new(script))
+        self.user.scripts.get_or_insert(
+            hash_of(&bytes[..]),
+            |known| *known.bytes() == bytes,
+            || Arc::new(script),
+        )
     }
 
     /// This version of the code with more modules, in tiers of its own.
     pub(crate) fn with_staged(&self, modules: &[(ModuleName, Bytes)], bytes: &ByteCount) -> Self {
         let load = |(name, bytes): &(ModuleName, Bytes)| {
-            (name.clone(), Module::load(&self.config, &self.interners.modules, name, bytes))
+            (
+                name.clone(),
+                Module::load(&self.config, &self.interners.modules, name, bytes),
+            )
         };
         let changes_framework = modules.iter().any(|(name, _)| name.address.is_special());
         Self {
             config: self.config.clone(),
             interners: self.interners.clone(),
-            framework: if changes_framework { Arc::new(Tier::counted_in(bytes)) } else { self.framework.clone() },
+            framework: if changes_framework {
+                Arc::new(Tier::counted_in(bytes))
+            } else {
+                self.framework.clone()
+            },
             user: Tier::counted_in(bytes),
             staged: modules.iter().map(load).collect(),
             has_lazy_layouts: self.has_lazy_layouts,
@@ -317,13 +393,26 @@ impl Code {
         if from.is_special() != to.is_special() {
             return true;
         }
-        let mut calls = self.tier(from.is_special()).calls.lock().unwrap_or_else(PoisonError::into_inner);
-        if calls.get(&from).is_some_and(|callees| callees.contains(&to)) {
+        let mut calls = self
+            .tier(from.is_special())
+            .calls
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        if calls
+            .get(&from)
+            .is_some_and(|callees| callees.contains(&to))
+        {
             return true;
         }
         let (mut reached, mut pending) = (HashSet::<ModuleId>::from([to]), vec![to]);
         while let Some(module) = pending.pop() {
-            pending.extend(calls.get(&module).into_iter().flatten().filter(|callee| reached.insert(**callee)));
+            pending.extend(
+                calls
+                    .get(&module)
+                    .into_iter()
+                    .flatten()
+                    .filter(|callee| reached.insert(**callee)),
+            );
         }
         !reached.contains(&from) && calls.entry(from).or_default().insert(to)
     }

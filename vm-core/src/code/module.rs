@@ -5,9 +5,12 @@ use crate::{Location, ModuleSource, StructName, VmConfig, VmError, VmResult};
 use bytes::Bytes;
 use hashbrown::HashMap;
 use monomove_bytecode::{
-    AbilitySet, Address, CompiledModule, FunctionAttribute, FunctionDefinition, FunctionDefinitionIndex,
+    AbilitySet, Address, CompiledModule, FunctionAttribute, FunctionDefinition,
+    FunctionDefinitionIndex,
 };
-use monomove_bytecode::{FunctionHandle, Identifier, ModuleName, StructDefinition, StructHandleIndex, Visibility};
+use monomove_bytecode::{
+    FunctionHandle, Identifier, ModuleName, StructDefinition, StructHandleIndex, Visibility,
+};
 use monomove_bytecode::{metadata::RuntimeMetadata, verifier};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -83,21 +86,35 @@ impl Module {
         name: &ModuleName,
         bytes: &Bytes,
     ) -> VmResult<Arc<Self>> {
-        let refuse =
-            |why: &dyn std::fmt::Display| VmError::unsupported(format!("the stored module {name}, which {why}"));
+        let refuse = |why: &dyn std::fmt::Display| {
+            VmError::unsupported(format!("the stored module {name}, which {why}"))
+        };
         let compiled = CompiledModule::deserialize(bytes, &config.deserializer)
-            .and_then(|compiled| verifier::verify_module(&config.verifier, &compiled).map(|()| compiled))
+            .and_then(|compiled| {
+                verifier::verify_module(&config.verifier, &compiled).map(|()| compiled)
+            })
             .map_err(|error| refuse(&format_args!("is not valid: {error}")))?;
         if compiled.self_name() != *name {
             return Err(refuse(&"has another name"));
         }
-        if name.address.is_special() && compiled.dependencies().any(|used| !used.address.is_special()) {
-            return Err(refuse(&"is at a special address and depends on a module that is not"));
+        if name.address.is_special()
+            && compiled
+                .dependencies()
+                .any(|used| !used.address.is_special())
+        {
+            return Err(refuse(
+                &"is at a special address and depends on a module that is not",
+            ));
         }
         Ok(Arc::new(Self::new(table, compiled, bytes.clone(), false)))
     }
 
-    pub(crate) fn new(table: &ModuleTable, compiled: CompiledModule, bytes: Bytes, is_script: bool) -> Self {
+    pub(crate) fn new(
+        table: &ModuleTable,
+        compiled: CompiledModule,
+        bytes: Bytes,
+        is_script: bool,
+    ) -> Self {
         let declare = |(index, definition): (u16, &FunctionDefinition)| {
             let handle = &compiled[definition.handle];
             FunctionDecl {
@@ -109,23 +126,32 @@ impl Module {
                 is_persistent: definition.visibility == Visibility::Public
                     || handle.attributes.contains(&FunctionAttribute::Persistent),
                 locks_modules: handle.attributes.contains(&FunctionAttribute::ModuleLock),
-                locals: definition
-                    .code
-                    .as_ref()
-                    .map_or(0, |code| compiled[handle.parameters].len() + compiled[code.locals].len()),
+                locals: definition.code.as_ref().map_or(0, |code| {
+                    compiled[handle.parameters].len() + compiled[code.locals].len()
+                }),
                 flow: OnceLock::new(),
             }
         };
-        let functions: Box<[_]> = (0..=u16::MAX).zip(&compiled.function_defs).map(declare).collect();
+        let functions: Box<[_]> = (0..=u16::MAX)
+            .zip(&compiled.function_defs)
+            .map(declare)
+            .collect();
         let struct_names = compiled.struct_handles.iter().map(|handle| {
             let module = compiled.module_name_at(handle.module);
             let id = table.id(&module.address, &module.name);
             Arc::new(StructName::new(module, id, compiled[handle.name].clone()))
         });
-        let structs = compiled.struct_defs.iter().map(|definition| compiled.struct_name(definition).as_str().into());
+        let structs = compiled
+            .struct_defs
+            .iter()
+            .map(|definition| compiled.struct_name(definition).as_str().into());
         let name = compiled.self_name();
         Self {
-            dependency: Dependency { id: table.id(&name.address, &name.name), name, size: Some(bytes.len() as u64) },
+            dependency: Dependency {
+                id: table.id(&name.address, &name.name),
+                name,
+                size: Some(bytes.len() as u64),
+            },
             is_script,
             bytes,
             function_index: functions
@@ -153,7 +179,11 @@ impl Module {
 
     /// Where a failure in it is said to be.
     pub fn location(&self) -> Location {
-        if self.is_script { Location::Script } else { Location::Module(self.name().clone()) }
+        if self.is_script {
+            Location::Script
+        } else {
+            Location::Module(self.name().clone())
+        }
     }
 
     /// The stored bytes.
@@ -169,7 +199,9 @@ impl Module {
 
     /// The error map and the attributes.
     pub fn metadata(&self) -> Option<&RuntimeMetadata> {
-        self.metadata.get_or_init(|| RuntimeMetadata::of(&self.compiled)).as_ref()
+        self.metadata
+            .get_or_init(|| RuntimeMetadata::of(&self.compiled))
+            .as_ref()
     }
 
     /// Its functions, in order.
@@ -180,7 +212,8 @@ impl Module {
     /// The function of this name.
     #[inline]
     pub fn function_named(&self, name: &str) -> Option<&FunctionDecl> {
-        self.functions.get(usize::from(*self.function_index.get(name)?))
+        self.functions
+            .get(usize::from(*self.function_index.get(name)?))
     }
 
     /// The signature and attributes of one of its functions.
@@ -195,7 +228,9 @@ impl Module {
 
     /// The struct or enum of this name.
     pub fn struct_named(&self, name: &str) -> Option<&StructDefinition> {
-        self.compiled.struct_defs.get(usize::from(*self.struct_index.get(name)?))
+        self.compiled
+            .struct_defs
+            .get(usize::from(*self.struct_index.get(name)?))
     }
 
     /// The name behind one of its struct handles.
@@ -233,7 +268,9 @@ impl ModuleSlot {
     /// Takes other bytes, and tells whether cached code is now out of date.
     pub(crate) fn replace(&mut self, bytes: Option<Bytes>) -> bool {
         let is_same = match (self.bytes.get(), &bytes) {
-            (Some(Some(old)), Some(new)) => old.len() == new.len() && (old.as_ptr() == new.as_ptr() || old == new),
+            (Some(Some(old)), Some(new)) => {
+                old.len() == new.len() && (old.as_ptr() == new.as_ptr() || old == new)
+            }
             (old, new) => old == Some(new),
         };
         // Keeping the newer copy of equal bytes lets the next comparison stop at the pointer.
@@ -260,8 +297,13 @@ impl ModuleTable {
             hash_of((address, name)),
             |slot| slot.name.is(*address, name),
             || {
-                self.bytes.fetch_add(size_of::<ModuleSlot>() + 128, Ordering::Relaxed);
-                let special = if address.is_special() { ModuleId::SPECIAL } else { 0 };
+                self.bytes
+                    .fetch_add(size_of::<ModuleSlot>() + 128, Ordering::Relaxed);
+                let special = if address.is_special() {
+                    ModuleId::SPECIAL
+                } else {
+                    0
+                };
                 ModuleSlot {
                     name: ModuleName::new(*address, Identifier::new_unchecked(name)),
                     id: ModuleId(self.count.fetch_add(1, Ordering::Relaxed) | special),
@@ -275,7 +317,10 @@ impl ModuleTable {
 
     pub(crate) fn slot_mut(&mut self, name: &ModuleName) -> Option<&mut ModuleSlot> {
         self.slot(&name.address, &name.name);
-        self.slots.get_mut(hash_of((&name.address, name.name.as_str())), |slot| slot.name == *name)
+        self.slots
+            .get_mut(hash_of((&name.address, name.name.as_str())), |slot| {
+                slot.name == *name
+            })
     }
 
     pub(crate) fn id(&self, address: &Address, name: &str) -> ModuleId {
@@ -301,7 +346,9 @@ impl ModuleTable {
         if slot.bytes.get().is_none() {
             let _ = slot.bytes.set(source.module_bytes(&slot.name)?);
         }
-        let Some(Some(bytes)) = slot.bytes.get() else { return Ok(None) };
+        let Some(Some(bytes)) = slot.bytes.get() else {
+            return Ok(None);
+        };
         let module = slot.module.get_or_init(|| {
             let module = Module::load(config, self, &slot.name, bytes)?;
             self.bytes.fetch_add(module.footprint(), Ordering::Relaxed);

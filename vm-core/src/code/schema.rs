@@ -79,8 +79,14 @@ impl ResourceType {
 
 impl GroupTag {
     fn new(tag: StructTag) -> VmResult<Self> {
-        let tag_bytes = bcs::to_bytes(&tag).map_err(|_| StatusCode::VALUE_SERIALIZATION_ERROR)?.into_boxed_slice();
-        Ok(Self { tag: Arc::new(tag), hash: hash_of(&tag_bytes), tag_bytes })
+        let tag_bytes = bcs::to_bytes(&tag)
+            .map_err(|_| StatusCode::VALUE_SERIALIZATION_ERROR)?
+            .into_boxed_slice();
+        Ok(Self {
+            tag: Arc::new(tag),
+            hash: hash_of(&tag_bytes),
+            tag_bytes,
+        })
     }
 }
 
@@ -111,15 +117,22 @@ impl Walk<'_> {
     }
 
     fn visit_struct(&mut self, ty: &Type, depth: u32, annotated: bool) -> VmResult<()> {
-        let (code, Some((name, type_args))) = (self.code, ty.as_struct()) else { return Ok(()) };
-        if code.is_tracked(name.module_id) && !self.modules.iter().any(|known| known.id == name.module_id) {
-            self.modules.push(code.dependency(self.source, &name.module)?);
+        let (code, Some((name, type_args))) = (self.code, ty.as_struct()) else {
+            return Ok(());
+        };
+        if code.is_tracked(name.module_id)
+            && !self.modules.iter().any(|known| known.id == name.module_id)
+        {
+            self.modules
+                .push(code.dependency(self.source, &name.module)?);
         }
         let (module, definition) = code.struct_definition(self.source, name)?;
         let mut visit_all = |fields: &[FieldDefinition], depth, annotated| {
             let types = code.field_types(module, fields, type_args)?;
             types.iter().try_for_each(|field| code.check_type(field))?;
-            types.iter().try_for_each(|field| self.visit(field, depth, annotated))
+            types
+                .iter()
+                .try_for_each(|field| self.visit(field, depth, annotated))
         };
         match &definition.body {
             StructBody::Variants(variants) => {
@@ -130,7 +143,9 @@ impl Walk<'_> {
                 if annotated && name.is(Address::ONE, "option", "Option") {
                     return visit_all(definition.body.fields(Some(1)), depth + 1, true);
                 }
-                variants.iter().try_for_each(|variant| visit_all(&variant.fields, depth, false))?;
+                variants
+                    .iter()
+                    .try_for_each(|variant| visit_all(&variant.fields, depth, false))?;
             }
             body => {
                 visit_all(body.fields(None), depth, annotated)?;
@@ -157,22 +172,46 @@ impl Code {
         self.schema_of(source, ty, true)
     }
 
-    fn schema_of(&self, source: &dyn ModuleSource, ty: &Type, annotated: bool) -> VmResult<&Arc<Schema>> {
+    fn schema_of(
+        &self,
+        source: &dyn ModuleSource,
+        ty: &Type,
+        annotated: bool,
+    ) -> VmResult<&Arc<Schema>> {
         let tier = self.tier(ty.is_framework());
         tier.schemas.get_or_try_insert(
             ty.hash(),
             |known| known.ty == *ty && known.annotated == annotated,
             || {
-                let mut walk = Walk { code: self, source, nodes: 0, done: HashSet::new(), modules: Vec::new() };
+                let mut walk = Walk {
+                    code: self,
+                    source,
+                    nodes: 0,
+                    done: HashSet::new(),
+                    modules: Vec::new(),
+                };
                 let (error, layout) = match walk.visit(ty, 1, annotated) {
-                    Ok(()) => (None, self.unfold(source, ty).and_then(|()| self.layout(source, ty))?.clone()),
+                    Ok(()) => (
+                        None,
+                        self.unfold(source, ty)
+                            .and_then(|()| self.layout(source, ty))?
+                            .clone(),
+                    ),
                     Err(error) if error.failure().is_some() => {
                         (Some(error), LayoutInfo::opaque(self.config.gas.sizes()))
                     }
                     Err(error) => return Err(error),
                 };
-                tier.add_bytes(size_of::<Schema>() + 128 + size_of::<Dependency>() * walk.modules.len());
-                Ok(Arc::new(Schema { ty: ty.clone(), annotated, modules: walk.modules.into(), error, layout }))
+                tier.add_bytes(
+                    size_of::<Schema>() + 128 + size_of::<Dependency>() * walk.modules.len(),
+                );
+                Ok(Arc::new(Schema {
+                    ty: ty.clone(),
+                    annotated,
+                    modules: walk.modules.into(),
+                    error,
+                    layout,
+                }))
             },
         )
     }
@@ -189,7 +228,8 @@ impl Code {
                 };
                 let schema = self.schema(source, ty)?.clone();
                 let module = self.module_for_cache(source, &name.module)?;
-                let group = module.and_then(|module| module.metadata()?.resource_group_of(&name.name));
+                let group =
+                    module.and_then(|module| module.metadata()?.resource_group_of(&name.name));
                 // A tag that nests too deeply for BCS has no bytes, and the host fails when it needs a key.
                 let own = GroupTag::new(tag.clone()).unwrap_or_else(|_| GroupTag {
                     tag: Arc::new(tag.clone()),

@@ -113,15 +113,28 @@ impl Meter {
     /// Fills an empty tank with as much as the limits allow. With -1, every charge takes the slow path.
     #[inline]
     fn grant(&mut self, wanted: i64) {
-        let allowed = self.limits.max_execution.checked_sub(self.execution_used).map(|left| left.min(self.balance));
-        self.granted = allowed.map_or(-1, |allowed| wanted.max(-1).min(allowed.min(SLICE as u64) as i64));
+        let allowed = self
+            .limits
+            .max_execution
+            .checked_sub(self.execution_used)
+            .map(|left| left.min(self.balance));
+        self.granted = allowed.map_or(-1, |allowed| {
+            wanted.max(-1).min(allowed.min(SLICE as u64) as i64)
+        });
         self.tank = self.granted << 32 | FULL;
     }
 
     fn take(&mut self, amount: u64) -> (u64, VmResult<()>) {
         let taken = amount.min(self.balance);
         self.balance -= taken;
-        (taken, if taken < amount { Err(VmError::status(StatusCode::OUT_OF_GAS)) } else { Ok(()) })
+        (
+            taken,
+            if taken < amount {
+                Err(VmError::status(StatusCode::OUT_OF_GAS))
+            } else {
+                Ok(())
+            },
+        )
     }
 
     fn take_execution(&mut self, amount: u64) -> VmResult<()> {
@@ -137,7 +150,11 @@ impl Meter {
 
     /// Books what was drawn from the tank, runs `change` on exact totals, and refills the tank with `wanted`.
     #[inline]
-    fn settled(&mut self, wanted: i64, change: impl FnOnce(&mut Self) -> VmResult<()>) -> VmResult<()> {
+    fn settled(
+        &mut self,
+        wanted: i64,
+        change: impl FnOnce(&mut Self) -> VmResult<()>,
+    ) -> VmResult<()> {
         let (burnt, memory) = (self.burnt(), FULL - (self.tank & 0xffff_ffff));
         // A jump may give back what the code at its label has yet to pay. What exceeds the total so far stays unbooked.
         let unbooked = burnt.saturating_add_unsigned(self.execution_used).min(0);
@@ -149,7 +166,10 @@ impl Meter {
                 self.balance += burnt.unsigned_abs();
                 self.execution_used -= burnt.unsigned_abs();
             }
-            self.memory_left = self.memory_left.checked_add_signed(-memory).ok_or(StatusCode::MEMORY_LIMIT_EXCEEDED)?;
+            self.memory_left = self
+                .memory_left
+                .checked_add_signed(-memory)
+                .ok_or(StatusCode::MEMORY_LIMIT_EXCEEDED)?;
             Ok(())
         };
         let result = book().and_then(|()| change(self));
@@ -189,7 +209,9 @@ impl Meter {
     /// Charges I/O gas.
     #[inline]
     pub fn charge_io(&mut self, amount: u64) -> VmResult<()> {
-        if self.io_used.saturating_add(amount) <= self.limits.max_io && self.take_beside_tank(amount) {
+        if self.io_used.saturating_add(amount) <= self.limits.max_io
+            && self.take_beside_tank(amount)
+        {
             self.io_used += amount;
             return Ok(());
         }
@@ -199,7 +221,8 @@ impl Meter {
     /// Takes from the part of the balance that the tank cannot reach, if that is enough.
     #[inline(always)]
     fn take_beside_tank(&mut self, amount: u64) -> bool {
-        let is_enough = self.tank >= 0 && amount.saturating_add(self.granted.max(0) as u64) <= self.balance;
+        let is_enough =
+            self.tank >= 0 && amount.saturating_add(self.granted.max(0) as u64) <= self.balance;
         self.balance -= if is_enough { amount } else { 0 };
         is_enough
     }
@@ -209,7 +232,11 @@ impl Meter {
             let (taken, result) = meter.take(amount);
             meter.io_used = meter.io_used.saturating_add(taken);
             result?;
-            if meter.io_used > meter.limits.max_io { Err(StatusCode::IO_LIMIT_REACHED.into()) } else { Ok(()) }
+            if meter.io_used > meter.limits.max_io {
+                Err(StatusCode::IO_LIMIT_REACHED.into())
+            } else {
+                Ok(())
+            }
         })
     }
 
@@ -227,7 +254,8 @@ impl Meter {
         self.charge_execution(cost)?;
         self.dependencies += 1;
         self.dependency_bytes = self.dependency_bytes.saturating_add(size);
-        if self.dependencies > self.limits.max_dependencies || self.dependency_bytes > self.limits.max_dependency_bytes
+        if self.dependencies > self.limits.max_dependencies
+            || self.dependency_bytes > self.limits.max_dependency_bytes
         {
             return Err(StatusCode::DEPENDENCY_LIMIT_REACHED.into());
         }
@@ -245,7 +273,11 @@ impl Meter {
         let enough = units <= self.memory_left;
         self.memory_left = self.memory_left.saturating_sub(units);
         self.least_memory_left = self.least_memory_left.min(self.memory_left);
-        if enough { Ok(()) } else { Err(StatusCode::MEMORY_LIMIT_EXCEEDED.into()) }
+        if enough {
+            Ok(())
+        } else {
+            Err(StatusCode::MEMORY_LIMIT_EXCEEDED.into())
+        }
     }
 
     pub(crate) fn release_memory(&mut self, units: u64) {
@@ -286,7 +318,10 @@ mod tests {
 
     #[test]
     fn a_rebate_larger_than_the_total_so_far_outlasts_a_refuelling() {
-        let mut meter = Meter::new(GasLimits { balance: 100, ..GasLimits::NONE });
+        let mut meter = Meter::new(GasLimits {
+            balance: 100,
+            ..GasLimits::NONE
+        });
         meter.charge_execution(10).unwrap();
         meter.refuel().unwrap();
         meter.tank += Charge::new(30, 0).0;

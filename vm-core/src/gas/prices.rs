@@ -131,7 +131,11 @@ const INSTRUCTIONS: &[(u8, &str, &str)] = &[
     (0x56, "test_variant", ""),
     (0x57, "test_variant_generic", ""),
     (0x58, "pack_closure.base", "pack.closure.per_arg"),
-    (0x59, "pack_closure_generic.base", "pack_closure_generic.per_arg"),
+    (
+        0x59,
+        "pack_closure_generic.base",
+        "pack_closure_generic.per_arg",
+    ),
     (0x5b, "ld_i8", ""),
     (0x5c, "ld_i16", ""),
     (0x5d, "ld_i32", ""),
@@ -153,7 +157,9 @@ const PAGE: u64 = 4096;
 
 impl VmGas {
     /// Reads the prices from a schedule.
-    pub fn from_schedule(lookup: impl Fn(&str) -> Option<u64>) -> Result<Self, MissingGasParameter> {
+    pub fn from_schedule(
+        lookup: impl Fn(&str) -> Option<u64>,
+    ) -> Result<Self, MissingGasParameter> {
         let mut missing = None;
         let gas = Self::read(&mut |name| {
             lookup(&name).unwrap_or_else(|| {
@@ -180,25 +186,40 @@ impl VmGas {
     }
 
     fn read(get: &mut dyn FnMut(String) -> u64) -> Self {
-        let mut instruction = |name: &str| if name.is_empty() { 0 } else { get(format!("instr.{name}")) };
+        let mut instruction = |name: &str| {
+            if name.is_empty() {
+                0
+            } else {
+                get(format!("instr.{name}"))
+            }
+        };
         let mut instructions = [Linear::default(); 256];
         for (opcode, base, each) in INSTRUCTIONS {
-            instructions[usize::from(*opcode)] = Linear { base: instruction(base), each: instruction(each) };
+            instructions[usize::from(*opcode)] = Linear {
+                base: instruction(base),
+                each: instruction(each),
+            };
         }
-        let [call, generic_call] =
-            [("call", ""), ("call_generic", "call_generic.per_ty_arg")].map(|(kind, per_type_arg)| CallPrice {
+        let [call, generic_call] = [("call", ""), ("call_generic", "call_generic.per_ty_arg")].map(
+            |(kind, per_type_arg)| CallPrice {
                 arguments: Linear {
                     base: instruction(&format!("{kind}.base")),
                     each: instruction(&format!("{kind}.per_arg")),
                 },
                 per_local: instruction(&format!("{kind}.per_local")),
                 per_type_arg: instruction(per_type_arg),
-            });
+            },
+        );
         let per_type_node = instruction("subst_ty_per_node");
-        let mut linear =
-            |base: &str, each: &str| Linear { base: get(format!("txn.{base}")), each: get(format!("txn.{each}")) };
+        let mut linear = |base: &str, each: &str| Linear {
+            base: get(format!("txn.{base}")),
+            each: get(format!("txn.{each}")),
+        };
         let dependency = linear("dependency_per_module", "dependency_per_byte");
-        let read = linear("storage_io_per_state_slot_read", "storage_io_per_state_byte_read");
+        let read = linear(
+            "storage_io_per_state_slot_read",
+            "storage_io_per_state_byte_read",
+        );
         let mut size = |name: &str| get(format!("misc.abs_val.{name}"));
         let sizes = AbstractSizes {
             integer: IntType::ALL.map(|ty| size(ty.name())),
@@ -244,10 +265,25 @@ impl VmGas {
     }
 
     /// `type_args` is `None` for a plain call and for the call of a function value.
-    pub(crate) fn call_cost(&self, type_args: Option<usize>, arguments: usize, locals: usize) -> u64 {
-        let price = if type_args.is_some() { self.generic_call } else { self.call };
+    pub(crate) fn call_cost(
+        &self,
+        type_args: Option<usize>,
+        arguments: usize,
+        locals: usize,
+    ) -> u64 {
+        let price = if type_args.is_some() {
+            self.generic_call
+        } else {
+            self.call
+        };
         let for_locals = price.per_local.saturating_mul(locals as u64);
-        let for_types = price.per_type_arg.saturating_mul(type_args.unwrap_or(0) as u64);
-        price.arguments.of(arguments as u64).saturating_add(for_locals).saturating_add(for_types)
+        let for_types = price
+            .per_type_arg
+            .saturating_mul(type_args.unwrap_or(0) as u64);
+        price
+            .arguments
+            .of(arguments as u64)
+            .saturating_add(for_locals)
+            .saturating_add(for_types)
     }
 }

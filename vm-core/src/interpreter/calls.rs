@@ -13,8 +13,13 @@ use monomove_memory::raw::ClosureHeader;
 use monomove_memory::{ClosureTarget, Value, ValueRef};
 use std::mem::MaybeUninit;
 
-pub(super) const TRANSFERS: [Transfer; 5] =
-    [Transfer::Precise, Transfer::Dispatch, Transfer::Closure, Transfer::Piece, Transfer::Fork];
+pub(super) const TRANSFERS: [Transfer; 5] = [
+    Transfer::Precise,
+    Transfer::Dispatch,
+    Transfer::Closure,
+    Transfer::Piece,
+    Transfer::Fork,
+];
 
 /// The first instruction of a function or a piece.
 #[derive(Clone, Copy)]
@@ -77,7 +82,9 @@ unsafe fn try_transfer<const KIND: usize>(session: &mut Session<'_, '_>) -> bool
         match TRANSFERS[KIND] {
             Transfer::Precise => session.enter(ip.record(), Route::Static),
             Transfer::Piece => session.enter_piece(ip.b),
-            Transfer::Fork => session.enter_piece(if fp.get::<u64>(ip.a) != 0 { ip.b } else { ip.c }),
+            Transfer::Fork => {
+                session.enter_piece(if fp.get::<u64>(ip.a) != 0 { ip.b } else { ip.c })
+            }
             Transfer::Dispatch => session.dispatch(ip.record(), fp.at(ip.a)),
             Transfer::Closure => session.call_closure(ip.record(), fp.get(ip.c), fp.at(ip.a)),
         }
@@ -92,32 +99,61 @@ unsafe fn try_transfer<const KIND: usize>(session: &mut Session<'_, '_>) -> bool
 #[inline]
 pub(crate) unsafe fn linked_function<'a>(header: ClosureHeader) -> Option<&'a Function> {
     // SAFETY: freezing clears the flag, so a fresh value's link was set by this session, to a function of its code.
-    header.is_fresh().then(|| unsafe { &*std::ptr::with_exposed_provenance((*header.target).link()) })
+    header
+        .is_fresh()
+        .then(|| unsafe { &*std::ptr::with_exposed_provenance((*header.target).link()) })
 }
 
 impl<'b> Session<'_, 'b> {
     /// The code for a call at this depth.
     #[inline]
     fn lowered(&mut self, function: &'b Function, depth: usize) -> VmResult<Start> {
-        if let Some(whole) = self.code.lowered(self.host, function, self.variety(), &mut self.worker.lowering)? {
-            return Ok(Start { lowered: whole, ip: Ip::start(&whole.code) });
+        if let Some(whole) = self.code.lowered(
+            self.host,
+            function,
+            self.variety(),
+            &mut self.worker.lowering,
+        )? {
+            return Ok(Start {
+                lowered: whole,
+                ip: Ip::start(&whole.code),
+            });
         }
-        self.workbench.get_or_insert_default().begin_call(depth, function);
+        self.workbench
+            .get_or_insert_default()
+            .begin_call(depth, function);
         self.piece(function, Part::Frame)
     }
 
     /// The function of the call at this depth, with its own type arguments.
     #[inline]
     pub(super) fn instantiation(&self, depth: usize, position: Position<'b>) -> &'b Function {
-        let bench = self.workbench.as_ref().filter(|_| position.lowered.holds_pieces);
-        bench.and_then(|bench| bench.function_at(depth)).unwrap_or_else(|| position.function())
+        let bench = self
+            .workbench
+            .as_ref()
+            .filter(|_| position.lowered.holds_pieces);
+        bench
+            .and_then(|bench| bench.function_at(depth))
+            .unwrap_or_else(|| position.function())
     }
 
     fn piece(&mut self, function: &'b Function, part: Part) -> VmResult<Start> {
-        let (variety, worker, bench) = (self.variety(), &mut *self.worker, self.workbench.get_or_insert_default());
-        let (segment, index) =
-            worker.pieces.get((self.code, self.host), function, (variety, part), &mut worker.lowering, bench)?;
-        Ok(Start { lowered: segment.as_ptr(), ip: Ip::start(&segment.borrow().code[index..]) })
+        let (variety, worker, bench) = (
+            self.variety(),
+            &mut *self.worker,
+            self.workbench.get_or_insert_default(),
+        );
+        let (segment, index) = worker.pieces.get(
+            (self.code, self.host),
+            function,
+            (variety, part),
+            &mut worker.lowering,
+            bench,
+        )?;
+        Ok(Start {
+            lowered: segment.as_ptr(),
+            ip: Ip::start(&segment.borrow().code[index..]),
+        })
     }
 
     #[inline]
@@ -125,7 +161,8 @@ impl<'b> Session<'_, 'b> {
         if function.decl().is_native {
             return Err(StatusCode::PC_OVERFLOW.into());
         }
-        let (start @ Start { lowered, ip }, fp) = (self.lowered(function, 0)?, self.worker.stack.first_fp());
+        let (start @ Start { lowered, ip }, fp) =
+            (self.lowered(function, 0)?, self.worker.stack.first_fp());
         if start.code().need > MAX_LOAD {
             return Err(VmError::needs_precise());
         }
@@ -135,9 +172,17 @@ impl<'b> Session<'_, 'b> {
         self.worker.lingering.clear();
         self.worker.restrictions.clear();
         self.enter_first_module(function);
-        (self.registers.ip, self.registers.fp, self.registers.top) = (ip, fp, self.worker.stack.first_frame());
+        (self.registers.ip, self.registers.fp, self.registers.top) =
+            (ip, fp, self.worker.stack.first_frame());
         // SAFETY: there is room for the first record.
-        unsafe { self.registers.top.write(Frame { call: Ip::start(&HALT), caller_fp: fp, lowered, load: 0 }) };
+        unsafe {
+            self.registers.top.write(Frame {
+                call: Ip::start(&HALT),
+                caller_fp: fp,
+                lowered,
+                load: 0,
+            })
+        };
         if let Some(observer) = self.observer() {
             observer.enter(function);
         }
@@ -160,15 +205,25 @@ impl<'b> Session<'_, 'b> {
         // SAFETY: both checks leave room for the record.
         unsafe {
             self.registers.top = self.registers.top.add(1);
-            self.registers.top.write(Frame { call, caller_fp, lowered: start.lowered, load });
+            self.registers.top.write(Frame {
+                call,
+                caller_fp,
+                lowered: start.lowered,
+                load,
+            });
         }
         (self.registers.ip, self.registers.fp) = (start.ip, fp);
         Ok(())
     }
 
     fn check_room(&self, fp: Fp, code: &Lowered, depth: usize) -> VmResult<()> {
-        if fp.at(code.frame_size).addr() - self.worker.stack.base().addr() > Stack::BYTES || depth >= Stack::FRAMES {
-            return Err(VmError::unsupported(format!("frames of more than {} MB in all", Stack::BYTES >> 20)));
+        if fp.at(code.frame_size).addr() - self.worker.stack.base().addr() > Stack::BYTES
+            || depth >= Stack::FRAMES
+        {
+            return Err(VmError::unsupported(format!(
+                "frames of more than {} MB in all",
+                Stack::BYTES >> 20
+            )));
         }
         Ok(())
     }
@@ -176,7 +231,10 @@ impl<'b> Session<'_, 'b> {
     /// Goes on in the same frame, with other instructions.
     fn enter_piece(&mut self, block: u32) -> VmResult<()> {
         // The function is kept by its tier, whatever becomes of the piece.
-        let start = self.piece(self.instantiation(self.depth(), self.position()), Part::Block(block))?;
+        let start = self.piece(
+            self.instantiation(self.depth(), self.position()),
+            Part::Block(block),
+        )?;
         self.check_room(self.registers.fp, start.code(), self.depth())?;
         // SAFETY: `top` is at the record of the running call.
         unsafe { (*self.registers.top).lowered = start.lowered };
@@ -188,7 +246,10 @@ impl<'b> Session<'_, 'b> {
     #[inline]
     fn drop_idle_pieces(&mut self) -> VmResult<()> {
         if self.worker.pieces.is_full() {
-            let running = self.positions().map(|position| std::ptr::from_ref(position.lowered)).collect();
+            let running = self
+                .positions()
+                .map(|position| std::ptr::from_ref(position.lowered))
+                .collect();
             self.worker.pieces.keep_only(running)?;
         }
         Ok(())
@@ -197,7 +258,9 @@ impl<'b> Session<'_, 'b> {
     /// An optimized static call whose callee is not lowered yet, or that is near a limit or under a lock.
     pub(super) fn call_watched(&mut self) -> VmResult<()> {
         let Position { lowered, ip, .. } = self.position();
-        let callee = lowered.callee(lowered.site(ip)).ok_or_else(|| VmError::unsupported("a call without a callee"))?;
+        let callee = lowered
+            .callee(lowered.site(ip))
+            .ok_or_else(|| VmError::unsupported("a call without a callee"))?;
         let callee = self.lowered(callee, self.depth() + 1)?;
         self.push_frame(callee)
     }
@@ -209,8 +272,13 @@ impl<'b> Session<'_, 'b> {
         if let Some(observer) = self.observer() {
             observer.enter(callee);
         }
-        self.enter_module(callee, route)
-            .map_err(|error| if let Route::Dispatch(_) = route { error.at(Location::Undefined) } else { error })?;
+        self.enter_module(callee, route).map_err(|error| {
+            if let Route::Dispatch(_) = route {
+                error.at(Location::Undefined)
+            } else {
+                error
+            }
+        })?;
         self.push_frame(lowered)?;
         self.drop_idle_pieces()
     }
@@ -218,25 +286,45 @@ impl<'b> Session<'_, 'b> {
     /// Loads the function of a stored function value, which may have been upgraded since.
     #[cold]
     fn resolve(&mut self, target: &ClosureTarget, site: &ClosureCall) -> VmResult<&'b Function> {
-        let (name, ModuleName { address, name: module }) = (target.function(), &target.function().module);
+        let (
+            name,
+            ModuleName {
+                address,
+                name: module,
+            },
+        ) = (target.function(), &target.function().module);
         let function = self
             .load_function(address, module, &name.name, &name.type_args)
             .map_err(|error| error.at(Location::Undefined))?;
-        target.mask().captured(function.params()).try_for_each(|ty| self.code.unfold(self.host, ty))?;
+        target
+            .mask()
+            .captured(function.params())
+            .try_for_each(|ty| self.code.unfold(self.host, ty))?;
         let ports = self.code.ports(self.host, function)?;
-        let agree = |(ours, theirs): (&Port, &Port)| ours.passing == theirs.passing && ours.layout.is(&theirs.layout);
+        let agree = |(ours, theirs): (&Port, &Port)| {
+            ours.passing == theirs.passing && ours.layout.is(&theirs.layout)
+        };
         let mask = target.mask();
-        let fits = mask.max_captured().is_none_or(|last| last < ports.params.len())
-            && mask.captured(&ports.params).all(|port| port.passing == Passing::Value)
+        let fits = mask
+            .max_captured()
+            .is_none_or(|last| last < ports.params.len())
+            && mask
+                .captured(&ports.params)
+                .all(|port| port.passing == Passing::Value)
             && (ports.params.len(), ports.results.len())
-                == (site.params.len() + mask.captured_count(), site.results.len())
+                == (
+                    site.params.len() + mask.captured_count(),
+                    site.results.len(),
+                )
             && mask
                 .remaining(&ports.params)
                 .zip(&site.params)
                 .chain(ports.results.iter().zip(&site.results))
                 .all(agree);
         if !function.decl().is_persistent || !fits {
-            return Err(VmError::invariant(format!("a stored function value does not fit {function}")));
+            return Err(VmError::invariant(format!(
+                "a stored function value does not fit {function}"
+            )));
         }
         Ok(function)
     }
@@ -244,7 +332,12 @@ impl<'b> Session<'_, 'b> {
     /// # Safety
     /// The header is a valid function value of the site's type, and its other arguments are at `frame`.
     #[inline(always)]
-    unsafe fn call_closure(&mut self, site: &ClosureCall, header: ClosureHeader, frame: *mut u8) -> VmResult<()> {
+    unsafe fn call_closure(
+        &mut self,
+        site: &ClosureCall,
+        header: ClosureHeader,
+        frame: *mut u8,
+    ) -> VmResult<()> {
         self.worker.meter.tank -= site.pending.0;
         // SAFETY: the value is valid, and its target lives at least as long as the session.
         let (target, linked) = unsafe { (&*header.target, linked_function(header)) };
@@ -261,7 +354,9 @@ impl<'b> Session<'_, 'b> {
         if self.is_precise() {
             self.charge_instruction(callee.closure_call_cost)?;
         } else {
-            self.worker.meter.charge_execution(callee.closure_call_cost)?;
+            self.worker
+                .meter
+                .charge_execution(callee.closure_call_cost)?;
         }
         if target.mask().0 != 0 {
             // SAFETY: the stack has room for any function's arguments beyond the running frame.
@@ -290,14 +385,18 @@ impl<'b> Session<'_, 'b> {
             for (position, port) in ports.params.iter().enumerate().rev() {
                 let slot = frame.add(port.offset as usize);
                 if !target.mask().is_captured(position) {
-                    let Some(argument) = given.next_back() else { break };
+                    let Some(argument) = given.next_back() else {
+                        break;
+                    };
                     move_words(slot, frame.add(argument.offset as usize), port.size);
                 } else if let Some(field) = captured.next_back() {
                     let value = header.captured().add(field.offset as usize);
                     if port.layout.is(&field.layout) {
                         Value::from_raw(value, &field.layout).write_to(slot);
                     } else {
-                        self.heap().convert(ValueRef::from_raw(value, &field.layout), &port.layout)?.write_to(slot);
+                        self.heap()
+                            .convert(ValueRef::from_raw(value, &field.layout), &port.layout)?
+                            .write_to(slot);
                     }
                 }
             }
@@ -327,7 +426,9 @@ unsafe fn copy_downwards(to: *mut u8, from: *const u8, mut size: usize) {
         size -= 8;
         // SAFETY: the caller passes two places of that size, a whole number of words.
         unsafe {
-            to.add(size).cast::<MaybeUninit<u64>>().write_volatile(from.add(size).cast::<MaybeUninit<u64>>().read())
+            to.add(size)
+                .cast::<MaybeUninit<u64>>()
+                .write_volatile(from.add(size).cast::<MaybeUninit<u64>>().read())
         };
     }
 }

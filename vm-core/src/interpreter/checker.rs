@@ -26,7 +26,9 @@ fn each_range(value: ValueRef<'_>, mut visit: impl FnMut(usize, usize)) {
                 (buffer.data, buffer.contents)
             }
         };
-        contents.each(data, LayoutInfo::has_buffers, |part, layout| pending.push((part, layout)));
+        contents.each(data, LayoutInfo::has_buffers, |part, layout| {
+            pending.push((part, layout))
+        });
     }
 }
 
@@ -65,18 +67,31 @@ fn violation(what: &str) -> VmError {
 impl Session<'_, '_> {
     fn is_own(&self, start: *const u8, len: usize) -> bool {
         let Position { lowered, fp, .. } = self.position();
-        let is_in_frames = start >= self.worker.stack.base() && start.addr() + len <= fp.at(lowered.frame_size).addr();
+        let is_in_frames = start >= self.worker.stack.base()
+            && start.addr() + len <= fp.at(lowered.frame_size).addr();
         // SAFETY: the region is only asked.
-        is_in_frames || self.worker.cells.contains(start, len) || unsafe { self.heap().region() }.contains(start, len)
+        is_in_frames
+            || self.worker.cells.contains(start, len)
+            || unsafe { self.heap().region() }.contains(start, len)
     }
 
     /// Validates that a whole value of the layout lies there, in memory that the transaction may use in this way.
-    pub(super) fn check(&self, value: *const u8, layout: &LayoutInfo, for_writing: bool) -> VmResult<()> {
+    pub(super) fn check(
+        &self,
+        value: *const u8,
+        layout: &LayoutInfo,
+        for_writing: bool,
+    ) -> VmResult<()> {
         let len = layout.stride() as usize;
-        match (self.is_own(value, len), self.worker.checker.is_frozen(value, len)) {
+        match (
+            self.is_own(value, len),
+            self.worker.checker.is_frozen(value, len),
+        ) {
             (false, false) => return Err(violation("it is outside the transaction's regions")),
             (false, true) if for_writing => return Err(violation("it writes to frozen memory")),
-            _ if !value.addr().is_multiple_of(len.min(WORD as usize)) => return Err(violation("it is not aligned")),
+            _ if !value.addr().is_multiple_of(len.min(WORD as usize)) => {
+                return Err(violation("it is not aligned"));
+            }
             _ => {}
         }
         let mut pending = vec![(value, layout)];
@@ -89,7 +104,9 @@ impl Session<'_, '_> {
                     Kind::Struct(aggregate) | Kind::Enum(aggregate) if aggregate.boxed => {
                         ((*value.cast::<Header>()).len as usize) < aggregate.variants.len()
                     }
-                    Kind::Enum(aggregate) => value.cast::<u64>().read() < aggregate.variants.len() as u64,
+                    Kind::Enum(aggregate) => {
+                        value.cast::<u64>().read() < aggregate.variants.len() as u64
+                    }
                     Kind::Opaque | Kind::Reference => false,
                     _ => true,
                 };
@@ -100,18 +117,27 @@ impl Session<'_, '_> {
             };
             match node {
                 Node::Leaf => {}
-                Node::Inline(fields, variant) => pending.extend(
-                    variant
-                        .fields
-                        .iter()
-                        .map(|field| (fields.wrapping_add(field.offset as usize).cast_const(), &*field.layout)),
-                ),
-                Node::Indirect(raw::Buffer { contents: raw::Contents::Elements(element, _), .. })
-                    if element.is_opaque() => {}
+                Node::Inline(fields, variant) => {
+                    pending.extend(variant.fields.iter().map(|field| {
+                        (
+                            fields.wrapping_add(field.offset as usize).cast_const(),
+                            &*field.layout,
+                        )
+                    }))
+                }
+                Node::Indirect(raw::Buffer {
+                    contents: raw::Contents::Elements(element, _),
+                    ..
+                }) if element.is_opaque() => {}
                 Node::Indirect(buffer) => {
                     let is_in_bounds = match buffer.owned {
-                        Some(size) => buffer.used <= size && (size == 0 || self.is_own(buffer.data, size)),
-                        None => buffer.used == 0 || self.worker.checker.is_frozen(buffer.data, buffer.used),
+                        Some(size) => {
+                            buffer.used <= size && (size == 0 || self.is_own(buffer.data, size))
+                        }
+                        None => {
+                            buffer.used == 0
+                                || self.worker.checker.is_frozen(buffer.data, buffer.used)
+                        }
                     };
                     if !is_in_bounds {
                         return Err(violation("a buffer is out of bounds"));

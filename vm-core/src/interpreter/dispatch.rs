@@ -52,28 +52,50 @@ pub(super) fn handler(op: Op, is_optimized: bool) -> Handler {
         Op::Literal(width) => with!(Width width, W => moves::literal::<W>),
         Op::Address => moves::address,
         Op::Offset => moves::offset::<Alone>,
-        Op::Load { direct, width } => with!(bool direct, D => with!(Width width, W => moves::load::<D, W, Alone>)),
+        Op::Load { direct, width } => {
+            with!(bool direct, D => with!(Width width, W => moves::load::<D, W, Alone>))
+        }
         Op::Store(width) => with!(Width width, W => moves::store::<W, Alone>),
-        Op::Unbox { direct, mutable } => with!(bool direct, D => with!(bool mutable, M => moves::unbox::<D, M>)),
+        Op::Unbox { direct, mutable } => {
+            with!(bool direct, D => with!(bool mutable, M => moves::unbox::<D, M>))
+        }
         Op::CheckTag { direct } => with!(bool direct, D => moves::check_tag::<D>),
-        Op::TestTag { direct, equal } => with!(bool direct, D => with!(bool equal, E => moves::test_tag::<D, E>)),
+        Op::TestTag { direct, equal } => {
+            with!(bool direct, D => with!(bool equal, E => moves::test_tag::<D, E>))
+        }
         Op::BranchTag { direct, equal } => {
             with!(bool direct, D => with!(bool equal, E => flow::branch_tag::<D, E, Alone>))
         }
         Op::VecBorrow { direct, mutable } => {
             with!(bool direct, D => with!(bool mutable, M => vectors::borrow::<D, M, Alone>))
         }
-        Op::VecRead { direct, width } => with!(bool direct, D => with!(Width width, W => vectors::read::<D, W, Alone>)),
-        Op::VecPush { direct, width } => with!(bool direct, D => with!(Width width, W => vectors::push::<D, W, Alone>)),
-        Op::VecPop { direct, width } => with!(bool direct, D => with!(Width width, W => vectors::pop::<D, W>)),
+        Op::VecRead { direct, width } => {
+            with!(bool direct, D => with!(Width width, W => vectors::read::<D, W, Alone>))
+        }
+        Op::VecPush { direct, width } => {
+            with!(bool direct, D => with!(Width width, W => vectors::push::<D, W, Alone>))
+        }
+        Op::VecPop { direct, width } => {
+            with!(bool direct, D => with!(Width width, W => vectors::pop::<D, W>))
+        }
         Op::VecSwap { direct } => with!(bool direct, D => vectors::swap::<D>),
         Op::Binary { op, ty, immediate } => with_type!(ty, T => with!(bool immediate, I =>
             with!(Binary [Add Sub Mul Div Mod And Or Xor Shl Shr] op, OP => integers::binary::<T, OP, I, Alone>))),
-        Op::Compare { test, ty, immediate } => with_type!(ty, T => with!(bool immediate, I =>
+        Op::Compare {
+            test,
+            ty,
+            immediate,
+        } => with_type!(ty, T => with!(bool immediate, I =>
             with!(Comparison [Eq Ne Lt Le Gt Ge] test, TEST => integers::compare::<T, TEST, I>))),
-        Op::Branch { test, ty, immediate } => with_type!(ty, T => with!(bool immediate, I =>
+        Op::Branch {
+            test,
+            ty,
+            immediate,
+        } => with_type!(ty, T => with!(bool immediate, I =>
             with!(Comparison [Eq Ne Lt Le Gt Ge] test, TEST => integers::branch::<T, TEST, I, Alone>))),
-        Op::Cast { from, to } => with_unsigned!(from, From => with_unsigned!(to, To => integers::cast::<From, To>)),
+        Op::Cast { from, to } => {
+            with_unsigned!(from, From => with_unsigned!(to, To => integers::cast::<From, To>))
+        }
         Op::Jump => flow::jump,
         Op::Pay => flow::pay,
         Op::PayByTag { direct } => with!(bool direct, D => flow::pay_by_tag::<D>),

@@ -18,7 +18,8 @@ pub(super) enum Fault {
 
 impl From<Fault> for VmError {
     fn from(fault: Fault) -> Self {
-        let in_vector = |cause| Self::status(StatusCode::VECTOR_OPERATION_ERROR).with_sub_status(cause);
+        let in_vector =
+            |cause| Self::status(StatusCode::VECTOR_OPERATION_ERROR).with_sub_status(cause);
         match fault {
             Fault::Arithmetic => StatusCode::ARITHMETIC_ERROR.into(),
             Fault::Variant => StatusCode::STRUCT_VARIANT_MISMATCH.into(),
@@ -31,7 +32,13 @@ impl From<Fault> for VmError {
 
 #[cold]
 #[inline(never)]
-pub(super) fn fault(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, tank: i64, fault: Fault) -> Exit {
+pub(super) fn fault(
+    ip: Ip,
+    fp: Fp,
+    session: &mut Session<'_, '_>,
+    tank: i64,
+    fault: Fault,
+) -> Exit {
     session.save(ip, fp, tank);
     session.fail(fault.into())
 }
@@ -52,7 +59,10 @@ fn is_ordinary(code: StatusCode) -> bool {
 
 /// Puts a failure at an offset in a function.
 pub(super) fn locate(failure: &mut Failure, function: &Function, offset: u16) {
-    (failure.location, failure.offset) = (function.module().location(), Some((function.decl().index.0, offset)));
+    (failure.location, failure.offset) = (
+        function.module().location(),
+        Some((function.decl().index.0, offset)),
+    );
 }
 
 impl Session<'_, '_> {
@@ -66,33 +76,47 @@ impl Session<'_, '_> {
     /// The error of the instruction that has failed, with its gas paid and its location set.
     #[cold]
     pub(super) fn failure(&mut self) -> VmError {
-        let error = self.registers.error.take().unwrap_or_else(|| VmError::unsupported("a failure without a cause"));
+        let error = self
+            .registers
+            .error
+            .take()
+            .unwrap_or_else(|| VmError::unsupported("a failure without a cause"));
         let Position { lowered, ip, .. } = self.position();
-        let (site, Some(code)) = (lowered.site(ip), error.code()) else { return error };
+        let (site, Some(code)) = (lowered.site(ip), error.code()) else {
+            return error;
+        };
         if !self.is_precise() {
             self.worker.meter.tank -= site.pending.0;
-            if site.blame == Blame::Precise || !is_ordinary(code) || self.worker.meter.refuel().is_err() {
+            if site.blame == Blame::Precise
+                || !is_ordinary(code)
+                || self.worker.meter.refuel().is_err()
+            {
                 return VmError::needs_precise();
             }
         }
-        let (function, dispatcher, caller) =
-            (lowered.function_of(site.scope), self.dispatcher(), self.positions().nth(1));
+        let (function, dispatcher, caller) = (
+            lowered.function_of(site.scope),
+            self.dispatcher(),
+            self.positions().nth(1),
+        );
         // Errors of the verifier's kind lose their code in a body, and in making any frame but the first.
         let loses_code = code.status_type() == StatusType::Verification
             && code != StatusCode::DEPENDENCY_LIMIT_REACHED
-            && (site.blame == Blame::Instruction || (site.blame == Blame::Frame && caller.is_some()));
+            && (site.blame == Blame::Instruction
+                || (site.blame == Blame::Frame && caller.is_some()));
         error.map_failure(|failure| {
             if loses_code {
                 failure.code = StatusCode::VERIFICATION_ERROR;
             }
             match (site.blame, lowered.callee(site), dispatcher, caller) {
                 _ if failure.location != Location::Undefined => {}
-                (Blame::Native, Some(native), ..) | (Blame::Frame | Blame::Caller, _, Some(native), _) => {
-                    locate(failure, native, 0)
-                }
-                (Blame::Caller, _, _, Some(caller)) => {
-                    locate(failure, caller.function(), caller.lowered.site(caller.ip).offset)
-                }
+                (Blame::Native, Some(native), ..)
+                | (Blame::Frame | Blame::Caller, _, Some(native), _) => locate(failure, native, 0),
+                (Blame::Caller, _, _, Some(caller)) => locate(
+                    failure,
+                    caller.function(),
+                    caller.lowered.site(caller.ip).offset,
+                ),
                 (Blame::Loader | Blame::Frame | Blame::Caller, ..) => {}
                 _ => locate(failure, function, site.offset),
             }

@@ -7,7 +7,16 @@ use crate::lower::Lowered;
 use std::sync::OnceLock;
 
 /// Stands for the caller of the first function.
-pub(super) static HALT: [Instr; 2] = [const { Instr { handler: halt, a: 0, b: 0, c: 0, d: 0, imm: 0 } }; 2];
+pub(super) static HALT: [Instr; 2] = [const {
+    Instr {
+        handler: halt,
+        a: 0,
+        b: 0,
+        c: 0,
+        d: 0,
+        imm: 0,
+    }
+}; 2];
 
 /// Pays, and goes on unless the tank is dry.
 macro_rules! pay_and_go {

@@ -15,7 +15,10 @@ impl<'b> Session<'_, 'b> {
         if let (Some(first), true) = (first, self.is_metered()) {
             self.worker.meter.use_memory(first.heap_size)?;
             let before = self.worker.meter.io_used();
-            let result = self.worker.meter.charge_io(self.code.config.gas.read_cost(first.bytes));
+            let result = self
+                .worker
+                .meter
+                .charge_io(self.code.config.gas.read_cost(first.bytes));
             let cost = self.worker.meter.io_used() - before;
             if let Some(observer) = self.observer() {
                 observer.load(address, resource.ty(), cost);
@@ -28,10 +31,21 @@ impl<'b> Session<'_, 'b> {
     /// # Safety
     /// The instruction is of this kind, and one of the five.
     #[inline(always)]
-    pub(super) unsafe fn access_global(&mut self, service: Service, ip: Ip, fp: Fp) -> VmResult<()> {
+    pub(super) unsafe fn access_global(
+        &mut self,
+        service: Service,
+        ip: Ip,
+        fp: Fp,
+    ) -> VmResult<()> {
         // SAFETY: the immediate is a record of `'b`, and `b` an address or a reference to a signer, which starts with one.
-        let (Global { resource, cost }, address) =
-            unsafe { (ip.record(), *fp.place(service != Service::MoveTo, ip.b, 0).0.cast::<Address>()) };
+        let (Global { resource, cost }, address) = unsafe {
+            (
+                ip.record(),
+                *fp.place(service != Service::MoveTo, ip.b, 0)
+                    .0
+                    .cast::<Address>(),
+            )
+        };
         let entry = self.load_resource(&address, resource)?;
         if self.is_precise() {
             self.charge_instruction(*cost)?;
@@ -55,14 +69,18 @@ impl<'b> Session<'_, 'b> {
                     let value = self.entry_value(entry).ok_or(StatusCode::MISSING_DATA)?;
                     fp.set(ip.a, Reference::new(value.as_ptr(), Owner::default()));
                 }
-                Service::BorrowGlobalMut => {
-                    fp.set(ip.a, self.entry_borrow_mut(entry)?.ok_or(StatusCode::MISSING_DATA)?)
-                }
+                Service::BorrowGlobalMut => fp.set(
+                    ip.a,
+                    self.entry_borrow_mut(entry)?
+                        .ok_or(StatusCode::MISSING_DATA)?,
+                ),
                 Service::MoveFrom => {
                     let value = self.entry_take(entry).ok_or(StatusCode::MISSING_DATA)?;
                     if self.is_precise() {
                         self.worker.lingering.note_move(value.as_ref())?;
-                        self.worker.lingering.check_unique(&resource.layout, false)?;
+                        self.worker
+                            .lingering
+                            .check_unique(&resource.layout, false)?;
                     }
                     value.write_to(fp.at(ip.a));
                 }

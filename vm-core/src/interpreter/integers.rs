@@ -32,7 +32,10 @@ pub(super) trait Int: Copy + PartialOrd {
                 return fp.get(slot);
             }
             let word = |at: u32| u128::from(fp.at(slot + 8 * at).cast::<u64>().read_volatile());
-            Self::truncate(U256::from_words(word(3) << 64 | word(2), word(1) << 64 | word(0)))
+            Self::truncate(U256::from_words(
+                word(3) << 64 | word(2),
+                word(1) << 64 | word(0),
+            ))
         }
     }
 
@@ -41,7 +44,13 @@ pub(super) trait Int: Copy + PartialOrd {
     #[inline(always)]
     unsafe fn store(self, fp: Fp, slot: u32) {
         // SAFETY: as the caller promises. A slot is at least a word.
-        unsafe { if size_of::<Self>() <= 8 { fp.set(slot, self.low_word()) } else { fp.set(slot, self) } }
+        unsafe {
+            if size_of::<Self>() <= 8 {
+                fp.set(slot, self.low_word())
+            } else {
+                fp.set(slot, self)
+            }
+        }
     }
 }
 
@@ -148,8 +157,9 @@ unsafe fn operate<T: Int, const OP: usize, const IMMEDIATE: bool>(ip: Ip, fp: Fp
             _ => (T::load(fp, ip.c), 0),
         };
         let left = T::load(fp, ip.b);
-        let wide =
-            |operation: fn(U256, U256) -> Option<U256>| operation(left.widen().1, right.widen().1).map(T::truncate);
+        let wide = |operation: fn(U256, U256) -> Option<U256>| {
+            operation(left.widen().1, right.widen().1).map(T::truncate)
+        };
         let result = match BINARY[OP] {
             Binary::Add if T::IS_U256 => wide(wide::add),
             Binary::Sub if T::IS_U256 => wide(wide::subtract),

@@ -34,26 +34,39 @@ fn layout_at<'a>(address: usize) -> &'a LayoutInfo {
 }
 
 fn is_container(layout: &LayoutInfo) -> bool {
-    matches!(layout.kind(), Kind::Vector(_) | Kind::Struct(_) | Kind::Enum(_) | Kind::Signer)
+    matches!(
+        layout.kind(),
+        Kind::Vector(_) | Kind::Struct(_) | Kind::Enum(_) | Kind::Signer
+    )
 }
 
 impl Lingering {
     fn held(&self) -> Option<Reference> {
         // SAFETY: the frame is live, and a reference local whose flag is set holds a word.
-        unsafe { (*with_exposed_provenance::<u64>(self.flag) != 0).then(|| *with_exposed_provenance(self.slot)) }
+        unsafe {
+            (*with_exposed_provenance::<u64>(self.flag) != 0)
+                .then(|| *with_exposed_provenance(self.slot))
+        }
     }
 
     fn exposed(&self) -> Option<&LayoutInfo> {
-        self.exposed.filter(|(reference, _)| self.held() == Some(*reference)).map(|(_, layout)| layout_at(layout))
+        self.exposed
+            .filter(|(reference, _)| self.held() == Some(*reference))
+            .map(|(_, layout)| layout_at(layout))
     }
 }
 
 /// The innermost container in `value` that holds `target` in its own words or buffer.
-fn container_of<'a>(value: ValueRef<'a>, target: usize, steps: &mut usize) -> Option<&'a LayoutInfo> {
+fn container_of<'a>(
+    value: ValueRef<'a>,
+    target: usize,
+    steps: &mut usize,
+) -> Option<&'a LayoutInfo> {
     let (mut found, mut pending) = (None, vec![(value.as_ptr().cast_mut(), value.layout())]);
     while let Some((value, layout)) = pending.pop() {
         *steps += 1;
-        let covers = |start: *mut u8, len: usize| (start.addr()..start.addr() + len).contains(&target);
+        let covers =
+            |start: *mut u8, len: usize| (start.addr()..start.addr() + len).contains(&target);
         // SAFETY: the parts of a valid value are valid.
         let (data, used, contents) = match unsafe { raw::node(value, layout) } {
             Node::Leaf => (value, 0, None),
@@ -63,9 +76,11 @@ fn container_of<'a>(value: ValueRef<'a>, target: usize, steps: &mut usize) -> Op
         if covers(value, layout.stride() as usize) || covers(data, used) {
             found = Some(layout);
         }
-        contents
-            .into_iter()
-            .for_each(|parts| parts.each(data, is_container, |part, layout| pending.push((part, layout))));
+        contents.into_iter().for_each(|parts| {
+            parts.each(data, is_container, |part, layout| {
+                pending.push((part, layout))
+            })
+        });
     }
     found
 }
@@ -80,7 +95,9 @@ impl Watch {
     fn check_steps(&self) -> VmResult<()> {
         match self.steps {
             ..=MAX_STEPS => Ok(()),
-            _ => Err(VmError::unsupported("moving many large values while a released reference lingers")),
+            _ => Err(VmError::unsupported(
+                "moving many large values while a released reference lingers",
+            )),
         }
     }
 
@@ -89,13 +106,22 @@ impl Watch {
     pub(super) fn note_move(&mut self, value: ValueRef<'_>) -> VmResult<()> {
         self.steps += self.references.len();
         for local in &mut self.references {
-            let Some(reference) = local.held().filter(|_| local.exposed().is_none() && self.steps <= MAX_STEPS) else {
+            let Some(reference) = local
+                .held()
+                .filter(|_| local.exposed().is_none() && self.steps <= MAX_STEPS)
+            else {
                 continue;
             };
             if let Some(parent) = container_of(value, reference.target().addr(), &mut self.steps) {
                 let parent = std::ptr::from_ref(parent).expose_provenance();
-                local.exposed =
-                    Some((reference, if is_container(layout_at(local.referent)) { local.referent } else { parent }));
+                local.exposed = Some((
+                    reference,
+                    if is_container(layout_at(local.referent)) {
+                        local.referent
+                    } else {
+                        parent
+                    },
+                ));
             }
         }
         self.check_steps()
@@ -123,14 +149,30 @@ impl Watch {
 
 impl Session<'_, '_> {
     pub(super) fn linger(&mut self, slot: *mut u8, flag: *mut u8, referent: usize) {
-        let (slot, flag, depth) = (slot.expose_provenance(), flag.expose_provenance(), self.depth());
-        self.worker.lingering.references.push(Lingering { slot, flag, referent, depth, exposed: None });
+        let (slot, flag, depth) = (
+            slot.expose_provenance(),
+            flag.expose_provenance(),
+            self.depth(),
+        );
+        self.worker.lingering.references.push(Lingering {
+            slot,
+            flag,
+            referent,
+            depth,
+            exposed: None,
+        });
     }
 
     /// Drops the references of frames that have returned.
     #[inline]
     pub(super) fn forget_lingering(&mut self) {
         let depth = self.depth();
-        while self.worker.lingering.references.pop_if(|known| known.depth > depth).is_some() {}
+        while self
+            .worker
+            .lingering
+            .references
+            .pop_if(|known| known.depth > depth)
+            .is_some()
+        {}
     }
 }

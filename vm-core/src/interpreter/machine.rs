@@ -35,7 +35,14 @@ impl Instr {
     /// Optimized code gives the kind of the instruction after it, and the handler may then run both.
     pub(crate) fn new(op: Op, following: Option<Op>, [a, b, c, d]: [u32; 4], imm: u64) -> Self {
         let pair = following.and_then(|following| super::pairs::handler(op, following));
-        Self { handler: pair.unwrap_or_else(|| super::dispatch::handler(op, following.is_some())), a, b, c, d, imm }
+        Self {
+            handler: pair.unwrap_or_else(|| super::dispatch::handler(op, following.is_some())),
+            a,
+            b,
+            c,
+            d,
+            imm,
+        }
     }
 
     #[inline(always)]
@@ -133,7 +140,10 @@ impl Fp {
         }
         // SAFETY: as the caller promises.
         let reference: Reference = unsafe { self.get(slot) };
-        (reference.target().wrapping_add(offset as usize), reference.owner())
+        (
+            reference.target().wrapping_add(offset as usize),
+            reference.owner(),
+        )
     }
 }
 
@@ -200,7 +210,10 @@ unsafe impl Send for Stack {}
 impl Default for Stack {
     fn default() -> Self {
         // A native that is called through a function value has up to 128 KB of arguments or results beyond its caller.
-        Self { slots: Reserved::new((Self::BYTES + (1 << 18)) / 8), frames: Reserved::new(Self::FRAMES) }
+        Self {
+            slots: Reserved::new((Self::BYTES + (1 << 18)) / 8),
+            frames: Reserved::new(Self::FRAMES),
+        }
     }
 }
 
@@ -245,8 +258,10 @@ impl Lowered {
 
     /// The function that an instruction comes from, and those that it was inlined into.
     pub(super) fn functions_at(&self, ip: Ip) -> impl Iterator<Item = &Function> {
-        std::iter::successors(Some(self.site(ip).scope), |scope| self.scopes[*scope as usize].parent)
-            .map(|scope| self.function_of(scope))
+        std::iter::successors(Some(self.site(ip).scope), |scope| {
+            self.scopes[*scope as usize].parent
+        })
+        .map(|scope| self.function_of(scope))
     }
 }
 
@@ -288,7 +303,11 @@ impl<'b> Session<'_, 'b> {
     #[inline]
     pub(super) fn position(&self) -> Position<'b> {
         // SAFETY: lowered code lasts for `'b`. No position is kept while a piece is lowered or dropped.
-        Position { lowered: unsafe { &*self.frame().lowered }, ip: self.registers.ip, fp: self.registers.fp }
+        Position {
+            lowered: unsafe { &*self.frame().lowered },
+            ip: self.registers.ip,
+            fp: self.registers.fp,
+        }
     }
 
     /// The calls in progress, newest first.
@@ -297,14 +316,19 @@ impl<'b> Session<'_, 'b> {
         // SAFETY: the records up to `top` are those of the calls in progress.
         let caller = move |depth: usize| unsafe {
             let (callee, caller) = (*first.add(depth + 1), *first.add(depth));
-            Position { lowered: &*caller.lowered, ip: callee.call, fp: callee.caller_fp }
+            Position {
+                lowered: &*caller.lowered,
+                ip: callee.call,
+                fp: callee.caller_fp,
+            }
         };
         std::iter::once(self.position()).chain((0..self.depth()).rev().map(caller))
     }
 
     /// The Move functions that are running, inlined ones too, newest first.
     pub(crate) fn callers(&self) -> impl Iterator<Item = &'b Function> + use<'b> {
-        self.positions().flat_map(|position| position.lowered.functions_at(position.ip))
+        self.positions()
+            .flat_map(|position| position.lowered.functions_at(position.ip))
     }
 }
 

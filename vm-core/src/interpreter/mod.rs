@@ -59,7 +59,13 @@ impl<'b> Session<'_, 'b> {
             match unsafe { (ip.handler)(ip, fp, self, tank) } {
                 Exit::Resume => {}
                 Exit::Refuel => self.refuel()?,
-                Exit::Halt => return self.worker.meter.refuel().map_err(|_| crate::VmError::needs_precise()),
+                Exit::Halt => {
+                    return self
+                        .worker
+                        .meter
+                        .refuel()
+                        .map_err(|_| crate::VmError::needs_precise());
+                }
                 Exit::Fail => return Err(self.failure()),
             }
         }

@@ -21,7 +21,11 @@ pub(super) unsafe fn copy<const W: usize>(to: *mut u8, from: *const u8, size: us
             return to.copy_from(from, if W == ANY { size } else { W });
         }
         let word = |at: usize| {
-            if at * 8 < W { from.cast::<MaybeUninit<u64>>().add(at).read_volatile() } else { MaybeUninit::uninit() }
+            if at * 8 < W {
+                from.cast::<MaybeUninit<u64>>().add(at).read_volatile()
+            } else {
+                MaybeUninit::uninit()
+            }
         };
         let put = |at: usize, word| {
             if at * 8 < W {
@@ -113,7 +117,13 @@ handlers! {
 /// Copies a shared box, and has the instruction run again.
 #[cold]
 #[inline(never)]
-unsafe fn own_box(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, tank: i64, header: *mut Header) -> Exit {
+unsafe fn own_box(
+    ip: Ip,
+    fp: Fp,
+    session: &mut Session<'_, '_>,
+    tank: i64,
+    header: *mut Header,
+) -> Exit {
     session.save(ip, fp, tank);
     // SAFETY: the header is a writable box of the layout in the immediate.
     unsafe { session.own_box(&mut *header, ip.record::<LayoutInfo>()) };
@@ -124,7 +134,9 @@ impl Session<'_, '_> {
     /// # Safety
     /// The header is that of a valid value of this boxed layout.
     pub(super) unsafe fn own_box(&mut self, header: &mut Header, layout: &LayoutInfo) {
-        let size = layout.as_aggregate().map_or(0, |aggregate| aggregate.variants[header.len as usize].size);
+        let size = layout
+            .as_aggregate()
+            .map_or(0, |aggregate| aggregate.variants[header.len as usize].size);
         // SAFETY: that is the size of the box's fields, and the copy is owned.
         unsafe { header.own_box(size, self.heap().region()) };
         self.after_allocation();

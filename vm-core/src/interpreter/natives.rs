@@ -18,15 +18,29 @@ pub(super) const MAX_MESSAGE: usize = 1024;
 /// `frame` holds valid values for the ports.
 #[inline]
 unsafe fn measure(ports: &[Port], frame: *mut u8) -> ValueResult<(u64, u32)> {
-    let mut values = ports.iter().filter(|port| port.passing == Passing::Value && !port.layout.is_primitive());
+    let mut values = ports
+        .iter()
+        .filter(|port| port.passing == Passing::Value && !port.layout.is_primitive());
     values.try_fold((0, 0), |(units, depth): (u64, u32), port| {
-        if let Some(fixed) = port.layout.fixed_units().filter(|_| port.layout.depth() <= MAX_FAST_DEPTH) {
-            return Ok((units.saturating_add(fixed.saturating_sub(port.layout.own_units())), depth));
+        if let Some(fixed) = port
+            .layout
+            .fixed_units()
+            .filter(|_| port.layout.depth() <= MAX_FAST_DEPTH)
+        {
+            return Ok((
+                units.saturating_add(fixed.saturating_sub(port.layout.own_units())),
+                depth,
+            ));
         }
         // SAFETY: as the caller promises.
-        let measure = unsafe { ValueRef::from_raw(frame.add(port.offset as usize), &port.layout) }.measure()?;
+        let measure = unsafe { ValueRef::from_raw(frame.add(port.offset as usize), &port.layout) }
+            .measure()?;
         Ok((
-            units.saturating_add(measure.abstract_size.saturating_sub(port.layout.own_units())),
+            units.saturating_add(
+                measure
+                    .abstract_size
+                    .saturating_sub(port.layout.own_units()),
+            ),
             depth.max(measure.depth),
         ))
     })
@@ -34,8 +48,10 @@ unsafe fn measure(ports: &[Port], frame: *mut u8) -> ValueResult<(u64, u32)> {
 
 #[cold]
 fn check_message(error: VmError) -> VmError {
-    let is_too_long =
-        error.failure().and_then(|failure| failure.message.as_ref()).is_some_and(|message| message.len() > MAX_MESSAGE);
+    let is_too_long = error
+        .failure()
+        .and_then(|failure| failure.message.as_ref())
+        .is_some_and(|message| message.len() > MAX_MESSAGE);
     if is_too_long && error.code() == Some(StatusCode::ABORTED) {
         StatusCode::ABORT_MESSAGE_LIMIT_EXCEEDED.into()
     } else {
@@ -56,14 +72,26 @@ impl<'b> Session<'_, 'b> {
         if !self.is_precise() {
             return body(self).map_err(check_message);
         }
-        for port in ports.params.iter().filter(|port| port.passing == Passing::Value) {
+        for port in ports
+            .params
+            .iter()
+            .filter(|port| port.passing == Passing::Value)
+        {
             self.worker.lingering.check_unique(&port.layout, true)?;
         }
         if self.is_metered() && !self.worker.natives_keep_memory {
             // SAFETY: the caller passes valid arguments.
-            self.worker.meter.release_memory(unsafe { measure(&ports.params, frame) }?.0);
+            self.worker
+                .meter
+                .release_memory(unsafe { measure(&ports.params, frame) }?.0);
         }
-        let spent = |session: &Self| session.worker.meter.execution_used().wrapping_sub(session.worker.dependency_gas);
+        let spent = |session: &Self| {
+            session
+                .worker
+                .meter
+                .execution_used()
+                .wrapping_sub(session.worker.dependency_gas)
+        };
         let before = spent(self);
         let result = body(self);
         let cost = spent(self).wrapping_sub(before);
@@ -82,11 +110,16 @@ impl<'b> Session<'_, 'b> {
         frame: *mut u8,
         measures_results: bool,
     ) -> VmResult<()> {
-        let (body, ports) = (&self.code.bind(self.host, native)?.0, self.code.ports(self.host, native)?);
+        let (body, ports) = (
+            &self.code.bind(self.host, native)?.0,
+            self.code.ports(self.host, native)?,
+        );
         // SAFETY: the body was bound to these ports.
         unsafe {
             self.around_native(native, ports, frame, |session| match body {
-                Body::Call(body) => body.run(&mut NativeContext::new(session, native, ports), frame),
+                Body::Call(body) => {
+                    body.run(&mut NativeContext::new(session, native, ports), frame)
+                }
                 Body::Projection(cost) => session.worker.meter.charge_execution(*cost),
                 Body::Dispatch(_) => Err(VmError::unsupported("a dispatch as a plain call")),
             })?;
@@ -108,7 +141,11 @@ impl<'b> Session<'_, 'b> {
     /// # Safety
     /// As for [`Self::call_native`].
     #[cold]
-    pub(super) unsafe fn call_native_value(&mut self, native: &'b Function, frame: *mut u8) -> VmResult<()> {
+    pub(super) unsafe fn call_native_value(
+        &mut self,
+        native: &'b Function,
+        frame: *mut u8,
+    ) -> VmResult<()> {
         // SAFETY: as the caller promises.
         let result = self.code.bind(self.host, native).and_then(|bound| unsafe {
             if let Body::Dispatch(_) = bound.0 {
@@ -127,22 +164,34 @@ impl<'b> Session<'_, 'b> {
     /// # Safety
     /// `frame` holds the native's arguments.
     pub(super) unsafe fn dispatch(&mut self, native: &'b Function, frame: *mut u8) -> VmResult<()> {
-        let (Body::Dispatch(choose), ports) =
-            (&self.code.bind(self.host, native)?.0, self.code.ports(self.host, native)?)
-        else {
+        let (Body::Dispatch(choose), ports) = (
+            &self.code.bind(self.host, native)?.0,
+            self.code.ports(self.host, native)?,
+        ) else {
             return Err(VmError::unsupported("a plain call as a dispatch"));
         };
         // SAFETY: as the caller promises.
         let (module, name) = unsafe {
             self.around_native(native, ports, frame, |session| {
-                Body::choose(choose, &mut NativeContext::new(session, native, ports), frame)
+                Body::choose(
+                    choose,
+                    &mut NativeContext::new(session, native, ports),
+                    frame,
+                )
             })
         }?;
         let module = self.load_shared_module(&module.address, &module.name)?;
-        let decl = module.function_named(&name).ok_or(StatusCode::FUNCTION_RESOLUTION_FAILURE)?;
-        let is_reachable =
-            decl.visibility == Visibility::Public && !decl.is_native && module.id() != native.module().id();
-        if !is_reachable || !self.code.can_dispatch((native.module(), native.decl()), (module, decl)) {
+        let decl = module
+            .function_named(&name)
+            .ok_or(StatusCode::FUNCTION_RESOLUTION_FAILURE)?;
+        let is_reachable = decl.visibility == Visibility::Public
+            && !decl.is_native
+            && module.id() != native.module().id();
+        if !is_reachable
+            || !self
+                .code
+                .can_dispatch((native.module(), native.decl()), (module, decl))
+        {
             return Err(StatusCode::RUNTIME_DISPATCH_ERROR.into());
         }
         let target = self.code.function(module, decl, native.type_args())?;

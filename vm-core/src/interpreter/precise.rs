@@ -13,7 +13,14 @@ impl<'b> Session<'_, 'b> {
     fn charge_observed(&mut self, cost: u64) -> (u64, VmResult<()>) {
         let before = self.worker.meter.balance();
         let result = self.worker.meter.charge_execution(cost);
-        (if result.is_ok() { cost } else { before - self.worker.meter.balance() }, result)
+        (
+            if result.is_ok() {
+                cost
+            } else {
+                before - self.worker.meter.balance()
+            },
+            result,
+        )
     }
 
     fn bytecode(&self) -> &'b Bytecode {
@@ -24,27 +31,37 @@ impl<'b> Session<'_, 'b> {
     /// Charges for the running instruction.
     #[inline]
     pub(super) fn charge_instruction(&mut self, cost: u64) -> VmResult<()> {
-        if self.observer().is_none() { self.worker.meter.charge_execution(cost) } else { self.charge_aloud(cost) }
+        if self.observer().is_none() {
+            self.worker.meter.charge_execution(cost)
+        } else {
+            self.charge_aloud(cost)
+        }
     }
 
     #[cold]
     fn charge_aloud(&mut self, cost: u64) -> VmResult<()> {
         let (instruction, (cost, result)) = (self.bytecode(), self.charge_observed(cost));
-        self.observer().into_iter().for_each(|observer| observer.instruction(instruction, cost));
+        self.observer()
+            .into_iter()
+            .for_each(|observer| observer.instruction(instruction, cost));
         result
     }
 
     #[inline]
     fn charge_type(&mut self, cost: u64) -> VmResult<()> {
         let (cost, result) = self.charge_observed(cost);
-        self.observer().into_iter().for_each(|observer| observer.create_type(cost));
+        self.observer()
+            .into_iter()
+            .for_each(|observer| observer.create_type(cost));
         result
     }
 
     /// Tells the observer where the instruction that was just charged for leads.
     #[cold]
     unsafe fn observe_flow(&mut self, ip: Ip, fp: Fp) {
-        let (instruction, Some(observer)) = (self.bytecode(), self.observer()) else { return };
+        let (instruction, Some(observer)) = (self.bytecode(), self.observer()) else {
+            return;
+        };
         // SAFETY: the charge of a conditional branch has the condition in `a`.
         let condition = || unsafe { fp.get::<u64>(ip.a) } != 0;
         match *instruction {
@@ -59,7 +76,12 @@ impl<'b> Session<'_, 'b> {
     /// # Safety
     /// The instruction is of this kind.
     #[inline(always)]
-    pub(super) unsafe fn step_precisely(&mut self, service: Service, ip: Ip, fp: Fp) -> VmResult<()> {
+    pub(super) unsafe fn step_precisely(
+        &mut self,
+        service: Service,
+        ip: Ip,
+        fp: Fp,
+    ) -> VmResult<()> {
         // SAFETY: its operands are what its kind says.
         unsafe {
             match service {
@@ -72,7 +94,9 @@ impl<'b> Session<'_, 'b> {
                 }
                 Service::ChargeType => self.charge_type(ip.imm)?,
                 Service::ChargeTypesOnce if self.worker.paid_calls.insert(ip.a as usize) => {
-                    ip.record::<Box<[u64]>>().iter().try_for_each(|cost| self.charge_type(*cost))?;
+                    ip.record::<Box<[u64]>>()
+                        .iter()
+                        .try_for_each(|cost| self.charge_type(*cost))?;
                 }
                 Service::GuardVariant => {
                     let Sized { layout, price } = ip.record();
@@ -88,11 +112,15 @@ impl<'b> Session<'_, 'b> {
                     0 => self.worker.meter.release_memory(ip.imm),
                     _ => self.worker.meter.use_memory(ip.imm)?,
                 },
-                Service::ReleaseValue if self.is_metered() && (ip.c == NO_SLOT || fp.get::<u64>(ip.c) != 0) => {
+                Service::ReleaseValue
+                    if self.is_metered() && (ip.c == NO_SLOT || fp.get::<u64>(ip.c) != 0) =>
+                {
                     let value = ValueRef::from_raw(fp.place(ip.d != 0, ip.b, 0).0, ip.record());
                     self.worker.meter.release_memory(value.heap_size()?);
                 }
-                Service::KeepMemory if self.is_metered() => self.worker.natives_keep_memory = ip.a != 0,
+                Service::KeepMemory if self.is_metered() => {
+                    self.worker.natives_keep_memory = ip.a != 0
+                }
                 Service::Height if self.frame().load + ip.a > MAX_LOAD => {
                     return Err(StatusCode::EXECUTION_STACK_OVERFLOW.into());
                 }
@@ -103,15 +131,20 @@ impl<'b> Session<'_, 'b> {
                 Service::Linger => self.linger(fp.at(ip.b), fp.at(ip.c), ip.imm as usize),
                 Service::CheckUnique => self.worker.lingering.check_unique(ip.record(), false)?,
                 Service::NotePop => {
-                    let Header { data, len, .. } = fp.place(ip.a != 0, ip.b, ip.c).0.cast::<Header>().read();
+                    let Header { data, len, .. } =
+                        fp.place(ip.a != 0, ip.b, ip.c).0.cast::<Header>().read();
                     if let Some(last) = (len as usize).checked_sub(1) {
                         let layout = ip.record::<LayoutInfo>();
-                        self.worker
-                            .lingering
-                            .note_move(ValueRef::from_raw(data.add(last * layout.stride() as usize), layout))?;
+                        self.worker.lingering.note_move(ValueRef::from_raw(
+                            data.add(last * layout.stride() as usize),
+                            layout,
+                        ))?;
                     }
                 }
-                Service::NoteMove => self.worker.lingering.note_move(ValueRef::from_raw(fp.at(ip.b), ip.record()))?,
+                Service::NoteMove => self
+                    .worker
+                    .lingering
+                    .note_move(ValueRef::from_raw(fp.at(ip.b), ip.record()))?,
                 _ => {}
             }
         }

@@ -58,18 +58,35 @@ impl<'b> Session<'_, 'b> {
     #[inline]
     fn update_watch(&mut self) {
         let state = &self.worker.reentrancy;
-        self.registers.load_limit = if state.locks != 0 && !state.activations.is_empty() { 0 } else { MAX_LOAD };
+        self.registers.load_limit = if state.locks != 0 && !state.activations.is_empty() {
+            0
+        } else {
+            MAX_LOAD
+        };
     }
 
     /// Comes before the callee's frame is made.
     #[inline(always)]
     pub(super) fn enter_module(&mut self, callee: &Function, route: Route<'b>) -> VmResult<()> {
-        let dispatcher =
-            if let Route::Dispatch(native) = route { std::ptr::from_ref(native).expose_provenance() } else { 0 };
+        let dispatcher = if let Route::Dispatch(native) = route {
+            std::ptr::from_ref(native).expose_provenance()
+        } else {
+            0
+        };
         let locks = dispatcher != 0 || (self.is_precise() && callee.decl().locks_modules);
         self.worker.reentrancy.locks += u32::from(locks);
-        let counted = if self.is_precise() { self.count_entry(callee, route)? } else { None };
-        let activation = Activation { depth: self.depth() + 1, counted, locks, dispatcher, absent: None };
+        let counted = if self.is_precise() {
+            self.count_entry(callee, route)?
+        } else {
+            None
+        };
+        let activation = Activation {
+            depth: self.depth() + 1,
+            counted,
+            locks,
+            dispatcher,
+            absent: None,
+        };
         self.worker.reentrancy.activations.push(activation);
         self.update_watch();
         Ok(())
@@ -81,7 +98,10 @@ impl<'b> Session<'_, 'b> {
         let (depth, state) = (self.depth() + 1, &mut self.worker.reentrancy);
         let is_plain = state.locks == 0 && state.activations.len() < state.activations.capacity();
         if is_plain {
-            state.activations.push(Activation { depth, ..Activation::default() });
+            state.activations.push(Activation {
+                depth,
+                ..Activation::default()
+            });
         }
         is_plain
     }
@@ -103,12 +123,18 @@ impl<'b> Session<'_, 'b> {
 
     /// Stands for an entry when a function value turns out to be a native.
     pub(super) fn enter_nothing(&mut self) {
-        self.worker.reentrancy.activations.push(Activation::default());
+        self.worker
+            .reentrancy
+            .activations
+            .push(Activation::default());
     }
 
     #[inline(always)]
     pub(super) fn leave_module(&mut self) {
-        let Some(Activation { locks, counted, .. }) = self.worker.reentrancy.activations.pop() else { return };
+        let Some(Activation { locks, counted, .. }) = self.worker.reentrancy.activations.pop()
+        else {
+            return;
+        };
         self.worker.reentrancy.locks -= u32::from(locks);
         self.update_watch();
         if self.is_precise() {
@@ -118,7 +144,9 @@ impl<'b> Session<'_, 'b> {
 
     #[inline(never)]
     fn count_exit(&mut self, counted: Option<ModuleId>) {
-        if let Some(entries) = counted.and_then(|module| self.worker.reentrancy.entries.get_mut(&module)) {
+        if let Some(entries) =
+            counted.and_then(|module| self.worker.reentrancy.entries.get_mut(&module))
+        {
             *entries -= 1;
         }
         self.forget_lingering();
@@ -130,24 +158,36 @@ impl<'b> Session<'_, 'b> {
         let locks = &mut self.worker.reentrancy.locks;
         *locks = if locked { *locks + 1 } else { *locks - 1 };
         self.update_watch();
-        if locked { self.watch(self.position().lowered) } else { Ok(()) }
+        if locked {
+            self.watch(self.position().lowered)
+        } else {
+            Ok(())
+        }
     }
 
     /// The native that dispatched to the running function.
     pub(super) fn dispatcher(&self) -> Option<&'b Function> {
-        let activation =
-            self.worker.reentrancy.activations.last().filter(|activation| activation.depth == self.depth())?;
+        let activation = self
+            .worker
+            .reentrancy
+            .activations
+            .last()
+            .filter(|activation| activation.depth == self.depth())?;
         // SAFETY: it is the address of a function of `'b`, or zero.
         unsafe { std::ptr::with_exposed_provenance::<Function>(activation.dispatcher).as_ref() }
     }
 
     /// Whether optimized code may have been running one of the modules when it made its newest dynamic call.
     fn is_suspended(&self, modules: &[ModuleId]) -> bool {
-        let Some(activation) = self.worker.reentrancy.activations.last() else { return false };
+        let Some(activation) = self.worker.reentrancy.activations.last() else {
+            return false;
+        };
         if self.depth() > MAX_SEARCHED {
             return true;
         }
-        let below = self.positions().skip((self.depth() + 1).saturating_sub(activation.depth));
+        let below = self
+            .positions()
+            .skip((self.depth() + 1).saturating_sub(activation.depth));
         below
             .flat_map(|position| position.lowered.functions_at(position.ip))
             .any(|function| modules.contains(&function.module().id()))
@@ -167,15 +207,26 @@ impl<'b> Session<'_, 'b> {
     #[inline]
     pub(super) fn check_access(&mut self, module: ModuleId) -> VmResult<()> {
         match self.worker.reentrancy.activations.last() {
-            Some(activation) if activation.absent != Some(module) => self.check_access_slowly(module),
+            Some(activation) if activation.absent != Some(module) => {
+                self.check_access_slowly(module)
+            }
             _ => Ok(()),
         }
     }
 
     fn check_access_slowly(&mut self, module: ModuleId) -> VmResult<()> {
         if self.is_precise() {
-            let is_reentered = self.worker.reentrancy.entries.get(&module).is_some_and(|entries| *entries > 1);
-            return if is_reentered { Err(StatusCode::RUNTIME_DISPATCH_ERROR.into()) } else { Ok(()) };
+            let is_reentered = self
+                .worker
+                .reentrancy
+                .entries
+                .get(&module)
+                .is_some_and(|entries| *entries > 1);
+            return if is_reentered {
+                Err(StatusCode::RUNTIME_DISPATCH_ERROR.into())
+            } else {
+                Ok(())
+            };
         }
         if self.is_suspended(&[module]) {
             return Err(VmError::needs_precise());

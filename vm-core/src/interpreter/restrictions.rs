@@ -63,13 +63,26 @@ impl Restriction {
     /// Allowing writes allows reads, and forbidding reads forbids writes.
     fn allows(&self, ty: &Type, address: &Address, writes: bool) -> bool {
         let applies = |(clause, account): &(&Clause, &Option<Address>)| {
-            let has_kind = if clause.negated { writes || !clause.writes } else { clause.writes || !writes };
-            has_kind && account.is_none_or(|account| account == *address) && clause.resources.cover(ty)
+            let has_kind = if clause.negated {
+                writes || !clause.writes
+            } else {
+                clause.writes || !writes
+            };
+            has_kind
+                && account.is_none_or(|account| account == *address)
+                && clause.resources.cover(ty)
         };
-        let mut applying = self.clauses.iter().zip(&self.accounts).filter(applies).map(|(clause, _)| clause);
+        let mut applying = self
+            .clauses
+            .iter()
+            .zip(&self.accounts)
+            .filter(applies)
+            .map(|(clause, _)| clause);
         // Those that allow come first. With none of them all else is allowed, unless there is no clause at all.
         let only_forbids = self.clauses.first().is_some_and(|first| first.negated);
-        applying.next().map_or(only_forbids, |first| !first.negated && applying.all(|clause| !clause.negated))
+        applying.next().map_or(only_forbids, |first| {
+            !first.negated && applying.all(|clause| !clause.negated)
+        })
     }
 }
 
@@ -89,7 +102,11 @@ impl Session<'_, '_> {
             Accounts::Signer(slot) => read(false, slot),
         };
         let (depth, clauses) = (self.depth(), clauses.clone()?);
-        self.worker.restrictions.push(Restriction { depth, accounts: clauses.iter().map(account).collect(), clauses });
+        self.worker.restrictions.push(Restriction {
+            depth,
+            accounts: clauses.iter().map(account).collect(),
+            clauses,
+        });
         Ok(())
     }
 
@@ -97,11 +114,26 @@ impl Session<'_, '_> {
     #[inline]
     pub(super) fn lift_restrictions(&mut self) {
         let depth = self.depth();
-        self.worker.restrictions.pop_if(|restriction| restriction.depth > depth);
+        self.worker
+            .restrictions
+            .pop_if(|restriction| restriction.depth > depth);
     }
 
-    pub(super) fn check_restrictions(&self, ty: &Type, address: &Address, writes: bool) -> VmResult<()> {
-        let is_allowed = self.worker.restrictions.iter().all(|restriction| restriction.allows(ty, address, writes));
-        if is_allowed { Ok(()) } else { Err(StatusCode::ACCESS_DENIED.into()) }
+    pub(super) fn check_restrictions(
+        &self,
+        ty: &Type,
+        address: &Address,
+        writes: bool,
+    ) -> VmResult<()> {
+        let is_allowed = self
+            .worker
+            .restrictions
+            .iter()
+            .all(|restriction| restriction.allows(ty, address, writes));
+        if is_allowed {
+            Ok(())
+        } else {
+            Err(StatusCode::ACCESS_DENIED.into())
+        }
     }
 }

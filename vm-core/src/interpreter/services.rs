@@ -53,7 +53,12 @@ handlers! {
 }
 
 #[inline(never)]
-unsafe fn try_service<const KIND: usize>(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, tank: i64) -> bool {
+unsafe fn try_service<const KIND: usize>(
+    ip: Ip,
+    fp: Fp,
+    session: &mut Session<'_, '_>,
+    tank: i64,
+) -> bool {
     use Service as S;
     session.save(ip, fp, tank);
     // SAFETY: the instruction's operands are what its kind says.
@@ -166,11 +171,19 @@ impl Session<'_, '_> {
             let stride = ip.record::<LayoutInfo>().stride();
             if stride < WORD {
                 (1..ip.b).for_each(|index| {
-                    fp.at(ip.a + index * stride).copy_from(fp.at(ip.a + index * WORD), stride as usize)
+                    fp.at(ip.a + index * stride)
+                        .copy_from(fp.at(ip.a + index * WORD), stride as usize)
                 });
             }
             let data = self.move_to_heap(fp.at(ip.a), ip.b * stride);
-            fp.set(ip.a, Header { data, len: ip.b, capacity: ip.b });
+            fp.set(
+                ip.a,
+                Header {
+                    data,
+                    len: ip.b,
+                    capacity: ip.b,
+                },
+            );
         }
     }
 
@@ -189,15 +202,23 @@ impl Session<'_, '_> {
         // SAFETY: `b` is a `vector<u8>`, `a` a `u64`, and the immediate a price.
         let (message, code, price) = unsafe {
             let header = fp.get::<Header>(ip.b);
-            (slice::from_raw_parts(header.data, header.len as usize), fp.get(ip.a), *ip.record::<Linear>())
+            (
+                slice::from_raw_parts(header.data, header.len as usize),
+                fp.get(ip.a),
+                *ip.record::<Linear>(),
+            )
         };
         if self.is_precise() {
             let per_byte = self.code.config.gas.sizes.packed_integer[IntType::U8 as usize];
-            self.worker.meter.release_memory(per_byte.saturating_mul(message.len() as u64));
+            self.worker
+                .meter
+                .release_memory(per_byte.saturating_mul(message.len() as u64));
         }
         self.charge_by_size(price, message.len() as u64)?;
         match str::from_utf8(message) {
-            _ if message.len() > MAX_MESSAGE => Err(StatusCode::ABORT_MESSAGE_LIMIT_EXCEEDED.into()),
+            _ if message.len() > MAX_MESSAGE => {
+                Err(StatusCode::ABORT_MESSAGE_LIMIT_EXCEEDED.into())
+            }
             Ok(message) => Err(VmError::abort(code).with_message(message)),
             Err(_) => Err(StatusCode::INVALID_ABORT_MESSAGE.into()),
         }
@@ -207,7 +228,8 @@ impl Session<'_, '_> {
     unsafe fn copy(&mut self, ip: Ip, fp: Fp) -> VmResult<()> {
         // SAFETY: the place holds a valid value of the record's layout, and `a` has room for one.
         unsafe {
-            let (Sized { layout, price }, source) = (ip.record(), fp.place(ip.d & 1 != 0, ip.b, ip.c).0);
+            let (Sized { layout, price }, source) =
+                (ip.record(), fp.place(ip.d & 1 != 0, ip.b, ip.c).0);
             if self.is_metered() {
                 let value = ValueRef::from_raw(source, layout);
                 let measure = value.measure()?;
@@ -216,7 +238,9 @@ impl Session<'_, '_> {
                 if is_local && measure.depth > MAX_VALUE_DEPTH {
                     return Err(ValueError::Depth.into());
                 }
-                self.worker.meter.use_memory(measure.abstract_size.saturating_sub(layout.own_units()))?;
+                self.worker
+                    .meter
+                    .use_memory(measure.abstract_size.saturating_sub(layout.own_units()))?;
                 self.charge_by_size(*price, measure.abstract_size)?;
                 if !is_local && !value.is_readable_at(measure.depth) {
                     return Err(ValueError::Depth.into());
@@ -234,11 +258,20 @@ impl Session<'_, '_> {
     unsafe fn copy_closure(&mut self, ip: Ip, fp: Fp) -> VmResult<()> {
         // SAFETY: the place holds a valid function value, and `a` has room for one.
         unsafe {
-            let (Sized { layout, price }, header) =
-                (ip.record(), fp.place(ip.d & 1 != 0, ip.b, ip.c).0.cast::<ClosureHeader>().read());
-            let Some(units) = (*header.target).flat_units() else { return self.copy(ip, fp) };
+            let (Sized { layout, price }, header) = (
+                ip.record(),
+                fp.place(ip.d & 1 != 0, ip.b, ip.c)
+                    .0
+                    .cast::<ClosureHeader>()
+                    .read(),
+            );
+            let Some(units) = (*header.target).flat_units() else {
+                return self.copy(ip, fp);
+            };
             self.worker.meter.use_memory(units)?;
-            self.worker.meter.charge_execution(price.of(units.saturating_add(layout.own_units())))?;
+            self.worker
+                .meter
+                .charge_execution(price.of(units.saturating_add(layout.own_units())))?;
             fp.set(ip.a, header);
         }
         Ok(())
@@ -250,18 +283,29 @@ impl Session<'_, '_> {
         // SAFETY: `b` and `c` are valid values of the record's layout, or references to such.
         let (Sized { price, .. }, [left, right]) = unsafe {
             let record = ip.record::<Sized>();
-            (record, [ip.b, ip.c].map(|slot| ValueRef::from_raw(fp.place(by_value, slot, 0).0, &record.layout)))
+            (
+                record,
+                [ip.b, ip.c]
+                    .map(|slot| ValueRef::from_raw(fp.place(by_value, slot, 0).0, &record.layout)),
+            )
         };
         if self.is_metered() {
             if by_value && self.is_precise() {
-                self.worker.meter.release_memory(left.heap_size()?.saturating_add(right.heap_size()?));
+                self.worker
+                    .meter
+                    .release_memory(left.heap_size()?.saturating_add(right.heap_size()?));
             }
             self.charge_by_size(
                 *price,
-                left.compared_size(!by_value)?.saturating_add(right.compared_size(!by_value)?),
+                left.compared_size(!by_value)?
+                    .saturating_add(right.compared_size(!by_value)?),
             )?;
         }
-        let is_equal = if by_value { left.equals(right) } else { left.equals_behind_references(right) }?;
+        let is_equal = if by_value {
+            left.equals(right)
+        } else {
+            left.equals_behind_references(right)
+        }?;
         // SAFETY: `a` has room for a word.
         unsafe { fp.set(ip.a, u64::from(is_equal != negated)) };
         Ok(())
@@ -271,25 +315,50 @@ impl Session<'_, '_> {
     unsafe fn variant_field(&mut self, ip: Ip, fp: Fp) -> VmResult<()> {
         // SAFETY: `b` refers to a valid enum of the record's layout, which is writable if the borrow is mutable.
         unsafe {
-            let (VariantField { layout, offsets, mutable }, (value, owner)) = (ip.record(), fp.place(false, ip.b, 0));
-            let is_boxed = layout.as_aggregate().is_some_and(|aggregate| aggregate.boxed);
-            let tag = value.add(if is_boxed { Header::LEN_OFFSET as usize } else { 0 }).cast::<u32>().read();
+            let (
+                VariantField {
+                    layout,
+                    offsets,
+                    mutable,
+                },
+                (value, owner),
+            ) = (ip.record(), fp.place(false, ip.b, 0));
+            let is_boxed = layout
+                .as_aggregate()
+                .is_some_and(|aggregate| aggregate.boxed);
+            let tag = value
+                .add(if is_boxed {
+                    Header::LEN_OFFSET as usize
+                } else {
+                    0
+                })
+                .cast::<u32>()
+                .read();
             let offset = offsets[tag as usize].ok_or(Fault::Variant)?;
             if is_boxed && *mutable {
                 self.own_box(&mut *value.cast(), layout);
             }
-            let fields = if is_boxed { (*value.cast::<Header>()).data } else { value.add(WORD as usize) };
+            let fields = if is_boxed {
+                (*value.cast::<Header>()).data
+            } else {
+                value.add(WORD as usize)
+            };
             fp.set(ip.a, Reference::new(fields.add(offset as usize), owner));
         }
         Ok(())
     }
 
-    unsafe fn check_capture_depth(&mut self, captured: &Variant, values: *const u8) -> VmResult<()> {
+    unsafe fn check_capture_depth(
+        &mut self,
+        captured: &Variant,
+        values: *const u8,
+    ) -> VmResult<()> {
         for field in &captured.fields {
             // SAFETY: the values are those that the variant describes.
-            let depth = unsafe { ValueRef::from_raw(values.add(field.offset as usize), &field.layout) }
-                .measure()
-                .map(|measure| measure.depth);
+            let depth =
+                unsafe { ValueRef::from_raw(values.add(field.offset as usize), &field.layout) }
+                    .measure()
+                    .map(|measure| measure.depth);
             match depth {
                 Ok(depth) if depth < MAX_FAST_DEPTH => {}
                 _ if !self.is_precise() => return Err(VmError::needs_precise()),

@@ -91,18 +91,31 @@ unsafe fn exchange(first: *mut u8, second: *mut u8, stride: usize) {
         if stride < 8 {
             std::ptr::swap_nonoverlapping(first, second, stride);
         } else {
-            std::ptr::swap_nonoverlapping::<MaybeUninit<u64>>(first.cast(), second.cast(), stride / 8);
+            std::ptr::swap_nonoverlapping::<MaybeUninit<u64>>(
+                first.cast(),
+                second.cast(),
+                stride / 8,
+            );
         }
     }
 }
 
 /// Gives the vector an owned buffer with room for `more`, and has the instruction run again.
 #[inline(never)]
-unsafe fn reserve(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, tank: i64, header: *mut Header, more: usize) -> Exit {
+unsafe fn reserve(
+    ip: Ip,
+    fp: Fp,
+    session: &mut Session<'_, '_>,
+    tank: i64,
+    header: *mut Header,
+    more: usize,
+) -> Exit {
     session.save(ip, fp, tank);
     // SAFETY: the header is a writable vector, and the immediate its stride.
     if unsafe { (*header).reserve(more, ip.imm as usize, session.heap().region()) }.is_err() {
-        return session.fail(crate::VmError::unsupported("a vector of more than 2^32 elements"));
+        return session.fail(crate::VmError::unsupported(
+            "a vector of more than 2^32 elements",
+        ));
     }
     session.after_allocation();
     Exit::Resume

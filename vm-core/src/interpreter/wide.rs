@@ -7,13 +7,23 @@ use ruint::algorithms::div::{div_nx1, div_nx2};
 #[inline(always)]
 pub(super) fn add(left: U256, right: U256) -> Option<U256> {
     let (low, carry) = left.low().overflowing_add(*right.low());
-    Some(U256::from_words(left.high().checked_add(*right.high())?.checked_add(carry.into())?, low))
+    Some(U256::from_words(
+        left.high()
+            .checked_add(*right.high())?
+            .checked_add(carry.into())?,
+        low,
+    ))
 }
 
 #[inline(always)]
 pub(super) fn subtract(left: U256, right: U256) -> Option<U256> {
     let (low, borrow) = left.low().overflowing_sub(*right.low());
-    Some(U256::from_words(left.high().checked_sub(*right.high())?.checked_sub(borrow.into())?, low))
+    Some(U256::from_words(
+        left.high()
+            .checked_sub(*right.high())?
+            .checked_sub(borrow.into())?,
+        low,
+    ))
 }
 
 #[inline(always)]
@@ -28,12 +38,25 @@ pub(super) fn multiply(left: U256, right: U256) -> Option<U256> {
 #[inline(always)]
 pub(super) fn divide<const REMAINDER: bool>(dividend: U256, divisor: U256) -> Option<U256> {
     let ((high, low), (0, divisor @ 1..)) = (dividend.into_words(), divisor.into_words()) else {
-        return if REMAINDER { dividend.checked_rem(divisor) } else { dividend.checked_div(divisor) };
+        return if REMAINDER {
+            dividend.checked_rem(divisor)
+        } else {
+            dividend.checked_div(divisor)
+        };
     };
     if high == 0 {
-        return Some(U256::new(if REMAINDER { low % divisor } else { low / divisor }));
+        return Some(U256::new(if REMAINDER {
+            low % divisor
+        } else {
+            low / divisor
+        }));
     }
-    let mut limbs = [low as u64, (low >> 64) as u64, high as u64, (high >> 64) as u64];
+    let mut limbs = [
+        low as u64,
+        (low >> 64) as u64,
+        high as u64,
+        (high >> 64) as u64,
+    ];
     // SAFETY: the last limb that is passed is not zero, and the divisor has exactly one limb or exactly two.
     let remainder = unsafe {
         match (u64::try_from(divisor), limbs[3]) {
@@ -44,7 +67,11 @@ pub(super) fn divide<const REMAINDER: bool>(dividend: U256, divisor: U256) -> Op
         }
     };
     let half = |at: usize| u128::from(limbs[at + 1]) << 64 | u128::from(limbs[at]);
-    Some(if REMAINDER { U256::new(remainder) } else { U256::from_words(half(2), half(0)) })
+    Some(if REMAINDER {
+        U256::new(remainder)
+    } else {
+        U256::from_words(half(2), half(0))
+    })
 }
 
 #[cfg(test)]
@@ -54,7 +81,8 @@ mod tests {
 
     fn numbers() -> impl Strategy<Value = U256> {
         let half = || prop_oneof![any::<u128>(), Just(0), Just(u128::MAX), Just(1 << 127)];
-        (half(), half(), 0..256_u32).prop_map(|(high, low, shift)| U256::from_words(high, low) >> shift)
+        (half(), half(), 0..256_u32)
+            .prop_map(|(high, low, shift)| U256::from_words(high, low) >> shift)
     }
 
     proptest! {

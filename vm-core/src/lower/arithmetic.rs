@@ -42,12 +42,18 @@ impl<'a> Translator<'a, '_> {
                 }
             }
             (Source::Const(_), _)
-                if matches!(op, Binary::Add | Binary::Mul | Binary::And | Binary::Or | Binary::Xor) =>
+                if matches!(
+                    op,
+                    Binary::Add | Binary::Mul | Binary::And | Binary::Or | Binary::Xor
+                ) =>
             {
                 std::mem::swap(&mut left, &mut right);
             }
-            (_, Source::Const(divisor)) if divisor.is_power_of_two() && !ty.is_signed() => match op {
-                Binary::Div => (op, right.source) = (Binary::Shr, Source::Const(divisor.ilog2().into())),
+            (_, Source::Const(divisor)) if divisor.is_power_of_two() && !ty.is_signed() => match op
+            {
+                Binary::Div => {
+                    (op, right.source) = (Binary::Shr, Source::Const(divisor.ilog2().into()))
+                }
                 Binary::Mod => (op, right.source) = (Binary::And, Source::Const(divisor - 1)),
                 _ => {}
             },
@@ -57,7 +63,14 @@ impl<'a> Translator<'a, '_> {
             ty = IntType::U64;
         }
         let (left, (right, imm, immediate)) = (self.slot_of(left), self.right_operand(right));
-        self.compute(Op::Binary { op, ty, immediate }, result, left, right, 0, imm);
+        self.compute(
+            Op::Binary { op, ty, immediate },
+            result,
+            left,
+            right,
+            0,
+            imm,
+        );
         Ok(())
     }
 
@@ -65,7 +78,14 @@ impl<'a> Translator<'a, '_> {
         self.pay_base();
         let value = self.pop()?;
         let (ty, slot) = (integer_type(&value)?, self.slot_of(value));
-        self.compute(Op::Service(Service::Negate), value.ty, slot, ty as u32, 0, 0);
+        self.compute(
+            Op::Service(Service::Negate),
+            value.ty,
+            slot,
+            ty as u32,
+            0,
+            0,
+        );
         Ok(())
     }
 
@@ -75,14 +95,25 @@ impl<'a> Translator<'a, '_> {
         let from = integer_type(&value)?;
         let is_unsigned = !from.is_signed() && !to.is_signed();
         let keeps_its_words = match value.source {
-            Source::Const(word) => is_unsigned && (to.bytes() >= WORD || word >> (8 * to.bytes()) == 0),
+            Source::Const(word) => {
+                is_unsigned && (to.bytes() >= WORD || word >> (8 * to.bytes()) == 0)
+            }
             _ => from == to || (is_word(from) && is_word(to) && from.bytes() <= to.bytes()),
         };
         if keeps_its_words {
-            self.push(Operand { ty: result, ..value });
+            self.push(Operand {
+                ty: result,
+                ..value
+            });
         } else {
-            let (op, slot) =
-                (if is_unsigned { Op::Cast { from, to } } else { Op::Service(Service::Cast) }, self.slot_of(value));
+            let (op, slot) = (
+                if is_unsigned {
+                    Op::Cast { from, to }
+                } else {
+                    Op::Service(Service::Cast)
+                },
+                self.slot_of(value),
+            );
             self.compute(op, result, slot, from as u32, to as u32, 0);
         }
         Ok(())
@@ -98,26 +129,59 @@ impl<'a> Translator<'a, '_> {
             self.push(value);
             return Ok(());
         }
-        self.compare(Comparison::Eq, IntType::U64, value, Operand { source: Source::Const(0), ..value })
+        self.compare(
+            Comparison::Eq,
+            IntType::U64,
+            value,
+            Operand {
+                source: Source::Const(0),
+                ..value
+            },
+        )
     }
 
     pub(super) fn order(&mut self, test: Comparison) -> VmResult<()> {
         self.pay_base();
         let (right, left) = (self.pop()?, self.pop()?);
         let ty = integer_type(&left)?;
-        self.compare(test, if is_word(ty) { IntType::U64 } else { ty }, left, right)
+        self.compare(
+            test,
+            if is_word(ty) { IntType::U64 } else { ty },
+            left,
+            right,
+        )
     }
 
-    fn compare(&mut self, test: Comparison, ty: IntType, left: Operand<'a>, right: Operand<'a>) -> VmResult<()> {
+    fn compare(
+        &mut self,
+        test: Comparison,
+        ty: IntType,
+        left: Operand<'a>,
+        right: Operand<'a>,
+    ) -> VmResult<()> {
         let result = self.simple(TypeKind::Bool)?;
         match (left.source, right.source) {
             (Source::Const(l), Source::Const(r)) if !ty.is_signed() => {
                 self.push_source(Source::Const(test.holds(l, r).into()), result)
             }
-            (Source::Const(_), Source::Slot(_)) => return self.compare(test.mirrored(), ty, right, left),
+            (Source::Const(_), Source::Slot(_)) => {
+                return self.compare(test.mirrored(), ty, right, left);
+            }
             _ => {
-                let (left, (right, imm, immediate)) = (self.slot_of(left), self.right_operand(right));
-                self.compute(Op::Compare { test, ty, immediate }, result, left, right, 0, imm);
+                let (left, (right, imm, immediate)) =
+                    (self.slot_of(left), self.right_operand(right));
+                self.compute(
+                    Op::Compare {
+                        test,
+                        ty,
+                        immediate,
+                    },
+                    result,
+                    left,
+                    right,
+                    0,
+                    imm,
+                );
             }
         }
         Ok(())
@@ -136,11 +200,22 @@ impl<'a> Translator<'a, '_> {
             }
             let flags = u32::from(test == Comparison::Ne) | u32::from(left.ty.is_reference) << 1;
             let (left, right, record) = (self.slot_of(left), self.slot_of(right), self.sized(ty));
-            self.compute(Op::Service(Service::Equal), result, left, right, flags, record);
+            self.compute(
+                Op::Service(Service::Equal),
+                result,
+                left,
+                right,
+                flags,
+                record,
+            );
             return Ok(());
         };
         if !left.ty.is_reference {
-            self.release(units.saturating_sub(ty.layout.own_units()).saturating_mul(2));
+            self.release(
+                units
+                    .saturating_sub(ty.layout.own_units())
+                    .saturating_mul(2),
+            );
         }
         self.pay(self.price().of(units.saturating_mul(2)), 0);
         if left.ty.is_reference {

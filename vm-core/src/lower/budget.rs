@@ -28,14 +28,21 @@ pub(crate) struct Budget {
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { spent: 0, layout_bytes: 0, allowance: PER_TRANSACTION, left_in_block: PER_BLOCK }
+        Self {
+            spent: 0,
+            layout_bytes: 0,
+            allowance: PER_TRANSACTION,
+            left_in_block: PER_BLOCK,
+        }
     }
 }
 
 impl Budget {
     #[inline]
     pub(crate) fn begin_transaction(&mut self) {
-        self.left_in_block = self.left_in_block.saturating_sub(std::mem::take(&mut self.spent));
+        self.left_in_block = self
+            .left_in_block
+            .saturating_sub(std::mem::take(&mut self.spent));
         self.layout_bytes = 0;
         self.allowance = self.left_in_block.clamp(LEAST, PER_TRANSACTION);
     }
@@ -66,7 +73,10 @@ impl Budget {
     #[inline]
     pub(super) fn check(&self, is_precise: bool, has_lazy_layouts: bool) -> VmResult<()> {
         match (self.layout_bytes, has_lazy_layouts) {
-            (MOST_LAZY_BYTES.., _) => Err(VmError::unsupported(format!("types of over {} MB", MOST_LAZY_BYTES >> 20))),
+            (MOST_LAZY_BYTES.., _) => Err(VmError::unsupported(format!(
+                "types of over {} MB",
+                MOST_LAZY_BYTES >> 20
+            ))),
             (MOST_EAGER_BYTES.., false) => Err(VmErrorKind::NeedsLazyLayouts.into()),
             _ if !is_precise && self.spent > self.allowance => Err(VmError::needs_precise()),
             _ => Ok(()),

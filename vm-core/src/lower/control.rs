@@ -49,10 +49,16 @@ impl<'a> Translator<'a, '_> {
             return self.trap(VmError::needs_precise());
         }
         self.body.first_label = self.labels.len();
-        self.labels.resize_with(self.labels.len() + flow.blocks.len(), Label::default);
+        self.labels
+            .resize_with(self.labels.len() + flow.blocks.len(), Label::default);
         self.jump(self.body.first_label);
         let (height, top) = (self.stack.len(), self.top);
-        for (index, block) in flow.blocks.iter().enumerate().filter(|(_, block)| block.reachable) {
+        for (index, block) in flow
+            .blocks
+            .iter()
+            .enumerate()
+            .filter(|(_, block)| block.reachable)
+        {
             let is_loop_header = block.is_loop_header[usize::from(!self.is_precise())];
             if self.labels[self.body.first_label + index].jumps == 0 && !is_loop_header {
                 continue;
@@ -77,7 +83,8 @@ impl<'a> Translator<'a, '_> {
     fn add_safepoint(&mut self) {
         if !self.section.is_cold {
             let roots = self.root_set();
-            self.safepoints.push((self.section.steps.len() as u32, roots));
+            self.safepoints
+                .push((self.section.steps.len() as u32, roots));
         }
     }
 
@@ -109,7 +116,9 @@ impl<'a> Translator<'a, '_> {
             std::mem::swap(&mut branch.site.pending, &mut jump.site.pending);
         }
         if section.steps.len() > section.barrier
-            && let Some(jump) = section.steps.pop_if(|step| step.op == Op::Jump && leads_here(step))
+            && let Some(jump) = section
+                .steps
+                .pop_if(|step| step.op == Op::Jump && leads_here(step))
         {
             label.pending = jump.site.pending;
             label.jumps -= 1;
@@ -134,18 +143,23 @@ impl<'a> Translator<'a, '_> {
         }
         self.body.valid = block.available & block.live;
         let known = self.labels[label].known.take();
-        for (position, local) in
-            self.locals[self.body.first_local..].iter_mut().enumerate().filter(|(_, local)| !local.is_permanent)
+        for (position, local) in self.locals[self.body.first_local..]
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, local)| !local.is_permanent)
         {
             local.binding = known
                 .as_ref()
                 .and_then(|known| known.bindings[position])
                 .filter(|_| self.body.valid.contains(position));
         }
-        self.budget.spend((self.locals.len() - self.body.first_local) / 8);
+        self.budget
+            .spend((self.locals.len() - self.body.first_local) / 8);
         match known {
             Some(known) => self.paid = known.paid,
-            None => self.paid.truncate(self.body.paid_on_entry.unwrap_or(usize::MAX)),
+            None => self
+                .paid
+                .truncate(self.body.paid_on_entry.unwrap_or(usize::MAX)),
         }
         if is_loop_header {
             self.add_safepoint();
@@ -155,12 +169,15 @@ impl<'a> Translator<'a, '_> {
     /// Precise code binds no locals, and has a safepoint after each allocation.
     pub(super) fn enter_precisely(&mut self, block: &Block) {
         (self.body.valid, self.checked_height) = (block.available, 0);
-        self.paid.truncate(self.body.paid_on_entry.unwrap_or(usize::MAX));
+        self.paid
+            .truncate(self.body.paid_on_entry.unwrap_or(usize::MAX));
     }
 
     /// Lowers a block's instructions and the edges out of it.
     fn walk_block(&mut self, index: usize, may_repeat: bool) -> VmResult<()> {
-        let Some(next) = self.walk_instructions(index)? else { return Ok(()) };
+        let Some(next) = self.walk_instructions(index)? else {
+            return Ok(());
+        };
         if may_repeat && !self.is_precise() && self.body.flow.blocks[next].is_repeated {
             return self.walk_block(next, false);
         }
@@ -181,7 +198,9 @@ impl<'a> Translator<'a, '_> {
             match self.instruction() {
                 Bytecode::Branch(_) => self.pay_base(),
                 Bytecode::BrTrue(_) => return self.branch(true, &block.successors).map(|()| None),
-                Bytecode::BrFalse(_) => return self.branch(false, &block.successors).map(|()| None),
+                Bytecode::BrFalse(_) => {
+                    return self.branch(false, &block.successors).map(|()| None);
+                }
                 Bytecode::Ret => return self.ret().map(|()| None),
                 Bytecode::Abort | Bytecode::AbortMsg => return self.abort().map(|()| None),
                 instruction => {
@@ -192,13 +211,22 @@ impl<'a> Translator<'a, '_> {
                 }
             }
         }
-        block.successors.first().copied().map(Some).ok_or_else(ill_typed)
+        block
+            .successors
+            .first()
+            .copied()
+            .map(Some)
+            .ok_or_else(ill_typed)
     }
 
     #[inline]
     fn after_instruction(&mut self) {
         if self.is_precise() {
-            let first_lazy = self.stack.iter().rposition(Operand::is_home).map_or(0, |last_home| last_home + 1);
+            let first_lazy = self
+                .stack
+                .iter()
+                .rposition(Operand::is_home)
+                .map_or(0, |last_home| last_home + 1);
             (first_lazy..self.stack.len()).for_each(|index| self.settle(index));
             if self.stack.len() > self.checked_height {
                 self.checked_height = self.stack.len();
@@ -234,19 +262,34 @@ impl<'a> Translator<'a, '_> {
         self.body.paid_on_entry.get_or_insert(self.paid.len());
         let label = self.label_of(block);
         if self.is_only_way_to(block) {
-            let bindings = self.locals[self.body.first_local..].iter().map(|local| local.binding).collect();
-            self.labels[label].known = Some(Known { bindings, paid: self.paid.clone() });
+            let bindings = self.locals[self.body.first_local..]
+                .iter()
+                .map(|local| local.binding)
+                .collect();
+            self.labels[label].known = Some(Known {
+                bindings,
+                paid: self.paid.clone(),
+            });
         }
         label
     }
 
     fn branch(&mut self, when: bool, successors: &[usize]) -> VmResult<()> {
-        let (condition, &[taken, next]) = (self.pop()?, successors) else { return Err(ill_typed()) };
+        let (condition, &[taken, next]) = (self.pop()?, successors) else {
+            return Err(ill_typed());
+        };
         // The charge sees the condition at the top, so that a trace can tell whether the branch is taken.
         self.pay_base();
         let [mut if_true, mut if_false] = if when { [taken, next] } else { [next, taken] };
         if self.is_piece {
-            self.emit(Op::Transfer(Transfer::Fork), condition.home, if_true as u32, if_false as u32, 0, 0);
+            self.emit(
+                Op::Transfer(Transfer::Fork),
+                condition.home,
+                if_true as u32,
+                if_false as u32,
+                0,
+                0,
+            );
             return Ok(());
         }
         if let Source::Const(word) = condition.source {
@@ -256,18 +299,39 @@ impl<'a> Translator<'a, '_> {
         }
         let mut test = self.take_test(condition, [taken, next]);
         // The conditional jump goes back to a loop's start, or out to an abort. The other way usually falls through.
-        let is_far =
-            |block: usize| self.body.flow.blocks[block].is_cold || self.labels[self.label_of(block)].position.is_some();
-        if if is_far(if_true) != is_far(if_false) { is_far(if_false) } else { !when } {
+        let is_far = |block: usize| {
+            self.body.flow.blocks[block].is_cold
+                || self.labels[self.label_of(block)].position.is_some()
+        };
+        if if is_far(if_true) != is_far(if_false) {
+            is_far(if_false)
+        } else {
+            !when
+        } {
             test.op = test.op.negated().ok_or_else(ill_typed)?;
             std::mem::swap(&mut if_true, &mut if_false);
         }
         let (if_true, if_false) = (self.edge(if_true), self.edge(if_false));
         self.add_jump(if_true);
         match test.op {
-            Op::Compare { test: kind, ty, immediate } => {
+            Op::Compare {
+                test: kind,
+                ty,
+                immediate,
+            } => {
                 let right = if immediate { test.imm } else { test.c.into() };
-                self.emit(Op::Branch { test: kind, ty, immediate }, test.b, if_true as u32, 0, 0, right);
+                self.emit(
+                    Op::Branch {
+                        test: kind,
+                        ty,
+                        immediate,
+                    },
+                    test.b,
+                    if_true as u32,
+                    0,
+                    0,
+                    right,
+                );
             }
             Op::TestTag { direct, equal } => {
                 self.emit(
@@ -290,21 +354,41 @@ impl<'a> Translator<'a, '_> {
     fn take_test(&mut self, condition: Operand<'a>, targets: [usize; 2]) -> Step {
         let is_test = |step: &&mut Step| matches!(step.op, Op::Compare { .. } | Op::TestTag { .. });
         let producer = self.producer(&condition).filter(is_test).copied();
-        let flushed =
-            self.locals[self.body.first_local..].iter().filter(|local| local.binding.is_some() && !local.is_permanent);
+        let flushed = self.locals[self.body.first_local..]
+            .iter()
+            .filter(|local| local.binding.is_some() && !local.is_permanent);
         let reads = |test: &Step, slots| {
             let (size, right) = match test.op {
-                Op::Compare { ty, immediate, .. } => (ty.bytes().max(WORD), (!immediate).then_some(test.c)),
+                Op::Compare { ty, immediate, .. } => {
+                    (ty.bytes().max(WORD), (!immediate).then_some(test.c))
+                }
                 _ => (WORD, None),
             };
-            [test.b].into_iter().chain(right).any(|slot| overlap(&(slot..slot + size), &slots))
+            [test.b]
+                .into_iter()
+                .chain(right)
+                .any(|slot| overlap(&(slot..slot + size), &slots))
         };
-        let fused = producer.filter(|test| !flushed.clone().any(|local| reads(test, local.slots())));
-        let test = fused.inspect(|_| self.section.steps.truncate(self.section.steps.len() - 1)).unwrap_or_else(|| {
-            let slot = self.slot_of(condition);
-            self.emit(Op::Compare { test: Comparison::Ne, ty: IntType::U64, immediate: true }, 0, slot, 0, 0, 0);
-            self.section.steps.remove(self.section.steps.len() - 1)
-        });
+        let fused =
+            producer.filter(|test| !flushed.clone().any(|local| reads(test, local.slots())));
+        let test = fused
+            .inspect(|_| self.section.steps.truncate(self.section.steps.len() - 1))
+            .unwrap_or_else(|| {
+                let slot = self.slot_of(condition);
+                self.emit(
+                    Op::Compare {
+                        test: Comparison::Ne,
+                        ty: IntType::U64,
+                        immediate: true,
+                    },
+                    0,
+                    slot,
+                    0,
+                    0,
+                    0,
+                );
+                self.section.steps.remove(self.section.steps.len() - 1)
+            });
         targets.into_iter().for_each(|block| self.flush_for(block));
         test
     }
@@ -328,12 +412,17 @@ impl<'a> Translator<'a, '_> {
         self.blame = Blame::Call;
         self.release_locals();
         if !function.type_args().is_empty() {
-            function.results().iter().try_for_each(|ty| self.check_built(ty))?;
+            function
+                .results()
+                .iter()
+                .try_for_each(|ty| self.check_built(ty))?;
         }
         let first = self.first_of(function.results().len())?;
         let mut results = self.stack[first..].to_vec();
         let outlives_frame = |result: &Operand<'_>| result.reads().end <= base;
-        let stay = self.body.exit.is_some() && self.body.flow.returns_once && results.iter().all(outlives_frame);
+        let stay = self.body.exit.is_some()
+            && self.body.flow.returns_once
+            && results.iter().all(outlives_frame);
         let mut word = None;
         // The locals are dead, so what they stand for no longer holds a value in place.
         self.locals[self.body.first_local..]
@@ -346,7 +435,9 @@ impl<'a> Translator<'a, '_> {
             [only] => {
                 self.pop()?;
                 match only.source {
-                    Source::Slot(slot) if self.body.exit.is_none() && only.ty.size() == WORD && slot != base => {
+                    Source::Slot(slot)
+                        if self.body.exit.is_none() && only.ty.size() == WORD && slot != base =>
+                    {
                         word = Some(slot)
                     }
                     _ => self.deliver(only, base),
@@ -354,14 +445,21 @@ impl<'a> Translator<'a, '_> {
             }
             [.., last] => {
                 let start = self.pop_in_place(results.len())?;
-                self.load(Place::in_frame(start), base, last.home + last.ty.size() - start);
+                self.load(
+                    Place::in_frame(start),
+                    base,
+                    last.home + last.ty.size() - start,
+                );
             }
         }
         if let Some(exit) = self.body.exit {
             let mut home = base;
             for result in &mut results {
                 *result = if stay {
-                    Operand { is_stable: false, ..*result }
+                    Operand {
+                        is_stable: false,
+                        ..*result
+                    }
                 } else {
                     Operand::new(Source::Slot(home), result.ty, home)
                 };
@@ -369,15 +467,31 @@ impl<'a> Translator<'a, '_> {
             }
             self.body.results = results;
             let on_entry = *self.body.paid_on_entry.get_or_insert(self.paid.len());
-            let paid = self.paid[..if self.body.flow.returns_once { self.paid.len() } else { on_entry }].to_vec();
-            self.labels[exit].known = Some(Known { bindings: Vec::new(), paid });
+            let paid = self.paid[..if self.body.flow.returns_once {
+                self.paid.len()
+            } else {
+                on_entry
+            }]
+                .to_vec();
+            self.labels[exit].known = Some(Known {
+                bindings: Vec::new(),
+                paid,
+            });
             self.jump(exit);
             return Ok(());
         }
         if function.decl().locks_modules && !self.is_precise() {
             self.service(Service::Unlock, 0, 0, 0, 0, 0);
         }
-        self.emit_paying(Op::Return { word: word.is_some() }, word.unwrap_or(0), 0, self.pending, 0);
+        self.emit_paying(
+            Op::Return {
+                word: word.is_some(),
+            },
+            word.unwrap_or(0),
+            0,
+            self.pending,
+            0,
+        );
         Ok(())
     }
 

@@ -39,18 +39,32 @@ impl Translator<'_, '_> {
         }
         let encode = |(index, step): (usize, &Step)| {
             let distance = (step.b as i32 - index as i32) * size_of::<Instr>() as i32;
-            let b = if step.op.is_jump() { distance as u32 } else { step.b };
-            let following = steps.get(index + 1).filter(|_| is_optimized).map(|next| next.op);
+            let b = if step.op.is_jump() {
+                distance as u32
+            } else {
+                step.b
+            };
+            let following = steps
+                .get(index + 1)
+                .filter(|_| is_optimized)
+                .map(|next| next.op);
             Instr::new(step.op, following, [step.a, b, step.c, step.d], step.imm)
         };
         // Where several labels meet, the last one's roots hold for all.
         self.safepoints.reverse();
         self.safepoints.dedup_by_key(|(index, _)| *index);
         self.safepoints.reverse();
-        let bytes = steps.len() * INSTRUCTION_BYTES + self.roots.bytes() + self.record_bytes + 2 * size_of::<Lowered>();
+        let bytes = steps.len() * INSTRUCTION_BYTES
+            + self.roots.bytes()
+            + self.record_bytes
+            + 2 * size_of::<Lowered>();
         Ok(Lowered {
             code: steps.iter().enumerate().map(encode).collect(),
-            need: if self.is_precise() { 0 } else { self.need.max(self.frame_size.div_ceil(BYTES_PER_LOAD)) },
+            need: if self.is_precise() {
+                0
+            } else {
+                self.need.max(self.frame_size.div_ceil(BYTES_PER_LOAD))
+            },
             frame_size: self.frame_size,
             holds_pieces: false,
             bytes,
@@ -68,24 +82,45 @@ impl Translator<'_, '_> {
 /// Sends each jump past the jumps that it lands on, and past a test of the constant that was just stored.
 fn thread_jumps(steps: &mut [Step], is_target: &mut [bool]) {
     let follows_only = |steps: &[Step], is_target: &[bool], index: usize| {
-        index.checked_sub(1).filter(|_| !is_target[index]).map(|before| steps[before])
+        index
+            .checked_sub(1)
+            .filter(|_| !is_target[index])
+            .map(|before| steps[before])
     };
     for index in 0..steps.len() {
         for _ in 0..MAX_THREADED {
-            let (jump, Some(landing)) =
-                (steps[index], steps.get(steps[index].b as usize).filter(|_| steps[index].op.is_jump()))
-            else {
+            let (jump, Some(landing)) = (
+                steps[index],
+                steps
+                    .get(steps[index].b as usize)
+                    .filter(|_| steps[index].op.is_jump()),
+            ) else {
                 break;
             };
             let stored = follows_only(steps, is_target, index)
                 .filter(|before| before.op == Op::Const(Width::B8) && before.a == landing.a);
             let (target, charge) = match (jump.op, landing.op, stored) {
                 (_, Op::Jump, _) => (landing.b, landing.charge()),
-                (Op::Jump, Op::Branch { test, ty: IntType::U64, immediate: true }, Some(constant)) => {
-                    if test.holds(constant.imm, landing.imm) { (landing.b, landing.charge()) } else { (jump.b + 1, 0) }
+                (
+                    Op::Jump,
+                    Op::Branch {
+                        test,
+                        ty: IntType::U64,
+                        immediate: true,
+                    },
+                    Some(constant),
+                ) => {
+                    if test.holds(constant.imm, landing.imm) {
+                        (landing.b, landing.charge())
+                    } else {
+                        (jump.b + 1, 0)
+                    }
                 }
                 (Op::Jump, Op::Return { .. }, _) => {
-                    let mut copy = Step { site: landing.site, ..*landing };
+                    let mut copy = Step {
+                        site: landing.site,
+                        ..*landing
+                    };
                     copy.aim(0, jump.charge() + landing.charge());
                     steps[index] = copy;
                     break;

@@ -115,7 +115,9 @@ struct Effect {
 }
 
 fn has_type_parameter(token: &SignatureToken) -> bool {
-    token.preorder().any(|part| matches!(part, SignatureToken::TypeParameter(_)))
+    token
+        .preorder()
+        .any(|part| matches!(part, SignatureToken::TypeParameter(_)))
 }
 
 /// Whether the instruction may bring a type that has a type parameter in it into its block.
@@ -133,19 +135,30 @@ fn is_generic(instruction: &Bytecode, generic: LocalSet, tables: &Tables) -> boo
 
 impl Flow {
     pub(crate) fn of(function: &Function) -> Self {
-        let (code, params, tables) = (function.bytecode(), function.params().len(), function.module().compiled());
+        let (code, params, tables) = (
+            function.bytecode(),
+            function.params().len(),
+            function.module().compiled(),
+        );
         let (mut references, mut generic) = (LocalSet::default(), LocalSet::default());
         for (local, token) in function.local_tokens().enumerate() {
             references.set(local, token.is_reference());
             generic.set(local, has_type_parameter(token));
         }
-        let mut flow = Self { blocks: split(code), generic, ..Self::default() };
+        let mut flow = Self {
+            blocks: split(code),
+            generic,
+            ..Self::default()
+        };
         for block in &mut flow.blocks {
-            block.is_generic =
-                code[block.code.clone()].iter().any(|instruction| is_generic(instruction, generic, tables));
+            block.is_generic = code[block.code.clone()]
+                .iter()
+                .any(|instruction| is_generic(instruction, generic, tables));
         }
         flow.find_edges(code);
-        let effects: Vec<Effect> = (0..flow.blocks.len()).map(|block| flow.scan(code, block, references)).collect();
+        let effects: Vec<Effect> = (0..flow.blocks.len())
+            .map(|block| flow.scan(code, block, references))
+            .collect();
         flow.find_available(&effects, params);
         flow.find_live(&effects);
         flow.lingering = flow.uncertain & references;
@@ -163,25 +176,42 @@ impl Flow {
             }
         }
         let mut returns = 0;
-        for (block, predecessors) in blocks.iter_mut().zip(predecessors).filter(|(block, _)| block.reachable) {
+        for (block, predecessors) in blocks
+            .iter_mut()
+            .zip(predecessors)
+            .filter(|(block, _)| block.reachable)
+        {
             let (body, last) = (&code[block.code.clone()], &code[block.code.end - 1]);
             let is_call = |instruction: &Bytecode| {
-                matches!(instruction, Bytecode::Call(_) | Bytecode::CallGeneric(_) | Bytecode::CallClosure(_))
+                matches!(
+                    instruction,
+                    Bytecode::Call(_) | Bytecode::CallGeneric(_) | Bytecode::CallClosure(_)
+                )
             };
             let decides = matches!(last, Bytecode::BrTrue(_) | Bytecode::BrFalse(_))
                 || (*last == Bytecode::Ret && (2..4).contains(&body.len()));
-            block.is_cold = matches!(last, Bytecode::Abort | Bytecode::AbortMsg) && block.code.start != 0;
-            block.is_repeated = predecessors > 1 && decides && body.len() <= MAX_REPEATED && !body.iter().any(is_call);
+            block.is_cold =
+                matches!(last, Bytecode::Abort | Bytecode::AbortMsg) && block.code.start != 0;
+            block.is_repeated = predecessors > 1
+                && decides
+                && body.len() <= MAX_REPEATED
+                && !body.iter().any(is_call);
             returns += u32::from(*last == Bytecode::Ret) * (1 + u32::from(block.is_repeated));
         }
         self.returns_once = returns <= 1;
         for from in 0..blocks.len() {
-            let plain = if blocks[from].reachable { blocks[from].successors.clone() } else { continue };
+            let plain = if blocks[from].reachable {
+                blocks[from].successors.clone()
+            } else {
+                continue;
+            };
             let optimized = match *plain {
                 [only] if blocks[only].is_repeated => blocks[only].successors.clone(),
                 _ => plain.clone(),
             };
-            plain.into_iter().for_each(|to| blocks[to].is_loop_header[0] |= from >= to);
+            plain
+                .into_iter()
+                .for_each(|to| blocks[to].is_loop_header[0] |= from >= to);
             for to in optimized {
                 blocks[to].entries += 1;
                 blocks[to].is_loop_header[1] |= from >= to;
@@ -215,10 +245,13 @@ impl Flow {
             }
             effect.reads = effect.reads | (only & !effect.stores);
             match instruction {
-                Bytecode::MoveLoc(_) => (effect.fills, effect.empties) = (effect.fills & !only, effect.empties | only),
+                Bytecode::MoveLoc(_) => {
+                    (effect.fills, effect.empties) = (effect.fills & !only, effect.empties | only)
+                }
                 Bytecode::ImmBorrowLoc(_) => borrowed_here = borrowed_here | only,
                 Bytecode::MutBorrowLoc(_) => {
-                    (borrowed_here, self.mutably_borrowed) = (borrowed_here | only, self.mutably_borrowed | only)
+                    (borrowed_here, self.mutably_borrowed) =
+                        (borrowed_here | only, self.mutably_borrowed | only)
                 }
                 _ => {}
             }
@@ -230,11 +263,20 @@ impl Flow {
     fn find_available(&mut self, effects: &[Effect], params: usize) {
         // For each block: the locals that are there on every path, and on any.
         let mut states = vec![(!LocalSet::default(), LocalSet::default()); self.blocks.len()];
-        states.iter_mut().take(1).for_each(|entry| *entry = (LocalSet::first(params), LocalSet::first(params)));
+        states
+            .iter_mut()
+            .take(1)
+            .for_each(|entry| *entry = (LocalSet::first(params), LocalSet::first(params)));
         let mut changed = true;
         while std::mem::take(&mut changed) {
-            for (index, block) in self.blocks.iter().enumerate().filter(|(_, block)| block.reachable) {
-                let after = |before: LocalSet| (before & !effects[index].empties) | effects[index].fills;
+            for (index, block) in self
+                .blocks
+                .iter()
+                .enumerate()
+                .filter(|(_, block)| block.reachable)
+            {
+                let after =
+                    |before: LocalSet| (before & !effects[index].empties) | effects[index].fills;
                 let (always, ever) = (after(states[index].0), after(states[index].1));
                 for next in &block.successors {
                     let merged = (states[*next].0 & always, states[*next].1 | ever);
@@ -255,7 +297,9 @@ impl Flow {
                 let after = self.blocks[index]
                     .successors
                     .iter()
-                    .fold(LocalSet::default(), |live, next| live | self.blocks[*next].live);
+                    .fold(LocalSet::default(), |live, next| {
+                        live | self.blocks[*next].live
+                    });
                 // A reference may reach a borrowed local at any time.
                 let live = (after & !effect.stores) | effect.reads | self.borrowed;
                 changed |= std::mem::replace(&mut self.blocks[index].live, live) != live;
@@ -265,19 +309,44 @@ impl Flow {
 }
 
 fn split(code: &[Bytecode]) -> Vec<Block> {
-    let after_branches =
-        code.iter().enumerate().filter(|(_, instruction)| instruction.is_branch()).map(|(at, _)| at + 1);
-    let targets = code.iter().filter_map(Bytecode::branch_target).map(usize::from);
-    let mut starts: Vec<usize> =
-        [0, code.len()].into_iter().chain(after_branches).chain(targets).filter(|at| *at <= code.len()).collect();
+    let after_branches = code
+        .iter()
+        .enumerate()
+        .filter(|(_, instruction)| instruction.is_branch())
+        .map(|(at, _)| at + 1);
+    let targets = code
+        .iter()
+        .filter_map(Bytecode::branch_target)
+        .map(usize::from);
+    let mut starts: Vec<usize> = [0, code.len()]
+        .into_iter()
+        .chain(after_branches)
+        .chain(targets)
+        .filter(|at| *at <= code.len())
+        .collect();
     starts.sort_unstable();
     starts.dedup();
-    let block_at = |offset: usize| starts.binary_search(&offset).ok().filter(|_| offset < code.len());
+    let block_at = |offset: usize| {
+        starts
+            .binary_search(&offset)
+            .ok()
+            .filter(|_| offset < code.len())
+    };
     let block = |bounds: &[usize]| {
         let last = &code[bounds[1] - 1];
         let next = Some(bounds[1]).filter(|_| !last.is_unconditional_branch());
-        let successors = last.branch_target().map(usize::from).into_iter().chain(next).filter_map(block_at).collect();
-        Block { code: bounds[0]..bounds[1], successors, ..Block::default() }
+        let successors = last
+            .branch_target()
+            .map(usize::from)
+            .into_iter()
+            .chain(next)
+            .filter_map(block_at)
+            .collect();
+        Block {
+            code: bounds[0]..bounds[1],
+            successors,
+            ..Block::default()
+        }
     };
     starts.windows(2).map(block).collect()
 }

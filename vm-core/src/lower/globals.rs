@@ -11,7 +11,11 @@ impl Translator<'_, '_> {
         let resource = self.code.resource(self.source, &ty)?.clone();
         if let Some(error) = &resource.schema.error {
             // No such resource can have been loaded before, so this access is the one that fails.
-            resource.schema.modules.iter().for_each(|module| self.touch(module));
+            resource
+                .schema
+                .modules
+                .iter()
+                .for_each(|module| self.touch(module));
             return Err(error.clone());
         }
         let (ty, cost) = (self.ty(&ty)?, self.price().base);

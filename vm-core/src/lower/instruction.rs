@@ -18,7 +18,9 @@ impl Translator<'_, '_> {
             B::CallGeneric(index) => return self.call(tables[*index].generic, Some(*index)),
             B::CallClosure(signature) => self.call_closure(*signature),
             B::PackClosure(handle, mask) => self.pack_closure(*handle, None, *mask),
-            B::PackClosureGeneric(index, mask) => self.pack_closure(tables[*index].generic, Some(*index), *mask),
+            B::PackClosureGeneric(index, mask) => {
+                self.pack_closure(tables[*index].generic, Some(*index), *mask)
+            }
             B::Nop | B::FreezeRef => {
                 self.pay_base();
                 Ok(())
@@ -76,15 +78,29 @@ impl Translator<'_, '_> {
             B::ReadRef => self.read_reference(),
             B::WriteRef => self.write_reference(),
             B::Pack(index) => self.pack(Named::plain(*index), None),
-            B::PackGeneric(index) => self.pack(Named::generic(tables[*index].generic, tables[*index].type_args), None),
+            B::PackGeneric(index) => self.pack(
+                Named::generic(tables[*index].generic, tables[*index].type_args),
+                None,
+            ),
             B::Unpack(index) => self.unpack(Named::plain(*index), None),
-            B::UnpackGeneric(index) => {
-                self.unpack(Named::generic(tables[*index].generic, tables[*index].type_args), None)
+            B::UnpackGeneric(index) => self.unpack(
+                Named::generic(tables[*index].generic, tables[*index].type_args),
+                None,
+            ),
+            B::PackVariant(index) => self.pack(
+                Named::plain(tables[*index].owner),
+                Some(tables[*index].variant),
+            ),
+            B::UnpackVariant(index) => self.unpack(
+                Named::plain(tables[*index].owner),
+                Some(tables[*index].variant),
+            ),
+            B::TestVariant(index) => {
+                self.test_variant(Named::plain(tables[*index].owner), tables[*index].variant)
             }
-            B::PackVariant(index) => self.pack(Named::plain(tables[*index].owner), Some(tables[*index].variant)),
-            B::UnpackVariant(index) => self.unpack(Named::plain(tables[*index].owner), Some(tables[*index].variant)),
-            B::TestVariant(index) => self.test_variant(Named::plain(tables[*index].owner), tables[*index].variant),
-            B::PackVariantGeneric(index) | B::UnpackVariantGeneric(index) | B::TestVariantGeneric(index) => {
+            B::PackVariantGeneric(index)
+            | B::UnpackVariantGeneric(index)
+            | B::TestVariantGeneric(index) => {
                 let handle = &tables[tables[*index].generic];
                 let named = Named::generic(handle.owner, tables[*index].type_args);
                 match instruction {
@@ -94,21 +110,39 @@ impl Translator<'_, '_> {
                 }
             }
             B::ImmBorrowField(index) | B::MutBorrowField(index) => {
-                let (handle, mutable) = (&tables[*index], matches!(instruction, B::MutBorrowField(_)));
+                let (handle, mutable) =
+                    (&tables[*index], matches!(instruction, B::MutBorrowField(_)));
                 self.borrow_field(Named::plain(handle.owner), &[], handle.field, mutable)
             }
             B::ImmBorrowFieldGeneric(index) | B::MutBorrowFieldGeneric(index) => {
-                let (handle, mutable) =
-                    (&tables[tables[*index].generic], matches!(instruction, B::MutBorrowFieldGeneric(_)));
-                self.borrow_field(Named::generic(handle.owner, tables[*index].type_args), &[], handle.field, mutable)
+                let (handle, mutable) = (
+                    &tables[tables[*index].generic],
+                    matches!(instruction, B::MutBorrowFieldGeneric(_)),
+                );
+                self.borrow_field(
+                    Named::generic(handle.owner, tables[*index].type_args),
+                    &[],
+                    handle.field,
+                    mutable,
+                )
             }
             B::ImmBorrowVariantField(index) | B::MutBorrowVariantField(index) => {
-                let (handle, mutable) = (&tables[*index], matches!(instruction, B::MutBorrowVariantField(_)));
-                self.borrow_field(Named::plain(handle.owner), &handle.variants, handle.field, mutable)
+                let (handle, mutable) = (
+                    &tables[*index],
+                    matches!(instruction, B::MutBorrowVariantField(_)),
+                );
+                self.borrow_field(
+                    Named::plain(handle.owner),
+                    &handle.variants,
+                    handle.field,
+                    mutable,
+                )
             }
             B::ImmBorrowVariantFieldGeneric(index) | B::MutBorrowVariantFieldGeneric(index) => {
-                let (handle, mutable) =
-                    (&tables[tables[*index].generic], matches!(instruction, B::MutBorrowVariantFieldGeneric(_)));
+                let (handle, mutable) = (
+                    &tables[tables[*index].generic],
+                    matches!(instruction, B::MutBorrowVariantFieldGeneric(_)),
+                );
                 self.borrow_field(
                     Named::generic(handle.owner, tables[*index].type_args),
                     &handle.variants,
@@ -118,7 +152,9 @@ impl Translator<'_, '_> {
             }
             B::Exists(index) => self.global(Service::Exists, Named::plain(*index)),
             B::ImmBorrowGlobal(index) => self.global(Service::BorrowGlobal, Named::plain(*index)),
-            B::MutBorrowGlobal(index) => self.global(Service::BorrowGlobalMut, Named::plain(*index)),
+            B::MutBorrowGlobal(index) => {
+                self.global(Service::BorrowGlobalMut, Named::plain(*index))
+            }
             B::MoveFrom(index) => self.global(Service::MoveFrom, Named::plain(*index)),
             B::MoveTo(index) => self.global(Service::MoveTo, Named::plain(*index)),
             B::ExistsGeneric(index)
@@ -133,7 +169,10 @@ impl Translator<'_, '_> {
                     B::MoveFromGeneric(_) => Service::MoveFrom,
                     _ => Service::MoveTo,
                 };
-                self.global(service, Named::generic(tables[*index].generic, tables[*index].type_args))
+                self.global(
+                    service,
+                    Named::generic(tables[*index].generic, tables[*index].type_args),
+                )
             }
             B::VecPack(element, count) => self.pack_vector(*element, *count),
             B::VecUnpack(element, count) => self.unpack_vector(*element, *count),
@@ -143,7 +182,9 @@ impl Translator<'_, '_> {
             B::VecPushBack(element) => self.push_element(*element),
             B::VecPopBack(element) => self.pop_element(*element),
             B::VecSwap(element) => self.swap_elements(*element),
-            B::Branch(_) | B::BrTrue(_) | B::BrFalse(_) | B::Ret | B::Abort | B::AbortMsg => Err(ill_typed()),
+            B::Branch(_) | B::BrTrue(_) | B::BrFalse(_) | B::Ret | B::Abort | B::AbortMsg => {
+                Err(ill_typed())
+            }
         }
         .map(|()| true)
     }
@@ -160,8 +201,16 @@ impl Translator<'_, '_> {
     /// A primitive, from its little-endian bytes.
     fn primitive(&mut self, bytes: &[u8]) -> Source {
         let mut words = [0_u64; 4];
-        bytes.iter().take(32).enumerate().for_each(|(at, byte)| words[at / 8] |= u64::from(*byte) << (at % 8 * 8));
-        if words[1..] == [0; 3] { Source::Const(words[0]) } else { Source::Literal(self.record(words)) }
+        bytes
+            .iter()
+            .take(32)
+            .enumerate()
+            .for_each(|(at, byte)| words[at / 8] |= u64::from(*byte) << (at % 8 * 8));
+        if words[1..] == [0; 3] {
+            Source::Const(words[0])
+        } else {
+            Source::Literal(self.record(words))
+        }
     }
 
     fn literal(&mut self, kind: TypeKind, bytes: &[u8]) -> VmResult<()> {
@@ -182,12 +231,18 @@ impl Translator<'_, '_> {
             (self.primitive(&constant.data), 0)
         } else {
             let value = self.code.constant(self.body.function, index, ty.layout)?;
-            let (words, units) = (value.frozen().value().as_ptr(), value.frozen().measure().abstract_size);
+            let (words, units) = (
+                value.frozen().value().as_ptr(),
+                value.frozen().measure().abstract_size,
+            );
 
             if self.variety.checked {
                 self.service(Service::Admit, 0, 0, 0, 0, address_of(value));
             }
-            (Source::Literal(words.expose_provenance() as u64), units.saturating_sub(ty.layout.own_units()))
+            (
+                Source::Literal(words.expose_provenance() as u64),
+                units.saturating_sub(ty.layout.own_units()),
+            )
         };
         if self.is_precise() {
             self.pay(cost, 0);

@@ -27,16 +27,34 @@ impl Code {
         if !self.owns(function) || function.decl().is_native {
             return Ok(Vec::new());
         }
-        let variety = Variety { metering: if precise { Metering::Precise } else { Metering::Summed }, checked: false };
-        let lowered = &translator::lower((self, source), function, variety, &mut Budget::default())?;
+        let variety = Variety {
+            metering: if precise {
+                Metering::Precise
+            } else {
+                Metering::Summed
+            },
+            checked: false,
+        };
+        let lowered =
+            &translator::lower((self, source), function, variety, &mut Budget::default())?;
         let list = |index: usize| {
-            let (op, instr, site) = (lowered.ops[index], &lowered.code[index], &lowered.sites[index]);
-            let (gas, small) =
-                (Charge(instr.charge()).gas(), Some(instr.imm).filter(|word| !op.points_at_record() && *word != 0));
+            let (op, instr, site) = (
+                lowered.ops[index],
+                &lowered.code[index],
+                &lowered.sites[index],
+            );
+            let (gas, small) = (
+                Charge(instr.charge()).gas(),
+                Some(instr.imm).filter(|word| !op.points_at_record() && *word != 0),
+            );
             let operands = match (op, lowered.callee(site)) {
                 _ if op.is_jump() => {
                     let target = index as i32 + instr.b as i32 / size_of_val(instr) as i32;
-                    let test = if op == Op::Jump { String::new() } else { format!("{}, #{} ", instr.a, instr.imm) };
+                    let test = if op == Op::Jump {
+                        String::new()
+                    } else {
+                        format!("{}, #{} ", instr.a, instr.imm)
+                    };
                     format!("{test}-> {target}, gas {gas}")
                 }
                 (Op::Call, Some(callee)) => format!("{callee} at {}, gas {gas}", instr.a),
@@ -53,8 +71,13 @@ impl Code {
                     small.map(|word| format!(", #{word}")).unwrap_or_default()
                 ),
             };
-            let inlined_from = (site.scope != 0).then(|| lowered.function_of(site.scope).to_string());
-            ListedInstruction { offset: site.offset, inlined_from, text: format!("{op:?} {operands}") }
+            let inlined_from =
+                (site.scope != 0).then(|| lowered.function_of(site.scope).to_string());
+            ListedInstruction {
+                offset: site.offset,
+                inlined_from,
+                text: format!("{op:?} {operands}"),
+            }
         };
         Ok((0..lowered.code.len()).map(list).collect())
     }
@@ -67,7 +90,12 @@ impl Op {
         match self {
             Self::Service(service) => !matches!(
                 service,
-                S::Charge | S::ChargeType | S::UseMemory | S::ReleaseMemory | S::EqualBytes | S::Unpack
+                S::Charge
+                    | S::ChargeType
+                    | S::UseMemory
+                    | S::ReleaseMemory
+                    | S::EqualBytes
+                    | S::Unpack
             ),
             _ => matches!(
                 self,

@@ -17,7 +17,11 @@ pub(crate) struct LocalType {
 
 impl LocalType {
     fn borrowed(&self) -> Ty<'_> {
-        Ty { ty: &self.ty, layout: &self.layout, is_reference: self.is_reference }
+        Ty {
+            ty: &self.ty,
+            layout: &self.layout,
+            is_reference: self.is_reference,
+        }
     }
 }
 
@@ -36,7 +40,11 @@ impl Spacing {
     }
 
     fn room(self, flow: &Flow, index: usize, ty: Ty<'_>) -> u32 {
-        if self.is_open(flow, index, ty) { MAX_SIZE } else { ty.size() }
+        if self.is_open(flow, index, ty) {
+            MAX_SIZE
+        } else {
+            ty.size()
+        }
     }
 
     /// Whether precise code keeps a flag that says if the local holds a value.
@@ -47,14 +55,33 @@ impl Spacing {
 }
 
 /// The roots among the locals of a frame of precise code, as [`Translator::lay_out_frame`] has placed them.
-pub(super) fn precise_roots(function: &Function, spacing: Spacing, valid: LocalSet) -> impl Iterator<Item = Root> {
-    let (types, flow) = (function.local_types.get().into_iter().flatten(), function.flow());
+pub(super) fn precise_roots(
+    function: &Function,
+    spacing: Spacing,
+    valid: LocalSet,
+) -> impl Iterator<Item = Root> {
+    let (types, flow) = (
+        function.local_types.get().into_iter().flatten(),
+        function.flow(),
+    );
     let types = types.map(LocalType::borrowed).enumerate();
-    let (mut slot, mut next_flag) = (0, types.clone().map(|(index, ty)| spacing.room(flow, index, ty)).sum::<u32>());
+    let (mut slot, mut next_flag) = (
+        0,
+        types
+            .clone()
+            .map(|(index, ty)| spacing.room(flow, index, ty))
+            .sum::<u32>(),
+    );
     types.filter_map(move |(index, ty)| {
         let flag = spacing.has_flag(flow, index, ty).then_some(next_flag);
-        let local = Local { flag, ..Local::new(ty, slot) };
-        (slot, next_flag) = (slot + spacing.room(flow, index, ty), flag.map_or(next_flag, |flag| flag + WORD));
+        let local = Local {
+            flag,
+            ..Local::new(ty, slot)
+        };
+        (slot, next_flag) = (
+            slot + spacing.room(flow, index, ty),
+            flag.map_or(next_flag, |flag| flag + WORD),
+        );
         local.root(valid.contains(index))
     })
 }
@@ -74,7 +101,14 @@ pub(super) struct Local<'a> {
 
 impl<'a> Local<'a> {
     fn new(ty: Ty<'a>, slot: u32) -> Self {
-        Self { ty, slot, binding: None, is_permanent: false, was_read: false, flag: None }
+        Self {
+            ty,
+            slot,
+            binding: None,
+            is_permanent: false,
+            was_read: false,
+            flag: None,
+        }
     }
 
     pub(super) fn slots(&self) -> std::ops::Range<u32> {
@@ -82,8 +116,16 @@ impl<'a> Local<'a> {
     }
 
     pub(super) fn root(&self, is_valid: bool) -> Option<Root> {
-        let value = self.binding.unwrap_or(Operand::new(Source::Slot(self.slot), self.ty, 0));
-        value.root().filter(|_| is_valid || self.flag.is_some()).map(|root| Root { flag: self.flag, ..root })
+        let value = self
+            .binding
+            .unwrap_or(Operand::new(Source::Slot(self.slot), self.ty, 0));
+        value
+            .root()
+            .filter(|_| is_valid || self.flag.is_some())
+            .map(|root| Root {
+                flag: self.flag,
+                ..root
+            })
     }
 }
 
@@ -113,11 +155,21 @@ impl<'a> Translator<'a, '_> {
     fn local_types(&mut self) -> VmResult<&'a [LocalType]> {
         let function = self.body.function;
         let local_type = |token| {
-            let Ty { ty, layout, is_reference } = self.resolve(token).and_then(|ty| self.ty(&ty))?;
-            Ok(LocalType { ty: ty.clone(), layout: layout.clone(), is_reference })
+            let Ty {
+                ty,
+                layout,
+                is_reference,
+            } = self.resolve(token).and_then(|ty| self.ty(&ty))?;
+            Ok(LocalType {
+                ty: ty.clone(),
+                layout: layout.clone(),
+                is_reference,
+            })
         };
-        get_or_try_init(&function.local_types, || function.local_tokens().map(local_type).collect())
-            .map(|types| &**types)
+        get_or_try_init(&function.local_types, || {
+            function.local_tokens().map(local_type).collect()
+        })
+        .map(|types| &**types)
     }
 
     pub(super) fn lay_out_frame(&mut self, arguments: Option<&[Operand<'a>]>) -> VmResult<()> {
@@ -135,23 +187,42 @@ impl<'a> Translator<'a, '_> {
         }
         let needs_flag = |this: &Self, index: usize| match this.locals[first + index].ty {
             ty if this.is_precise() => spacing.has_flag(flow, index, ty),
-            ty => ty.has_buffers() && flow.escaping.contains(index) && flow.uncertain.contains(index),
+            ty => {
+                ty.has_buffers() && flow.escaping.contains(index) && flow.uncertain.contains(index)
+            }
         };
         for (index, argument) in arguments.unwrap_or_default().iter().enumerate().rev() {
-            let changes =
-                flow.stored.contains(index) || flow.mutably_borrowed.contains(index) || needs_flag(self, index);
-            let has_address = !flow.borrowed.contains(index) || matches!(argument.source, Source::Slot(_));
+            let changes = flow.stored.contains(index)
+                || flow.mutably_borrowed.contains(index)
+                || needs_flag(self, index);
+            let has_address =
+                !flow.borrowed.contains(index) || matches!(argument.source, Source::Slot(_));
             let may_change = argument.is_exposed && matches!(argument.source, Source::Slot(_));
             if !argument.is_home() && !changes && has_address && !may_change {
                 let local = &mut self.locals[first + index];
-                (local.binding, local.is_permanent) =
-                    (Some(Operand { is_stable: !argument.is_exposed, is_last_use: false, ..*argument }), true);
+                (local.binding, local.is_permanent) = (
+                    Some(Operand {
+                        is_stable: !argument.is_exposed,
+                        is_last_use: false,
+                        ..*argument
+                    }),
+                    true,
+                );
             } else {
                 // Another argument may be the same value.
-                let is_shared =
-                    arguments.into_iter().flatten().filter(|other| overlap(&other.reads(), &argument.reads())).count()
-                        > 1;
-                self.deliver(Operand { is_last_use: argument.is_last_use && !is_shared, ..*argument }, argument.home);
+                let is_shared = arguments
+                    .into_iter()
+                    .flatten()
+                    .filter(|other| overlap(&other.reads(), &argument.reads()))
+                    .count()
+                    > 1;
+                self.deliver(
+                    Operand {
+                        is_last_use: argument.is_last_use && !is_shared,
+                        ..*argument
+                    },
+                    argument.home,
+                );
             }
         }
         for index in 0..types.len() {
@@ -169,13 +240,20 @@ impl<'a> Translator<'a, '_> {
     }
 
     pub(super) fn spacing(&self) -> Spacing {
-        if self.is_piece { Spacing::Uniform } else { Spacing::Packed }
+        if self.is_piece {
+            Spacing::Uniform
+        } else {
+            Spacing::Packed
+        }
     }
 
     /// A caller leaves no gaps between its arguments.
     fn spread_parameters(&mut self) {
         let count = self.body.function.params().len();
-        let mut given: u32 = self.locals[..count].iter().map(|local| local.ty.size()).sum();
+        let mut given: u32 = self.locals[..count]
+            .iter()
+            .map(|local| local.ty.size())
+            .sum();
         for index in (0..count).rev() {
             let Local { ty, slot, .. } = self.locals[index];
             given -= ty.size();
@@ -185,7 +263,14 @@ impl<'a> Translator<'a, '_> {
 
     fn set_flag(&mut self, local: usize, has_value: bool) {
         if let Some(flag) = self.locals[local].flag {
-            self.produce(Op::Const(Width::B8), (flag, WORD), 0, 0, 0, has_value.into());
+            self.produce(
+                Op::Const(Width::B8),
+                (flag, WORD),
+                0,
+                0,
+                0,
+                has_value.into(),
+            );
         }
     }
 
@@ -198,7 +283,13 @@ impl<'a> Translator<'a, '_> {
     /// Gives a local its own copy of what it stands for.
     pub(super) fn unbind(&mut self, local: usize) {
         if let Some(value) = self.locals[local].binding.take() {
-            self.deliver(Operand { is_last_use: false, ..value }, self.locals[local].slot);
+            self.deliver(
+                Operand {
+                    is_last_use: false,
+                    ..value
+                },
+                self.locals[local].slot,
+            );
         }
     }
 
@@ -210,8 +301,16 @@ impl<'a> Translator<'a, '_> {
         local.was_read = true;
         let is_exposed = flow.mutably_borrowed.contains(position);
         let is_stable = !is_exposed && !flow.stored.contains(position);
-        let own = Operand { is_exposed, is_stable, ..Operand::new(Source::Slot(local.slot), local.ty, 0) };
-        Ok(Operand { ty: local.ty, home: self.top, ..local.binding.unwrap_or(own) })
+        let own = Operand {
+            is_exposed,
+            is_stable,
+            ..Operand::new(Source::Slot(local.slot), local.ty, 0)
+        };
+        Ok(Operand {
+            ty: local.ty,
+            home: self.top,
+            ..local.binding.unwrap_or(own)
+        })
     }
 
     pub(super) fn move_local(&mut self, index: u8) -> VmResult<()> {
@@ -221,7 +320,9 @@ impl<'a> Translator<'a, '_> {
             self.locals[local].binding = None;
         }
         self.body.valid.set(index.into(), false);
-        if let (true, false, Source::Slot(slot)) = (self.is_precise(), operand.ty.is_reference, operand.source) {
+        if let (true, false, Source::Slot(slot)) =
+            (self.is_precise(), operand.ty.is_reference, operand.source)
+        {
             self.note_move(slot, operand.ty);
         }
         self.push(operand);
@@ -230,14 +331,20 @@ impl<'a> Translator<'a, '_> {
     }
 
     pub(super) fn copy_local(&mut self, index: u8) -> VmResult<()> {
-        let operand = Operand { is_last_use: false, ..self.read_local(index)? };
+        let operand = Operand {
+            is_last_use: false,
+            ..self.read_local(index)?
+        };
         if self.pay_for_copy(operand.ty) {
             self.push(operand);
             return Ok(());
         }
         let slot = self.slot_of(operand);
         if self.pay_for_variant(Place::in_frame(slot), operand.ty) {
-            self.push(Operand { source: Source::Slot(slot), ..operand });
+            self.push(Operand {
+                source: Source::Slot(slot),
+                ..operand
+            });
         } else {
             self.copy_by_size(Place::in_frame(slot), operand.ty);
         }
@@ -247,8 +354,14 @@ impl<'a> Translator<'a, '_> {
     pub(super) fn borrow_local(&mut self, index: u8) -> VmResult<()> {
         self.pay_base();
         let operand = self.read_local(index)?;
-        let (Source::Slot(slot), false) = (operand.source, operand.ty.is_reference) else { return Err(ill_typed()) };
-        self.push(Operand { source: Source::Address(slot), ty: operand.ty.reference(), ..operand });
+        let (Source::Slot(slot), false) = (operand.source, operand.ty.is_reference) else {
+            return Err(ill_typed());
+        };
+        self.push(Operand {
+            source: Source::Address(slot),
+            ty: operand.ty.reference(),
+            ..operand
+        });
         self.check_built(operand.ty.ty)
     }
 
@@ -256,7 +369,13 @@ impl<'a> Translator<'a, '_> {
         self.pay_base();
         let (value, position, flow) = (self.pop()?, usize::from(index), self.body.flow);
         let local = self.local(index)?;
-        let Local { ty, slot, was_read, flag, .. } = self.locals[local];
+        let Local {
+            ty,
+            slot,
+            was_read,
+            flag,
+            ..
+        } = self.locals[local];
         if value.ty.size() != ty.size() || value.ty.is_reference != ty.is_reference {
             return Err(ill_typed());
         }
@@ -264,16 +383,21 @@ impl<'a> Translator<'a, '_> {
         let (slots, reads) = (slot..slot + ty.size(), value.reads());
         self.before_write(slots.clone());
         let is_borrowed = flow.borrowed.contains(position);
-        let is_lasting =
-            |this: &Self| reads.is_empty() || (!overlap(&reads, &slots) && reads.start < this.temporaries());
+        let is_lasting = |this: &Self| {
+            reads.is_empty() || (!overlap(&reads, &slots) && reads.start < this.temporaries())
+        };
         if !self.redirect(&value, slot) {
             if self.is_precise() || is_borrowed || flag.is_some() || !is_lasting(self) {
                 self.deliver(value, slot);
             } else {
-                let is_only_store =
-                    !flow.stored_again.contains(position) && position >= self.body.function.params().len();
-                self.locals[local].is_permanent = is_only_store && !was_read && (reads.is_empty() || value.is_stable);
-                self.locals[local].binding = Some(Operand { is_last_use: false, ..value });
+                let is_only_store = !flow.stored_again.contains(position)
+                    && position >= self.body.function.params().len();
+                self.locals[local].is_permanent =
+                    is_only_store && !was_read && (reads.is_empty() || value.is_stable);
+                self.locals[local].binding = Some(Operand {
+                    is_last_use: false,
+                    ..value
+                });
             }
         }
         self.body.valid.set(position, true);
@@ -284,7 +408,11 @@ impl<'a> Translator<'a, '_> {
     /// Where the present body's operands start.
     pub(super) fn temporaries(&self) -> u32 {
         let locals = &self.locals[self.body.first_local..];
-        let end = |local: &Local<'_>| local.flag.map_or(local.slot + local.ty.size(), |flag| flag + WORD);
+        let end = |local: &Local<'_>| {
+            local
+                .flag
+                .map_or(local.slot + local.ty.size(), |flag| flag + WORD)
+        };
         locals.iter().map(end).max().unwrap_or(self.body.base)
     }
 

@@ -26,7 +26,11 @@ pub(super) enum Paid {
 
 impl<'a> Translator<'a, '_> {
     pub(super) fn price(&self) -> Linear {
-        if self.is_metered() { self.code.config.gas.price(self.instruction()) } else { Linear::default() }
+        if self.is_metered() {
+            self.code.config.gas.price(self.instruction())
+        } else {
+            Linear::default()
+        }
     }
 
     fn add_pending(&mut self, gas: u64, memory: u64) {
@@ -53,11 +57,19 @@ impl<'a> Translator<'a, '_> {
             return;
         }
         let is_summed = self.variety.metering == Metering::Summed && gas <= Charge::MAX_GAS;
-        let summed_memory = if is_summed && memory <= gas { memory } else { 0 };
+        let summed_memory = if is_summed && memory <= gas {
+            memory
+        } else {
+            0
+        };
         if memory != summed_memory {
             self.service(Service::UseMemory, 0, 0, 0, 0, memory);
         }
-        if is_summed { self.add_pending(gas, summed_memory) } else { self.service(service, self.top, 0, 0, 0, gas) }
+        if is_summed {
+            self.add_pending(gas, summed_memory)
+        } else {
+            self.service(service, self.top, 0, 0, 0, gas)
+        }
     }
 
     /// Takes memory, and then charges for the instruction.
@@ -70,7 +82,11 @@ impl<'a> Translator<'a, '_> {
     }
 
     pub(super) fn type_cost(&self, ty: &Type) -> u64 {
-        self.code.config.gas.per_type_node.saturating_mul(ty.nodes())
+        self.code
+            .config
+            .gas
+            .per_type_node
+            .saturating_mul(ty.nodes())
     }
 
     pub(super) fn pay_for_type(&mut self, ty: &Type) {
@@ -85,20 +101,31 @@ impl<'a> Translator<'a, '_> {
 
     /// Checks a type that AptosVM builds only for its run-time type checks.
     pub(super) fn check_built(&self, ty: &Type) -> VmResult<()> {
-        if self.builds_types() { self.code.check_type(ty) } else { Ok(()) }
+        if self.builds_types() {
+            self.code.check_type(ty)
+        } else {
+            Ok(())
+        }
     }
 
     /// The abstract size of every value of the type, if walking one cannot fail.
     pub(super) fn fixed_units(&self, ty: Ty<'a>) -> Option<u64> {
-        ty.layout.fixed_units().filter(|_| ty.layout.depth() <= MAX_FAST_DEPTH)
+        ty.layout
+            .fixed_units()
+            .filter(|_| ty.layout.depth() <= MAX_FAST_DEPTH)
     }
 
     /// Pays for a copy and says so, if it has a fixed price and is made word for word.
     pub(super) fn pay_for_copy(&mut self, ty: Ty<'a>) -> bool {
         match self.fixed_units(ty) {
-            _ if ty.is_reference => self.pay(self.price().of(self.code.config.gas.sizes.reference), 0),
+            _ if ty.is_reference => {
+                self.pay(self.price().of(self.code.config.gas.sizes.reference), 0)
+            }
             _ if ty.has_buffers() => return false,
-            Some(units) => self.pay(self.price().of(units), units.saturating_sub(ty.layout.own_units())),
+            Some(units) => self.pay(
+                self.price().of(units),
+                units.saturating_sub(ty.layout.own_units()),
+            ),
             None => return !self.is_metered(),
         }
         true
@@ -108,38 +135,63 @@ impl<'a> Translator<'a, '_> {
     pub(super) fn pay_for_variant(&mut self, place: Place, ty: Ty<'a>) -> bool {
         const MAX_VARIANTS: usize = 32;
         let (layout, price) = (ty.layout, self.price());
-        let Kind::Enum(Aggregate { variants, .. }) = layout.kind() else { return false };
+        let Kind::Enum(Aggregate { variants, .. }) = layout.kind() else {
+            return false;
+        };
         let charge = |variant: &Variant| {
             let inner = variant
                 .fields
                 .iter()
-                .try_fold(layout.tag_units(), |sum, field| sum.checked_add(field.layout.fixed_units()?))?;
+                .try_fold(layout.tag_units(), |sum, field| {
+                    sum.checked_add(field.layout.fixed_units()?)
+                })?;
             let gas = price.of(inner.saturating_add(layout.own_units()));
             (inner <= gas && gas <= Charge::MAX_GAS).then(|| Charge::new(gas, inner))
         };
-        let is_flat =
-            self.variety.metering == Metering::Summed && !layout.has_buffers() && variants.len() <= MAX_VARIANTS;
-        let Some(charges) = is_flat.then(|| variants.iter().map(charge).collect::<Option<Vec<_>>>()).flatten() else {
+        let is_flat = self.variety.metering == Metering::Summed
+            && !layout.has_buffers()
+            && variants.len() <= MAX_VARIANTS;
+        let Some(charges) = is_flat
+            .then(|| variants.iter().map(charge).collect::<Option<Vec<_>>>())
+            .flatten()
+        else {
             return false;
         };
         let list = charges.as_ptr().expose_provenance() as u64;
         self.record_bytes += size_of_val(&*charges);
         self.record(charges);
-        self.emit(Op::PayByTag { direct: place.direct }, 0, place.slot, place.offset, 0, list);
+        self.emit(
+            Op::PayByTag {
+                direct: place.direct,
+            },
+            0,
+            place.slot,
+            place.offset,
+            0,
+            list,
+        );
         true
     }
 
     pub(super) fn sized(&mut self, ty: Ty<'a>) -> u64 {
-        self.record(Sized { layout: ty.layout.clone(), price: self.price() })
+        self.record(Sized {
+            layout: ty.layout.clone(),
+            price: self.price(),
+        })
     }
 
     /// Pushes a copy that is priced when it is made.
     pub(super) fn copy_by_size(&mut self, place: Place, ty: Ty<'a>) {
         let record = self.sized(ty);
-        let flags = u32::from(place.direct) | u32::from(matches!(self.instruction(), Bytecode::CopyLoc(_))) << 1;
+        let flags = u32::from(place.direct)
+            | u32::from(matches!(self.instruction(), Bytecode::CopyLoc(_))) << 1;
         let is_closure = matches!(ty.layout.kind(), Kind::Function(_)) && !self.is_precise();
         self.compute(
-            Op::Service(if is_closure { Service::CopyClosure } else { Service::Copy }),
+            Op::Service(if is_closure {
+                Service::CopyClosure
+            } else {
+                Service::Copy
+            }),
             ty,
             place.slot,
             place.offset,
@@ -180,8 +232,13 @@ impl<'a> Translator<'a, '_> {
 
     /// Charges for a module unless the transaction has loaded it.
     pub(super) fn touch(&mut self, module: &Dependency) {
-        let is_running = self.outer.iter().chain([&self.body]).any(|body| body.function.module().id() == module.id);
-        if self.code.is_tracked(module.id) && !is_running && self.is_unpaid(Paid::Module(module.id)) {
+        let is_running = self
+            .outer
+            .iter()
+            .chain([&self.body])
+            .any(|body| body.function.module().id() == module.id);
+        if self.code.is_tracked(module.id) && !is_running && self.is_unpaid(Paid::Module(module.id))
+        {
             let record = self.record(module.clone());
             self.emit(Op::Touch, module.id.index() as u32, 0, 0, 0, record);
         }
@@ -193,7 +250,10 @@ impl<'a> Translator<'a, '_> {
             return;
         }
         let costs: Box<[u64]> = types.iter().map(|ty| self.type_cost(ty)).collect();
-        match costs.iter().fold(0_u64, |sum, cost| sum.saturating_add(*cost)) {
+        match costs
+            .iter()
+            .fold(0_u64, |sum, cost| sum.saturating_add(*cost))
+        {
             total if total <= Charge::MAX_GAS && !self.is_precise() => {
                 self.emit_paying(Op::PayOnce, site, 0, Charge::new(total, 0), 0)
             }

@@ -327,7 +327,10 @@ pub(crate) struct ClosureCall {
 
 impl Op {
     pub(crate) fn is_jump(self) -> bool {
-        matches!(self, Self::Jump | Self::Branch { .. } | Self::BranchTag { .. })
+        matches!(
+            self,
+            Self::Jump | Self::Branch { .. } | Self::BranchTag { .. }
+        )
     }
 
     #[inline]
@@ -340,7 +343,13 @@ impl Op {
                 | Self::VecPush { .. }
                 | Self::VecSwap { .. }
                 | Self::Service(
-                    S::Copy | S::CopyClosure | S::Box | S::VariantField | S::VecPack | S::PackClosure | S::Native
+                    S::Copy
+                        | S::CopyClosure
+                        | S::Box
+                        | S::VariantField
+                        | S::VecPack
+                        | S::PackClosure
+                        | S::Native
                 )
                 | Self::Transfer(Transfer::Closure)
         )
@@ -349,10 +358,32 @@ impl Op {
     /// The test or branch with the opposite outcome.
     pub(crate) fn negated(self) -> Option<Self> {
         Some(match self {
-            Self::Compare { test, ty, immediate } => Self::Compare { test: test.negated(), ty, immediate },
-            Self::Branch { test, ty, immediate } => Self::Branch { test: test.negated(), ty, immediate },
-            Self::TestTag { direct, equal } => Self::TestTag { direct, equal: !equal },
-            Self::BranchTag { direct, equal } => Self::BranchTag { direct, equal: !equal },
+            Self::Compare {
+                test,
+                ty,
+                immediate,
+            } => Self::Compare {
+                test: test.negated(),
+                ty,
+                immediate,
+            },
+            Self::Branch {
+                test,
+                ty,
+                immediate,
+            } => Self::Branch {
+                test: test.negated(),
+                ty,
+                immediate,
+            },
+            Self::TestTag { direct, equal } => Self::TestTag {
+                direct,
+                equal: !equal,
+            },
+            Self::BranchTag { direct, equal } => Self::BranchTag {
+                direct,
+                equal: !equal,
+            },
             _ => return None,
         })
     }

@@ -45,11 +45,22 @@ pub(super) struct Place {
 
 impl Place {
     pub(super) fn in_frame(slot: u32) -> Self {
-        Self { direct: true, slot, offset: 0 }
+        Self {
+            direct: true,
+            slot,
+            offset: 0,
+        }
     }
 
     pub(super) fn advanced(self, bytes: u32) -> Self {
-        if self.direct { Self::in_frame(self.slot + bytes) } else { Self { offset: self.offset + bytes, ..self } }
+        if self.direct {
+            Self::in_frame(self.slot + bytes)
+        } else {
+            Self {
+                offset: self.offset + bytes,
+                ..self
+            }
+        }
     }
 }
 
@@ -59,7 +70,14 @@ pub(super) fn overlap(first: &Range<u32>, second: &Range<u32>) -> bool {
 
 impl<'a> Operand<'a> {
     pub(super) fn new(source: Source, ty: Ty<'a>, home: u32) -> Self {
-        Self { source, ty, home, is_last_use: true, is_exposed: false, is_stable: false }
+        Self {
+            source,
+            ty,
+            home,
+            is_last_use: true,
+            is_exposed: false,
+            is_stable: false,
+        }
     }
 
     /// The slots that its value is read from.
@@ -95,7 +113,10 @@ impl<'a> Translator<'a, '_> {
     /// Pushes an operand, which gets the next home.
     pub(super) fn push(&mut self, operand: Operand<'a>) {
         self.chained.truncate(self.stack.len());
-        self.stack.push(Operand { home: self.top, ..operand });
+        self.stack.push(Operand {
+            home: self.top,
+            ..operand
+        });
         self.top += operand.ty.size();
         self.reserve(self.top);
         self.need = self.need.max(self.stack.len() as u32);
@@ -131,7 +152,9 @@ impl<'a> Translator<'a, '_> {
     /// Brings the topmost `count` operands home and pops them. They start at the new top.
     pub(super) fn pop_in_place(&mut self, count: usize) -> VmResult<u32> {
         let first = self.first_of(count)?;
-        (first..self.stack.len()).rev().for_each(|index| self.settle(index));
+        (first..self.stack.len())
+            .rev()
+            .for_each(|index| self.settle(index));
         self.truncate(first);
         Ok(self.top)
     }
@@ -156,24 +179,53 @@ impl<'a> Translator<'a, '_> {
 
     /// Whether an operand or a local stands for a value in these slots.
     pub(super) fn is_read(&mut self, slots: &Range<u32>) -> bool {
-        self.budget.spend((self.stack.len() + self.locals.len()) / 32);
-        let bindings = self.locals.iter().filter_map(|local| local.binding.as_ref());
-        self.stack.iter().chain(bindings).any(|operand| overlap(&operand.reads(), slots))
+        self.budget
+            .spend((self.stack.len() + self.locals.len()) / 32);
+        let bindings = self
+            .locals
+            .iter()
+            .filter_map(|local| local.binding.as_ref());
+        self.stack
+            .iter()
+            .chain(bindings)
+            .any(|operand| overlap(&operand.reads(), slots))
     }
 
     /// The newest instruction, if it made this popped operand and nothing else needs that value.
-    pub(super) fn producer(&mut self, operand: &Operand<'a>) -> Option<&mut super::translator::Step> {
+    pub(super) fn producer(
+        &mut self,
+        operand: &Operand<'a>,
+    ) -> Option<&mut super::translator::Step> {
         let slots = operand.reads();
-        let wrote_it =
-            self.last_step().is_some_and(|step| step.result.is_some_and(|size| slots == (step.a..step.a + size)));
-        if wrote_it && operand.is_last_use && !self.is_read(&slots) { self.last_step() } else { None }
+        let wrote_it = self.last_step().is_some_and(|step| {
+            step.result
+                .is_some_and(|size| slots == (step.a..step.a + size))
+        });
+        if wrote_it && operand.is_last_use && !self.is_read(&slots) {
+            self.last_step()
+        } else {
+            None
+        }
     }
 
     /// Emits an instruction whose result, of this size, goes to `a`.
-    pub(super) fn produce(&mut self, op: Op, (a, size): (u32, u32), b: u32, c: u32, d: u32, imm: u64) {
+    pub(super) fn produce(
+        &mut self,
+        op: Op,
+        (a, size): (u32, u32),
+        b: u32,
+        c: u32,
+        d: u32,
+        imm: u64,
+    ) {
         self.reserve(a + size);
         self.emit(op, a, b, c, d, imm);
-        self.section.steps.iter_mut().rev().take(1).for_each(|step| step.result = Some(size));
+        self.section
+            .steps
+            .iter_mut()
+            .rev()
+            .take(1)
+            .for_each(|step| step.result = Some(size));
     }
 
     /// Emits an instruction, and pushes its result.
@@ -185,7 +237,8 @@ impl<'a> Translator<'a, '_> {
     /// Has the newest instruction write a popped operand to `target` instead, if it can.
     pub(super) fn redirect(&mut self, operand: &Operand<'a>, target: u32) -> bool {
         self.reserve(target + operand.ty.size());
-        matches!(operand.source, Source::Slot(_)) && self.producer(operand).map(|step| step.a = target).is_some()
+        matches!(operand.source, Source::Slot(_))
+            && self.producer(operand).map(|step| step.a = target).is_some()
     }
 
     /// Puts a popped operand's value into `target`, which nothing else reads.
@@ -194,18 +247,43 @@ impl<'a> Translator<'a, '_> {
         match operand.source {
             Source::Slot(slot) | Source::Pointer(slot, 0) if slot == target => {}
             Source::Slot(_) if self.redirect(&operand, target) => {}
-            Source::Slot(slot) | Source::Pointer(slot, 0) => self.load(Place::in_frame(slot), target, size),
-            Source::Const(word) => self.produce(Op::Const(Width::of(size)), (target, size), 0, 0, 0, word),
-            Source::Literal(words) => self.produce(Op::Literal(Width::of(size)), (target, size), size, 0, 0, words),
+            Source::Slot(slot) | Source::Pointer(slot, 0) => {
+                self.load(Place::in_frame(slot), target, size)
+            }
+            Source::Const(word) => {
+                self.produce(Op::Const(Width::of(size)), (target, size), 0, 0, 0, word)
+            }
+            Source::Literal(words) => self.produce(
+                Op::Literal(Width::of(size)),
+                (target, size),
+                size,
+                0,
+                0,
+                words,
+            ),
             Source::Address(slot) => self.produce(Op::Address, (target, size), slot, 0, 0, 0),
-            Source::Pointer(slot, offset) => self.produce(Op::Offset, (target, size), slot, offset, 0, 0),
+            Source::Pointer(slot, offset) => {
+                self.produce(Op::Offset, (target, size), slot, offset, 0, 0)
+            }
         }
     }
 
     /// Copies `bytes` from the place, word for word.
-    pub(super) fn load(&mut self, Place { direct, slot, offset }: Place, target: u32, bytes: u32) {
+    pub(super) fn load(
+        &mut self,
+        Place {
+            direct,
+            slot,
+            offset,
+        }: Place,
+        target: u32,
+        bytes: u32,
+    ) {
         self.produce(
-            Op::Load { direct, width: Width::of(bytes) },
+            Op::Load {
+                direct,
+                width: Width::of(bytes),
+            },
             (target, bytes.max(WORD)),
             slot,
             offset,
@@ -220,7 +298,8 @@ impl<'a> Translator<'a, '_> {
             // Each has that already.
             return;
         }
-        self.budget.spend((self.stack.len() + self.locals.len()) / 32);
+        self.budget
+            .spend((self.stack.len() + self.locals.len()) / 32);
         for index in 0..self.stack.len() {
             if !self.stack[index].is_home() && is_affected(&self.stack[index]) {
                 // An operand that was just popped may read the same slots, so they must keep their value.
@@ -229,7 +308,11 @@ impl<'a> Translator<'a, '_> {
             }
         }
         for index in self.body.first_local..self.locals.len() {
-            if self.locals[index].binding.as_ref().is_some_and(&is_affected) {
+            if self.locals[index]
+                .binding
+                .as_ref()
+                .is_some_and(&is_affected)
+            {
                 self.unbind(index);
             }
         }
@@ -246,17 +329,36 @@ impl<'a> Translator<'a, '_> {
     }
 
     /// What a popped reference points to. Checked code validates it here.
-    pub(super) fn place_of(&mut self, reference: Operand<'a>, for_writing: bool) -> VmResult<Place> {
+    pub(super) fn place_of(
+        &mut self,
+        reference: Operand<'a>,
+        for_writing: bool,
+    ) -> VmResult<Place> {
         let place = match reference.source {
             _ if !reference.ty.is_reference => return Err(ill_typed()),
             Source::Address(slot) => Place::in_frame(slot),
-            Source::Slot(slot) => Place { direct: false, slot, offset: 0 },
-            Source::Pointer(slot, offset) => Place { direct: false, slot, offset },
+            Source::Slot(slot) => Place {
+                direct: false,
+                slot,
+                offset: 0,
+            },
+            Source::Pointer(slot, offset) => Place {
+                direct: false,
+                slot,
+                offset,
+            },
             Source::Const(_) | Source::Literal(_) => return Err(ill_typed()),
         };
         if self.variety.checked {
             let layout = address_of(&**reference.ty.layout);
-            self.service(Service::Check, place.direct.into(), place.slot, place.offset, for_writing.into(), layout);
+            self.service(
+                Service::Check,
+                place.direct.into(),
+                place.slot,
+                place.offset,
+                for_writing.into(),
+                layout,
+            );
         }
         Ok(place)
     }

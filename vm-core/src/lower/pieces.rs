@@ -101,12 +101,21 @@ impl Pieces {
 
     /// Drops all but the segments at these addresses.
     pub(crate) fn keep_only(&mut self, running: HashSet<*const Lowered>) -> VmResult<()> {
-        self.segments.retain(|segment| running.contains(&segment.as_ptr().cast_const()));
+        self.segments
+            .retain(|segment| running.contains(&segment.as_ptr().cast_const()));
         self.starts.clear();
         self.new_bytes = 0;
-        match self.segments.iter().map(|segment| segment.borrow().bytes).sum() {
+        match self
+            .segments
+            .iter()
+            .map(|segment| segment.borrow().bytes)
+            .sum()
+        {
             ..=MOST_BYTES => Ok(()),
-            _ => Err(VmError::unsupported(format!("calls in progress that need over {} MB of code", MOST_BYTES >> 20))),
+            _ => Err(VmError::unsupported(format!(
+                "calls in progress that need over {} MB of code",
+                MOST_BYTES >> 20
+            ))),
         }
     }
 
@@ -124,14 +133,20 @@ impl Pieces {
             self.starts.clear();
         }
         let is_shared = matches!(part, Part::Block(block) if !function.flow().blocks[block as usize].is_generic);
-        let owner = if is_shared { address_of(function.decl()) } else { address_of(function) };
+        let owner = if is_shared {
+            address_of(function.decl())
+        } else {
+            address_of(function)
+        };
         let Start { segment, index } = match self.starts.entry((owner, part)) {
             Entry::Occupied(known) => *known.get(),
             Entry::Vacant(place) => {
                 let mut translator = Translator::new((code, source), function, variety, budget);
                 translator.is_piece = true;
                 bench.exchange(&mut translator);
-                translator.walk_piece(part, is_shared, bench).inspect_err(|_| bench.function = None)?;
+                translator
+                    .walk_piece(part, is_shared, bench)
+                    .inspect_err(|_| bench.function = None)?;
                 let start = translator.append_to(&mut self.segments, &mut self.new_bytes);
                 translator.stack.clear();
                 translator.paid.clear();
@@ -145,9 +160,17 @@ impl Pieces {
 
 impl<'a> Translator<'a, '_> {
     /// Precise code carries nothing from one block to the next but the locals, in their slots.
-    fn walk_piece(&mut self, part: Part, is_shared: bool, bench: &mut Workbench<'a>) -> VmResult<()> {
+    fn walk_piece(
+        &mut self,
+        part: Part,
+        is_shared: bool,
+        bench: &mut Workbench<'a>,
+    ) -> VmResult<()> {
         let function = self.body.function;
-        let is_laid_out = bench.function.take().is_some_and(|known| std::ptr::eq(known, function));
+        let is_laid_out = bench
+            .function
+            .take()
+            .is_some_and(|known| std::ptr::eq(known, function));
         let mut block = match part {
             Part::Block(block) if is_laid_out => {
                 self.top = bench.top;
@@ -169,7 +192,9 @@ impl<'a> Translator<'a, '_> {
             }
         };
         (bench.function, bench.top) = (Some(function), self.top);
-        while self.section.steps.len() < LONG_PIECE && !(is_shared && self.body.flow.blocks[block].is_generic) {
+        while self.section.steps.len() < LONG_PIECE
+            && !(is_shared && self.body.flow.blocks[block].is_generic)
+        {
             self.enter_precisely(&self.body.flow.blocks[block]);
             match self.walk_instructions(block) {
                 Ok(Some(next)) => block = next,
@@ -184,25 +209,62 @@ impl<'a> Translator<'a, '_> {
     /// Moves the piece to the end of the last segment, or of a new one. It has no jumps to resolve.
     #[allow(clippy::vec_box)]
     fn append_to(&mut self, segments: &mut Vec<Box<Segment>>, new_bytes: &mut usize) -> Start {
-        let (len, function) = (self.section.steps.len(), address_of(self.body.function) as usize);
+        let (len, function) = (
+            self.section.steps.len(),
+            address_of(self.body.function) as usize,
+        );
         let has_room = |segment: &Segment| segment.borrow().code.len() + len <= SEGMENT;
         let mut bytes = self.roots.bytes() + self.record_bytes;
         if !segments.last().is_some_and(|last| has_room(last)) {
             let room = len.max(SEGMENT);
-            let (code, ops, sites) = (Vec::with_capacity(room), Vec::with_capacity(room), Vec::with_capacity(room));
-            segments.push(Box::new(Lowered { code, ops, sites, holds_pieces: true, ..Lowered::default() }.into()));
+            let (code, ops, sites) = (
+                Vec::with_capacity(room),
+                Vec::with_capacity(room),
+                Vec::with_capacity(room),
+            );
+            segments.push(Box::new(
+                Lowered {
+                    code,
+                    ops,
+                    sites,
+                    holds_pieces: true,
+                    ..Lowered::default()
+                }
+                .into(),
+            ));
             bytes += room * INSTRUCTION_BYTES;
         }
         let mut segment = segments[segments.len() - 1].borrow_mut();
-        let start = Start { segment: segments.len() as u32 - 1, index: segment.code.len() as u32 };
-        if segment.scopes.last().is_none_or(|last| last.function != function) {
-            segment.scopes.push(Scope { function, parent: None });
+        let start = Start {
+            segment: segments.len() as u32 - 1,
+            index: segment.code.len() as u32,
+        };
+        if segment
+            .scopes
+            .last()
+            .is_none_or(|last| last.function != function)
+        {
+            segment.scopes.push(Scope {
+                function,
+                parent: None,
+            });
         }
-        let (scope, first_set) = (segment.scopes.len() as u32 - 1, Roots::append(&mut segment.roots, &mut self.roots));
+        let (scope, first_set) = (
+            segment.scopes.len() as u32 - 1,
+            Roots::append(&mut segment.roots, &mut self.roots),
+        );
         let steps = &self.section.steps;
-        segment.code.extend(steps.iter().map(|it| Instr::new(it.op, None, [it.a, it.b, it.c, it.d], it.imm)));
+        segment.code.extend(
+            steps
+                .iter()
+                .map(|it| Instr::new(it.op, None, [it.a, it.b, it.c, it.d], it.imm)),
+        );
         segment.ops.extend(steps.iter().map(|step| step.op));
-        segment.sites.extend(steps.iter().map(|step| Site { scope, roots: first_set + step.site.roots, ..step.site }));
+        segment.sites.extend(steps.iter().map(|step| Site {
+            scope,
+            roots: first_set + step.site.roots,
+            ..step.site
+        }));
         self.section.steps.clear();
         segment.records.append(&mut self.records);
         segment.frame_size = segment.frame_size.max(self.frame_size);

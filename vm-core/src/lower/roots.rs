@@ -42,7 +42,11 @@ impl Roots {
     /// The roots of a set, in a call of `function`.
     pub(crate) fn of<'a>(&'a self, set: u32, function: &'a Function) -> impl Iterator<Item = Root> {
         let RootSet { last, locals } = self.sets[set as usize];
-        self.chain(last).chain(locals.into_iter().flat_map(|(spacing, valid)| precise_roots(function, spacing, valid)))
+        self.chain(last).chain(
+            locals
+                .into_iter()
+                .flat_map(|(spacing, valid)| precise_roots(function, spacing, valid)),
+        )
     }
 
     fn chain(&self, last: Option<u32>) -> impl Iterator<Item = Root> {
@@ -68,8 +72,14 @@ impl Roots {
         let (first_set, first_link) = (self.sets.len() as u32, self.links.len() as u32);
         if !other.sets.is_empty() {
             let moved = |index: Option<u32>| index.map(|index| index + first_link);
-            self.sets.extend(other.sets.drain(..).map(|set| RootSet { last: moved(set.last), ..set }));
-            self.links.extend(other.links.drain(..).map(|link| Link { below: moved(link.below), ..link }));
+            self.sets.extend(other.sets.drain(..).map(|set| RootSet {
+                last: moved(set.last),
+                ..set
+            }));
+            self.links.extend(other.links.drain(..).map(|link| Link {
+                below: moved(link.below),
+                ..link
+            }));
         }
         first_set
     }
@@ -82,7 +92,11 @@ impl Roots {
 impl Translator<'_, '_> {
     /// Lists what the collector must know of at this point, and returns the list's number.
     pub(super) fn root_set(&mut self) -> u32 {
-        let set = if self.is_precise() { self.precise_set() } else { self.optimized_set() };
+        let set = if self.is_precise() {
+            self.precise_set()
+        } else {
+            self.optimized_set()
+        };
         self.roots.number(set)
     }
 
@@ -91,31 +105,58 @@ impl Translator<'_, '_> {
         self.chained.truncate(self.stack.len());
         let mut last = self.chained.last().copied().flatten();
         for operand in &self.stack[self.chained.len()..] {
-            last = operand.root().map_or(last, |root| self.roots.link(last, root));
+            last = operand
+                .root()
+                .map_or(last, |root| self.roots.link(last, root));
             self.chained.push(last);
         }
-        RootSet { last, locals: Some((self.spacing(), self.body.valid)) }
+        RootSet {
+            last,
+            locals: Some((self.spacing(), self.body.valid)),
+        }
     }
 
     fn optimized_set(&mut self) -> RootSet {
         let mut roots: Vec<Root> = self.stack.iter().filter_map(Operand::root).collect();
         for body in self.outer.iter().chain([&self.body]) {
-            let locals = self.locals[body.first_local..].iter().take(body.function.decl().locals);
-            roots.extend(locals.enumerate().filter_map(|(index, local)| local.root(body.valid.contains(index))));
+            let locals = self.locals[body.first_local..]
+                .iter()
+                .take(body.function.decl().locals);
+            roots.extend(
+                locals
+                    .enumerate()
+                    .filter_map(|(index, local)| local.root(body.valid.contains(index))),
+            );
         }
         roots.sort_unstable();
         roots.dedup();
-        self.budget.spend((self.stack.len() + self.locals.len()) / 32);
+        self.budget
+            .spend((self.stack.len() + self.locals.len()) / 32);
         let is_same = |set: &&RootSet| self.roots.chain(set.last).eq(roots.iter().rev().copied());
-        self.roots.sets.last().filter(is_same).copied().unwrap_or_else(|| {
-            self.budget.spend(roots.len() / 2);
-            RootSet { last: roots.into_iter().fold(None, |below, root| self.roots.link(below, root)), locals: None }
-        })
+        self.roots
+            .sets
+            .last()
+            .filter(is_same)
+            .copied()
+            .unwrap_or_else(|| {
+                self.budget.spend(roots.len() / 2);
+                RootSet {
+                    last: roots
+                        .into_iter()
+                        .fold(None, |below, root| self.roots.link(below, root)),
+                    locals: None,
+                }
+            })
     }
 
     /// Gives the newest instruction the roots of this point.
     pub(super) fn attach_roots(&mut self) {
         let roots = self.root_set();
-        self.section.steps.iter_mut().rev().take(1).for_each(|step| step.site.roots = roots);
+        self.section
+            .steps
+            .iter_mut()
+            .rev()
+            .take(1)
+            .for_each(|step| step.site.roots = roots);
     }
 }

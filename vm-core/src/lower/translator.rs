@@ -26,15 +26,25 @@ pub(super) struct Ty<'a> {
 
 impl Ty<'_> {
     pub(super) fn size(self) -> u32 {
-        if self.is_reference { WORD } else { self.layout.size() }
+        if self.is_reference {
+            WORD
+        } else {
+            self.layout.size()
+        }
     }
 
     pub(super) fn reference(self) -> Self {
-        Self { is_reference: true, ..self }
+        Self {
+            is_reference: true,
+            ..self
+        }
     }
 
     pub(super) fn referent(self) -> Self {
-        Self { is_reference: false, ..self }
+        Self {
+            is_reference: false,
+            ..self
+        }
     }
 
     pub(super) fn has_buffers(self) -> bool {
@@ -166,7 +176,10 @@ pub(super) fn lower(
     budget: &mut Budget,
 ) -> VmResult<Box<Lowered>> {
     let mut translator = Translator::new((code, source), function, variety, budget);
-    translator.scopes.push(Scope { function: address_of(function) as usize, parent: None });
+    translator.scopes.push(Scope {
+        function: address_of(function) as usize,
+        parent: None,
+    });
     translator.modules.push(function.module().id());
     translator.walk_body(None)?;
     translator.finish().map(Box::new)
@@ -194,7 +207,10 @@ impl<'a, 'r> Translator<'a, 'r> {
             stack: Vec::new(),
             top: 0,
             section: Section::default(),
-            other_section: Section { is_cold: true, ..Section::default() },
+            other_section: Section {
+                is_cold: true,
+                ..Section::default()
+            },
             labels: Vec::new(),
             pending: Charge::default(),
             paid: Vec::new(),
@@ -241,25 +257,37 @@ impl<'a, 'r> Translator<'a, 'r> {
     }
 
     pub(super) fn check_work(&self) -> VmResult<()> {
-        self.budget.check(self.is_precise(), self.code.has_lazy_layouts())
+        self.budget
+            .check(self.is_precise(), self.code.has_lazy_layouts())
     }
 
     pub(super) fn resolve(&self, token: &SignatureToken) -> VmResult<Type> {
-        self.code.resolve(self.module(), token, self.body.function.type_args())
+        self.code
+            .resolve(self.module(), token, self.body.function.type_args())
     }
 
     pub(super) fn ty(&mut self, ty: &Type) -> VmResult<Ty<'a>> {
         let (value, layout) = self.lay_out(ty)?;
-        self.usable(Ty { ty: value, layout, is_reference: ty.referent().is_some() })
+        self.usable(Ty {
+            ty: value,
+            layout,
+            is_reference: ty.referent().is_some(),
+        })
     }
 
     /// Lays out a type, or what it refers to, at the budget's expense.
     pub(super) fn lay_out(&mut self, ty: &Type) -> VmResult<&'a (Type, Layout)> {
         let mut bytes = 0;
-        let laid_out = self.code.laid_out(self.source, ty.dereferenced(), &mut bytes);
+        let laid_out = self
+            .code
+            .laid_out(self.source, ty.dereferenced(), &mut bytes);
         self.budget.spend(ty.nodes() as usize / 4);
         self.budget.lay_out(bytes);
-        if bytes == 0 { laid_out } else { self.check_work().and(laid_out) }
+        if bytes == 0 {
+            laid_out
+        } else {
+            self.check_work().and(laid_out)
+        }
     }
 
     /// A struct or enum whose fields are about to be touched.
@@ -274,7 +302,11 @@ impl<'a, 'r> Translator<'a, 'r> {
 
     /// Optimized code skips the walks that would find a value too deep, so it leaves deep types to precise code.
     pub(super) fn usable(&self, ty: Ty<'a>) -> VmResult<Ty<'a>> {
-        if ty.layout.depth() > MAX_FAST_DEPTH && !self.is_precise() { Err(VmError::needs_precise()) } else { Ok(ty) }
+        if ty.layout.depth() > MAX_FAST_DEPTH && !self.is_precise() {
+            Err(VmError::needs_precise())
+        } else {
+            Ok(ty)
+        }
     }
 
     pub(super) fn simple(&mut self, kind: TypeKind) -> VmResult<Ty<'a>> {
@@ -282,7 +314,11 @@ impl<'a, 'r> Translator<'a, 'r> {
             Some(known) => known,
             None => return self.ty(self.code.intern(&kind)),
         };
-        Ok(Ty { ty, layout, is_reference: false })
+        Ok(Ty {
+            ty,
+            layout,
+            is_reference: false,
+        })
     }
 
     #[inline(always)]
@@ -295,7 +331,16 @@ impl<'a, 'r> Translator<'a, 'r> {
             offset: self.body.offset,
             blame: self.blame,
         };
-        self.section.steps.push(Step { op, a, b, c, d, imm, result: None, site });
+        self.section.steps.push(Step {
+            op,
+            a,
+            b,
+            c,
+            d,
+            imm,
+            result: None,
+            site,
+        });
         self.has_allocated |= op.may_allocate();
         self.budget.spend(1);
     }

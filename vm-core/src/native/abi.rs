@@ -42,7 +42,12 @@ pub trait Ret: 'static {
     /// # Safety
     /// The port is accepted, and `slot` has room for it.
     #[doc(hidden)]
-    unsafe fn write<'a>(value: Self::In<'a>, slot: *mut u8, port: &'a Port, heap: &'a Heap) -> ValueResult<()>;
+    unsafe fn write<'a>(
+        value: Self::In<'a>,
+        slot: *mut u8,
+        port: &'a Port,
+        heap: &'a Heap,
+    ) -> ValueResult<()>;
 }
 
 /// A tuple of parameter markers.
@@ -66,7 +71,12 @@ pub trait Rets: 'static {
     /// # Safety
     /// The ports are accepted, and `frame` has room for them.
     #[doc(hidden)]
-    unsafe fn write<'a>(values: Self::In<'a>, frame: *mut u8, ports: &'a [Port], heap: &'a Heap) -> ValueResult<()>;
+    unsafe fn write<'a>(
+        values: Self::In<'a>,
+        frame: *mut u8,
+        ports: &'a [Port],
+        heap: &'a Heap,
+    ) -> ValueResult<()>;
 }
 
 /// The argument, or what it refers to.
@@ -74,7 +84,11 @@ pub trait Rets: 'static {
 unsafe fn place(frame: *mut u8, port: &Port) -> *mut u8 {
     let slot = frame.wrapping_add(port.offset as usize);
     // SAFETY: the caller passes a frame with a valid argument.
-    if port.passing == Passing::Value { slot } else { unsafe { slot.cast::<Reference>().read() }.target() }
+    if port.passing == Passing::Value {
+        slot
+    } else {
+        unsafe { slot.cast::<Reference>().read() }.target()
+    }
 }
 
 macro_rules! scalars {
@@ -108,7 +122,9 @@ macro_rules! scalars {
     )*};
 }
 
-scalars!(bool, u8, u16, u32, u64, u128, U256, i8, i16, i32, i64, i128, I256, Address, Signer);
+scalars!(
+    bool, u8, u16, u32, u64, u128, U256, i8, i16, i32, i64, i128, I256, Address, Signer
+);
 
 impl<T: Scalar + 'static> Arg for Ref<T> {
     type Out<'a> = T;
@@ -157,7 +173,13 @@ impl Arg for AnyMut {
     #[inline(always)]
     unsafe fn read<'a>(frame: *mut u8, port: &'a Port, heap: &'a Heap) -> ValueMut<'a> {
         // SAFETY: Move's rules make a mutable reference exclusive.
-        unsafe { ValueMut::from_raw(frame.add(port.offset as usize).cast::<Reference>().read(), &port.layout, heap) }
+        unsafe {
+            ValueMut::from_raw(
+                frame.add(port.offset as usize).cast::<Reference>().read(),
+                &port.layout,
+                heap,
+            )
+        }
     }
 }
 
@@ -196,7 +218,11 @@ byte_results! {
 }
 
 fn require(condition: bool) -> ValueResult<()> {
-    if condition { Ok(()) } else { Err(ValueError::WrongType) }
+    if condition {
+        Ok(())
+    } else {
+        Err(ValueError::WrongType)
+    }
 }
 
 impl Ret for Owned {
@@ -205,7 +231,12 @@ impl Ret for Owned {
         port.passing == Passing::Value
     }
     #[inline(always)]
-    unsafe fn write<'a>(value: Value<'a>, slot: *mut u8, port: &'a Port, _: &'a Heap) -> ValueResult<()> {
+    unsafe fn write<'a>(
+        value: Value<'a>,
+        slot: *mut u8,
+        port: &'a Port,
+        _: &'a Heap,
+    ) -> ValueResult<()> {
         // SAFETY: the slot has room for a value of that layout.
         require(port.layout.is(value.as_ref().layout())).map(|()| unsafe { value.write_to(slot) })
     }
@@ -217,10 +248,18 @@ impl Ret for AnyRef {
         port.passing == Passing::Reference
     }
     #[inline(always)]
-    unsafe fn write<'a>(value: ValueRef<'a>, slot: *mut u8, port: &'a Port, _: &'a Heap) -> ValueResult<()> {
+    unsafe fn write<'a>(
+        value: ValueRef<'a>,
+        slot: *mut u8,
+        port: &'a Port,
+        _: &'a Heap,
+    ) -> ValueResult<()> {
         require(port.layout.is(value.layout()))?;
         // SAFETY: a reference is a word.
-        unsafe { slot.cast::<Reference>().write(Reference::new(value.as_ptr(), Owner::default())) };
+        unsafe {
+            slot.cast::<Reference>()
+                .write(Reference::new(value.as_ptr(), Owner::default()))
+        };
         Ok(())
     }
 }
@@ -231,7 +270,12 @@ impl Ret for AnyMut {
         port.passing != Passing::Value
     }
     #[inline(always)]
-    unsafe fn write<'a>(value: ValueMut<'a>, slot: *mut u8, port: &'a Port, _: &'a Heap) -> ValueResult<()> {
+    unsafe fn write<'a>(
+        value: ValueMut<'a>,
+        slot: *mut u8,
+        port: &'a Port,
+        _: &'a Heap,
+    ) -> ValueResult<()> {
         require(port.layout.is(value.as_ref().layout()))?;
         // SAFETY: a reference is a word.
         unsafe { slot.cast::<Reference>().write(value.into_raw()) };
@@ -245,7 +289,12 @@ impl<T: Ret> Rets for T {
         matches!(ports, [port] if T::accepts(port))
     }
     #[inline(always)]
-    unsafe fn write<'a>(value: T::In<'a>, frame: *mut u8, ports: &'a [Port], heap: &'a Heap) -> ValueResult<()> {
+    unsafe fn write<'a>(
+        value: T::In<'a>,
+        frame: *mut u8,
+        ports: &'a [Port],
+        heap: &'a Heap,
+    ) -> ValueResult<()> {
         // SAFETY: the one port is accepted, and lies at the frame's start.
         unsafe { T::write(value, frame, &ports[0], heap) }
     }

@@ -1,7 +1,10 @@
 //! What a native's body may do.
 
 use crate::code::Ports;
-use crate::{Code, DeferredHost, Entry, FirstLoad, Function, FunctionDecl, Module, ModuleSource, ResourceType};
+use crate::{
+    Code, DeferredHost, Entry, FirstLoad, Function, FunctionDecl, Module, ModuleSource,
+    ResourceType,
+};
 use crate::{Schema, Session, Type, VmConfig, VmError, VmResult};
 use monomove_bytecode::{AbilitySet, Address, ClosureMask, ModuleName};
 use monomove_memory::{Heap, Layout, LayoutInfo, Value, ValueError, ValueMut, ValueRef};
@@ -15,11 +18,19 @@ pub struct NativeContext<'a> {
 
 impl<'a> NativeContext<'a> {
     #[inline(always)]
-    pub(crate) fn new(session: &'a mut Session<'_, '_>, function: &'a Function, ports: &'a Ports) -> Self {
+    pub(crate) fn new(
+        session: &'a mut Session<'_, '_>,
+        function: &'a Function,
+        ports: &'a Ports,
+    ) -> Self {
         // SAFETY: a body must work for every `'a`, so the only references of that lifetime that it can hand to the
         // session are to the code and to its own bound state, and those last for the session's `'b`.
         let session = unsafe { &mut *std::ptr::from_mut(session).cast::<Session<'a, 'a>>() };
-        Self { session, function, ports }
+        Self {
+            session,
+            function,
+            ports,
+        }
     }
 
     #[inline(always)]
@@ -59,7 +70,12 @@ impl<'a> NativeContext<'a> {
     /// The layout of a result, or of what it refers to.
     #[inline]
     pub fn result_layout(&self, index: usize) -> VmResult<&'a Layout> {
-        Ok(&self.ports.results.get(index).ok_or(ValueError::WrongType)?.layout)
+        Ok(&self
+            .ports
+            .results
+            .get(index)
+            .ok_or(ValueError::WrongType)?
+            .layout)
     }
 
     /// The natives' state of this type.
@@ -97,7 +113,11 @@ impl<'a> NativeContext<'a> {
 
     /// The entry of a resource. The first touch pays for the modules of its type; the read is the native's to charge.
     #[inline]
-    pub fn resource_entry(&mut self, address: &Address, ty: &'a ResourceType) -> VmResult<(Entry, Option<FirstLoad>)> {
+    pub fn resource_entry(
+        &mut self,
+        address: &Address,
+        ty: &'a ResourceType,
+    ) -> VmResult<(Entry, Option<FirstLoad>)> {
         self.session.resource_entry(address, ty)
     }
 
@@ -138,7 +158,10 @@ impl<'a> NativeContext<'a> {
     /// Removes the entry's value.
     #[inline]
     pub fn entry_take(&mut self, entry: Entry) -> Option<Value<'a>> {
-        let (layout, value) = (self.session.entry_layout(entry), self.session.entry_take(entry)?);
+        let (layout, value) = (
+            self.session.entry_layout(entry),
+            self.session.entry_take(entry)?,
+        );
         // SAFETY: the words move out of the entry's cell, which may be written again, to fresh room of their size.
         unsafe {
             let place = self.heap().region().allocate(layout.size() as usize);
@@ -158,7 +181,11 @@ impl<'a> NativeContext<'a> {
 
     /// What the entry's value counts towards the memory quota.
     pub fn entry_heap_size(&mut self, entry: Entry) -> VmResult<Option<u64>> {
-        Ok(self.session.entry_value(entry).map(ValueRef::heap_size).transpose()?)
+        Ok(self
+            .session
+            .entry_value(entry)
+            .map(ValueRef::heap_size)
+            .transpose()?)
     }
 
     /// Whether the transaction has loaded this module. Those at special addresses never count.
@@ -187,7 +214,12 @@ impl<'a> NativeContext<'a> {
     }
 
     /// A function of a loaded module. Nothing is charged, and the type arguments' constraints are checked.
-    pub fn instantiate(&mut self, module: &Module, decl: &FunctionDecl, type_args: &[Type]) -> VmResult<&'a Function> {
+    pub fn instantiate(
+        &mut self,
+        module: &Module,
+        decl: &FunctionDecl,
+        type_args: &[Type],
+    ) -> VmResult<&'a Function> {
         self.session.instantiate(module, decl, type_args)
     }
 
@@ -196,7 +228,12 @@ impl<'a> NativeContext<'a> {
         closure.closure()?;
         // SAFETY: the value is a function value.
         Ok(unsafe {
-            crate::interpreter::linked_function(closure.as_ptr().cast::<monomove_memory::raw::ClosureHeader>().read())
+            crate::interpreter::linked_function(
+                closure
+                    .as_ptr()
+                    .cast::<monomove_memory::raw::ClosureHeader>()
+                    .read(),
+            )
         })
     }
 
@@ -206,16 +243,34 @@ impl<'a> NativeContext<'a> {
     }
 
     /// A function value for the function, which captures nothing.
-    pub fn function_value(&mut self, function: &'a Function, layout: &'a LayoutInfo) -> VmResult<Value<'a>> {
+    pub fn function_value(
+        &mut self,
+        function: &'a Function,
+        layout: &'a LayoutInfo,
+    ) -> VmResult<Value<'a>> {
         if !self.session.code.owns(function) {
-            return Err(VmError::unsupported("a function value for another version of the code"));
+            return Err(VmError::unsupported(
+                "a function value for another version of the code",
+            ));
         }
-        let target = self.session.code.closure_target(self.session.host, function, ClosureMask(0))?.clone();
+        let target = self
+            .session
+            .code
+            .closure_target(self.session.host, function, ClosureMask(0))?
+            .clone();
         let value = self.heap().function_value(layout, target)?;
         // SAFETY: the value is a closure header in writable memory, and its target links to a function of this session.
         unsafe {
-            let header = value.as_ref().as_ptr().cast_mut().cast::<monomove_memory::raw::ClosureHeader>();
-            header.write(monomove_memory::raw::ClosureHeader::new((*header).target, (*header).captured(), true));
+            let header = value
+                .as_ref()
+                .as_ptr()
+                .cast_mut()
+                .cast::<monomove_memory::raw::ClosureHeader>();
+            header.write(monomove_memory::raw::ClosureHeader::new(
+                (*header).target,
+                (*header).captured(),
+                true,
+            ));
         }
         Ok(value)
     }

@@ -2,7 +2,9 @@
 
 use super::{AnyRef, Arg, Args, NativeContext, Rets};
 use crate::code::{Passing, Ports, get_or_try_init};
-use crate::{Code, Function, ModuleSource, ResourceType, Schema, Type, VmConfig, VmError, VmResult};
+use crate::{
+    Code, Function, ModuleSource, ResourceType, Schema, Type, VmConfig, VmError, VmResult,
+};
 use monomove_bytecode::{Identifier, ModuleName, StatusCode};
 use monomove_memory::{Kind, Layout, ValueRef};
 use std::{marker::PhantomData, sync::Arc};
@@ -10,7 +12,9 @@ use std::{marker::PhantomData, sync::Arc};
 /// A native's body, checked against its declaration.
 pub struct BoundNative(pub(crate) Body);
 
-type Choose = dyn for<'a> Fn(&mut NativeContext<'a>, ValueRef<'a>) -> VmResult<(ModuleName, Identifier)> + Send + Sync;
+type Choose = dyn for<'a> Fn(&mut NativeContext<'a>, ValueRef<'a>) -> VmResult<(ModuleName, Identifier)>
+    + Send
+    + Sync;
 
 pub(crate) enum Body {
     /// It reads its arguments from the frame, and leaves its results there.
@@ -55,9 +59,15 @@ impl Body {
         context: &mut NativeContext<'_>,
         frame: *mut u8,
     ) -> VmResult<(ModuleName, Identifier)> {
-        let last = context.ports().params.last().ok_or_else(|| VmError::invariant("a dispatch has no arguments"))?;
+        let last = context
+            .ports()
+            .params
+            .last()
+            .ok_or_else(|| VmError::invariant("a dispatch has no arguments"))?;
         // SAFETY: as the caller promises.
-        choose(context, unsafe { AnyRef::read(frame, last, context.heap()) })
+        choose(context, unsafe {
+            AnyRef::read(frame, last, context.heap())
+        })
     }
 }
 
@@ -126,23 +136,37 @@ impl<'a> Link<'a> {
 
     /// The layout of a parameter, or of what it refers to.
     pub fn param_layout(&self, index: usize) -> VmResult<Layout> {
-        self.ports.params.get(index).map(|port| port.layout.clone()).ok_or_else(|| self.mismatch())
+        self.ports
+            .params
+            .get(index)
+            .map(|port| port.layout.clone())
+            .ok_or_else(|| self.mismatch())
     }
 
     /// The layout of a result, or of what it refers to.
     pub fn result_layout(&self, index: usize) -> VmResult<Layout> {
-        self.ports.results.get(index).map(|port| port.layout.clone()).ok_or_else(|| self.mismatch())
+        self.ports
+            .results
+            .get(index)
+            .map(|port| port.layout.clone())
+            .ok_or_else(|| self.mismatch())
     }
 
     /// The error for a declaration that the native was not written for.
     pub fn mismatch(&self) -> VmError {
-        VmError::unsupported(format!("the native {} with the signature that its module declares", self.function))
+        VmError::unsupported(format!(
+            "the native {} with the signature that its module declares",
+            self.function
+        ))
     }
 
     /// Binds a body. `A` is a tuple of the parameters' markers, and `R` the result's marker or a tuple of them.
     pub fn body<A: Args, R: Rets>(
         &self,
-        body: impl for<'c> Fn(&mut NativeContext<'c>, A::Out<'c>) -> VmResult<R::In<'c>> + Send + Sync + 'static,
+        body: impl for<'c> Fn(&mut NativeContext<'c>, A::Out<'c>) -> VmResult<R::In<'c>>
+        + Send
+        + Sync
+        + 'static,
     ) -> VmResult<BoundNative> {
         self.body_with::<A, R, ()>((), move |context, (), arguments| body(context, arguments))
     }
@@ -151,18 +175,28 @@ impl<'a> Link<'a> {
     pub fn body_with<A: Args, R: Rets, S: Send + Sync + 'static>(
         &self,
         state: S,
-        body: impl for<'c> Fn(&mut NativeContext<'c>, &'c S, A::Out<'c>) -> VmResult<R::In<'c>> + Send + Sync + 'static,
+        body: impl for<'c> Fn(&mut NativeContext<'c>, &'c S, A::Out<'c>) -> VmResult<R::In<'c>>
+        + Send
+        + Sync
+        + 'static,
     ) -> VmResult<BoundNative> {
         if !A::accepts(&self.ports.params) || !R::accepts(&self.ports.results) {
             return Err(self.mismatch());
         }
-        Ok(BoundNative(Body::Call(Box::new(Typed::<A, R, S, _> { state, body, signature: PhantomData }))))
+        Ok(BoundNative(Body::Call(Box::new(Typed::<A, R, S, _> {
+            state,
+            body,
+            signature: PhantomData,
+        }))))
     }
 
     /// Binds a native that names a public function, by its last argument, to be called with the others.
     pub fn dispatch(
         &self,
-        choose: impl for<'c> Fn(&mut NativeContext<'c>, ValueRef<'c>) -> VmResult<(ModuleName, Identifier)>
+        choose: impl for<'c> Fn(
+            &mut NativeContext<'c>,
+            ValueRef<'c>,
+        ) -> VmResult<(ModuleName, Identifier)>
         + Send
         + Sync
         + 'static,
@@ -174,8 +208,11 @@ impl<'a> Link<'a> {
     pub fn signer_address(&self, cost: u64) -> VmResult<BoundNative> {
         match (&*self.ports.params, &*self.ports.results) {
             ([signer], [address])
-                if matches!((signer.layout.kind(), address.layout.kind()), (Kind::Signer, Kind::Address))
-                    && (signer.passing, address.passing) == (Passing::Reference, Passing::Reference) =>
+                if matches!(
+                    (signer.layout.kind(), address.layout.kind()),
+                    (Kind::Signer, Kind::Address)
+                ) && (signer.passing, address.passing)
+                    == (Passing::Reference, Passing::Reference) =>
             {
                 Ok(BoundNative(Body::Projection(cost)))
             }
@@ -187,13 +224,25 @@ impl<'a> Link<'a> {
 impl Code {
     /// Binds a native function, once. One that the table lacks fails with `MISSING_DEPENDENCY`, as on AptosVM.
     #[inline]
-    pub fn bind<'f>(&self, source: &dyn ModuleSource, function: &'f Function) -> VmResult<&'f BoundNative> {
+    pub fn bind<'f>(
+        &self,
+        source: &dyn ModuleSource,
+        function: &'f Function,
+    ) -> VmResult<&'f BoundNative> {
         get_or_try_init(&function.native, || {
             let module = function.module().name();
-            let binder = self.config.natives.binder(module.address, &module.name, &function.decl().name);
+            let binder =
+                self.config
+                    .natives
+                    .binder(module.address, &module.name, &function.decl().name);
             let binder = binder.ok_or(StatusCode::MISSING_DEPENDENCY)?;
             self.complete_results(source, function)?;
-            binder(&Link { code: self, source, function, ports: self.ports(source, function)? })
+            binder(&Link {
+                code: self,
+                source,
+                function,
+                ports: self.ports(source, function)?,
+            })
         })
     }
 }

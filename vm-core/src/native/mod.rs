@@ -41,7 +41,10 @@ impl NativeTable {
         name: &str,
         binder: impl Fn(&Link<'_>) -> VmResult<BoundNative> + Send + Sync + 'static,
     ) {
-        self.binders.insert((address, module.to_owned(), name.to_owned()), Box::new(binder));
+        self.binders.insert(
+            (address, module.to_owned(), name.to_owned()),
+            Box::new(binder),
+        );
     }
 
     /// Whether there is a native of this name.
@@ -51,10 +54,13 @@ impl NativeTable {
 
     /// The address, module and name of each native.
     pub fn names(&self) -> impl Iterator<Item = (Address, &str, &str)> {
-        self.binders.keys().map(|(address, module, name)| (*address, module.as_str(), name.as_str()))
+        self.binders
+            .keys()
+            .map(|(address, module, name)| (*address, module.as_str(), name.as_str()))
     }
 
     fn binder(&self, address: Address, module: &str, name: &str) -> Option<&Binder> {
-        self.binders.get(&(address, module.to_owned(), name.to_owned()))
+        self.binders
+            .get(&(address, module.to_owned(), name.to_owned()))
     }
 }

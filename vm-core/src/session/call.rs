@@ -7,7 +7,8 @@ use crate::{Function, VmError, VmResult};
 use monomove_bytecode::{Address, StatusCode};
 use monomove_memory::raw::{Header, Owner, Reference};
 use monomove_memory::{
-    Collector, Decoding, Handle, Heap, LayoutInfo, Scalar, Signer, Value, ValueError, ValueRef, ValueResult,
+    Collector, Decoding, Handle, Heap, LayoutInfo, Scalar, Signer, Value, ValueError, ValueRef,
+    ValueResult,
 };
 use smallvec::SmallVec;
 
@@ -72,26 +73,50 @@ impl<'s, 'b> Session<'s, 'b> {
 
     /// [`Self::load_function`] for a function without type arguments that the host calls again and again.
     #[inline]
-    pub fn load_framework_function(&mut self, module: &'static str, name: &'static str) -> VmResult<&'b Function> {
+    pub fn load_framework_function(
+        &mut self,
+        module: &'static str,
+        name: &'static str,
+    ) -> VmResult<&'b Function> {
         let (code, known) = (self.code.id(), &mut self.worker.framework_functions);
-        let is_wanted = |known: &&KnownFunction| std::ptr::eq(known.name, name) && std::ptr::eq(known.module, module);
-        if let Some(known) = known.iter().find(is_wanted).filter(|known| known.code == code) {
+        let is_wanted = |known: &&KnownFunction| {
+            std::ptr::eq(known.name, name) && std::ptr::eq(known.module, module)
+        };
+        if let Some(known) = known
+            .iter()
+            .find(is_wanted)
+            .filter(|known| known.code == code)
+        {
             // SAFETY: it is a function of this very version of the code, which lasts for `'b`.
-            let function: &'b Function = unsafe { &*std::ptr::with_exposed_provenance(known.function) };
-            return self.touch(function.module().as_dependency()).map(|()| function);
+            let function: &'b Function =
+                unsafe { &*std::ptr::with_exposed_provenance(known.function) };
+            return self
+                .touch(function.module().as_dependency())
+                .map(|()| function);
         }
         known.retain(|known| known.code == code);
         let function = self.load_function(&Address::ONE, module, name, &[])?;
         let address = std::ptr::from_ref(function).expose_provenance();
-        self.worker.framework_functions.push(KnownFunction { code, module, name, function: address });
+        self.worker.framework_functions.push(KnownFunction {
+            code,
+            module,
+            name,
+            function: address,
+        });
         Ok(function)
     }
 
     /// Runs a function to its end. After an error the session is good only for dropping or for its meter.
-    pub fn call(&mut self, function: &'b Function, arguments: &[Argument<'_>]) -> VmResult<Returns> {
+    pub fn call(
+        &mut self,
+        function: &'b Function,
+        arguments: &[Argument<'_>],
+    ) -> VmResult<Returns> {
         let code = self.code;
         if !code.owns(function) {
-            return Err(VmError::unsupported("a call of a function from another version of the code"));
+            return Err(VmError::unsupported(
+                "a call of a function from another version of the code",
+            ));
         }
         let signature = code.signature(self.host, function)?;
         if arguments.len() != function.params().len() {
@@ -99,7 +124,9 @@ impl<'s, 'b> Session<'s, 'b> {
         }
         let (param_schemas, result_schemas) = signature.schemas.split_at(arguments.len());
         if !signature.is_free
-            && let Some(broken) = param_schemas.iter().position(|schema| schema.error.is_some())
+            && let Some(broken) = param_schemas
+                .iter()
+                .position(|schema| schema.error.is_some())
         {
             // The parameters may have no layout, so the arguments before it are only tried.
             for (schema, argument) in param_schemas[..=broken].iter().zip(arguments) {
@@ -115,7 +142,10 @@ impl<'s, 'b> Session<'s, 'b> {
             }
             self.pass(argument, port)?;
         }
-        function.results().iter().try_for_each(|ty| code.check_type(ty))?;
+        function
+            .results()
+            .iter()
+            .try_for_each(|ty| code.check_type(ty))?;
         if let Err(error) = self.run(function) {
             // The abandoned frames may have been changing these.
             self.worker.handles.clear();
@@ -130,10 +160,19 @@ impl<'s, 'b> Session<'s, 'b> {
             }
             self.receive(port)
         };
-        ports.results.iter().zip(result_schemas).map(result).collect()
+        ports
+            .results
+            .iter()
+            .zip(result_schemas)
+            .map(result)
+            .collect()
     }
 
-    fn build_argument(&mut self, argument: &Argument<'_>, layout: &'b LayoutInfo) -> VmResult<Value<'s>> {
+    fn build_argument(
+        &mut self,
+        argument: &Argument<'_>,
+        layout: &'b LayoutInfo,
+    ) -> VmResult<Value<'s>> {
         let heap = self.heap();
         // SAFETY: the layout outlives the session.
         let layout: &'s LayoutInfo = unsafe { &*std::ptr::from_ref(layout) };
@@ -150,49 +189,75 @@ impl<'s, 'b> Session<'s, 'b> {
             Argument::Handle(handle) => {
                 let root = self.worker.handles.take(handle)?;
                 // SAFETY: the root's value is valid, and no longer anyone's.
-                heap.convert(unsafe { ValueRef::from_raw(root.cell, &*root.layout) }, layout)
+                heap.convert(
+                    unsafe { ValueRef::from_raw(root.cell, &*root.layout) },
+                    layout,
+                )
             }
         };
         let value = value.map_err(|_| StatusCode::FAILED_TO_DESERIALIZE_ARGUMENT)?;
-        let is_deep = || value.as_ref().measure().is_ok_and(|measure| measure.depth > MAX_FAST_DEPTH);
-        if layout.has_closures() && !self.is_precise() && is_deep() { Err(VmError::needs_precise()) } else { Ok(value) }
+        let is_deep = || {
+            value
+                .as_ref()
+                .measure()
+                .is_ok_and(|measure| measure.depth > MAX_FAST_DEPTH)
+        };
+        if layout.has_closures() && !self.is_precise() && is_deep() {
+            Err(VmError::needs_precise())
+        } else {
+            Ok(value)
+        }
     }
 
     /// Writes an argument into the first frame.
     #[inline]
     fn pass(&mut self, argument: &Argument<'_>, port: &'b Port) -> VmResult<()> {
-        let (layout, slot) = (&*port.layout, self.worker.stack.base().wrapping_add(port.offset as usize));
+        let (layout, slot) = (
+            &*port.layout,
+            self.worker.stack.base().wrapping_add(port.offset as usize),
+        );
         let mut place = slot;
         if port.passing != Passing::Value {
             place = self.worker.cells.allocate(layout.size() as usize);
             // SAFETY: the parameters lie within the stack.
-            unsafe { slot.cast::<Reference>().write(Reference::new(place, Owner::default())) };
+            unsafe {
+                slot.cast::<Reference>()
+                    .write(Reference::new(place, Owner::default()))
+            };
         }
         // SAFETY: the place has room for a value of the layout, and the common cases check that it is theirs.
         unsafe {
             match *argument {
                 Argument::U64(number) if u64::fits(layout) => place.cast::<u64>().write(number),
-                Argument::Bool(flag) if bool::fits(layout) => place.cast::<u64>().write(flag.into()),
+                Argument::Bool(flag) if bool::fits(layout) => {
+                    place.cast::<u64>().write(flag.into())
+                }
                 Argument::Signer(signer) if Signer::fits(layout) => {
                     let mut words = [0; Signer::WIDTH];
                     signer.to_flat(&mut words);
                     place.cast::<[u8; Signer::WIDTH]>().write(words);
                 }
-                Argument::Bytes(bytes) if layout.is_byte_string() => {
-                    place.cast::<Header>().write(self.heap().byte_header(bytes)?)
-                }
+                Argument::Bytes(bytes) if layout.is_byte_string() => place
+                    .cast::<Header>()
+                    .write(self.heap().byte_header(bytes)?),
                 _ => self.build_argument(argument, layout)?.write_to(place),
             }
         }
         if port.passing != Passing::Value && layout.has_buffers() {
-            self.worker.temporaries.push(Root { cell: place, layout });
+            self.worker.temporaries.push(Root {
+                cell: place,
+                layout,
+            });
         }
         Ok(())
     }
 
     /// Moves a result out of the first frame.
     fn receive(&mut self, port: &'b Port) -> VmResult<Handle> {
-        let (layout, slot) = (&*port.layout, self.worker.stack.base().wrapping_add(port.offset as usize));
+        let (layout, slot) = (
+            &*port.layout,
+            self.worker.stack.base().wrapping_add(port.offset as usize),
+        );
         let cell = self.worker.cells.allocate(layout.size() as usize);
         // SAFETY: the function has returned a valid value or reference of the port's layout.
         unsafe {
@@ -200,7 +265,10 @@ impl<'s, 'b> Session<'s, 'b> {
                 Passing::Value => Value::from_raw(slot, layout).write_to(cell),
                 _ => self
                     .heap()
-                    .copy(ValueRef::from_raw(slot.cast::<Reference>().read().target(), layout))?
+                    .copy(ValueRef::from_raw(
+                        slot.cast::<Reference>().read().target(),
+                        layout,
+                    ))?
                     .write_to(cell),
             }
         }

@@ -10,7 +10,9 @@ use crate::{Change, Effect, HostToken, Loaded, ResourceType, VmError, VmResult};
 use hashbrown::HashTable;
 use monomove_bytecode::{Address, StatusCode};
 use monomove_memory::raw::{Owner, Reference};
-use monomove_memory::{Collector, Encoding, Frozen, Layout, LayoutInfo, MAX_DEFERRED_FIELDS, MAX_VALUE_DEPTH};
+use monomove_memory::{
+    Collector, Encoding, Frozen, Layout, LayoutInfo, MAX_DEFERRED_FIELDS, MAX_VALUE_DEPTH,
+};
 use monomove_memory::{Region, Value, ValueRef};
 use std::{ops::Range, ptr};
 
@@ -81,7 +83,11 @@ impl Globals {
 
     /// Adds the values that the session owns.
     pub(crate) fn add_roots(&self, collector: &mut Collector<'_>) {
-        for global in self.entries.iter().filter(|global| !global.value.is_null() && global.value == global.cell) {
+        for global in self
+            .entries
+            .iter()
+            .filter(|global| !global.value.is_null() && global.value == global.cell)
+        {
             // SAFETY: the layout outlives the session.
             collector.add_value(global.cell, unsafe { &*global.layout });
         }
@@ -101,11 +107,16 @@ impl<'b> Session<'_, 'b> {
         let is_wanted = |at: &u32| {
             let global = &entries[*at as usize];
             // SAFETY: the type outlives the session.
-            let is_same = |known: *const ResourceType| ptr::eq(known, ty) || unsafe { &*known }.ty() == ty.ty();
-            global.address == *address && matches!(global.key, Key::Resource(known) if is_same(known))
+            let is_same = |known: *const ResourceType| {
+                ptr::eq(known, ty) || unsafe { &*known }.ty() == ty.ty()
+            };
+            global.address == *address
+                && matches!(global.key, Key::Resource(known) if is_same(known))
         };
         match index.find(hash, is_wanted) {
-            Some(at) => self.in_layout(Entry(*at), &ty.layout).map(|entry| (entry, None)),
+            Some(at) => self
+                .in_layout(Entry(*at), &ty.layout)
+                .map(|entry| (entry, None)),
             None => self.load_resource_entry(hash, address, ty),
         }
     }
@@ -134,10 +145,16 @@ impl<'b> Session<'_, 'b> {
             self.refuse_pinned_table(handle)?;
         }
         let hash = hash_at(handle, hash_of(key));
-        let Globals { entries, index, keys, .. } = &mut self.worker.globals;
+        let Globals {
+            entries,
+            index,
+            keys,
+            ..
+        } = &mut self.worker.globals;
         let is_wanted = |at: &u32| {
             let global = &entries[*at as usize];
-            global.address == *handle && matches!(&global.key, Key::Item(range) if keys[range.clone()] == *key)
+            global.address == *handle
+                && matches!(&global.key, Key::Item(range) if keys[range.clone()] == *key)
         };
         if let Some(&at) = index.find(hash, is_wanted) {
             return self.in_layout(Entry(at), layout).map(|entry| (entry, None));
@@ -184,7 +201,11 @@ impl<'b> Session<'_, 'b> {
         let heap_size = measure.abstract_size.saturating_sub(layout.own_units());
         Ok((
             self.in_layout(entry, layout)?,
-            Some(FirstLoad { bytes: loaded.bytes_charged, exists: value.is_some(), heap_size }),
+            Some(FirstLoad {
+                bytes: loaded.bytes_charged,
+                exists: value.is_some(),
+                heap_size,
+            }),
         ))
     }
 
@@ -204,17 +225,25 @@ impl<'b> Session<'_, 'b> {
     /// Holds what the session has touched to its present layouts. Call it before switching to code with more variants:
     /// AptosVM writes a value in the layout that it first had, and fails on a variant that is newer.
     pub fn pin_layouts(&mut self) {
-        let Globals { entries, pinned, .. } = &mut self.worker.globals;
+        let Globals {
+            entries, pinned, ..
+        } = &mut self.worker.globals;
         *pinned = entries.iter().map(|global| global.layout).collect();
     }
 
     /// AptosVM pins the layout of a table's keys too, and the session sees keys only as bytes.
     #[cold]
     fn refuse_pinned_table(&self, handle: &Address) -> VmResult<()> {
-        let Globals { entries, pinned, .. } = &self.worker.globals;
-        if entries[..pinned.len()].iter().any(|global| matches!(global.key, Key::Item(_)) && global.address == *handle)
+        let Globals {
+            entries, pinned, ..
+        } = &self.worker.globals;
+        if entries[..pinned.len()]
+            .iter()
+            .any(|global| matches!(global.key, Key::Item(_)) && global.address == *handle)
         {
-            return Err(VmError::unsupported("a table used both before and after an upgrade that adds a variant"));
+            return Err(VmError::unsupported(
+                "a table used both before and after an upgrade that adds a variant",
+            ));
         }
         Ok(())
     }
@@ -222,8 +251,12 @@ impl<'b> Session<'_, 'b> {
     /// Moves a value that another version of the code laid out into this one's layout.
     #[cold]
     fn convert_entry(&mut self, entry: Entry, layout: &'b LayoutInfo) -> VmResult<()> {
-        let converted = self.entry_value(entry).map(|old| self.heap().convert(old, layout)).transpose();
-        let converted = converted.map_err(|_| VmError::status(StatusCode::FAILED_TO_DESERIALIZE_RESOURCE))?;
+        let converted = self
+            .entry_value(entry)
+            .map(|old| self.heap().convert(old, layout))
+            .transpose();
+        let converted =
+            converted.map_err(|_| VmError::status(StatusCode::FAILED_TO_DESERIALIZE_RESOURCE))?;
         let global = self.global(entry);
         (global.layout, global.cell) = (layout, ptr::null_mut());
         if let Some(value) = converted {
@@ -237,7 +270,10 @@ impl<'b> Session<'_, 'b> {
     fn store(&mut self, entry: Entry, value: Value<'_>) {
         let global = &mut self.worker.globals.entries[entry.0 as usize];
         if global.cell.is_null() {
-            global.cell = self.worker.cells.allocate(value.as_ref().layout().size() as usize);
+            global.cell = self
+                .worker
+                .cells
+                .allocate(value.as_ref().layout().size() as usize);
         }
         global.value = global.cell;
         // SAFETY: the cell has room for a value of the entry's layout.
@@ -269,16 +305,21 @@ impl<'b> Session<'_, 'b> {
     fn peek<'a>(&mut self, entry: Entry) -> Option<ValueRef<'a>> {
         let global = self.global(entry);
         // SAFETY: it is a frozen value or the cell, in the entry's layout.
-        (!global.value.is_null()).then(|| unsafe { ValueRef::from_raw(global.value, &*global.layout) })
+        (!global.value.is_null())
+            .then(|| unsafe { ValueRef::from_raw(global.value, &*global.layout) })
     }
 
     /// A mutable reference to the entry's value.
     #[inline]
     pub(crate) fn entry_borrow_mut(&mut self, entry: Entry) -> VmResult<Option<Reference>> {
-        let Some(value) = self.entry_value(entry) else { return Ok(None) };
+        let Some(value) = self.entry_value(entry) else {
+            return Ok(None);
+        };
         if self.global(entry).cell.cast_const() != value.as_ptr() {
             // SAFETY: a frozen value owns no buffer, so its words alone are a copy of it.
-            self.store(entry, unsafe { Value::from_raw(value.as_ptr(), value.layout()) });
+            self.store(entry, unsafe {
+                Value::from_raw(value.as_ptr(), value.layout())
+            });
         }
         if self.global(entry).owner == Owner::default() {
             let owners = &mut self.worker.globals.owners;
@@ -316,24 +357,38 @@ impl<'b> Session<'_, 'b> {
     /// Freezes what the session changed into `region`, and lists the changes in the order of their first touch.
     pub fn finish(mut self, region: &'b Region, effects: &mut Vec<Effect<'b>>) -> VmResult<()> {
         for entry in (0..self.worker.globals.entries.len() as u32).map(Entry) {
-            let Global { cell, value, existed, .. } = *self.global(entry);
+            let Global {
+                cell,
+                value,
+                existed,
+                ..
+            } = *self.global(entry);
             if cell.is_null() && value.is_null() != existed {
                 continue;
             }
             let (heap, value) = (self.heap(), self.peek(entry));
-            if let (Some(value), Some(&pinned)) = (value, self.worker.globals.pinned.get(entry.0 as usize)) {
+            if let (Some(value), Some(&pinned)) =
+                (value, self.worker.globals.pinned.get(entry.0 as usize))
+            {
                 // SAFETY: only layouts that last for `'b` are stored.
-                heap.convert(value, unsafe { &*pinned }).map_err(|_| StatusCode::VALUE_SERIALIZATION_ERROR)?;
+                heap.convert(value, unsafe { &*pinned })
+                    .map_err(|_| StatusCode::VALUE_SERIALIZATION_ERROR)?;
             }
             let global = &*self.global(entry);
-            let is_written = global.replaced || (global.owner != Owner::default() && heap.is_written(global.owner));
+            let is_written = global.replaced
+                || (global.owner != Owner::default() && heap.is_written(global.owner));
             let change = match (global.existed, value) {
                 (true, None) => Change::Delete,
-                (true, Some(value)) if is_written => Change::Modify(freeze(region, value, &global.key)?),
+                (true, Some(value)) if is_written => {
+                    Change::Modify(freeze(region, value, &global.key)?)
+                }
                 (false, Some(value)) => Change::Create(freeze(region, value, &global.key)?),
                 _ => continue,
             };
-            effects.push(Effect { token: global.token, change });
+            effects.push(Effect {
+                token: global.token,
+                change,
+            });
         }
         Ok(())
     }
@@ -344,15 +399,25 @@ impl<'b> Session<'_, 'b> {
 fn freeze<'b>(region: &'b Region, value: ValueRef<'b>, key: &Key) -> VmResult<Frozen<'b>> {
     let is_fine = |frozen: &Frozen<'_>| {
         let measure = frozen.measure();
-        measure.depth <= MAX_VALUE_DEPTH && measure.deferred <= MAX_DEFERRED_FIELDS && !measure.unserializable
+        measure.depth <= MAX_VALUE_DEPTH
+            && measure.deferred <= MAX_DEFERRED_FIELDS
+            && !measure.unserializable
     };
     let frozen = region.freeze(value);
     if let Some(frozen) = frozen.ok().filter(is_fine) {
         return Ok(frozen);
     }
-    let encoded = value.encode(&mut Vec::new(), &mut Encoding { holes: Some(&mut Vec::new()), ..Encoding::default() });
+    let encoded = value.encode(
+        &mut Vec::new(),
+        &mut Encoding {
+            holes: Some(&mut Vec::new()),
+            ..Encoding::default()
+        },
+    );
     encoded.and(frozen).map_err(|error| match (error, key) {
-        (monomove_memory::ValueError::TooManyDeferred | monomove_memory::ValueError::Opaque, _) => error.into(),
+        (monomove_memory::ValueError::TooManyDeferred | monomove_memory::ValueError::Opaque, _) => {
+            error.into()
+        }
         (_, Key::Resource(_)) => StatusCode::VALUE_SERIALIZATION_ERROR.into(),
         (_, Key::Item(_)) => StatusCode::VM_EXTENSION_ERROR.into(),
     })

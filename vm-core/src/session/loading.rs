@@ -2,10 +2,13 @@
 
 use super::Session;
 use crate::code::{Dependency, missing_module};
-use crate::{Function, FunctionDecl, Location, Module, Schema, StructName, Type, TypeKind, VmError, VmResult};
+use crate::{
+    Function, FunctionDecl, Location, Module, Schema, StructName, Type, TypeKind, VmError, VmResult,
+};
 use bytes::Bytes;
 use monomove_bytecode::{
-    AbilitySet, Address, CompiledScript, Identifier, ModuleName, ParameterTag, StatusCode, TypeTag, verifier,
+    AbilitySet, Address, CompiledScript, Identifier, ModuleName, ParameterTag, StatusCode, TypeTag,
+    verifier,
 };
 use monomove_memory::{IntType, Layout};
 use smallvec::SmallVec;
@@ -35,7 +38,10 @@ impl<'b> Session<'_, 'b> {
             return Ok(());
         }
         let before = self.worker.meter.balance();
-        let result = self.worker.meter.charge_dependency(size, self.code.config.gas.dependency_cost(size));
+        let result = self
+            .worker
+            .meter
+            .charge_dependency(size, self.code.config.gas.dependency_cost(size));
         let cost = before - self.worker.meter.balance();
         self.worker.dependency_gas = self.worker.dependency_gas.wrapping_add(cost);
         if let Some(observer) = self.observer() {
@@ -46,7 +52,11 @@ impl<'b> Session<'_, 'b> {
 
     fn absent(&self, address: &Address, name: &str) -> Dependency {
         let id = self.code.interners.modules.id(address, name);
-        Dependency { id, name: ModuleName::new(*address, Identifier::new_unchecked(name)), size: None }
+        Dependency {
+            id,
+            name: ModuleName::new(*address, Identifier::new_unchecked(name)),
+            size: None,
+        }
     }
 
     /// Counts a module as loaded without a charge. Tells whether it would have been charged for.
@@ -64,29 +74,43 @@ impl<'b> Session<'_, 'b> {
 
     /// Whether the transaction has loaded this module. Those at special addresses never count.
     pub fn is_visited(&self, module: &ModuleName) -> bool {
-        let id = self.code.interners.modules.id(&module.address, &module.name);
+        let id = self
+            .code
+            .interners
+            .modules
+            .id(&module.address, &module.name);
         !id.is_special() && self.worker.visited.contains(id.index())
     }
 
     /// Charges for a module unless the transaction has loaded it before.
     pub fn charge_module(&mut self, module: &ModuleName) -> VmResult<()> {
-        if module.address.is_special() { Ok(()) } else { self.load_module(module).map(drop) }
+        if module.address.is_special() {
+            Ok(())
+        } else {
+            self.load_module(module).map(drop)
+        }
     }
 
     #[inline]
-    pub(crate) fn load_shared_module(&mut self, address: &Address, name: &str) -> VmResult<&'b Arc<Module>> {
+    pub(crate) fn load_shared_module(
+        &mut self,
+        address: &Address,
+        name: &str,
+    ) -> VmResult<&'b Arc<Module>> {
         match self.code.shared_module(self.host, address, name)? {
             Some(module) => self.touch(module.as_dependency()).map(|()| module),
             None => {
                 let absent = self.absent(address, name);
-                self.touch(&absent).and_then(|()| Err(missing_module(&absent.name)))
+                self.touch(&absent)
+                    .and_then(|()| Err(missing_module(&absent.name)))
             }
         }
     }
 
     /// A module, charged for if the transaction has not loaded it before.
     pub fn load_module(&mut self, module: &ModuleName) -> VmResult<&'b Module> {
-        self.load_shared_module(&module.address, &module.name).map(Arc::as_ref)
+        self.load_shared_module(&module.address, &module.name)
+            .map(Arc::as_ref)
     }
 
     /// The type that a tag names. Its modules are charged for, and its limits and constraints checked.
@@ -113,28 +137,47 @@ impl<'b> Session<'_, 'b> {
             TypeTag::I256 => TypeKind::Int(IntType::I256),
             TypeTag::Address => TypeKind::Address,
             TypeTag::Signer => TypeKind::Signer,
-            TypeTag::Vector(element) => TypeKind::Vector(self.load_type_at(element, nodes, depth + 1)?),
+            TypeTag::Vector(element) => {
+                TypeKind::Vector(self.load_type_at(element, nodes, depth + 1)?)
+            }
             TypeTag::Struct(tag) => {
                 let module = self.load_shared_module(&tag.address, &tag.module)?;
-                let definition = module.struct_named(&tag.name).ok_or(StatusCode::TYPE_RESOLUTION_FAILURE)?;
-                let type_args = tag.type_args.iter().map(|tag| self.load_type_at(tag, nodes, depth + 1));
+                let definition = module
+                    .struct_named(&tag.name)
+                    .ok_or(StatusCode::TYPE_RESOLUTION_FAILURE)?;
+                let type_args = tag
+                    .type_args
+                    .iter()
+                    .map(|tag| self.load_type_at(tag, nodes, depth + 1));
                 let type_args = type_args.collect::<VmResult<Box<[_]>>>()?;
                 let parameters = &module.compiled()[definition.handle].type_parameters;
-                self.check_constraints(parameters.iter().map(|parameter| parameter.constraints), &type_args)?;
+                self.check_constraints(
+                    parameters.iter().map(|parameter| parameter.constraints),
+                    &type_args,
+                )?;
                 TypeKind::Struct(module.struct_name(definition.handle).clone(), type_args)
             }
             TypeTag::Function(tag) => {
                 let mut load = |tag: &ParameterTag| {
                     let kind = match tag {
-                        ParameterTag::Value(_) => return self.load_type_at(tag.inner(), nodes, depth + 1),
+                        ParameterTag::Value(_) => {
+                            return self.load_type_at(tag.inner(), nodes, depth + 1);
+                        }
                         ParameterTag::Reference(_) => TypeKind::Reference,
                         ParameterTag::MutableReference(_) => TypeKind::MutableReference,
                     };
-                    Ok(self.code.intern(&kind(self.load_type_at(tag.inner(), nodes, depth + 2)?)).clone())
+                    Ok(self
+                        .code
+                        .intern(&kind(self.load_type_at(tag.inner(), nodes, depth + 2)?))
+                        .clone())
                 };
                 let params = tag.args.iter().map(&mut load).collect::<VmResult<_>>()?;
                 let results = tag.results.iter().map(load).collect::<VmResult<_>>()?;
-                TypeKind::Function { params, results, abilities: tag.abilities }
+                TypeKind::Function {
+                    params,
+                    results,
+                    abilities: tag.abilities,
+                }
             }
         };
         Ok(self.code.intern(&kind).clone())
@@ -164,7 +207,10 @@ impl<'b> Session<'_, 'b> {
         if constraints.len() != type_args.len() {
             return Err(StatusCode::NUMBER_OF_TYPE_ARGUMENTS_MISMATCH.into());
         }
-        for (required, ty) in constraints.zip(type_args).filter(|(required, _)| !required.is_empty()) {
+        for (required, ty) in constraints
+            .zip(type_args)
+            .filter(|(required, _)| !required.is_empty())
+        {
             if !required.is_subset(self.abilities(ty)?) {
                 return Err(StatusCode::CONSTRAINT_NOT_SATISFIED.into());
             }
@@ -178,14 +224,18 @@ impl<'b> Session<'_, 'b> {
         decl: &FunctionDecl,
         tags: &[TypeTag],
     ) -> VmResult<&'b Function> {
-        let type_args = tags.iter().map(|tag| self.load_type(tag)).collect::<VmResult<SmallVec<[Type; 4]>>>();
+        let type_args = tags
+            .iter()
+            .map(|tag| self.load_type(tag))
+            .collect::<VmResult<SmallVec<[Type; 4]>>>();
         let type_args = type_args.map_err(|error| match error.code() {
             _ if module.is_script() => error.at(Location::Script),
             Some(StatusCode::TYPE_RESOLUTION_FAILURE) => error.with_sub_status(UNKNOWN_USER_TYPE),
             _ => error,
         })?;
         let constraints = module.type_parameters(decl).iter().copied();
-        self.check_constraints(constraints, &type_args).map_err(|error| error.at(module.location()))?;
+        self.check_constraints(constraints, &type_args)
+            .map_err(|error| error.at(module.location()))?;
         self.code.function(module, decl, &type_args)
     }
 
@@ -198,17 +248,30 @@ impl<'b> Session<'_, 'b> {
         type_args: &[TypeTag],
     ) -> VmResult<&'b Function> {
         let module = self.load_shared_module(address, module)?;
-        let decl = module.function_named(name).ok_or(StatusCode::FUNCTION_RESOLUTION_FAILURE)?;
+        let decl = module
+            .function_named(name)
+            .ok_or(StatusCode::FUNCTION_RESOLUTION_FAILURE)?;
         self.instantiate_with_tags(module, decl, type_args)
     }
 
     /// A function of a loaded module. Nothing is charged, and the type arguments' constraints are checked.
-    pub fn instantiate(&mut self, module: &Module, decl: &FunctionDecl, type_args: &[Type]) -> VmResult<&'b Function> {
+    pub fn instantiate(
+        &mut self,
+        module: &Module,
+        decl: &FunctionDecl,
+        type_args: &[Type],
+    ) -> VmResult<&'b Function> {
         let ModuleName { address, name } = module.name();
-        let module = self.code.shared_module(self.host, address, name)?.ok_or_else(|| missing_module(module.name()))?;
-        let decl = module.function_named(&decl.name).ok_or(StatusCode::FUNCTION_RESOLUTION_FAILURE)?;
+        let module = self
+            .code
+            .shared_module(self.host, address, name)?
+            .ok_or_else(|| missing_module(module.name()))?;
+        let decl = module
+            .function_named(&decl.name)
+            .ok_or(StatusCode::FUNCTION_RESOLUTION_FAILURE)?;
         let constraints = module.type_parameters(decl).iter().copied();
-        self.check_constraints(constraints, type_args).map_err(|error| error.at(module.location()))?;
+        self.check_constraints(constraints, type_args)
+            .map_err(|error| error.at(module.location()))?;
         self.code.function(module, decl, type_args)
     }
 
@@ -216,7 +279,10 @@ impl<'b> Session<'_, 'b> {
     pub fn load_script(&mut self, bytes: &[u8], type_args: &[TypeTag]) -> VmResult<&'b Function> {
         let script = match self.code.cached_script(bytes) {
             Some(script) => {
-                script.compiled().dependencies().try_for_each(|module| self.load_module(&module).map(drop))?;
+                script
+                    .compiled()
+                    .dependencies()
+                    .try_for_each(|module| self.load_module(&module).map(drop))?;
                 script
             }
             None => self.verify_script(bytes)?,
@@ -226,25 +292,43 @@ impl<'b> Session<'_, 'b> {
 
     fn verify_script(&mut self, bytes: &[u8]) -> VmResult<&'b Arc<Module>> {
         let (code, in_script) = (self.code, |error: VmError| error.at(Location::Script));
-        let script = CompiledScript::deserialize(bytes, &code.config.deserializer).map_err(|error| {
-            in_script(VmError::status(StatusCode::CODE_DESERIALIZATION_ERROR).with_message(error.to_string()))
-        })?;
-        verifier::verify_script(&code.config.verifier, &script).map_err(|error| in_script(error.into()))?;
+        let script =
+            CompiledScript::deserialize(bytes, &code.config.deserializer).map_err(|error| {
+                in_script(
+                    VmError::status(StatusCode::CODE_DESERIALIZATION_ERROR)
+                        .with_message(error.to_string()),
+                )
+            })?;
+        verifier::verify_script(&code.config.verifier, &script)
+            .map_err(|error| in_script(error.into()))?;
         let mut dependencies = Vec::new();
         for name in script.dependencies() {
             dependencies.push(self.load_module(&name)?.compiled());
             code.module_for_cache(self.host, &name)?;
         }
         verifier::link_script(&script, dependencies).map_err(|error| in_script(error.into()))?;
-        let compiled = script.into_module().ok_or_else(|| VmError::unsupported("a script whose tables are full"))?;
-        Ok(code.cache_script(Module::new(&code.interners.modules, compiled, Bytes::copy_from_slice(bytes), true)))
+        let compiled = script
+            .into_module()
+            .ok_or_else(|| VmError::unsupported("a script whose tables are full"))?;
+        Ok(code.cache_script(Module::new(
+            &code.interners.modules,
+            compiled,
+            Bytes::copy_from_slice(bytes),
+            true,
+        )))
     }
 
     /// Charges for the modules that serializing a type loads, and fails if it is beyond the limits.
     #[inline]
     pub(crate) fn use_schema<'a>(&mut self, schema: &'a Schema) -> VmResult<&'a Layout> {
-        schema.modules.iter().try_for_each(|module| self.touch(module))?;
-        schema.error.as_ref().map_or(Ok(&schema.layout), |error| Err(error.clone()))
+        schema
+            .modules
+            .iter()
+            .try_for_each(|module| self.touch(module))?;
+        schema
+            .error
+            .as_ref()
+            .map_or(Ok(&schema.layout), |error| Err(error.clone()))
     }
 
     /// The type's layout, with the charges and limits of serializing it.

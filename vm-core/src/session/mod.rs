@@ -44,7 +44,16 @@ impl<'s, 'b> Session<'s, 'b> {
     ) -> Self {
         let (heap, worker) = worker.begin_session();
         std::mem::swap(&mut worker.meter, &mut worker.idle_meter);
-        Self { registers: Registers::default(), heap, worker, code, host, workbench: None, observer, metered: false }
+        Self {
+            registers: Registers::default(),
+            heap,
+            worker,
+            code,
+            host,
+            workbench: None,
+            observer,
+            metered: false,
+        }
     }
 
     /// Turns charging on or off. Modules count as loaded either way.
@@ -58,7 +67,11 @@ impl<'s, 'b> Session<'s, 'b> {
     /// The transaction's meter.
     #[inline]
     pub fn meter(&mut self) -> &mut Meter {
-        if self.metered { &mut self.worker.meter } else { &mut self.worker.idle_meter }
+        if self.metered {
+            &mut self.worker.meter
+        } else {
+            &mut self.worker.idle_meter
+        }
     }
 
     /// The natives' state.
@@ -102,7 +115,10 @@ impl<'s, 'b> Session<'s, 'b> {
             (false, true) => Metering::Summed,
             (false, false) => Metering::Off,
         };
-        Variety { metering, checked: self.worker.options.checked || self.worker.options.collect_always }
+        Variety {
+            metering,
+            checked: self.worker.options.checked || self.worker.options.collect_always,
+        }
     }
 
     /// The observer, while what runs is charged step by step.

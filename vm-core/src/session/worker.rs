@@ -49,7 +49,9 @@ impl StampSet {
     /// Adds a number that is below the set's size, and tells whether it was new.
     #[inline(always)]
     pub(crate) fn try_insert(&mut self, number: usize) -> Option<bool> {
-        self.stamps.get_mut(number).map(|stamp| std::mem::replace(stamp, !self.emptied) != !self.emptied)
+        self.stamps
+            .get_mut(number)
+            .map(|stamp| std::mem::replace(stamp, !self.emptied) != !self.emptied)
     }
 
     #[inline]

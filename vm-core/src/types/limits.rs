@@ -12,7 +12,10 @@ pub(crate) struct TypeLimits {
 
 impl TypeLimits {
     pub(crate) fn of(config: &VmConfig) -> Self {
-        Self { size: config.max_type_size, depth: config.max_type_depth }
+        Self {
+            size: config.max_type_size,
+            depth: config.max_type_depth,
+        }
     }
 
     /// Checks totals, in which a reference counts.
@@ -27,13 +30,19 @@ impl TypeLimits {
     /// Checks a type as if it were built node by node: the first limit that is crossed decides, and references are free.
     #[inline]
     pub(crate) fn check(self, ty: &Type) -> VmResult<()> {
-        if ty.nodes() <= self.size && ty.depth() <= self.depth { Ok(()) } else { self.walk(ty, &mut 0, 1) }
+        if ty.nodes() <= self.size && ty.depth() <= self.depth {
+            Ok(())
+        } else {
+            self.walk(ty, &mut 0, 1)
+        }
     }
 
     fn walk(self, ty: &Type, nodes: &mut u64, depth: u64) -> VmResult<()> {
         self.check_totals(*nodes + 1, depth)?;
         let step = u64::from(ty.referent().is_none());
         *nodes += step;
-        ty.kind().children().try_for_each(|child| self.walk(child, nodes, depth + step))
+        ty.kind()
+            .children()
+            .try_for_each(|child| self.walk(child, nodes, depth + step))
     }
 }

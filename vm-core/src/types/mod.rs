@@ -39,7 +39,11 @@ pub enum TypeKind {
     Signer,
     Vector(Type),
     Struct(Arc<StructName>, Box<[Type]>),
-    Function { params: Box<[Type]>, results: Box<[Type]>, abilities: AbilitySet },
+    Function {
+        params: Box<[Type]>,
+        results: Box<[Type]>,
+        abilities: AbilitySet,
+    },
     Reference(Type),
     MutableReference(Type),
 }
@@ -57,7 +61,12 @@ pub struct StructName {
 
 impl StructName {
     pub(crate) fn new(module: ModuleName, module_id: ModuleId, name: Identifier) -> Self {
-        Self { hash: hash_of((module_id, &name)), module, name, module_id }
+        Self {
+            hash: hash_of((module_id, &name)),
+            module,
+            name,
+            module_id,
+        }
     }
 
     /// Whether it is this struct.
@@ -80,7 +89,9 @@ impl TypeKind {
                 (std::slice::from_ref(inner), &[])
             }
             Self::Struct(_, type_args) => (type_args, &[]),
-            Self::Function { params, results, .. } => (params, results),
+            Self::Function {
+                params, results, ..
+            } => (params, results),
             _ => (&[], &[]),
         };
         first.iter().chain(second)
@@ -121,7 +132,11 @@ impl Type {
 
     /// The name and type arguments of a struct or enum.
     pub fn as_struct(&self) -> Option<(&StructName, &[Type])> {
-        if let TypeKind::Struct(name, type_args) = self.kind() { Some((name, type_args)) } else { None }
+        if let TypeKind::Struct(name, type_args) = self.kind() {
+            Some((name, type_args))
+        } else {
+            None
+        }
     }
 
     /// Whether it names only modules at special addresses.
@@ -182,16 +197,21 @@ impl TypeInterner {
             || {
                 self.count.fetch_add(1, Ordering::Relaxed);
                 let children = kind.children();
-                let is_special =
-                    if let TypeKind::Struct(name, _) = kind { name.module.address.is_special() } else { true };
+                let is_special = if let TypeKind::Struct(name, _) = kind {
+                    name.module.address.is_special()
+                } else {
+                    true
+                };
                 Type(Arc::new(TypeInfo {
                     kind: kind.clone(),
                     hash,
-                    nodes: children.clone().fold(1, |sum: u64, child| sum.saturating_add(child.nodes())),
-                    depth: 1 + children.clone().map(Type::depth).max().unwrap_or(0),
-                    tag_cost: children
+                    nodes: children
                         .clone()
-                        .fold(tag::own_cost(kind), |sum, child| sum.saturating_add(child.0.tag_cost)),
+                        .fold(1, |sum: u64, child| sum.saturating_add(child.nodes())),
+                    depth: 1 + children.clone().map(Type::depth).max().unwrap_or(0),
+                    tag_cost: children.clone().fold(tag::own_cost(kind), |sum, child| {
+                        sum.saturating_add(child.0.tag_cost)
+                    }),
                     is_framework: is_special && children.clone().all(Type::is_framework),
                     tag: OnceLock::new(),
                 }))

@@ -36,7 +36,9 @@ impl Type {
         let parameters = |types: &[Type]| {
             let tag = |ty: &Type| match ty.kind() {
                 TypeKind::Reference(inner) => ParameterTag::Reference(inner.build_tag()),
-                TypeKind::MutableReference(inner) => ParameterTag::MutableReference(inner.build_tag()),
+                TypeKind::MutableReference(inner) => {
+                    ParameterTag::MutableReference(inner.build_tag())
+                }
                 _ => ParameterTag::Value(ty.build_tag()),
             };
             types.iter().map(tag).collect()
@@ -64,7 +66,11 @@ impl Type {
                 name: name.name.clone(),
                 type_args: type_args.iter().map(Self::build_tag).collect(),
             })),
-            TypeKind::Function { params, results, abilities } => TypeTag::Function(Box::new(FunctionTag {
+            TypeKind::Function {
+                params,
+                results,
+                abilities,
+            } => TypeTag::Function(Box::new(FunctionTag {
                 args: parameters(params),
                 results: parameters(results),
                 abilities: *abilities,

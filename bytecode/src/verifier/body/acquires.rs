@@ -22,19 +22,38 @@ pub(super) fn check(unit: &Unit<'_>, body: &Body<'_>) -> BytecodeResult<()> {
         }
         Err(_) => {
             let name = tables.struct_name(&tables[*resource]);
-            refuse(MISSING_ACQUIRES_ANNOTATION, format!("{name} is acquired but not listed"))
+            refuse(
+                MISSING_ACQUIRES_ANNOTATION,
+                format!("{name} is acquired but not listed"),
+            )
         }
     };
     for op in &body.ops {
         match op {
-            Op::Struct(resource, _, StructOp::BorrowGlobal(_) | StructOp::MoveFrom) => acquire(resource)?,
-            Op::Call(callee, _) => unit.acquired_by(*callee).iter().try_for_each(&mut acquire)?,
+            Op::Struct(resource, _, StructOp::BorrowGlobal(_) | StructOp::MoveFrom) => {
+                acquire(resource)?
+            }
+            Op::Call(callee, _) => unit
+                .acquired_by(*callee)
+                .iter()
+                .try_for_each(&mut acquire)?,
             _ => {}
         }
     }
-    listed.iter().zip(is_used).try_for_each(|(resource, is_used)| {
-        require(is_used, EXTRANEOUS_ACQUIRES_ANNOTATION, "a listed resource is never acquired")?;
-        let is_resource = tables[tables[*resource].handle].abilities.has_key();
-        require(is_resource, INVALID_ACQUIRES_ANNOTATION, "a listed resource lacks key")
-    })
+    listed
+        .iter()
+        .zip(is_used)
+        .try_for_each(|(resource, is_used)| {
+            require(
+                is_used,
+                EXTRANEOUS_ACQUIRES_ANNOTATION,
+                "a listed resource is never acquired",
+            )?;
+            let is_resource = tables[tables[*resource].handle].abilities.has_key();
+            require(
+                is_resource,
+                INVALID_ACQUIRES_ANNOTATION,
+                "a listed resource lacks key",
+            )
+        })
 }

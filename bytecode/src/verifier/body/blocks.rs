@@ -31,21 +31,35 @@ pub(super) struct Blocks {
 pub(super) trait Analysis<'a> {
     type State: Clone;
 
-    fn step(&mut self, state: &mut Self::State, op: Op<'a>, meter: &mut Meter) -> BytecodeResult<()>;
+    fn step(
+        &mut self,
+        state: &mut Self::State,
+        op: Op<'a>,
+        meter: &mut Meter,
+    ) -> BytecodeResult<()>;
 
     fn end_block(&mut self, _state: &mut Self::State, _has_successors: bool) -> BytecodeResult<()> {
         Ok(())
     }
 
     /// Widens `known` to cover `incoming`, and tells whether it changed.
-    fn join(&self, known: &mut Self::State, incoming: &Self::State, meter: &mut Meter) -> BytecodeResult<bool>;
+    fn join(
+        &self,
+        known: &mut Self::State,
+        incoming: &Self::State,
+        meter: &mut Meter,
+    ) -> BytecodeResult<bool>;
 }
 
 impl Blocks {
     /// The code must end in an unconditional branch, and its jumps must be in bounds.
     pub(super) fn of(code: &[Bytecode]) -> Self {
         let mut starts = vec![0];
-        for (offset, instruction) in code.iter().enumerate().filter(|(_, instruction)| instruction.is_branch()) {
+        for (offset, instruction) in code
+            .iter()
+            .enumerate()
+            .filter(|(_, instruction)| instruction.is_branch())
+        {
             starts.push(offset + 1);
             starts.extend(instruction.branch_target().map(usize::from));
         }
@@ -53,14 +67,24 @@ impl Blocks {
         starts.dedup();
         let block = |(index, bounds): (usize, &[usize])| {
             let last = &code[bounds[1] - 1];
-            let jump = last.branch_target().map(|target| starts.partition_point(|start| *start < target.into()));
+            let jump = last
+                .branch_target()
+                .map(|target| starts.partition_point(|start| *start < target.into()));
             let fall = (!last.is_unconditional_branch()).then_some(index + 1);
             let mut successors: SmallVec<_> = jump.into_iter().chain(fall).collect();
             successors.sort_unstable();
             successors.dedup();
-            Block { offsets: bounds[0]..bounds[1], successors, subtree: 0..0, turn: 0 }
+            Block {
+                offsets: bounds[0]..bounds[1],
+                successors,
+                subtree: 0..0,
+                turn: 0,
+            }
         };
-        let mut blocks = Self { blocks: starts.windows(2).enumerate().map(block).collect(), schedule: vec![] };
+        let mut blocks = Self {
+            blocks: starts.windows(2).enumerate().map(block).collect(),
+            schedule: vec![],
+        };
         blocks.search();
         blocks
     }
@@ -96,7 +120,9 @@ impl Blocks {
 
     /// Whether the search found the reachable block `inner` at or under `outer`.
     pub(super) fn encloses(&self, outer: BlockIndex, inner: BlockIndex) -> bool {
-        self.blocks[outer].subtree.contains(&self.blocks[inner].subtree.start)
+        self.blocks[outer]
+            .subtree
+            .contains(&self.blocks[inner].subtree.start)
     }
 
     /// Runs blocks in turn, and goes back to a loop's head whenever its state has changed. Blocks are run again even
@@ -113,9 +139,13 @@ impl Blocks {
         let mut turn = 0;
         while let Some(&index) = self.schedule.get(turn) {
             turn += 1;
-            let (block, Some(mut state)) = (&self.blocks[index], known[index].clone()) else { continue };
+            let (block, Some(mut state)) = (&self.blocks[index], known[index].clone()) else {
+                continue;
+            };
             for offset in block.offsets.clone() {
-                analysis.step(&mut state, ops[offset], meter).map_err(|error| at_offset(error, offset))?;
+                analysis
+                    .step(&mut state, ops[offset], meter)
+                    .map_err(|error| at_offset(error, offset))?;
             }
             analysis.end_block(&mut state, !block.successors.is_empty())?;
             for &next in &block.successors {

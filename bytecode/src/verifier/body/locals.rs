@@ -36,23 +36,46 @@ struct Locals {
     without_drop: LocalSet,
 }
 
-pub(super) fn check(tables: &Tables, body: &Body<'_>, blocks: &Blocks, meter: &mut Meter) -> BytecodeResult<()> {
+pub(super) fn check(
+    tables: &Tables,
+    body: &Body<'_>,
+    blocks: &Blocks,
+    meter: &mut Meter,
+) -> BytecodeResult<()> {
     let (mut parameters, mut without_drop) = (LocalSet::ZERO, LocalSet::ZERO);
     for local in (0..=LocalIndex::MAX).take(body.local_count()) {
         if usize::from(local) < body.parameters.len() {
             parameters |= only(local);
         }
-        if !Type::of(body.local(local)).abilities(tables, body.type_parameters).has_drop() {
+        if !Type::of(body.local(local))
+            .abilities(tables, body.type_parameters)
+            .has_drop()
+        {
             without_drop |= only(local);
         }
     }
-    let entry = Filled { on_every_path: parameters, on_some_path: parameters };
-    blocks.solve(&body.ops, &mut Locals { count: body.local_count(), without_drop }, entry, meter)
+    let entry = Filled {
+        on_every_path: parameters,
+        on_some_path: parameters,
+    };
+    blocks.solve(
+        &body.ops,
+        &mut Locals {
+            count: body.local_count(),
+            without_drop,
+        },
+        entry,
+        meter,
+    )
 }
 
 impl Filled {
     fn must_hold(&self, local: LocalIndex, code: StatusCode) -> BytecodeResult<()> {
-        require(self.on_every_path & only(local) != 0, code, "the local may be empty")
+        require(
+            self.on_every_path & only(local) != 0,
+            code,
+            "the local may be empty",
+        )
     }
 }
 
@@ -71,21 +94,34 @@ impl Analysis<'_> for Locals {
             }
             Op::StoreLocal(local) => {
                 let lost = filled.on_some_path & self.without_drop & only(local);
-                require(lost == 0, STLOC_UNSAFE_TO_DESTROY_ERROR, "a value without drop may be overwritten")?;
+                require(
+                    lost == 0,
+                    STLOC_UNSAFE_TO_DESTROY_ERROR,
+                    "a value without drop may be overwritten",
+                )?;
                 filled.on_every_path |= only(local);
                 filled.on_some_path |= only(local);
             }
             Op::Return => {
                 meter.charge(self.count * COST_OF_RETURN_PER_LOCAL)?;
                 let lost = filled.on_some_path & self.without_drop;
-                require(lost == 0, UNSAFE_RET_UNUSED_VALUES_WITHOUT_DROP, "a value without drop may be left behind")?;
+                require(
+                    lost == 0,
+                    UNSAFE_RET_UNUSED_VALUES_WITHOUT_DROP,
+                    "a value without drop may be left behind",
+                )?;
             }
             _ => {}
         }
         Ok(())
     }
 
-    fn join(&self, known: &mut Filled, incoming: &Filled, meter: &mut Meter) -> BytecodeResult<bool> {
+    fn join(
+        &self,
+        known: &mut Filled,
+        incoming: &Filled,
+        meter: &mut Meter,
+    ) -> BytecodeResult<bool> {
         meter.charge(COST_OF_JOIN + self.count * COST_OF_JOIN_PER_LOCAL)?;
         let before = *known;
         known.on_every_path &= incoming.on_every_path;

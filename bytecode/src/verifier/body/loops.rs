@@ -22,10 +22,18 @@ struct Node {
 
 pub(super) fn check(blocks: &Blocks) -> BytecodeResult<()> {
     let edges = || {
-        let from_each = |&from: &BlockIndex| blocks.all()[from].successors.iter().map(move |&to| (from, to));
+        let from_each = |&from: &BlockIndex| {
+            blocks.all()[from]
+                .successors
+                .iter()
+                .map(move |&to| (from, to))
+        };
         blocks.reachable().iter().flat_map(from_each)
     };
-    let mut heads: Vec<_> = edges().filter(|(from, to)| blocks.encloses(*to, *from)).map(|(_, to)| to).collect();
+    let mut heads: Vec<_> = edges()
+        .filter(|(from, to)| blocks.encloses(*to, *from))
+        .map(|(_, to)| to)
+        .collect();
     if heads.is_empty() {
         return Ok(());
     }
@@ -33,7 +41,11 @@ pub(super) fn check(blocks: &Blocks) -> BytecodeResult<()> {
     heads.dedup();
     let mut nodes = vec![Node::default(); blocks.all().len()];
     for (from, to) in edges() {
-        if blocks.encloses(to, from) { nodes[to].latches.push(from) } else { nodes[to].entries.push(from) }
+        if blocks.encloses(to, from) {
+            nodes[to].latches.push(from)
+        } else {
+            nodes[to].entries.push(from)
+        }
     }
 
     for head in heads {
@@ -43,7 +55,11 @@ pub(super) fn check(blocks: &Blocks) -> BytecodeResult<()> {
             while let Some(outer) = nodes[member].folded_into {
                 member = outer;
             }
-            require(blocks.encloses(head, member), INVALID_LOOP_SPLIT, "a loop has a second entry")?;
+            require(
+                blocks.encloses(head, member),
+                INVALID_LOOP_SPLIT,
+                "a loop has a second entry",
+            )?;
             if member != head {
                 nodes[member].folded_into = Some(head);
                 deepest = deepest.max(nodes[member].depth);
@@ -51,7 +67,11 @@ pub(super) fn check(blocks: &Blocks) -> BytecodeResult<()> {
             }
         }
         nodes[head].depth = deepest + 1;
-        require(deepest < MAX_LOOP_DEPTH, LOOP_MAX_DEPTH_REACHED, "loops nest too deep")?;
+        require(
+            deepest < MAX_LOOP_DEPTH,
+            LOOP_MAX_DEPTH_REACHED,
+            "loops nest too deep",
+        )?;
     }
     Ok(())
 }

@@ -14,12 +14,17 @@ impl Meter {
     #[inline]
     pub(super) fn charge(&mut self, units: usize) -> BytecodeResult<()> {
         self.spent = self.spent.saturating_add(units as u64);
-        require(self.spent <= BUDGET, StatusCode::CONSTRAINT_NOT_SATISFIED, "the program is too complex to verify")
+        require(
+            self.spent <= BUDGET,
+            StatusCode::CONSTRAINT_NOT_SATISFIED,
+            "the program is too complex to verify",
+        )
     }
 
     /// Charges for `count` items, each dearer by half than the one before. The chain works this out in `f32`.
     pub(super) fn charge_growing(&mut self, first: usize, count: usize) -> BytecodeResult<()> {
-        let prices = std::iter::successors(Some(first), |price| Some((*price as f32 * 1.5) as usize));
+        let prices =
+            std::iter::successors(Some(first), |price| Some((*price as f32 * 1.5) as usize));
         prices.take(count).try_for_each(|price| self.charge(price))
     }
 
@@ -37,7 +42,10 @@ mod tests {
     fn the_whole_budget_may_be_spent() {
         let mut meter = Meter::default();
         assert!(meter.charge(80_000_000).is_ok());
-        assert_eq!(meter.charge(1).unwrap_err().code, StatusCode::CONSTRAINT_NOT_SATISFIED);
+        assert_eq!(
+            meter.charge(1).unwrap_err().code,
+            StatusCode::CONSTRAINT_NOT_SATISFIED
+        );
     }
 
     #[test]

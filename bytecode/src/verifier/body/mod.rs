@@ -30,7 +30,11 @@ pub(super) fn check_module(unit: &Unit<'_>) -> BytecodeResult<()> {
     let mut module_meter = Meter::default();
     let mut bodies = unit.bodies.iter();
     for definition in &unit.tables.function_defs {
-        let body = if definition.is_native() { None } else { bodies.next() };
+        let body = if definition.is_native() {
+            None
+        } else {
+            bodies.next()
+        };
         if let Some(struct_api) = &struct_api {
             struct_api.check(definition, body)?;
         }
@@ -46,20 +50,33 @@ pub(super) fn check_module(unit: &Unit<'_>) -> BytecodeResult<()> {
 
 pub(super) fn check_script(unit: &Unit<'_>) -> BytecodeResult<()> {
     let max_blocks = unit.config.definition_limits.script_blocks();
-    unit.bodies.iter().try_for_each(|main| check_body(unit, main, max_blocks).map(drop))
+    unit.bodies
+        .iter()
+        .try_for_each(|main| check_body(unit, main, max_blocks).map(drop))
 }
 
 fn check_body(unit: &Unit<'_>, body: &Body<'_>, max_blocks: usize) -> BytecodeResult<Meter> {
     require(!body.code.is_empty(), EMPTY_CODE_UNIT, "there is no code")?;
-    let ends = body.code.last().is_some_and(|last| last.is_unconditional_branch());
-    require(ends, INVALID_FALL_THROUGH, "control runs off the end of the code")?;
+    let ends = body
+        .code
+        .last()
+        .is_some_and(|last| last.is_unconditional_branch());
+    require(
+        ends,
+        INVALID_FALL_THROUGH,
+        "control runs off the end of the code",
+    )?;
     let blocks = Blocks::of(body.code);
     if unit.tables.version <= LAST_VERSION_WITH_STRUCTURED_LOOPS {
         structured_loops::check(body.code)?;
     } else {
         loops::check(&blocks)?;
     }
-    require(blocks.all().len() <= max_blocks, TOO_MANY_BASIC_BLOCKS, "there are too many basic blocks")?;
+    require(
+        blocks.all().len() <= max_blocks,
+        TOO_MANY_BASIC_BLOCKS,
+        "there are too many basic blocks",
+    )?;
 
     let mut meter = Meter::default();
     stack::check(unit.tables, body, &blocks)?;

@@ -1,7 +1,8 @@
 //! The type of an operand, as a view into the unit's tables. Instantiating one allocates nothing.
 
 use crate::{
-    AbilitySet, ClosureMask, SignatureToken, StructHandleIndex, Tables, TypeParameterIndex, verifier::op::Mutability,
+    AbilitySet, ClosureMask, SignatureToken, StructHandleIndex, Tables, TypeParameterIndex,
+    verifier::op::Mutability,
 };
 
 #[derive(Clone, Copy)]
@@ -36,8 +37,17 @@ impl<'a> Type<'a> {
     pub(super) const ADDRESS: Self = Self::new(Head::Primitive(&SignatureToken::Address), &[], &[]);
     pub(super) const SIGNER: Self = Self::new(Head::Primitive(&SignatureToken::Signer), &[], &[]);
 
-    const fn new(head: Head<'a>, operands: &'a [SignatureToken], arguments: &'a [SignatureToken]) -> Self {
-        Self { reference: None, head, operands, arguments }
+    const fn new(
+        head: Head<'a>,
+        operands: &'a [SignatureToken],
+        arguments: &'a [SignatureToken],
+    ) -> Self {
+        Self {
+            reference: None,
+            head,
+            operands,
+            arguments,
+        }
     }
 
     pub(super) fn of(token: &'a SignatureToken) -> Self {
@@ -55,7 +65,9 @@ impl<'a> Type<'a> {
             MutableReference(to) => Self::instance(to, arguments).borrowed(Mutability::Mutable),
             Vector(element) => Self::new(Head::Vector, std::slice::from_ref(element), arguments),
             Struct(handle) => Self::structure(*handle, &[]),
-            StructInstantiation(handle, operands) => Self::new(Head::Struct(*handle), operands, arguments),
+            StructInstantiation(handle, operands) => {
+                Self::new(Head::Struct(*handle), operands, arguments)
+            }
             Function(parameters, results, abilities) => {
                 Self::closure(parameters, results, ClosureMask(0), *abilities, arguments)
             }
@@ -78,20 +90,36 @@ impl<'a> Type<'a> {
         abilities: AbilitySet,
         arguments: &'a [SignatureToken],
     ) -> Self {
-        Self::new(Head::Function { results, captured, abilities }, parameters, arguments)
+        Self::new(
+            Head::Function {
+                results,
+                captured,
+                abilities,
+            },
+            parameters,
+            arguments,
+        )
     }
 
     pub(super) fn borrowed(self, mutability: Mutability) -> Self {
-        Self { reference: Some(mutability), ..self }
+        Self {
+            reference: Some(mutability),
+            ..self
+        }
     }
 
     pub(super) fn referent(self) -> Self {
-        Self { reference: None, ..self }
+        Self {
+            reference: None,
+            ..self
+        }
     }
 
     /// Whether this is a reference to `referent` that allows at least the given access.
     pub(super) fn refers_to(self, referent: Self, access: Mutability) -> bool {
-        self.reference.is_some_and(|held| held == Mutability::Mutable || held == access) && self.referent() == referent
+        self.reference
+            .is_some_and(|held| held == Mutability::Mutable || held == access)
+            && self.referent() == referent
     }
 
     pub(super) fn is(&self, kind: fn(&SignatureToken) -> bool) -> bool {
@@ -99,14 +127,24 @@ impl<'a> Type<'a> {
     }
 
     /// The operands that remain, and a function's results.
-    fn parts(&self) -> (impl Iterator<Item = Self> + use<'a>, impl Iterator<Item = Self> + use<'a>) {
+    fn parts(
+        &self,
+    ) -> (
+        impl Iterator<Item = Self> + use<'a>,
+        impl Iterator<Item = Self> + use<'a>,
+    ) {
         let (results, captured) = match self.head {
-            Head::Function { results, captured, .. } => (results, captured),
+            Head::Function {
+                results, captured, ..
+            } => (results, captured),
             _ => (&[][..], ClosureMask(0)),
         };
         let arguments = self.arguments;
         let view = move |token| Self::instance(token, arguments);
-        (captured.remaining(self.operands).map(view), results.iter().map(view))
+        (
+            captured.remaining(self.operands).map(view),
+            results.iter().map(view),
+        )
     }
 
     fn has_same_parts(&self, other: &Self) -> bool {
@@ -120,34 +158,51 @@ impl<'a> Type<'a> {
             return own;
         }
         let (operands, results) = self.parts();
-        own + operands.chain(results).map(|part| part.node_count()).sum::<usize>()
+        own + operands
+            .chain(results)
+            .map(|part| part.node_count())
+            .sum::<usize>()
     }
 
     /// Whether a value of type `source` may be stored as this type. A function may lose abilities on the way, but
     /// only at the top of a type or behind a shared reference.
     pub(super) fn accepts(&self, source: &Self) -> bool {
         match (self.head, source.head) {
-            (Head::Function { abilities: needed, .. }, Head::Function { abilities: held, .. })
-                if self.reference != Some(Mutability::Mutable) =>
-            {
-                self.reference == source.reference && held.contains(needed) && self.has_same_parts(source)
+            (
+                Head::Function {
+                    abilities: needed, ..
+                },
+                Head::Function {
+                    abilities: held, ..
+                },
+            ) if self.reference != Some(Mutability::Mutable) => {
+                self.reference == source.reference
+                    && held.contains(needed)
+                    && self.has_same_parts(source)
             }
             _ => self == source,
         }
     }
 
     pub(super) fn abilities(&self, tables: &Tables, type_parameters: &[AbilitySet]) -> AbilitySet {
-        let holding = |held: AbilitySet, part: Self| held.with_argument(part.abilities(tables, type_parameters));
+        let holding = |held: AbilitySet, part: Self| {
+            held.with_argument(part.abilities(tables, type_parameters))
+        };
         match self.head {
             _ if self.reference.is_some() => AbilitySet::REFERENCES,
             Head::Primitive(SignatureToken::Signer) => AbilitySet::SIGNER,
             Head::Primitive(_) => AbilitySet::PRIMITIVES,
-            Head::Parameter(at) => type_parameters.get(usize::from(at)).copied().unwrap_or_default(),
+            Head::Parameter(at) => type_parameters
+                .get(usize::from(at))
+                .copied()
+                .unwrap_or_default(),
             Head::Function { abilities, .. } => abilities,
             Head::Vector => self.parts().0.fold(AbilitySet::PRIMITIVES, holding),
             Head::Struct(handle) => {
                 let arguments = self.parts().0.zip(&tables[handle].type_parameters);
-                let held = arguments.filter(|(_, parameter)| !parameter.is_phantom).map(|(argument, _)| argument);
+                let held = arguments
+                    .filter(|(_, parameter)| !parameter.is_phantom)
+                    .map(|(argument, _)| argument);
                 held.fold(tables[handle].abilities, holding)
             }
         }
@@ -158,7 +213,9 @@ impl PartialEq for Type<'_> {
     fn eq(&self, other: &Self) -> bool {
         self.reference == other.reference
             && match (self.head, other.head) {
-                (Head::Primitive(a), Head::Primitive(b)) => std::mem::discriminant(a) == std::mem::discriminant(b),
+                (Head::Primitive(a), Head::Primitive(b)) => {
+                    std::mem::discriminant(a) == std::mem::discriminant(b)
+                }
                 (Head::Parameter(a), Head::Parameter(b)) => a == b,
                 (Head::Vector, Head::Vector) => self.has_same_parts(other),
                 (Head::Struct(a), Head::Struct(b)) => a == b && self.has_same_parts(other),

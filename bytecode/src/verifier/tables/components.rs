@@ -7,7 +7,9 @@ pub(super) type Graph = [Vec<usize>];
 pub(super) fn components(graph: &Graph) -> Vec<usize> {
     let mut predecessors = vec![vec![]; graph.len()];
     for (from, successors) in graph.iter().enumerate() {
-        successors.iter().for_each(|to| predecessors[*to].push(from));
+        successors
+            .iter()
+            .for_each(|to| predecessors[*to].push(from));
     }
     const NONE: usize = usize::MAX;
     let (mut labels, mut pending) = (vec![NONE; graph.len()], vec![]);
@@ -24,7 +26,11 @@ pub(super) fn components(graph: &Graph) -> Vec<usize> {
 }
 
 fn finishing_order(graph: &Graph) -> Vec<usize> {
-    let (mut order, mut seen, mut path) = (Vec::with_capacity(graph.len()), vec![false; graph.len()], vec![]);
+    let (mut order, mut seen, mut path) = (
+        Vec::with_capacity(graph.len()),
+        vec![false; graph.len()],
+        vec![],
+    );
     for root in 0..graph.len() {
         if !std::mem::replace(&mut seen[root], true) {
             path.push((root, graph[root].iter()));

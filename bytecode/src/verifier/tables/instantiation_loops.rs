@@ -17,16 +17,27 @@ pub(in crate::verifier) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
     }
     let (mut flows_into, mut wrapping) = (vec![vec![]; node_count], vec![]);
     let mut seen = HashSet::default();
-    for caller in unit.bodies.iter().filter(|body| !body.type_parameters.is_empty()) {
+    for caller in unit
+        .bodies
+        .iter()
+        .filter(|body| !body.type_parameters.is_empty())
+    {
         for op in &caller.ops {
-            let (Op::Call(callee, Some(arguments)) | Op::Capture(callee, Some(arguments), _)) = *op else { continue };
-            let Some(callee) = unit.definition_index(callee) else { continue };
+            let (Op::Call(callee, Some(arguments)) | Op::Capture(callee, Some(arguments), _)) = *op
+            else {
+                continue;
+            };
+            let Some(callee) = unit.definition_index(callee) else {
+                continue;
+            };
             if !seen.insert((caller.index, callee, arguments)) {
                 continue;
             }
             for (to, argument) in (first_node[callee.index()]..).zip(&tables[arguments]) {
                 for (node, depth) in argument.preorder_with_depth() {
-                    let SignatureToken::TypeParameter(parameter) = node else { continue };
+                    let SignatureToken::TypeParameter(parameter) = node else {
+                        continue;
+                    };
                     let from = first_node[caller.index.index()] + usize::from(*parameter);
                     flows_into[from].push(to);
                     if depth > 1 {
@@ -40,9 +51,15 @@ pub(in crate::verifier) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
         return Ok(());
     }
     let component = components(&flows_into);
-    let Some((_, _, caller)) = wrapping.iter().find(|(from, to, _)| component[*from] == component[*to]) else {
+    let Some((_, _, caller)) = wrapping
+        .iter()
+        .find(|(from, to, _)| component[*from] == component[*to])
+    else {
         return Ok(());
     };
-    let cause = format!("function {} recurs with a growing type argument", caller.name);
+    let cause = format!(
+        "function {} recurs with a growing type argument",
+        caller.name
+    );
     refuse(StatusCode::LOOP_IN_INSTANTIATION_GRAPH, cause)
 }

@@ -21,15 +21,37 @@ struct TypeLimits {
 impl TypeLimits {
     fn of(config: &VerifierConfig) -> Self {
         if config.function_values {
-            Self { weight: 128, depth: 20, results: 128 }
+            Self {
+                weight: 128,
+                depth: 20,
+                results: 128,
+            }
         } else {
-            Self { weight: 256, depth: usize::MAX, results: usize::MAX }
+            Self {
+                weight: 256,
+                depth: usize::MAX,
+                results: usize::MAX,
+            }
         }
     }
 
-    fn check_arity(&self, parameters: &[SignatureToken], results: &[SignatureToken]) -> BytecodeResult<()> {
-        at_most(parameters.len(), MAX_PARAMETERS, TOO_MANY_PARAMETERS, "a function's parameter count")?;
-        at_most(results.len(), self.results, TOO_MANY_PARAMETERS, "a function's result count")
+    fn check_arity(
+        &self,
+        parameters: &[SignatureToken],
+        results: &[SignatureToken],
+    ) -> BytecodeResult<()> {
+        at_most(
+            parameters.len(),
+            MAX_PARAMETERS,
+            TOO_MANY_PARAMETERS,
+            "a function's parameter count",
+        )?;
+        at_most(
+            results.len(),
+            self.results,
+            TOO_MANY_PARAMETERS,
+            "a function's result count",
+        )
     }
 
     fn check_type(&self, ty: &SignatureToken) -> BytecodeResult<()> {
@@ -39,7 +61,8 @@ impl TypeLimits {
             if let SignatureToken::Function(parameters, results, _) = node {
                 self.check_arity(parameters, results)?;
             }
-            let is_named = node.struct_handle().is_some() || matches!(node, SignatureToken::TypeParameter(_));
+            let is_named =
+                node.struct_handle().is_some() || matches!(node, SignatureToken::TypeParameter(_));
             weight += if is_named { NAMED_TYPE_WEIGHT } else { 1 };
         }
         at_most(weight, self.weight, TOO_MANY_TYPE_NODES, "a type's weight")
@@ -48,29 +71,79 @@ impl TypeLimits {
 
 pub(super) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
     let (tables, types) = (unit.tables, TypeLimits::of(unit.config));
-    let type_parameters =
-        |count| at_most(count, MAX_TYPE_PARAMETERS, TOO_MANY_TYPE_PARAMETERS, "a type parameter count");
+    let type_parameters = |count| {
+        at_most(
+            count,
+            MAX_TYPE_PARAMETERS,
+            TOO_MANY_TYPE_PARAMETERS,
+            "a type parameter count",
+        )
+    };
     for function in &tables.function_handles {
         type_parameters(function.type_parameters.len())?;
         types.check_arity(&tables[function.parameters], &tables[function.returns])?;
     }
-    tables.struct_handles.iter().try_for_each(|handle| type_parameters(handle.type_parameters.len()))?;
+    tables
+        .struct_handles
+        .iter()
+        .try_for_each(|handle| type_parameters(handle.type_parameters.len()))?;
     let constants = tables.constants.iter().map(|constant| &constant.ty);
-    let mut written = tables.signatures.iter().flatten().chain(constants).chain(field_types(tables));
+    let mut written = tables
+        .signatures
+        .iter()
+        .flatten()
+        .chain(constants)
+        .chain(field_types(tables));
     written.try_for_each(|ty| types.check_type(ty))?;
 
     let limits = unit.config.definition_limits;
-    at_most(tables.function_defs.len(), limits.functions(), MAX_FUNCTION_DEFINITIONS_REACHED, "the function count")?;
-    at_most(tables.struct_defs.len(), limits.structs(), MAX_STRUCT_DEFINITIONS_REACHED, "the struct count")?;
+    at_most(
+        tables.function_defs.len(),
+        limits.functions(),
+        MAX_FUNCTION_DEFINITIONS_REACHED,
+        "the function count",
+    )?;
+    at_most(
+        tables.struct_defs.len(),
+        limits.structs(),
+        MAX_STRUCT_DEFINITIONS_REACHED,
+        "the struct count",
+    )?;
     let bodies = || tables.struct_defs.iter().map(|definition| &definition.body);
-    let in_variants = bodies().flat_map(|body| body.variants()).map(|variant| variant.fields.len());
-    let fields = bodies().map(|body| body.fields(None).len()).chain(in_variants).max().unwrap_or(0);
-    at_most(fields, limits.fields(), MAX_FIELD_DEFINITIONS_REACHED, "a field count")?;
-    let variants = bodies().map(|body| body.variants().len()).max().unwrap_or(0);
-    at_most(variants, limits.variants(), MAX_STRUCT_VARIANTS_REACHED, "a variant count")
+    let in_variants = bodies()
+        .flat_map(|body| body.variants())
+        .map(|variant| variant.fields.len());
+    let fields = bodies()
+        .map(|body| body.fields(None).len())
+        .chain(in_variants)
+        .max()
+        .unwrap_or(0);
+    at_most(
+        fields,
+        limits.fields(),
+        MAX_FIELD_DEFINITIONS_REACHED,
+        "a field count",
+    )?;
+    let variants = bodies()
+        .map(|body| body.variants().len())
+        .max()
+        .unwrap_or(0);
+    at_most(
+        variants,
+        limits.variants(),
+        MAX_STRUCT_VARIANTS_REACHED,
+        "a variant count",
+    )
 }
 
 #[inline]
 fn at_most(found: usize, limit: usize, code: StatusCode, what: &str) -> BytecodeResult<()> {
-    if found <= limit { Ok(()) } else { refuse(code, format!("{what} is {found}, over the limit of {limit}")) }
+    if found <= limit {
+        Ok(())
+    } else {
+        refuse(
+            code,
+            format!("{what} is {found}, over the limit of {limit}"),
+        )
+    }
 }

@@ -26,5 +26,9 @@ pub(super) fn check_shared(unit: &Unit<'_>) -> BytecodeResult<()> {
 }
 
 fn field_types(tables: &Tables) -> impl Iterator<Item = &SignatureToken> {
-    tables.struct_defs.iter().flat_map(|definition| definition.body.all_fields()).map(|field| &field.ty)
+    tables
+        .struct_defs
+        .iter()
+        .flat_map(|definition| definition.body.all_fields())
+        .map(|field| &field.ty)
 }

@@ -13,22 +13,38 @@ use crate::{
 
 pub(super) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
     let mut bodies = unit.bodies.iter();
-    bodies.try_for_each(|body| body.check_each(|op| check_op(unit.tables, op)).map_err(|error| body.blame(error)))
+    bodies.try_for_each(|body| {
+        body.check_each(|op| check_op(unit.tables, op))
+            .map_err(|error| body.blame(error))
+    })
 }
 
 fn check_op(tables: &Tables, op: Op<'_>) -> BytecodeResult<()> {
     match op {
-        Op::Call(function, arguments) => check_form(arguments, tables[function].type_parameters.len()),
+        Op::Call(function, arguments) => {
+            check_form(arguments, tables[function].type_parameters.len())
+        }
         Op::Capture(function, arguments, mask) => {
             let function = &tables[function];
             check_form(arguments, function.type_parameters.len())?;
-            let in_range = mask.max_captured().is_none_or(|last| last < tables[function.parameters].len());
-            require(in_range, INVALID_CLOSURE_MASK, "a closure captures a parameter that its function lacks")
+            let in_range = mask
+                .max_captured()
+                .is_none_or(|last| last < tables[function.parameters].len());
+            require(
+                in_range,
+                INVALID_CLOSURE_MASK,
+                "a closure captures a parameter that its function lacks",
+            )
         }
-        Op::Struct(owner, arguments, _) => check_form(arguments, tables[tables[owner].handle].type_parameters.len()),
-        Op::Vector(_, VectorOp::Pack(length) | VectorOp::Unpack(length)) => {
-            require(u16::try_from(length).is_ok(), CONSTRAINT_NOT_SATISFIED, "a vector literal is too long")
-        }
+        Op::Struct(owner, arguments, _) => check_form(
+            arguments,
+            tables[tables[owner].handle].type_parameters.len(),
+        ),
+        Op::Vector(_, VectorOp::Pack(length) | VectorOp::Unpack(length)) => require(
+            u16::try_from(length).is_ok(),
+            CONSTRAINT_NOT_SATISFIED,
+            "a vector literal is too long",
+        ),
         Op::NeedsModule { .. } => refuse(INVALID_OPERATION_IN_SCRIPT, "a script defines no struct"),
         _ => Ok(()),
     }
@@ -36,5 +52,9 @@ fn check_op(tables: &Tables, op: Op<'_>) -> BytecodeResult<()> {
 
 fn check_form(arguments: TypeArguments, parameter_count: usize) -> BytecodeResult<()> {
     let agree = arguments.is_some() == (parameter_count > 0);
-    require(agree, GENERIC_MEMBER_OPCODE_MISMATCH, "only one of an instruction and its target is generic")
+    require(
+        agree,
+        GENERIC_MEMBER_OPCODE_MISMATCH,
+        "only one of an instruction and its target is generic",
+    )
 }

@@ -14,6 +14,13 @@ pub(in crate::verifier) fn check(script: &CompiledScript) -> BytecodeResult<()> 
     if script.version <= LAST_VERSION_WITH_BORROWED_SIGNERS {
         signer = SignatureToken::Reference(Box::new(signer));
     }
-    let is_plain = script[script.parameters].iter().skip_while(|ty| **ty == signer).all(is_constant_type);
-    require(is_plain, StatusCode::INVALID_MAIN_FUNCTION_SIGNATURE, "an old script takes signers and then plain data")
+    let is_plain = script[script.parameters]
+        .iter()
+        .skip_while(|ty| **ty == signer)
+        .all(is_constant_type);
+    require(
+        is_plain,
+        StatusCode::INVALID_MAIN_FUNCTION_SIGNATURE,
+        "an old script takes signers and then plain data",
+    )
 }

@@ -7,7 +7,8 @@ use super::field_types;
 use crate::{
     AbilitySet, BytecodeResult, FunctionHandleIndex, SignatureIndex, SignatureToken,
     StatusCode::*,
-    StructDefinition, StructDefinitionIndex, StructHandle, StructHandleIndex, StructTypeParameter, Tables,
+    StructDefinition, StructDefinitionIndex, StructHandle, StructHandleIndex, StructTypeParameter,
+    Tables,
     verifier::{
         located,
         op::Op,
@@ -27,7 +28,9 @@ struct PerParameter([u128; MAX_TYPE_PARAMETERS / 32]);
 impl PerParameter {
     fn of(sets: impl IntoIterator<Item = AbilitySet>) -> Self {
         let mut all = Self::default();
-        sets.into_iter().enumerate().for_each(|(parameter, set)| all.add(parameter, set));
+        sets.into_iter()
+            .enumerate()
+            .for_each(|(parameter, set)| all.add(parameter, set));
         all
     }
 
@@ -38,8 +41,16 @@ impl PerParameter {
     }
 
     fn must_cover(&self, demanded: &Self) -> BytecodeResult<()> {
-        let covered = self.0.iter().zip(&demanded.0).all(|(offered, demanded)| demanded & !offered == 0);
-        require(covered, CONSTRAINT_NOT_SATISFIED, "a type parameter lacks an ability")
+        let covered = self
+            .0
+            .iter()
+            .zip(&demanded.0)
+            .all(|(offered, demanded)| demanded & !offered == 0);
+        require(
+            covered,
+            CONSTRAINT_NOT_SATISFIED,
+            "a type parameter lacks an ability",
+        )
     }
 }
 
@@ -59,18 +70,37 @@ struct Checker<'a> {
 
 pub(super) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
     let tables = unit.tables;
-    let script = if let UnitKind::Script(script) = unit.kind { Some(script) } else { None };
+    let script = if let UnitKind::Script(script) = unit.kind {
+        Some(script)
+    } else {
+        None
+    };
     let declared_by_script = script.map_or(0, |script| script.type_parameters.len());
-    let counted = if unit.config.script_type_parameter_fix { declared_by_script } else { 0 };
+    let counted = if unit.config.script_type_parameter_fix {
+        declared_by_script
+    } else {
+        0
+    };
     let parameter_count = type_parameter_count(tables).max(counted);
-    require(parameter_count <= MAX_TYPE_PARAMETERS, UNKNOWN_INVARIANT_VIOLATION_ERROR, "too many type parameters")?;
+    require(
+        parameter_count <= MAX_TYPE_PARAMETERS,
+        UNKNOWN_INVARIANT_VIOLATION_ERROR,
+        "too many type parameters",
+    )?;
 
     let signatures = tables.signatures.iter().map(|signature| {
         let mut demands = PerParameter::default();
-        signature.iter().try_for_each(|ty| check_outermost(tables, ty, &mut demands)).map(|()| demands)
+        signature
+            .iter()
+            .try_for_each(|ty| check_outermost(tables, ty, &mut demands))
+            .map(|()| demands)
     });
     let signatures = signatures.collect::<Result<_, _>>()?;
-    let mut checker = Checker { tables, signatures, instantiations: HashMap::default() };
+    let mut checker = Checker {
+        tables,
+        signatures,
+        instantiations: HashMap::default(),
+    };
     checker.check_instantiations()?;
     for handle in &tables.function_handles {
         let offered = PerParameter::of(handle.type_parameters.iter().copied());
@@ -79,27 +109,58 @@ pub(super) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
     }
     if let Some(script) = script {
         // The chain has room for 16, 32 or 256 parameters, whichever first holds the count above.
-        let room = [16, 32].into_iter().find(|room| parameter_count <= *room).unwrap_or(MAX_TYPE_PARAMETERS);
-        require(declared_by_script <= room, VERIFIER_INVARIANT_VIOLATION, "too many unused type parameters")?;
+        let room = [16, 32]
+            .into_iter()
+            .find(|room| parameter_count <= *room)
+            .unwrap_or(MAX_TYPE_PARAMETERS);
+        require(
+            declared_by_script <= room,
+            VERIFIER_INVARIANT_VIOLATION,
+            "too many unused type parameters",
+        )?;
         let offered = PerParameter::of(script.type_parameters.iter().copied());
         offered.must_cover(&checker.signatures[script.parameters.index()])?;
     }
     for body in &unit.bodies {
-        checker.check_body(body).map_err(|error| body.blame(error))?;
+        checker
+            .check_body(body)
+            .map_err(|error| body.blame(error))?;
     }
     tables.struct_defs.iter().try_for_each(|definition| {
         let name = tables.struct_name(definition);
-        check_fields(tables, definition).map_err(|error| located(error, format_args!("in struct {name}")))
+        check_fields(tables, definition)
+            .map_err(|error| located(error, format_args!("in struct {name}")))
     })
 }
 
 /// The most type parameters that a handle declares or a type implies.
 fn type_parameter_count(tables: &Tables) -> usize {
-    let nodes = tables.signatures.iter().flatten().chain(field_types(tables)).flat_map(SignatureToken::preorder);
-    let implied = nodes.map(|ty| if let SignatureToken::TypeParameter(at) = ty { usize::from(*at) + 1 } else { 0 });
-    let of_functions = tables.function_handles.iter().map(|handle| handle.type_parameters.len());
-    let of_structs = tables.struct_handles.iter().map(|handle| handle.type_parameters.len());
-    implied.chain(of_functions).chain(of_structs).max().unwrap_or(0)
+    let nodes = tables
+        .signatures
+        .iter()
+        .flatten()
+        .chain(field_types(tables))
+        .flat_map(SignatureToken::preorder);
+    let implied = nodes.map(|ty| {
+        if let SignatureToken::TypeParameter(at) = ty {
+            usize::from(*at) + 1
+        } else {
+            0
+        }
+    });
+    let of_functions = tables
+        .function_handles
+        .iter()
+        .map(|handle| handle.type_parameters.len());
+    let of_structs = tables
+        .struct_handles
+        .iter()
+        .map(|handle| handle.type_parameters.len());
+    implied
+        .chain(of_functions)
+        .chain(of_structs)
+        .max()
+        .unwrap_or(0)
 }
 
 impl Checker<'_> {
@@ -108,12 +169,27 @@ impl Checker<'_> {
         for row in &t.function_instantiations {
             self.demands(Generic::Function(row.generic), row.type_args)?;
         }
-        let structs = t.struct_instantiations.iter().map(|row| (row.generic, row.type_args));
-        let fields = t.field_instantiations.iter().map(|row| (t[row.generic].owner, row.type_args));
-        let variants = t.variant_instantiations.iter().map(|row| (t[row.generic].owner, row.type_args));
-        let variant_fields = t.variant_field_instantiations.iter().map(|row| (t[row.generic].owner, row.type_args));
+        let structs = t
+            .struct_instantiations
+            .iter()
+            .map(|row| (row.generic, row.type_args));
+        let fields = t
+            .field_instantiations
+            .iter()
+            .map(|row| (t[row.generic].owner, row.type_args));
+        let variants = t
+            .variant_instantiations
+            .iter()
+            .map(|row| (t[row.generic].owner, row.type_args));
+        let variant_fields = t
+            .variant_field_instantiations
+            .iter()
+            .map(|row| (t[row.generic].owner, row.type_args));
         let mut all = structs.chain(fields).chain(variants).chain(variant_fields);
-        all.try_for_each(|(owner, arguments)| self.struct_demands(owner, AbilitySet::EMPTY, arguments).map(drop))
+        all.try_for_each(|(owner, arguments)| {
+            self.struct_demands(owner, AbilitySet::EMPTY, arguments)
+                .map(drop)
+        })
     }
 
     fn struct_demands(
@@ -122,10 +198,17 @@ impl Checker<'_> {
         needed: AbilitySet,
         arguments: SignatureIndex,
     ) -> BytecodeResult<&PerParameter> {
-        self.demands(Generic::Struct(self.tables[owner].handle, needed), arguments)
+        self.demands(
+            Generic::Struct(self.tables[owner].handle, needed),
+            arguments,
+        )
     }
 
-    fn demands(&mut self, generic: Generic, arguments: SignatureIndex) -> BytecodeResult<&PerParameter> {
+    fn demands(
+        &mut self,
+        generic: Generic,
+        arguments: SignatureIndex,
+    ) -> BytecodeResult<&PerParameter> {
         let slot = match self.instantiations.entry((generic, arguments)) {
             Entry::Occupied(known) => return Ok(known.into_mut()),
             Entry::Vacant(slot) => slot,
@@ -133,7 +216,9 @@ impl Checker<'_> {
         let (tables, mut demands) = (self.tables, PerParameter::default());
         let arguments = &tables[arguments];
         match generic {
-            Generic::Struct(handle, needed) => check_struct(tables, &tables[handle], arguments, needed, &mut demands)?,
+            Generic::Struct(handle, needed) => {
+                check_struct(tables, &tables[handle], arguments, needed, &mut demands)?
+            }
             Generic::Function(handle) => {
                 let parameters = &tables[handle].type_parameters;
                 check_count(arguments, parameters.len())?;
@@ -153,19 +238,33 @@ impl Checker<'_> {
                 offered.must_cover(self.demands(Generic::Function(function), arguments)?)
             }
             Op::Struct(owner, Some(arguments), op) => {
-                let needed = if op.uses_storage() { AbilitySet::KEY } else { AbilitySet::EMPTY };
+                let needed = if op.uses_storage() {
+                    AbilitySet::KEY
+                } else {
+                    AbilitySet::EMPTY
+                };
                 offered.must_cover(self.struct_demands(owner, needed, arguments)?)
             }
             Op::CallValue(ty) => {
                 let is_function = matches!(self.tables[ty][..], [SignatureToken::Function(..)]);
-                require(is_function, CLOSURE_CALL_REQUIRES_FUNCTION, "the called type is not one function type")
+                require(
+                    is_function,
+                    CLOSURE_CALL_REQUIRES_FUNCTION,
+                    "the called type is not one function type",
+                )
             }
             Op::Vector(element, _) => {
                 check_count(&self.tables[element], 1)?;
-                require(!self.tables[element][0].is_reference(), INVALID_SIGNATURE_TOKEN, "a vector of references")?;
+                require(
+                    !self.tables[element][0].is_reference(),
+                    INVALID_SIGNATURE_TOKEN,
+                    "a vector of references",
+                )?;
                 offered.must_cover(&self.signatures[element.index()])
             }
-            Op::NeedsModule { generic: true } => refuse(INVALID_OPERATION_IN_SCRIPT, "a script defines no struct"),
+            Op::NeedsModule { generic: true } => {
+                refuse(INVALID_OPERATION_IN_SCRIPT, "a script defines no struct")
+            }
             _ => Ok(()),
         })
     }
@@ -173,16 +272,35 @@ impl Checker<'_> {
 
 fn check_fields(tables: &Tables, definition: &StructDefinition) -> BytecodeResult<()> {
     let handle = &tables[definition.handle];
-    let offered = PerParameter::of(handle.type_parameters.iter().map(|parameter| parameter.constraints));
+    let offered = PerParameter::of(
+        handle
+            .type_parameters
+            .iter()
+            .map(|parameter| parameter.constraints),
+    );
     for field in definition.body.all_fields() {
         let mut demands = PerParameter::default();
         check_value(tables, &field.ty, AbilitySet::EMPTY, &mut demands)?;
         offered.must_cover(&demands)?;
         // A generic struct has its abilities only when its arguments do, so here the parameters have them all.
-        let supports = check_value(tables, &field.ty, handle.abilities.required_of_fields(), &mut demands).is_ok();
-        require(supports, FIELD_MISSING_TYPE_ABILITY, "a field lacks an ability that its struct declares")?;
+        let supports = check_value(
+            tables,
+            &field.ty,
+            handle.abilities.required_of_fields(),
+            &mut demands,
+        )
+        .is_ok();
+        require(
+            supports,
+            FIELD_MISSING_TYPE_ABILITY,
+            "a field lacks an ability that its struct declares",
+        )?;
         let misplaced = holds_phantom(tables, &field.ty, &handle.type_parameters);
-        require(!misplaced, INVALID_PHANTOM_TYPE_PARAM_POSITION, "a phantom parameter is in a position that is not")?;
+        require(
+            !misplaced,
+            INVALID_PHANTOM_TYPE_PARAM_POSITION,
+            "a phantom parameter is in a position that is not",
+        )?;
     }
     Ok(())
 }
@@ -190,20 +308,35 @@ fn check_fields(tables: &Tables, definition: &StructDefinition) -> BytecodeResul
 fn holds_phantom(tables: &Tables, ty: &SignatureToken, parameters: &[StructTypeParameter]) -> bool {
     match ty {
         SignatureToken::TypeParameter(at) => parameters[usize::from(*at)].is_phantom,
-        SignatureToken::StructInstantiation(handle, arguments) => {
-            arguments.iter().zip(&tables[*handle].type_parameters).any(|(argument, position)| {
-                let excused = position.is_phantom && matches!(argument, SignatureToken::TypeParameter(_));
+        SignatureToken::StructInstantiation(handle, arguments) => arguments
+            .iter()
+            .zip(&tables[*handle].type_parameters)
+            .any(|(argument, position)| {
+                let excused =
+                    position.is_phantom && matches!(argument, SignatureToken::TypeParameter(_));
                 !excused && holds_phantom(tables, argument, parameters)
-            })
-        }
+            }),
         // The chain does not look behind the references in a function type.
-        _ => !ty.is_reference() && ty.children().any(|child| holds_phantom(tables, child, parameters)),
+        _ => {
+            !ty.is_reference()
+                && ty
+                    .children()
+                    .any(|child| holds_phantom(tables, child, parameters))
+        }
     }
 }
 
 /// Checks the type of a local, a parameter or a result, where alone a reference may stand.
-fn check_outermost(tables: &Tables, ty: &SignatureToken, demands: &mut PerParameter) -> BytecodeResult<()> {
-    let value = if let SignatureToken::Reference(to) | SignatureToken::MutableReference(to) = ty { to } else { ty };
+fn check_outermost(
+    tables: &Tables,
+    ty: &SignatureToken,
+    demands: &mut PerParameter,
+) -> BytecodeResult<()> {
+    let value = if let SignatureToken::Reference(to) | SignatureToken::MutableReference(to) = ty {
+        to
+    } else {
+        ty
+    };
     check_value(tables, value, AbilitySet::EMPTY, demands)
 }
 
@@ -215,20 +348,26 @@ fn check_value(
 ) -> BytecodeResult<()> {
     use SignatureToken::*;
     match ty {
-        Reference(_) | MutableReference(_) => refuse(INVALID_SIGNATURE_TOKEN, "a reference stands where a value must"),
+        Reference(_) | MutableReference(_) => refuse(
+            INVALID_SIGNATURE_TOKEN,
+            "a reference stands where a value must",
+        ),
         TypeParameter(at) => {
             demands.add(usize::from(*at), needed);
             Ok(())
         }
         Struct(handle) => check_abilities(tables[*handle].abilities, needed),
-        StructInstantiation(handle, arguments) => check_struct(tables, &tables[*handle], arguments, needed, demands),
+        StructInstantiation(handle, arguments) => {
+            check_struct(tables, &tables[*handle], arguments, needed, demands)
+        }
         Vector(element) => {
             check_abilities(AbilitySet::PRIMITIVES, needed)?;
             check_value(tables, element, needed, demands)
         }
         Function(_, _, abilities) => {
             check_abilities(*abilities, needed)?;
-            ty.children().try_for_each(|child| check_outermost(tables, child, demands))
+            ty.children()
+                .try_for_each(|child| check_outermost(tables, child, demands))
         }
         Signer => check_abilities(AbilitySet::SIGNER, needed),
         _ => check_abilities(AbilitySet::PRIMITIVES, needed),
@@ -244,19 +383,33 @@ fn check_struct(
 ) -> BytecodeResult<()> {
     check_count(arguments, handle.type_parameters.len())?;
     check_abilities(handle.abilities, needed)?;
-    arguments.iter().zip(&handle.type_parameters).try_for_each(|(argument, parameter)| {
-        let inherited = if parameter.is_phantom { AbilitySet::EMPTY } else { needed.required_of_fields() };
-        check_value(tables, argument, parameter.constraints | inherited, demands)
-    })
+    arguments
+        .iter()
+        .zip(&handle.type_parameters)
+        .try_for_each(|(argument, parameter)| {
+            let inherited = if parameter.is_phantom {
+                AbilitySet::EMPTY
+            } else {
+                needed.required_of_fields()
+            };
+            check_value(tables, argument, parameter.constraints | inherited, demands)
+        })
 }
 
 fn check_count(arguments: &[SignatureToken], expected: usize) -> BytecodeResult<()> {
-    require(arguments.len() == expected, NUMBER_OF_TYPE_ARGUMENTS_MISMATCH, "the number of type arguments is wrong")
+    require(
+        arguments.len() == expected,
+        NUMBER_OF_TYPE_ARGUMENTS_MISMATCH,
+        "the number of type arguments is wrong",
+    )
 }
 
 fn check_abilities(found: AbilitySet, needed: AbilitySet) -> BytecodeResult<()> {
     if found.contains(needed) {
         return Ok(());
     }
-    refuse(CONSTRAINT_NOT_SATISFIED, format!("a type lacks {}", needed.without(found)))
+    refuse(
+        CONSTRAINT_NOT_SATISFIED,
+        format!("a type lacks {}", needed.without(found)),
+    )
 }

@@ -1,7 +1,8 @@
 use super::*;
 use monomove_bytecode::{Identifier, StructBody};
 
-const ITEMS: &str = "struct R has key { x: u8 } fun f() { borrow_global<R>(@0x1) borrow_field R.x pop }";
+const ITEMS: &str =
+    "struct R has key { x: u8 } fun f() { borrow_global<R>(@0x1) borrow_field R.x pop }";
 
 #[test]
 fn no_row_occurs_twice() {
@@ -13,16 +14,27 @@ fn no_row_occurs_twice() {
         |m| m.function_defs.extend_from_within(..1),
         |m| m.struct_defs.extend_from_within(..1),
     ];
-    assert_eq!(edits.map(|edit| check_edited(ITEMS, edit)), [Err(DUPLICATE_ELEMENT); 6]);
-    let twice = check_edited(ITEMS, |m| m.function_defs[0].acquires.extend_from_within(..1));
+    assert_eq!(
+        edits.map(|edit| check_edited(ITEMS, edit)),
+        [Err(DUPLICATE_ELEMENT); 6]
+    );
+    let twice = check_edited(ITEMS, |m| {
+        m.function_defs[0].acquires.extend_from_within(..1)
+    });
     assert_eq!(twice, Err(DUPLICATE_ACQUIRES_ANNOTATION));
 }
 
 #[test]
 fn own_handles_and_definitions_correspond() {
-    assert_eq!(check_edited(ITEMS, |m| m.function_defs.clear()), Err(UNIMPLEMENTED_HANDLE));
+    assert_eq!(
+        check_edited(ITEMS, |m| m.function_defs.clear()),
+        Err(UNIMPLEMENTED_HANDLE)
+    );
     let foreign = check_edited(ITEMS, |m| {
-        let other = monomove_bytecode::ModuleHandle { name: m.function_handles[0].name, ..m.module_handles[0] };
+        let other = monomove_bytecode::ModuleHandle {
+            name: m.function_handles[0].name,
+            ..m.module_handles[0]
+        };
         m.struct_handles[0].module = m.push(other).unwrap();
     });
     assert_eq!(foreign, Err(INVALID_MODULE_HANDLE));
@@ -30,6 +42,8 @@ fn own_handles_and_definitions_correspond() {
 
 #[test]
 fn a_struct_has_a_field_but_a_variant_need_not() {
-    let empty = check_edited("struct S { x: u8 }", |m| m.struct_defs[0].body = StructBody::Fields(vec![]));
+    let empty = check_edited("struct S { x: u8 }", |m| {
+        m.struct_defs[0].body = StructBody::Fields(vec![])
+    });
     assert_eq!((empty, check("enum E { A }")), (Err(ZERO_SIZED_STRUCT), OK));
 }

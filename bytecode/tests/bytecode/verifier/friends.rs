@@ -7,7 +7,10 @@ fn a_friend_is_another_module_of_the_account() {
         &[
             ("0xa::other", OK),
             ("0xa::m", Err(INVALID_FRIEND_DECL_WITH_SELF)),
-            ("0xb::other", Err(INVALID_FRIEND_DECL_WITH_MODULES_OUTSIDE_ACCOUNT_ADDRESS)),
+            (
+                "0xb::other",
+                Err(INVALID_FRIEND_DECL_WITH_MODULES_OUTSIDE_ACCOUNT_ADDRESS),
+            ),
         ],
     );
 }

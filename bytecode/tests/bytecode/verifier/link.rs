@@ -16,7 +16,9 @@ fn assembler() -> Assembler {
 }
 
 fn client() -> CompiledModule {
-    assembler().module(&format!("module 0xa::m {{ {CALLS} }}")).unwrap()
+    assembler()
+        .module(&format!("module 0xa::m {{ {CALLS} }}"))
+        .unwrap()
 }
 
 #[test]
@@ -34,26 +36,46 @@ fn an_import_must_fit_what_is_exported() {
         ("friend 0xa::m", "", Err(LOOKUP_FAILED)),
     ] {
         let linked = link_module(&client(), [&library(&LIBRARY.replace(from, to))]);
-        assert_eq!(linked.map_err(|error| error.code), expected, "{from} to {to}");
+        assert_eq!(
+            linked.map_err(|error| error.code),
+            expected,
+            "{from} to {to}"
+        );
     }
-    assert_eq!(link_module(&client(), []).unwrap_err().code, MISSING_DEPENDENCY);
+    assert_eq!(
+        link_module(&client(), []).unwrap_err().code,
+        MISSING_DEPENDENCY
+    );
 }
 
 #[test]
 fn a_claimed_attribute_must_be_granted() {
     let mut client = client();
     let persistent = vec![monomove_bytecode::FunctionAttribute::Persistent];
-    client.function_handles.iter_mut().for_each(|handle| handle.attributes.clone_from(&persistent));
-    assert_eq!(link_module(&client, [&library(LIBRARY)]).unwrap_err().code, LINKER_ERROR);
+    client
+        .function_handles
+        .iter_mut()
+        .for_each(|handle| handle.attributes.clone_from(&persistent));
+    assert_eq!(
+        link_module(&client, [&library(LIBRARY)]).unwrap_err().code,
+        LINKER_ERROR
+    );
     let mut old = library(&LIBRARY.replace("friend fun", "public fun"));
-    old.function_handles.iter_mut().for_each(|handle| handle.attributes.clear());
+    old.function_handles
+        .iter_mut()
+        .for_each(|handle| handle.attributes.clear());
     assert_eq!(link_module(&client, [&old]), Ok(()));
 }
 
 #[test]
 fn a_script_is_nobodys_friend() {
-    let script = assembler().script("script { fun main() { lib::shared } }").unwrap();
-    assert_eq!(link_script(&script, [&library(LIBRARY)]).unwrap_err().code, LOOKUP_FAILED);
+    let script = assembler()
+        .script("script { fun main() { lib::shared } }")
+        .unwrap();
+    assert_eq!(
+        link_script(&script, [&library(LIBRARY)]).unwrap_err().code,
+        LOOKUP_FAILED
+    );
 }
 
 #[test]
@@ -61,5 +83,8 @@ fn before_version_5_only_entry_functions_call_entry_functions() {
     let mut old = module("entry fun e() {} fun f() { e }");
     assert_eq!(link_module(&old, []), Ok(()));
     old.version = 4;
-    assert_eq!(link_module(&old, []).unwrap_err().code, CALLED_SCRIPT_VISIBLE_FROM_NON_SCRIPT_VISIBLE);
+    assert_eq!(
+        link_module(&old, []).unwrap_err().code,
+        CALLED_SCRIPT_VISIBLE_FROM_NON_SCRIPT_VISIBLE
+    );
 }

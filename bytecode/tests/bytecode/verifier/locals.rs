@@ -8,7 +8,10 @@ fn a_local_is_used_only_where_every_path_fills_it() {
             ("if c { x = 1 } else { x = 2 } x pop", OK),
             ("if c { x = 1 } x pop", Err(COPYLOC_UNAVAILABLE_ERROR)),
             ("&x pop", Err(BORROWLOC_UNAVAILABLE_ERROR)),
-            ("x = 1 while c { move x pop }", Err(MOVELOC_UNAVAILABLE_ERROR)),
+            (
+                "x = 1 while c { move x pop }",
+                Err(MOVELOC_UNAVAILABLE_ERROR),
+            ),
             ("ret x pop", OK),
         ],
     );
@@ -21,8 +24,14 @@ fn a_value_without_drop_is_never_lost() {
         &[
             ("move h unpack H pop", OK),
             ("abort(1)", OK),
-            ("if c { move h unpack H pop }", Err(UNSAFE_RET_UNUSED_VALUES_WITHOUT_DROP)),
-            ("if c { move h unpack H pop } 1 pack H store h abort(1)", Err(STLOC_UNSAFE_TO_DESTROY_ERROR)),
+            (
+                "if c { move h unpack H pop }",
+                Err(UNSAFE_RET_UNUSED_VALUES_WITHOUT_DROP),
+            ),
+            (
+                "if c { move h unpack H pop } 1 pack H store h abort(1)",
+                Err(STLOC_UNSAFE_TO_DESTROY_ERROR),
+            ),
         ],
     );
 }

@@ -74,7 +74,10 @@ fn expect(template: &str, cases: &[(&str, Verdict)]) {
 
 /// Numbers the copies in the place of `#`.
 fn many(pattern: &str, count: usize) -> String {
-    (0..count).map(|at| pattern.replace('#', &at.to_string())).collect::<Vec<_>>().join(" ")
+    (0..count)
+        .map(|at| pattern.replace('#', &at.to_string()))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 #[test]
@@ -91,12 +94,22 @@ fn the_frameworks_verify_and_link() {
 fn a_native_struct_is_refused_after_all_else() {
     expect(
         "native struct S %",
-        &[("", Err(MISSING_DEPENDENCY)), ("fun f() { pop }", Err(NEGATIVE_STACK_SIZE_WITHIN_BLOCK))],
+        &[
+            ("", Err(MISSING_DEPENDENCY)),
+            ("fun f() { pop }", Err(NEGATIVE_STACK_SIZE_WITHIN_BLOCK)),
+        ],
     );
 }
 
 #[test]
 fn an_error_names_its_place() {
-    let error = verify_module(&VerifierConfig::default(), &module("fun add_one() { 1 true add pop }")).unwrap_err();
-    assert_eq!(error.message, "an operand has the wrong type, at offset 2, in function add_one");
+    let error = verify_module(
+        &VerifierConfig::default(),
+        &module("fun add_one() { 1 true add pop }"),
+    )
+    .unwrap_err();
+    assert_eq!(
+        error.message,
+        "an operand has the wrong type, at offset 2, in function add_one"
+    );
 }

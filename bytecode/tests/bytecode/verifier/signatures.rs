@@ -50,14 +50,27 @@ fn fields_support_their_struct() {
 
 #[test]
 fn even_an_unused_signature_names_at_most_256_parameters() {
-    let naming = |at| check_edited("", |m| m.signatures.push(vec![SignatureToken::TypeParameter(at)]));
-    assert_eq!((naming(255), naming(256)), (OK, Err(UNKNOWN_INVARIANT_VIOLATION_ERROR)));
+    let naming = |at| {
+        check_edited("", |m| {
+            m.signatures.push(vec![SignatureToken::TypeParameter(at)])
+        })
+    };
+    assert_eq!(
+        (naming(255), naming(256)),
+        (OK, Err(UNKNOWN_INVARIANT_VIOLATION_ERROR))
+    );
 }
 
 #[test]
 fn without_the_fix_a_script_has_room_for_16_unused_parameters() {
     let script = script(&format!("fun main<{} Z>() {{}}", many("T#,", 16)));
-    let unfixed = VerifierConfig { script_type_parameter_fix: false, ..VerifierConfig::default() };
+    let unfixed = VerifierConfig {
+        script_type_parameter_fix: false,
+        ..VerifierConfig::default()
+    };
     assert_eq!(script_verdict(&script), OK);
-    assert_eq!(verify_script(&unfixed, &script).unwrap_err().code, VERIFIER_INVARIANT_VIOLATION);
+    assert_eq!(
+        verify_script(&unfixed, &script).unwrap_err().code,
+        VERIFIER_INVARIANT_VIOLATION
+    );
 }

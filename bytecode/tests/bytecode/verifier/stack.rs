@@ -7,7 +7,10 @@ fn each_block_balances_within_bounds() {
         "fun f() { % }",
         &[
             ("1", Err(POSITIVE_STACK_SIZE_AT_BLOCK_END)),
-            ("1 branch next next: pop", Err(POSITIVE_STACK_SIZE_AT_BLOCK_END)),
+            (
+                "1 branch next next: pop",
+                Err(POSITIVE_STACK_SIZE_AT_BLOCK_END),
+            ),
             ("ret pop", Err(NEGATIVE_STACK_SIZE_WITHIN_BLOCK)),
             (&holding(1024), OK),
             (&holding(1025), Err(VALUE_STACK_OVERFLOW)),

@@ -22,12 +22,22 @@ fn name_attribute_signature_and_code_agree() {
             (borrow, OK),
             (&borrow.replace("A|C", "A"), REFUSED),
             (&borrow.replace("$0$0", "$0$1"), REFUSED),
-            ("#[unpack] fun unpack$R(r: R): u8 { move r unpack R }", REFUSED),
+            (
+                "#[unpack] fun unpack$R(r: R): u8 { move r unpack R }",
+                REFUSED,
+            ),
         ],
     );
 }
 
 #[test]
 fn such_names_are_free_before_version_10_and_for_unknown_structs() {
-    expect(TYPES, &[("version 9 fun pack$S() {}", OK), ("fun pack$Other() {}", OK), ("fun pack$S() {}", REFUSED)]);
+    expect(
+        TYPES,
+        &[
+            ("version 9 fun pack$S() {}", OK),
+            ("fun pack$Other() {}", OK),
+            ("fun pack$S() {}", REFUSED),
+        ],
+    );
 }

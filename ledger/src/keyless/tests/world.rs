@@ -46,14 +46,20 @@ pub fn prover() -> Ed25519Signer {
 
 fn times<G: PrimeGroup<ScalarField = Fr> + CanonicalSerialize>(scalar: Fr) -> Vec<u8> {
     let mut bytes = vec![];
-    (G::generator() * scalar).serialize_compressed(&mut bytes).unwrap();
+    (G::generator() * scalar)
+        .serialize_compressed(&mut bytes)
+        .unwrap();
     bytes
 }
 
 fn verifying_key() -> Vec<u8> {
     let [alpha, beta, gamma, delta, constant, input] = TRAPDOOR.map(Fr::from);
     let (g1, g2) = (times::<G1Projective>, times::<G2Projective>);
-    encode(&([g1(alpha), g2(beta), g2(gamma), g2(delta)], vec![g1(constant), g1(input)])).unwrap()
+    encode(&(
+        [g1(alpha), g2(beta), g2(gamma), g2(delta)],
+        vec![g1(constant), g1(input)],
+    ))
+    .unwrap()
 }
 
 fn prove(statement: Fr) -> Groth16Proof {
@@ -61,11 +67,18 @@ fn prove(statement: Fr) -> Groth16Proof {
     let (a, b) = (Fr::from(19), Fr::from(23));
     let c = (a * b - alpha * beta - (constant + input * statement) * gamma) / delta;
     let g1 = |scalar| times::<G1Projective>(scalar).try_into().unwrap();
-    Groth16Proof { a: g1(a), b: times::<G2Projective>(b).try_into().unwrap(), c: g1(c) }
+    Groth16Proof {
+        a: g1(a),
+        b: times::<G2Projective>(b).try_into().unwrap(),
+        c: g1(c),
+    }
 }
 
 pub fn packed(key: &RsaKey) -> PackedKey {
-    PackedKey { type_name: RSA_TYPE.into(), data: encode(key).unwrap().into() }
+    PackedKey {
+        type_name: RSA_TYPE.into(),
+        data: encode(key).unwrap().into(),
+    }
 }
 
 /// One signer and the state that it meets. Change the inputs, then certify, then tamper.
@@ -89,13 +102,15 @@ pub struct World {
 
 impl World {
     pub fn with_proof() -> Self {
-        Self::new(EphemeralCertificate::ZeroKnowledgeSig(Box::new(ZeroKnowledgeSig {
-            proof: Zkp::Groth16(prove(0.into())),
-            exp_horizon_secs: LIFETIME_SECS,
-            extra_field: None,
-            override_aud_val: None,
-            training_wheels_signature: None,
-        })))
+        Self::new(EphemeralCertificate::ZeroKnowledgeSig(Box::new(
+            ZeroKnowledgeSig {
+                proof: Zkp::Groth16(prove(0.into())),
+                exp_horizon_secs: LIFETIME_SECS,
+                extra_field: None,
+                override_aud_val: None,
+                training_wheels_signature: None,
+            },
+        )))
     }
 
     pub fn with_token() -> Self {
@@ -146,19 +161,26 @@ impl World {
             is_watched: true,
             is_published: false,
             is_federated: false,
-            identity: KeylessPublicKey { iss_val: ISSUER.into(), idc },
+            identity: KeylessPublicKey {
+                iss_val: ISSUER.into(),
+                idc,
+            },
             signature,
             claims: json!({"iss": ISSUER, "aud": "app", "sub": "alice", "iat": NOW_SECS, "exp": 1}),
         }
     }
 
     pub fn proof(&mut self) -> &mut ZeroKnowledgeSig {
-        let EphemeralCertificate::ZeroKnowledgeSig(proof) = &mut self.signature.cert else { panic!("no proof") };
+        let EphemeralCertificate::ZeroKnowledgeSig(proof) = &mut self.signature.cert else {
+            panic!("no proof")
+        };
         proof
     }
 
     pub fn token(&mut self) -> &mut OpenIdSig {
-        let EphemeralCertificate::OpenIdSig(token) = &mut self.signature.cert else { panic!("no token") };
+        let EphemeralCertificate::OpenIdSig(token) = &mut self.signature.cert else {
+            panic!("no token")
+        };
         token
     }
 
@@ -170,19 +192,35 @@ impl World {
     }
 
     pub fn statement(&self) -> Option<Fr> {
-        let EphemeralCertificate::ZeroKnowledgeSig(proof) = &self.signature.cert else { return None };
-        let signer = Signer { identity: &self.identity, federation: None, signature: &self.signature };
-        ProofChecker::new(&verifying_key())?.statement(&self.settings, &signer, proof, &self.provider_key)
+        let EphemeralCertificate::ZeroKnowledgeSig(proof) = &self.signature.cert else {
+            return None;
+        };
+        let signer = Signer {
+            identity: &self.identity,
+            federation: None,
+            signature: &self.signature,
+        };
+        ProofChecker::new(&verifying_key())?.statement(
+            &self.settings,
+            &signer,
+            proof,
+            &self.provider_key,
+        )
     }
 
     pub fn certify(&mut self) {
         if let EphemeralCertificate::OpenIdSig(token) = &mut self.signature.cert {
-            let (key, expiry) = (&self.signature.ephemeral_pubkey, self.signature.exp_date_secs);
+            let (key, expiry) = (
+                &self.signature.ephemeral_pubkey,
+                self.signature.exp_date_secs,
+            );
             self.claims["nonce"] = openid::nonce(&self.settings, key, expiry, &BLINDER).into();
             token.jwt_payload_json = self.claims.to_string();
             let parts = [&self.signature.jwt_header_json, &token.jwt_payload_json];
             let digest = Sha256::digest(parts.map(|part| URL_SAFE_NO_PAD.encode(part)).join("."));
-            token.jwt_sig = PROVIDER.sign(Pkcs1v15Sign::new::<Sha256>(), &digest).unwrap();
+            token.jwt_sig = PROVIDER
+                .sign(Pkcs1v15Sign::new::<Sha256>(), &digest)
+                .unwrap();
         } else if let Some(statement) = self.statement() {
             let proof = prove(statement);
             let endorsed = prover().sign_message(&endorsement(&proof, statement));
@@ -193,28 +231,55 @@ impl World {
 
     pub fn public_key(&self) -> AnyPublicKey {
         match self.identity.clone() {
-            pk if self.is_federated => {
-                AnyPublicKey::FederatedKeyless(FederatedKeylessPublicKey { jwk_addr: FEDERATION, pk })
-            }
+            pk if self.is_federated => AnyPublicKey::FederatedKeyless(FederatedKeylessPublicKey {
+                jwk_addr: FEDERATION,
+                pk,
+            }),
             pk => AnyPublicKey::Keyless(pk),
         }
     }
 
     pub fn state(&self) -> StateSnapshot {
         let settings = self.has_settings.then(|| encode(&self.settings).unwrap());
-        let members = [("Configuration", settings), ("Groth16VerificationKey", self.verifying_key.clone())];
-        let member = |(name, bytes): (_, Option<Vec<u8>>)| Some((StructTag::framework(MODULE, name, vec![]), bytes?));
+        let members = [
+            ("Configuration", settings),
+            ("Groth16VerificationKey", self.verifying_key.clone()),
+        ];
+        let member = |(name, bytes): (_, Option<Vec<u8>>)| {
+            Some((StructTag::framework(MODULE, name, vec![]), bytes?))
+        };
         let group: BTreeMap<_, _> = members.into_iter().filter_map(member).collect();
-        let keys = self.earlier_keys.iter().cloned().chain([packed(&self.provider_key)]).collect();
-        let providers = ProviderKeys(vec![Provider { issuer: ISSUER.into(), version: 1, keys }]);
+        let keys = self
+            .earlier_keys
+            .iter()
+            .cloned()
+            .chain([packed(&self.provider_key)])
+            .collect();
+        let providers = ProviderKeys(vec![Provider {
+            issuer: ISSUER.into(),
+            version: 1,
+            keys,
+        }]);
 
         let mut state = StateSnapshot::default();
-        let mut put = |key, bytes: Result<Vec<u8>, _>| state.insert(key, StateValue::new(bytes.unwrap().into(), None));
+        let mut put = |key, bytes: Result<Vec<u8>, _>| {
+            state.insert(key, StateValue::new(bytes.unwrap().into(), None))
+        };
         put(KeylessRules::key(), encode(&group));
         put(CurrentTime::key(), encode(&self.now_micros));
-        put(ProviderKeys::watched_key(), if self.is_watched { encode(&providers) } else { Ok(vec![0]) });
+        put(
+            ProviderKeys::watched_key(),
+            if self.is_watched {
+                encode(&providers)
+            } else {
+                Ok(vec![0])
+            },
+        );
         if self.is_published {
-            put(ProviderKeys::published_key(&FEDERATION).unwrap(), encode(&providers));
+            put(
+                ProviderKeys::published_key(&FEDERATION).unwrap(),
+                encode(&providers),
+            );
         }
         state
     }
@@ -223,8 +288,15 @@ impl World {
         let state = self.state();
         let mut read = |key: &StateKey| state.get(key).map(|value| value.bytes().clone());
         let mut features = Features::default();
-        Feature::ALL.iter().filter(|feature| !self.off.contains(feature)).for_each(|feature| features.enable(*feature));
+        Feature::ALL
+            .iter()
+            .filter(|feature| !self.off.contains(feature))
+            .for_each(|feature| features.enable(*feature));
         let rules = KeylessRules::new(read(&KeylessRules::key()).as_deref());
-        rules.validate(&features, &[(&self.public_key(), &self.signature)], &mut read)
+        rules.validate(
+            &features,
+            &[(&self.public_key(), &self.signature)],
+            &mut read,
+        )
     }
 }

@@ -27,23 +27,41 @@ const ONE: &Meanings<Constant> = &[
     (Source, "proj_generator", |set| Some(set.one())),
     (Target, "clone", |set| set.curve().target_generator()),
 ];
-const NEGATE: &Meanings<Unary> =
-    &[(Field, "neg", Element::negated), (Source, "proj_neg", Element::negated), (Target, "inv", Element::inverse)];
-const DOUBLE: &Meanings<Unary> = &[(Source, "proj_double", Element::doubled), (Target, "square", Element::squared)];
-const ADD: &Meanings<Binary> =
-    &[(Field, "add", Element::plus), (Source, "proj_add", Element::plus), (Target, "mul", Element::times)];
-const SUBTRACT: &Meanings<Binary> =
-    &[(Field, "sub", Element::minus), (Source, "proj_sub", Element::minus), (Target, "div", Element::over)];
+const NEGATE: &Meanings<Unary> = &[
+    (Field, "neg", Element::negated),
+    (Source, "proj_neg", Element::negated),
+    (Target, "inv", Element::inverse),
+];
+const DOUBLE: &Meanings<Unary> = &[
+    (Source, "proj_double", Element::doubled),
+    (Target, "square", Element::squared),
+];
+const ADD: &Meanings<Binary> = &[
+    (Field, "add", Element::plus),
+    (Source, "proj_add", Element::plus),
+    (Target, "mul", Element::times),
+];
+const SUBTRACT: &Meanings<Binary> = &[
+    (Field, "sub", Element::minus),
+    (Source, "proj_sub", Element::minus),
+    (Target, "div", Element::over),
+];
 
 pub const NATIVES: &[(&str, Binder)] = &[
-    ("zero_internal", |generics| constant(generics, resolve(generics, ZERO)?)),
+    ("zero_internal", |generics| {
+        constant(generics, resolve(generics, ZERO)?)
+    }),
     ("one_internal", one),
     ("neg_internal", |generics| unary(generics, NEGATE)),
     ("double_internal", |generics| unary(generics, DOUBLE)),
-    ("sqr_internal", |generics| unary(generics, &[(Field, "square", Element::squared)])),
+    ("sqr_internal", |generics| {
+        unary(generics, &[(Field, "square", Element::squared)])
+    }),
     ("add_internal", |generics| binary(generics, ADD)),
     ("sub_internal", |generics| binary(generics, SUBTRACT)),
-    ("mul_internal", |generics| binary(generics, &[(Field, "mul", Element::times)])),
+    ("mul_internal", |generics| {
+        binary(generics, &[(Field, "mul", Element::times)])
+    }),
     ("div_internal", divide),
     ("inv_internal", invert),
     ("eq_internal", equal),
@@ -51,14 +69,26 @@ pub const NATIVES: &[(&str, Binder)] = &[
     ("order_internal", order),
 ];
 
-fn resolve<F: Copy>(generics: &Generics<'_>, meanings: &Meanings<F>) -> VmResult<Option<(Set, Cost, F)>> {
-    let Some(Structure { set, role }) = generics.structure(0) else { return Ok(None) };
-    let Some(&(_, name, operation)) = meanings.iter().find(|meaning| meaning.0 == role) else { return Ok(None) };
-    generics.prices(set, [name]).map(|[price]| Some((set, price, operation)))
+fn resolve<F: Copy>(
+    generics: &Generics<'_>,
+    meanings: &Meanings<F>,
+) -> VmResult<Option<(Set, Cost, F)>> {
+    let Some(Structure { set, role }) = generics.structure(0) else {
+        return Ok(None);
+    };
+    let Some(&(_, name, operation)) = meanings.iter().find(|meaning| meaning.0 == role) else {
+        return Ok(None);
+    };
+    generics
+        .prices(set, [name])
+        .map(|[price]| Some((set, price, operation)))
 }
 
 fn field(generics: &Generics<'_>) -> Option<Set> {
-    generics.structure(0).filter(|structure| structure.role == Field).map(|structure| structure.set)
+    generics
+        .structure(0)
+        .filter(|structure| structure.role == Field)
+        .map(|structure| structure.set)
 }
 
 fn constant(generics: &Generics<'_>, plan: Option<(Set, Cost, Constant)>) -> VmResult<BoundNative> {
@@ -79,31 +109,43 @@ fn one(generics: &Generics<'_>) -> VmResult<BoundNative> {
 }
 
 fn unary(generics: &Generics<'_>, meanings: &Meanings<Unary>) -> VmResult<BoundNative> {
-    bind::<(u64,), u64, _>(generics.link, resolve(generics, meanings)?, |cx, (set, price, operation), (a,)| {
-        cx.charge(price)?;
-        let store = elements(cx);
-        store.add(operation(store.get(a, set)?))
-    })
+    bind::<(u64,), u64, _>(
+        generics.link,
+        resolve(generics, meanings)?,
+        |cx, (set, price, operation), (a,)| {
+            cx.charge(price)?;
+            let store = elements(cx);
+            store.add(operation(store.get(a, set)?))
+        },
+    )
 }
 
 fn binary(generics: &Generics<'_>, meanings: &Meanings<Binary>) -> VmResult<BoundNative> {
-    bind::<(u64, u64), u64, _>(generics.link, resolve(generics, meanings)?, |cx, (set, price, operation), (a, b)| {
-        cx.charge(price)?;
-        let store = elements(cx);
-        store.add(operation(store.get(a, set)?, store.get(b, set)?))
-    })
+    bind::<(u64, u64), u64, _>(
+        generics.link,
+        resolve(generics, meanings)?,
+        |cx, (set, price, operation), (a, b)| {
+            cx.charge(price)?;
+            let store = elements(cx);
+            store.add(operation(store.get(a, set)?, store.get(b, set)?))
+        },
+    )
 }
 
 fn divide(generics: &Generics<'_>) -> VmResult<BoundNative> {
     let plan = generics.priced(field(generics), ["eq", "div"])?;
-    bind::<(u64, u64), (bool, u64), _>(generics.link, plan, |cx, (set, [compare, divide]), (a, b)| {
-        cx.charge(compare)?;
-        if !elements(cx).get(b, set)?.is_zero() {
-            cx.charge(divide)?;
-        }
-        let store = elements(cx);
-        store.add_if_some(store.get(a, set)?.over(store.get(b, set)?))
-    })
+    bind::<(u64, u64), (bool, u64), _>(
+        generics.link,
+        plan,
+        |cx, (set, [compare, divide]), (a, b)| {
+            cx.charge(compare)?;
+            if !elements(cx).get(b, set)?.is_zero() {
+                cx.charge(divide)?;
+            }
+            let store = elements(cx);
+            store.add_if_some(store.get(a, set)?.over(store.get(b, set)?))
+        },
+    )
 }
 
 fn invert(generics: &Generics<'_>) -> VmResult<BoundNative> {
@@ -119,7 +161,14 @@ fn invert(generics: &Generics<'_>) -> VmResult<BoundNative> {
 }
 
 fn equal(generics: &Generics<'_>) -> VmResult<BoundNative> {
-    let plan = resolve(generics, &[(Field, "eq", ()), (Source, "proj_eq", ()), (Target, "eq", ())])?;
+    let plan = resolve(
+        generics,
+        &[
+            (Field, "eq", ()),
+            (Source, "proj_eq", ()),
+            (Target, "eq", ()),
+        ],
+    )?;
     bind::<(u64, u64), bool, _>(generics.link, plan, |cx, (set, price, ()), (a, b)| {
         cx.charge(price)?;
         let store = elements(cx);
@@ -139,8 +188,15 @@ fn from_integer(generics: &Generics<'_>) -> VmResult<BoundNative> {
 }
 
 fn order(generics: &Generics<'_>) -> VmResult<BoundNative> {
-    let order = generics
-        .structure(0)
-        .map(|Structure { set, role }| if role == Target { Set::Fr(set.curve()) } else { set }.order());
-    generics.link.body::<(), Vec<u8>>(move |cx, ()| order.clone().ok_or_else(|| super::unresolved(cx)))
+    let order = generics.structure(0).map(|Structure { set, role }| {
+        if role == Target {
+            Set::Fr(set.curve())
+        } else {
+            set
+        }
+        .order()
+    });
+    generics
+        .link
+        .body::<(), Vec<u8>>(move |cx, ()| order.clone().ok_or_else(|| super::unresolved(cx)))
 }

@@ -17,18 +17,31 @@ pub const NATIVES: &[(&str, Binder)] = &[
 fn serialize(generics: &Generics<'_>) -> VmResult<BoundNative> {
     let plan = |(Structure { set, .. }, encoding)| {
         let prices = match encoding {
-            Encoding::Compressed => generics.prices(set, ["proj_to_affine", "affine_serialize_comp"]),
-            Encoding::Uncompressed => generics.prices(set, ["proj_to_affine", "affine_serialize_uncomp"]),
-            _ => generics.prices(set, ["serialize"]).map(|[write]| [Cost(0), write]),
+            Encoding::Compressed => {
+                generics.prices(set, ["proj_to_affine", "affine_serialize_comp"])
+            }
+            Encoding::Uncompressed => {
+                generics.prices(set, ["proj_to_affine", "affine_serialize_uncomp"])
+            }
+            _ => generics
+                .prices(set, ["serialize"])
+                .map(|[write]| [Cost(0), write]),
         };
         prices.map(|prices| (set, encoding, prices))
     };
     let plan = generics.format().map(plan).transpose()?;
-    bind::<(u64,), Vec<u8>, _>(generics.link, plan, |cx, (set, encoding, [normalize, write]), (handle,)| {
-        cx.charge(normalize)?;
-        cx.charge(write)?;
-        elements(cx).get(handle, set)?.encode(encoding).ok_or_else(|| VmError::invariant("an element has no encoding"))
-    })
+    bind::<(u64,), Vec<u8>, _>(
+        generics.link,
+        plan,
+        |cx, (set, encoding, [normalize, write]), (handle,)| {
+            cx.charge(normalize)?;
+            cx.charge(write)?;
+            elements(cx)
+                .get(handle, set)?
+                .encode(encoding)
+                .ok_or_else(|| VmError::invariant("an element has no encoding"))
+        },
+    )
 }
 
 fn deserialize(generics: &Generics<'_>) -> VmResult<BoundNative> {
@@ -39,31 +52,51 @@ fn deserialize(generics: &Generics<'_>) -> VmResult<BoundNative> {
             _ => "deser",
         };
         let [read] = generics.prices(set, [name])?;
-        let membership = generics.priced((role == Role::Target).then_some(set), ["pow_u256", "eq"])?;
-        Ok((set, encoding, read, membership.map(|(_, [power, compare])| power + compare)))
+        let membership =
+            generics.priced((role == Role::Target).then_some(set), ["pow_u256", "eq"])?;
+        Ok((
+            set,
+            encoding,
+            read,
+            membership.map(|(_, [power, compare])| power + compare),
+        ))
     };
     let plan = generics.format().map(plan).transpose()?;
-    bind::<(Bytes,), (bool, u64), _>(generics.link, plan, |cx, (set, encoding, read, membership), (bytes,)| {
-        if bytes.len() == set.encoded_size(encoding) {
-            cx.charge(read)?;
-        }
-        let mut element = set.decode(bytes, encoding);
-        if let (Some(price), Some(_)) = (membership, &element) {
-            cx.charge(price)?;
-            element = element.filter(|element| element.is_in_target_group());
-        }
-        elements(cx).add_if_some(element)
-    })
+    bind::<(Bytes,), (bool, u64), _>(
+        generics.link,
+        plan,
+        |cx, (set, encoding, read, membership), (bytes,)| {
+            if bytes.len() == set.encoded_size(encoding) {
+                cx.charge(read)?;
+            }
+            let mut element = set.decode(bytes, encoding);
+            if let (Some(price), Some(_)) = (membership, &element) {
+                cx.charge(price)?;
+                element = element.filter(|element| element.is_in_target_group());
+            }
+            elements(cx).add_if_some(element)
+        },
+    )
 }
 
 /// The field of the type argument at `field`, if the one at `group` is the target group within it.
 fn embedding(generics: &Generics<'_>, group: usize, field: usize) -> Option<Set> {
     let (group, field) = (generics.structure(group)?, generics.structure(field)?);
-    (group.role == Role::Target && field == Structure { role: Role::Field, ..group }).then_some(field.set)
+    (group.role == Role::Target
+        && field
+            == Structure {
+                role: Role::Field,
+                ..group
+            })
+    .then_some(field.set)
 }
 
 fn upcast(generics: &Generics<'_>) -> VmResult<BoundNative> {
-    bind::<(u64,), u64, _>(generics.link, embedding(generics, 0, 1), |_, _, (handle,)| Ok(handle))
+    bind::<(u64,), u64, _>(
+        generics.link,
+        embedding(generics, 0, 1),
+        |_, _, (handle,)| Ok(handle),
+    )
 }
 
 fn downcast(generics: &Generics<'_>) -> VmResult<BoundNative> {

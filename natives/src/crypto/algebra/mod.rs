@@ -21,7 +21,10 @@ type Binder = fn(&Generics<'_>) -> VmResult<BoundNative>;
 
 pub(super) fn register(module: &mut Module<'_>, features: &Features) {
     let curves = Curves::enabled_by(features);
-    for &(name, binder) in [arithmetic::NATIVES, encoding::NATIVES, groups::NATIVES].into_iter().flatten() {
+    for &(name, binder) in [arithmetic::NATIVES, encoding::NATIVES, groups::NATIVES]
+        .into_iter()
+        .flatten()
+    {
         module.add(name, move |link| binder(&Generics { link, curves }));
     }
 }
@@ -35,17 +38,22 @@ pub(super) struct Elements {
 
 impl Elements {
     fn get(&self, handle: u64, set: Set) -> VmResult<&Element> {
-        let element = self.made.get(handle as usize).filter(|element| element.set() == set);
+        let element = self
+            .made
+            .get(handle as usize)
+            .filter(|element| element.set() == set);
         element.ok_or_else(|| VmError::invariant("a handle names no element of its structure"))
     }
 
     /// Stores the result of an operation that is defined on all that Move code can pass to it.
     fn add(&mut self, result: Option<Element>) -> VmResult<u64> {
-        let element = result.ok_or_else(|| VmError::unsupported("algebra on points that are off their curve"))?;
+        let element = result
+            .ok_or_else(|| VmError::unsupported("algebra on points that are off their curve"))?;
         let (used, wanted) = (self.bytes, self.bytes + element.set().memory_size());
         if wanted > MEMORY_LIMIT {
             let limit = format!("Algebra context memory {MEMORY_LIMIT}-byte limit exceeded");
-            let message = format!("{limit}: currently using {used} bytes; was asked for {wanted} bytes");
+            let message =
+                format!("{limit}: currently using {used} bytes; was asked for {wanted} bytes");
             return Err(VmError::abort(OUT_OF_MEMORY).with_message(message));
         }
         self.bytes = wanted;
@@ -55,7 +63,11 @@ impl Elements {
 
     /// Stores the result of a partial operation, as the flag and handle that Move turns into an option.
     fn add_if_some(&mut self, result: Option<Element>) -> VmResult<(bool, u64)> {
-        if result.is_some() { Ok((true, self.add(result)?)) } else { Ok((false, 0)) }
+        if result.is_some() {
+            Ok((true, self.add(result)?))
+        } else {
+            Ok((false, 0))
+        }
     }
 }
 
@@ -77,6 +89,10 @@ fn bind<A: Args, R: for<'a> Rets<In<'a> = R>, Plan: Copy + Send + Sync + 'static
 
 /// The chain identifies a structure by its type tag, so a type too large to have one fails first.
 fn unresolved(cx: &NativeContext<'_>) -> VmError {
-    let untagged = cx.function().type_args().iter().find_map(|ty| ty.tag().err());
+    let untagged = cx
+        .function()
+        .type_args()
+        .iter()
+        .find_map(|ty| ty.tag().err());
     untagged.unwrap_or_else(|| VmError::abort(NOT_IMPLEMENTED))
 }

@@ -64,17 +64,22 @@ pub struct Generics<'l> {
 impl Generics<'_> {
     /// The curve and name of the type argument at `position`, if it is a marker of an enabled curve.
     pub fn marker(&self, position: usize) -> Option<(Curve, &str)> {
-        let (name, []) = self.link.type_args().get(position)?.as_struct()? else { return None };
+        let (name, []) = self.link.type_args().get(position)?.as_struct()? else {
+            return None;
+        };
         match name.module.name.as_str() {
             _ if name.module.address != Address::ONE => None,
-            "bls12381_algebra" if self.curves.bls12381 => Some((Curve::Bls12381, name.name.as_str())),
+            "bls12381_algebra" if self.curves.bls12381 => {
+                Some((Curve::Bls12381, name.name.as_str()))
+            }
             "bn254_algebra" if self.curves.bn254 => Some((Curve::Bn254, name.name.as_str())),
             _ => None,
         }
     }
 
     pub fn structure(&self, position: usize) -> Option<Structure> {
-        self.marker(position).and_then(|(curve, name)| Structure::named(curve, name))
+        self.marker(position)
+            .and_then(|(curve, name)| Structure::named(curve, name))
     }
 
     /// The first type argument, with the second if that is one of its formats.
@@ -93,11 +98,16 @@ impl Generics<'_> {
             "Gt" => ("Gt", Encoding::LittleEndian),
             _ => return None,
         };
-        (self.marker(0)? == (curve, subject)).then_some((Structure::named(curve, subject)?, encoding))
+        (self.marker(0)? == (curve, subject))
+            .then_some((Structure::named(curve, subject)?, encoding))
     }
 
     /// The prices of operations on a whole curve.
-    pub fn curve_prices<const N: usize>(&self, curve: Curve, operations: [&str; N]) -> VmResult<[Cost; N]> {
+    pub fn curve_prices<const N: usize>(
+        &self,
+        curve: Curve,
+        operations: [&str; N],
+    ) -> VmResult<[Cost; N]> {
         prices(self.link, curve_prefix(curve), operations)
     }
 
@@ -110,7 +120,11 @@ impl Generics<'_> {
             Set::G1(_) => "g1",
             Set::G2(_) => "g2",
         };
-        prices(self.link, &format!("{}{name}_", curve_prefix(set.curve())), operations)
+        prices(
+            self.link,
+            &format!("{}{name}_", curve_prefix(set.curve())),
+            operations,
+        )
     }
 
     /// `set`, with the prices of operations on it.
@@ -119,7 +133,8 @@ impl Generics<'_> {
         set: Option<Set>,
         operations: [&str; N],
     ) -> VmResult<Option<(Set, [Cost; N])>> {
-        set.map(|set| Ok((set, self.prices(set, operations)?))).transpose()
+        set.map(|set| Ok((set, self.prices(set, operations)?)))
+            .transpose()
     }
 }
 

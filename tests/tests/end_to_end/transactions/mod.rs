@@ -12,7 +12,9 @@ const SUCCESS: TransactionStatus = TransactionStatus::Keep(ExecutionStatus::Succ
 
 static GENESIS: LazyLock<Genesis> = LazyLock::new(|| {
     let mut genesis = Genesis::default();
-    genesis.modules.extend(assembler().modules(include_str!("framework.masm")).unwrap());
+    genesis
+        .modules
+        .extend(assembler().modules(include_str!("framework.masm")).unwrap());
     genesis
 });
 
@@ -25,13 +27,18 @@ fn executor() -> Executor {
 }
 
 fn put(chain: &mut Chain, key: StateKey, value: &impl serde::Serialize) {
-    chain.state.insert(key, StateValue::new(encode(value).unwrap().into(), None));
+    chain
+        .state
+        .insert(key, StateValue::new(encode(value).unwrap().into(), None));
 }
 
 /// Runs a block of one transaction.
 fn run(chain: &Chain, transaction: Transaction) -> Result<TransactionOutput, Error> {
     let block = check_block(vec![transaction], NonZeroUsize::MIN);
-    Ok(executor().execute_block(&block, &chain.state, &BlockConfig::default())?.outputs.remove(0))
+    Ok(executor()
+        .execute_block(&block, &chain.state, &BlockConfig::default())?
+        .outputs
+        .remove(0))
 }
 
 fn status(chain: &Chain, transaction: Transaction) -> TransactionStatus {
@@ -40,9 +47,14 @@ fn status(chain: &Chain, transaction: Transaction) -> TransactionStatus {
 
 /// Sends `payload` as the next proposal of a multisig account.
 fn as_multisig(account: u8, payload: TransactionPayload) -> TransactionOutput {
-    let TransactionPayload::EntryFunction(call) = payload else { panic!("not a call") };
+    let TransactionPayload::EntryFunction(call) = payload else {
+        panic!("not a call")
+    };
     let transaction_payload = Some(MultisigTransactionPayload::EntryFunction(call));
-    let payload = Multisig { multisig_address: Address::special(account), transaction_payload };
+    let payload = Multisig {
+        multisig_address: Address::special(account),
+        transaction_payload,
+    };
     let mut chain = chain();
     let transaction = chain.accounts[0].sign(TransactionPayload::Multisig(payload));
     run(&chain, transaction).unwrap()
@@ -50,9 +62,19 @@ fn as_multisig(account: u8, payload: TransactionPayload) -> TransactionOutput {
 
 #[test]
 fn an_abort_with_no_status_of_its_own_discards_as_unexpected() {
-    let refusal = |account| as_multisig(account, calls::app("counter", "increment", &[])).status().clone();
-    assert_eq!(refusal(0xa), TransactionStatus::Discard(StatusCode::MULTISIG_TRANSACTION_INSUFFICIENT_APPROVALS));
-    assert_eq!(refusal(0xb), TransactionStatus::Discard(StatusCode::UNEXPECTED_ERROR_FROM_KNOWN_MOVE_FUNCTION));
+    let refusal = |account| {
+        as_multisig(account, calls::app("counter", "increment", &[]))
+            .status()
+            .clone()
+    };
+    assert_eq!(
+        refusal(0xa),
+        TransactionStatus::Discard(StatusCode::MULTISIG_TRANSACTION_INSUFFICIENT_APPROVALS)
+    );
+    assert_eq!(
+        refusal(0xb),
+        TransactionStatus::Discard(StatusCode::UNEXPECTED_ERROR_FROM_KNOWN_MOVE_FUNCTION)
+    );
     assert_eq!(refusal(0xc), SUCCESS);
 }
 

@@ -22,9 +22,16 @@ pub(super) struct Frame {
 impl Frame {
     pub(super) fn on_entry(body: &Body<'_>) -> Self {
         let parameters = body.parameters.iter().map(Mutability::of).enumerate();
-        let mut locals: Vec<_> = parameters.map(|(at, mutability)| Some(Reference::new(at, mutability?))).collect();
+        let mut locals: Vec<_> = parameters
+            .map(|(at, mutability)| Some(Reference::new(at, mutability?)))
+            .collect();
         locals.resize(body.local_count(), None);
-        Self { live: locals.iter().flatten().count(), next_number: locals.len() + 1, locals, loans: Loans::default() }
+        Self {
+            live: locals.iter().flatten().count(),
+            next_number: locals.len() + 1,
+            locals,
+            loans: Loans::default(),
+        }
     }
 
     /// The lender of all locals and resources.
@@ -52,14 +59,24 @@ impl Frame {
     }
 
     /// A new reference to exactly the path.
-    pub(super) fn borrow(&mut self, lender: Reference, path: &[Part], mutability: Mutability) -> Reference {
+    pub(super) fn borrow(
+        &mut self,
+        lender: Reference,
+        path: &[Part],
+        mutability: Mutability,
+    ) -> Reference {
         let borrower = self.fresh(mutability);
         self.loans.lend_exactly(lender, path, borrower);
         borrower
     }
 
     /// A new reference to something at or under the path.
-    pub(super) fn borrow_within(&mut self, lender: Reference, path: &[Part], mutability: Mutability) -> Reference {
+    pub(super) fn borrow_within(
+        &mut self,
+        lender: Reference,
+        path: &[Part],
+        mutability: Mutability,
+    ) -> Reference {
         let borrower = self.fresh(mutability);
         self.loans.lend_within(lender, path, borrower);
         borrower
@@ -71,9 +88,11 @@ impl Frame {
     }
 
     pub(super) fn release_locals(&mut self) {
-        let mut held: SmallVec<[Reference; 16]> = self.locals.iter_mut().filter_map(Option::take).collect();
+        let mut held: SmallVec<[Reference; 16]> =
+            self.locals.iter_mut().filter_map(Option::take).collect();
         held.sort_unstable();
-        held.into_iter().for_each(|reference| self.release(reference));
+        held.into_iter()
+            .for_each(|reference| self.release(reference));
     }
 
     pub(super) fn is_lent(&self, lender: Reference, part: Option<Part>) -> bool {
@@ -81,7 +100,11 @@ impl Frame {
     }
 
     pub(super) fn can_read(&self, lender: Reference, part: Option<Part>) -> bool {
-        !lender.is_mutable() || !self.loans.borrowers(lender, part).any(Reference::is_mutable)
+        !lender.is_mutable()
+            || !self
+                .loans
+                .borrowers(lender, part)
+                .any(Reference::is_mutable)
     }
 
     /// Gives each reference the number of its local.
@@ -95,12 +118,17 @@ impl Frame {
                 renamed.push((old, new));
             }
         }
-        require(held == self.live, VERIFIER_INVARIANT_VIOLATION, "a reference outlives its block outside a local")?;
+        require(
+            held == self.live,
+            VERIFIER_INVARIANT_VIOLATION,
+            "a reference outlives its block outside a local",
+        )?;
         self.next_number = self.locals.len() + 1;
         if !renamed.is_empty() {
             renamed.sort_unstable();
             let position = |old| renamed.binary_search_by_key(&old, |(old, _)| *old);
-            self.loans.rename(|old| position(old).map_or(old, |at| renamed[at].1));
+            self.loans
+                .rename(|old| position(old).map_or(old, |at| renamed[at].1));
         }
         Ok(())
     }
@@ -115,8 +143,14 @@ impl Frame {
                     self.release(ours);
                     changed = true;
                 }
-                (None, Some(theirs)) => narrowed.get_or_insert_with(|| other.loans.clone()).release(theirs),
-                (ours, theirs) => require(ours == theirs, VERIFIER_INVARIANT_VIOLATION, "a local changes its type")?,
+                (None, Some(theirs)) => narrowed
+                    .get_or_insert_with(|| other.loans.clone())
+                    .release(theirs),
+                (ours, theirs) => require(
+                    ours == theirs,
+                    VERIFIER_INVARIANT_VIOLATION,
+                    "a local changes its type",
+                )?,
             }
         }
         Ok(self.loans.cover(narrowed.as_ref().unwrap_or(&other.loans)) || changed)

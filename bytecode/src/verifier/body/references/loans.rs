@@ -19,7 +19,11 @@ impl Reference {
     }
 
     pub(super) fn mutability(self) -> Mutability {
-        if self.is_mutable() { Mutability::Mutable } else { Mutability::Shared }
+        if self.is_mutable() {
+            Mutability::Mutable
+        } else {
+            Mutability::Shared
+        }
     }
 
     pub(super) fn is_mutable(self) -> bool {
@@ -48,7 +52,13 @@ struct Loan {
 
 impl Loan {
     fn new(lender: Reference, borrower: Reference, is_exact: bool, path: &[Part]) -> Self {
-        Self { lender, borrower, is_exact, path: SmallVec::from_slice(path), is_summary: false }
+        Self {
+            lender,
+            borrower,
+            is_exact,
+            path: SmallVec::from_slice(path),
+            is_summary: false,
+        }
     }
 
     fn pair(&self) -> (Reference, Reference) {
@@ -56,7 +66,11 @@ impl Loan {
     }
 
     fn covers(&self, other: &Self) -> bool {
-        if self.is_exact { other.is_exact && other.path == self.path } else { other.path.starts_with(&self.path) }
+        if self.is_exact {
+            other.is_exact && other.path == self.path
+        } else {
+            other.path.starts_with(&self.path)
+        }
     }
 }
 
@@ -70,14 +84,26 @@ impl Loans {
     }
 
     /// The borrowers of `lender` that may overlap the part, or any part for `None`.
-    pub(super) fn borrowers(&self, lender: Reference, part: Option<Part>) -> impl Iterator<Item = Reference> {
-        let overlaps = move |loan: &&Loan| part.zip(loan.path.first()).is_none_or(|(part, first)| part == *first);
-        self.0[self.lent_by(lender)].iter().filter(overlaps).map(|loan| loan.borrower)
+    pub(super) fn borrowers(
+        &self,
+        lender: Reference,
+        part: Option<Part>,
+    ) -> impl Iterator<Item = Reference> {
+        let overlaps = move |loan: &&Loan| {
+            part.zip(loan.path.first())
+                .is_none_or(|(part, first)| part == *first)
+        };
+        self.0[self.lent_by(lender)]
+            .iter()
+            .filter(overlaps)
+            .map(|loan| loan.borrower)
     }
 
     /// Whether some borrower may point at any part of `lender`.
     pub(super) fn is_lent_whole(&self, lender: Reference) -> bool {
-        self.0[self.lent_by(lender)].iter().any(|loan| loan.path.is_empty())
+        self.0[self.lent_by(lender)]
+            .iter()
+            .any(|loan| loan.path.is_empty())
     }
 
     /// Lends something at or under the path.
@@ -87,9 +113,16 @@ impl Loans {
 
     /// Lends exactly the path to a new reference, which takes over the earlier loans at or under it.
     pub(super) fn lend_exactly(&mut self, lender: Reference, path: &[Part], borrower: Reference) {
-        let earlier = self.0.extract_if(self.lent_by(lender), |loan| loan.path.starts_with(path));
+        let earlier = self
+            .0
+            .extract_if(self.lent_by(lender), |loan| loan.path.starts_with(path));
         for loan in earlier.collect::<SmallVec<[Loan; 4]>>() {
-            self.insert(Loan::new(borrower, loan.borrower, loan.is_exact, &loan.path[path.len()..]));
+            self.insert(Loan::new(
+                borrower,
+                loan.borrower,
+                loan.is_exact,
+                &loan.path[path.len()..],
+            ));
         }
         self.insert(Loan::new(lender, borrower, true, path));
     }
@@ -97,10 +130,18 @@ impl Loans {
     /// Removes a reference. Its borrowers now borrow from its lenders.
     pub(super) fn release(&mut self, gone: Reference) {
         let lent: SmallVec<[Loan; 4]> = self.0.drain(self.lent_by(gone)).collect();
-        let borrowed: SmallVec<[Loan; 4]> = self.0.extract_if(.., |loan| loan.borrower == gone).collect();
+        let borrowed: SmallVec<[Loan; 4]> = self
+            .0
+            .extract_if(.., |loan| loan.borrower == gone)
+            .collect();
         for upper in &borrowed {
             for lower in lent.iter().filter(|lower| lower.borrower != upper.lender) {
-                let mut loan = Loan::new(upper.lender, lower.borrower, upper.is_exact && lower.is_exact, &upper.path);
+                let mut loan = Loan::new(
+                    upper.lender,
+                    lower.borrower,
+                    upper.is_exact && lower.is_exact,
+                    &upper.path,
+                );
                 if upper.is_exact {
                     loan.path.extend_from_slice(&lower.path);
                 }
@@ -111,9 +152,20 @@ impl Loans {
 
     /// Adds the loans of `other` that none here covers, and tells whether there were any.
     pub(super) fn cover(&mut self, other: &Self) -> bool {
-        let is_new = |loan: &&Loan| !self.0[self.between(loan.pair())].iter().any(|known| known.covers(loan));
+        let is_new = |loan: &&Loan| {
+            !self.0[self.between(loan.pair())]
+                .iter()
+                .any(|known| known.covers(loan))
+        };
         let new: Vec<_> = other.0.iter().filter(is_new).collect();
-        new.iter().for_each(|loan| self.insert(Loan::new(loan.lender, loan.borrower, loan.is_exact, &loan.path)));
+        new.iter().for_each(|loan| {
+            self.insert(Loan::new(
+                loan.lender,
+                loan.borrower,
+                loan.is_exact,
+                &loan.path,
+            ))
+        });
         !new.is_empty()
     }
 
@@ -132,7 +184,10 @@ impl Loans {
         }
         // The chain counts before it looks for an equal loan, so a repeat can tip the pair over too.
         if known.len() == MAX_LOANS_PER_PAIR {
-            let summary = Loan { is_summary: true, ..Loan::new(loan.lender, loan.borrower, false, &[]) };
+            let summary = Loan {
+                is_summary: true,
+                ..Loan::new(loan.lender, loan.borrower, false, &[])
+            };
             self.0.splice(range, [summary]);
         } else if let Err(position) = known.binary_search(&loan) {
             self.0.insert(range.start + position, loan);
@@ -140,11 +195,13 @@ impl Loans {
     }
 
     fn lent_by(&self, lender: Reference) -> Range<usize> {
-        self.0.partition_point(|loan| loan.lender < lender)..self.0.partition_point(|loan| loan.lender <= lender)
+        self.0.partition_point(|loan| loan.lender < lender)
+            ..self.0.partition_point(|loan| loan.lender <= lender)
     }
 
     fn between(&self, pair: (Reference, Reference)) -> Range<usize> {
-        self.0.partition_point(|loan| loan.pair() < pair)..self.0.partition_point(|loan| loan.pair() <= pair)
+        self.0.partition_point(|loan| loan.pair() < pair)
+            ..self.0.partition_point(|loan| loan.pair() <= pair)
     }
 }
 
@@ -163,7 +220,11 @@ mod tests {
             let mut loans = Loans(vec![Loan::new(a, b, is_exact, &[Part::Field(1)])]);
             loans.lend_exactly(b, &[Part::Field(2)], c);
             loans.release(b);
-            let path = if is_exact { &[Part::Field(1), Part::Field(2)][..] } else { &[Part::Field(1)] };
+            let path = if is_exact {
+                &[Part::Field(1), Part::Field(2)][..]
+            } else {
+                &[Part::Field(1)]
+            };
             assert_eq!(loans.0, [Loan::new(a, c, is_exact, path)]);
         }
     }
@@ -171,9 +232,20 @@ mod tests {
     #[test]
     fn an_exact_loan_takes_over_those_under_it() {
         let [a, b, c] = references();
-        let mut loans = Loans(vec![Loan::new(a, b, true, &[Part::Field(1), Part::Field(2)])]);
+        let mut loans = Loans(vec![Loan::new(
+            a,
+            b,
+            true,
+            &[Part::Field(1), Part::Field(2)],
+        )]);
         loans.lend_exactly(a, &[Part::Field(1)], c);
-        assert_eq!(loans.0, [Loan::new(a, c, true, &[Part::Field(1)]), Loan::new(c, b, true, &[Part::Field(2)])]);
+        assert_eq!(
+            loans.0,
+            [
+                Loan::new(a, c, true, &[Part::Field(1)]),
+                Loan::new(c, b, true, &[Part::Field(2)])
+            ]
+        );
     }
 
     #[test]

@@ -49,22 +49,41 @@ struct Checker<'a, 'b> {
     stack: Vec<Operand>,
 }
 
-pub(super) fn check<'a>(unit: &Unit<'a>, body: &Body<'a>, blocks: &Blocks, meter: &mut Meter) -> BytecodeResult<()> {
-    blocks.solve(&body.ops, &mut Checker { unit, body, stack: Vec::with_capacity(8) }, Frame::on_entry(body), meter)
+pub(super) fn check<'a>(
+    unit: &Unit<'a>,
+    body: &Body<'a>,
+    blocks: &Blocks,
+    meter: &mut Meter,
+) -> BytecodeResult<()> {
+    blocks.solve(
+        &body.ops,
+        &mut Checker {
+            unit,
+            body,
+            stack: Vec::with_capacity(8),
+        },
+        Frame::on_entry(body),
+        meter,
+    )
 }
 
 impl<'a> Analysis<'a> for Checker<'a, '_> {
     type State = Frame;
 
     fn step(&mut self, frame: &mut Frame, op: Op<'a>, meter: &mut Meter) -> BytecodeResult<()> {
-        meter
-            .charge(COST_OF_STEP + frame.local_count() * COST_OF_STEP_PER_LOCAL + frame.size() * COST_PER_FRAME_ITEM)?;
+        meter.charge(
+            COST_OF_STEP
+                + frame.local_count() * COST_OF_STEP_PER_LOCAL
+                + frame.size() * COST_PER_FRAME_ITEM,
+        )?;
         let root = frame.root();
         match op {
             Op::Skip | Op::Cast(_) | Op::Negate | Op::Not | Op::Struct(_, _, StructOp::Exists) => {}
             Op::Pop => self.discard(frame)?,
             Op::CopyLocal(local) => {
-                let copy = frame.local(local).map(|held| frame.borrow(held, &[], held.mutability()));
+                let copy = frame
+                    .local(local)
+                    .map(|held| frame.borrow(held, &[], held.mutability()));
                 let is_free = copy.is_some() || frame.can_read(root, Some(Part::Local(local)));
                 require(is_free, COPYLOC_EXISTS_BORROW_ERROR, MUTABLY_BORROWED)?;
                 self.stack.push(copy);
@@ -77,17 +96,29 @@ impl<'a> Analysis<'a> for Checker<'a, '_> {
             }
             Op::StoreLocal(local) => match std::mem::replace(frame.local(local), self.pop()?) {
                 Some(old) => frame.release(old),
-                None => {
-                    require(!frame.is_lent(root, Some(Part::Local(local))), STLOC_UNSAFE_TO_DESTROY_ERROR, BORROWED)?
-                }
+                None => require(
+                    !frame.is_lent(root, Some(Part::Local(local))),
+                    STLOC_UNSAFE_TO_DESTROY_ERROR,
+                    BORROWED,
+                )?,
             },
             Op::BorrowLocal(local, mutability) => {
-                let borrower = borrow_part(frame, root, Part::Local(local), mutability, BORROWLOC_EXISTS_BORROW_ERROR)?;
+                let borrower = borrow_part(
+                    frame,
+                    root,
+                    Part::Local(local),
+                    mutability,
+                    BORROWLOC_EXISTS_BORROW_ERROR,
+                )?;
                 self.stack.push(Some(borrower));
             }
             Op::Read | Op::Struct(_, _, StructOp::TestVariant(_)) => {
                 let source = self.pop_reference()?;
-                require(frame.can_read(source, None), READREF_EXISTS_MUTABLE_BORROW_ERROR, MUTABLY_BORROWED)?;
+                require(
+                    frame.can_read(source, None),
+                    READREF_EXISTS_MUTABLE_BORROW_ERROR,
+                    MUTABLY_BORROWED,
+                )?;
                 frame.release(source);
                 self.stack.push(None);
             }
@@ -99,8 +130,16 @@ impl<'a> Analysis<'a> for Checker<'a, '_> {
             }
             Op::Freeze => {
                 let source = self.pop_reference()?;
-                require(source.is_mutable(), VERIFIER_INVARIANT_VIOLATION, WRONG_KIND)?;
-                require(frame.can_read(source, None), FREEZEREF_EXISTS_MUTABLE_BORROW_ERROR, MUTABLY_BORROWED)?;
+                require(
+                    source.is_mutable(),
+                    VERIFIER_INVARIANT_VIOLATION,
+                    WRONG_KIND,
+                )?;
+                require(
+                    frame.can_read(source, None),
+                    FREEZEREF_EXISTS_MUTABLE_BORROW_ERROR,
+                    MUTABLY_BORROWED,
+                )?;
                 self.stack.push(Some(frame.borrow(source, &[], Shared)));
                 frame.release(source);
             }
@@ -108,21 +147,31 @@ impl<'a> Analysis<'a> for Checker<'a, '_> {
             Op::Return => self.leave(frame)?,
             Op::Call(function, _) => self.call(frame, function, meter)?,
             Op::CallValue(ty) => {
-                if let [SignatureToken::Function(parameters, results, _)] = &self.unit.tables[ty][..] {
+                if let [SignatureToken::Function(parameters, results, _)] =
+                    &self.unit.tables[ty][..]
+                {
                     self.pop()?;
-                    let lenders = self.pop_arguments(parameters.len(), UNKNOWN_INVARIANT_VIOLATION_ERROR)?;
+                    let lenders =
+                        self.pop_arguments(parameters.len(), UNKNOWN_INVARIANT_VIOLATION_ERROR)?;
                     self.lend_to_call(frame, lenders, results, meter)?;
                 }
             }
-            Op::Struct(_, _, StructOp::BorrowField(field, _, mutability)) => self.field(frame, field, mutability)?,
+            Op::Struct(_, _, StructOp::BorrowField(field, _, mutability)) => {
+                self.field(frame, field, mutability)?
+            }
             Op::Struct(resource, _, StructOp::BorrowGlobal(mutability)) => {
                 self.pop_values(1)?;
                 let part = Part::Resource(resource);
                 match mutability {
                     Mutable => check_not_lent(frame, resource)?,
-                    Shared => require(frame.can_read(root, Some(part)), GLOBAL_REFERENCE_ERROR, MUTABLY_BORROWED)?,
+                    Shared => require(
+                        frame.can_read(root, Some(part)),
+                        GLOBAL_REFERENCE_ERROR,
+                        MUTABLY_BORROWED,
+                    )?,
                 }
-                self.stack.push(Some(frame.borrow_within(root, &[part], mutability)));
+                self.stack
+                    .push(Some(frame.borrow_within(root, &[part], mutability)));
             }
             Op::Struct(resource, _, StructOp::MoveFrom) => {
                 self.pop_values(1)?;
@@ -136,7 +185,9 @@ impl<'a> Analysis<'a> for Checker<'a, '_> {
             _ => {
                 let (taken, given) = operand_counts(self.unit.tables, self.body, op);
                 match op {
-                    Op::Vector(_, VectorOp::Pack(_) | VectorOp::Unpack(_)) => self.exchange_values(taken, given)?,
+                    Op::Vector(_, VectorOp::Pack(_) | VectorOp::Unpack(_)) => {
+                        self.exchange_values(taken, given)?
+                    }
                     Op::Vector(_, op) => self.through_vector(frame, op, taken - 1, given)?,
                     _ => self.exchange_values(taken, given)?,
                 }
@@ -146,38 +197,74 @@ impl<'a> Analysis<'a> for Checker<'a, '_> {
     }
 
     fn end_block(&mut self, frame: &mut Frame, has_successors: bool) -> BytecodeResult<()> {
-        require(self.stack.is_empty(), UNKNOWN_INVARIANT_VIOLATION_ERROR, "an operand is left over")?;
-        if has_successors { frame.renumber() } else { Ok(()) }
+        require(
+            self.stack.is_empty(),
+            UNKNOWN_INVARIANT_VIOLATION_ERROR,
+            "an operand is left over",
+        )?;
+        if has_successors {
+            frame.renumber()
+        } else {
+            Ok(())
+        }
     }
 
     fn join(&self, known: &mut Frame, incoming: &Frame, meter: &mut Meter) -> BytecodeResult<bool> {
-        meter
-            .charge(COST_OF_JOIN + known.local_count() * COST_OF_JOIN_PER_LOCAL + known.size() * COST_PER_FRAME_ITEM)?;
+        meter.charge(
+            COST_OF_JOIN
+                + known.local_count() * COST_OF_JOIN_PER_LOCAL
+                + known.size() * COST_PER_FRAME_ITEM,
+        )?;
         known.join(incoming)
     }
 }
 
 impl Checker<'_, '_> {
-    fn field(&mut self, frame: &mut Frame, field: FieldIndex, mutability: Mutability) -> BytecodeResult<()> {
-        let (owner, code) = (self.pop_reference()?, BORROWFIELD_EXISTS_MUTABLE_BORROW_ERROR);
-        self.stack.push(Some(borrow_part(frame, owner, Part::Field(field), mutability, code)?));
+    fn field(
+        &mut self,
+        frame: &mut Frame,
+        field: FieldIndex,
+        mutability: Mutability,
+    ) -> BytecodeResult<()> {
+        let (owner, code) = (
+            self.pop_reference()?,
+            BORROWFIELD_EXISTS_MUTABLE_BORROW_ERROR,
+        );
+        self.stack.push(Some(borrow_part(
+            frame,
+            owner,
+            Part::Field(field),
+            mutability,
+            code,
+        )?));
         frame.release(owner);
         Ok(())
     }
 
     /// An instruction that takes a reference to a vector, under `values` other operands.
-    fn through_vector(&mut self, frame: &mut Frame, op: VectorOp, values: usize, given: usize) -> BytecodeResult<()> {
+    fn through_vector(
+        &mut self,
+        frame: &mut Frame,
+        op: VectorOp,
+        values: usize,
+        given: usize,
+    ) -> BytecodeResult<()> {
         self.pop_values(values)?;
         let vector = self.pop_reference()?;
         let in_borrow = VEC_BORROW_ELEMENT_EXISTS_MUTABLE_BORROW_ERROR;
         match op {
             VectorOp::Length => {}
-            VectorOp::Borrow(Shared) => require(frame.can_read(vector, None), in_borrow, MUTABLY_BORROWED)?,
+            VectorOp::Borrow(Shared) => {
+                require(frame.can_read(vector, None), in_borrow, MUTABLY_BORROWED)?
+            }
             VectorOp::Borrow(Mutable) => check_writable(frame, vector, in_borrow)?,
             _ => check_writable(frame, vector, VEC_UPDATE_EXISTS_MUTABLE_BORROW_ERROR)?,
         }
         match op {
-            VectorOp::Borrow(mutability) => self.stack.push(Some(frame.borrow_within(vector, &[], mutability))),
+            VectorOp::Borrow(mutability) => {
+                self.stack
+                    .push(Some(frame.borrow_within(vector, &[], mutability)))
+            }
             _ => self.exchange_values(0, given)?,
         }
         frame.release(vector);
@@ -188,7 +275,11 @@ impl Checker<'_, '_> {
         match (self.pop()?, self.pop()?) {
             (Some(right), Some(left)) => {
                 let are_free = frame.can_read(right, None) && frame.can_read(left, None);
-                require(are_free, READREF_EXISTS_MUTABLE_BORROW_ERROR, MUTABLY_BORROWED)?;
+                require(
+                    are_free,
+                    READREF_EXISTS_MUTABLE_BORROW_ERROR,
+                    MUTABLY_BORROWED,
+                )?;
                 frame.release(right);
                 frame.release(left);
             }
@@ -199,14 +290,24 @@ impl Checker<'_, '_> {
     }
 
     fn leave(&mut self, frame: &mut Frame) -> BytecodeResult<()> {
-        let results = self.pop_arguments(self.body.returns.len(), UNKNOWN_INVARIANT_VIOLATION_ERROR)?;
+        let results =
+            self.pop_arguments(self.body.returns.len(), UNKNOWN_INVARIANT_VIOLATION_ERROR)?;
         frame.release_locals();
         let dangles = frame.is_lent(frame.root(), None);
-        require(!dangles, UNSAFE_RET_LOCAL_OR_RESOURCE_STILL_BORROWED, "a result points into a local or a resource")?;
+        require(
+            !dangles,
+            UNSAFE_RET_LOCAL_OR_RESOURCE_STILL_BORROWED,
+            "a result points into a local or a resource",
+        )?;
         check_exclusive(frame, &results, RET_BORROWED_MUTABLE_REFERENCE_ERROR)
     }
 
-    fn call(&mut self, frame: &mut Frame, function: FunctionHandleIndex, meter: &mut Meter) -> BytecodeResult<()> {
+    fn call(
+        &mut self,
+        frame: &mut Frame,
+        function: FunctionHandleIndex,
+        meter: &mut Meter,
+    ) -> BytecodeResult<()> {
         let tables = self.unit.tables;
         let handle = &tables[function];
         for attribute in &handle.attributes {
@@ -214,10 +315,15 @@ impl Checker<'_, '_> {
                 return self.field(frame, *field, Mutable);
             }
         }
-        let lenders = self.pop_arguments(tables[handle.parameters].len(), VERIFIER_INVARIANT_VIOLATION)?;
+        let lenders = self.pop_arguments(
+            tables[handle.parameters].len(),
+            VERIFIER_INVARIANT_VIOLATION,
+        )?;
         let acquired = self.unit.acquired_by(function);
         meter.charge(acquired.len() * COST_OF_ACQUIRED_RESOURCE)?;
-        acquired.iter().try_for_each(|resource| check_not_lent(frame, *resource))?;
+        acquired
+            .iter()
+            .try_for_each(|resource| check_not_lent(frame, *resource))?;
         self.lend_to_call(frame, lenders, &tables[handle.returns], meter)
     }
 
@@ -230,12 +336,17 @@ impl Checker<'_, '_> {
         meter: &mut Meter,
     ) -> BytecodeResult<()> {
         check_exclusive(frame, &lenders, CALL_BORROWED_MUTABLE_REFERENCE_ERROR)?;
-        let returned = results.iter().filter(|result| result.is_reference()).count();
+        let returned = results
+            .iter()
+            .filter(|result| result.is_reference())
+            .count();
         meter.charge_growing(COST_OF_FIRST_RETURNED_LOAN, lenders.len() * returned)?;
         for result in results {
             let result = Mutability::of(result).map(|mutability| frame.fresh(mutability));
             if let Some(borrower) = result {
-                let fitting = lenders.iter().filter(|lender| lender.is_mutable() || !borrower.is_mutable());
+                let fitting = lenders
+                    .iter()
+                    .filter(|lender| lender.is_mutable() || !borrower.is_mutable());
                 fitting.for_each(|lender| frame.loans.lend_within(*lender, &[], borrower));
             }
             self.stack.push(result);
@@ -246,11 +357,14 @@ impl Checker<'_, '_> {
     }
 
     fn pop(&mut self) -> BytecodeResult<Operand> {
-        self.stack.pop().map_or_else(|| refuse(UNKNOWN_INVARIANT_VIOLATION_ERROR, WRONG_KIND), Ok)
+        self.stack
+            .pop()
+            .map_or_else(|| refuse(UNKNOWN_INVARIANT_VIOLATION_ERROR, WRONG_KIND), Ok)
     }
 
     fn pop_reference(&mut self) -> BytecodeResult<Reference> {
-        self.pop()?.map_or_else(|| refuse(UNKNOWN_INVARIANT_VIOLATION_ERROR, WRONG_KIND), Ok)
+        self.pop()?
+            .map_or_else(|| refuse(UNKNOWN_INVARIANT_VIOLATION_ERROR, WRONG_KIND), Ok)
     }
 
     fn pop_values(&mut self, count: usize) -> BytecodeResult<()> {
@@ -259,9 +373,17 @@ impl Checker<'_, '_> {
     }
 
     /// Takes `count` operands, and gives the references among them.
-    fn pop_arguments(&mut self, count: usize, if_missing: StatusCode) -> BytecodeResult<SmallVec<[Reference; 8]>> {
+    fn pop_arguments(
+        &mut self,
+        count: usize,
+        if_missing: StatusCode,
+    ) -> BytecodeResult<SmallVec<[Reference; 8]>> {
         require(count <= self.stack.len(), if_missing, WRONG_KIND)?;
-        Ok(self.stack.drain(self.stack.len() - count..).flatten().collect())
+        Ok(self
+            .stack
+            .drain(self.stack.len() - count..)
+            .flatten()
+            .collect())
     }
 
     fn exchange_values(&mut self, taken: usize, given: usize) -> BytecodeResult<()> {
@@ -271,7 +393,11 @@ impl Checker<'_, '_> {
     }
 
     fn discard(&mut self, frame: &mut Frame) -> BytecodeResult<()> {
-        self.pop().map(|operand| operand.into_iter().for_each(|reference| frame.release(reference)))
+        self.pop().map(|operand| {
+            operand
+                .into_iter()
+                .for_each(|reference| frame.release(reference))
+        })
     }
 }
 
@@ -291,7 +417,11 @@ fn borrow_part(
 }
 
 fn check_writable(frame: &Frame, target: Reference, code: StatusCode) -> BytecodeResult<()> {
-    require(target.is_mutable(), VERIFIER_INVARIANT_VIOLATION, WRONG_KIND)?;
+    require(
+        target.is_mutable(),
+        VERIFIER_INVARIANT_VIOLATION,
+        WRONG_KIND,
+    )?;
     require(!frame.is_lent(target, None), code, BORROWED)
 }
 
@@ -302,5 +432,9 @@ fn check_exclusive(frame: &Frame, leaving: &[Reference], code: StatusCode) -> By
 }
 
 fn check_not_lent(frame: &Frame, resource: StructDefinitionIndex) -> BytecodeResult<()> {
-    require(!frame.is_lent(frame.root(), Some(Part::Resource(resource))), GLOBAL_REFERENCE_ERROR, BORROWED)
+    require(
+        !frame.is_lent(frame.root(), Some(Part::Resource(resource))),
+        GLOBAL_REFERENCE_ERROR,
+        BORROWED,
+    )
 }
