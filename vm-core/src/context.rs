@@ -1,6 +1,6 @@
 //! The owner of all caches, and its two phases.
 
-use crate::code::{ByteCount, Interners, Tier};
+use crate::cache::{ByteCount, Interners, Tier};
 use crate::once_map::OnceMap;
 use crate::{Code, ModuleSource, VmConfig, VmResult};
 use atomic_refcell::{AtomicRef, AtomicRefCell, AtomicRefMut};

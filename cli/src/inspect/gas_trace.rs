@@ -264,7 +264,9 @@ fn profiler_name(instruction: &Bytecode) -> String {
         MoveTo(_) => "MOVE_TO_GENERIC",
         MoveToGeneric(_) => "MOVE_TO",
         other => {
-            return screaming_snake_case(format!("{other:?}").split('(').next().unwrap_or_default());
+            return screaming_snake_case(
+                format!("{other:?}").split('(').next().unwrap_or_default(),
+            );
         }
     }
     .into()

@@ -3,7 +3,7 @@
 mod limits;
 mod tag;
 
-use crate::code::ModuleId;
+use crate::cache::ModuleId;
 use crate::once_map::{OnceMap, hash_of};
 pub(crate) use limits::TypeLimits;
 use monomove_bytecode::{AbilitySet, Address, Identifier, ModuleName, TypeTag};

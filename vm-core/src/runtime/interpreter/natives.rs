@@ -1,0 +1,200 @@
+//! Running natives.
+
+use super::MAX_FAST_DEPTH;
+use super::faults::locate;
+use super::reentrancy::Route;
+use crate::cache::{Passing, Port, Ports};
+use crate::runtime::native::Body;
+use crate::{Function, Location, NativeContext, Session, VmError, VmResult};
+use monomove_bytecode::{StatusCode, Visibility};
+use monomove_memory::{ValueRef, ValueResult};
+
+/// The longest message of an abort.
+pub(super) const MAX_MESSAGE: usize = 1024;
+
+/// What the values at `frame` count towards the memory quota, and the depth of the deepest.
+///
+/// # Safety
+/// `frame` holds valid values for the ports.
+#[inline]
+unsafe fn measure(ports: &[Port], frame: *mut u8) -> ValueResult<(u64, u32)> {
+    let mut values = ports
+        .iter()
+        .filter(|port| port.passing == Passing::Value && !port.layout.is_primitive());
+    values.try_fold((0, 0), |(units, depth): (u64, u32), port| {
+        if let Some(fixed) = port
+            .layout
+            .fixed_units()
+            .filter(|_| port.layout.depth() <= MAX_FAST_DEPTH)
+        {
+            return Ok((
+                units.saturating_add(fixed.saturating_sub(port.layout.own_units())),
+                depth,
+            ));
+        }
+        // SAFETY: as the caller promises.
+        let measure = unsafe { ValueRef::from_raw(frame.add(port.offset as usize), &port.layout) }
+            .measure()?;
+        Ok((
+            units.saturating_add(
+                measure
+                    .abstract_size
+                    .saturating_sub(port.layout.own_units()),
+            ),
+            depth.max(measure.depth),
+        ))
+    })
+}
+
+#[cold]
+fn check_message(error: VmError) -> VmError {
+    let is_too_long = error
+        .failure()
+        .and_then(|failure| failure.message.as_ref())
+        .is_some_and(|message| message.len() > MAX_MESSAGE);
+    if is_too_long && error.code() == Some(StatusCode::ABORTED) {
+        StatusCode::ABORT_MESSAGE_LIMIT_EXCEEDED.into()
+    } else {
+        error.at(Location::Undefined)
+    }
+}
+
+impl<'b> Session<'_, 'b> {
+    /// Runs the body, in precise code with the arguments' memory released first and the observer told after.
+    #[inline(always)]
+    unsafe fn around_native<T>(
+        &mut self,
+        native: &'b Function,
+        ports: &Ports,
+        frame: *mut u8,
+        body: impl FnOnce(&mut Self) -> VmResult<T>,
+    ) -> VmResult<T> {
+        if !self.is_precise() {
+            return body(self).map_err(check_message);
+        }
+        for port in ports
+            .params
+            .iter()
+            .filter(|port| port.passing == Passing::Value)
+        {
+            self.worker.lingering.check_unique(&port.layout, true)?;
+        }
+        if self.is_metered() && !self.worker.natives_keep_memory {
+            // SAFETY: the caller passes valid arguments.
+            self.worker
+                .meter
+                .release_memory(unsafe { measure(&ports.params, frame) }?.0);
+        }
+        let spent = |session: &Self| {
+            session
+                .worker
+                .meter
+                .execution_used()
+                .wrapping_sub(session.worker.dependency_gas)
+        };
+        let before = spent(self);
+        let result = body(self);
+        let cost = spent(self).wrapping_sub(before);
+        if let Some(observer) = self.observer() {
+            observer.native(native, cost);
+        }
+        result.map_err(check_message)
+    }
+
+    /// # Safety
+    /// `frame` holds the native's arguments, and has room for its results.
+    #[inline(always)]
+    pub(super) unsafe fn call_native(
+        &mut self,
+        native: &'b Function,
+        frame: *mut u8,
+        measures_results: bool,
+    ) -> VmResult<()> {
+        let (body, ports) = (
+            &self.code.bind(self.host, native)?.0,
+            self.code.ports(self.host, native)?,
+        );
+        // SAFETY: the body was bound to these ports.
+        unsafe {
+            self.around_native(native, ports, frame, |session| match body {
+                Body::Call(body) => {
+                    body.run(&mut NativeContext::new(session, native, ports), frame)
+                }
+                Body::Projection(cost) => session.worker.meter.charge_execution(*cost),
+                Body::Dispatch(_) => Err(VmError::unsupported("a dispatch as a plain call")),
+            })?;
+        }
+        if measures_results && self.is_metered() {
+            // SAFETY: the body has written its results.
+            let (units, depth) = unsafe { measure(&ports.results, frame) }?;
+            if depth > MAX_FAST_DEPTH && !self.is_precise() {
+                return Err(VmError::needs_precise());
+            }
+            self.worker.meter.use_memory(units)?;
+        }
+        self.after_allocation();
+        Ok(())
+    }
+
+    /// Calls the native behind a function value, and goes on after the call.
+    ///
+    /// # Safety
+    /// As for [`Self::call_native`].
+    #[cold]
+    pub(super) unsafe fn call_native_value(
+        &mut self,
+        native: &'b Function,
+        frame: *mut u8,
+    ) -> VmResult<()> {
+        // SAFETY: as the caller promises.
+        let result = self.code.bind(self.host, native).and_then(|bound| unsafe {
+            if let Body::Dispatch(_) = bound.0 {
+                return self.dispatch(native, frame);
+            }
+            self.call_native(native, frame, true)?;
+            self.enter_nothing();
+            self.registers.ip = self.registers.ip.next();
+            Ok(())
+        });
+        result.map_err(|error| error.map_failure(|failure| locate(failure, native, 0)))
+    }
+
+    /// Enters the function that a dispatching native chooses.
+    ///
+    /// # Safety
+    /// `frame` holds the native's arguments.
+    pub(super) unsafe fn dispatch(&mut self, native: &'b Function, frame: *mut u8) -> VmResult<()> {
+        let (Body::Dispatch(choose), ports) = (
+            &self.code.bind(self.host, native)?.0,
+            self.code.ports(self.host, native)?,
+        ) else {
+            return Err(VmError::unsupported("a plain call as a dispatch"));
+        };
+        // SAFETY: as the caller promises.
+        let (module, name) = unsafe {
+            self.around_native(native, ports, frame, |session| {
+                Body::choose(
+                    choose,
+                    &mut NativeContext::new(session, native, ports),
+                    frame,
+                )
+            })
+        }?;
+        let module = self.load_shared_module(&module.address, &module.name)?;
+        let decl = module
+            .function_named(&name)
+            .ok_or(StatusCode::FUNCTION_RESOLUTION_FAILURE)?;
+        let is_reachable = decl.visibility == Visibility::Public
+            && !decl.is_native
+            && module.id() != native.module().id();
+        if !is_reachable
+            || !self
+                .code
+                .can_dispatch((native.module(), native.decl()), (module, decl))
+        {
+            return Err(StatusCode::RUNTIME_DISPATCH_ERROR.into());
+        }
+        let target = self.code.function(module, decl, native.type_args())?;
+        self.enter(target, Route::Dispatch(native))
+    }
+}

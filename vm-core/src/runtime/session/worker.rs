@@ -1,0 +1,204 @@
+//! What one thread keeps from one transaction to the next.
+
+use super::{
+    call::{KnownFunction, Root},
+    globals::Globals,
+};
+use crate::cache::Dependency;
+use crate::runtime::interpreter::{Checker, Reentrancy, Restriction, Stack, Watch};
+use crate::translate::{Budget, Pieces};
+use crate::{Extensions, GasLimits, Meter};
+use monomove_bytecode::ModuleName;
+use monomove_memory::{HandleTable, Heap, Region};
+use std::cell::UnsafeCell;
+
+/// How gas is counted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Mode {
+    /// Optimized code that pays for whole paths at once. Near a limit it fails with `NeedsPrecise`.
+    #[default]
+    Fast,
+    /// Unoptimized code that pays for each step.
+    Precise,
+}
+
+/// How a transaction runs. None of it changes the outcome.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Options {
+    /// How gas is counted.
+    pub mode: Mode,
+    /// Validates every access through a reference.
+    pub checked: bool,
+    /// Collects after every instruction that may allocate. It implies `checked`.
+    pub collect_always: bool,
+}
+
+/// A set of small numbers that is emptied in constant time.
+#[derive(Default)]
+pub(crate) struct StampSet {
+    stamps: Vec<u32>,
+    emptied: u32,
+}
+
+impl StampSet {
+    #[inline(always)]
+    pub(crate) fn contains(&self, number: usize) -> bool {
+        self.stamps.get(number) == Some(&!self.emptied)
+    }
+
+    /// Adds a number that is below the set's size, and tells whether it was new.
+    #[inline(always)]
+    pub(crate) fn try_insert(&mut self, number: usize) -> Option<bool> {
+        self.stamps
+            .get_mut(number)
+            .map(|stamp| std::mem::replace(stamp, !self.emptied) != !self.emptied)
+    }
+
+    #[inline]
+    pub(crate) fn insert(&mut self, number: usize) -> bool {
+        if number >= self.stamps.len() {
+            self.stamps.resize(2 * number + 64, 0);
+        }
+        self.try_insert(number) == Some(true)
+    }
+
+    #[inline]
+    pub(crate) fn clear(&mut self) {
+        self.emptied += 1;
+        if self.emptied == u32::MAX {
+            *self = Self::default();
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct WorkerState {
+    /// The meter that running code charges: the transaction's, or one without limits.
+    pub(crate) meter: Meter,
+    pub(crate) idle_meter: Meter,
+    pub(crate) options: Options,
+    /// The modules that the transaction has loaded.
+    pub(crate) visited: StampSet,
+    /// The generic calls that have paid for their type arguments since the last entry into Move code.
+    pub(crate) paid_calls: StampSet,
+    pub(crate) touched: Vec<ModuleName>,
+    /// Whether a native's arguments stay counted towards the memory quota. The last generic call decides.
+    pub(crate) natives_keep_memory: bool,
+    /// The execution gas that went to modules.
+    pub(crate) dependency_gas: u64,
+    pub(crate) lowering: Budget,
+    pub(crate) pieces: Pieces,
+    /// The heap size at which the next collection is due.
+    pub(crate) collect_at: usize,
+    pub(crate) stack: Stack,
+    pub(crate) reentrancy: Reentrancy,
+    pub(crate) restrictions: Vec<Restriction>,
+    pub(crate) checker: Checker,
+    pub(crate) lingering: Watch,
+    pub(crate) globals: Globals,
+    /// The outermost words of globals and of values behind handles. They never move.
+    pub(crate) cells: Region,
+    pub(crate) handles: HandleTable<Root>,
+    /// What the entry function's reference parameters refer to.
+    pub(crate) temporaries: Vec<Root>,
+    pub(crate) extensions: Extensions,
+    pub(crate) framework_functions: Vec<KnownFunction>,
+}
+
+impl WorkerState {
+    /// Notes that the module is loaded, and tells whether that is news.
+    #[inline]
+    pub(crate) fn visit(&mut self, module: &Dependency, record: bool) -> bool {
+        let is_new = self.visited.insert(module.id.index());
+        if is_new && record {
+            self.touched.push(module.name.clone());
+        }
+        is_new
+    }
+
+    pub(crate) fn note_lookup(&mut self, module: &ModuleName) {
+        if !self.touched.contains(module) {
+            self.touched.push(module.clone());
+        }
+    }
+}
+
+/// A thread's stack, heap and meter. It is reused for every transaction, across blocks.
+#[derive(Default)]
+pub struct Worker {
+    heap: Box<UnsafeCell<Heap>>,
+    state: Box<WorkerState>,
+}
+
+impl Worker {
+    /// A first collection is due when the heap outgrows this.
+    pub(crate) const FIRST_COLLECTION: usize = 3 << 19;
+
+    /// A worker with an empty heap. Its stack is address space only, until it is used.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Forgets which modules were loaded, and lifts the meter's limits.
+    #[inline]
+    pub fn begin_transaction(&mut self, options: Options) {
+        let state = &mut *self.state;
+        state.options = options;
+        state.meter.start(GasLimits::NONE);
+        state.idle_meter.start(GasLimits::NONE);
+        state.visited.clear();
+        state.touched.clear();
+        state.natives_keep_memory = false;
+        state.lowering.begin_transaction();
+        state.pieces.clear();
+    }
+
+    /// Renews what the transactions of a block may have lowered between them.
+    pub fn begin_block(&mut self) {
+        self.state.lowering = Budget::default();
+    }
+
+    /// Runs the present transaction as one that has had all the lowering it may, which only precise code can.
+    pub fn exhaust_lowering(&mut self) {
+        self.state.lowering.exhaust();
+    }
+
+    #[inline]
+    pub(super) fn begin_session(&mut self) -> (&UnsafeCell<Heap>, &mut WorkerState) {
+        let state = &mut *self.state;
+        self.heap.get_mut().reset();
+        state.collect_at = Self::FIRST_COLLECTION;
+        state.globals.clear();
+        state.cells.reset();
+        state.handles.clear();
+        state.checker.clear();
+        (&self.heap, state)
+    }
+
+    /// The transaction's meter.
+    #[inline]
+    pub fn meter(&mut self) -> &mut Meter {
+        &mut self.state.meter
+    }
+
+    /// The natives' state. It is theirs to clear.
+    #[inline]
+    pub fn extensions(&mut self) -> &mut Extensions {
+        &mut self.state.extensions
+    }
+
+    /// Adds a module to [`Worker::touched_modules`] between sessions.
+    pub fn note_lookup(&mut self, module: &ModuleName) {
+        self.state.note_lookup(module);
+    }
+
+    /// The modules that the transaction has loaded or looked up, if the rules ask to record them.
+    pub fn touched_modules(&self) -> &[ModuleName] {
+        &self.state.touched
+    }
+
+    /// The memory that the worker's regions hold.
+    pub fn bytes(&mut self) -> usize {
+        self.heap.get_mut().bytes() + self.state.cells.bytes()
+    }
+}
