@@ -41,7 +41,7 @@ impl Position {
 
 /// A key of a [`VersionedMap`], with its versions. Valid only in the map that made it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct CellId(u32);
+pub struct LocationId(u32);
 
 /// One value of a cell. Valid only in the map that made it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -123,7 +123,7 @@ impl<K, V> VersionedMap<K, V> {
         until: u32,
         hash: u32,
         matches: impl Fn(&K) -> bool,
-    ) -> Option<CellId> {
+    ) -> Option<LocationId> {
         let mut at = from;
         while at != until {
             (1..=NEIGHBOURS).for_each(|back| self.cells.prefetch(at.wrapping_sub(back)));
@@ -131,7 +131,7 @@ impl<K, V> VersionedMap<K, V> {
             if cell.hash == hash {
                 self.versions.prefetch(cell.newest.load(Relaxed));
                 if matches(&cell.key) {
-                    return Some(CellId(at));
+                    return Some(LocationId(at));
                 }
             }
             at = cell.next_in_bucket.load(Acquire);
@@ -141,7 +141,7 @@ impl<K, V> VersionedMap<K, V> {
 
     /// The cell whose key has this hash and `matches`.
     #[inline]
-    pub fn find(&self, hash: u64, matches: impl Fn(&K) -> bool) -> Option<CellId> {
+    pub fn find(&self, hash: u64, matches: impl Fn(&K) -> bool) -> Option<LocationId> {
         self.search(
             self.bucket(hash as u32).load(Acquire),
             NONE,
@@ -151,7 +151,13 @@ impl<K, V> VersionedMap<K, V> {
     }
 
     /// Adds a key with its value in storage. If another worker was first, its cell is returned as the error.
-    pub fn insert(&self, worker: WorkerId, hash: u64, key: K, stored: V) -> Result<CellId, CellId>
+    pub fn insert(
+        &self,
+        worker: WorkerId,
+        hash: u64,
+        key: K,
+        stored: V,
+    ) -> Result<LocationId, LocationId>
     where
         K: PartialEq,
     {
@@ -165,15 +171,15 @@ impl<K, V> VersionedMap<K, V> {
             }
             cell.next_in_bucket.store(first, Release);
             match bucket.compare_exchange(first, index, AcqRel, Acquire) {
-                Ok(_) => return Ok(CellId(index)),
+                Ok(_) => return Ok(LocationId(index)),
                 Err(newer) => (searched, first) = (first, newer),
             }
         }
     }
 
     /// Adds a cell that [`VersionedMap::find`] never returns: it is reached through the values of other cells.
-    pub fn insert_unlisted(&self, worker: WorkerId, key: K, stored: V) -> CellId {
-        CellId(self.add_cell(worker, 0, key, stored))
+    pub fn insert_unlisted(&self, worker: WorkerId, key: K, stored: V) -> LocationId {
+        LocationId(self.add_cell(worker, 0, key, stored))
     }
 
     #[inline]
@@ -195,14 +201,14 @@ impl<K, V> VersionedMap<K, V> {
 
     /// Starts to load a cell's newest version.
     #[inline]
-    pub fn prefetch(&self, cell: CellId) {
+    pub fn prefetch(&self, cell: LocationId) {
         self.versions
             .prefetch(self.cells.get(cell.0).newest.load(Relaxed));
     }
 
     /// A cell's key.
     #[inline]
-    pub fn key(&self, cell: CellId) -> &K {
+    pub fn key(&self, cell: LocationId) -> &K {
         &self.cells.get(cell.0).key
     }
 
@@ -214,7 +220,7 @@ impl<K, V> VersionedMap<K, V> {
 
     /// A cell's value just before `position`. It is final once all earlier transactions are committed.
     #[inline]
-    pub fn value_before(&self, cell: CellId, position: Position) -> &V {
+    pub fn value_before(&self, cell: LocationId, position: Position) -> &V {
         &self.version_before(cell, position).1.value
     }
 
@@ -227,7 +233,7 @@ impl<K, V> VersionedMap<K, V> {
     #[inline]
     pub(crate) fn version_before(
         &self,
-        cell: CellId,
+        cell: LocationId,
         position: Position,
     ) -> (VersionId, &Version<V>) {
         let mut at = self.cells.get(cell.0).newest.load(SeqCst);
@@ -250,7 +256,7 @@ impl<K, V> VersionedMap<K, V> {
 
     /// Links a version ahead of all with the same or a lower position. Nothing is ever unlinked.
     #[inline]
-    pub(crate) fn link(&self, cell: CellId, id: VersionId) {
+    pub(crate) fn link(&self, cell: LocationId, id: VersionId) {
         let version = self.versions.get(id.0);
         let mut link = &self.cells.get(cell.0).newest;
         loop {
@@ -280,14 +286,14 @@ impl<K, V> VersionedMap<K, V> {
     }
 
     /// All cells that can be found, in no particular order.
-    pub fn cells(&self) -> impl Iterator<Item = CellId> {
+    pub fn cells(&self) -> impl Iterator<Item = LocationId> {
         let listed = |link: &AtomicU32| Some(link.load(Acquire)).filter(|index| *index != NONE);
         let chain = move |first| {
             successors(listed(first), move |index| {
                 listed(&self.cells.get(*index).next_in_bucket)
             })
         };
-        self.buckets.iter().flat_map(chain).map(CellId)
+        self.buckets.iter().flat_map(chain).map(LocationId)
     }
 
     /// The map's own memory, without what keys and values point to.
@@ -311,7 +317,7 @@ impl<K, V> VersionedMap<K, V> {
         }
         let listed: Vec<_> = self.cells().collect();
         self.buckets = buckets((2 * wanted).next_power_of_two());
-        for CellId(index) in listed {
+        for LocationId(index) in listed {
             let cell = self.cells.get(index);
             let bucket = self.bucket(cell.hash);
             cell.next_in_bucket.store(bucket.load(Relaxed), Relaxed);

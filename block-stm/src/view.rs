@@ -1,30 +1,30 @@
 //! The map as one execution sees it, and the record that the execution leaves.
 
 use crate::{
-    CellId, Counters, Position, Sample, Value, VersionId, VersionedMap, WorkerId,
+    Counters, LocationId, Position, Sample, Value, VersionId, VersionedMap, WorkerId,
     counters::CounterLog, map::Standing, scheduler::Scheduler,
 };
 
 /// How much of a value an execution relies on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reliance {
+pub enum ReadKind {
     /// Only what [`Value::same_outline`] compares.
-    Outline,
+    ValueMetadata,
     /// All of it.
     Whole,
 }
 
 struct Read {
-    cell: CellId,
+    cell: LocationId,
     version: VersionId,
-    reliance: Reliance,
+    reliance: ReadKind,
 }
 
 /// What an execution read and wrote. Its buffers are used again and again.
 #[derive(Default)]
 pub(crate) struct Footprint {
     reads: Vec<Read>,
-    writes: Vec<(CellId, VersionId)>,
+    writes: Vec<(LocationId, VersionId)>,
     counters: CounterLog,
     /// The latest transaction whose write was read whole.
     latest_writer: Position,
@@ -46,7 +46,7 @@ impl Footprint {
         self.reads.iter().all(|read| {
             let (id, now) = map.version_before(read.cell, position);
             id == read.version
-                || read.reliance == Reliance::Outline
+                || read.reliance == ReadKind::ValueMetadata
                     && map.value(read.version).same_outline(&now.value)
         })
     }
@@ -94,7 +94,7 @@ impl Footprint {
         };
         let matters = |read: &&Read| {
             let earlier = map.value_before(read.cell, map.writer(read.version));
-            read.reliance == Reliance::Whole || !earlier.same_outline(map.value(read.version))
+            read.reliance == ReadKind::Whole || !earlier.same_outline(map.value(read.version))
         };
         Sample {
             reads_from: self
@@ -164,8 +164,8 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
     #[inline]
     pub fn read(
         &mut self,
-        cell: CellId,
-        reliance: impl FnOnce(&V) -> Reliance,
+        cell: LocationId,
+        reliance: impl FnOnce(&V) -> ReadKind,
     ) -> (VersionId, &'m V) {
         let (mut id, mut version) = self.map.version_before(cell, self.position);
         if let Some(scheduler) = self.speculation {
@@ -179,7 +179,7 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
             version: id,
             reliance,
         });
-        if reliance == Reliance::Whole {
+        if reliance == ReadKind::Whole {
             self.footprint.latest_writer = self.footprint.latest_writer.max(version.writer);
         }
         (id, &version.value)
@@ -187,12 +187,12 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
 
     /// Relies on the whole of a version that was read for its outline.
     #[inline]
-    pub fn rely_on_whole(&mut self, cell: CellId, version: VersionId) {
+    pub fn rely_on_whole(&mut self, cell: LocationId, version: VersionId) {
         self.footprint.latest_writer = self.footprint.latest_writer.max(self.map.writer(version));
         self.note(Read {
             cell,
             version,
-            reliance: Reliance::Whole,
+            reliance: ReadKind::Whole,
         });
     }
 
@@ -205,7 +205,7 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
 
     /// Writes a cell. Other transactions see it once the execution has returned without an error.
     #[inline]
-    pub fn write(&mut self, cell: CellId, value: V) -> &'m V {
+    pub fn write(&mut self, cell: LocationId, value: V) -> &'m V {
         let version = self.map.stage(self.worker, self.position, value);
         self.footprint.writes.push((cell, version));
         self.map.value(version)

@@ -27,7 +27,7 @@ pub enum Entry<'b> {
 
 /// All that gas and fees need to know of a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Outline {
+pub struct ValueMetadata {
     /// The length of its BCS.
     pub len: u64,
     /// Its deposits. A group's members have none.
@@ -37,7 +37,7 @@ pub struct Outline {
 impl Entry<'_> {
     /// `None` for an empty slot.
     #[inline]
-    pub fn outline(&self) -> Option<Outline> {
+    pub fn outline(&self) -> Option<ValueMetadata> {
         match self {
             Self::Empty => None,
             Self::Item(item) => Some(item.outline),
@@ -74,7 +74,7 @@ pub enum Flat<'b> {
 
 /// A value from storage, which is made flat when it is first used, or one that a transaction froze.
 pub struct Item<'b> {
-    outline: Outline,
+    outline: ValueMetadata,
     origin: Origin<'b>,
 }
 
@@ -88,7 +88,7 @@ impl<'b> Item<'b> {
     #[inline]
     pub fn stored(bytes: Bytes, metadata: Option<StateValueMetadata>) -> Self {
         Self {
-            outline: Outline {
+            outline: ValueMetadata {
                 len: bytes.len() as u64,
                 metadata,
             },
@@ -104,7 +104,7 @@ impl<'b> Item<'b> {
             Flat::Counter(_) => size_of::<u128>() as u64,
         };
         Self {
-            outline: Outline { len, metadata },
+            outline: ValueMetadata { len, metadata },
             origin: Origin::Written(flat),
         }
     }

@@ -1,8 +1,8 @@
 //! Resource groups. Each member is versioned apart, so a group's own version changes only with its shape.
 
-use crate::{Map, Outline};
+use crate::{Map, ValueMetadata};
 use bytes::Bytes;
-use monomove_block_stm::CellId;
+use monomove_block_stm::LocationId;
 use monomove_ledger::StateValueMetadata;
 use monomove_memory::write_uleb128;
 use monomove_prefetch::prefetch;
@@ -26,7 +26,7 @@ pub struct Member<'a> {
     /// The length of its value.
     pub len: u64,
     /// Where its versions are.
-    pub cell: CellId,
+    pub cell: LocationId,
 }
 
 #[derive(Clone, Copy)]
@@ -34,7 +34,7 @@ struct Listing {
     tag_start: u32,
     tag_end: u32,
     len: u32,
-    cell: CellId,
+    cell: LocationId,
 }
 
 /// The size of a group's BCS, as members come and go.
@@ -84,7 +84,7 @@ impl Group {
     pub fn parse(
         bytes: Bytes,
         metadata: Option<StateValueMetadata>,
-        mut add: impl FnMut(Bytes) -> CellId,
+        mut add: impl FnMut(Bytes) -> LocationId,
     ) -> Result<Self, MalformedGroup> {
         u32::try_from(bytes.len()).map_err(|_| MalformedGroup)?;
         let mut reader = Reader {
@@ -190,8 +190,8 @@ impl Group {
     }
 
     #[inline]
-    pub(crate) fn outline(&self) -> Outline {
-        Outline {
+    pub(crate) fn outline(&self) -> ValueMetadata {
+        ValueMetadata {
             len: self.size.len().unwrap_or(0),
             metadata: self.metadata,
         }
@@ -201,7 +201,7 @@ impl Group {
     pub(crate) fn encode<E>(
         &self,
         out: &mut Vec<u8>,
-        mut value: impl FnMut(CellId, &mut Vec<u8>) -> Result<(), E>,
+        mut value: impl FnMut(LocationId, &mut Vec<u8>) -> Result<(), E>,
     ) -> Result<(), E> {
         write_uleb128(out, self.listings.len());
         self.members().try_for_each(|member| {

@@ -13,5 +13,5 @@ mod group;
 
 pub use budget::{Account, BlockMemory};
 pub use cache::{StorageCache, Values};
-pub use entry::{Entry, Flat, Item, Map, Outline, Settled, add_deferred};
+pub use entry::{Entry, Flat, Item, Map, Settled, ValueMetadata, add_deferred};
 pub use group::{Group, GroupSize, MalformedGroup, Member};

@@ -1,7 +1,8 @@
 //! A toy machine for the engine, and an oracle that runs the same programs on plain numbers.
 
 use monomove_block_stm::{
-    CellId, DeferredId, ExecutorTask, Flow, Position, Reliance, Value, VersionedMap, View, WorkerId,
+    DeferredId, ExecutorTask, Flow, LocationId, Position, ReadKind, Value, VersionedMap, View,
+    WorkerId,
 };
 use std::collections::BTreeMap;
 
@@ -191,7 +192,7 @@ impl<'m> Toy<'m> {
     }
 
     /// Hashes collide on purpose, so that buckets are shared.
-    fn cell(&self, worker: WorkerId, key: u64) -> CellId {
+    fn cell(&self, worker: WorkerId, key: u64) -> LocationId {
         let insert = || {
             self.map
                 .insert(worker, key / 2, key, Number(stored(key)))
@@ -206,7 +207,7 @@ impl<'m> Toy<'m> {
         &self,
         view: &mut View<'m, '_, u64, Number>,
         key: u64,
-        reliance: Reliance,
+        reliance: ReadKind,
     ) -> Option<u64> {
         (self.pause)();
         view.read(self.cell(view.worker(), key), |_| reliance).1.0
@@ -218,7 +219,7 @@ impl<'m> Toy<'m> {
     }
 
     fn twins(&self, view: &mut View<'m, '_, u64, Number>) -> [u64; 2] {
-        TWINS.map(|key| self.read(view, key, Reliance::Whole).unwrap_or(1))
+        TWINS.map(|key| self.read(view, key, ReadKind::Whole).unwrap_or(1))
     }
 }
 
@@ -260,8 +261,13 @@ impl<'m> ExecutorTask<'m> for Toy<'m> {
         for op in &self.programs[index].ops {
             let mut seen = 0;
             match *op {
-                Op::Read(key) => seen = self.read(view, key, Reliance::Whole).unwrap_or(1),
-                Op::Exists(key) => seen = self.read(view, key, Reliance::Outline).is_some().into(),
+                Op::Read(key) => seen = self.read(view, key, ReadKind::Whole).unwrap_or(1),
+                Op::Exists(key) => {
+                    seen = self
+                        .read(view, key, ReadKind::ValueMetadata)
+                        .is_some()
+                        .into()
+                }
                 Op::Write(key) => {
                     seen = self.write(view, key + done.accumulator % 2, Some(done.accumulator))
                 }

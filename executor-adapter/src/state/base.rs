@@ -3,14 +3,14 @@
 use super::seal::unwritable;
 use crate::{Error, StateError, StateView, StorageUsage};
 use hashbrown::{HashMap, HashSet};
-use monomove_block_stm::{CellId, DeferredId, Position};
+use monomove_block_stm::{DeferredId, LocationId, Position};
 use monomove_ledger::{StateKey, StateKeyMap, StateValue, WriteOp};
 use monomove_storage_cache::{Entry, Flat, Map, Settled};
 
 /// What a block has committed since the cache was last dropped.
 #[derive(Default)]
 pub(crate) struct Unabsorbed {
-    pub(super) cells: Vec<CellId>,
+    pub(super) cells: Vec<LocationId>,
     /// The writes that bypass the map. They are the last transaction's, because they end a stretch.
     pub(crate) finished: Vec<(StateKey, WriteOp)>,
 }

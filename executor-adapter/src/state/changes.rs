@@ -14,7 +14,7 @@ use monomove_ledger::{
 };
 use monomove_memory::Frozen;
 use monomove_natives::EmittedEvent;
-use monomove_storage_cache::{Entry, GroupSize, Outline};
+use monomove_storage_cache::{Entry, GroupSize, ValueMetadata};
 use monomove_vm_core::{Change, Effect, VmError, VmResult};
 use std::sync::LazyLock;
 
@@ -168,10 +168,10 @@ impl<'b> TxnState<'_, 'b> {
 
     /// The slot as the finished phases left it.
     #[inline]
-    pub(super) fn outline(&self, slot: u32) -> Option<Outline> {
+    pub(super) fn outline(&self, slot: u32) -> Option<ValueMetadata> {
         match self.write_of(slot) {
             Some(write) if write.kind == WriteKind::Deletion => None,
-            Some(write) if write.form != Form::InPlace => Some(Outline {
+            Some(write) if write.form != Form::InPlace => Some(ValueMetadata {
                 len: write.new_len,
                 metadata: write.metadata,
             }),
@@ -333,7 +333,7 @@ impl<'b> TxnState<'_, 'b> {
             slot,
             form,
             kind,
-            Outline {
+            ValueMetadata {
                 len: len.unwrap_or(0),
                 metadata,
             },
@@ -346,7 +346,7 @@ impl<'b> TxnState<'_, 'b> {
         slot: u32,
         form: Form,
         kind: WriteKind,
-        Outline { len, metadata }: Outline,
+        ValueMetadata { len, metadata }: ValueMetadata,
     ) {
         let key_size = self.key(slot).size() as u64;
         let record = &mut self.scratch.slots[slot as usize];

@@ -19,10 +19,10 @@ pub(crate) use summary::{Access, Accesses};
 
 use crate::StateError;
 use hashbrown::HashMap;
-use monomove_block_stm::{CellId, CounterMark, DeferredId, VersionId, View};
+use monomove_block_stm::{CounterMark, DeferredId, LocationId, VersionId, View};
 use monomove_ledger::{ContractEvent, StateKey, WriteSet};
 use monomove_memory::{Frozen, Hole, Region};
-use monomove_storage_cache::{Entry, Outline, Values};
+use monomove_storage_cache::{Entry, ValueMetadata, Values};
 use monomove_vm_core::{Code, ExecutionGuard};
 
 /// The multi-version map as one execution sees it.
@@ -30,10 +30,10 @@ pub(crate) type MapView<'m, 'x, 'b> = View<'m, 'x, Option<StateKey>, Entry<'b>>;
 
 /// A slot that the transaction has read.
 struct Slot {
-    cell: CellId,
+    cell: LocationId,
     version: VersionId,
     /// As the transaction found it.
-    before: Option<Outline>,
+    before: Option<ValueMetadata>,
     /// The last of its values that was loaded. Only a group has several.
     last_value: Option<u32>,
     /// Its place in `writes`.
@@ -51,7 +51,7 @@ struct Global<'b> {
     /// The tag, for a member of a group.
     member: Option<&'b [u8]>,
     /// The cell and version that `before` came from.
-    source: Option<(CellId, VersionId)>,
+    source: Option<(LocationId, VersionId)>,
     previous_in_slot: Option<u32>,
     before: Option<Frozen<'b>>,
     now: Option<Frozen<'b>>,
@@ -64,7 +64,7 @@ struct Global<'b> {
 #[derive(Default)]
 pub(crate) struct Scratch<'b> {
     slots: Vec<Slot>,
-    slot_of: HashMap<CellId, u32>,
+    slot_of: HashMap<LocationId, u32>,
     recent: recent::RecentResources<'b>,
     globals: Vec<Global<'b>>,
     /// The globals whose `before` holds deferred fields, by field.

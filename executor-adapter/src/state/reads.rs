@@ -3,7 +3,7 @@
 use super::{Global, Slot, TxnState, deferred::for_each_field, recent::Known};
 use crate::StateError;
 use bytes::Bytes;
-use monomove_block_stm::{CellId, Position, Reliance, VersionId};
+use monomove_block_stm::{LocationId, Position, ReadKind, VersionId};
 use monomove_bytecode::{Address, ModuleName, StatusCode};
 use monomove_ledger::{KeyKind, StateKey, StateKeyRef, StateValue};
 use monomove_memory::{FoundField, Frozen, Layout, LayoutInfo, ValueError};
@@ -73,7 +73,7 @@ impl<'s, 'b> TxnState<'s, 'b> {
     }
 
     #[inline]
-    fn cell(&mut self, key: StateKeyRef<'_>) -> VmResult<CellId> {
+    fn cell(&mut self, key: StateKeyRef<'_>) -> VmResult<LocationId> {
         let matches =
             |other: &Option<StateKey>| other.as_ref().is_some_and(|other| key.matches(other));
         self.view
@@ -84,13 +84,13 @@ impl<'s, 'b> TxnState<'s, 'b> {
 
     /// The record of a cell's slot. Only the first call reads the map, so all see one version.
     #[inline]
-    fn slot_at(&mut self, cell: CellId) -> u32 {
+    fn slot_at(&mut self, cell: LocationId) -> u32 {
         let next = self.scratch.slots.len() as u32;
         let slot = *self.scratch.slot_of.entry(cell).or_insert(next);
         if slot == next {
             let (version, entry) = self.view.read(cell, |entry| match entry {
-                Entry::Item(_) => Reliance::Outline,
-                _ => Reliance::Whole,
+                Entry::Item(_) => ReadKind::ValueMetadata,
+                _ => ReadKind::Whole,
             });
             if let Entry::Group(group) = entry {
                 group.prefetch(self.view.map());
@@ -111,7 +111,7 @@ impl<'s, 'b> TxnState<'s, 'b> {
     }
 
     /// Brings a slot from storage into the map.
-    fn fetch(&mut self, key: StateKey) -> VmResult<CellId> {
+    fn fetch(&mut self, key: StateKey) -> VmResult<LocationId> {
         let (map, worker) = (self.view.map(), self.view.worker());
         let stored = self
             .base
@@ -189,7 +189,7 @@ impl<'s, 'b> TxnState<'s, 'b> {
         address: &Address,
         resource: &'b ResourceType,
         hash: u64,
-        cell: Option<CellId>,
+        cell: Option<LocationId>,
     ) -> VmResult<u32> {
         let cell = match cell {
             Some(cell) => cell,
@@ -226,11 +226,11 @@ impl<'s, 'b> TxnState<'s, 'b> {
         layout: &'b LayoutInfo,
     ) -> Result<u32, ValueError> {
         let record = &self.scratch.slots[slot as usize];
-        let source: Option<(CellId, VersionId)> = match (self.entry(slot), member) {
+        let source: Option<(LocationId, VersionId)> = match (self.entry(slot), member) {
             (Entry::Group(group), Some(tag)) => group.find(tag).map(|member| {
                 (
                     member.cell,
-                    self.view.read(member.cell, |_| Reliance::Outline).0,
+                    self.view.read(member.cell, |_| ReadKind::ValueMetadata).0,
                 )
             }),
             (Entry::Item(_), None) => Some((record.cell, record.version)),

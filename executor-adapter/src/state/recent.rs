@@ -1,7 +1,7 @@
 //! The resources that a worker loaded lately. Most loads are of a few hot ones, or repeat those of an earlier phase,
 //! and so need no state key built, hashed or compared.
 
-use monomove_block_stm::CellId;
+use monomove_block_stm::LocationId;
 use monomove_bytecode::Address;
 use monomove_vm_core::ResourceType;
 
@@ -11,7 +11,7 @@ const PLACES: usize = 256;
 struct Recent<'b> {
     address: Address,
     resource: &'b ResourceType,
-    cell: CellId,
+    cell: LocationId,
     execution: u64,
     token: u32,
 }
@@ -21,7 +21,7 @@ pub(super) enum Known {
     /// This execution has loaded it.
     Token(u32),
     /// The cell of its slot.
-    Cell(CellId),
+    Cell(LocationId),
 }
 
 pub(super) struct RecentResources<'b> {
@@ -65,7 +65,7 @@ impl<'b> RecentResources<'b> {
         address: &Address,
         resource: &'b ResourceType,
         hash: u64,
-        cell: CellId,
+        cell: LocationId,
         token: u32,
     ) {
         let execution = self.execution;

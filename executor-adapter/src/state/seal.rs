@@ -8,7 +8,7 @@ use super::{
 };
 use crate::Error;
 use bytes::Bytes;
-use monomove_block_stm::{CellId, Position};
+use monomove_block_stm::{LocationId, Position};
 use monomove_bytecode::StatusCode;
 use monomove_ledger::{
     ContractEvent, StateKey, StateValue, StateValueMetadata, WriteKind, WriteOp, WriteSet,
@@ -18,7 +18,7 @@ use monomove_storage_cache::{Entry, Flat, Group, Item, Map, Member, Settled};
 use smallvec::SmallVec;
 
 struct Written {
-    cell: CellId,
+    cell: LocationId,
     kind: WriteKind,
     len: u64,
     metadata: Option<StateValueMetadata>,
