@@ -207,7 +207,7 @@ impl Comparison {
     /// How many calls broke an invariant of the VM or met something that it does not support.
     pub fn internal_errors(&self) -> u64 {
         let is_internal = |ending: &str| {
-            ["INVARIANT", "INTERNAL", "Unsupported"]
+            ["INVARIANT", "INTERNAL", "Internal", "Unsupported"]
                 .iter()
                 .any(|it| ending.contains(it))
         };

@@ -1,5 +1,6 @@
 //! Why execution stopped.
 
+use crate::limitation::Limitation;
 use monomove_bytecode::{BytecodeError, CodeOffset, ModuleName, StatusCode};
 use monomove_memory::{StaleHandle, ValueError};
 use std::fmt;
@@ -21,7 +22,9 @@ pub enum VmErrorKind {
     /// Its types unfold into too many others. It must start again in precise mode, on code with lazy layouts.
     NeedsLazyLayouts,
     /// MonoMove cannot give AptosVM's result.
-    Unsupported(String),
+    Unsupported(Limitation),
+    /// MonoMove broke one of its own invariants. That is a bug.
+    Internal(String),
     /// The host asked to stop, or failed and keeps the cause.
     Stopped,
 }
@@ -78,10 +81,16 @@ impl VmError {
         Self::status(StatusCode::UNKNOWN_INVARIANT_VIOLATION_ERROR).with_message(message)
     }
 
-    /// Something that is not implemented, by name.
+    /// Something that a host or a native does not implement, by name.
     #[cold]
     pub fn unsupported(what: impl Into<String>) -> Self {
-        VmErrorKind::Unsupported(what.into()).into()
+        Limitation::Host(what.into()).into()
+    }
+
+    /// A broken invariant of MonoMove's own, which AptosVM has no status for.
+    #[cold]
+    pub fn internal(what: impl Into<String>) -> Self {
+        VmErrorKind::Internal(what.into()).into()
     }
 
     /// See [`VmErrorKind::Stopped`].
@@ -150,6 +159,13 @@ impl From<VmErrorKind> for VmError {
     }
 }
 
+impl From<Limitation> for VmError {
+    #[cold]
+    fn from(limitation: Limitation) -> Self {
+        VmErrorKind::Unsupported(limitation).into()
+    }
+}
+
 impl From<StatusCode> for VmError {
     fn from(code: StatusCode) -> Self {
         Self::status(code)
@@ -174,9 +190,7 @@ impl From<ValueError> for VmError {
             ValueError::OutOfBounds => StatusCode::VECTOR_OPERATION_ERROR,
             ValueError::WrongType => StatusCode::INTERNAL_TYPE_ERROR,
             ValueError::Opaque => {
-                return Self::unsupported(
-                    "a value of a type that contains itself, or whose definition is missing",
-                );
+                return Limitation::OpaqueValue.into();
             }
         };
         Self::status(code).with_message(error.to_string())
@@ -185,7 +199,7 @@ impl From<ValueError> for VmError {
 
 impl From<StaleHandle> for VmError {
     fn from(error: StaleHandle) -> Self {
-        Self::unsupported(error.to_string())
+        Self::internal(error.to_string())
     }
 }
 
@@ -200,22 +214,24 @@ impl fmt::Display for VmError {
                 offset,
             }) => {
                 write!(f, "{}", code.name())?;
-                sub_status
-                    .iter()
-                    .try_for_each(|sub_status| write!(f, " ({sub_status})"))?;
+                if let Some(sub_status) = sub_status {
+                    write!(f, " ({sub_status})")?;
+                }
                 if let Location::Module(module) = location {
                     write!(f, " in {module}")?;
                 }
-                offset.iter().try_for_each(|(function, at)| {
-                    write!(f, " at function {function}, offset {at}")
-                })?;
-                message
-                    .iter()
-                    .try_for_each(|message| write!(f, ": {message}"))
+                if let Some((function, at)) = offset {
+                    write!(f, " at function {function}, offset {at}")?;
+                }
+                if let Some(message) = message {
+                    write!(f, ": {message}")?;
+                }
+                Ok(())
             }
             VmErrorKind::NeedsPrecise => f.write_str("the transaction must run in precise mode"),
             VmErrorKind::NeedsLazyLayouts => f.write_str("the transaction's types unfold too far"),
             VmErrorKind::Unsupported(what) => write!(f, "unsupported: {what}"),
+            VmErrorKind::Internal(what) => f.write_str(what),
             VmErrorKind::Stopped => f.write_str("execution was stopped"),
         }
     }

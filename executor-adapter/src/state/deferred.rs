@@ -145,7 +145,7 @@ impl DeferredHost for TxnState<'_, '_> {
             .map()
             .deferred()
             .string(id)
-            .ok_or_else(|| VmError::unsupported("a number read as a text"))?;
+            .ok_or_else(|| VmError::internal("a number read as a text"))?;
         let own_number = string
             .number
             .filter(|_| self.scratch.deferred.texts.contains(&id));

@@ -27,7 +27,7 @@ use monomove_ledger::{
     PersistedAuxiliaryInfo, Transaction, TransactionStatus, ValidatorTransaction, WriteSetPayload,
 };
 use monomove_natives::{TransactionIndex, UserTransaction};
-use monomove_vm_core::{VmError, VmErrorKind, VmResult};
+use monomove_vm_core::{Limitation, VmError, VmErrorKind, VmResult};
 
 use crate::rules::Rules;
 use crate::{Error, Unsupported, UnsupportedKind};
@@ -170,10 +170,13 @@ fn block_error(error: VmError) -> Error {
             status: failure.code,
             message: failure.message.unwrap_or(text),
         },
-        VmErrorKind::Unsupported(what) => match what.strip_prefix("the native ") {
-            Some(native) => Unsupported::new(UnsupportedKind::Native, native).into(),
-            None => Unsupported::new(UnsupportedKind::Behaviour, what).into(),
-        },
+        VmErrorKind::Unsupported(limitation) => {
+            let kind = match limitation {
+                Limitation::NativeSignature { .. } => UnsupportedKind::Native,
+                _ => UnsupportedKind::Behaviour,
+            };
+            Unsupported::new(kind, limitation.to_string()).into()
+        }
         _ => Error::Internal(text),
     }
 }

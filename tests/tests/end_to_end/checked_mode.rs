@@ -98,7 +98,7 @@ fn every_planted_fault_is_caught_in_both_lowerings() {
         ] {
             let results = call(&mut machine, function).results;
             assert!(
-                matches!(&results, Err(VmErrorKind::Unsupported(what)) if what.contains(cause)),
+                matches!(&results, Err(VmErrorKind::Internal(what)) if what.contains(cause)),
                 "{function}: {results:?}"
             );
         }

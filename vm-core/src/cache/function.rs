@@ -359,6 +359,6 @@ impl Code {
         let found = sites.binary_search_by_key(&call.0, |(known, _)| known.0);
         found
             .map(|at| sites[at].1)
-            .map_err(|_| VmError::unsupported("a generic call outside its function"))
+            .map_err(|_| VmError::internal("a generic call outside its function"))
     }
 }

@@ -5,7 +5,8 @@
 //! only when code touches them or a value is serialized, both of which are paid for.
 
 use super::{Code, Function};
-use crate::{ModuleSource, StructName, Type, TypeKind, VmError, VmResult};
+use crate::limitation::Limitation;
+use crate::{ModuleSource, StructName, Type, TypeKind, VmResult};
 use hashbrown::HashSet;
 use monomove_bytecode::{SignatureToken, StructBody};
 use monomove_memory::{Layout, LayoutInfo, Variant};
@@ -83,9 +84,7 @@ impl Code {
         seen: &mut HashSet<Type>,
     ) -> VmResult<()> {
         if depth > MAX_UNFOLDED_DEPTH || seen.len() > MAX_UNFOLDED_TYPES {
-            return Err(VmError::unsupported(
-                "a stored function value that captures a type which unfolds too far",
-            ));
+            return Err(Limitation::CaptureSize.into());
         }
         match ty.kind() {
             TypeKind::Vector(element) => self.unfold_at(source, element, depth + 1, seen)?,

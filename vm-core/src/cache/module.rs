@@ -1,7 +1,8 @@
 //! Verified modules, and the table that holds them.
 
+use crate::limitation::Limitation;
 use crate::once_map::{OnceMap, hash_of};
-use crate::{Location, ModuleSource, StructName, VmConfig, VmError, VmResult};
+use crate::{Location, ModuleSource, StructName, VmConfig, VmResult};
 use bytes::Bytes;
 use hashbrown::HashMap;
 use monomove_bytecode::{
@@ -86,8 +87,12 @@ impl Module {
         name: &ModuleName,
         bytes: &Bytes,
     ) -> VmResult<Arc<Self>> {
-        let refuse = |why: &dyn std::fmt::Display| {
-            VmError::unsupported(format!("the stored module {name}, which {why}"))
+        let refuse = |why: &dyn std::fmt::Display| -> crate::VmError {
+            Limitation::StoredModule {
+                name: name.to_string(),
+                defect: why.to_string(),
+            }
+            .into()
         };
         let compiled = CompiledModule::deserialize(bytes, &config.deserializer)
             .and_then(|compiled| {

@@ -2,6 +2,7 @@
 
 use super::Service;
 use super::translator::{Translator, ill_typed};
+use crate::limitation::Limitation;
 use crate::runtime::interpreter::{Accounts, Clause, Clauses, Resources};
 use crate::{TypeKind, VmError, VmResult};
 use monomove_bytecode::{AccessSpecifier, AddressSpecifier, ResourceSpecifier, StatusCode};
@@ -129,5 +130,5 @@ impl Translator<'_, '_> {
 }
 
 fn unclear() -> VmError {
-    VmError::unsupported("an access clause that takes its address from a parameter which has none")
+    Limitation::AccessClauseAddress.into()
 }

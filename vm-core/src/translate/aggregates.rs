@@ -3,7 +3,8 @@
 use super::operand::{Operand, Place, Source};
 use super::translator::{Step, Translator, Ty, address_of, ill_typed};
 use super::{Blame, Op, Service, VariantField, Width};
-use crate::{Type, TypeKind, VmError, VmResult};
+use crate::limitation::Limitation;
+use crate::{Type, TypeKind, VmResult};
 use monomove_bytecode::{SignatureIndex, StructBody, StructDefinitionIndex};
 use monomove_memory::raw::Header;
 use monomove_memory::{Aggregate, Kind, Variant, WORD};
@@ -36,9 +37,9 @@ impl Named {
 }
 
 fn aggregate<'a>(ty: Ty<'a>) -> VmResult<&'a Aggregate> {
-    ty.layout.as_aggregate().ok_or_else(|| {
-        VmError::unsupported(format!("the fields of {}, which has no flat layout", ty.ty))
-    })
+    ty.layout
+        .as_aggregate()
+        .ok_or_else(|| Limitation::OpaqueValue.into())
 }
 
 fn variant<'a>(ty: Ty<'a>, tag: Option<u16>) -> VmResult<&'a Variant> {
@@ -386,9 +387,7 @@ impl<'a> Translator<'a, '_> {
 /// A deferred field holds an id, which only natives may touch.
 fn require_ordinary(laid_out: &monomove_memory::LayoutInfo, declared: Ty<'_>) -> VmResult<()> {
     if matches!(laid_out.kind(), Kind::Deferred(_)) && !laid_out.is(declared.layout) {
-        return Err(VmError::unsupported(
-            "Move code that touches the value of an aggregator or snapshot",
-        ));
+        return Err(Limitation::DeferredFieldAccess.into());
     }
     Ok(())
 }

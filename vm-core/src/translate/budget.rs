@@ -5,6 +5,7 @@
 //! basic blocks that run.
 
 use crate::cache::MOST_EAGER_BYTES;
+use crate::limitation::Limitation;
 use crate::{VmError, VmErrorKind, VmResult};
 
 const PER_TRANSACTION: usize = 200_000;
@@ -73,10 +74,7 @@ impl Budget {
     #[inline]
     pub(super) fn check(&self, is_precise: bool, has_lazy_layouts: bool) -> VmResult<()> {
         match (self.layout_bytes, has_lazy_layouts) {
-            (MOST_LAZY_BYTES.., _) => Err(VmError::unsupported(format!(
-                "types of over {} MB",
-                MOST_LAZY_BYTES >> 20
-            ))),
+            (MOST_LAZY_BYTES.., _) => Err(Limitation::TypeSize.into()),
             (MOST_EAGER_BYTES.., false) => Err(VmErrorKind::NeedsLazyLayouts.into()),
             _ if !is_precise && self.spent > self.allowance => Err(VmError::needs_precise()),
             _ => Ok(()),

@@ -9,8 +9,9 @@ use super::metering::Paid;
 use super::operand::Operand;
 use super::translator::{Step, Translator, address_of};
 use super::{Budget, INSTRUCTION_BYTES, Lowered, Op, Roots, Scope, Site, Transfer, Variety};
+use crate::limitation::Limitation;
 use crate::runtime::interpreter::Instr;
-use crate::{Code, Function, ModuleSource, VmError, VmResult};
+use crate::{Code, Function, ModuleSource, VmResult};
 use hashbrown::{HashMap, HashSet, hash_map::Entry};
 use std::{cell::RefCell, mem::swap};
 
@@ -112,10 +113,7 @@ impl Pieces {
             .sum()
         {
             ..=MOST_BYTES => Ok(()),
-            _ => Err(VmError::unsupported(format!(
-                "calls in progress that need over {} MB of code",
-                MOST_BYTES >> 20
-            ))),
+            _ => Err(Limitation::CodeSize.into()),
         }
     }
 

@@ -7,6 +7,7 @@ use super::operand::Operand;
 use super::roots::Roots;
 use super::{Blame, Budget, Lowered, Metering, Op, Scope, Service, Site, Variety};
 use crate::gas::Charge;
+use crate::limitation::Limitation;
 use crate::runtime::interpreter::MAX_FAST_DEPTH;
 use crate::{Code, Function, Module, ModuleSource, Type, TypeKind, VmError, VmErrorKind, VmResult};
 use monomove_bytecode::{Bytecode, CompiledModule, SignatureToken};
@@ -145,7 +146,7 @@ pub(super) fn address_of<T>(value: &T) -> u64 {
 /// The error for bytecode that the verifier should have refused, or that does not fit the module that it calls.
 #[cold]
 pub(super) fn ill_typed() -> VmError {
-    VmError::unsupported("bytecode that does not agree with the modules that it uses")
+    Limitation::MismatchedModules.into()
 }
 
 impl<'a> Body<'a> {

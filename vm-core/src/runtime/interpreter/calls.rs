@@ -6,6 +6,7 @@ use super::moves::copy;
 use super::reentrancy::Route;
 use crate::cache::{Passing, Port, Ports};
 use crate::gas::Charge;
+use crate::limitation::Limitation;
 use crate::translate::{ClosureCall, Lowered, MAX_LOAD, Part, Transfer};
 use crate::{Function, Location, Session, VmError, VmResult};
 use monomove_bytecode::{ModuleName, StatusCode};
@@ -220,10 +221,7 @@ impl<'b> Session<'_, 'b> {
         if fp.at(code.frame_size).addr() - self.worker.stack.base().addr() > Stack::BYTES
             || depth >= Stack::FRAMES
         {
-            return Err(VmError::unsupported(format!(
-                "frames of more than {} MB in all",
-                Stack::BYTES >> 20
-            )));
+            return Err(Limitation::StackSize.into());
         }
         Ok(())
     }
@@ -260,7 +258,7 @@ impl<'b> Session<'_, 'b> {
         let Position { lowered, ip, .. } = self.position();
         let callee = lowered
             .callee(lowered.site(ip))
-            .ok_or_else(|| VmError::unsupported("a call without a callee"))?;
+            .ok_or_else(|| VmError::internal("a call without a callee"))?;
         let callee = self.lowered(callee, self.depth() + 1)?;
         self.push_frame(callee)
     }
@@ -345,9 +343,7 @@ impl<'b> Session<'_, 'b> {
             Some(function) if self.code.owns(function) => function,
             // AptosVM would run the function as it was before the upgrade.
             Some(function) if self.code.is_staged(function.module().name()) => {
-                return Err(VmError::unsupported(
-                    "a function value that is called after its own transaction upgraded it",
-                ));
+                return Err(Limitation::FunctionValueAcrossUpgrade.into());
             }
             _ => self.resolve(target, site)?,
         };

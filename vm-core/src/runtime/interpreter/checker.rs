@@ -61,7 +61,7 @@ impl Checker {
 
 #[cold]
 fn violation(what: &str) -> VmError {
-    VmError::unsupported(format!("an access that checked mode refuses: {what}"))
+    VmError::internal(format!("an access that checked mode refuses: {what}"))
 }
 
 impl Session<'_, '_> {

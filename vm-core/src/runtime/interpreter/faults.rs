@@ -80,7 +80,7 @@ impl Session<'_, '_> {
             .registers
             .error
             .take()
-            .unwrap_or_else(|| VmError::unsupported("a failure without a cause"));
+            .unwrap_or_else(|| VmError::internal("a failure without a cause"));
         let Position { lowered, ip, .. } = self.position();
         let (site, Some(code)) = (lowered.site(ip), error.code()) else {
             return error;

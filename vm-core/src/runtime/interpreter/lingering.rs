@@ -4,7 +4,8 @@
 //! values have no identity to follow through moves. So once a value is moved from under one, the container's type is
 //! *exposed*, and taking apart any value of that type is `Unsupported` for as long as the reference lingers.
 
-use crate::{Session, VmError, VmResult};
+use crate::limitation::Limitation;
+use crate::{Session, VmResult};
 use monomove_memory::raw::{self, Contents, Node, Reference};
 use monomove_memory::{Kind, LayoutInfo, ValueRef};
 use std::ptr::with_exposed_provenance;
@@ -95,9 +96,7 @@ impl Watch {
     fn check_steps(&self) -> VmResult<()> {
         match self.steps {
             ..=MAX_STEPS => Ok(()),
-            _ => Err(VmError::unsupported(
-                "moving many large values while a released reference lingers",
-            )),
+            _ => Err(Limitation::ReleasedReferenceSearch.into()),
         }
     }
 
@@ -135,9 +134,7 @@ impl Watch {
             let mut pending = vec![layout];
             while let Some(layout) = pending.pop().filter(|_| self.steps <= MAX_STEPS) {
                 if layout.is(exposed) {
-                    return Err(VmError::unsupported(
-                        "taking apart a value that a released reference may still point into",
-                    ));
+                    return Err(Limitation::ReleasedReference.into());
                 }
                 pending.extend(layout.parts().filter(|_| is_deep));
                 self.steps += 1;

@@ -121,7 +121,7 @@ impl<'b> Session<'_, 'b> {
                     body.run(&mut NativeContext::new(session, native, ports), frame)
                 }
                 Body::Projection(cost) => session.worker.meter.charge_execution(*cost),
-                Body::Dispatch(_) => Err(VmError::unsupported("a dispatch as a plain call")),
+                Body::Dispatch(_) => Err(VmError::internal("a dispatch as a plain call")),
             })?;
         }
         if measures_results && self.is_metered() {
@@ -168,7 +168,7 @@ impl<'b> Session<'_, 'b> {
             &self.code.bind(self.host, native)?.0,
             self.code.ports(self.host, native)?,
         ) else {
-            return Err(VmError::unsupported("a plain call as a dispatch"));
+            return Err(VmError::internal("a plain call as a dispatch"));
         };
         // SAFETY: as the caller promises.
         let (module, name) = unsafe {

@@ -4,6 +4,7 @@ use super::faults::{Fault, fault};
 use super::machine::{Exit, Fp, Ip, Sequel, handlers, next};
 use super::moves::{ANY, copy, copy_to_slot};
 use crate::Session;
+use crate::limitation::Limitation;
 use monomove_memory::raw::{Header, Reference};
 use std::mem::MaybeUninit;
 
@@ -113,9 +114,7 @@ unsafe fn reserve(
     session.save(ip, fp, tank);
     // SAFETY: the header is a writable vector, and the immediate its stride.
     if unsafe { (*header).reserve(more, ip.imm as usize, session.heap().region()) }.is_err() {
-        return session.fail(crate::VmError::unsupported(
-            "a vector of more than 2^32 elements",
-        ));
+        return session.fail(Limitation::VectorLength.into());
     }
     session.after_allocation();
     Exit::Resume

@@ -249,7 +249,7 @@ impl<'a> NativeContext<'a> {
         layout: &'a LayoutInfo,
     ) -> VmResult<Value<'a>> {
         if !self.session.code.owns(function) {
-            return Err(VmError::unsupported(
+            return Err(VmError::internal(
                 "a function value for another version of the code",
             ));
         }

@@ -2,6 +2,7 @@
 
 use super::{AnyRef, Arg, Args, NativeContext, Rets};
 use crate::cache::{Passing, Ports, get_or_try_init};
+use crate::limitation::Limitation;
 use crate::{
     Code, Function, ModuleSource, ResourceType, Schema, Type, VmConfig, VmError, VmResult,
 };
@@ -111,7 +112,7 @@ impl<'a> Link<'a> {
             .schedule
             .get(name)
             .copied()
-            .ok_or_else(|| VmError::unsupported(format!("a gas schedule without {name}")))
+            .ok_or_else(|| Limitation::GasParameter { name: name.into() }.into())
     }
 
     /// The flat form of a type.
@@ -154,10 +155,10 @@ impl<'a> Link<'a> {
 
     /// The error for a declaration that the native was not written for.
     pub fn mismatch(&self) -> VmError {
-        VmError::unsupported(format!(
-            "the native {} with the signature that its module declares",
-            self.function
-        ))
+        Limitation::NativeSignature {
+            function: self.function.to_string(),
+        }
+        .into()
     }
 
     /// Binds a body. `A` is a tuple of the parameters' markers, and `R` the result's marker or a tuple of them.

@@ -114,7 +114,7 @@ impl<'s, 'b> Session<'s, 'b> {
     ) -> VmResult<Returns> {
         let code = self.code;
         if !code.owns(function) {
-            return Err(VmError::unsupported(
+            return Err(VmError::internal(
                 "a call of a function from another version of the code",
             ));
         }

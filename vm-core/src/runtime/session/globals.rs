@@ -4,6 +4,7 @@
 //! cell; its buffers follow one by one, as they are written to.
 
 use super::Session;
+use crate::limitation::Limitation;
 use crate::once_map::{hash_at, hash_of};
 use crate::runtime::interpreter::MAX_FAST_DEPTH;
 use crate::{Change, Effect, HostToken, Loaded, ResourceType, VmError, VmResult};
@@ -241,9 +242,7 @@ impl<'b> Session<'_, 'b> {
             .iter()
             .any(|global| matches!(global.key, Key::Item(_)) && global.address == *handle)
         {
-            return Err(VmError::unsupported(
-                "a table used both before and after an upgrade that adds a variant",
-            ));
+            return Err(Limitation::TableAcrossUpgrade.into());
         }
         Ok(())
     }
@@ -323,9 +322,7 @@ impl<'b> Session<'_, 'b> {
         }
         if self.global(entry).owner == Owner::default() {
             let owners = &mut self.worker.globals.owners;
-            *owners = owners
-                .checked_add(1)
-                .ok_or_else(|| VmError::unsupported("more than 65,535 globals borrowed mutably"))?;
+            *owners = owners.checked_add(1).ok_or(Limitation::MutableGlobals)?;
             let owner = Owner(*owners);
             self.heap().set_written(owner, false);
             self.global(entry).owner = owner;

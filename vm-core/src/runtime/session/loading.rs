@@ -2,6 +2,7 @@
 
 use super::Session;
 use crate::cache::{Dependency, missing_module};
+use crate::limitation::Limitation;
 use crate::{
     Function, FunctionDecl, Location, Module, Schema, StructName, Type, TypeKind, VmError, VmResult,
 };
@@ -307,9 +308,7 @@ impl<'b> Session<'_, 'b> {
             code.module_for_cache(self.host, &name)?;
         }
         verifier::link_script(&script, dependencies).map_err(|error| in_script(error.into()))?;
-        let compiled = script
-            .into_module()
-            .ok_or_else(|| VmError::unsupported("a script whose tables are full"))?;
+        let compiled = script.into_module().ok_or(Limitation::ScriptTables)?;
         Ok(code.cache_script(Module::new(
             &code.interners.modules,
             compiled,

@@ -1,0 +1,104 @@
+//! The reasons for which the VM gives no result. Each has a row in `docs/compatibility.md`.
+
+use std::fmt;
+
+/// Something for which MonoMove cannot give AptosVM's result.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Limitation {
+    /// A native whose Move declaration has other types than its implementation.
+    NativeSignature {
+        /// The native's full name.
+        function: String,
+    },
+    /// The gas schedule lacks a parameter that a native asks for.
+    GasParameter {
+        /// The parameter's name on chain.
+        name: String,
+    },
+    /// A stored module that cannot be loaded.
+    StoredModule {
+        /// The module's name.
+        name: String,
+        /// What is wrong with it, as a clause that follows "which".
+        defect: String,
+    },
+    /// Verified bytecode that does not fit the modules that it uses.
+    MismatchedModules,
+    /// A value of a type that has no layout.
+    OpaqueValue,
+    /// Move code that reads or writes the field of an aggregator or snapshot.
+    DeferredFieldAccess,
+    /// A value is taken apart while a released reference may point into it.
+    ReleasedReference,
+    /// Too many large values move while a released reference lingers.
+    ReleasedReferenceSearch,
+    /// A table is used on both sides of an upgrade that changes a layout.
+    TableAcrossUpgrade,
+    /// A function value is called after its own transaction upgraded its module.
+    FunctionValueAcrossUpgrade,
+    /// The calls in progress need too much stack.
+    StackSize,
+    /// The calls in progress need too much lowered code.
+    CodeSize,
+    /// The transaction's types need too much memory, even when laid out lazily.
+    TypeSize,
+    /// A stored function value captures a type with too many others inside.
+    CaptureSize,
+    /// A vector would have 2^32 elements.
+    VectorLength,
+    /// Too many globals are borrowed mutably.
+    MutableGlobals,
+    /// A script's tables have no room for the entries that make it a module.
+    ScriptTables,
+    /// An access clause takes its address from a parameter that has none.
+    AccessClauseAddress,
+    /// A limitation of the host or of a native, in its own words.
+    Host(String),
+}
+
+impl fmt::Display for Limitation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::NativeSignature { function } => {
+                return write!(f, "{function} with the signature that its module declares");
+            }
+            Self::GasParameter { name } => return write!(f, "a gas schedule without {name}"),
+            Self::StoredModule { name, defect } => {
+                return write!(f, "the stored module {name}, which {defect}");
+            }
+            Self::MismatchedModules => "bytecode that does not agree with the modules that it uses",
+            Self::OpaqueValue => {
+                "a value of a type that contains itself, or whose definition is missing"
+            }
+            Self::DeferredFieldAccess => {
+                "Move code that touches the value of an aggregator or snapshot"
+            }
+            Self::ReleasedReference => {
+                "taking apart a value that a released reference may still point into"
+            }
+            Self::ReleasedReferenceSearch => {
+                "moving many large values while a released reference lingers"
+            }
+            Self::TableAcrossUpgrade => {
+                "a table used both before and after an upgrade that adds a variant"
+            }
+            Self::FunctionValueAcrossUpgrade => {
+                "a function value that is called after its own transaction upgraded it"
+            }
+            Self::StackSize => "calls in progress that need too much stack",
+            Self::CodeSize => "calls in progress that need too much code",
+            Self::TypeSize => "types that need too much memory",
+            Self::CaptureSize => {
+                "a stored function value that captures a type which unfolds too far"
+            }
+            Self::VectorLength => "a vector of more than 2^32 elements",
+            Self::MutableGlobals => "more than 65,535 globals borrowed mutably",
+            Self::ScriptTables => "a script whose tables are full",
+            Self::AccessClauseAddress => {
+                "an access clause that takes its address from a parameter which has none"
+            }
+            Self::Host(what) => what,
+        })
+    }
+}
