@@ -1,10 +1,9 @@
 //! What a function value calls, and its stored form.
 
-use crate::{
-    AbstractSizes, IntType, Kind, Layout, LayoutInfo, ValueError, ValueResult, Variant,
-    write_uleb128,
-};
-use crate::{MAX_VALUE_DEPTH, decode::Reader, region::LARGE_OBJECT};
+use crate::error::{ValueError, ValueResult};
+use crate::layout::{Kind, Layout, LayoutInfo, Variant};
+use crate::sizes::{AbstractSizes, IntType, LARGE_OBJECT, MAX_VALUE_DEPTH};
+use crate::wire::{BcsReader, write_uleb128};
 use monomove_bytecode::{ClosureMask, Identifier, ModuleName, TypeTag};
 use serde::de::{Deserialize, DeserializeSeed, Deserializer};
 use std::{
@@ -64,14 +63,16 @@ impl StoredForm {
 }
 
 impl ClosureTarget {
-    /// `link` is the VM's own word for the function, which it may trust only in fresh function values.
+    /// `link` is the VM's own word for the function, which it may trust only in fresh function
+    /// values.
     pub fn new(
         function: FunctionName,
         mask: ClosureMask,
-        captured: Variant,
+        mut captured: Variant,
         storable: bool,
         link: usize,
     ) -> Self {
+        captured.lay_out();
         let stored = if storable {
             OnceLock::new()
         } else {
@@ -98,7 +99,8 @@ impl ClosureTarget {
         }
     }
 
-    /// The abstract size of the captured values, if they are shallow, of a fixed size and without buffers.
+    /// The abstract size of the captured values, if they are shallow, of a fixed size and without
+    /// buffers.
     #[inline]
     pub fn flat_units(&self) -> Option<u64> {
         self.flat_units
@@ -151,7 +153,8 @@ impl ClosureTarget {
             )
             .ok()?;
             let layouts = self.captured.fields.iter().map(|field| {
-                let (mut bytes, mut nodes_left) = (Vec::new(), MAX_LAYOUT_NODES);
+                let mut bytes = Vec::new();
+                let mut nodes_left = MAX_LAYOUT_NODES;
                 write_layout(&field.layout, &mut bytes, &mut nodes_left, 1).map(|()| bytes)
             });
             Some(StoredForm {
@@ -201,7 +204,7 @@ fn write_layout(
 }
 
 /// Reads the function and the mask that a stored function value starts with.
-pub(crate) fn read_prefix(input: &mut Reader<'_>) -> ValueResult<(FunctionName, ClosureMask)> {
+pub(crate) fn read_prefix(input: &mut BcsReader<'_>) -> ValueResult<(FunctionName, ClosureMask)> {
     type Prefix = (u16, ModuleName, Identifier, Vec<TypeTag>, u64);
     /// The `bcs` crate refuses trailing bytes, but only after it has read the value.
     struct Keep<'a>(&'a mut Option<Prefix>);
@@ -233,14 +236,14 @@ pub(crate) fn read_prefix(input: &mut Reader<'_>) -> ValueResult<(FunctionName, 
 
 /// Reads the stored layout of a captured value.
 pub(crate) fn read_layout(
-    input: &mut Reader<'_>,
+    input: &mut BcsReader<'_>,
     sizes: &Arc<AbstractSizes>,
     depth: u32,
 ) -> ValueResult<Layout> {
     if depth > MAX_LAYOUT_DEPTH {
         return Err(ValueError::Malformed);
     }
-    let variant = |input: &mut Reader<'_>| {
+    let variant = |input: &mut BcsReader<'_>| {
         let fields = (0..input.length()?).map(|_| read_layout(input, sizes, depth + 1));
         fields.collect::<ValueResult<Vec<_>>>().map(Variant::new)
     };

@@ -1,11 +1,13 @@
 //! The copying collector.
 //!
-//! Move's values form trees, so an owned buffer needs no header or forwarding pointer. (Copies of a function value
-//! may share what it captured; each then gets its own.)
-//! References are not traced: they are sorted, and shifted along with the buffer that they point into.
+//! Move's values form trees, so an owned buffer needs no header or forwarding pointer. (Copies of a
+//! function value may share what it captured; each then gets its own.) References are not traced:
+//! they are sorted, and shifted along with the buffer that they point into.
 
+use crate::error::{ValueError, ValueResult};
+use crate::heap::Heap;
+use crate::layout::{Kind, LayoutInfo};
 use crate::raw::{self, ClosureHeader, Contents, Header, Node, Reference};
-use crate::{Heap, Kind, LayoutInfo, ValueError, ValueResult};
 
 /// The roots of one collection.
 #[derive(Default)]
@@ -30,8 +32,9 @@ impl<'a> Collector<'a> {
     /// Compacts what the roots own, sweeps the large objects, and frees the rest.
     ///
     /// # Safety
-    /// The roots are distinct, valid and writable, and nothing else will use the heap's present memory. After an
-    /// error, which only a value of a cyclic type can cause, nothing may use the roots either.
+    /// The roots are distinct, valid and writable, and nothing else will use the heap's present
+    /// memory. After an error, which only a value of a cyclic type can cause, nothing may use the
+    /// roots either.
     pub unsafe fn collect(self, heap: &mut Heap) -> ValueResult<()> {
         let Self {
             mut values,
@@ -68,7 +71,8 @@ impl<'a> Collector<'a> {
                 }) => {
                     let new = to_space.allocate(size);
                     let first = references.partition_point(|(target, _)| *target < old.addr());
-                    // SAFETY: the old buffer is still alive, and `value` and the references are writable.
+                    // SAFETY: the old buffer is still alive, and `value` and the references are
+                    // writable.
                     unsafe {
                         new.copy_from_nonoverlapping(old, used);
                         repoint(value, layout, new);
@@ -99,7 +103,8 @@ impl<'a> Collector<'a> {
 }
 
 unsafe fn repoint(value: *mut u8, layout: &LayoutInfo, data: *mut u8) {
-    // SAFETY: the caller passes a writable value that points to a buffer, so it is one of these two headers.
+    // SAFETY: the caller passes a writable value that points to a buffer, so it is one of these two
+    // headers.
     unsafe {
         if let Kind::Function(_) = layout.kind() {
             let header = &mut *value.cast::<ClosureHeader>();

@@ -1,6 +1,9 @@
 //! Equality and ordering.
 
-use crate::{IntType, Kind, MAX_VALUE_DEPTH, ValueError, ValueRef, ValueResult, View};
+use crate::error::{ValueError, ValueResult};
+use crate::layout::Kind;
+use crate::sizes::{IntType, MAX_VALUE_DEPTH};
+use crate::value::{ValueRef, View};
 use std::cmp::Ordering;
 
 impl ValueRef<'_> {
@@ -21,7 +24,8 @@ impl ValueRef<'_> {
     }
 }
 
-/// The reference is a level. What is not a container is reached through its parent, which is one more.
+/// The reference is a level. What is not a container is reached through its parent, which is one
+/// more.
 fn depth_behind_reference(value: ValueRef<'_>) -> u32 {
     if let Kind::Function(_) = value.layout().kind() {
         3
@@ -48,20 +52,24 @@ fn equals(left: ValueRef<'_>, right: ValueRef<'_>, depth: u32) -> ValueResult<bo
         return Err(ValueError::Depth);
     }
     let shallow = depth.saturating_add(left.layout().depth()) <= MAX_VALUE_DEPTH + 1;
-    if let (true, Some(left), Some(right)) = (shallow, left.plain_bytes(), right.plain_bytes()) {
+    if shallow
+        && let Some(left) = left.plain_bytes()
+        && let Some(right) = right.plain_bytes()
+    {
         return Ok(left == right);
     }
     match left.layout().kind() {
         Kind::Vector(_) => {
-            let (left, right) = (left.elements()?, right.elements()?);
-            match (shallow, left.plain_bytes(), right.plain_bytes()) {
-                (true, Some(left), Some(right)) => Ok(left == right),
+            let left = left.elements()?;
+            let right = right.elements()?;
+            match (left.plain_bytes(), right.plain_bytes()) {
+                (Some(left), Some(right)) if shallow => Ok(left == right),
                 _ => all(left, right, depth),
             }
         }
         Kind::Struct(_) | Kind::Enum(_) => {
-            let ((left_tag, left_fields), (right_tag, right_fields)) =
-                (left.variant()?, right.variant()?);
+            let (left_tag, left_fields) = left.variant()?;
+            let (right_tag, right_fields) = right.variant()?;
             // The tag is compared as a first field, after the field counts.
             if depth == MAX_VALUE_DEPTH && left_fields.len() == right_fields.len() {
                 return Err(ValueError::Depth);
@@ -69,7 +77,8 @@ fn equals(left: ValueRef<'_>, right: ValueRef<'_>, depth: u32) -> ValueResult<bo
             Ok(left_tag == right_tag && all(left_fields, right_fields, depth)?)
         }
         Kind::Function(_) => {
-            let (left, right) = (left.closure()?, right.closure()?);
+            let left = left.closure()?;
+            let right = right.closure()?;
             Ok(left.target.order(right.target).is_eq()
                 && all(left.captured, right.captured, depth)?)
         }

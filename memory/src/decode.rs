@@ -1,20 +1,20 @@
 //! BCS to flat value.
 
-use crate::plan::{Part, Run, Step};
+use crate::closure::{self, ClosureTarget};
+use crate::deferred::{DeferredId, DeferredKind, DeferredValue, FoundField, MAX_DEFERRED_FIELDS};
+use crate::error::{ValueError, ValueResult};
+use crate::layout::{Kind, LayoutInfo, Variant};
+use crate::plan::{PlanPart, PlanStep, PrimitiveRun};
 use crate::raw::{self, ClosureHeader, Header};
-use crate::{
-    AbstractSizes, ClosureTarget, DeferredId, DeferredKind, DeferredValue, FoundField, Kind,
-    LayoutInfo,
-};
-use crate::{
-    MAX_DEFERRED_FIELDS, Region, Scalar, Signer, Signers, ValueError, ValueResult, Variant, closure,
-};
+use crate::region::Region;
+use crate::scalar::{Scalar, Signer};
+use crate::sizes::AbstractSizes;
+use crate::wire::{BcsReader, Signers};
 use monomove_bytecode::Address;
 use std::{ptr, slice, sync::Arc};
 
 /// Beyond any value that can be written, and well within the stack.
 const MAX_DEPTH: u32 = 256;
-const MAX_LENGTH: u64 = i32::MAX as u64;
 
 /// Options for decoding.
 #[derive(Default)]
@@ -23,54 +23,6 @@ pub struct Decoding<'a> {
     pub signers: Signers,
     /// Gives each deferred field the index of its id. Without it they are an error.
     pub deferred: Option<&'a mut dyn FnMut(FoundField<'_>) -> u32>,
-}
-
-/// Bytes that are being read.
-pub(crate) struct Reader<'a> {
-    rest: &'a [u8],
-}
-
-impl<'a> Reader<'a> {
-    pub(crate) fn rest(&self) -> &'a [u8] {
-        self.rest
-    }
-
-    #[inline(always)]
-    pub(crate) fn take(&mut self, len: usize) -> ValueResult<&'a [u8]> {
-        self.rest.split_off(..len).ok_or(ValueError::Malformed)
-    }
-
-    #[inline(always)]
-    pub(crate) fn byte(&mut self) -> ValueResult<u8> {
-        self.rest
-            .split_off_first()
-            .copied()
-            .ok_or(ValueError::Malformed)
-    }
-
-    /// A ULEB128 in its shortest form.
-    #[inline]
-    pub(crate) fn length(&mut self) -> ValueResult<usize> {
-        let mut number = 0;
-        for shift in (0..32).step_by(7) {
-            let byte = self.byte()?;
-            number |= u64::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                let canonical = (byte != 0 || shift == 0) && number <= MAX_LENGTH;
-                return if canonical {
-                    Ok(number as usize)
-                } else {
-                    Err(ValueError::Malformed)
-                };
-            }
-        }
-        Err(ValueError::Malformed)
-    }
-
-    fn byte_string(&mut self) -> ValueResult<&'a [u8]> {
-        let len = self.length()?;
-        self.take(len)
-    }
 }
 
 /// Writes the value that `bytes` encode to `value`, with its buffers in `region`.
@@ -87,7 +39,7 @@ pub(crate) unsafe fn decode(
     options: &mut Decoding<'_>,
 ) -> ValueResult<()> {
     let mut decoder = Decoder {
-        input: Reader { rest: bytes },
+        input: BcsReader::new(bytes),
         total: bytes.len(),
         region,
         owned,
@@ -96,7 +48,7 @@ pub(crate) unsafe fn decode(
     };
     // SAFETY: as the caller promises.
     unsafe { decoder.value(value, layout, 1)? };
-    if decoder.input.rest.is_empty() {
+    if decoder.input.rest().is_empty() {
         Ok(())
     } else {
         Err(ValueError::Malformed)
@@ -104,7 +56,7 @@ pub(crate) unsafe fn decode(
 }
 
 struct Decoder<'a, 'b> {
-    input: Reader<'a>,
+    input: BcsReader<'a>,
     total: usize,
     region: &'a Region,
     owned: bool,
@@ -130,14 +82,15 @@ impl Decoder<'_, '_> {
     }
 
     #[inline(always)]
-    unsafe fn run(&mut self, fields: *mut u8, run: Run) -> ValueResult<()> {
+    unsafe fn run(&mut self, fields: *mut u8, run: PrimitiveRun) -> ValueResult<()> {
         let bytes = self.input.take(run.len as usize)?;
         if run.ends_in_bool && bytes.last().is_some_and(|byte| *byte > 1) {
             return Err(ValueError::Malformed);
         }
         // SAFETY: the run lies within the fields, and its last primitive takes a whole word there.
         unsafe {
-            let (place, source) = (fields.add(run.offset as usize), bytes.as_ptr());
+            let place = fields.add(run.offset as usize);
+            let source = bytes.as_ptr();
             match bytes.len() {
                 1 => place.cast::<u64>().write(bytes[0].into()),
                 8 => place.copy_from_nonoverlapping(source, 8),
@@ -182,8 +135,8 @@ impl Decoder<'_, '_> {
                         raw::start(value, layout, tag, variant.size, self.region, self.owned);
                     for step in &variant.plan().steps {
                         match step {
-                            Step::Run(run) => self.run(fields, *run)?,
-                            Step::Part(Part {
+                            PlanStep::Run(run) => self.run(fields, *run)?,
+                            PlanStep::Part(PlanPart {
                                 offset,
                                 below,
                                 layout,
@@ -214,11 +167,13 @@ impl Decoder<'_, '_> {
     }
 
     fn vector(&mut self, element: &LayoutInfo, depth: u32) -> ValueResult<Header> {
-        let (len, stride) = (self.input.length()?, element.stride() as usize);
+        let len = self.input.length()?;
+        let stride = element.stride() as usize;
         if len == 0 {
             return Ok(Header::EMPTY);
         }
-        if element.fixed_len.unwrap_or(1).saturating_mul(len as u64) > self.input.rest.len() as u64
+        if element.fixed_len.unwrap_or(1).saturating_mul(len as u64)
+            > self.input.rest().len() as u64
         {
             return Err(ValueError::Malformed);
         }
@@ -255,7 +210,8 @@ impl Decoder<'_, '_> {
 
     fn closure(&mut self, sizes: &Arc<AbstractSizes>, depth: u32) -> ValueResult<ClosureHeader> {
         let (function, mask) = closure::read_prefix(&mut self.input)?;
-        let (mut layouts, mut parts) = (Vec::new(), Vec::new());
+        let mut layouts = Vec::new();
+        let mut parts = Vec::new();
         for _ in 0..mask.captured_count() {
             let layout = closure::read_layout(&mut self.input, sizes, depth)?;
             let part = self.region.allocate(layout.size() as usize);
@@ -297,17 +253,18 @@ impl Decoder<'_, '_> {
         if self.deferred > MAX_DEFERRED_FIELDS {
             return Err(ValueError::TooManyDeferred);
         }
-        let offset = self.total - self.input.rest.len();
+        let offset = self.total - self.input.rest().len();
         let value = match (kind, size) {
             (DeferredKind::DerivedString, _) => {
-                let (text, _padding) = (self.input.byte_string()?, self.input.byte_string()?);
+                let text = self.input.byte_string()?;
+                let _padding = self.input.byte_string()?;
                 DeferredValue::Text(text)
             }
             (_, 8) => DeferredValue::Integer(u64::from_flat(self.input.take(8)?).into()),
             (_, 16) => DeferredValue::Integer(u128::from_flat(self.input.take(16)?)),
             _ => return Err(ValueError::Malformed),
         };
-        let width = (self.total - self.input.rest.len() - offset) as u32;
+        let width = (self.total - self.input.rest().len() - offset) as u32;
         Ok(DeferredId::new(
             identify(FoundField {
                 kind,

@@ -1,6 +1,7 @@
 //! Fields whose value is known only when their transaction commits.
 
-use crate::{ValueError, ValueResult, write_uleb128};
+use crate::error::{ValueError, ValueResult};
+use crate::wire::write_uleb128;
 
 /// The most deferred fields that one resource, group member, table item or event may hold.
 pub const MAX_DEFERRED_FIELDS: u32 = 10;
@@ -21,7 +22,8 @@ pub enum DeferredKind {
 pub struct DeferredId(pub(crate) u64);
 
 impl DeferredId {
-    /// `index` is the host's to choose. `width` is the length of the field's BCS, whatever its value.
+    /// `index` is the host's to choose. `width` is the length of the field's BCS, whatever its
+    /// value.
     pub const fn new(index: u32, width: u32) -> Self {
         Self((index as u64) << 32 | width as u64)
     }
@@ -73,7 +75,8 @@ pub struct Hole {
 impl Hole {
     /// Writes the field's value. Fails if it does not fit the field's width.
     pub fn fill(&self, bytes: &mut [u8], value: DeferredValue<'_>) -> ValueResult<()> {
-        let (start, width) = (self.offset as usize, self.id.width() as usize);
+        let start = self.offset as usize;
+        let width = self.id.width() as usize;
         let place = bytes
             .get_mut(start..start + width)
             .ok_or(ValueError::OutOfBounds)?;

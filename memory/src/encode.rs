@@ -1,47 +1,21 @@
 //! Flat value to BCS.
 
-use crate::value::{Piece, Planned};
-use crate::{
-    DeferredId, Hole, Kind, MAX_DEFERRED_FIELDS, MAX_VALUE_DEPTH, Signer, ValueError, ValueRef,
-    ValueResult,
-};
-
-/// How signers are written and read.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Signers {
-    /// As an enum of a master and a permissioned variant.
-    #[default]
-    Tagged,
-    /// As Move code sees them: a master signer is written as its address, and none can be read.
-    AsAddress,
-}
+use crate::deferred::{DeferredId, Hole, MAX_DEFERRED_FIELDS};
+use crate::error::{ValueError, ValueResult};
+use crate::layout::Kind;
+use crate::scalar::Signer;
+use crate::sizes::MAX_VALUE_DEPTH;
+use crate::value::{PlanItem, Planned, ValueRef};
+use crate::wire::{Signers, write_uleb128};
 
 /// Options for [`ValueRef::encode`].
 #[derive(Default)]
 pub struct Encoding<'a> {
     /// How signers are written.
     pub signers: Signers,
-    /// Receives the places of deferred fields, which are written as zeros. Without it they are an error.
+    /// Receives the places of deferred fields, which are written as zeros. Without it they are an
+    /// error.
     pub holes: Option<&'a mut Vec<Hole>>,
-}
-
-/// Appends a BCS length.
-#[inline]
-pub fn write_uleb128(out: &mut Vec<u8>, mut number: usize) {
-    while number >= 0x80 {
-        out.push(number as u8 | 0x80);
-        number >>= 7;
-    }
-    out.push(number as u8);
-}
-
-#[inline]
-pub(crate) fn uleb128_len(number: u64) -> u64 {
-    if number < 0x80 {
-        1
-    } else {
-        u64::from(number.ilog2() / 7 + 1)
-    }
 }
 
 impl<'a> ValueRef<'a> {
@@ -95,11 +69,11 @@ impl Encoder<'_, '_> {
     /// Vectors of primitives are common enough to need no call.
     #[inline(always)]
     fn value(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
-        if let (Kind::Vector(_), 1, true) = (
-            value.layout().kind(),
-            value.layout().depth(),
-            depth <= MAX_VALUE_DEPTH,
-        ) {
+        let layout = value.layout();
+        if matches!(layout.kind(), Kind::Vector(_))
+            && layout.depth() == 1
+            && depth <= MAX_VALUE_DEPTH
+        {
             let elements = value.elements()?;
             write_uleb128(self.out, elements.len());
             self.out
@@ -111,10 +85,10 @@ impl Encoder<'_, '_> {
 
     #[inline(always)]
     fn fields(&mut self, fields: Planned<'_>, depth: u32) -> ValueResult<()> {
-        for piece in fields.pieces() {
-            match piece {
-                Piece::Bytes(bytes) => self.bytes(bytes),
-                Piece::Value(part, below) => self.value(part, depth + below)?,
+        for item in fields.items() {
+            match item {
+                PlanItem::Bytes(bytes) => self.bytes(bytes),
+                PlanItem::Value(part, below) => self.value(part, depth + below)?,
             }
         }
         Ok(())
@@ -150,12 +124,12 @@ impl Encoder<'_, '_> {
                 if let Kind::Enum(_) = kind {
                     write_uleb128(self.out, tag.into());
                 }
-                match shallow {
-                    true => self.fields(fields, depth)?,
-                    false => value
-                        .variant()?
-                        .1
-                        .try_for_each(|field| self.parts(field, depth + 1))?,
+                if shallow {
+                    self.fields(fields, depth)?;
+                } else {
+                    for field in value.variant()?.1 {
+                        self.parts(field, depth + 1)?;
+                    }
                 }
             }
             Kind::Function(_) => {
@@ -182,9 +156,10 @@ impl Encoder<'_, '_> {
                     }
                     Signers::AsAddress => {}
                 }
-                std::iter::once(account)
-                    .chain(permissions)
-                    .for_each(|address| self.out.extend_from_slice(&address.0));
+                self.out.extend_from_slice(&account.0);
+                if let Some(permissions) = permissions {
+                    self.out.extend_from_slice(&permissions.0);
+                }
             }
             Kind::Deferred(kind) => {
                 let holes = self.options.holes.as_mut().ok_or(ValueError::Deferred)?;

@@ -1,16 +1,21 @@
 //! Immutable values that any thread may read in place.
 
+use crate::decode::{Decoding, decode};
+use crate::error::{ValueError, ValueResult};
+use crate::layout::{Layout, LayoutInfo};
+use crate::measure::Measure;
 use crate::raw::{self, Detach};
-use crate::{Decoding, Layout, LayoutInfo, Measure, Region, ValueRef, ValueResult, decode::decode};
+use crate::region::Region;
+use crate::value::ValueRef;
 use monomove_prefetch::prefetch_at;
 use std::{marker::PhantomData, ptr::NonNull};
 
-/// Most values fit in this, with their preface.
+/// Most values fit in this, with their header.
 const USUAL_BYTES: usize = 192;
 
 /// Lies right before a frozen value.
 #[repr(C)]
-struct Preface {
+struct FrozenHeader {
     layout: *const LayoutInfo,
     measure: Measure,
 }
@@ -18,18 +23,20 @@ struct Preface {
 /// A value that never changes during `'a`, and whose buffers are all shared.
 #[derive(Clone, Copy)]
 pub struct Frozen<'a> {
-    preface: NonNull<Preface>,
+    header: NonNull<FrozenHeader>,
     region: PhantomData<&'a LayoutInfo>,
 }
 
-// SAFETY: nothing that it points to is written after it is made, and layouts and closure targets are `Sync`.
+// SAFETY: nothing that it points to is written after it is made, and layouts and closure targets
+// are `Sync`.
 unsafe impl Send for Frozen<'_> {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Frozen<'_> {}
 
 impl<'a> Frozen<'a> {
     /// # Safety
-    /// When `write` succeeds, it has left a valid value whose buffers are shared and live during `'a`.
+    /// When `write` succeeds, it has left a valid value whose buffers are shared and live during
+    /// `'a`.
     #[inline]
     unsafe fn build(
         region: &'a Region,
@@ -37,23 +44,23 @@ impl<'a> Frozen<'a> {
         measure: Option<Measure>,
         write: impl FnOnce(*mut u8) -> ValueResult<()>,
     ) -> ValueResult<Self> {
-        let preface = region
-            .allocate(size_of::<Preface>() + layout.size() as usize)
-            .cast::<Preface>();
+        let header = region
+            .allocate(size_of::<FrozenHeader>() + layout.size() as usize)
+            .cast::<FrozenHeader>();
         // The region is fresh memory, and later values follow this one.
         prefetch_at(
-            preface.cast::<u8>().wrapping_add(4 * USUAL_BYTES),
+            header.cast::<u8>().wrapping_add(4 * USUAL_BYTES),
             USUAL_BYTES,
         );
-        // SAFETY: the allocation holds the preface and then the value, which is valid once written.
+        // SAFETY: the allocation holds the header and then the value, which is valid once written.
         unsafe {
-            let value = preface.add(1).cast();
+            let value = header.add(1).cast();
             write(value)?;
             let measure =
                 measure.map_or_else(|| ValueRef::from_raw(value, layout).measure(), Ok)?;
-            preface.write(Preface { layout, measure });
+            header.write(FrozenHeader { layout, measure });
             Ok(Self {
-                preface: NonNull::new_unchecked(preface),
+                header: NonNull::new_unchecked(header),
                 region: PhantomData,
             })
         }
@@ -62,11 +69,11 @@ impl<'a> Frozen<'a> {
     /// The value.
     #[inline]
     pub fn value(self) -> ValueRef<'a> {
-        // SAFETY: `build` put the value after the preface, and its layout lives during `'a`.
+        // SAFETY: `build` put the value after the header, and its layout lives during `'a`.
         unsafe {
             ValueRef::from_raw(
-                self.preface.as_ptr().add(1).cast(),
-                &*self.preface.as_ref().layout,
+                self.header.as_ptr().add(1).cast(),
+                &*self.header.as_ref().layout,
             )
         }
     }
@@ -74,14 +81,14 @@ impl<'a> Frozen<'a> {
     /// Starts to load the value. Its size is not known before it arrives.
     #[inline]
     pub fn prefetch(self) {
-        prefetch_at(self.preface.as_ptr().cast(), USUAL_BYTES);
+        prefetch_at(self.header.as_ptr().cast(), USUAL_BYTES);
     }
 
     /// The value's sizes, found when it was frozen.
     #[inline]
     pub fn measure(self) -> Measure {
-        // SAFETY: `build` wrote the preface.
-        unsafe { self.preface.as_ref().measure }
+        // SAFETY: `build` wrote the header.
+        unsafe { self.header.as_ref().measure }
     }
 }
 
@@ -135,12 +142,13 @@ impl Region {
 
 /// A frozen value with a region of its own.
 pub struct OwnedValue {
-    preface: NonNull<Preface>,
+    header: NonNull<FrozenHeader>,
     layout: Layout,
     region: Region,
 }
 
-// SAFETY: it owns all that it points to, and its region is not touched after it is made, but to read its size.
+// SAFETY: it owns all that it points to, and its region is not touched after it is made, but to
+// read its size.
 unsafe impl Send for OwnedValue {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for OwnedValue {}
@@ -152,15 +160,15 @@ impl OwnedValue {
         } else {
             0
         };
-        Region::with_first_chunk(size_of::<Preface>() + layout.size() as usize + buffers)
+        Region::with_first_chunk(size_of::<FrozenHeader>() + layout.size() as usize + buffers)
     }
 
     /// Decodes BCS.
     pub fn decode(layout: &Layout, bytes: &[u8], options: &mut Decoding<'_>) -> ValueResult<Self> {
         let region = Self::region_for(layout, bytes.len());
-        let preface = region.decode_frozen(layout, bytes, options)?.preface;
+        let header = region.decode_frozen(layout, bytes, options)?.header;
         Ok(Self {
-            preface,
+            header,
             layout: layout.clone(),
             region,
         })
@@ -169,13 +177,13 @@ impl OwnedValue {
     /// Copies a value of this layout whole.
     pub fn copy_of(layout: &Layout, value: ValueRef<'_>) -> ValueResult<Self> {
         if !layout.is(value.layout()) {
-            return Err(crate::ValueError::WrongType);
+            return Err(ValueError::WrongType);
         }
         let region = Self::region_for(layout, value.measure()?.encoded_len as usize);
         // SAFETY: the layouts agree, and the copy shares nothing.
-        let preface = unsafe { region.freeze_as(value, layout, Detach::Isolate)? }.preface;
+        let header = unsafe { region.freeze_as(value, layout, Detach::Isolate)? }.header;
         Ok(Self {
-            preface,
+            header,
             layout: layout.clone(),
             region,
         })
@@ -185,7 +193,7 @@ impl OwnedValue {
     #[inline]
     pub fn frozen(&self) -> Frozen<'_> {
         Frozen {
-            preface: self.preface,
+            header: self.header,
             region: PhantomData,
         }
     }

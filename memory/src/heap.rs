@@ -1,8 +1,14 @@
 //! A transaction's own values: making and changing them.
 
+use crate::closure::ClosureTarget;
+use crate::decode::{Decoding, decode};
+use crate::error::{ValueError, ValueResult};
+use crate::layout::{Kind, LayoutInfo};
 use crate::raw::{self, ClosureHeader, Detach, Header, Owner, Reference};
-use crate::{ClosureTarget, Decoding, Kind, LayoutInfo, MAX_VALUE_DEPTH, Region, Scalar};
-use crate::{ValueError, ValueRef, ValueResult, decode::decode};
+use crate::region::Region;
+use crate::scalar::Scalar;
+use crate::sizes::MAX_VALUE_DEPTH;
+use crate::value::ValueRef;
 use std::{cell::Cell, marker::PhantomData, ptr, slice, sync::Arc};
 
 /// The region that a worker allocates in, and which globals it has written to.
@@ -147,8 +153,10 @@ impl Heap {
         elements: impl IntoIterator<Item = Value<'a>>,
     ) -> ValueResult<Value<'a>> {
         let expected = layout.element().ok_or(ValueError::WrongType)?;
-        let (mut header, stride) = (Header::EMPTY, expected.stride() as usize);
-        // SAFETY: the header is a valid vector throughout, and each element goes into reserved room.
+        let mut header = Header::EMPTY;
+        let stride = expected.stride() as usize;
+        // SAFETY: the header is a valid vector throughout, and each element goes into reserved
+        // room.
         unsafe {
             for element in elements {
                 require(expected.is(element.0.layout()))?;
@@ -284,7 +292,8 @@ impl Heap {
 
 impl<'a> Value<'a> {
     /// # Safety
-    /// `data` is a valid value of `layout` that nothing else owns, and its words stay unchanged during `'a`.
+    /// `data` is a valid value of `layout` that nothing else owns, and its words stay unchanged
+    /// during `'a`.
     #[inline(always)]
     pub unsafe fn from_raw(data: *const u8, layout: &'a LayoutInfo) -> Self {
         // SAFETY: as the caller promises.
@@ -297,7 +306,8 @@ impl<'a> Value<'a> {
     /// `place` has room for the layout's size.
     #[inline(always)]
     pub unsafe fn write_to(self, place: *mut u8) {
-        let (source, stride) = (self.0.as_ptr(), self.0.layout().stride() as usize);
+        let source = self.0.as_ptr();
+        let stride = self.0.layout().stride() as usize;
         // SAFETY: the value has `stride` bytes, and a narrow one is extended to a word.
         unsafe {
             match stride {
@@ -370,7 +380,8 @@ impl<'a> ValueMut<'a> {
             // SAFETY: a boxed value is a header, and this one is writable.
             unsafe { (*self.reference.target().cast::<Header>()).own_box(size, &self.heap.region) };
         }
-        let (owner, heap) = (self.reference.owner(), self.heap);
+        let owner = self.reference.owner();
+        let heap = self.heap;
         let field = self.into_ref().field(index)?;
         // SAFETY: the field lies in the value itself or in a buffer that it owns.
         Ok(unsafe { Self::from_raw(Reference::new(field.as_ptr(), owner), field.layout(), heap) })
@@ -396,11 +407,10 @@ impl<'a> ValueMut<'a> {
     #[inline]
     pub fn swap(&mut self, other: &mut Self) -> ValueResult<()> {
         require(self.layout.is(other.layout))?;
-        let (ours, theirs) = (
-            self.reference.target().cast(),
-            other.reference.target().cast(),
-        );
-        // SAFETY: both are writable for the stride, and each is the only way to its value, so they do not overlap.
+        let ours = self.reference.target().cast();
+        let theirs = other.reference.target().cast();
+        // SAFETY: both are writable for the stride, and each is the only way to its value, so they
+        // do not overlap.
         unsafe {
             ptr::swap_nonoverlapping::<std::mem::MaybeUninit<u8>>(
                 ours,
@@ -423,13 +433,13 @@ impl<'a> ValueMut<'a> {
     ) -> ValueResult<()> {
         require(self.layout.is(to.layout))?;
         let stride = self.layout.element().ok_or(ValueError::WrongType)?.stride() as usize;
-        // SAFETY: both are distinct, writable headers. Their buffers are made owned, and the ranges are checked.
+        // SAFETY: both are distinct, writable headers. Their buffers are made owned, and the ranges
+        // are checked.
         unsafe {
-            let (from, into) = (
-                &mut *self.reference.target().cast::<Header>(),
-                &mut *to.reference.target().cast::<Header>(),
-            );
-            let (from_len, into_len) = (from.len as usize, into.len as usize);
+            let from = &mut *self.reference.target().cast::<Header>();
+            let into = &mut *to.reference.target().cast::<Header>();
+            let from_len = from.len as usize;
+            let into_len = into.len as usize;
             let end = start
                 .checked_add(count)
                 .filter(|end| *end <= from_len && at <= into_len)

@@ -1,13 +1,12 @@
 //! The sizes of a value: for gas, and as BCS.
 
-use crate::value::{Elements, Planned};
-use crate::{
-    DeferredId, DeferredKind, IntType, Kind, LayoutInfo, Signer, ValueError, ValueRef, ValueResult,
-    encode::uleb128_len,
-};
-
-/// The most levels of a value that is copied, compared or serialized. Sizing allows one more.
-pub const MAX_VALUE_DEPTH: u32 = 128;
+use crate::deferred::{DeferredId, DeferredKind};
+use crate::error::{ValueError, ValueResult};
+use crate::layout::{Kind, LayoutInfo};
+use crate::scalar::Signer;
+use crate::sizes::{IntType, MAX_VALUE_DEPTH};
+use crate::value::{Elements, Planned, ValueRef};
+use crate::wire::uleb128_len;
 
 /// What one walk over a value finds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,7 +24,7 @@ pub struct Measure {
 }
 
 /// Why a value is measured. AptosVM's walk differs a little with that.
-trait Purpose {
+trait MeasureKind {
     const IS_COMPARISON: bool = true;
     const IS_BEHIND_REFERENCE: bool = false;
 }
@@ -34,13 +33,13 @@ struct Plain;
 struct Compared;
 struct ComparedBehindReference;
 
-impl Purpose for Plain {
+impl MeasureKind for Plain {
     const IS_COMPARISON: bool = false;
 }
 
-impl Purpose for Compared {}
+impl MeasureKind for Compared {}
 
-impl Purpose for ComparedBehindReference {
+impl MeasureKind for ComparedBehindReference {
     const IS_BEHIND_REFERENCE: bool = true;
 }
 
@@ -54,7 +53,7 @@ impl Measure {
 
     /// `depth` is the value's own level. Vectors of primitives are common enough to need no call.
     #[inline(always)]
-    fn visit<P: Purpose>(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
+    fn visit<P: MeasureKind>(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
         let layout = value.layout();
         match layout.kind() {
             Kind::Vector(element)
@@ -77,7 +76,7 @@ impl Measure {
     }
 
     #[inline(always)]
-    fn visit_fields<P: Purpose>(&mut self, fields: Planned<'_>, depth: u32) -> ValueResult<()> {
+    fn visit_fields<P: MeasureKind>(&mut self, fields: Planned<'_>, depth: u32) -> ValueResult<()> {
         let plan = fields.plan();
         self.add(plan.len, plan.units, depth + plan.levels);
         for (part, below) in fields.parts() {
@@ -86,12 +85,13 @@ impl Measure {
         Ok(())
     }
 
-    fn visit_elements<P: Purpose>(
+    fn visit_elements<P: MeasureKind>(
         &mut self,
         elements: Elements<'_>,
         depth: u32,
     ) -> ValueResult<()> {
-        let (element, count) = (elements.layout(), elements.len() as u64);
+        let element = elements.layout();
+        let count = elements.len() as u64;
         self.add(uleb128_len(count), 0, 0);
         match (element.fixed_len, element.fixed_units(), element.kind()) {
             _ if count == 0 => {}
@@ -117,7 +117,7 @@ impl Measure {
         Ok(())
     }
 
-    fn visit_parts<P: Purpose>(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
+    fn visit_parts<P: MeasureKind>(&mut self, value: ValueRef<'_>, depth: u32) -> ValueResult<()> {
         if depth > MAX_VALUE_DEPTH + 1 {
             return Err(ValueError::Depth);
         }
@@ -191,14 +191,14 @@ impl ValueRef<'_> {
         Ok(measure?.abstract_size)
     }
 
-    /// Whether the value is shallow enough to be read through a reference. What is not a container is reached
-    /// through its parent, which counts as a level.
+    /// Whether the value is shallow enough to be read through a reference. What is not a container
+    /// is reached through its parent, which counts as a level.
     pub fn is_readable_at(self, depth: u32) -> bool {
         depth + u32::from(matches!(self.layout().kind(), Kind::Function(_))) <= MAX_VALUE_DEPTH
     }
 
     #[inline]
-    fn measure_as<P: Purpose>(self) -> ValueResult<Measure> {
+    fn measure_as<P: MeasureKind>(self) -> ValueResult<Measure> {
         let mut measure = Measure::default();
         match (self.layout().fixed_len, self.layout().fixed_units()) {
             (Some(len), Some(units)) => measure.add(len, units, self.layout().depth()),

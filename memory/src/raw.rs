@@ -1,12 +1,13 @@
 //! The flat forms themselves, for the interpreter.
 //!
-//! A pointer to a *valid value* of a layout means: the words are initialized as the layout says, and every buffer
-//! that they point to is alive and holds valid values in turn.
+//! A pointer to a *valid value* of a layout means: the words are initialized as the layout says,
+//! and every buffer that they point to is alive and holds valid values in turn.
 
-use crate::{
-    Aggregate, ClosureTarget, Kind, LayoutInfo, Region, ValueError, ValueResult, Variant, WORD,
-};
-use crate::{MAX_VALUE_DEPTH, region::LARGE_OBJECT};
+use crate::closure::ClosureTarget;
+use crate::error::{ValueError, ValueResult};
+use crate::layout::{Aggregate, Kind, LayoutInfo, Variant};
+use crate::region::Region;
+use crate::sizes::{LARGE_OBJECT, MAX_VALUE_DEPTH, WORD};
 use std::{ptr, sync::Arc};
 
 /// The part of a vector or a box that lies in its owner.
@@ -97,7 +98,8 @@ impl ClosureHeader {
     const OWNED: usize = 1;
     const FRESH: usize = 2;
 
-    /// A function value that owns its captured values. A fresh one was packed by the running session.
+    /// A function value that owns its captured values. A fresh one was packed by the running
+    /// session.
     pub fn new(target: *const ClosureTarget, captured: *mut u8, fresh: bool) -> Self {
         Self {
             target,
@@ -302,8 +304,10 @@ impl Detacher<'_> {
         if depth > MAX_VALUE_DEPTH + 1 {
             return Err(ValueError::Depth);
         }
-        let (everything, owned) = (self.how == Detach::Isolate, self.how == Detach::Copy);
-        // SAFETY: `value` is a writable copy of a valid value, and each buffer is copied before it is written to.
+        let everything = self.how == Detach::Isolate;
+        let owned = self.how == Detach::Copy;
+        // SAFETY: `value` is a writable copy of a valid value, and each buffer is copied before it
+        // is written to.
         unsafe {
             match layout.kind() {
                 Kind::Vector(element) => {
@@ -313,7 +317,8 @@ impl Detacher<'_> {
                     } else if element.is_opaque() {
                         return Err(ValueError::Opaque);
                     } else if header.capacity != 0 || everything {
-                        let (len, stride) = (header.len as usize, element.stride() as usize);
+                        let len = header.len as usize;
+                        let stride = element.stride() as usize;
                         header.data = self.duplicate(header.data, len * stride);
                         header.capacity = if owned { header.len } else { 0 };
                         if element.has_buffers() {
@@ -332,7 +337,8 @@ impl Detacher<'_> {
                             return Ok(());
                         }
                         fields = self.duplicate(fields, variant.size as usize);
-                        (header.data, header.capacity) = (fields, owned.into());
+                        header.data = fields;
+                        header.capacity = owned.into();
                     }
                     self.fields(fields, variant, depth)?;
                 }
@@ -425,7 +431,8 @@ pub enum Node<'a> {
 /// Looks one level into a value.
 ///
 /// # Safety
-/// `value`'s own words are those of a valid value of `layout`, and a function value's target outlives `'a`.
+/// `value`'s own words are those of a valid value of `layout`, and a function value's target
+/// outlives `'a`.
 #[inline]
 pub unsafe fn node<'a>(value: *const u8, layout: &'a LayoutInfo) -> Node<'a> {
     let of_fields = |data, variant: &'a Variant, owned: bool| {
@@ -446,7 +453,8 @@ pub unsafe fn node<'a>(value: *const u8, layout: &'a LayoutInfo) -> Node<'a> {
                     len,
                     capacity,
                 } = value.cast::<Header>().read();
-                let (len, stride) = (len as usize, element.stride() as usize);
+                let len = len as usize;
+                let stride = element.stride() as usize;
                 let owned = (capacity != 0).then_some(capacity as usize * stride);
                 Node::Indirect(Buffer {
                     data,

@@ -1,6 +1,7 @@
 //! Bump allocation.
 
-use crate::ClosureTarget;
+use crate::closure::ClosureTarget;
+use crate::sizes::LARGE_OBJECT;
 use std::{
     cell::{Cell, RefCell},
     mem::MaybeUninit,
@@ -11,13 +12,11 @@ use std::{
 const FIRST_CHUNK: usize = 4 << 10;
 const LARGEST_CHUNK: usize = 1 << 20;
 const MAX_SPARE_CHUNKS: usize = 3;
-/// An allocation of at least this size gets a block of its own, and is never moved.
-pub(crate) const LARGE_OBJECT: usize = 64 << 10;
 
 /// Uninitialized, word-aligned memory that stays where it is.
-struct Block(NonNull<[MaybeUninit<u64>]>);
+struct Chunk(NonNull<[MaybeUninit<u64>]>);
 
-impl Block {
+impl Chunk {
     fn new(bytes: usize) -> Self {
         Self(NonNull::from(Box::leak(Box::new_uninit_slice(
             bytes.div_ceil(8),
@@ -33,7 +32,7 @@ impl Block {
     }
 }
 
-impl Drop for Block {
+impl Drop for Chunk {
     fn drop(&mut self) {
         // SAFETY: the pointer came from `Box::leak` and is freed only here.
         drop(unsafe { Box::from_raw(self.0.as_ptr()) });
@@ -41,16 +40,17 @@ impl Drop for Block {
 }
 
 #[derive(Default)]
-struct Holdings {
-    chunks: Vec<Block>,
+struct Chunks {
+    /// What small values are allocated from, the newest last.
+    small: Vec<Chunk>,
     /// Empty chunks of the largest size. The system would have to clear new ones.
-    spare: Vec<Block>,
-    large: Vec<Block>,
+    spare: Vec<Chunk>,
+    large: Vec<Chunk>,
     /// The targets of the function values in the region.
     targets: Vec<Arc<ClosureTarget>>,
 }
 
-fn keep_spare(spare: &mut Vec<Block>, chunks: impl IntoIterator<Item = Block>) {
+fn keep_spare(spare: &mut Vec<Chunk>, chunks: impl IntoIterator<Item = Chunk>) {
     let room = MAX_SPARE_CHUNKS.saturating_sub(spare.len());
     spare.extend(
         chunks
@@ -60,16 +60,17 @@ fn keep_spare(spare: &mut Vec<Block>, chunks: impl IntoIterator<Item = Block>) {
     );
 }
 
-/// Memory that is handed out in order and freed all at once. It grows in doubling chunks, and is reused unzeroed.
+/// Memory that is handed out in order and freed all at once. It grows in doubling chunks, and is
+/// reused unzeroed.
 pub struct Region {
     next: Cell<*mut u8>,
     left: Cell<usize>,
     reserved: Cell<usize>,
     next_chunk: Cell<usize>,
-    holdings: RefCell<Holdings>,
+    chunks: RefCell<Chunks>,
 }
 
-// SAFETY: a region owns its blocks, and `Cell` keeps it from being shared.
+// SAFETY: a region owns its chunks, and `Cell` keeps it from being shared.
 unsafe impl Send for Region {}
 
 impl Default for Region {
@@ -91,7 +92,7 @@ impl Region {
             left: Cell::new(0),
             reserved: Cell::new(0),
             next_chunk: Cell::new(bytes.min(LARGEST_CHUNK)),
-            holdings: RefCell::default(),
+            chunks: RefCell::default(),
         }
     }
 
@@ -100,7 +101,7 @@ impl Region {
     pub fn allocate(&self, bytes: usize) -> *mut u8 {
         let bytes = bytes.next_multiple_of(8);
         if bytes > self.left.get() || bytes >= LARGE_OBJECT {
-            return self.allocate_block(bytes);
+            return self.allocate_chunk(bytes);
         }
         let start = self.next.get();
         self.next.set(start.wrapping_add(bytes));
@@ -109,7 +110,7 @@ impl Region {
     }
 
     #[cold]
-    fn allocate_block(&self, bytes: usize) -> *mut u8 {
+    fn allocate_chunk(&self, bytes: usize) -> *mut u8 {
         let is_large = bytes >= LARGE_OBJECT;
         let size = if is_large {
             bytes
@@ -117,20 +118,20 @@ impl Region {
             bytes.max(self.next_chunk.get())
         };
         let spare = self
-            .holdings
+            .chunks
             .borrow_mut()
             .spare
             .pop_if(|_| !is_large && size == LARGEST_CHUNK);
-        let block = spare.unwrap_or_else(|| Block::new(size));
-        let start = block.start();
+        let chunk = spare.unwrap_or_else(|| Chunk::new(size));
+        let start = chunk.start();
         if is_large {
-            self.adopt(block);
+            self.adopt(chunk);
         } else {
-            self.reserved.set(self.reserved.get() + block.len());
+            self.reserved.set(self.reserved.get() + chunk.len());
             self.next.set(start.wrapping_add(bytes));
-            self.left.set(block.len() - bytes);
-            self.next_chunk.set((block.len() * 2).min(LARGEST_CHUNK));
-            self.holdings.borrow_mut().chunks.push(block);
+            self.left.set(chunk.len() - bytes);
+            self.next_chunk.set((chunk.len() * 2).min(LARGEST_CHUNK));
+            self.chunks.borrow_mut().small.push(chunk);
         }
         start
     }
@@ -138,34 +139,35 @@ impl Region {
     /// An empty region for what survives of this one.
     pub(crate) fn successor(&mut self) -> Self {
         let mut next = Self::with_first_chunk(LARGEST_CHUNK);
-        next.holdings.get_mut().spare = std::mem::take(&mut self.holdings.get_mut().spare);
+        next.chunks.get_mut().spare = std::mem::take(&mut self.chunks.get_mut().spare);
         next
     }
 
-    /// Takes over what must outlive a region that was collected: its closures' targets and the `marked` large blocks.
+    /// Takes over what must outlive a region that was collected: its closures' targets and the
+    /// `marked` large chunks.
     pub(crate) fn inherit(&mut self, old: Self, marked: impl Fn(*mut u8) -> bool) {
-        let Holdings {
-            chunks,
+        let Chunks {
+            small,
             large,
             targets,
             ..
-        } = old.holdings.into_inner();
+        } = old.chunks.into_inner();
         large
             .into_iter()
-            .filter(|block| marked(block.start()))
-            .for_each(|block| self.adopt(block));
-        let holdings = self.holdings.get_mut();
-        holdings.targets = targets;
-        keep_spare(&mut holdings.spare, chunks);
+            .filter(|chunk| marked(chunk.start()))
+            .for_each(|chunk| self.adopt(chunk));
+        let chunks = self.chunks.get_mut();
+        chunks.targets = targets;
+        keep_spare(&mut chunks.spare, small);
     }
 
-    fn adopt(&self, large: Block) {
+    fn adopt(&self, large: Chunk) {
         self.reserved.set(self.reserved.get() + large.len());
-        self.holdings.borrow_mut().large.push(large);
+        self.chunks.borrow_mut().large.push(large);
     }
 
     pub(crate) fn keep(&self, target: Arc<ClosureTarget>) {
-        self.holdings.borrow_mut().targets.push(target);
+        self.chunks.borrow_mut().targets.push(target);
     }
 
     /// The bytes that the region holds from the system.
@@ -174,39 +176,34 @@ impl Region {
         self.reserved.get()
     }
 
-    /// Whether the range lies within one of the region's blocks.
+    /// Whether the range lies within one of the region's chunks.
     pub fn contains(&self, start: *const u8, len: usize) -> bool {
-        let holdings = self.holdings.borrow();
-        let within = |block: &Block| {
+        let chunks = self.chunks.borrow();
+        let within = |chunk: &Chunk| {
             start
                 .addr()
-                .checked_sub(block.start().addr())
-                .is_some_and(|at| at + len <= block.len())
+                .checked_sub(chunk.start().addr())
+                .is_some_and(|at| at + len <= chunk.len())
         };
-        holdings
-            .chunks
-            .iter()
-            .rev()
-            .chain(&holdings.large)
-            .any(within)
+        chunks.small.iter().rev().chain(&chunks.large).any(within)
     }
 
     /// Forgets all values, and keeps the newest chunk for the next ones.
     #[inline]
     pub fn reset(&mut self) {
-        let holdings = self.holdings.get_mut();
-        if !(holdings.large.is_empty() && holdings.targets.is_empty()) {
-            holdings.large.clear();
-            holdings.targets.clear();
+        let chunks = self.chunks.get_mut();
+        if !(chunks.large.is_empty() && chunks.targets.is_empty()) {
+            chunks.large.clear();
+            chunks.targets.clear();
         }
-        if holdings.chunks.len() > 1 {
+        if chunks.small.len() > 1 {
             keep_spare(
-                &mut holdings.spare,
-                holdings.chunks.drain(..holdings.chunks.len() - 1),
+                &mut chunks.spare,
+                chunks.small.drain(..chunks.small.len() - 1),
             );
         }
-        let kept = holdings.chunks.first();
-        self.reserved.set(kept.map_or(0, Block::len));
+        let kept = chunks.small.first();
+        self.reserved.set(kept.map_or(0, Chunk::len));
         self.left.set(self.reserved.get());
         if let Some(chunk) = kept {
             self.next.set(chunk.start());

@@ -1,13 +1,16 @@
 //! Values that Rust holds by copy.
 
-use crate::{DeferredId, IntType, Kind, LayoutInfo, layout::SIGNER_SIZE};
+use crate::deferred::DeferredId;
+use crate::layout::{Kind, LayoutInfo};
+use crate::sizes::{IntType, SIGNER_SIZE};
 use ethnum::{I256, U256};
 use monomove_bytecode::Address;
 
 /// The authority of an account.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Signer {
-    /// The account that it acts for. It comes first in the flat form, so a reference to a signer refers to it too.
+    /// The account that it acts for. It comes first in the flat form, so a reference to a signer
+    /// refers to it too.
     pub account: Address,
     /// Where the permissions of a permissioned signer are stored.
     pub permissions: Option<Address>,
@@ -67,7 +70,10 @@ macro_rules! scalars {
 
 macro_rules! integers {
     ($($ty:ty: $name:ident),*) => {
-        scalars! { $($ty, size_of::<$ty>(), Kind::Int(IntType::$name), <$ty>::from_le_bytes, <$ty>::to_le_bytes;)* }
+        scalars! {$(
+            $ty, size_of::<$ty>(), Kind::Int(IntType::$name),
+            <$ty>::from_le_bytes, <$ty>::to_le_bytes;
+        )*}
     };
 }
 
@@ -76,7 +82,8 @@ integers!(i8: I8, i16: I16, i32: I32, i64: I64, i128: I128, I256: I256);
 scalars! {
     bool, 1, Kind::Bool, |[byte]: [u8; 1]| byte != 0, |flag: bool| [u8::from(flag)];
     Address, 32, Kind::Address, Address, |address: Address| address.0;
-    DeferredId, 8, Kind::Deferred(_), |bytes| DeferredId(u64::from_le_bytes(bytes)), |id: DeferredId| id.0.to_le_bytes();
+    DeferredId, 8, Kind::Deferred(_),
+        |bytes| DeferredId(u64::from_le_bytes(bytes)), |id: DeferredId| id.0.to_le_bytes();
     Signer, SIGNER_SIZE as usize, Kind::Signer, read_signer, write_signer;
 }
 

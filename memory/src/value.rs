@@ -1,11 +1,13 @@
 //! Reading flat values.
 
-use crate::plan::{Part, Plan, Step};
+use crate::closure::ClosureTarget;
+use crate::deferred::DeferredId;
+use crate::error::{ValueError, ValueResult};
+use crate::layout::{Field, Kind, Layout, LayoutInfo};
+use crate::plan::{Plan, PlanPart, PlanStep};
 use crate::raw::{self, ClosureHeader, Header};
-use crate::{
-    ClosureTarget, DeferredId, Field, IntType, Kind, LayoutInfo, Scalar, Signer, ValueError,
-    ValueResult,
-};
+use crate::scalar::{Scalar, Signer};
+use crate::sizes::IntType;
 use ethnum::{I256, U256};
 use monomove_bytecode::Address;
 use std::slice;
@@ -45,7 +47,8 @@ pub enum View<'a> {
 
 impl<'a> ValueRef<'a> {
     /// # Safety
-    /// `data` is a valid value of `layout`, and stays so, unchanged, during `'a`. The layout is no reference's.
+    /// `data` is a valid value of `layout`, and stays so, unchanged, during `'a`. The layout is no
+    /// reference's.
     #[inline(always)]
     pub unsafe fn from_raw(data: *const u8, layout: &'a LayoutInfo) -> Self {
         Self { data, layout }
@@ -253,11 +256,11 @@ impl ExactSizeIterator for Fields<'_> {}
 #[derive(Clone, Copy)]
 pub(crate) struct Planned<'a> {
     data: *const u8,
-    plan: &'a Plan,
+    plan: &'a Plan<Layout>,
 }
 
 /// What one step of a plan comes to.
-pub(crate) enum Piece<'a> {
+pub(crate) enum PlanItem<'a> {
     /// The BCS of some primitives.
     Bytes(&'a [u8]),
     /// A value, so many levels down.
@@ -266,12 +269,12 @@ pub(crate) enum Piece<'a> {
 
 impl<'a> Planned<'a> {
     #[inline(always)]
-    pub(crate) fn plan(self) -> &'a Plan {
+    pub(crate) fn plan(self) -> &'a Plan<Layout> {
         self.plan
     }
 
     #[inline(always)]
-    fn part(self, part: &'a Part) -> ValueRef<'a> {
+    fn part(self, part: &'a PlanPart<Layout>) -> ValueRef<'a> {
         ValueRef {
             data: self.data.wrapping_add(part.offset as usize),
             layout: &part.layout,
@@ -288,15 +291,15 @@ impl<'a> Planned<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn pieces(self) -> impl Iterator<Item = Piece<'a>> {
+    pub(crate) fn items(self) -> impl Iterator<Item = PlanItem<'a>> {
         self.plan.steps.iter().map(move |step| match step {
-            Step::Run(run) => {
+            PlanStep::Run(run) => {
                 // SAFETY: a run covers primitives of these fields, and no padding.
-                Piece::Bytes(unsafe {
+                PlanItem::Bytes(unsafe {
                     slice::from_raw_parts(self.data.add(run.offset as usize), run.len as usize)
                 })
             }
-            Step::Part(part) => Piece::Value(self.part(part), part.below),
+            PlanStep::Part(part) => PlanItem::Value(self.part(part), part.below),
         })
     }
 }
@@ -316,7 +319,8 @@ impl<'a> Elements<'a> {
         self.layout
     }
 
-    /// The flat bytes of the remaining elements, if they are plain. For primitives that is their BCS.
+    /// The flat bytes of the remaining elements, if they are plain. For primitives that is their
+    /// BCS.
     #[inline]
     pub fn plain_bytes(&self) -> Option<&'a [u8]> {
         let len = self.len * self.layout.stride() as usize;

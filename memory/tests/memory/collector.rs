@@ -1,6 +1,6 @@
 //! The collector, with roots that lie in a buffer as they would in a frame.
 
-use crate::samples::{self, Sample, sizes};
+use crate::samples::{self, EncodedSample, sizes};
 use fastrand::Rng;
 use monomove_memory::raw::{Owner, Reference};
 use monomove_memory::{Collector, Decoding, Heap, IntType, LayoutInfo, ValueRef, write_uleb128};
@@ -39,14 +39,15 @@ fn values_and_references_into_them_survive() {
     for seed in 0..500 {
         let mut rng = Rng::with_seed(seed);
         let layout = samples::layout(&mut rng, 4);
-        let bytes = Sample::of(&mut rng, &layout).bytes;
+        let bytes = EncodedSample::of(&mut rng, &layout).bytes;
         let mut slot = root(&heap, &layout, &bytes);
         let slot = slot.as_mut_ptr().cast::<u8>();
-        // SAFETY: the slot holds a value of the layout, and only it and the reference are used after a collection.
+        // SAFETY: the slot holds a value of the layout, and only it and the reference are used
+        // after a collection.
         unsafe {
             let target = part(&mut rng, ValueRef::from_raw(slot, &layout));
-            let (mut reference, expected) =
-                (Reference::new(target.as_ptr(), Owner(7)), target.to_bcs());
+            let mut reference = Reference::new(target.as_ptr(), Owner(7));
+            let expected = target.to_bcs();
             for _ in 0..2 {
                 let mut collector = Collector::default();
                 collector.add_value(slot, &layout);
@@ -72,7 +73,8 @@ fn values_and_references_into_them_survive() {
 #[test]
 fn large_objects_stay_in_place_until_nothing_holds_them() {
     const LEN: usize = 4 << 20;
-    let (mut heap, mut bytes) = (Box::<Heap>::default(), vec![]);
+    let mut heap = Box::<Heap>::default();
+    let mut bytes = vec![];
     let layout = LayoutInfo::vector(LayoutInfo::integer(IntType::U8, &sizes()), &sizes());
     write_uleb128(&mut bytes, LEN);
     bytes.resize(bytes.len() + LEN, 9);

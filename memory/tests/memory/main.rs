@@ -2,11 +2,12 @@
 
 #[allow(unsafe_code)]
 mod collector;
+mod layouts;
 mod samples;
 
 use fastrand::Rng;
 use monomove_memory::{Decoding, HandleTable, Heap, OwnedValue, Region, StaleHandle, ValueError};
-use samples::Sample;
+use samples::EncodedSample;
 
 #[test]
 fn values_keep_their_bytes_and_sizes_when_decoded_copied_and_frozen() {
@@ -14,14 +15,12 @@ fn values_keep_their_bytes_and_sizes_when_decoded_copied_and_frozen() {
     for seed in 0..2000 {
         let mut rng = Rng::with_seed(seed);
         let layout = samples::layout(&mut rng, 4);
-        let (
-            Sample {
-                bytes,
-                units,
-                depth,
-            },
-            region,
-        ) = (Sample::of(&mut rng, &layout), Region::new());
+        let EncodedSample {
+            bytes,
+            units,
+            depth,
+        } = EncodedSample::of(&mut rng, &layout);
+        let region = Region::new();
         let owned = heap
             .decode(&layout, &bytes, &mut Decoding::default())
             .unwrap();
@@ -45,7 +44,7 @@ fn values_keep_their_bytes_and_sizes_when_decoded_copied_and_frozen() {
             );
             assert_eq!(value.equals(owned.as_ref()), Ok(true), "seed {seed}");
         }
-        let other = Sample::of(&mut rng, &layout).bytes;
+        let other = EncodedSample::of(&mut rng, &layout).bytes;
         let order = heap
             .decode(&layout, &other, &mut Decoding::default())
             .unwrap()
@@ -61,7 +60,7 @@ fn bytes_that_are_cut_extended_or_changed_are_refused_or_kept_exactly() {
     for seed in 0..2000 {
         let mut rng = Rng::with_seed(seed);
         let layout = samples::layout(&mut rng, 3);
-        let mut bytes = Sample::of(&mut rng, &layout).bytes;
+        let mut bytes = EncodedSample::of(&mut rng, &layout).bytes;
         let decode = |bytes: &[u8]| {
             OwnedValue::decode(&layout, bytes, &mut Decoding::default())?
                 .frozen()
@@ -93,7 +92,8 @@ fn bytes_that_are_cut_extended_or_changed_are_refused_or_kept_exactly() {
 #[test]
 fn a_handle_is_stale_once_taken_and_never_names_a_later_entry() {
     let mut table = HandleTable::default();
-    let (taken, kept) = (table.insert('a'), table.insert('b'));
+    let taken = table.insert('a');
+    let kept = table.insert('b');
     assert_eq!(table.take(taken), Ok('a'));
     assert_eq!(
         (table.get(taken), table.get(kept)),

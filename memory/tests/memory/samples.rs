@@ -44,13 +44,13 @@ pub fn layout(rng: &mut Rng, levels: u32) -> Layout {
 }
 
 #[derive(Default)]
-pub struct Sample {
+pub struct EncodedSample {
     pub bytes: Vec<u8>,
     pub units: u64,
     pub depth: u32,
 }
 
-impl Sample {
+impl EncodedSample {
     pub fn of(rng: &mut Rng, layout: &LayoutInfo) -> Self {
         let mut sample = Self::default();
         sample.add(rng, layout, 1);
