@@ -1,22 +1,8 @@
 //! How a command's end becomes an exit code.
 
-use crate::{node::NodeError, terminal};
-use serde::Serialize;
+use crate::terminal;
+use monomove_replay::{Verdict, node::NodeError};
 use std::{io, process::ExitCode};
-
-/// What a command that ran to its end found.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Verdict {
-    /// Nothing is wrong.
-    Match = 0,
-    /// An output is not the one expected.
-    Difference = 1,
-    /// Nothing differs, but something could not be run.
-    Unsupported = 3,
-    /// Nothing differs, but not everything was reached.
-    Incomplete = 4,
-}
 
 const BAD_INPUT: u8 = 2;
 const EXECUTOR_FAILED: u8 = 5;

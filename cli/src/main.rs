@@ -3,22 +3,17 @@
 #![forbid(unsafe_code)]
 
 mod commands;
+mod context;
 mod exit;
-mod expect;
-mod files;
-mod history;
-mod inspect;
-mod node;
 mod options;
-mod report;
-mod rows;
-mod stress;
+mod printer;
+mod table;
 mod terminal;
-mod values;
-mod workload;
 
-use clap::Parser;
-use commands::{Command, Context};
+use clap::{CommandFactory, Parser};
+use commands::Command;
+use context::Context;
+use monomove_replay::files::Files;
 use std::{io::Write, process::ExitCode};
 use tracing_subscriber::{filter::Targets, layer::SubscriberExt};
 
@@ -72,7 +67,8 @@ fn main() -> ExitCode {
     start_logging();
     let mut context = Context {
         out: terminal::Out::new(),
-        files: files::Files::new(cli.max_file_size),
+        files: Files::new(cli.max_file_size),
+        interface: Cli::command,
     };
     let result = cli.command.run(&mut context);
     let flushed = context.out.flush();

@@ -2,6 +2,7 @@
 
 use clap::builder::styling::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressStyle};
+use monomove_replay::{rows::Status, text::printable};
 use std::{
     fmt::{Display, Write as _},
     io::{self, BufWriter, IsTerminal, Stdout, Write},
@@ -24,6 +25,17 @@ pub enum Tone {
     Warning,
     /// A title.
     Heading,
+}
+
+impl Tone {
+    /// The tone that suits how a transaction ended.
+    pub fn of(status: &Status) -> Self {
+        match status {
+            Status::Success => Self::Good,
+            Status::Retry | Status::Discard { .. } => Self::Warning,
+            _ => Self::Bad,
+        }
+    }
 }
 
 impl Out {
@@ -70,41 +82,6 @@ impl Write for Out {
 /// Writes one line to standard error, if anyone is listening.
 pub fn note(text: impl Display) {
     drop(writeln!(io::stderr(), "{}", printable(text)));
-}
-
-/// The text with escapes for whatever could move the cursor, break the line or reorder it.
-pub fn printable(text: impl Display) -> String {
-    let text = text.to_string();
-    let is_unsafe = |c: char| {
-        c.is_control()
-            || matches!(c, '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-    };
-    if !text.contains(is_unsafe) {
-        return text;
-    }
-    text.chars()
-        .map(|c| {
-            if is_unsafe(c) {
-                c.escape_default().to_string()
-            } else {
-                c.to_string()
-            }
-        })
-        .collect()
-}
-
-/// A number with commas between its thousands.
-pub fn grouped(number: u64) -> String {
-    indicatif::HumanCount(number).to_string()
-}
-
-/// A count and its noun, such as `1 block` or `2,000 blocks`.
-pub fn counted(count: u64, noun: &str) -> String {
-    format!(
-        "{} {noun}{}",
-        grouped(count),
-        if count == 1 { "" } else { "s" }
-    )
 }
 
 /// A bar on standard error that counts up to `total`. It draws nothing unless that is a terminal.
@@ -154,18 +131,5 @@ impl Table {
             writeln!(out, "{line}")?;
         }
         Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn escapes_and_line_breaks_become_text() {
-        assert_eq!(
-            printable("é\x1b[2J\n\u{9b}\u{202e}"),
-            r"é\u{1b}[2J\n\u{9b}\u{202e}"
-        );
     }
 }

@@ -1,22 +1,18 @@
 //! `monomove bench`.
 
-use super::Context;
 use crate::{
-    exit::Verdict,
-    options::{ExecutorOptions, Format},
-    terminal::{Table, counted, grouped, note, progress},
-    workload::{Workload, WorkloadFiles},
+    context::Context,
+    options::{ExecutorOptions, Format, WorkloadFiles},
+    terminal::{Table, note, progress},
 };
 use anyhow::Result;
-use monomove::{
-    BlockStats, Executor,
-    ledger::{KeyKind, StateKey, TransactionOutput, config::*},
+use monomove_replay::{
+    Verdict,
+    text::{counted, grouped},
+    workload::Round,
 };
 use serde::Serialize;
-use std::{
-    io::Write,
-    time::{Duration, Instant},
-};
+use std::io::Write;
 
 /// Times blocks: one cold round, then warm ones
 ///
@@ -39,16 +35,6 @@ pub struct Bench {
     executor: ExecutorOptions,
 }
 
-/// One run through all the blocks.
-#[derive(Default)]
-struct Round {
-    time: Duration,
-    stats: BlockStats,
-    /// Totals that are the same in every round, unless something stale was carried over.
-    work: [u64; 3],
-    changed_code: bool,
-}
-
 #[derive(Serialize)]
 struct Summary {
     transactions: u64,
@@ -62,23 +48,23 @@ struct Summary {
 
 impl Bench {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
-        let workload = self.workload.load(cx, self.executor.threads)?;
+        let workload = self.workload.load(&cx.files)?;
         let mut executor = self.executor.executor()?;
         let bar = progress(u64::from(self.rounds) + 1);
-        let cold = round(&workload, &mut executor, false)?;
+        let cold = Round::run(&workload, &mut executor, None)?;
         let mut warm = Vec::new();
         for _ in 0..self.rounds {
             bar.inc(1);
-            executor.forget_values();
-            warm.push(round(&workload, &mut executor, !cold.changed_code)?);
+            warm.push(Round::run(&workload, &mut executor, Some(&cold))?);
         }
         drop(bar);
-        if warm.iter().any(|round| round.work != cold.work) {
+        if warm.iter().any(|round| !round.agrees_with(&cold)) {
             note("the rounds gave different outputs, so their times mean nothing");
             return Ok(Verdict::Difference);
         }
         warm.sort_by_key(|round| round.time);
-        let (median, fastest) = (&warm[warm.len() / 2], &warm[0]);
+        let median = &warm[warm.len() / 2];
+        let fastest = &warm[0];
         let micros = |round: &Round| round.time.as_nanos() as f64 / 1e3;
         let summary = Summary {
             transactions: workload.transaction_count(),
@@ -95,49 +81,6 @@ impl Bench {
         }
         Ok(Verdict::Match)
     }
-}
-
-/// `same_code` says that the last round left modules and configs as it found them.
-fn round(workload: &Workload, executor: &mut Executor, same_code: bool) -> Result<Round> {
-    let (mut pass, mut round) = (workload.start(), Round::default());
-    while let Some((number, _)) = pass.block() {
-        let mut config = pass.config();
-        config.same_code |= number == 0 && same_code;
-        let start = Instant::now();
-        let block = pass.execute(executor, &config)?;
-        round.time += start.elapsed();
-        round.stats += block.stats;
-        round.changed_code |=
-            number > 0 && !workload.follows_on(number) || changes_code(&block.outputs);
-        for output in &block.outputs {
-            let amounts = [
-                output.gas_used(),
-                output.write_set().len() as u64,
-                output.events().len() as u64,
-            ];
-            round.work = std::array::from_fn(|at| round.work[at].wrapping_add(amounts[at]));
-        }
-        pass.advance(&block.outputs);
-    }
-    Ok(round)
-}
-
-/// Whether a module or a setting of the chain may have changed. Settings are resources of the framework's account.
-fn changes_code(outputs: &[TransactionOutput]) -> bool {
-    let settings = [
-        AllowCustomMaxGasFlag::key(),
-        ApprovedExecutionHashes::key(),
-        ChainId::key(),
-        Configuration::key(),
-        ExecutionConfig::key(),
-        Features::key(),
-        GasSchedule::key(),
-        RequiredGasDeposit::key(),
-        StorageGas::key(),
-        StateKey::framework_group("keyless_account", "Group"),
-    ];
-    let mut keys = outputs.iter().flat_map(|output| output.write_set().iter());
-    keys.any(|(key, _)| key.kind() == KeyKind::Module || settings.contains(key))
 }
 
 impl Summary {
@@ -158,14 +101,10 @@ impl Summary {
             ]);
         }
         table.print(&mut cx.out)?;
-        let (transactions, threads) = (
-            counted(self.transactions, "transaction"),
-            counted(self.threads as u64, "thread"),
-        );
-        let (executions, precise) = (
-            counted(self.executions, "execution"),
-            counted(self.precise_runs, "precise run"),
-        );
+        let transactions = counted(self.transactions, "transaction");
+        let threads = counted(self.threads as u64, "thread");
+        let executions = counted(self.executions, "execution");
+        let precise = counted(self.precise_runs, "precise run");
         Ok(writeln!(
             cx.out,
             "\n{transactions} on {threads}: {executions} and {precise} a round"

@@ -1,13 +1,16 @@
 //! `monomove capture`.
 
-use super::Context;
 use crate::{
-    exit::Verdict,
-    history::{self, Journal, RangeOptions},
-    options::{ExecutorOptions, Format},
-    terminal::printable,
+    context::Context,
+    options::{ExecutorOptions, Format, RangeOptions},
+    printer::Printer,
 };
 use anyhow::Context as _;
+use monomove_replay::{
+    Verdict,
+    history::{self, Journal, Results},
+    text::printable,
+};
 use std::{io::Write, path::PathBuf};
 
 /// Saves a range of a node's history as files, for replay without the node
@@ -37,18 +40,18 @@ impl Capture {
         std::fs::create_dir_all(&self.folder)
             .with_context(|| format!("cannot make {}", self.folder.display()))?;
         let mut capture = history::Capture::new(cx.files.limit())?;
-        let settings = history::Settings {
-            executor: &self.executor,
-            format: Format::Text,
-            printer: None,
-        };
-        let verdict = history::replay(
-            cx,
+        let results = Results::new(source.ledger.chain_id, source.range, source.range);
+        let mut journal = Journal::in_memory(results);
+        let mut executor = self.executor.executor()?;
+        let mut printer = Printer::new(&mut cx.out, Format::Text, None);
+        history::replay(
             &source,
-            settings,
-            &mut Journal::in_memory(&source),
+            &mut executor,
+            &mut journal,
             Some(&mut capture),
+            &mut printer,
         )?;
+        printer.summarize(&journal.results.findings)?;
         capture.save(&self.folder)?;
         let [txns, state, record] = ["txns", "state", "expected.jsonl"]
             .map(|name| printable(self.folder.join(name).display()));
@@ -56,6 +59,6 @@ impl Capture {
             cx.out,
             "Saved. To replay:\n  monomove replay {txns} --state {state} --expect {record}"
         )?;
-        Ok(verdict)
+        Ok(journal.results.findings.verdict())
     }
 }

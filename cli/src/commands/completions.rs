@@ -1,8 +1,7 @@
 //! `monomove completions`.
 
-use super::Context;
-use crate::{Cli, exit::Verdict};
-use clap::CommandFactory;
+use crate::context::Context;
+use monomove_replay::Verdict;
 use std::io::Write;
 
 /// Prints a shell's completion script
@@ -19,7 +18,7 @@ impl Completions {
     pub fn run(self, cx: &mut Context) -> anyhow::Result<Verdict> {
         // The generator panics if it cannot write, so it gets a buffer.
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "monomove", &mut script);
+        clap_complete::generate(self.shell, &mut (cx.interface)(), "monomove", &mut script);
         cx.out.write_all(&script)?;
         Ok(Verdict::Match)
     }

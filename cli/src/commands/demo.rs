@@ -1,20 +1,24 @@
 //! `monomove demo`.
 
-use super::Context;
 use crate::{
-    exit::Verdict,
-    files::write_whole,
+    context::Context,
     options::parse_threads,
-    terminal::{Table, Tone, counted, grouped, progress},
+    terminal::{Table, Tone, progress},
 };
 use anyhow::{Result, ensure};
 use monomove::{
     BlockConfig, Executor, ExecutorConfig,
     bytecode::Address,
     ledger::{
-        AuxiliaryInfo, CheckedTransaction, ExecutableRef, ExecutionStatus, SignedTransaction,
-        TransactionBlock, TransactionOutput, TransactionStatus, check_block, encode,
+        AuxiliaryInfo, CheckedTransaction, ExecutableRef, ExecutionStatus, OutputDifference,
+        SignedTransaction, TransactionBlock, TransactionOutput, TransactionStatus, check_block,
+        encode,
     },
+};
+use monomove_replay::{
+    Verdict,
+    files::write_whole,
+    text::{counted, grouped},
 };
 use monomove_sandbox::{Account, Chain, Coin, Genesis, Random, Traffic};
 use std::{
@@ -76,7 +80,8 @@ struct Run {
 impl Demo {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
         let total = u64::from(self.blocks) * u64::from(self.transactions);
-        let (asked, most) = (grouped(total), grouped(MAX_TRANSACTIONS));
+        let asked = grouped(total);
+        let most = grouped(MAX_TRANSACTIONS);
         ensure!(
             total <= MAX_TRANSACTIONS,
             "--blocks times --transactions is {asked}, and may be at most {most}"
@@ -88,7 +93,8 @@ impl Demo {
         ];
 
         let bar = progress(u64::from(self.blocks) * (2 + 2 * ROUNDS));
-        let (mut chain, mut random) = (Chain::new(self.accounts as usize), Random(self.seed));
+        let mut chain = Chain::new(self.accounts as usize);
+        let mut random = Random(self.seed);
         let sign = |_| chain.traffic(Traffic::Market, self.transactions as usize, &mut random);
         let blocks: Vec<_> = (0..self.blocks).map(sign).inspect(|_| bar.inc(1)).collect();
         if let Some(folder) = &self.save {
@@ -102,13 +108,12 @@ impl Demo {
             .collect();
         let [alone, together] =
             executors.map(|executor| fastest(executor, &chain, &blocks, &|| bar.inc(1)));
-        let (alone, together) = (alone?, together?);
+        let alone = alone?;
+        let together = together?;
         drop(bar);
 
-        let (blocks_run, each) = (
-            counted(self.blocks.into(), "block"),
-            counted(self.transactions.into(), "transaction"),
-        );
+        let blocks_run = counted(self.blocks.into(), "block");
+        let each = counted(self.transactions.into(), "transaction");
         let accounts = counted(self.accounts.into(), "account");
         writeln!(
             cx.out,
@@ -123,7 +128,8 @@ impl Demo {
         print_speeds(cx, [(1, &alone), (threads, &together)])?;
         let verdict = print_checks(cx, &chain, &alone, &together)?;
         if let Some(folder) = &self.save {
-            let (transactions, state) = (folder.join("txns"), folder.join("state"));
+            let transactions = folder.join("txns");
+            let state = folder.join("state");
             writeln!(
                 cx.out,
                 "\nSaved. Try: monomove replay {} --state {}",
@@ -256,7 +262,8 @@ fn print_speeds(cx: &mut Context, runs: [(usize, &Run); 2]) -> Result<()> {
         "speed-up",
     ]);
     for (threads, run) in runs {
-        let (count, seconds) = (run.outputs.len() as f64, run.time.as_secs_f64());
+        let count = run.outputs.len() as f64;
+        let seconds = run.time.as_secs_f64();
         table.row([
             threads.to_string(),
             grouped((count / seconds) as u64),
@@ -273,14 +280,14 @@ fn print_speeds(cx: &mut Context, runs: [(usize, &Run); 2]) -> Result<()> {
 }
 
 fn print_checks(cx: &mut Context, start: &Chain, alone: &Run, together: &Run) -> Result<Verdict> {
-    let count = alone.outputs.len().max(together.outputs.len());
-    let difference = (0..count).find(|&at| alone.outputs.get(at) != together.outputs.get(at));
-    let agreement = match difference {
+    let count = alone.outputs.len();
+    let difference = OutputDifference::first(&alone.outputs, &together.outputs);
+    let agreement = match &difference {
         None => format!(
             "Both runs agree on all {} outputs: status, gas, writes and events.",
             grouped(count as u64)
         ),
-        Some(at) => format!("The runs differ, first at output {at}."),
+        Some(difference) => format!("The runs differ: {difference}."),
     };
     let fees: i128 = alone
         .outputs

@@ -1,14 +1,14 @@
 //! `monomove disasm`.
 
-use super::Context;
-use crate::{
-    exit::Verdict,
-    inspect::{FunctionPath, StateOptions},
-    terminal::{Tone, counted, printable},
-};
+use crate::{context::Context, options::StateOptions, terminal::Tone};
 use anyhow::Result;
 use monomove::{Executor, ExecutorConfig, LoweredInstruction, bytecode::Bytecode};
 use monomove_assembler::{disassemble_function, disassemble_instruction};
+use monomove_replay::{
+    Verdict,
+    inspect::FunctionPath,
+    text::{counted, printable},
+};
 use std::io::Write;
 
 /// Longer bytecode pushes its own row's second column to the right.
@@ -33,7 +33,8 @@ pub struct Disasm {
 
 impl Disasm {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
-        let (state, function) = (self.state.open(cx)?, &self.function);
+        let state = self.state.open(&cx.files)?;
+        let function = &self.function;
         let module = function.module_in(&*state)?;
         let definition = function.definition_in(&module)?;
         let mut config = ExecutorConfig::default();
@@ -133,7 +134,8 @@ struct Row {
 /// Keeps both columns in order, and starts each instruction's lowered form on its row. `callees` has an entry for each
 /// bytecode instruction, which for a call is the function's name.
 fn align(callees: &[Option<String>], lowered: &[LoweredInstruction]) -> Vec<Row> {
-    let (mut rows, mut next) = (Vec::new(), 0);
+    let mut rows = Vec::new();
+    let mut next = 0;
     let alone = |offset| Row {
         offset: Some(offset),
         lowered: None,

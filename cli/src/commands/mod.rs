@@ -13,15 +13,8 @@ mod trace;
 mod verify;
 mod view;
 
-use crate::{exit::Verdict, files::Files, terminal::Out};
-
-/// What every command works with.
-pub struct Context {
-    /// Standard output.
-    pub out: Out,
-    /// Opens inputs.
-    pub files: Files,
-}
+use crate::context::Context;
+use monomove_replay::Verdict;
 
 macro_rules! commands {
     ($($name:ident($arguments:ty),)*) => {

@@ -1,29 +1,22 @@
 //! `monomove replay`.
 
-use super::Context;
 use crate::{
-    exit::Verdict,
-    expect::{Difference, Record},
+    context::Context,
+    options::{ExecutorOptions, Format, RangeOptions, WorkloadFiles},
+    printer::Printer,
+    table::RowTable,
+    terminal::Tone,
+};
+use anyhow::Result;
+use monomove_replay::{
+    Verdict,
     files::write_whole,
-    history::{self, Journal, RangeOptions, Shard},
+    history::{self, Journal, Results, Resume, Shard},
     inspect::GasTrace,
-    options::{ExecutorOptions, Format},
-    rows::{Hex, Row, RowPrinter, store_as_v1},
-    terminal::{Tone, counted, grouped, note, progress},
-    workload::{Pass, WorkloadFiles},
+    text::{counted, grouped},
+    workload,
 };
-use anyhow::{Context as _, Result};
-use monomove::{
-    BlockOutput,
-    ledger::{CheckedTransaction, encode},
-};
-use std::{
-    io::{IsTerminal, Write},
-    path::PathBuf,
-};
-
-/// Differences that are spelled out. With a chained state, those after the first usually follow from it.
-const DIFFERENCES_SHOWN: u64 = 3;
+use std::path::PathBuf;
 
 /// Runs blocks from files and prints their outputs, or checks a range of a node's history
 #[derive(clap::Args)]
@@ -72,15 +65,6 @@ pub struct Replay {
     executor: ExecutorOptions,
 }
 
-/// The rows of a run from files, and how they compare.
-struct Listing {
-    printer: Option<RowPrinter>,
-    record: Option<Record>,
-    format: Format,
-    outputs: u64,
-    different: u64,
-}
-
 impl Replay {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
         if self.range.is_given() {
@@ -91,10 +75,10 @@ impl Replay {
     }
 
     /// A run that compares shows people only its differences, unless they ask for the writes.
-    fn printer(&self) -> Option<RowPrinter> {
+    fn rows(&self) -> Option<RowTable> {
         let compares = self.expect.is_some() || self.range.is_given();
         (!compares || self.writes || self.format == Format::Jsonl)
-            .then(|| RowPrinter::new(self.format, self.writes))
+            .then(|| RowTable::new(self.format, self.writes))
     }
 
     fn replay_history(self, cx: &mut Context) -> Result<Verdict> {
@@ -103,181 +87,50 @@ impl Replay {
             .shard
             .unwrap_or(Shard::WHOLE)
             .share(&source.node, source.range)?;
-        let mut journal = Journal::open(
-            &cx.files,
-            &source,
-            share,
-            self.results.as_deref(),
-            self.restart,
-        )?;
-        let settings = history::Settings {
-            executor: &self.executor,
-            format: self.format,
-            printer: self.printer(),
+        let fresh = Results::new(source.ledger.chain_id, source.range, share);
+        let resume = match &self.results {
+            _ if self.restart => Resume::Never,
+            Some(_) => Resume::Always,
+            None => Resume::IfUnfinished,
         };
-        history::replay(cx, &source, settings, &mut journal, None)
+        let mut printer = Printer::new(&mut cx.out, self.format, self.rows());
+        let mut journal = match self.results.clone().or_else(|| source.cache.runs()) {
+            Some(folder) => Journal::open(&cx.files, fresh, &folder, resume, &mut printer)?,
+            None => Journal::in_memory(fresh),
+        };
+        let mut executor = self.executor.executor()?;
+        history::replay(&source, &mut executor, &mut journal, None, &mut printer)?;
+        printer.summarize(&journal.results.findings)?;
+        Ok(journal.results.findings.verdict())
     }
 
     fn replay_files(self, cx: &mut Context) -> Result<Verdict> {
-        let mut workload = self.workload.load(cx, self.executor.threads)?;
-        let record = self
-            .expect
-            .as_ref()
-            .map(|path| Record::load(&cx.files, path, &workload))
-            .transpose()?;
-        for (number, block) in workload.blocks.iter_mut().enumerate() {
-            block.usage = record
-                .as_ref()
-                .and_then(|record| record.usage(number))
-                .unwrap_or_default();
+        let mut workload = self.workload.load(&cx.files)?;
+        if let Some(path) = &self.expect {
+            workload.expect(&cx.files, path)?;
         }
-        let mut listing = Listing {
-            printer: self.printer(),
-            record,
-            format: self.format,
-            outputs: 0,
-            different: 0,
-        };
         let mut executor = self.executor.executor()?;
-        // Rows that scroll by on the same terminal are progress enough.
-        let is_scrolling = listing.printer.is_some() && std::io::stdout().is_terminal();
-        let bar = if is_scrolling {
-            indicatif::ProgressBar::hidden()
-        } else {
-            progress(workload.transaction_count())
-        };
-        let mut pass = workload.start();
+        let mut printer = Printer::new(&mut cx.out, self.format, self.rows());
         let mut trace = self
             .gas_trace
             .as_ref()
-            .map(|path| (path, GasTrace::new(self.gas_lines)));
-        while let Some((number, block)) = pass.block() {
-            let output = match &mut trace {
-                None => pass.execute(&mut executor, &pass.config()),
-                Some((path, trace)) => {
-                    trace.begin_block(number);
-                    let output = executor.execute_observed(
-                        &block.transactions,
-                        &pass,
-                        &pass.config(),
-                        trace,
-                    );
-                    // The trace is most wanted when a block fails.
-                    if output.is_err() || number + 1 == workload.blocks.len() {
-                        write_whole(path, trace.text().as_bytes())?;
-                    }
-                    output.with_context(|| format!("block {number}"))
-                }
-            };
-            let output = match output {
-                // What goes wrong after a difference is likely to come of it, so the difference is the verdict.
-                Err(error) if listing.different > 0 => {
-                    bar.suspend(|| note(format_args!("stopped: {error:#}")));
-                    break;
-                }
-                other => other?,
-            };
-            bar.suspend(|| listing.add_block(cx, &mut pass, number, &block.transactions, output))?;
-            bar.inc(block.transactions.len() as u64);
-            pass.advance(&[]);
+            .map(|_| GasTrace::new(self.gas_lines));
+        let comparison = workload::replay(&workload, &mut executor, trace.as_mut(), &mut printer);
+        // The trace is most wanted when a block fails.
+        if let (Some(path), Some(trace)) = (&self.gas_trace, trace) {
+            write_whole(path, trace.text().as_bytes())?;
         }
-        drop(bar);
-        listing.finish(cx)
-    }
-}
-
-impl Listing {
-    /// Prints and compares a block's outputs, and makes their writes.
-    fn add_block(
-        &mut self,
-        cx: &mut Context,
-        pass: &mut Pass<'_>,
-        number: usize,
-        transactions: &[CheckedTransaction],
-        block: BlockOutput,
-    ) -> Result<()> {
-        let ran = transactions
-            .iter()
-            .map(CheckedTransaction::transaction)
-            .chain(&block.epilogue);
-        let count = block.outputs.len();
-        let mut differences = Vec::new();
-        for (index, (transaction, mut output)) in ran.zip(block.outputs).enumerate() {
-            let expected = self
-                .record
-                .as_ref()
-                .map(|record| record.block(number).get(index));
-            if expected.flatten().is_some_and(|row| row.write_set_v1) {
-                store_as_v1(&mut output, transaction);
-            }
-            let mut row = Row::new(number, index, &output)?;
-            row.version = expected.flatten().and_then(|row| row.version);
-            row.transaction = (index == transactions.len())
-                .then(|| encode(transaction).map(Hex))
-                .transpose()?;
-            pass.apply(&output);
-            if expected
-                .is_some_and(|expected| !expected.is_some_and(|expected| expected.matches(&row)))
-            {
-                self.different += 1;
-                if self.different <= DIFFERENCES_SHOWN {
-                    let mut actual = row.clone();
-                    actual.add_details(&output)?;
-                    differences.push(match expected.flatten() {
-                        Some(expected) => {
-                            Difference::between(expected, &actual, transaction, pass.state())
-                        }
-                        None => Difference::at(&row, None)
-                            .with("an epilogue was appended, but none is expected"),
-                    });
-                }
-            }
-            if let Some(printer) = &mut self.printer {
-                printer.print(&mut cx.out, row, transaction, &output)?;
+        let comparison = comparison?;
+        if workload.record().is_some() {
+            let all = counted(comparison.outputs, "output");
+            match comparison.different {
+                0 => printer.say(Some(Tone::Good), &format!("{all}, all as expected"))?,
+                count => printer.say(
+                    Some(Tone::Bad),
+                    &format!("{all}, {} not as expected", grouped(count)),
+                )?,
             }
         }
-        self.outputs += count as u64;
-        if let Some(missing) = self
-            .record
-            .as_ref()
-            .and_then(|record| record.block(number).get(count))
-        {
-            (self.outputs, self.different) = (self.outputs + 1, self.different + 1);
-            differences.push(
-                Difference::at(missing, None)
-                    .with("an epilogue is expected, but none was appended"),
-            );
-        }
-        for difference in differences {
-            difference.print((self.format == Format::Text).then_some(&mut cx.out))?;
-        }
-        Ok(cx.out.flush()?)
-    }
-
-    fn finish(self, cx: &mut Context) -> Result<Verdict> {
-        if self.record.is_none() {
-            return Ok(Verdict::Match);
-        }
-        let all = counted(self.outputs, "output");
-        let (verdict, tone, summary) = match self.different {
-            0 => (
-                Verdict::Match,
-                Tone::Good,
-                format!("{all}, all as expected"),
-            ),
-            different => (
-                Verdict::Difference,
-                Tone::Bad,
-                format!("{all}, {} not as expected", grouped(different)),
-            ),
-        };
-        match self.format {
-            Format::Jsonl => note(summary),
-            Format::Text => {
-                let summary = cx.out.paint(tone, summary);
-                writeln!(cx.out, "{summary}")?;
-            }
-        }
-        Ok(verdict)
+        Ok(comparison.verdict())
     }
 }

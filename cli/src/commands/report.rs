@@ -1,21 +1,14 @@
 //! `monomove report`.
 
-use super::Context;
-use crate::{
-    exit::Verdict,
+use crate::{context::Context, options::Format, printer::Printer, terminal::Tone};
+use anyhow::Result;
+use monomove_replay::{
+    Progress, Verdict,
     files::write_whole,
-    history::Results,
-    options::Format,
     report::{Merged, page},
-    terminal::{Tone, counted, printable},
+    text::counted,
 };
-use anyhow::{Context as _, Result, ensure};
-use std::{
-    collections::BTreeSet,
-    fs,
-    io::Write,
-    path::{Path, PathBuf},
-};
+use std::path::PathBuf;
 
 /// Merges the results of shards, names their gaps, and writes one HTML page
 #[derive(clap::Args)]
@@ -36,22 +29,7 @@ pub struct Report {
 
 impl Report {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
-        let (mut shards, mut seen) = (Vec::new(), BTreeSet::new());
-        for given in &self.paths {
-            let found = results_files(given).with_context(|| given.display().to_string())?;
-            ensure!(
-                !found.is_empty(),
-                "{}: it has no .json files",
-                given.display()
-            );
-            for path in found
-                .into_iter()
-                .filter(|path| seen.insert(fs::canonicalize(path).unwrap_or(path.clone())))
-            {
-                shards.push((path.display().to_string(), Results::load(&cx.files, &path)?));
-            }
-        }
-        let merged = Merged::new(shards)?;
+        let merged = Merged::load(&cx.files, &self.paths)?;
         write_whole(&self.output, page(&merged)?.as_bytes())?;
         match self.format {
             Format::Jsonl => cx.out.json_line(&merged)?,
@@ -61,42 +39,19 @@ impl Report {
     }
 
     fn print(&self, cx: &mut Context, merged: &Merged) -> Result<()> {
-        writeln!(
-            cx.out,
-            "Chain {}, {}, from {}",
-            merged.chain_id,
-            merged.range,
-            counted(merged.shards.len() as u64, "file")
+        let mut printer = Printer::new(&mut cx.out, Format::Text, None);
+        let files = counted(merged.shards.len() as u64, "file");
+        printer.say(
+            None,
+            &format!("Chain {}, {}, from {files}", merged.chain_id, merged.range),
         )?;
-        merged
-            .findings
-            .differences
-            .values()
-            .try_for_each(|difference| difference.print(Some(&mut cx.out)))?;
-        for gap in &merged.gaps {
-            let word = cx.out.paint(Tone::Warning, "gap");
-            writeln!(cx.out, "{word}: {gap} did not run")?;
+        for difference in merged.findings.differences.values() {
+            printer.difference(difference)?;
         }
-        merged.findings.print_summary(&mut cx.out)?;
-        Ok(writeln!(
-            cx.out,
-            "Wrote {}",
-            printable(self.output.display())
-        )?)
+        for gap in &merged.gaps {
+            printer.say(Some(Tone::Warning), &format!("gap: {gap} did not run"))?;
+        }
+        printer.summarize(&merged.findings)?;
+        Ok(printer.say(None, &format!("Wrote {}", self.output.display()))?)
     }
-}
-
-fn results_files(path: &Path) -> Result<Vec<PathBuf>> {
-    if !path.is_dir() {
-        return Ok(vec![path.into()]);
-    }
-    let mut files = fs::read_dir(path)?
-        .map(|entry| Ok(entry?.path()))
-        .collect::<Result<Vec<_>>>()?;
-    files.retain(|file| {
-        file.extension()
-            .is_some_and(|extension| extension == "json")
-    });
-    files.sort();
-    Ok(files)
 }

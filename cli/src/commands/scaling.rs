@@ -1,14 +1,13 @@
 //! `monomove scaling`.
 
-use super::Context;
 use crate::{
-    exit::Verdict,
-    options::{Format, parse_threads},
+    context::Context,
+    options::{Format, WorkloadFiles, parse_threads},
     terminal::Table,
-    workload::WorkloadFiles,
 };
-use anyhow::{Context as _, Result};
-use monomove::{Executor, ExecutorConfig, Profile};
+use anyhow::Result;
+use monomove::{Executor, ExecutorConfig};
+use monomove_replay::{Verdict, workload::profile};
 use serde::Serialize;
 use std::{io::Write, num::NonZeroUsize};
 
@@ -43,22 +42,11 @@ struct Point {
 
 impl Scaling {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
-        let workload = self.workload.load(cx, NonZeroUsize::MIN)?;
-        let (mut executor, mut profiles) = (
-            Executor::new(ExecutorConfig::default())?,
-            Vec::<Profile>::new(),
-        );
+        let workload = self.workload.load(&cx.files)?;
+        let mut executor = Executor::new(ExecutorConfig::default())?;
+        let mut profiles = Vec::new();
         for _ in 0..ROUNDS {
-            let mut pass = workload.start();
-            executor.forget_values();
-            profiles.clear();
-            while let Some((number, block)) = pass.block() {
-                let profiled =
-                    executor.execute_profiled(&block.transactions, &pass, &pass.config());
-                let (output, profile) = profiled.with_context(|| format!("block {number}"))?;
-                pass.advance(&output.outputs);
-                profiles.push(profile);
-            }
+            profiles = profile(&workload, &mut executor)?;
         }
         let predict = |workers| {
             let forecasts = profiles.iter().map(|profile| profile.simulate(workers));

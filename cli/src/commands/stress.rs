@@ -1,13 +1,16 @@
 //! `monomove stress`.
 
-use super::Context;
 use crate::{
-    exit::Verdict,
+    context::Context,
     options::parse_threads,
-    stress::{Coverage, Trial},
-    terminal::{Tone, counted, grouped, progress},
+    terminal::{Tone, progress},
 };
 use anyhow::{Context as _, Result};
+use monomove_replay::{
+    Verdict,
+    stress::{Coverage, Trial},
+    text::{counted, grouped},
+};
 use std::{
     io::Write,
     num::NonZeroUsize,
@@ -48,8 +51,11 @@ impl Stress {
                 .elapsed()
                 .map_or(0, |time| time.as_micros() as u64)
         };
-        let (first, started) = (self.seed.unwrap_or_else(from_clock), Instant::now());
-        let (mut coverage, mut chains, bar) = (Coverage::default(), 0, progress(self.seconds));
+        let first = self.seed.unwrap_or_else(from_clock);
+        let started = Instant::now();
+        let mut coverage = Coverage::default();
+        let mut chains = 0;
+        let bar = progress(self.seconds);
         let has_time = || started.elapsed().as_secs() < self.seconds;
         while has_time() && self.chains.is_none_or(|most| chains < most) {
             let seed = first.wrapping_add(chains);
@@ -63,11 +69,9 @@ impl Stress {
                     continue;
                 };
                 drop(bar);
-                let (verdict, threads, blocks) = (
-                    cx.out.paint(Tone::Bad, "difference"),
-                    self.threads,
-                    self.blocks,
-                );
+                let verdict = cx.out.paint(Tone::Bad, "difference");
+                let threads = self.threads;
+                let blocks = self.blocks;
                 writeln!(cx.out, "{verdict}: seed {seed}, {difference}")?;
                 writeln!(
                     cx.out,

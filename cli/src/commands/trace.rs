@@ -1,18 +1,21 @@
 //! `monomove trace`.
 
-use super::Context;
 use crate::{
-    exit::Verdict,
-    files::write_whole,
-    inspect::{CallTree, flame_graph},
-    options::Format,
-    rows::{Row, describe},
-    terminal::{Tone, grouped, printable},
-    workload::{Workload, WorkloadFiles},
+    context::Context,
+    options::{Format, WorkloadFiles},
+    terminal::Tone,
 };
 use anyhow::{Context as _, Result, ensure};
 use monomove::{Executor, ExecutorConfig, ledger::FeeStatement};
-use std::{io::Write, num::NonZeroUsize, path::PathBuf};
+use monomove_replay::{
+    Verdict,
+    files::write_whole,
+    inspect::{CallTree, flame_graph},
+    rows::{Row, describe},
+    text::{grouped, printable},
+    workload::{Pass, Workload},
+};
+use std::{io::Write, path::PathBuf};
 
 /// Shows where a transaction's gas goes, as a call tree or a flame graph
 #[derive(clap::Args)]
@@ -45,19 +48,17 @@ pub struct Trace {
 
 impl Trace {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
-        let workload = self.workload.load(cx, NonZeroUsize::MIN)?;
+        let workload = self.workload.load(&cx.files)?;
         let (number, index) = self.choose(&workload)?;
-        let (mut executor, mut pass) =
-            (Executor::new(ExecutorConfig::default())?, workload.start());
+        let mut executor = Executor::new(ExecutorConfig::default())?;
+        let mut pass = Pass::new(&workload);
         for _ in 0..number {
             let earlier = pass.execute(&mut executor, &pass.config())?;
             pass.advance(&earlier.outputs);
         }
-        let (transactions, mut tree) = (
-            &workload.blocks[number].transactions[..=index],
-            CallTree::new(index),
-        );
-        let block = executor.execute_observed(transactions, &pass, &pass.config(), &mut tree);
+        let transactions = &workload.blocks()[number].transactions()[..=index];
+        let mut tree = CallTree::new(index);
+        let block = executor.execute_observed(transactions, &pass.state, &pass.config(), &mut tree);
         let block = block.with_context(|| format!("block {number}"))?;
         let (output, fee) = block
             .outputs
@@ -76,10 +77,8 @@ impl Trace {
             lines.iter().try_for_each(|line| cx.out.json_line(line))?;
             return Ok(Verdict::Match);
         }
-        let (heading, status) = (
-            cx.out.paint(Tone::Heading, printable(&title)),
-            cx.out.paint(status.tone(), printable(status)),
-        );
+        let heading = cx.out.paint(Tone::Heading, printable(&title));
+        let status = cx.out.paint(Tone::of(&status), printable(status));
         writeln!(cx.out, "{heading}\n{status}, {}", summary(fee))?;
         if let Some(path) = &self.svg {
             write_whole(path, flame_graph(&title, &lines).as_bytes())?;
@@ -94,12 +93,11 @@ impl Trace {
         );
         writeln!(cx.out, "\n{titles}")?;
         for line in &lines {
-            let (total, own, share) = (
-                grouped(line.total),
-                grouped(line.own),
-                100.0 * line.total as f64 / whole as f64,
-            );
-            let (indent, label) = ("  ".repeat(line.depth), printable(line.label()));
+            let total = grouped(line.total);
+            let own = grouped(line.own);
+            let share = 100.0 * line.total as f64 / whole as f64;
+            let indent = "  ".repeat(line.depth);
+            let label = printable(line.label());
             writeln!(
                 cx.out,
                 "{total:>width$}  {share:>5.1}%  {own:>width$}  {indent}{label}"
@@ -110,10 +108,10 @@ impl Trace {
 
     /// The block's number and the index in it.
     fn choose(&self, workload: &Workload) -> Result<(usize, usize)> {
-        let blocks = &workload.blocks;
+        let blocks = workload.blocks();
         let first_user = |number: usize| {
             blocks[number]
-                .transactions
+                .transactions()
                 .iter()
                 .position(|checked| checked.user().is_some())
         };
@@ -128,7 +126,7 @@ impl Trace {
         );
         let index = self.index.or_else(|| first_user(number));
         let index = index.with_context(|| format!("block {number} has no user transaction"))?;
-        let count = blocks[number].transactions.len();
+        let count = blocks[number].size();
         ensure!(
             index < count,
             "block {number} has no transaction {index}: it has {count}, from 0"

@@ -1,15 +1,18 @@
 //! `monomove view`.
 
-use super::Context;
 use crate::{
-    exit::Verdict,
-    inspect::{FunctionPath, StateOptions, encode_argument},
-    options::Format,
-    terminal::{counted, grouped, note, printable},
-    values::{Decoder, Field},
+    context::Context,
+    options::{Format, StateOptions},
+    terminal::note,
 };
 use anyhow::{Context as _, Result, ensure};
 use monomove::{Executor, ExecutorConfig, ViewCall, ledger::ExecutionStatus};
+use monomove_replay::{
+    Verdict,
+    inspect::{FunctionPath, encode_argument},
+    text::{counted, grouped, printable},
+    values::{Decoder, Field},
+};
 use serde_json::json;
 use std::io::Write;
 
@@ -40,10 +43,12 @@ pub struct View {
 
 impl View {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
-        let (state, function) = (self.state.open(cx)?, &self.function);
+        let state = self.state.open(&cx.files)?;
+        let function = &self.function;
         let module = function.module_in(&*state)?;
         let handle = &module[function.definition_in(&module)?.handle];
-        let (parameters, given) = (&module[handle.parameters], self.arguments.len());
+        let parameters = &module[handle.parameters];
+        let given = self.arguments.len();
         ensure!(
             parameters.len() == given,
             "{function} takes {}, not {given}",

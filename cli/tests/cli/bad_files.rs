@@ -7,7 +7,8 @@ use std::{fs::File, io::Write, process::Stdio};
 
 /// A folder with good `txns`, `state` and `inputs`.
 fn folder() -> Folder {
-    let (folder, mut chain) = (Folder::new(), Chain::new(4));
+    let folder = Folder::new();
+    let mut chain = Chain::new(4);
     folder.write(
         "txns",
         encode(&vec![chain.traffic(Traffic::Transfers, 4, &mut Random(1))]).unwrap(),
@@ -149,7 +150,8 @@ fn a_pipe_is_read_up_to_the_limit() {
 
 #[test]
 fn lengths_that_the_file_cannot_hold() {
-    let (folder, huge) = (folder(), [0xff, 0xff, 0xff, 0xff, 0x07]);
+    let folder = folder();
+    let huge = [0xff, 0xff, 0xff, 0xff, 0x07];
     folder.write("blocks", huge);
     refuses(
         &folder,

@@ -93,7 +93,8 @@ fn a_proposal_ends_in_an_epilogue_with_its_id() {
 
 #[test]
 fn the_table_names_calls_and_failures_without_colour() {
-    let (folder, mut chain) = (Folder::new(), Chain::new(2));
+    let folder = Folder::new();
+    let mut chain = Chain::new(2);
     let transfer = calls::transfer(Coin::Gold, chain.accounts[1].address(), u64::MAX);
     let transaction = chain.accounts[0].sign(transfer);
     folder.write(

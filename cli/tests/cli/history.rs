@@ -36,7 +36,8 @@ pub fn with_wrong_gas(versions: &[usize]) -> Sample {
 
 #[test]
 fn a_range_matches_and_a_second_run_comes_from_the_cache() {
-    let (node, folder) = (sample_node(), Folder::new());
+    let node = sample_node();
+    let folder = Folder::new();
     let ran = folder
         .run(&whole(&node))
         .ends(0, &[ALL_MATCH, "Compared with the chain's record"]);
@@ -104,7 +105,8 @@ fn faults_are_outlasted() {
 
 #[test]
 fn a_node_that_stays_down_ends_the_run_and_the_next_resumes() {
-    let (node, folder) = (sample_node(), Folder::new());
+    let node = sample_node();
+    let folder = Folder::new();
     node.set_faults(|_, request| match request.query("start") {
         Some(200) => Fault::Reply(Reply::error(503, "internal_error", "down\x1b[2J")),
         _ => Fault::None,
@@ -126,7 +128,8 @@ fn a_node_that_stays_down_ends_the_run_and_the_next_resumes() {
 
 #[test]
 fn a_killed_run_resumes() {
-    let (node, folder) = (sample_node(), Folder::new());
+    let node = sample_node();
+    let folder = Folder::new();
     // The delay outlasts the pause between saves, and the silence holds the run until it is killed.
     node.set_faults(|_, request| match request.query("start") {
         Some(100) => Fault::Delay(Duration::from_millis(1200)),
@@ -176,13 +179,11 @@ fn a_killed_run_resumes() {
 
 #[test]
 fn a_range_that_the_node_lacks_is_named() {
-    let (node, folder) = (
-        MockNode::serve(Recording {
-            oldest_version: 50,
-            ..Recording::of(&SAMPLE)
-        }),
-        Folder::new(),
-    );
+    let node = MockNode::serve(Recording {
+        oldest_version: 50,
+        ..Recording::of(&SAMPLE)
+    });
+    let folder = Folder::new();
     let range = |from, to| {
         folder.run(&format!(
             "replay --node {} --from {from} --to {to}",
@@ -227,7 +228,8 @@ fn files_under(path: PathBuf) -> Vec<PathBuf> {
 
 #[test]
 fn the_api_key_is_sent_and_goes_nowhere_else() {
-    let (node, folder) = (sample_node(), Folder::new());
+    let node = sample_node();
+    let folder = Folder::new();
     let run = |arguments: &str| {
         let ran = Ran::of(
             folder
@@ -270,7 +272,8 @@ fn the_api_key_is_sent_and_goes_nowhere_else() {
 
 #[test]
 fn a_damaged_cache_is_fetched_again_and_a_stale_one_is_refused() {
-    let (node, folder) = (sample_node(), Folder::new());
+    let node = sample_node();
+    let folder = Folder::new();
     folder.run(&whole(&node)).ends(0, &[ALL_MATCH]);
     for file in files_under(folder.path(".cache")) {
         let mut bytes = fs::read(&file).unwrap();
@@ -339,7 +342,8 @@ fn version_1_write_sets_are_hashed_as_the_chain_hashed_them() {
         .iter_mut()
         .for_each(|output| output.write_set_mut().convert_to_v1());
 
-    let (node, folder) = (MockNode::serve(Recording::of(&sample)), Folder::new());
+    let node = MockNode::serve(Recording::of(&sample));
+    let folder = Folder::new();
     folder
         .run(&format!("capture . --node {} --from 1 --to 18", node.url))
         .ends(0, &["18 match"]);
@@ -371,7 +375,8 @@ fn unsupported_blocks_are_counted_and_passed_over() {
 
 #[test]
 fn a_capture_replays_without_the_node() {
-    let (node, folder) = (sample_node(), Folder::new());
+    let node = sample_node();
+    let folder = Folder::new();
     // The second capture finds the state in the cache, and must still save all of it.
     for name in ["first", "second"] {
         folder
@@ -396,10 +401,9 @@ fn a_capture_replays_without_the_node() {
 }
 
 #[test]
+#[ignore = "needs the recorded cases that MONOMOVE_CORPUS names"]
 fn the_real_framework_replays_and_captures() {
-    let Some(corpus) = std::env::var_os("MONOMOVE_CORPUS").map(PathBuf::from) else {
-        return;
-    };
+    let corpus = PathBuf::from(std::env::var_os("MONOMOVE_CORPUS").expect("set MONOMOVE_CORPUS"));
     let read = |name| fs::read(corpus.join("workloads").join(name)).unwrap();
     let mut blocks: Vec<TransactionBlock> = decode(&read("small_blocks_txns")).unwrap();
     blocks.truncate(20);
@@ -418,11 +422,9 @@ fn the_real_framework_replays_and_captures() {
         }
         .run_from(0),
     );
-    let (last, node, folder) = (
-        recording.last_version(),
-        MockNode::serve(recording),
-        Folder::new(),
-    );
+    let last = recording.last_version();
+    let node = MockNode::serve(recording);
+    let folder = Folder::new();
     folder
         .run(&format!(
             "capture . --node {} --from 1 --to {last} --threads 2",

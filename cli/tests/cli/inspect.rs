@@ -169,7 +169,8 @@ fn disasm_lists_every_instruction_of_both_forms() {
 
 #[test]
 fn view_reads_arguments_by_type_and_prints_results() {
-    let (folder, owner) = (Folder::with_sample(), Account::numbered(0).address());
+    let folder = Folder::with_sample();
+    let owner = Account::numbered(0).address();
     let balance = folder.run(&format!(
         "view 0x1::coin::balance<0x1::coin::Silver> {owner} --state state"
     ));

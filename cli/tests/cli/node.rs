@@ -88,10 +88,8 @@ impl Recording {
                 .or_default()
                 .insert(version, op.value().cloned());
         }
-        let (transaction_hash, state_change_hash) = (
-            transaction.committed_hash().unwrap(),
-            changes.hash().unwrap(),
-        );
+        let transaction_hash = transaction.committed_hash().unwrap();
+        let state_change_hash = changes.hash().unwrap();
         let receipt = Receipt {
             gas_used,
             status,
@@ -367,12 +365,11 @@ impl Shared {
                 requests.push(request.clone());
                 requests.len()
             };
-            let (faults, recording) = (
-                Arc::clone(&self.faults.lock()),
-                Arc::clone(&self.recording.lock()),
-            );
+            let faults = Arc::clone(&self.faults.lock());
+            let recording = Arc::clone(&self.recording.lock());
             let mut reply = recording.answer(&request);
-            let (length, mut unsent) = (reply.body.len(), 0);
+            let length = reply.body.len();
+            let mut unsent = 0;
             match faults(number, &request) {
                 Fault::None => {}
                 Fault::Reply(instead) => reply = instead,

@@ -40,10 +40,8 @@ fn without_times(value: &mut Value) {
 
 #[test]
 fn four_shards_merge_to_the_result_of_one_run() {
-    let (node, folder) = (
-        MockNode::serve(Recording::of(&with_wrong_gas(&[7, 9, 300]))),
-        Folder::new(),
-    );
+    let node = MockNode::serve(Recording::of(&with_wrong_gas(&[7, 9, 300])));
+    let folder = Folder::new();
     assert_eq!(run_shards(&folder, &node, &[0, 1, 2, 3]), [1, 0, 0, 1]);
     folder.run(&format!("{} --results one", whole(&node))).ends(
         1,
@@ -91,7 +89,8 @@ fn four_shards_merge_to_the_result_of_one_run() {
 
 #[test]
 fn gaps_and_overlaps_are_named() {
-    let (node, folder) = (sample_node(), Folder::new());
+    let node = sample_node();
+    let folder = Folder::new();
     assert_eq!(run_shards(&folder, &node, &[0, 2]), [0, 0]);
     folder.run("report shards").ends(
         4,
@@ -119,7 +118,8 @@ fn gaps_and_overlaps_are_named() {
 
 #[test]
 fn more_shards_than_blocks_leave_some_empty() {
-    let (node, folder) = (sample_node(), Folder::new());
+    let node = sample_node();
+    let folder = Folder::new();
     for index in 0..5 {
         folder
             .run(&format!(

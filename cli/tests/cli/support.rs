@@ -134,10 +134,8 @@ impl StateView for Measured<'_> {
 impl Sample {
     /// Runs the blocks from number `first` on, after the outputs that the earlier ones have.
     pub fn run_from(mut self, first: usize) -> Self {
-        let (mut executor, mut state) = (
-            Executor::new(ExecutorConfig::default()).unwrap(),
-            self.state.clone(),
-        );
+        let mut executor = Executor::new(ExecutorConfig::default()).unwrap();
+        let mut state = self.state.clone();
         self.outputs.truncate(first);
         for (number, block) in self.blocks.iter().enumerate() {
             if number >= first {
@@ -175,7 +173,8 @@ fn execute(
 /// Versions 1 to 342: twenty blocks of 17, and between the tenth and the next a block of 2 that ends the epoch.
 /// The first block has only transfers, and the second only swaps.
 pub static SAMPLE: LazyLock<Sample> = LazyLock::new(|| {
-    let (mut chain, mut random) = (Chain::new(60), Random(1));
+    let mut chain = Chain::new(60);
+    let mut random = Random(1);
     let mut executor = Executor::new(ExecutorConfig::default()).unwrap();
     let mut sample = Sample {
         state: chain.state.clone(),

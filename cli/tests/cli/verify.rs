@@ -9,7 +9,8 @@ use monomove_sandbox::Chain;
 
 #[test]
 fn modules_are_verified_and_linked() {
-    let (folder, state) = (Folder::new(), Chain::new(1).state);
+    let folder = Folder::new();
+    let state = Chain::new(1).state;
     folder.write("state", encode(&state).unwrap());
     std::fs::create_dir(folder.path("all")).unwrap();
     for (key, value) in state.iter() {

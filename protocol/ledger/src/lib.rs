@@ -7,6 +7,7 @@
 
 pub mod auth;
 mod codec;
+mod compare;
 pub mod config;
 mod event;
 mod hash;
@@ -17,6 +18,7 @@ mod state;
 mod transaction;
 
 pub use codec::{DecodeError, EncodeError, decode, encode};
+pub use compare::OutputDifference;
 pub use event::{ContractEvent, EventKey, event_root_hash};
 pub use hash::{Domain, HashValue, ParseHashError};
 pub use output::{

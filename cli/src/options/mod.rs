@@ -1,0 +1,22 @@
+//! Flags that several commands share.
+
+mod executor;
+mod node;
+mod parse;
+mod state;
+mod workload;
+
+pub use executor::ExecutorOptions;
+pub use node::RangeOptions;
+pub use parse::{parse_size, parse_threads};
+pub use state::StateOptions;
+pub use workload::WorkloadFiles;
+
+/// How results are printed.
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    /// For people
+    Text,
+    /// One JSON object a line
+    Jsonl,
+}

@@ -1,0 +1,78 @@
+//! A node, and a range of its history.
+
+use super::parse::parse_version;
+use anyhow::{Context, Result};
+use monomove_replay::{
+    history::{CachePlace, Source},
+    node::{Connection, Node},
+};
+use std::{path::PathBuf, time::Duration};
+
+/// How hard to press a node.
+#[derive(Clone, Copy, clap::Args)]
+pub struct ConnectionOptions {
+    /// Requests at once
+    #[arg(long, value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..=256))]
+    connections: u16,
+    /// Seconds that one request may take
+    #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u32).range(1..))]
+    timeout: u32,
+    /// Times that a failed request is sent again, after pauses that double from 0.1 seconds
+    #[arg(long, value_name = "N", default_value_t = 9)]
+    retries: u16,
+}
+
+impl ConnectionOptions {
+    /// A client of the node at `url`.
+    pub fn node(&self, url: &str) -> Result<Node> {
+        let mut connection = Connection::default();
+        connection.connections = self.connections;
+        connection.timeout = Duration::from_secs(self.timeout.into());
+        connection.retries = self.retries;
+        Node::new(url.parse()?, connection)
+    }
+}
+
+/// A node and a range of its history.
+#[derive(clap::Args)]
+#[command(next_help_heading = "History")]
+pub struct RangeOptions {
+    /// A full node's REST API, with or without /v1. An API key is read from MONOMOVE_API_KEY
+    #[arg(long, value_name = "URL", requires_all = ["from", "to"])]
+    node: Option<String>,
+    /// The first version, such as 5,663,916,074
+    #[arg(long, value_name = "VERSION", value_parser = parse_version, requires = "node")]
+    from: Option<u64>,
+    /// The last version
+    #[arg(long, value_name = "VERSION", value_parser = parse_version, requires = "node")]
+    to: Option<u64>,
+    /// Keeps what is fetched in this folder [default: ~/.cache/monomove]
+    #[arg(long, value_name = "DIR", requires = "node")]
+    cache: Option<PathBuf>,
+    /// Keeps nothing that is fetched
+    #[arg(long, requires = "node", conflicts_with = "cache")]
+    no_cache: bool,
+    #[command(flatten)]
+    connection: ConnectionOptions,
+}
+
+impl RangeOptions {
+    /// Whether a node was named.
+    pub fn is_given(&self) -> bool {
+        self.node.is_some()
+    }
+
+    /// Makes sure that the node has the range, and the state before it.
+    pub fn connect(&self) -> Result<Source> {
+        let url = self.node.as_ref().context("give --node")?;
+        let (from, to) = self.from.zip(self.to).context("give --from and --to")?;
+        let cache = match &self.cache {
+            _ if self.no_cache => CachePlace::Off,
+            Some(root) => CachePlace::Folder(root.clone()),
+            None => CachePlace::Default,
+        };
+        let node = self.connection.node(url)?;
+        let ledger = node.ledger()?;
+        Source::open(node, ledger, from, to, &cache)
+    }
+}

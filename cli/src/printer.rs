@@ -1,0 +1,116 @@
+//! Prints what a run finds, as it finds it.
+
+use crate::{
+    options::Format,
+    table::RowTable,
+    terminal::{Out, Tone, note, progress},
+};
+use anyhow::Result;
+use indicatif::ProgressBar;
+use monomove_replay::{
+    Progress, Replayed, Verdict,
+    history::Findings,
+    rows::Difference,
+    text::{counted, grouped, printable},
+};
+use std::io::{self, IsTerminal, Write};
+
+/// Shows a run on the terminal. With JSON lines, all words go to standard error.
+pub struct Printer<'a> {
+    out: &'a mut Out,
+    format: Format,
+    rows: Option<RowTable>,
+    bar: ProgressBar,
+}
+
+impl<'a> Printer<'a> {
+    /// A printer that lists each output only if it is given `rows`.
+    pub fn new(out: &'a mut Out, format: Format, rows: Option<RowTable>) -> Self {
+        Self {
+            out,
+            format,
+            rows,
+            bar: ProgressBar::hidden(),
+        }
+    }
+
+    /// Prints one line of a summary.
+    pub fn say(&mut self, tone: Option<Tone>, text: &str) -> io::Result<()> {
+        self.bar.finish_and_clear();
+        if self.format == Format::Jsonl {
+            note(text);
+            return Ok(());
+        }
+        let line = match tone {
+            Some(tone) => self.out.paint(tone, printable(text)),
+            None => printable(text),
+        };
+        writeln!(self.out, "{line}")
+    }
+
+    /// Prints what could not run, the counts and their scope.
+    pub fn summarize(&mut self, findings: &Findings) -> io::Result<()> {
+        for (reason, obstacle) in &findings.unsupported {
+            let count = counted(obstacle.transactions, "transaction");
+            let first = grouped(obstacle.first_version);
+            self.say(
+                Some(Tone::Warning),
+                &format!("{reason} ({count}, from version {first})"),
+            )?;
+        }
+        let tone = match findings.verdict() {
+            Verdict::Match => Tone::Good,
+            Verdict::Difference => Tone::Bad,
+            _ => Tone::Warning,
+        };
+        self.say(Some(tone), &findings.counts())?;
+        for line in findings.scope() {
+            self.say(None, &line)?;
+        }
+        Ok(())
+    }
+}
+
+impl Progress for Printer<'_> {
+    fn start(&mut self, transactions: u64) {
+        // Rows that scroll by on the same terminal are progress enough.
+        let is_scrolling = self.rows.is_some() && io::stdout().is_terminal();
+        if !is_scrolling {
+            self.bar = progress(transactions);
+        }
+    }
+
+    fn output(&mut self, replayed: Replayed<'_>) -> Result<()> {
+        match &mut self.rows {
+            Some(rows) => rows.print(self.out, replayed),
+            None => Ok(()),
+        }
+    }
+
+    fn difference(&mut self, difference: &Difference) -> Result<()> {
+        self.bar.suspend(|| {
+            if self.format == Format::Jsonl {
+                note(format_args!("difference at {}", difference.title));
+                for line in &difference.details {
+                    note(format_args!("  {line}"));
+                }
+                return Ok(());
+            }
+            let heading = self.out.paint(Tone::Bad, "difference");
+            writeln!(self.out, "{heading} at {}", printable(&difference.title))?;
+            for line in &difference.details {
+                writeln!(self.out, "  {}", printable(line))?;
+            }
+            Ok(self.out.flush()?)
+        })
+    }
+
+    fn advance(&mut self, transactions: u64) -> Result<()> {
+        self.bar.inc(transactions);
+        Ok(self.out.flush()?)
+    }
+
+    fn note(&mut self, text: &str) {
+        self.bar.suspend(|| note(text));
+    }
+}

@@ -1,0 +1,172 @@
+//! Blocks and the state that they start from.
+
+use crate::{files::Files, parallel, rows::Record};
+use anyhow::{Result, ensure};
+use monomove::{
+    StorageUsage,
+    ledger::{AuxiliaryInfo, CheckedTransaction, StateSnapshot, Transaction, TransactionBlock},
+};
+use parking_lot::Mutex;
+use std::{
+    path::{Path, PathBuf},
+    sync::{
+        OnceLock,
+        atomic::{AtomicBool, Ordering},
+    },
+    thread,
+};
+
+/// The file with the values that blocks read.
+#[derive(Clone, Debug)]
+pub enum StateFile {
+    /// The state before the first block. Each block sees the writes of those before it.
+    Chained(PathBuf),
+    /// One read set for each block.
+    ReadSets(PathBuf),
+}
+
+/// A block that is ready to run.
+pub struct Block {
+    /// The version of its first transaction.
+    pub begin_version: u64,
+    /// What consensus says about each transaction.
+    pub auxiliary: Vec<AuxiliaryInfo>,
+    /// The size of the whole state before it. No file of values has that, so it is zero unless a
+    /// record gives it.
+    pub usage: StorageUsage,
+    unchecked: Mutex<Vec<Transaction>>,
+    checked: OnceLock<Vec<CheckedTransaction>>,
+}
+
+impl Block {
+    fn new(block: TransactionBlock, propose: bool) -> Self {
+        let auxiliary = (0..block.transactions.len()).map(|index| {
+            let persisted = block.persisted_auxiliary_infos.get(index).copied();
+            AuxiliaryInfo::new(persisted.unwrap_or_default(), propose.then_some(0))
+        });
+        Self {
+            begin_version: block.begin_version,
+            auxiliary: auxiliary.collect(),
+            usage: StorageUsage::default(),
+            unchecked: Mutex::new(block.transactions),
+            checked: OnceLock::new(),
+        }
+    }
+
+    /// How many transactions it has.
+    pub fn size(&self) -> usize {
+        self.auxiliary.len()
+    }
+
+    /// Its transactions. The first call checks their signatures, on all cores.
+    pub fn transactions(&self) -> &[CheckedTransaction] {
+        self.checked.get_or_init(|| {
+            let unchecked = std::mem::take(&mut *self.unchecked.lock());
+            parallel::map(unchecked, CheckedTransaction::check)
+        })
+    }
+}
+
+pub(super) enum States {
+    Chained(StateSnapshot),
+    ReadSets(Vec<StateSnapshot>),
+}
+
+/// Blocks, and the values that they read.
+pub struct Workload {
+    blocks: Vec<Block>,
+    pub(super) propose: bool,
+    pub(super) states: States,
+    record: Option<Record>,
+}
+
+impl Workload {
+    /// Reads the files. With `propose`, each block runs as consensus runs it: the chain's limits
+    /// apply, and an epilogue is appended.
+    pub fn load(
+        files: &Files,
+        transactions: &Path,
+        state: &StateFile,
+        propose: bool,
+    ) -> Result<Self> {
+        let blocks = files.blocks(transactions)?;
+        ensure!(
+            !blocks.is_empty(),
+            "{}: it has no blocks",
+            transactions.display()
+        );
+        let states = match state {
+            StateFile::Chained(path) => States::Chained(files.state(path)?),
+            StateFile::ReadSets(path) => {
+                let sets = files.read_sets(path)?;
+                ensure!(
+                    sets.len() == blocks.len(),
+                    "{}: it has {} read sets for {} blocks",
+                    path.display(),
+                    sets.len(),
+                    blocks.len()
+                );
+                States::ReadSets(sets)
+            }
+        };
+        Ok(Self {
+            blocks: blocks
+                .into_iter()
+                .map(|block| Block::new(block, propose))
+                .collect(),
+            propose,
+            states,
+            record: None,
+        })
+    }
+
+    /// Reads the rows that the blocks should give, and takes the state's size from them.
+    pub fn expect(&mut self, files: &Files, path: &Path) -> Result<()> {
+        let sizes: Vec<_> = self.blocks.iter().map(Block::size).collect();
+        let record = Record::load(files, path, &sizes, self.propose)?;
+        for (number, block) in self.blocks.iter_mut().enumerate() {
+            block.usage = record.usage(number).unwrap_or_default();
+        }
+        self.record = Some(record);
+        Ok(())
+    }
+
+    /// The blocks, of which there is at least one.
+    pub fn blocks(&self) -> &[Block] {
+        &self.blocks
+    }
+
+    /// The rows that the blocks should give, if any were read.
+    pub fn record(&self) -> Option<&Record> {
+        self.record.as_ref()
+    }
+
+    /// How many transactions the blocks have, without appended epilogues.
+    pub fn transaction_count(&self) -> u64 {
+        self.blocks.iter().map(|block| block.size() as u64).sum()
+    }
+
+    /// Calls `run`, while another thread checks the signatures of the blocks ahead of it.
+    pub fn checking_ahead<R>(&self, run: impl FnOnce() -> R) -> R {
+        if self.blocks.len() == 1 {
+            return run();
+        }
+        let is_done = AtomicBool::new(false);
+        let check = || {
+            for block in self
+                .blocks
+                .iter()
+                .take_while(|_| !is_done.load(Ordering::Relaxed))
+            {
+                block.transactions();
+            }
+        };
+        thread::scope(|scope| {
+            // If the system has no thread to give, each block is checked when its turn comes.
+            drop(thread::Builder::new().spawn_scoped(scope, check));
+            let result = run();
+            is_done.store(true, Ordering::Relaxed);
+            result
+        })
+    }
+}

@@ -1,0 +1,140 @@
+//! One run through a workload's blocks.
+
+use super::blocks::{Block, States, Workload};
+use crate::values::Slots;
+use anyhow::{Context, Result};
+use monomove::{
+    BlockConfig, BlockOutput, Executor, StateError, StateView, StorageUsage,
+    ledger::{HashValue, StateKey, StateKeyMap, StateSnapshot, StateValue, TransactionOutput},
+};
+
+/// A loaded state with the writes that were made since, which spares a run from copying it.
+pub struct PassState<'w> {
+    base: &'w StateSnapshot,
+    written: StateKeyMap<Option<StateValue>>,
+    usage: StorageUsage,
+}
+
+impl PassState<'_> {
+    /// Makes one transaction's writes.
+    pub fn apply(&mut self, output: &TransactionOutput) {
+        for (key, op) in output.write_set().iter() {
+            self.written.insert(key.clone(), op.value().cloned());
+        }
+    }
+}
+
+impl StateView for PassState<'_> {
+    fn get(&self, key: &StateKey) -> Result<Option<StateValue>, StateError> {
+        Ok(match self.written.get(key) {
+            Some(slot) => slot.clone(),
+            None => self.base.get(key).cloned(),
+        })
+    }
+
+    fn usage(&self) -> Result<StorageUsage, StateError> {
+        Ok(self.usage)
+    }
+}
+
+impl Slots for PassState<'_> {
+    fn find(&self, test: &dyn Fn(&[u8]) -> bool) -> Vec<(StateKey, StateValue)> {
+        let mut found = self.base.find(test);
+        found.retain(|(key, _)| !self.written.contains_key(key));
+        for (key, slot) in &self.written {
+            if let Some(value) = slot.as_ref().filter(|value| test(value.bytes())) {
+                found.push((key.clone(), value.clone()));
+            }
+        }
+        found
+    }
+}
+
+/// A run through a workload's blocks, in order.
+pub struct Pass<'w> {
+    workload: &'w Workload,
+    number: usize,
+    /// The state before the next block, with any outputs that were applied since.
+    pub state: PassState<'w>,
+}
+
+impl<'w> Pass<'w> {
+    /// Stands before the first block.
+    pub fn new(workload: &'w Workload) -> Self {
+        let base = match &workload.states {
+            States::Chained(state) => state,
+            States::ReadSets(sets) => &sets[0],
+        };
+        Self {
+            workload,
+            number: 0,
+            state: PassState {
+                base,
+                written: StateKeyMap::default(),
+                usage: workload.blocks()[0].usage,
+            },
+        }
+    }
+
+    /// The block that is next, and its number; `None` after the last.
+    pub fn block(&self) -> Option<(usize, &'w Block)> {
+        Some((self.number, self.workload.blocks().get(self.number)?))
+    }
+
+    /// What the executor is told about the next block.
+    pub fn config(&self) -> BlockConfig<'w> {
+        let number = self.number as u64;
+        // A read set need not be what the block before it left, in its values, its modules or its
+        // configs. So its block claims to follow nothing, and the executor compares what it keeps.
+        let config = match (self.workload.propose, &self.workload.states) {
+            (true, States::Chained(_)) => {
+                BlockConfig::proposal(block_id(number), block_id(number + 1))
+            }
+            (true, States::ReadSets(_)) => {
+                BlockConfig::proposal(HashValue::ZERO, block_id(number + 1))
+            }
+            (false, States::Chained(_)) => BlockConfig::chunk(number, number + 1),
+            (false, States::ReadSets(_)) => BlockConfig::default(),
+        };
+        config.with_auxiliary(&self.workload.blocks()[self.number].auxiliary)
+    }
+
+    /// Runs the next block, and leaves the state as it is.
+    pub fn execute(
+        &self,
+        executor: &mut Executor,
+        config: &BlockConfig<'_>,
+    ) -> Result<BlockOutput> {
+        let transactions = self.workload.blocks()[self.number].transactions();
+        executor
+            .execute_block(transactions, &self.state, config)
+            .with_context(|| format!("block {}", self.number))
+    }
+
+    /// Moves on to the next block, after making the writes of these outputs.
+    pub fn advance(&mut self, outputs: &[TransactionOutput]) {
+        self.number += 1;
+        let Some((number, block)) = self.block() else {
+            return;
+        };
+        self.state.usage = block.usage;
+        match &self.workload.states {
+            States::Chained(_) => {
+                for output in outputs {
+                    self.state.apply(output);
+                }
+            }
+            States::ReadSets(sets) => {
+                self.state.base = &sets[number];
+                self.state.written.clear();
+            }
+        }
+    }
+}
+
+/// Files have no ids for their blocks, so the number stands in, big-endian.
+fn block_id(number: u64) -> HashValue {
+    let mut id = [0; 32];
+    id[24..].copy_from_slice(&number.to_be_bytes());
+    HashValue(id)
+}
