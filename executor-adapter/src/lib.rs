@@ -31,22 +31,27 @@
 
 pub mod backend;
 mod block;
+mod built_in;
+mod error;
 pub mod native;
 mod publish;
 mod rules;
+mod services;
 mod state;
 mod transaction;
+mod view;
 
 pub use block::{
-    BlockConfig, BlockLimits, BlockOutput, BlockStats, Error, Executor, ExecutorConfig,
-    ExecutorStats, Forecast, ForeignBlock, Limits, Place, Profile, Speculation, StateError,
-    StateView, StorageUsage, Unsupported, UnsupportedKind,
+    BlockConfig, BlockLimits, BlockOutput, BlockStats, Executor, ExecutorConfig, ExecutorStats,
+    Forecast, ForeignBlock, Limits, Place, Profile, Speculation,
 };
+pub use built_in::BuiltInModules;
+pub use error::{Error, StateError, Unsupported, UnsupportedKind};
 pub use monomove_bytecode as bytecode;
 pub use monomove_ledger as ledger;
-pub use transaction::{
-    LoweredInstruction, Observer, Step, Validity, ViewCall, ViewFailure, ViewOutput,
-};
+pub use services::LoweredInstruction;
+pub use transaction::{Observer, Step, Validity, ViewCall, ViewFailure, ViewOutput};
+pub use view::{StateView, StorageUsage};
 
 /// Runs the manual's examples as tests.
 #[cfg(doctest)]

@@ -2,6 +2,7 @@
 
 use crate::{NativeTable, VmGas};
 use monomove_bytecode::{DeserializerConfig, verifier::VerifierConfig};
+use monomove_spec::{Spec, VmSpec};
 use std::{any::Any, collections::HashMap, sync::Arc};
 
 /// The rules that code is lowered under. Lowered code is dropped when they change.
@@ -11,7 +12,7 @@ pub struct VmConfig {
     pub gas: VmGas,
     /// Every parameter of the on-chain schedule, for natives that look theirs up when they are bound.
     pub schedule: Arc<HashMap<String, u64>>,
-    /// The gas feature version.
+    /// The gas feature version, for a host's natives. The VM goes by the other fields.
     pub gas_version: u64,
     /// The native functions.
     pub natives: Arc<NativeTable>,
@@ -33,13 +34,40 @@ pub struct VmConfig {
     pub closure_depth_check: bool,
     /// Whether workers note every module that a transaction loads, those at special addresses too.
     pub record_modules: bool,
-    /// Whatever else the natives need to know of the chain.
+    /// The chain's feature flags, for a host's natives.
     pub chain: Arc<dyn Any + Send + Sync>,
+    /// The rules of the loader and the interpreter. Not part of the stable interface.
+    #[doc(hidden)]
+    pub spec: VmSpec,
 }
 
-impl Default for VmConfig {
-    /// The newest rules, with no natives and all prices zero.
-    fn default() -> Self {
+impl VmConfig {
+    /// The configuration under a chain's spec.
+    #[doc(hidden)]
+    pub fn from_spec(spec: &Spec, natives: NativeTable, record_modules: bool) -> Self {
+        let stored = &spec.configs.schedule;
+        let mut schedule: HashMap<_, _> = stored.entries.iter().cloned().collect();
+        schedule.extend(
+            spec.prices
+                .iter()
+                .map(|(name, value)| (name.to_owned(), value)),
+        );
+        Self {
+            gas: VmGas::from_spec(spec),
+            schedule: Arc::new(schedule),
+            gas_version: stored.feature_version,
+            natives: Arc::new(natives),
+            deserializer: spec.bytecode.deserializer,
+            verifier: spec.bytecode.verifier,
+            record_modules,
+            chain: Arc::new(spec.configs.features.clone()),
+            ..Self::with_rules(spec.vm)
+        }
+    }
+
+    /// These rules, with no natives and all prices zero.
+    #[doc(hidden)]
+    pub fn with_rules(spec: VmSpec) -> Self {
         Self {
             gas: VmGas::free(),
             schedule: Arc::default(),
@@ -47,14 +75,22 @@ impl Default for VmConfig {
             natives: Arc::default(),
             deserializer: DeserializerConfig::default(),
             verifier: VerifierConfig::default(),
-            max_type_size: 128,
-            max_type_depth: 20,
-            deferred_fields: true,
-            function_caches: true,
-            trusted_framework: true,
-            closure_depth_check: true,
+            max_type_size: spec.max_type_size,
+            max_type_depth: spec.max_type_depth,
+            deferred_fields: spec.deferred_fields,
+            function_caches: spec.function_caches,
+            trusted_framework: spec.trusted_framework,
+            closure_depth_check: spec.depth_check.of_captures,
             record_modules: false,
             chain: Arc::new(()),
+            spec,
         }
+    }
+}
+
+impl Default for VmConfig {
+    /// The newest rules, with no natives and all prices zero.
+    fn default() -> Self {
+        Self::with_rules(VmSpec::default())
     }
 }

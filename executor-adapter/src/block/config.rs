@@ -1,5 +1,6 @@
 //! How an executor is set up, and what it is told about each block.
 
+use crate::built_in::BuiltInModules;
 use crate::native::HostNatives;
 use monomove_ledger::{AuxiliaryInfo, HashValue, config::BlockGasLimit};
 
@@ -36,6 +37,8 @@ pub struct ExecutorConfig {
     pub reset_every_block: bool,
     /// Native functions beyond those of the framework.
     pub natives: HostNatives,
+    /// The modules that AptosVM has built in, which the blocks of one era need.
+    pub built_in_modules: Option<BuiltInModules>,
 }
 
 impl ExecutorConfig {
@@ -65,6 +68,7 @@ impl Default for ExecutorConfig {
             code_memory: 512 * MEBIBYTE,
             reset_every_block: false,
             natives: HostNatives::default(),
+            built_in_modules: None,
         }
     }
 }

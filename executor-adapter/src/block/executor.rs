@@ -1,19 +1,23 @@
 //! The long-lived executor, and what it does between blocks.
 
+use super::config::{BlockConfig, BlockLimits, ExecutorConfig, Limits, Place};
+use super::foreign::ForeignBlock;
+use super::output::{BlockOutput, ExecutorStats};
 use super::{
     run::{BlockRun, Watch},
-    task::Lane,
+    task::PersistentWorker,
 };
-use crate::{
-    BlockConfig, BlockLimits, BlockOutput, Error, ExecutorConfig, ExecutorStats, ForeignBlock,
-    Limits, Place, StateError, StateView, rules::Rules, transaction::Observer,
-};
+use crate::error::{Error, StateError};
+use crate::rules::{HostRules, Rules};
+use crate::state::BaseState;
+use crate::transaction::Observer;
+use crate::view::StateView;
 use bytes::Bytes;
 use monomove_block_stm::{Engine, Failure, Forecast, Sample};
 use monomove_bytecode::ModuleName;
 use monomove_ledger::{
-    CheckedTransaction, StateKey,
-    config::{ExecutionConfig, Feature, OnChainConfig},
+    CheckedTransaction,
+    config::{ExecutionConfig, OnChainConfig},
 };
 use monomove_storage_cache::StorageCache;
 use monomove_vm_core::{ModuleSource, VmError, VmResult};
@@ -26,7 +30,7 @@ pub struct Executor {
     pub(super) config: ExecutorConfig,
     pub(super) engine: Engine,
     pub(super) cache: StorageCache,
-    pub(super) lanes: Box<[Mutex<Lane>]>,
+    pub(super) workers: Box<[Mutex<PersistentWorker>]>,
     rules: Option<Arc<Rules>>,
     /// Once a block has needed each transaction's modules, code stays lowered to note them.
     records_modules: bool,
@@ -66,7 +70,7 @@ impl Executor {
         }
         let engine = Engine::new(threads, config.speculation)
             .map_err(|error| Error::Config(format!("cannot start {threads} threads: {error}")))?;
-        let (cache, lanes) = (
+        let (cache, workers) = (
             StorageCache::new(threads),
             (0..threads).map(|_| Mutex::default()).collect(),
         );
@@ -75,7 +79,7 @@ impl Executor {
             config,
             engine,
             cache,
-            lanes,
+            workers,
             rules: None,
             records_modules: false,
             last: None,
@@ -188,16 +192,19 @@ impl Executor {
             self.stats.blocks += 1;
             return Ok(BlockOutput::default());
         }
+        let _span =
+            tracing::debug_span!("block", transactions = block.count(), place = ?config.place)
+                .entered();
         self.guarded(|executor| {
             let (rules, limits) = executor.prepare(view, config)?;
-            let (output, aftermath) =
+            let (output, summary) =
                 BlockRun::new(executor, &rules, block, view, watch).run(config, limits)?;
             executor.last = Some(Last {
                 place: config.place,
-                epoch_ended: aftermath.epoch_ended,
+                epoch_ended: summary.epoch_ended,
             });
             executor.stats.blocks += 1;
-            executor.stats.transactions += aftermath.committed as u64;
+            executor.stats.transactions += summary.committed as u64;
             executor.stats.totals += output.stats;
             Ok(output)
         })
@@ -212,10 +219,11 @@ impl Executor {
         if result.is_err() {
             self.last = None;
             self.cache.clear();
-            self.lanes
+            self.workers
                 .iter_mut()
-                .for_each(|lane| lane.get_mut().forget_block());
+                .for_each(|persistent| persistent.get_mut().forget_block());
         }
+        let _span = tracing::debug_span!("maintain").entered();
         let code = self.cache.code();
         let (code_bytes, has_retired) = (code.bytes(), code.has_retired());
         drop(code);
@@ -236,17 +244,17 @@ impl Executor {
         view: &dyn StateView,
         config: &BlockConfig<'_>,
     ) -> Result<(Arc<Rules>, Option<BlockLimits>), Error> {
+        let _span = tracing::debug_span!("prepare").entered();
         let last = self.last.take();
         let follows = last.is_some_and(|last| config.place.follows(last.place));
         if !follows {
             self.cache.clear();
         }
-        let mut read =
-            |key: &StateKey| Ok::<_, Error>(view.get(key)?.map(|value| value.into_parts().0));
+
         let mut limits = match config.limits {
             Limits::None => None,
             Limits::Given(limits) => Some(limits),
-            Limits::OnChain => Some(on_chain_limits(read(&ExecutionConfig::key())?)?),
+            Limits::OnChain => Some(on_chain_limits(view)?),
         };
 
         let needs_modules =
@@ -256,23 +264,25 @@ impl Executor {
             config.same_code && !needs_modules && last.is_some_and(|last| !last.epoch_ended);
         let rules = match &self.rules {
             Some(rules) if same_rules => Arc::clone(rules),
-            previous => Rules::load(
-                &mut read,
-                previous.as_ref(),
-                self.records_modules,
-                &self.config.natives,
-            )?,
+            previous => {
+                let host = HostRules {
+                    natives: &self.config.natives,
+                    built_in: self.config.built_in_modules.as_ref(),
+                    record_modules: self.records_modules,
+                };
+                Rules::load(view, previous.as_ref(), host)?
+            }
         };
-        if self
-            .rules
-            .replace(Arc::clone(&rules))
-            .is_none_or(|previous| !Arc::ptr_eq(&previous.vm, &rules.vm))
-        {
+        let previous = self.rules.replace(Arc::clone(&rules));
+        let modules_differ = previous
+            .as_ref()
+            .is_some_and(|old| old.built_in.is_some() != rules.built_in.is_some());
+        if previous.is_none_or(|previous| !Arc::ptr_eq(&previous.vm, &rules.vm)) {
             self.cache.maintenance().configure(Arc::clone(&rules.vm));
         }
-        if !follows && (last.is_none() || !config.same_code) {
+        if modules_differ || !follows && (last.is_none() || !config.same_code) {
             let source = StoredModules {
-                view,
+                base: BaseState::new(view, rules.built_in.as_ref()),
                 failure: OnceCell::new(),
             };
             let compared = self.cache.maintenance().revalidate(&source);
@@ -280,16 +290,17 @@ impl Executor {
             compared.map_err(|error| Error::Internal(error.to_string()))?;
         }
         if let (Limits::OnChain, Some(limits)) = (config.limits, &mut limits) {
-            limits.hotness_in_epilogue = rules.has(Feature::HotnessInEpilogue);
+            limits.hotness_in_epilogue = rules.spec.transaction.hot_keys_in_epilogue;
         }
         Ok((rules, limits))
     }
 }
 
-fn on_chain_limits(stored: Option<Bytes>) -> Result<BlockLimits, Error> {
+fn on_chain_limits(view: &dyn StateView) -> Result<BlockLimits, Error> {
+    let stored = view.get(&ExecutionConfig::key())?;
     let config = stored.map_or_else(
         || Ok(ExecutionConfig::default()),
-        |bytes| ExecutionConfig::decode(&bytes),
+        |value| ExecutionConfig::decode(value.bytes()),
     );
     let config = config.map_err(|error| {
         Error::Config(format!(
@@ -304,15 +315,15 @@ fn on_chain_limits(stored: Option<Bytes>) -> Result<BlockLimits, Error> {
 }
 
 struct StoredModules<'a> {
-    view: &'a dyn StateView,
+    base: BaseState<'a>,
     failure: OnceCell<StateError>,
 }
 
 impl ModuleSource for StoredModules<'_> {
     fn module_bytes(&self, name: &ModuleName) -> VmResult<Option<Bytes>> {
         let value = self
-            .view
-            .get(&StateKey::module(&name.address, &name.name))
+            .base
+            .module(&name.address, &name.name)
             .map_err(|error| {
                 self.failure.get_or_init(|| error);
                 VmError::stopped()

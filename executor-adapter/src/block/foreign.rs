@@ -1,7 +1,7 @@
 //! A block in the host's own types.
 
 use super::look_ahead::look_ahead;
-use crate::Error;
+use crate::error::Error;
 use monomove_bytecode::Address;
 use monomove_ledger::{CheckedTransaction, TransactionOutput};
 use std::borrow::Cow;

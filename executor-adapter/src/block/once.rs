@@ -1,10 +1,14 @@
 //! Running something outside a block: a view function, a simulation, a validation.
 
+use super::config::BlockConfig;
 use super::{
     Executor,
     task::{Batch, Task},
 };
-use crate::{BlockConfig, Error, StateView, state::BaseState, transaction::Machine};
+use crate::error::Error;
+use crate::state::BaseState;
+use crate::transaction::TransactionContext;
+use crate::view::StateView;
 use monomove_block_stm::{ExecutorTask, WorkerId};
 use monomove_ledger::{ContractEvent, WriteSet};
 
@@ -13,7 +17,7 @@ impl Executor {
     pub(crate) fn run_once<R>(
         &mut self,
         view: &dyn StateView,
-        body: impl for<'b> FnOnce(&mut Machine<'_, 'b>) -> Result<R, Error>,
+        body: impl for<'b> FnOnce(&mut TransactionContext<'_, 'b>) -> Result<R, Error>,
     ) -> Result<(R, WriteSet, Vec<ContractEvent>), Error> {
         self.guarded(|executor| {
             let (rules, _) = executor.prepare(view, &BlockConfig::default())?;
@@ -23,10 +27,10 @@ impl Executor {
                     config,
                     engine,
                     cache,
-                    lanes,
+                    workers,
                     ..
                 },
-            ) = (BaseState::new(view), executor);
+            ) = (BaseState::new(view, rules.built_in.as_ref()), executor);
             let result = cache.with_values(0, |values| {
                 let (block, batch) = (&&[][..], Batch::default());
                 let task = Task {
@@ -36,19 +40,19 @@ impl Executor {
                     base: &base,
                     rules: &rules,
                     config,
-                    lanes,
+                    workers,
                     observer: None,
                 };
-                let mut desk = task.worker(WorkerId(0));
+                let mut worker = task.worker(WorkerId(0));
                 let (result, after) =
-                    engine.run_alone(values.map(), |view| task.run(&mut desk, view, body));
+                    engine.run_alone(values.map(), |view| task.run(&mut worker, view, body));
                 let (result, changes) = result?;
                 let (writes, events) =
-                    changes.materialize(values.map(), after, &mut desk.scratch.holes)?;
+                    changes.materialize(values.map(), after, &mut worker.scratch.holes)?;
                 Ok((result, writes, events))
             });
             cache.clear();
-            lanes[0].get_mut().forget_block();
+            workers[0].get_mut().forget_block();
             result
         })
     }

@@ -1,9 +1,7 @@
 //! A proposed block: when it is full, and the epilogue that ends it.
 
-use crate::{
-    BlockLimits,
-    state::{Access, Accesses},
-};
+use super::config::BlockLimits;
+use crate::state::{Access, Accesses};
 use hashbrown::HashSet;
 use monomove_block_stm::DeferredId;
 use monomove_bytecode::ModuleName;
@@ -67,14 +65,14 @@ impl PastWrite {
 }
 
 /// How full a block is.
-pub(super) struct Fullness {
+pub(super) struct BlockLimitTracker {
     limits: BlockLimits,
     gas: u64,
     output: u64,
     recent_writes: VecDeque<Vec<PastWrite>>,
 }
 
-impl Fullness {
+impl BlockLimitTracker {
     pub(super) fn new(limits: BlockLimits) -> Self {
         Self {
             limits,

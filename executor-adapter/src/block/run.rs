@@ -1,22 +1,24 @@
 //! One block, from its first transaction to its epilogue.
 //!
-//! A block runs in stretches. Between two, no worker runs, so code can be replaced and memory freed.
+//! A block may pause. No worker runs then, so code can be replaced and memory freed.
 
+use super::config::{BlockConfig, BlockLimits, Place};
+use super::foreign::ForeignBlock;
+use super::output::BlockOutput;
 use super::{
     Executor,
     proposal::HotKeys,
     task::{Batch, Pause, Task, Totals},
 };
-use crate::{
-    BlockConfig, BlockLimits, BlockOutput, Error, ForeignBlock, Place, StateView,
-    rules::Rules,
-    state::{BaseState, Unabsorbed},
-    transaction::Observer,
-};
+use crate::error::Error;
+use crate::rules::Rules;
+use crate::state::{BaseState, PendingWrites};
+use crate::transaction::Observer;
+use crate::view::StateView;
 use monomove_block_stm::{Mode, Sample};
 use monomove_ledger::{
     CheckedTransaction, FeeStatement, KeyKind, Path, StateKey, TransactionOutput,
-    TransactionStatus, WriteOp, config::Feature,
+    TransactionStatus, WriteOp,
 };
 use parking_lot::Mutex;
 use std::ops::Range;
@@ -46,7 +48,7 @@ pub(super) struct BlockRun<'a, 'w, B: ForeignBlock> {
 }
 
 /// What the next block must know of this one.
-pub(super) struct Aftermath {
+pub(super) struct BlockSummary {
     pub(super) committed: usize,
     pub(super) epoch_ended: bool,
 }
@@ -59,7 +61,10 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
         view: &'a dyn StateView,
         watch: Watch<'w>,
     ) -> Self {
-        let (base, totals) = (BaseState::new(view), Totals::new(BlockLimits::default(), 0));
+        let (base, totals) = (
+            BaseState::new(view, rules.built_in.as_ref()),
+            Totals::new(BlockLimits::default(), 0),
+        );
         Self {
             executor,
             rules,
@@ -75,7 +80,7 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
         mut self,
         config: &BlockConfig<'_>,
         limits: Option<BlockLimits>,
-    ) -> Result<(BlockOutput<B::Output>, Aftermath), Error> {
+    ) -> Result<(BlockOutput<B::Output>, BlockSummary), Error> {
         let count = self.block.count();
         self.totals = Totals::new(limits.unwrap_or_default(), count);
         self.output.outputs.reserve_exact(count + 1);
@@ -97,21 +102,20 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
         self.totals.fees.resize(count, FeeStatement::default());
 
         if limits.is_some_and(|limits| limits.tracks_hot_keys()) {
-            let lanes = self.executor.lanes.iter_mut();
+            let workers = self.executor.workers.iter_mut();
             self.output.hot_keys = HotKeys::select(
-                &lanes
-                    .map(|lane| std::mem::take(&mut lane.get_mut().hot))
+                &workers
+                    .map(|persistent| std::mem::take(&mut persistent.get_mut().hot))
                     .collect::<Vec<_>>(),
             );
         }
         if let (Place::Block { id, .. }, false) = (config.place, epoch_ended) {
-            let pays_proposers = self
-                .rules
-                .has(Feature::CalculateTransactionFeeForDistribution);
+            let _span = tracing::debug_span!("epilogue").entered();
+            let pays_proposers = self.rules.spec.transaction.pays_proposers;
             let fees = pays_proposers.then(|| std::mem::take(&mut self.totals.earnings));
             let epilogue = self
                 .totals
-                .fullness
+                .limit_tracker
                 .epilogue(id, fees, &self.output.hot_keys);
             let checked = CheckedTransaction::assume_valid(epilogue.clone());
             self.run_batch(
@@ -127,13 +131,13 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
         if self.totals.cache_differs {
             self.executor.cache.clear();
         }
-        for lane in &mut self.executor.lanes {
-            self.output.stats += std::mem::take(&mut lane.get_mut().stats);
+        for persistent in &mut self.executor.workers {
+            self.output.stats += std::mem::take(&mut persistent.get_mut().stats);
         }
         self.output.fees = self.totals.fees;
         Ok((
             self.output,
-            Aftermath {
+            BlockSummary {
                 committed,
                 epoch_ended,
             },
@@ -143,7 +147,7 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
     /// Runs the batch until it or the block ends. Returns the last reason for stopping.
     fn run_batch(&mut self, batch: Batch<'_>, mut left: Range<usize>) -> Result<Pause, Error> {
         loop {
-            left.start += self.run_stretch(batch, left.clone())?;
+            left.start += self.run_until_pause(batch, left.clone())?;
             let pause = std::mem::take(&mut self.totals.pause);
             if pause.new_code || pause.over_budget || pause.too_much_code {
                 let writes = std::mem::take(&mut self.totals.writes);
@@ -166,12 +170,13 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
         }
     }
 
-    fn run_stretch(&mut self, batch: Batch<'_>, range: Range<usize>) -> Result<usize, Error> {
+    fn run_until_pause(&mut self, batch: Batch<'_>, range: Range<usize>) -> Result<usize, Error> {
+        let _span = tracing::debug_span!("execute", from = range.start).entered();
         let Executor {
             config,
             engine,
             cache,
-            lanes,
+            workers,
             ..
         } = &mut *self.executor;
 
@@ -191,7 +196,7 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
                 base,
                 rules,
                 config,
-                lanes,
+                workers,
                 observer,
             };
             engine.run(
@@ -208,7 +213,8 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
     }
 
     /// Drops all flat values. The bytes of what was written stand in for them.
-    fn flush(&mut self, writes: &Unabsorbed, keep_field_ids: bool) -> Result<(), Error> {
+    fn flush(&mut self, writes: &PendingWrites, keep_field_ids: bool) -> Result<(), Error> {
+        let _span = tracing::debug_span!("flush").entered();
         let cache = &mut self.executor.cache;
         cache.with_values(0, |values| {
             if keep_field_ids {

@@ -1,19 +1,20 @@
 //! Aptos transactions as a task for Block-STM.
 
-use super::proposal::{Earning, Fullness, HotKeys};
-use crate::{
-    BlockLimits, BlockStats, Error, ExecutorConfig, ForeignBlock,
-    rules::Rules,
-    state::{
-        Accesses, BaseState, Checkpoint, MapView, Scratch, Sealed, StateRules, TxnState, Unabsorbed,
-    },
-    transaction::{self, Machine, Observer},
+use super::config::{BlockLimits, ExecutorConfig};
+use super::foreign::ForeignBlock;
+use super::output::BlockStats;
+use super::proposal::{BlockLimitTracker, Earning, HotKeys};
+use crate::error::Error;
+use crate::rules::Rules;
+use crate::state::{
+    Accesses, BaseState, Checkpoint, MapView, PendingWrites, Scratch, Sealed, TxnState,
 };
+use crate::transaction::{self, Observer, TransactionContext};
 use monomove_block_stm::{ExecutorTask, Flow, Position, WorkerId};
 use monomove_bytecode::ModuleName;
 use monomove_ledger::{
     AuxiliaryInfo, CheckedTransaction, ExecutionStatus, FeeStatement, StateKey, TransactionOutput,
-    TransactionStatus, config::Feature,
+    TransactionStatus,
 };
 use monomove_memory::Region;
 use monomove_natives::FrameworkState;
@@ -22,20 +23,17 @@ use monomove_vm_core::{Mode, Options, Worker};
 use parking_lot::{Mutex, MutexGuard};
 use std::{borrow::Cow, collections::BTreeMap};
 
-/// The first gas version that refuses a change to the deferred fields of what an earlier phase wrote.
-const STRICT_DEFERRED_CHANGES_SINCE: u64 = 50;
-
 /// What one thread keeps from block to block. Aligned so that no two share a cache line.
 #[derive(Default)]
 #[repr(align(128))]
-pub(super) struct Lane {
+pub(super) struct PersistentWorker {
     /// Taken out while it runs, so that one that panicked is never used again.
     vm: Option<Box<Worker>>,
     pub(super) stats: BlockStats,
     pub(super) hot: HotKeys,
 }
 
-impl Lane {
+impl PersistentWorker {
     /// Drops what a failed block has left.
     pub(super) fn forget_block(&mut self) {
         (self.stats, self.hot) = Default::default();
@@ -43,8 +41,8 @@ impl Lane {
 }
 
 /// What one thread has while the storage cache's values live.
-pub(super) struct Desk<'m, 'b> {
-    lane: MutexGuard<'m, Lane>,
+pub(super) struct BlockWorker<'m, 'b> {
+    persistent: MutexGuard<'m, PersistentWorker>,
     region: &'b Region,
     account: Account<'b>,
     pub(super) scratch: Scratch<'b>,
@@ -58,11 +56,11 @@ pub(super) struct Executed<'m> {
     ends_epoch: bool,
     earning: Option<Earning>,
     /// Only where the block has limits.
-    weight: Option<Box<Weight<'m>>>,
+    limit_cost: Option<Box<BlockLimitCost<'m>>>,
 }
 
 /// What a transaction counts for towards the limits of its block.
-struct Weight<'m> {
+struct BlockLimitCost<'m> {
     output: u64,
     memory: u64,
     accesses: Option<Accesses<'m>>,
@@ -82,11 +80,11 @@ pub(super) struct Pause {
 
 /// What the commits of a block add up to.
 pub(super) struct Totals {
-    pub(super) fullness: Fullness,
+    pub(super) limit_tracker: BlockLimitTracker,
     pub(super) fees: Vec<FeeStatement>,
     /// Octas, by proposer.
     pub(super) earnings: BTreeMap<u64, u64>,
-    pub(super) writes: Unabsorbed,
+    pub(super) writes: PendingWrites,
     pub(super) pause: Pause,
     /// The storage cache does not hold what the next block must see.
     pub(super) cache_differs: bool,
@@ -95,10 +93,13 @@ pub(super) struct Totals {
 
 impl Totals {
     pub(super) fn new(limits: BlockLimits, transactions: usize) -> Self {
-        let (fullness, fees) = (Fullness::new(limits), Vec::with_capacity(transactions + 1));
+        let (limit_tracker, fees) = (
+            BlockLimitTracker::new(limits),
+            Vec::with_capacity(transactions + 1),
+        );
         let (earnings, writes) = Default::default();
         Self {
-            fullness,
+            limit_tracker,
             fees,
             earnings,
             writes,
@@ -124,7 +125,7 @@ pub(super) struct Task<'m, 'b, 'o, B> {
     pub(super) base: &'m BaseState<'m>,
     pub(super) rules: &'m Rules,
     pub(super) config: &'m ExecutorConfig,
-    pub(super) lanes: &'m [Mutex<Lane>],
+    pub(super) workers: &'m [Mutex<PersistentWorker>],
     pub(super) observer: Option<&'m Mutex<&'o mut (dyn Observer + Send)>>,
 }
 
@@ -132,24 +133,21 @@ impl<'m, 'b, B> Task<'m, 'b, '_, B> {
     /// Runs `body` as one execution on `view`, and seals what it changed.
     pub(super) fn run<R>(
         &self,
-        desk: &mut Desk<'m, 'b>,
+        worker: &mut BlockWorker<'m, 'b>,
         view: &mut MapView<'m, '_, 'b>,
-        body: impl FnOnce(&mut Machine<'_, 'b>) -> Result<R, Error>,
+        body: impl FnOnce(&mut TransactionContext<'_, 'b>) -> Result<R, Error>,
     ) -> Result<(R, Sealed), Error> {
         let (rules, config) = (self.rules, self.config);
-        let state_rules = StateRules {
-            slot_metadata: rules.has(Feature::StorageSlotMetadata),
-            strict_deferred_changes: rules.gas_feature_version >= STRICT_DEFERRED_CHANGES_SINCE,
-        };
+
         let state = TxnState::new(
             view.reborrow(),
             self.base,
-            (self.values, desk.region),
-            &mut desk.scratch,
-            state_rules,
+            (self.values, worker.region),
+            &mut worker.scratch,
+            &rules.spec.storage,
         );
-        let mut vm = desk
-            .lane
+        let mut vm = worker
+            .persistent
             .vm
             .take()
             .unwrap_or_else(|| Box::new(Worker::new()));
@@ -167,38 +165,43 @@ impl<'m, 'b, B> Task<'m, 'b, '_, B> {
         let observer = observer
             .as_mut()
             .map(|observer| &mut ***observer as &mut dyn Observer);
-        let mut machine = Machine::new(&mut vm, state, rules, options, observer);
-        let result = body(&mut machine);
-        let result = machine
+        let mut context = TransactionContext::new(&mut vm, state, rules, options, observer);
+        let result = body(&mut context);
+        let result = context
             .state
             .take_failure()
             .map_or(result, |error| Err(error.into()));
-        let result = result.and_then(|result| Ok((result, machine.state.seal()?)));
+        let result = result.and_then(|result| Ok((result, context.state.seal()?)));
 
-        let traffic = machine.state.traffic();
-        desk.account
-            .note_execution(traffic.bytes, vm.bytes(), desk.region.bytes());
-        desk.lane.vm = Some(vm);
-        desk.lane.stats.storage_hits += traffic.hits;
-        desk.lane.stats.storage_reads += traffic.reads;
+        let traffic = context.state.traffic();
+        worker
+            .account
+            .note_execution(traffic.bytes, vm.bytes(), worker.region.bytes());
+        worker.persistent.vm = Some(vm);
+        worker.persistent.stats.storage_hits += traffic.hits;
+        worker.persistent.stats.storage_reads += traffic.reads;
         result
     }
 
-    fn weigh(&self, transaction: &CheckedTransaction, machine: &mut Machine<'_, 'b>) -> Weight<'m> {
+    fn limit_cost(
+        &self,
+        transaction: &CheckedTransaction,
+        context: &mut TransactionContext<'_, 'b>,
+    ) -> BlockLimitCost<'m> {
         let limits = self.batch.limits.unwrap_or_default();
-        let written = machine.state.output_size();
+        let written = context.state.output_size();
         let counts_own_size = limits.gas.include_user_txn_size && transaction.is_valid();
         let own_size = transaction
             .user()
             .filter(|_| counts_own_size)
             .map_or(0, |(_, facts)| facts.size);
         let by_member = limits.gas.granular_resource_group_conflicts;
-        Weight {
+        BlockLimitCost {
             output: written + own_size,
-            memory: written + machine.state.input_size(),
+            memory: written + context.state.input_size(),
             accesses: limits
                 .conflict_reach()
-                .map(|_| machine.state.accesses(self.values.map(), by_member)),
+                .map(|_| context.state.accesses(self.values.map(), by_member)),
             modules: Vec::new(),
         }
     }
@@ -207,7 +210,7 @@ impl<'m, 'b, B> Task<'m, 'b, '_, B> {
 impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
     type Key = Option<StateKey>;
     type Value = Entry<'b>;
-    type Worker = Desk<'m, 'b>;
+    type Worker = BlockWorker<'m, 'b>;
     type Executed = Executed<'m>;
     type Totals = Totals;
     type Output = B::Output;
@@ -217,16 +220,16 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
         self.values.map()
     }
 
-    fn worker(&self, id: WorkerId) -> Desk<'m, 'b> {
+    fn worker(&self, id: WorkerId) -> BlockWorker<'m, 'b> {
         let region = self.values.region();
         let account = Account::new(self.values.memory(), region.bytes());
-        let mut lane = self.lanes[id.0].lock();
-        if let Some(vm) = &mut lane.vm {
+        let mut persistent = self.workers[id.0].lock();
+        if let Some(vm) = &mut persistent.vm {
             vm.begin_block();
             vm.extensions().get_mut::<FrameworkState>().begin_block();
         }
-        Desk {
-            lane,
+        BlockWorker {
+            persistent,
             region,
             account,
             scratch: Scratch::default(),
@@ -250,7 +253,7 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
 
     fn execute(
         &self,
-        desk: &mut Desk<'m, 'b>,
+        worker: &mut BlockWorker<'m, 'b>,
         index: usize,
         view: &mut MapView<'m, '_, 'b>,
     ) -> Result<Executed<'m>, Error> {
@@ -259,18 +262,18 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
             .epilogue
             .map_or_else(|| self.block.transaction(index), |it| Ok(Cow::Borrowed(it)))?;
         let auxiliary = self.batch.auxiliary.get(index).copied().unwrap_or_default();
-        let is_weighed = self.batch.limits.is_some() || self.config.cut_off_memory.is_some();
-        let result = self.run(desk, view, |machine| {
-            let outcome = transaction::run(transaction, auxiliary, machine)?;
+        let has_limits = self.batch.limits.is_some() || self.config.cut_off_memory.is_some();
+        let result = self.run(worker, view, |context| {
+            let outcome = transaction::run(transaction, auxiliary, context)?;
             if !outcome.status.is_kept() {
-                machine.state.roll_back(Checkpoint::START);
+                context.state.roll_back(Checkpoint::START);
             }
             Ok((
                 outcome,
-                is_weighed.then(|| Box::new(self.weigh(transaction, machine))),
+                has_limits.then(|| Box::new(self.limit_cost(transaction, context))),
             ))
         });
-        let ((outcome, mut weight), changes) = result.map_err(|error| match error {
+        let ((outcome, mut limit_cost), changes) = result.map_err(|error| match error {
             Error::Fatal {
                 status, message, ..
             } => Error::Fatal {
@@ -281,20 +284,20 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
             other => other,
         })?;
         if let (
-            Some(weight),
-            Lane {
+            Some(limit_cost),
+            PersistentWorker {
                 vm: Some(vm), hot, ..
             },
-        ) = (&mut weight, &*desk.lane)
+        ) = (&mut limit_cost, &*worker.persistent)
         {
-            weight.modules.extend(
+            limit_cost.modules.extend(
                 vm.touched_modules()
                     .iter()
                     .filter(|name| !hot.has_module(name))
                     .cloned(),
             );
         }
-        desk.lane.stats.precise_runs += u64::from(outcome.precise);
+        worker.persistent.stats.precise_runs += u64::from(outcome.precise);
         let (status, fee) = (outcome.status, outcome.fee);
         let earning = (status == TransactionStatus::Keep(ExecutionStatus::Success)).then(|| {
             Earning::of(
@@ -310,7 +313,7 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
             ends_epoch: changes.ends_epoch(),
             earning: earning.flatten(),
             changes,
-            weight,
+            limit_cost,
         })
     }
 
@@ -323,16 +326,18 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
         }
         totals.cache_differs |= executed.changes.hides_metadata;
         let mut block_full = false;
-        if let Some(weight) = &executed.weight {
-            totals
-                .fullness
-                .add(&executed.fee, weight.output, weight.accesses.as_ref());
-            totals.memory = totals.memory.saturating_add(weight.memory);
+        if let Some(limit_cost) = &executed.limit_cost {
+            totals.limit_tracker.add(
+                &executed.fee,
+                limit_cost.output,
+                limit_cost.accesses.as_ref(),
+            );
+            totals.memory = totals.memory.saturating_add(limit_cost.memory);
             let cut_off = self
                 .config
                 .cut_off_memory
                 .is_some_and(|limit| totals.memory >= limit as u64);
-            block_full = cut_off || totals.fullness.is_full();
+            block_full = cut_off || totals.limit_tracker.is_full();
         }
         let (epoch_ended, new_code) = (executed.ends_epoch, executed.changes.is_barrier());
         let too_much_code = self.values.guard().bytes() > self.config.code_memory.saturating_mul(2);
@@ -365,7 +370,7 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
 
     fn materialize(
         &self,
-        desk: &mut Desk<'m, 'b>,
+        worker: &mut BlockWorker<'m, 'b>,
         executed: Executed<'m>,
         after: Position,
     ) -> Result<B::Output, Error> {
@@ -373,24 +378,24 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
             status,
             fee,
             changes,
-            weight,
+            limit_cost,
             ..
         } = executed;
-        if let Some(weight) = weight.filter(|_| {
+        if let Some(limit_cost) = limit_cost.filter(|_| {
             self.batch
                 .limits
                 .is_some_and(|limits| limits.tracks_hot_keys())
         }) {
-            weight
+            limit_cost
                 .accesses
                 .iter()
-                .for_each(|accesses| desk.lane.hot.add(accesses));
-            weight
+                .for_each(|accesses| worker.persistent.hot.add(accesses));
+            limit_cost
                 .modules
                 .into_iter()
-                .for_each(|name| desk.lane.hot.add_module(name));
+                .for_each(|name| worker.persistent.hot.add_module(name));
         }
-        let (writes, events) = changes.materialize(self.map(), after, &mut desk.scratch.holes)?;
+        let (writes, events) = changes.materialize(self.map(), after, &mut worker.scratch.holes)?;
         self.block.output(TransactionOutput::new(
             writes,
             events,

@@ -76,9 +76,9 @@ pub(crate) fn publish<'b>(
     bundle.iter().try_for_each(manifest::check_natives)?;
     for candidate in &bundle {
         manifest::check_off(candidate, &mut request)?;
-        attributes::check(candidate, &rules.features)?;
+        attributes::check(candidate, &rules.spec.configs.features)?;
     }
-    groups::check(session, &bundle, &rules.features)?;
+    groups::check(session, &bundle, &rules.spec.configs.features)?;
     bundle
         .iter()
         .try_for_each(|candidate| events::check(candidate, session.stored(&candidate.name)?))?;
@@ -91,7 +91,7 @@ pub(crate) fn publish<'b>(
 fn check_stable(code: &Tables, rules: &Rules) -> VmResult<()> {
     let is_unstable =
         || CompilationMetadata::of(code).is_some_and(|compilation| compilation.unstable);
-    if rules.chain_id == ChainId::MAINNET && is_unstable() {
+    if rules.spec.configs.chain_id == ChainId::MAINNET && is_unstable() {
         return Err(refusal(
             StatusCode::UNSTABLE_BYTECODE_REJECTED,
             "mainnet takes no code from an unstable compiler",

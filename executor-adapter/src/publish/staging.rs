@@ -77,12 +77,16 @@ pub(super) fn stage(
 
 /// `None` for the one upgrade that is not checked: the one that turns `Option` from a vector into an enum.
 fn upgrade_rules(name: &ModuleName, rules: &Rules) -> Option<UpgradeRules> {
-    let is_on = |feature| rules.features.is_enabled(feature);
+    let is_on = |feature| rules.spec.configs.features.is_enabled(feature);
     let option_is_changing =
         is_on(Feature::EnableEnumOption) && !is_on(Feature::EnableFrameworkForOption);
     (!(option_is_changing && name.is(Address::ONE, "option"))).then(|| UpgradeRules {
         keep_friends: !is_on(Feature::TreatFriendAsPrivate),
-        keep_friend_entries: rules.timed.is_enabled(TimedFeature::EntryCompatibility),
+        keep_friend_entries: rules
+            .spec
+            .configs
+            .timed
+            .is_enabled(TimedFeature::EntryCompatibility),
         friend_may_become_private: is_on(Feature::AllowFriendEntryVisibilityDowngrade),
     })
 }

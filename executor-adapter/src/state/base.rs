@@ -1,32 +1,37 @@
 //! The state underneath the storage cache.
 
 use super::seal::unwritable;
-use crate::{Error, StateError, StateView, StorageUsage};
+use crate::built_in::BuiltInModules;
+use crate::error::{Error, StateError};
+use crate::view::{StateView, StorageUsage};
 use hashbrown::{HashMap, HashSet};
 use monomove_block_stm::{DeferredId, LocationId, Position};
+use monomove_bytecode::Address;
 use monomove_ledger::{StateKey, StateKeyMap, StateValue, WriteOp};
 use monomove_storage_cache::{Entry, Flat, Map, Settled};
 
 /// What a block has committed since the cache was last dropped.
 #[derive(Default)]
-pub(crate) struct Unabsorbed {
+pub(crate) struct PendingWrites {
     pub(super) cells: Vec<LocationId>,
-    /// The writes that bypass the map. They are the last transaction's, because they end a stretch.
+    /// The writes that bypass the map. They are the last transaction's, because they pause the block.
     pub(crate) finished: Vec<(StateKey, WriteOp)>,
 }
 
 /// The host's view, and over it the bytes that the block wrote before the cache was last dropped.
 pub(crate) struct BaseState<'a> {
     view: &'a dyn StateView,
+    built_in: Option<&'a BuiltInModules>,
     written: StateKeyMap<Option<StateValue>>,
     /// The ids that the deferred fields of dropped values had, by slot and then by member's tag.
     field_ids: StateKeyMap<HashMap<Vec<u8>, Vec<DeferredId>>>,
 }
 
 impl<'a> BaseState<'a> {
-    pub(crate) fn new(view: &'a dyn StateView) -> Self {
+    pub(crate) fn new(view: &'a dyn StateView, built_in: Option<&'a BuiltInModules>) -> Self {
         Self {
             view,
+            built_in,
             written: StateKeyMap::default(),
             field_ids: StateKeyMap::default(),
         }
@@ -37,6 +42,23 @@ impl<'a> BaseState<'a> {
         self.written
             .get(key)
             .map_or_else(|| self.view.get(key), |value| Ok(value.clone()))
+    }
+
+    /// A module. A built-in one stands in for the state's, but not for one that the block published.
+    pub(crate) fn module(
+        &self,
+        address: &Address,
+        name: &str,
+    ) -> Result<Option<StateValue>, StateError> {
+        let key = StateKey::module(address, name);
+        let stored = self.get(&key)?;
+        let built_in = self.built_in.and_then(|modules| modules.get(address, name));
+        Ok(match built_in {
+            Some(bytes) if !self.written.contains_key(&key) => {
+                stored.map(|value| StateValue::new(bytes.clone(), value.metadata()))
+            }
+            _ => stored,
+        })
     }
 
     pub(super) fn usage(&self) -> Result<StorageUsage, StateError> {
@@ -58,7 +80,7 @@ impl<'a> BaseState<'a> {
     }
 
     /// Takes over `writes`, which are all that `map` has seen, so that the map can be dropped.
-    pub(crate) fn absorb(&mut self, writes: &Unabsorbed, map: &Map<'_>) -> Result<(), Error> {
+    pub(crate) fn absorb(&mut self, writes: &PendingWrites, map: &Map<'_>) -> Result<(), Error> {
         let mut holes = Vec::new();
         let mut settled = Settled::new(map, Position::END, &mut holes);
         for &cell in writes.cells.iter().collect::<HashSet<_>>() {

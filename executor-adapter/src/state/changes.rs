@@ -320,11 +320,14 @@ impl<'b> TxnState<'_, 'b> {
             .map(|write| write.metadata)
             .or(before.map(|before| before.metadata))
             .unwrap_or(fresh);
-        let kind = match (before, len) {
-            (Some(_), Some(_)) => WriteKind::Modification,
-            (Some(_), None) => WriteKind::Deletion,
-            (None, Some(_)) => WriteKind::Creation,
-            (None, None) => {
+        // Without metadata, a new version 1 aggregator is written as if its slot had been there.
+        let is_disguised = form == Form::CounterV1
+            && earlier.map_or(fresh.is_none(), |write| write.kind != WriteKind::Creation);
+        let kind = match (before.is_some() || is_disguised, len) {
+            (true, Some(_)) => WriteKind::Modification,
+            (true, None) => WriteKind::Deletion,
+            (false, Some(_)) => WriteKind::Creation,
+            (false, None) => {
                 self.forget_write(slot);
                 return Ok(false);
             }
@@ -338,7 +341,7 @@ impl<'b> TxnState<'_, 'b> {
                 metadata,
             },
         );
-        Ok(found.is_none() && len.is_some())
+        Ok(found.is_none() && len.is_some() && !is_disguised)
     }
 
     pub(super) fn set_write(

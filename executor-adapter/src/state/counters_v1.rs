@@ -267,9 +267,9 @@ impl TxnState<'_, '_> {
             (Some(Change::Delete), Change::Add(_)) => return Err(cannot_fold()),
             (_, Change::Set { .. } | Change::Delete) => {
                 let len = matches!(change, Change::Set { .. }).then_some(COUNTER_LEN);
-                if self.outline(slot).is_none() && (len.is_none() || fresh.is_none()) {
+                if self.outline(slot).is_none() && len.is_none() {
                     return Err(VmError::unsupported(
-                        "a version 1 aggregator that has no slot, or no metadata for one",
+                        "a version 1 aggregator that has no slot",
                     ));
                 }
                 let created = self.fold(slot, Form::CounterV1, len, fresh)?;

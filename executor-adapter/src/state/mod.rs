@@ -12,16 +12,17 @@ mod recent;
 mod seal;
 mod summary;
 
-pub(crate) use base::{BaseState, Unabsorbed};
+pub(crate) use base::{BaseState, PendingWrites};
 pub(crate) use changes::{Checkpoint, PhaseEnd, SlotWrite};
 pub(crate) use seal::Sealed;
 pub(crate) use summary::{Access, Accesses};
 
-use crate::StateError;
+use crate::error::StateError;
 use hashbrown::HashMap;
 use monomove_block_stm::{CounterMark, DeferredId, LocationId, VersionId, View};
 use monomove_ledger::{ContractEvent, StateKey, WriteSet};
 use monomove_memory::{Frozen, Hole, Region};
+use monomove_spec::StorageSpec;
 use monomove_storage_cache::{Entry, ValueMetadata, Values};
 use monomove_vm_core::{Code, ExecutionGuard};
 
@@ -117,7 +118,7 @@ pub(crate) struct TxnState<'s, 'b> {
     code: &'b Code,
     region: &'b Region,
     scratch: &'s mut Scratch<'b>,
-    rules: StateRules,
+    rules: &'s StorageSpec,
     /// Counts from 1.
     phase: u32,
     /// The deferred changes as the last phase left them.
@@ -128,22 +129,13 @@ pub(crate) struct TxnState<'s, 'b> {
     failure: std::cell::OnceCell<StateError>,
 }
 
-/// The chain's switches that bear on changes.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct StateRules {
-    /// New slots record their deposits and time.
-    pub(crate) slot_metadata: bool,
-    /// A phase may not change the deferred fields of a value that an earlier one wrote.
-    pub(crate) strict_deferred_changes: bool,
-}
-
 impl<'s, 'b> TxnState<'s, 'b> {
     pub(crate) fn new(
         view: MapView<'s, 's, 'b>,
         base: &'s BaseState<'s>,
         (values, region): (Values<'_, 'b>, &'b Region),
         scratch: &'s mut Scratch<'b>,
-        rules: StateRules,
+        rules: &'s StorageSpec,
     ) -> Self {
         scratch.clear();
         let (guard, settled, traffic, failure) = (

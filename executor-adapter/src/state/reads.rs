@@ -1,13 +1,14 @@
 //! Loading: from the transaction's own changes, the multi-version map, or storage.
 
 use super::{Global, Slot, TxnState, deferred::for_each_field, recent::Known};
-use crate::StateError;
+use crate::error::StateError;
 use bytes::Bytes;
 use monomove_block_stm::{LocationId, Position, ReadKind, VersionId};
 use monomove_bytecode::{Address, ModuleName, StatusCode};
 use monomove_ledger::{KeyKind, StateKey, StateKeyRef, StateValue};
 use monomove_memory::{FoundField, Frozen, Layout, LayoutInfo, ValueError};
 use monomove_prefetch::prefetch;
+use monomove_spec::GroupStorage;
 use monomove_storage_cache::{Entry, Group, Item, Settled, add_deferred};
 use monomove_vm_core::{Host, HostToken, Loaded, ModuleSource, ResourceType, VmError, VmResult};
 
@@ -293,7 +294,7 @@ impl<'s, 'b> TxnState<'s, 'b> {
     /// A module as the committed transactions left it. Publishing stops all speculation, so it has no versions.
     pub(crate) fn module(&self, address: &Address, name: &str) -> VmResult<Option<StateValue>> {
         self.base
-            .get(&StateKey::module(address, name))
+            .module(address, name)
             .map_err(|error| self.fail(error))
     }
 }
@@ -323,12 +324,21 @@ impl<'b> Host<'b> for TxnState<'_, 'b> {
             self.scratch.globals[token as usize].slot,
         );
         if resource.group.is_some()
+            && self.rules.groups != GroupStorage::WholeUnpriced
             && std::mem::replace(
                 &mut self.scratch.slots[slot as usize].charged_in,
                 self.phase,
             ) != self.phase
         {
             loaded.bytes_charged += self.outline(slot).map_or(0, |group| group.len);
+            if self.rules.absent_reads_have_no_size
+                && loaded.value.is_none()
+                && loaded.bytes_charged != 0
+            {
+                return Err(VmError::invariant(
+                    "a resource that is not there has a size",
+                ));
+            }
         }
         Ok(loaded)
     }

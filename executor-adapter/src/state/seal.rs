@@ -1,12 +1,12 @@
 //! The end of an execution: its writes become versions, and after its commit they become bytes.
 
 use super::{
-    SlotWrite, TxnState, Unabsorbed,
+    PendingWrites, SlotWrite, TxnState,
     changes::Form,
     counters_v1::{COUNTER_LEN, Change},
     reads::encoded_len,
 };
-use crate::Error;
+use crate::error::Error;
 use bytes::Bytes;
 use monomove_block_stm::{LocationId, Position};
 use monomove_bytecode::StatusCode;
@@ -221,7 +221,7 @@ impl Sealed {
         !self.finished.is_empty()
     }
 
-    pub(crate) fn note_writes(&self, writes: &mut Unabsorbed) {
+    pub(crate) fn note_writes(&self, writes: &mut PendingWrites) {
         writes
             .cells
             .extend(self.written.iter().map(|written| written.cell));

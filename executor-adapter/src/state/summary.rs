@@ -6,6 +6,7 @@ use super::{
 };
 use monomove_block_stm::{CounterMark, DeferredId};
 use monomove_ledger::StateKey;
+use monomove_spec::GroupStorage;
 use monomove_storage_cache::Map;
 
 /// Something that a transaction read or wrote.
@@ -66,6 +67,7 @@ impl<'b> TxnState<'_, 'b> {
     /// The reads and writes, with a group's members told apart or not. `map` is the execution's own.
     pub(crate) fn accesses<'m>(&mut self, map: &'m Map<'b>, by_member: bool) -> Accesses<'m> {
         self.begin_phase();
+        let by_member = by_member && self.rules.groups == GroupStorage::ByMember;
         let scratch = &*self.scratch;
         let access = |slot: u32, member: Option<&'m [u8]>| {
             let key = map.key(scratch.slots[slot as usize].cell).as_ref()?;

@@ -7,7 +7,6 @@
 use std::ops::Range;
 
 use monomove_bytecode::{Address, FunctionAttribute, SignatureToken, StatusCode, Visibility};
-use monomove_ledger::config::Feature;
 use monomove_memory::Signer;
 use monomove_vm_core::{
     Argument, Function, FunctionDecl, Location, Module, Returns, Session, StructName, Type,
@@ -109,7 +108,7 @@ impl<'a> Arguments<'a> {
             self.list.push(Prepared::Given(bytes));
             return Ok(());
         }
-        let constructions_left = if rules.has(Feature::PublicStructEnumArgs) {
+        let constructions_left = if rules.spec.transaction.public_struct_arguments {
             32
         } else {
             10
@@ -168,7 +167,7 @@ fn check_signature(
         let allowed = match ty.as_struct() {
             Some((name, _)) if WellKnown::of(name, rules).is_some() => true,
             Some(_) => {
-                rules.has(Feature::PublicStructEnumArgs) && !session.abilities(ty)?.has_key()
+                rules.spec.transaction.public_struct_arguments && !session.abilities(ty)?.has_key()
             }
             None => primitive_width(ty).is_some(),
         };
@@ -210,7 +209,9 @@ impl WellKnown {
             _ => return None,
         };
         rules
-            .has(Feature::StructConstructors)
+            .spec
+            .transaction
+            .struct_constructors
             .then_some(Self::MadeBy(constructor))
     }
 }
@@ -304,7 +305,7 @@ impl<'a, 'b> Builder<'a, '_, 'b> {
         let bytes = self.take(length)?;
         require(length <= MAX_BYTES, BAD_BYTES)?;
         if str::from_utf8(bytes).is_err() {
-            require(self.rules.has(Feature::StructConstructors), BAD_BYTES)?;
+            require(self.rules.spec.transaction.struct_constructors, BAD_BYTES)?;
             return Err(VmError::abort(INVALID_UTF8).at(Location::Module(name.module.clone())));
         }
         self.output.length(length).raw(bytes);
@@ -313,7 +314,10 @@ impl<'a, 'b> Builder<'a, '_, 'b> {
 
     /// Finds the function that packs a public struct, or the variant that the input names.
     fn packer(&mut self, name: &StructName) -> VmResult<(&'b Module, &'b FunctionDecl)> {
-        require(self.rules.has(Feature::PublicStructEnumArgs), BAD_SIGNATURE)?;
+        require(
+            self.rules.spec.transaction.public_struct_arguments,
+            BAD_SIGNATURE,
+        )?;
         let module = self
             .session
             .load_module(&name.module)

@@ -48,10 +48,15 @@ impl Encoded {
         self.byte(length as u8)
     }
 
+    /// A `vector<u8>`.
+    pub fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
+        self.length(bytes.len()).raw(bytes)
+    }
+
     /// An `Option<vector<u8>>`.
     pub fn optional_bytes(&mut self, bytes: Option<&[u8]>) -> &mut Self {
         match bytes {
-            Some(bytes) => self.flag(true).length(bytes.len()).raw(bytes),
+            Some(bytes) => self.flag(true).bytes(bytes),
             None => self.flag(false),
         }
     }

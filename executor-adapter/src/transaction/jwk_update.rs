@@ -12,9 +12,10 @@ use monomove_vm_core::{Argument, VmError, VmResult};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
+use super::context::TransactionContext;
 use super::encoding::encode;
-use super::machine::Machine;
-use super::{Verdict, system};
+use super::system;
+use super::verdict::Verdict;
 
 /// `0x1::stake::ValidatorSet`.
 #[derive(Deserialize)]
@@ -37,15 +38,15 @@ struct Validator {
 
 /// Applies `update`, or discards it if it is out of turn or lacks a quorum. `hash` is the validator transaction's.
 pub(super) fn run(
-    machine: &mut Machine<'_, '_>,
+    context: &mut TransactionContext<'_, '_>,
     update: &QuorumCertifiedUpdate,
     hash: HashValue,
 ) -> VmResult<Verdict> {
     let refused = Verdict::discard(StatusCode::ABORTED);
-    let Some(validators) = read::<ValidatorSet>(machine, "stake", "ValidatorSet")? else {
+    let Some(validators) = read::<ValidatorSet>(context, "stake", "ValidatorSet")? else {
         return Ok(refused);
     };
-    let Some(observed) = read::<Vec<ProviderJwks>>(machine, "jwks", "ObservedJWKs")? else {
+    let Some(observed) = read::<Vec<ProviderJwks>>(context, "jwks", "ObservedJWKs")? else {
         return Ok(refused);
     };
     let mut voters: Vec<_> = validators
@@ -82,7 +83,7 @@ pub(super) fn run(
         Argument::Bcs(&encode(&[keys][..])?),
     ];
     system::call_once(
-        machine,
+        context,
         SessionId::Validator(hash),
         ("jwks", "upsert_into_observed_jwks"),
         &arguments,
@@ -91,11 +92,11 @@ pub(super) fn run(
 }
 
 fn read<T: DeserializeOwned>(
-    machine: &mut Machine<'_, '_>,
+    context: &mut TransactionContext<'_, '_>,
     module: &str,
     name: &str,
 ) -> VmResult<Option<T>> {
-    Ok(machine
+    Ok(context
         .resource(&StateKey::framework_resource(module, name))?
         .and_then(|bytes| bcs::from_bytes(&bytes).ok()))
 }

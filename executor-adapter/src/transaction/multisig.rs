@@ -1,13 +1,12 @@
 //! Running the next approved proposal of a multisig account.
 
 use monomove_bytecode::{Address, StatusCode};
-use monomove_ledger::config::Feature;
 use monomove_ledger::{AbortLocation, ExecutableRef, MultisigTransactionPayload};
 use monomove_memory::Signer;
 use monomove_vm_core::{Argument, Failure, Session, VmError, VmResult};
 
+use super::context::call_framework;
 use super::encoding::encode;
-use super::machine::call_framework;
 use super::payload;
 use super::request::Request;
 use super::status::{Form, prologue_refusal, recode};
@@ -24,7 +23,7 @@ fn offered(executable: ExecutableRef<'_>, rules: &Rules) -> VmResult<Vec<u8>> {
         ExecutableRef::Script(script) => {
             encode(&MultisigTransactionPayload::Script(script.clone()))
         }
-        ExecutableRef::Empty if rules.has(Feature::AbortIfMultisigPayloadMismatch) => {
+        ExecutableRef::Empty if rules.spec.transaction.absent_multisig_payload_is_empty => {
             Ok(Vec::new())
         }
         ExecutableRef::Empty => Ok(vec![0]),

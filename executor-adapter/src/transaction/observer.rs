@@ -107,9 +107,9 @@ pub enum Step<'a> {
 }
 
 /// The observer of a transaction, if it has one.
-pub(super) struct Audience<'a>(pub Option<&'a mut dyn Observer>);
+pub(super) struct OptionalObserver<'a>(pub Option<&'a mut dyn Observer>);
 
-impl Audience<'_> {
+impl OptionalObserver<'_> {
     pub fn is_present(&self) -> bool {
         self.0.is_some()
     }
@@ -126,7 +126,7 @@ impl Audience<'_> {
     }
 }
 
-impl vm::Observer for Audience<'_> {
+impl vm::Observer for OptionalObserver<'_> {
     fn enter(&mut self, function: &Function) {
         self.see(|| Step::Enter { function });
     }

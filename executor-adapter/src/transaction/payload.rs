@@ -2,7 +2,6 @@
 
 use bytes::Bytes;
 use monomove_bytecode::{ModuleName, StatusCode, Visibility};
-use monomove_ledger::config::Feature;
 use monomove_ledger::{EntryFunction, ExecutableRef, Script, TransactionArgument};
 use monomove_memory::Signer;
 use monomove_natives::FrameworkState;
@@ -90,7 +89,7 @@ pub(super) fn check_script_arguments(script: &Script, rules: &Rules) -> VmResult
         .iter()
         .any(|argument| matches!(argument, TransactionArgument::Serialized(_)));
     if has_bytes {
-        gate(rules, Feature::AllowSerializedScriptArgs)
+        gate(rules.spec.transaction.gates.serialized_script_arguments)
     } else {
         Ok(())
     }

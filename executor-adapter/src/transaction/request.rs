@@ -2,16 +2,17 @@
 
 use monomove_bytecode::{Address, StatusCode};
 use monomove_ledger::auth::{AuthenticatorKind, TransactionAuthenticator};
-use monomove_ledger::config::{ApprovedExecutionHashes, Feature, TimedFeature};
+use monomove_ledger::config::ApprovedExecutionHashes;
 use monomove_ledger::{
     RawTransaction, ReplayProtector, SignedTransaction, StateKey, TransactionPayload, UserFacts,
     UserTxnLimitsRequest,
 };
 use monomove_natives::{Phase, SessionId, Uniqueness};
+use monomove_spec::{AccountCreation, Ceilings, Gates};
 use monomove_vm_core::{GasLimits, VmResult};
 use std::cell::Cell;
 
-use super::machine::Machine;
+use super::context::TransactionContext;
 use super::status::require;
 use crate::rules::Rules;
 
@@ -54,17 +55,15 @@ pub(super) struct Request<'a> {
 impl<'a> Request<'a> {
     /// Makes the checks that come before a transaction has a gas meter.
     pub fn new(
-        machine: &mut Machine<'_, '_>,
+        context: &mut TransactionContext<'_, '_>,
         signed: &'a SignedTransaction,
         facts: &'a UserFacts,
         purpose: Purpose,
     ) -> VmResult<Self> {
-        let rules = machine.rules;
+        let rules = context.rules;
         check_signature_schemes(signed, facts, rules)?;
-        let counts_authenticator = rules
-            .timed
-            .is_enabled(TimedFeature::UseFullTransactionSizeForGasCheck);
-        let allowance = allowance(machine, &signed.raw, facts)?;
+        let counts_authenticator = rules.spec.transaction.size_includes_authenticator;
+        let allowance = allowance(context, &signed.raw, facts)?;
         let account = may_lack_account(signed, rules).then(|| account_key(&signed.raw.sender));
         Ok(Self {
             raw: &signed.raw,
@@ -79,16 +78,16 @@ impl<'a> Request<'a> {
             allowance,
             creates_account: account
                 .as_ref()
-                .map_or(Ok(false), |key| machine.state.is_vacant_unnoticed(key))?,
+                .map_or(Ok(false), |key| context.state.is_vacant_unnoticed(key))?,
             account,
             needed_account: Cell::new(false),
         })
     }
 
     /// Counts the look at the sender's `Account` among the reads, unless the prologue ended before it was needed.
-    pub fn count_account_read(&self, machine: &mut Machine<'_, '_>) -> VmResult<()> {
+    pub fn count_account_read(&self, context: &mut TransactionContext<'_, '_>) -> VmResult<()> {
         let key = self.account.as_ref().filter(|_| self.needed_account.get());
-        key.map_or(Ok(()), |key| machine.resource_via_module(key).map(drop))
+        key.map_or(Ok(()), |key| context.resource_via_module(key).map(drop))
     }
 
     /// Names one of the transaction's sessions.
@@ -110,8 +109,8 @@ impl<'a> Request<'a> {
 
     /// The gas units that the meter holds during the prologue. The rest of the budget follows it.
     pub fn opening_balance(&self, rules: &Rules) -> u64 {
-        let cap = if rules.has_abstraction() {
-            rules.pricing.max_authentication_gas
+        let cap = if rules.spec.transaction.gates.has_abstraction() {
+            rules.spec.pricing.max_authentication_gas
         } else {
             u64::MAX
         };
@@ -120,39 +119,33 @@ impl<'a> Request<'a> {
 
     /// What the meter starts with.
     pub fn gas_limits(&self, rules: &Rules) -> GasLimits {
-        let (pricing, ordinary) = (
-            &rules.pricing,
-            rules.gas_limits(self.opening_balance(rules)),
-        );
-        let (max_execution, max_io) = match self.allowance {
-            Allowance::Ordinary => return ordinary,
-            Allowance::Governance => (pricing.max_governance_execution, pricing.max_governance_io),
-            Allowance::Raised(request) => (
-                pricing
-                    .max_execution
-                    .saturating_mul(request.execution_percent())
-                    / 100,
-                pricing.max_io.saturating_mul(request.io_percent()) / 100,
-            ),
-        };
+        let ceilings = self.ceilings(rules);
         GasLimits {
-            max_execution,
-            max_io,
-            ..ordinary
+            max_execution: ceilings.execution,
+            max_io: ceilings.io,
+            ..rules.gas_limits(self.opening_balance(rules))
         }
     }
 
-    /// The most that its writes may cost, in octas.
-    pub fn max_storage_fee(&self, rules: &Rules) -> u64 {
+    /// The most that it may spend.
+    pub fn ceilings(&self, rules: &Rules) -> Ceilings {
+        let ordinary = rules.spec.pricing.ceilings;
+        // Where there is no ceiling, a share of it is as far out of reach.
+        let raise = |ceiling: u64, percent| ceiling.saturating_mul(percent) / 100;
         match self.allowance {
-            Allowance::Governance => rules.pricing.max_governance_storage_fee,
-            Allowance::Ordinary | Allowance::Raised(_) => rules.pricing.max_storage_fee,
+            Allowance::Ordinary => ordinary,
+            Allowance::Governance => rules.spec.pricing.governance_ceilings,
+            Allowance::Raised(request) => Ceilings {
+                execution: raise(ordinary.execution, request.execution_percent()),
+                io: raise(ordinary.io, request.io_percent()),
+                ..ordinary
+            },
         }
     }
 
     /// What it pays before its payload starts, charge by charge.
     pub fn opening_charges(&self, rules: &Rules) -> impl Iterator<Item = u64> + use<> {
-        let (pricing, schemes) = (&rules.pricing, self.facts.schemes.unwrap_or_default());
+        let (pricing, schemes) = (&rules.spec.pricing, self.facts.schemes.unwrap_or_default());
         let surcharges = [
             (schemes.keyless, pricing.keyless_surcharge),
             (schemes.slh_dsa, pricing.slh_dsa_surcharge),
@@ -171,14 +164,15 @@ impl<'a> Request<'a> {
 
     /// Whether the fee must cover a new `Account`. Free transactions are exempt where accounts exist by default.
     pub fn pays_for_account(&self, rules: &Rules) -> bool {
-        self.creates_account
-            && (self.raw.gas_unit_price != 0 || !rules.has(Feature::DefaultAccountResource))
+        let is_exempt = self.raw.gas_unit_price == 0
+            && rules.spec.transaction.account_creation == AccountCreation::Always;
+        self.creates_account && !is_exempt
     }
 
     /// Checks the size, the gas budget and the price against the schedule.
     pub fn check_bounds(&self, rules: &Rules) -> VmResult<()> {
         let (pricing, budget, price) = (
-            &rules.pricing,
+            &rules.spec.pricing,
             self.raw.max_gas_amount,
             self.raw.gas_unit_price,
         );
@@ -198,10 +192,11 @@ impl<'a> Request<'a> {
             budget <= pricing.max_gas_amount,
             StatusCode::MAX_GAS_UNITS_EXCEEDS_MAX_GAS_UNITS_BOUND,
         )?;
-        if self.is_encrypted() {
-            let enough = price >= pricing.min_price.max(pricing.min_price_when_encrypted);
+        if self.is_encrypted()
+            && let Some(least) = pricing.min_price_when_encrypted
+        {
             require(
-                enough,
+                price >= least,
                 StatusCode::ENCRYPTED_TXN_GAS_UNIT_PRICE_BELOW_MIN_BOUND,
             )?;
         }
@@ -230,14 +225,15 @@ impl<'a> Request<'a> {
             // The chain's generous guess at a new account: its bytes, and the gas units to create it.
             const BYTES: u64 = 300;
             const UNITS: u64 = 10;
-            let slots = if rules.has(Feature::NewAccountsDefaultToFaStore) {
-                1
-            } else {
-                2
-            };
-            let needed = price
-                .saturating_mul(UNITS)
-                .saturating_add(pricing.deposit_for(BYTES).saturating_mul(slots));
+            let slots = rules.spec.transaction.slots_of_new_account;
+            let needed = price.saturating_mul(UNITS).saturating_add(
+                rules
+                    .spec
+                    .storage
+                    .space
+                    .deposit_for(BYTES)
+                    .saturating_mul(slots),
+            );
             require(
                 price.saturating_mul(budget) >= needed,
                 StatusCode::MAX_GAS_UNITS_BELOW_MIN_TRANSACTION_GAS_UNITS,
@@ -247,9 +243,9 @@ impl<'a> Request<'a> {
     }
 }
 
-/// Fails unless `feature` is on.
-pub(super) fn gate(rules: &Rules, feature: Feature) -> VmResult<()> {
-    require(rules.has(feature), StatusCode::FEATURE_UNDER_GATING)
+/// Fails unless the chain has turned on what the transaction uses.
+pub(super) fn gate(is_open: bool) -> VmResult<()> {
+    require(is_open, StatusCode::FEATURE_UNDER_GATING)
 }
 
 /// Refuses kinds of signature that the chain has not turned on.
@@ -259,12 +255,11 @@ pub(super) fn check_signature_schemes(
     rules: &Rules,
 ) -> VmResult<()> {
     if signed.authenticator.kind() == AuthenticatorKind::SingleSender {
-        gate(rules, Feature::SingleSenderAuthenticator)?;
+        gate(rules.spec.transaction.gates.single_sender)?;
     }
-    let (webauthn, slh_dsa) = (
-        rules.has(Feature::WebauthnSignature),
-        rules.has(Feature::SlhDsaSha2128sSignature),
-    );
+    let Gates {
+        webauthn, slh_dsa, ..
+    } = rules.spec.transaction.gates;
     if webauthn && slh_dsa {
         return Ok(());
     }
@@ -276,12 +271,12 @@ pub(super) fn check_signature_schemes(
 }
 
 fn allowance<'a>(
-    machine: &mut Machine<'_, '_>,
+    context: &mut TransactionContext<'_, '_>,
     raw: &'a RawTransaction,
     facts: &UserFacts,
 ) -> VmResult<Allowance<'a>> {
     let approved = match facts.script_hash {
-        Some(hash) => machine
+        Some(hash) => context
             .config::<ApprovedExecutionHashes>()?
             .is_some_and(|all| all.contains(&hash.0)),
         None => false,
@@ -293,7 +288,7 @@ fn allowance<'a>(
             Allowance::Ordinary
         });
     };
-    gate(machine.rules, Feature::TransactionLimits)?;
+    gate(context.rules.spec.transaction.gates.raised_limits)?;
     require(
         !approved,
         StatusCode::TXN_LIMITS_REQUEST_NOT_ALLOWED_FOR_GOVERNANCE_SCRIPT,
@@ -307,12 +302,12 @@ fn allowance<'a>(
 }
 
 fn may_lack_account(signed: &SignedTransaction, rules: &Rules) -> bool {
-    let sponsored = || {
-        rules.has(Feature::SponsoredAutomaticAccountV1Creation)
-            && signed.authenticator.fee_payer().is_some()
+    let creates = match rules.spec.transaction.account_creation {
+        AccountCreation::Never => false,
+        AccountCreation::Sponsored => signed.authenticator.fee_payer().is_some(),
+        AccountCreation::Always => true,
     };
-    signed.raw.replay_protector() == ReplayProtector::SequenceNumber(0)
-        && (rules.has(Feature::DefaultAccountResource) || sponsored())
+    creates && signed.raw.replay_protector() == ReplayProtector::SequenceNumber(0)
 }
 
 fn account_key(owner: &Address) -> StateKey {

@@ -1,7 +1,6 @@
 //! From a VM error to what the chain records: a kept status, or the reason for a discard.
 
 use monomove_bytecode::{Address, StatusCode, StatusType};
-use monomove_ledger::config::Feature;
 use monomove_ledger::{AbortInfo, AbortLocation, ExecutionStatus};
 use monomove_vm_core::{Failure, Location, VmError, VmErrorKind, VmResult};
 
@@ -9,7 +8,7 @@ use crate::rules::Rules;
 
 /// The failure that `error` reports. Errors that say nothing about the transaction (it must run again, or cannot
 /// run here) are passed on.
-pub(super) fn failure_of(error: VmError) -> VmResult<Failure> {
+pub(crate) fn failure_of(error: VmError) -> VmResult<Failure> {
     match error.into_kind() {
         VmErrorKind::Status(failure) => Ok(failure),
         other => Err(other.into()),
@@ -62,13 +61,11 @@ impl Form {
 
 /// The status of a transaction that fails so after its prologue, or `None` if it is discarded.
 pub(super) fn kept_status(failure: &Failure, rules: &Rules) -> Option<ExecutionStatus> {
+    let spec = &rules.spec.transaction.status;
     let miscellaneous = ExecutionStatus::MiscellaneousError(Some(failure.code));
     Some(match (failure.code, Form::of(failure)) {
         (_, Form::Abort(location, code)) => {
-            let message = failure
-                .message
-                .as_ref()
-                .filter(|_| rules.has(Feature::VmBinaryFormatV10));
+            let message = failure.message.as_ref().filter(|_| spec.abort_messages);
             let info = message.map(|text| AbortInfo {
                 reason_name: String::new(),
                 description: text.to_string(),
@@ -80,12 +77,14 @@ pub(super) fn kept_status(failure: &Failure, rules: &Rules) -> Option<ExecutionS
             }
         }
         (StatusCode::OUT_OF_GAS, _) => ExecutionStatus::OutOfGas,
-        (StatusCode::VM_MAX_VALUE_DEPTH_REACHED, _) if rules.has(Feature::EnableFunctionValues) => {
+        (StatusCode::VM_MAX_VALUE_DEPTH_REACHED, _) if spec.value_depth_is_miscellaneous => {
+            miscellaneous
+        }
+        (StatusCode::MEMORY_LIMIT_EXCEEDED, _) if spec.memory_limit_is_miscellaneous => {
             miscellaneous
         }
         (
-            StatusCode::MEMORY_LIMIT_EXCEEDED
-            | StatusCode::EXECUTION_LIMIT_REACHED
+            StatusCode::EXECUTION_LIMIT_REACHED
             | StatusCode::IO_LIMIT_REACHED
             | StatusCode::STORAGE_LIMIT_REACHED
             | StatusCode::TOO_MANY_DELAYED_FIELDS
@@ -104,9 +103,7 @@ pub(super) fn kept_status(failure: &Failure, rules: &Rules) -> Option<ExecutionS
                 code_offset: 0,
             },
             StatusType::Verification | StatusType::Deserialization => miscellaneous,
-            StatusType::InvariantViolation if rules.has(Feature::ChargeInvariantViolation) => {
-                miscellaneous
-            }
+            StatusType::InvariantViolation if spec.keeps_invariant_violations => miscellaneous,
             _ => return None,
         },
     })

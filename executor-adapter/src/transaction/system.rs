@@ -9,15 +9,15 @@ use monomove_memory::Signer;
 use monomove_natives::SessionId;
 use monomove_vm_core::{Argument, VmError, VmResult};
 
+use super::context::{TransactionContext, call_framework};
 use super::encoding::Encoded;
-use super::machine::{Machine, call_framework};
 use super::payload;
 use super::status::{UNEXPECTED, failure_of, recode, require};
 use crate::state::Checkpoint;
 
 /// Calls a framework function that must succeed, in a session of its own.
 pub(super) fn call_once(
-    machine: &mut Machine<'_, '_>,
+    context: &mut TransactionContext<'_, '_>,
     id: SessionId,
     (module, function): (&'static str, &'static str),
     arguments: &[Argument<'_>],
@@ -26,7 +26,7 @@ pub(super) fn call_once(
         let cause = format!("{module}::{function} failed: {error}");
         recode(error, |_| UNEXPECTED).with_message(cause)
     };
-    machine
+    context
         .phase(id, |session| {
             call_framework(session, module, function, arguments)
                 .map(drop)
@@ -36,9 +36,12 @@ pub(super) fn call_once(
 }
 
 /// Starts a block from the first form of its metadata.
-pub(super) fn begin_block(machine: &mut Machine<'_, '_>, metadata: &BlockMetadata) -> VmResult<()> {
+pub(super) fn begin_block(
+    context: &mut TransactionContext<'_, '_>,
+    metadata: &BlockMetadata,
+) -> VmResult<()> {
     call_block_prologue(
-        machine,
+        context,
         SessionId::BlockMetadata(metadata.id),
         "block_prologue",
         metadata,
@@ -48,7 +51,7 @@ pub(super) fn begin_block(machine: &mut Machine<'_, '_>, metadata: &BlockMetadat
 
 /// Starts a block from metadata that also carries the round's secrets.
 pub(super) fn begin_extended_block(
-    machine: &mut Machine<'_, '_>,
+    context: &mut TransactionContext<'_, '_>,
     metadata: &BlockMetadataExt,
 ) -> VmResult<()> {
     let secret = |secret: Option<&RoundSecret>| {
@@ -59,7 +62,7 @@ pub(super) fn begin_extended_block(
     let mut call = |function, extras: &[Encoded]| {
         let base = metadata.base();
         call_block_prologue(
-            machine,
+            context,
             SessionId::BlockMetadataExt(base.id),
             function,
             base,
@@ -101,7 +104,7 @@ pub(super) fn begin_extended_block(
 }
 
 fn call_block_prologue(
-    machine: &mut Machine<'_, '_>,
+    context: &mut TransactionContext<'_, '_>,
     id: SessionId,
     function: &'static str,
     metadata: &BlockMetadata,
@@ -125,12 +128,12 @@ fn call_block_prologue(
         .into_iter()
         .chain(extras.iter().map(|extra| Argument::Bcs(extra)))
         .collect();
-    call_once(machine, id, ("block", function), &arguments)
+    call_once(context, id, ("block", function), &arguments)
 }
 
 /// Credits the block's fees to validators. If the framework fails to, the transaction succeeds and does nothing.
 pub(super) fn end_block(
-    machine: &mut Machine<'_, '_>,
+    context: &mut TransactionContext<'_, '_>,
     payload: &BlockEpiloguePayload,
 ) -> VmResult<()> {
     let Some(fees) = payload.fee_distribution() else {
@@ -145,34 +148,34 @@ pub(super) fn end_block(
         Argument::Bcs(&amounts),
     ];
     call_once(
-        machine,
+        context,
         SessionId::BlockEpilogue(payload.block_id()),
         ("block", "block_epilogue"),
         &arguments,
     )
     .or_else(|error| {
         let failure = failure_of(error)?;
-        machine.state.roll_back(Checkpoint::START);
+        context.state.roll_back(Checkpoint::START);
         require(failure.code == UNEXPECTED, failure.code)
     })
 }
 
 /// Applies a genesis, or a later write set that restarts a chain. It must begin a block and an epoch.
 pub(super) fn apply_write_set(
-    machine: &mut Machine<'_, '_>,
+    context: &mut TransactionContext<'_, '_>,
     write_set: &WriteSetPayload,
 ) -> VmResult<()> {
     match write_set {
-        WriteSetPayload::Direct(changes) => machine
+        WriteSetPayload::Direct(changes) => context
             .state
             .write_direct(changes.write_set.clone(), changes.events.clone())?,
         WriteSetPayload::Script { execute_as, script } => {
             let (signers, rules) = (
                 [Address::ZERO, *execute_as].map(Signer::master),
-                machine.rules,
+                context.rules,
             );
             let id = SessionId::Genesis(HashValue::ZERO);
-            machine.phase(id, |session| {
+            context.phase(id, |session| {
                 payload::run_script(session, script, &signers, rules)
             })?;
         }
@@ -182,7 +185,7 @@ pub(super) fn apply_write_set(
         creation_number: 3,
         account_address: Address::ONE,
     };
-    let events = machine.state.events();
+    let events = context.state.events();
     let begins_block = events.iter().any(|event| event.key() == Some(NEW_BLOCKS));
     require(
         begins_block && events.iter().any(ContractEvent::is_new_epoch),

@@ -5,55 +5,56 @@ use monomove_ledger::{FeeStatement, SignedTransaction, TransactionStatus, UserFa
 use monomove_natives::Phase;
 use monomove_vm_core::{Argument, Failure, Session, VmError, VmResult};
 
+use super::admission::{self, Admitted};
+use super::context::{TransactionContext, call_framework};
 use super::fees::{self, Fees};
-use super::machine::{Machine, call_framework};
 use super::multisig::Proposal;
 use super::observer::Step;
-use super::prologue::{self, Admitted};
 use super::request::{Purpose, Request};
 use super::status::{UNEXPECTED, epilogue_error, failure_of, kept_status, recode, require};
-use super::{Verdict, epilogue, payload};
+use super::verdict::Verdict;
+use super::{payload, validation};
 use crate::state::Checkpoint;
 
 /// Runs a user transaction whose signatures are taken to be good.
 pub(super) fn run(
-    machine: &mut Machine<'_, '_>,
+    context: &mut TransactionContext<'_, '_>,
     signed: &SignedTransaction,
     facts: &UserFacts,
     purpose: Purpose,
 ) -> VmResult<Verdict> {
-    run_or_refuse(machine, signed, facts, purpose)
+    run_or_refuse(context, signed, facts, purpose)
         .or_else(|error| Ok(Verdict::discard(failure_of(error)?.code)))
 }
 
 /// Every failure that leaves this function is a discard.
 fn run_or_refuse(
-    machine: &mut Machine<'_, '_>,
+    context: &mut TransactionContext<'_, '_>,
     signed: &SignedTransaction,
     facts: &UserFacts,
     purpose: Purpose,
 ) -> VmResult<Verdict> {
-    let rules = machine.rules;
-    let request = Request::new(machine, signed, facts, purpose)?;
-    prologue::prepare(machine, &request)?;
-    let admission = machine.phase(request.session(Phase::Prologue), |session| {
-        prologue::admit(session, &request, rules)
+    let rules = context.rules;
+    let request = Request::new(context, signed, facts, purpose)?;
+    admission::prepare(context, &request)?;
+    let verdict = context.phase(request.session(Phase::Prologue), |session| {
+        admission::admit(session, &request, rules)
     });
-    request.count_account_read(machine)?;
-    let (admitted, _) = admission?;
-    fees::check_limits(machine)?;
+    request.count_account_read(context)?;
+    let (admitted, _) = verdict?;
+    fees::check_limits(context)?;
     let held_back = request.raw.max_gas_amount - request.opening_balance(rules);
-    machine
+    context
         .worker
         .meter()
-        .inject(rules.pricing.internal(held_back));
-    machine.observe(|| Step::Admitted {
-        intrinsic: rules.pricing.intrinsic(request.size),
+        .inject(rules.spec.pricing.internal(held_back));
+    context.observe(|| Step::Admitted {
+        intrinsic: rules.spec.pricing.intrinsic(request.size),
     });
 
-    let after_prologue = machine.state.checkpoint();
-    let mut run = Run {
-        machine,
+    let after_prologue = context.state.checkpoint();
+    let mut run = AdmittedTransaction {
+        context,
         request: &request,
         admitted: &admitted,
         after_prologue,
@@ -81,15 +82,15 @@ enum Progress {
 }
 
 /// A transaction that has passed its prologue.
-struct Run<'r, 'm, 'b> {
-    machine: &'r mut Machine<'m, 'b>,
+struct AdmittedTransaction<'r, 'm, 'b> {
+    context: &'r mut TransactionContext<'m, 'b>,
     request: &'r Request<'r>,
     admitted: &'r Admitted<'r>,
     after_prologue: Checkpoint,
     fees: Fees,
 }
 
-impl Run<'_, '_, '_> {
+impl AdmittedTransaction<'_, '_, '_> {
     fn succeed(&mut self, progress: &mut Progress) -> VmResult<FeeStatement> {
         let result = self.run_payload(progress);
         let proposal = if let Progress::Running(proposal) = progress {
@@ -98,29 +99,29 @@ impl Run<'_, '_, '_> {
             None
         };
         let (refund, proposal_failure) = match result {
-            Ok(()) => (self.fees.charge_changes(self.machine, self.request)?, None),
+            Ok(()) => (self.fees.charge_changes(self.context, self.request)?, None),
             Err(error) if proposal.is_some() => {
-                self.machine.state.roll_back(self.after_prologue);
+                self.context.state.roll_back(self.after_prologue);
                 (0, Some(failure_of(error)?))
             }
             Err(error) => return Err(error),
         };
-        let fee = self.fees.statement(self.machine, self.request, refund);
-        let (request, signers, rules) = (self.request, &self.admitted.signers, self.machine.rules);
+        let fee = self.fees.statement(self.context, self.request, refund);
+        let (request, signers, rules) = (self.request, &self.admitted.signers, self.context.rules);
         self.close(|session| {
             if let Some(proposal) = proposal {
                 proposal.record_result(session, &request.raw.sender, proposal_failure.as_ref())?;
             }
-            epilogue::run(session, request, signers, &fee, rules).map_err(epilogue_error)
+            validation::run_epilogue(session, request, signers, &fee, rules).map_err(epilogue_error)
         })?;
         Ok(fee)
     }
 
     fn run_payload(&mut self, progress: &mut Progress) -> VmResult<()> {
         let (request, admitted) = (self.request, self.admitted);
-        let (rules, guard) = (self.machine.rules, self.machine.state.guard());
+        let (rules, guard) = (self.context.rules, self.context.state.guard());
         let (modules, _) = self
-            .machine
+            .context
             .phase(request.session(Phase::Payload), |session| {
                 session.set_metered(true);
                 if request.creates_account {
@@ -148,22 +149,22 @@ impl Run<'_, '_, '_> {
                 payload::publish_if_asked(session, guard, rules)
             })?;
         for (name, code) in modules {
-            self.machine.state.write_module(name, code)?;
+            self.context.state.write_module(name, code)?;
         }
-        fees::check_limits(self.machine)
+        fees::check_limits(self.context)
     }
 
     /// Undoes all but the prologue, and charges for the gas spent.
     #[cold]
     fn fail(&mut self, failure: &Failure) -> VmResult<Verdict> {
-        let (request, signers, rules) = (self.request, &self.admitted.signers, self.machine.rules);
+        let (request, signers, rules) = (self.request, &self.admitted.signers, self.context.rules);
         let mut status =
             kept_status(failure, rules).ok_or_else(|| VmError::status(failure.code))?;
-        self.machine.state.roll_back(self.after_prologue);
+        self.context.state.roll_back(self.after_prologue);
         if request.creates_account {
             self.create_account_again()?;
         }
-        let fee = self.fees.statement(self.machine, request, 0);
+        let fee = self.fees.statement(self.context, request, 0);
         if request.pays_for_account(rules) {
             // The size of the chain's own record of an account.
             const ACCOUNT_BYTES: u64 = 208;
@@ -172,13 +173,13 @@ impl Run<'_, '_, '_> {
                 .saturating_mul(request.raw.gas_unit_price);
             require(
                 gas.saturating_add(fee.storage_fee_octas)
-                    >= rules.pricing.deposit_for(ACCOUNT_BYTES),
+                    >= rules.spec.storage.space.deposit_for(ACCOUNT_BYTES),
                 UNEXPECTED,
             )?;
         }
-        self.machine.explain_abort(&mut status)?;
+        self.context.explain_abort(&mut status)?;
         self.close(|session| {
-            epilogue::run(session, request, signers, &fee, rules).map_err(unexpected)
+            validation::run_epilogue(session, request, signers, &fee, rules).map_err(unexpected)
         })?;
         Ok(Verdict {
             status: TransactionStatus::Keep(status),
@@ -190,7 +191,7 @@ impl Run<'_, '_, '_> {
     /// A failed first transaction still needs an account for its sequence number. It pays as much as it can.
     fn create_account_again(&mut self) -> VmResult<()> {
         let request = self.request;
-        self.machine
+        self.context
             .phase(request.session(Phase::AbortHook), |session| {
                 session.set_metered(true);
                 create_account(session, request).or_else(|error| {
@@ -199,8 +200,8 @@ impl Run<'_, '_, '_> {
                     create_account(session, request).map_err(unexpected)
                 })
             })?;
-        fees::check_limits(self.machine)?;
-        if let Err(error) = self.fees.charge_changes(self.machine, request) {
+        fees::check_limits(self.context)?;
+        if let Err(error) = self.fees.charge_changes(self.context, request) {
             failure_of(error)?;
         }
         Ok(())
@@ -209,13 +210,13 @@ impl Run<'_, '_, '_> {
     /// Runs the last session. Fees are settled by then, so it may not create a slot.
     fn close(&mut self, body: impl FnOnce(&mut Session<'_, '_>) -> VmResult<()>) -> VmResult<()> {
         let ((), end) = self
-            .machine
+            .context
             .phase(self.request.session(Phase::Epilogue), body)?;
         require(
             !end.created_slot,
             StatusCode::UNKNOWN_INVARIANT_VIOLATION_ERROR,
         )?;
-        fees::check_limits(self.machine)
+        fees::check_limits(self.context)
     }
 }
 

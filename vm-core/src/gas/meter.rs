@@ -66,6 +66,17 @@ pub struct Meter {
     least_memory_left: u64,
     dependencies: u64,
     dependency_bytes: u64,
+    /// What the charge that emptied the balance took, which old fee statements leave out.
+    unpaid: UnpaidCharge,
+}
+
+/// The part of a charge that the balance covered, when it did not cover all.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct UnpaidCharge {
+    /// Of execution gas.
+    pub execution: u64,
+    /// Of I/O gas.
+    pub io: u64,
 }
 
 impl Default for Meter {
@@ -89,6 +100,7 @@ impl Meter {
             least_memory_left: memory_left,
             dependencies: 0,
             dependency_bytes: 0,
+            unpaid: UnpaidCharge::default(),
         };
         meter.grant(SLICE);
         meter
@@ -140,6 +152,9 @@ impl Meter {
     fn take_execution(&mut self, amount: u64) -> VmResult<()> {
         let (taken, result) = self.take(amount);
         self.execution_used = self.execution_used.saturating_add(taken);
+        if result.is_err() {
+            self.unpaid.execution += taken;
+        }
         result?;
         if self.execution_used > self.limits.max_execution {
             Err(StatusCode::EXECUTION_LIMIT_REACHED.into())
@@ -231,6 +246,9 @@ impl Meter {
         self.settled(self.fuel(), |meter| {
             let (taken, result) = meter.take(amount);
             meter.io_used = meter.io_used.saturating_add(taken);
+            if result.is_err() {
+                meter.unpaid.io += taken;
+            }
             result?;
             if meter.io_used > meter.limits.max_io {
                 Err(StatusCode::IO_LIMIT_REACHED.into())
@@ -299,6 +317,11 @@ impl Meter {
     /// The I/O gas charged so far.
     pub fn io_used(&self) -> u64 {
         self.io_used
+    }
+
+    /// How much of those two totals is from a charge that ran out of gas.
+    pub fn unpaid(&self) -> UnpaidCharge {
+        self.unpaid
     }
 
     /// The storage fees taken so far, in internal gas units.

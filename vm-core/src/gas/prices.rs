@@ -2,6 +2,7 @@
 
 use monomove_bytecode::Bytecode;
 use monomove_memory::{AbstractSizes, IntType};
+use monomove_spec::Spec;
 use std::sync::Arc;
 
 /// The schedule lacks a parameter.
@@ -40,6 +41,8 @@ pub struct VmGas {
     pub(crate) per_type_node: u64,
     pub(crate) dependency: Linear,
     read: Linear,
+    /// What the bytes of a read are rounded up to, less one.
+    read_rounding: u64,
     pub(crate) sizes: Arc<AbstractSizes>,
 }
 
@@ -152,7 +155,7 @@ const INSTRUCTIONS: &[(u8, &str, &str)] = &[
     (0x68, "abort_msg.base", "abort_msg.per_byte"),
 ];
 
-/// Reads are paid for by the page.
+/// Where reads are paid for by the page, its bytes.
 const PAGE: u64 = 4096;
 
 impl VmGas {
@@ -168,6 +171,25 @@ impl VmGas {
             })
         });
         missing.map_or(Ok(gas), Err)
+    }
+
+    /// The prices under a chain's spec.
+    #[doc(hidden)]
+    pub fn from_spec(spec: &Spec) -> Self {
+        let read = spec.storage.io.read;
+        let price = |name: String| {
+            spec.prices
+                .get(&name)
+                .expect("the spec has each price of the VM")
+        };
+        Self {
+            read: Linear {
+                base: read.per_slot,
+                each: read.per_byte,
+            },
+            read_rounding: if read.by_page { PAGE - 1 } else { 0 },
+            ..Self::read(&mut { price })
+        }
     }
 
     /// All prices and sizes zero.
@@ -240,6 +262,7 @@ impl VmGas {
             per_type_node,
             dependency,
             read,
+            read_rounding: PAGE - 1,
             sizes: Arc::new(sizes),
         }
     }
@@ -257,7 +280,8 @@ impl VmGas {
     /// The I/O gas for reading this many bytes of a resource.
     #[inline]
     pub fn read_cost(&self, bytes: u64) -> u64 {
-        self.read.of(bytes.next_multiple_of(PAGE))
+        self.read
+            .of((bytes + self.read_rounding) & !self.read_rounding)
     }
 
     pub(crate) fn price(&self, instruction: &Bytecode) -> Linear {

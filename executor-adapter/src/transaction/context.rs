@@ -3,29 +3,29 @@
 use bytes::Bytes;
 
 use monomove_bytecode::ModuleName;
-use monomove_ledger::config::{Feature, OnChainConfig};
+use monomove_ledger::config::OnChainConfig;
 use monomove_ledger::{AbortInfo, AbortLocation, ExecutionStatus, Path, StateKey};
 use monomove_natives::{FrameworkState, SessionId, UserTransaction};
 use monomove_vm_core::{
     Argument, Effect, Mode, Options, Returns, Session, VmError, VmErrorKind, VmResult, Worker,
 };
 
-use super::observer::{Audience, Observer, Step};
+use super::observer::{Observer, OptionalObserver, Step};
 use crate::rules::Rules;
 use crate::state::{PhaseEnd, TxnState};
 
 /// Everything that one execution of a transaction works with. Code and stored values live for `'b`.
-pub(crate) struct Machine<'m, 'b> {
+pub(crate) struct TransactionContext<'m, 'b> {
     pub worker: &'m mut Worker,
     pub state: TxnState<'m, 'b>,
-    pub(super) rules: &'m Rules,
-    pub(super) observer: Audience<'m>,
+    pub rules: &'m Rules,
+    pub(super) observer: OptionalObserver<'m>,
     options: Options,
     /// A buffer for what each session changed.
     effects: Vec<Effect<'b>>,
 }
 
-impl<'m, 'b> Machine<'m, 'b> {
+impl<'m, 'b> TransactionContext<'m, 'b> {
     pub fn new(
         worker: &'m mut Worker,
         state: TxnState<'m, 'b>,
@@ -37,17 +37,14 @@ impl<'m, 'b> Machine<'m, 'b> {
             worker,
             state,
             rules,
-            observer: Audience(observer),
+            observer: OptionalObserver(observer),
             options,
             effects: Vec::new(),
         }
     }
 
     /// Runs `job`, and again from the start on slower code if the faster cannot tell how it ends.
-    pub(super) fn attempt<T>(
-        &mut self,
-        mut job: impl FnMut(&mut Self) -> VmResult<T>,
-    ) -> VmResult<T> {
+    pub fn attempt<T>(&mut self, mut job: impl FnMut(&mut Self) -> VmResult<T>) -> VmResult<T> {
         loop {
             self.worker.begin_transaction(self.options);
             let result = job(self);
@@ -69,7 +66,7 @@ impl<'m, 'b> Machine<'m, 'b> {
         }
     }
 
-    pub(super) fn is_precise(&self) -> bool {
+    pub fn is_precise(&self) -> bool {
         self.options.mode == Mode::Precise
     }
 
@@ -78,7 +75,7 @@ impl<'m, 'b> Machine<'m, 'b> {
         self.worker
             .extensions()
             .get_mut::<FrameworkState>()
-            .begin_transaction(self.rules.chain_id.0, user);
+            .begin_transaction(self.rules.spec.configs.chain_id.0, user);
     }
 
     /// Runs `body` in a new session, unmetered at first, and keeps its changes if it succeeds.
@@ -106,7 +103,7 @@ impl<'m, 'b> Machine<'m, 'b> {
     }
 
     /// Runs `body` in a new session, unmetered at first, and drops its changes.
-    pub(super) fn dry_run<T>(
+    pub fn dry_run<T>(
         &mut self,
         id: SessionId,
         body: impl FnOnce(&mut Session<'_, 'b>) -> VmResult<T>,
@@ -129,7 +126,7 @@ impl<'m, 'b> Machine<'m, 'b> {
         self.state.resource_bytes(key)
     }
 
-    /// Like [`Machine::resource`], where AptosVM first looks up the type's module, which makes that hot.
+    /// Like [`TransactionContext::resource`], where AptosVM first looks up the type's module, which makes that hot.
     pub(super) fn resource_via_module(&mut self, key: &StateKey) -> VmResult<Option<Bytes>> {
         self.note_lookup(|| {
             let Path::Resource(tag) = key.path()? else {
@@ -176,7 +173,7 @@ impl<'m, 'b> Machine<'m, 'b> {
         let entry = module
             .and_then(|module| module.metadata())
             .and_then(|metadata| {
-                if self.rules.has(Feature::VmBinaryFormatV10) {
+                if self.rules.spec.transaction.status.abort_messages {
                     metadata.abort_info(*code)
                 } else {
                     metadata.legacy_abort_info(*code)

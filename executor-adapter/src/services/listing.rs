@@ -3,8 +3,10 @@
 use monomove_bytecode::{ModuleName, TypeTag};
 use monomove_natives::SessionId;
 
-use super::{block_error, status::failure_of};
-use crate::{Error, Executor, StateView};
+use crate::block::Executor;
+use crate::error::Error;
+use crate::transaction::{block_error, failure_of};
+use crate::view::StateView;
 
 /// One instruction of a lowered function.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -32,11 +34,11 @@ impl Executor {
         type_args: &[TypeTag],
         state: &dyn StateView,
     ) -> Result<Vec<LoweredInstruction>, Error> {
-        let (listing, ..) = self.run_once(state, |machine| {
-            machine.rules.check_supported()?;
-            let listing = machine.attempt(|machine| {
-                let precise = machine.is_precise();
-                machine.dry_run(SessionId::Void, |session| {
+        let (listing, ..) = self.run_once(state, |context| {
+            context.rules.check_supported()?;
+            let listing = context.attempt(|context| {
+                let precise = context.is_precise();
+                context.dry_run(SessionId::Void, |session| {
                     let function = session.load_function(
                         &module.address,
                         &module.name,

@@ -1,6 +1,6 @@
 //! What a host implements.
 
-use crate::StateError;
+use crate::error::StateError;
 use monomove_ledger::{StateKey, StateSnapshot, StateValue};
 
 /// The state before a block. It must not change while the block runs.
