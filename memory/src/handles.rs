@@ -1,10 +1,12 @@
 //! Roots that Rust code holds across a collection.
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 /// Names an entry of a [`HandleTable`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Handle {
     index: u32,
-    generation: u64,
+    generation: Generation,
 }
 
 /// A handle was used after its value was taken or its session ended.
@@ -15,14 +17,40 @@ pub struct StaleHandle;
 /// Entries that are reached through generation-checked handles.
 pub struct HandleTable<T> {
     entries: Vec<Option<T>>,
-    generation: u64,
+    generation: Generation,
+}
+
+/// Names one period in the life of one table. No two in the process are equal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Generation(u64);
+
+impl Generation {
+    /// So many are reserved at a time, so that threads seldom write to the shared counter.
+    const RESERVED: u64 = 1 << 20;
+
+    /// Moves on to a new one. A copy of the old one must not be advanced too.
+    #[inline]
+    pub fn advance(&mut self) {
+        self.0 += 1;
+        if self.0.is_multiple_of(Self::RESERVED) {
+            *self = Self::default();
+        }
+    }
+}
+
+impl Default for Generation {
+    #[cold]
+    fn default() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        Self(NEXT.fetch_add(Self::RESERVED, Ordering::Relaxed))
+    }
 }
 
 impl<T> Default for HandleTable<T> {
     fn default() -> Self {
         Self {
             entries: Vec::new(),
-            generation: 0,
+            generation: Generation::default(),
         }
     }
 }
@@ -62,6 +90,6 @@ impl<T> HandleTable<T> {
     /// Makes every handle stale.
     pub fn clear(&mut self) {
         self.entries.clear();
-        self.generation += 1;
+        self.generation.advance();
     }
 }

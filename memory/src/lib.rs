@@ -28,6 +28,7 @@ pub mod raw;
 #[allow(unsafe_code)]
 mod region;
 mod scalar;
+mod search;
 mod sizes;
 #[allow(unsafe_code)]
 mod value;
@@ -42,7 +43,7 @@ pub use deferred::{
 pub use encode::Encoding;
 pub use error::{ValueError, ValueResult};
 pub use frozen::{Frozen, OwnedValue};
-pub use handles::{Handle, HandleTable, StaleHandle};
+pub use handles::{Generation, Handle, HandleTable, StaleHandle};
 pub use heap::{Heap, Value, ValueMut};
 pub use layout::{Aggregate, Field, Kind, Layout, LayoutInfo, Variant, Variants};
 pub use measure::Measure;

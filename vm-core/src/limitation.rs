@@ -33,8 +33,6 @@ pub enum Limitation {
     ReleasedReference,
     /// Too many large values move while a released reference lingers.
     ReleasedReferenceSearch,
-    /// A table is used on both sides of an upgrade that changes a layout.
-    TableAcrossUpgrade,
     /// A function value is called after its own transaction upgraded its module.
     FunctionValueAcrossUpgrade,
     /// The calls in progress need too much stack.
@@ -79,9 +77,6 @@ impl fmt::Display for Limitation {
             }
             Self::ReleasedReferenceSearch => {
                 "moving many large values while a released reference lingers"
-            }
-            Self::TableAcrossUpgrade => {
-                "a table used both before and after an upgrade that adds a variant"
             }
             Self::FunctionValueAcrossUpgrade => {
                 "a function value that is called after its own transaction upgraded it"

@@ -17,11 +17,9 @@ pub(super) fn run<'b>(
     bundle: &[Candidate],
     staged: &[(ModuleName, Bytes)],
 ) -> VmResult<()> {
-    let (mut pending, mut adds_variants) = (vec![], false);
+    let mut pending = vec![];
     for candidate in bundle {
-        if let Some(old) = session.stored(&candidate.name)? {
-            adds_variants |= has_more_variants(old, &candidate.module);
-        } else {
+        if session.stored(&candidate.name)?.is_none() {
             pending.extend(
                 candidate
                     .module
@@ -32,9 +30,6 @@ pub(super) fn run<'b>(
     }
     if pending.is_empty() {
         return Ok(());
-    }
-    if adds_variants {
-        session.pin_layouts();
     }
     session.switch_code(guard.stage(session.code(), staged));
     for (Candidate { name, module, .. }, function) in pending {
@@ -48,19 +43,6 @@ pub(super) fn run<'b>(
         session.call(function, &[Argument::Signer(Signer::master(name.address))])?;
     }
     Ok(())
-}
-
-/// A new variant is the only change of layout that a compatible upgrade can make.
-fn has_more_variants(old: &CompiledModule, new: &CompiledModule) -> bool {
-    old.struct_defs
-        .iter()
-        .filter(|before| !before.body.variants().is_empty())
-        .any(|before| {
-            let after = new.find_struct(old.struct_name(before));
-            after.is_some_and(|(_, after)| {
-                after.body.variants().len() > before.body.variants().len()
-            })
-        })
 }
 
 fn is_well_formed(module: &CompiledModule, function: &FunctionDefinition) -> bool {

@@ -10,6 +10,7 @@ mod encrypted;
 mod executor;
 mod interpreter;
 mod lowerings;
+mod native_context;
 mod natives;
 mod publishing;
 mod sandbox;

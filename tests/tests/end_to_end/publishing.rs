@@ -267,7 +267,7 @@ fn upgrade_midway(old: &str, payload: &str, new: &str) -> Result<Vec<Outcome>, E
 }
 
 const OLD_ENUM: &str = "enum E has drop, store { Small { n: u8 } }";
-const NEW_ENUM: &str = "enum E has drop, store { Small { n: u8 }, Big { n: u256 } }";
+const NEW_ENUM: &str = "enum E has drop, store { Small { n: u8 }, Big { n: u256 }, Bare }";
 
 #[test]
 fn a_resource_that_the_payload_touched_is_written_in_its_old_layout() {
@@ -275,6 +275,7 @@ fn a_resource_that_the_payload_touched_is_written_in_its_old_layout() {
         fun init_module(owner: &signer) { move_to<R>(owner, pack R(pack E::Small(3u8))) }
         entry fun tell() {
             let bytes: vector<u8> = bcs::to_bytes<R>(borrow_global<R>(@0xcafe))
+            vec_push<u8>(&mut bytes, 9u8)
             abort(cast_u64(*vec_borrow<u8>(&bytes, 1)))
         }";
     for (payload, value, expected) in [
@@ -285,6 +286,7 @@ fn a_resource_that_the_payload_touched_is_written_in_its_old_layout() {
             [Refused(VALUE_SERIALIZATION_ERROR), Aborted(3)],
         ),
         ("", "Big(5u256)", [Done, Aborted(5)]),
+        ("exists<R>(@0xcafe) pop", "Bare", [Done, Aborted(9)]),
     ] {
         let step = format!(
             "public fun step() {{ *borrow_global_mut<R>(@0xcafe) = pack R(pack E::{value}) }}"
@@ -299,24 +301,39 @@ fn a_resource_that_the_payload_touched_is_written_in_its_old_layout() {
 }
 
 #[test]
-fn a_table_cannot_span_an_upgrade_that_adds_a_variant() {
-    let common = "struct R has key { items: table::Table<u8, E> }
-        fun init_module(owner: &signer) { move_to<R>(owner, pack R(table::new<u8, E>)) }
-        public fun step() { table::contains<u8, E>(borrow_field R.items(borrow_global<R>(@0xcafe)), 1u8) pop }
+fn a_table_keeps_the_layouts_of_its_first_use() {
+    let old_enum = "enum E has copy, drop, store { Small { n: u8 } }";
+    let new_enum = "enum E has copy, drop, store { Small { n: u8 }, Bare, Big { n: u256 } }";
+    let common = "struct R has key { items: table::Table<E, E> }
+        fun init_module(owner: &signer) { move_to<R>(owner, pack R(table::new<E, E>)) }
+        fun put(key: E, item: E) {
+            table::add<E, E>(borrow_field_mut R.items(borrow_global_mut<R>(@0xcafe)), key, item)
+        }
         entry fun tell() {}";
-    let (old, new) = (
-        format!("{OLD_ENUM} {common}"),
-        format!("{NEW_ENUM} {common}"),
-    );
-    assert_eq!(upgrade_midway(&old, "step", &old).unwrap(), [Done, Done]);
-    assert_eq!(
-        upgrade_midway(&old, "exists<R>(@0xcafe) pop", &new).unwrap(),
-        [Done, Done]
-    );
-    assert!(matches!(
-        upgrade_midway(&old, "step", &new),
-        Err(Error::Unsupported(_))
-    ));
+    let used = "put(pack E::Small(0u8), pack E::Small(0u8))";
+    for (payload, key, item, expected) in [
+        (used, "Small(1u8)", "Small(1u8)", Done),
+        (used, "Bare", "Bare", Done),
+        (
+            used,
+            "Big(1u256)",
+            "Small(1u8)",
+            Refused(VM_EXTENSION_ERROR),
+        ),
+        (
+            used,
+            "Small(1u8)",
+            "Big(1u256)",
+            Refused(VM_EXTENSION_ERROR),
+        ),
+        ("exists<R>(@0xcafe) pop", "Big(1u256)", "Big(1u256)", Done),
+    ] {
+        let step = format!("public fun step() {{ put(pack E::{key}, pack E::{item}) }}");
+        let old = format!("{old_enum} {common}");
+        let new = format!("{new_enum} {common} {step}");
+        let outcomes = upgrade_midway(&old, payload, &new).unwrap();
+        assert_eq!(outcomes, [expected, Done], "{payload}, then {key}: {item}");
+    }
 }
 
 #[test]

@@ -347,6 +347,33 @@ impl Code {
         })
     }
 
+    /// Checks that there is a type argument for each constraint, and that it meets it.
+    #[inline]
+    pub(crate) fn check_constraints(
+        &self,
+        source: &dyn ModuleSource,
+        constraints: impl ExactSizeIterator<Item = AbilitySet>,
+        type_args: &[Type],
+    ) -> VmResult<()> {
+        if constraints.len() != type_args.len() {
+            return Err(StatusCode::NUMBER_OF_TYPE_ARGUMENTS_MISMATCH.into());
+        }
+        for (required, ty) in constraints
+            .zip(type_args)
+            .filter(|(required, _)| !required.is_empty())
+        {
+            if !required.is_subset(self.abilities(source, ty)?) {
+                return Err(StatusCode::CONSTRAINT_NOT_SATISFIED.into());
+            }
+        }
+        Ok(())
+    }
+
+    /// The number of the module of this name, whether or not there is one.
+    pub(crate) fn module_id(&self, address: &Address, name: &str) -> ModuleId {
+        self.interners.modules.id(address, name)
+    }
+
     /// A script that was verified and linked before.
     pub(crate) fn cached_script(&self, bytes: &[u8]) -> Option<&Arc<Module>> {
         self.user

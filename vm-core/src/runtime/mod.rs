@@ -8,3 +8,4 @@ pub(crate) mod host;
 pub(crate) mod interpreter;
 pub mod native;
 pub(crate) mod session;
+pub(crate) mod stamp_set;

@@ -6,7 +6,7 @@ use crate::support::{resume, type_arg, with_buffer};
 use crate::{Cost, FrameworkState};
 use monomove_bytecode::{Address, StatusCode};
 use monomove_ledger::config::TimedFeature;
-use monomove_memory::{Encoding, ValueRef};
+use monomove_memory::{Encoding, Layout, ValueRef};
 use monomove_vm_core::native::{AnyMut, AnyRef, Owned};
 use monomove_vm_core::{Entry, Link, NativeContext, NativeTable, Schema, VmError, VmResult};
 use std::sync::Arc;
@@ -169,7 +169,9 @@ fn remove(link: &Link<'_>, settings: Settings) -> Bound {
 
 fn destroy_empty(link: &Link<'_>, settings: Settings) -> Bound {
     let access = Access::new(link, settings, settings.gas.destroy, Cost(0))?;
-    link.body_with::<(AnyRef,), (), _>(access, |cx, access, _| access.begin(cx))
+    link.body_with::<(AnyRef,), (), _>(access, |cx, access, (table,)| {
+        access.begin(cx, &table.field(0)?.get()?).map(drop)
+    })
 }
 
 fn drop_unchecked(link: &Link<'_>, Settings { gas, .. }: Settings) -> Bound {
@@ -201,11 +203,15 @@ impl Access {
         })
     }
 
+    /// Returns the layout that keys had before an upgrade, if the table was used then.
     #[inline]
-    fn begin(&self, cx: &mut NativeContext<'_>) -> VmResult<()> {
+    fn begin<'a>(
+        &self,
+        cx: &mut NativeContext<'a>,
+        handle: &Address,
+    ) -> VmResult<Option<&'a Layout>> {
         cx.charge(self.base)?;
-        cx.use_schema(&self.key)?;
-        cx.use_schema(&self.item).map(drop)
+        cx.open_table(handle, &self.key, &self.item)
     }
 
     /// Finds the key's entry, and makes every charge. An operation aborts only after those.
@@ -215,8 +221,12 @@ impl Access {
         table: ValueRef<'a>,
         key: ValueRef<'a>,
     ) -> VmResult<Entry> {
-        self.begin(cx)?;
         let handle = table.field(0)?.get()?;
+        if let Some(older) = self.begin(cx, &handle)?
+            && !key.is_encodable_as(older)
+        {
+            return Err(StatusCode::VM_EXTENSION_ERROR.into());
+        }
         match key.as_bcs() {
             Some(key) => self.open_encoded(cx, &handle, key),
             None => with_buffer(cx, |cx, bytes| {

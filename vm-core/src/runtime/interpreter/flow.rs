@@ -121,7 +121,7 @@ handlers! {
     }
 
     fn touch(ip, fp, session, tank) {
-        if !session.worker.visited.contains(ip.a as usize) {
+        if !session.worker.modules.contains(ip.a as usize) {
             return touch_slowly(ip, fp, session, tank);
         }
         next!(ip.next(), fp, session, tank)

@@ -1,8 +1,9 @@
 //! The instructions on resources.
 
 use super::machine::{Fp, Ip};
+use crate::runtime::session::GlobalId;
 use crate::translate::{Global, Service};
-use crate::{Entry, ResourceType, Session, VmResult};
+use crate::{ResourceType, Session, VmResult};
 use monomove_bytecode::{Address, StatusCode};
 use monomove_memory::Value;
 use monomove_memory::raw::{Owner, Reference};
@@ -10,7 +11,11 @@ use monomove_memory::raw::{Owner, Reference};
 impl<'b> Session<'_, 'b> {
     /// The resource's entry, with its first read paid for.
     #[inline(always)]
-    fn load_resource(&mut self, address: &Address, resource: &'b ResourceType) -> VmResult<Entry> {
+    fn load_resource(
+        &mut self,
+        address: &Address,
+        resource: &'b ResourceType,
+    ) -> VmResult<GlobalId> {
         let (entry, first) = self.resource_entry(address, resource)?;
         if let (Some(first), true) = (first, self.is_metered()) {
             self.worker.meter.use_memory(first.heap_size)?;

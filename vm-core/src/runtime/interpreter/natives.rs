@@ -90,7 +90,7 @@ impl<'b> Session<'_, 'b> {
                 .worker
                 .meter
                 .execution_used()
-                .wrapping_sub(session.worker.dependency_gas)
+                .wrapping_sub(session.worker.modules.gas())
         };
         let before = spent(self);
         let result = body(self);

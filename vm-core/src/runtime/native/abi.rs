@@ -14,7 +14,8 @@ use std::{marker::PhantomData, slice};
 pub struct Ref<T>(PhantomData<T>);
 /// A `vector<u8>`, a struct around one (a string), or a reference to either. The body gets or returns `&[u8]`.
 pub struct Bytes;
-/// As a parameter, any value or reference; as a result, an immutable reference. The body sees a [`ValueRef`].
+/// As a parameter, any value or reference. As a result, an immutable reference, which must point
+/// into a reference argument or an entry. The body sees a [`ValueRef`].
 pub struct AnyRef;
 /// A mutable reference. The body sees a [`ValueMut`].
 pub struct AnyMut;
@@ -39,6 +40,13 @@ pub trait Ret: 'static {
     type In<'a>;
     #[doc(hidden)]
     fn accepts(port: &Port) -> bool;
+    /// The result, if it is a reference that might not outlive the call. A [`ValueMut`] always
+    /// does: it can come only from a reference argument or an entry.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn reference<'a>(_: &Self::In<'a>) -> Option<ValueRef<'a>> {
+        None
+    }
     /// # Safety
     /// The port is accepted, and `slot` has room for it.
     #[doc(hidden)]
@@ -68,6 +76,9 @@ pub trait Rets: 'static {
     type In<'a>;
     #[doc(hidden)]
     fn accepts(ports: &[Port]) -> bool;
+    /// Visits each [`Ret::reference`].
+    #[doc(hidden)]
+    fn references<'a>(values: &Self::In<'a>, visit: impl FnMut(ValueRef<'a>));
     /// # Safety
     /// The ports are accepted, and `frame` has room for them.
     #[doc(hidden)]
@@ -248,6 +259,10 @@ impl Ret for AnyRef {
         port.passing == Passing::Reference
     }
     #[inline(always)]
+    fn reference<'a>(value: &Self::In<'a>) -> Option<ValueRef<'a>> {
+        Some(*value)
+    }
+    #[inline(always)]
     unsafe fn write<'a>(
         value: ValueRef<'a>,
         slot: *mut u8,
@@ -289,6 +304,10 @@ impl<T: Ret> Rets for T {
         matches!(ports, [port] if T::accepts(port))
     }
     #[inline(always)]
+    fn references<'a>(value: &Self::In<'a>, visit: impl FnMut(ValueRef<'a>)) {
+        T::reference(value).into_iter().for_each(visit);
+    }
+    #[inline(always)]
     unsafe fn write<'a>(
         value: T::In<'a>,
         frame: *mut u8,
@@ -315,11 +334,15 @@ macro_rules! tuples {
             }
         }
 
-        #[allow(unused_variables)]
+        #[allow(unused_variables, unused_mut)]
         impl<$($ty: Ret),*> Rets for ($($ty,)*) {
             type In<'a> = ($($ty::In<'a>,)*);
             fn accepts(ports: &[Port]) -> bool {
                 matches!(ports.len(), $count) $(&& $ty::accepts(&ports[$at]))*
+            }
+            #[inline(always)]
+            fn references<'a>(values: &Self::In<'a>, mut visit: impl FnMut(ValueRef<'a>)) {
+                $($ty::reference(&values.$at).into_iter().for_each(&mut visit);)*
             }
             #[inline(always)]
             unsafe fn write<'a>(values: Self::In<'a>, frame: *mut u8, ports: &'a [Port], heap: &'a Heap) -> ValueResult<()> {

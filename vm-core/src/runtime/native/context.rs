@@ -1,19 +1,39 @@
 //! What a native's body may do.
 
-use crate::cache::Ports;
-use crate::{
-    Code, DeferredHost, Entry, FirstLoad, Function, FunctionDecl, Module, ModuleSource,
-    ResourceType,
-};
-use crate::{Schema, Session, Type, VmConfig, VmError, VmResult};
+use crate::cache::{Code, Function, FunctionDecl, Module, Passing, Ports, ResourceType, Schema};
+use crate::config::VmConfig;
+use crate::error::{VmError, VmResult};
+use crate::runtime::deferred_host::DeferredHost;
+use crate::runtime::host::ModuleSource;
+use crate::runtime::session::{Entry, FirstLoad, GlobalId, NativeBorrow, NativeCall, Session};
+use crate::types::Type;
 use monomove_bytecode::{AbilitySet, Address, ClosureMask, ModuleName};
+use monomove_memory::raw::Reference;
 use monomove_memory::{Heap, Layout, LayoutInfo, Value, ValueError, ValueMut, ValueRef};
 
-/// The session, as a running native sees it. No collection happens during `'a`, so its values stay in place.
+/// A use of the context that would break Rust's rules of borrowing. It is a bug in the native.
+#[derive(Clone, Copy)]
+enum Misuse {
+    StaleEntry,
+    ConflictingBorrow,
+    DanglingResult,
+}
+
+/// The session, as a running native sees it. No collection happens during `'a`, so its values stay
+/// in place.
+///
+/// Within one call, an entry has any number of shared borrows or one mutable borrow, and is not
+/// taken while it is borrowed. A call that breaks this rule, or that uses an entry of another
+/// session, gets no value and ends its block with an internal error.
 pub struct NativeContext<'a> {
     session: &'a mut Session<'a, 'a>,
     function: &'a Function,
     ports: &'a Ports,
+    /// The default until the native first borrows an entry.
+    call: NativeCall,
+    /// The address of the last entry that it borrowed.
+    last_borrowed: usize,
+    misuse: Option<Misuse>,
 }
 
 impl<'a> NativeContext<'a> {
@@ -30,12 +50,120 @@ impl<'a> NativeContext<'a> {
             session,
             function,
             ports,
+            call: NativeCall::default(),
+            last_borrowed: 0,
+            misuse: None,
         }
     }
 
     #[inline(always)]
     pub(super) fn ports(&self) -> &'a Ports {
         self.ports
+    }
+
+    /// Fails if the native has misused the context, whatever it returned.
+    #[inline(always)]
+    pub(super) fn check_use(&self) -> VmResult<()> {
+        match self.misuse {
+            None => Ok(()),
+            Some(misuse) => Err(self.describe(misuse)),
+        }
+    }
+
+    #[cold]
+    fn describe(&self, misuse: Misuse) -> VmError {
+        let what = match misuse {
+            Misuse::StaleEntry => "used an entry of another session",
+            Misuse::ConflictingBorrow => "used an entry that it had already borrowed",
+            Misuse::DanglingResult => {
+                "returned a reference into neither a reference argument nor an entry"
+            }
+        };
+        VmError::internal(format!("the native {} {what}", self.function))
+    }
+
+    #[cold]
+    fn refuse(&mut self, misuse: Misuse) -> VmError {
+        self.misuse.get_or_insert(misuse);
+        self.describe(misuse)
+    }
+
+    /// Checks that a reference which the native returns points to something that outlives the call.
+    ///
+    /// # Safety
+    /// `frame` still holds the native's arguments.
+    #[inline(always)]
+    pub(super) unsafe fn check_returned(&mut self, value: ValueRef<'a>, frame: *mut u8) {
+        // SAFETY: as the caller promises.
+        if value.as_ptr().addr() != self.last_borrowed
+            && !unsafe { self.outlives_call(value, frame) }
+        {
+            self.refuse(Misuse::DanglingResult);
+        }
+    }
+
+    /// # Safety
+    /// As for [`Self::check_returned`].
+    #[inline(never)]
+    unsafe fn outlives_call(&self, value: ValueRef<'a>, frame: *mut u8) -> bool {
+        let mut references = self
+            .ports
+            .params
+            .iter()
+            .filter(|port| port.passing != Passing::Value);
+        let is_in_argument = references.any(|port| {
+            // SAFETY: the slot holds a reference to a valid value of the layout.
+            let argument = unsafe {
+                let reference = frame.add(port.offset as usize).cast::<Reference>().read();
+                ValueRef::from_raw(reference.target(), &port.layout)
+            };
+            argument.contains(value)
+        });
+        let has_borrowed = self.call != NativeCall::default();
+        is_in_argument || (has_borrowed && self.session.worker.globals.has_lent(value, self.call))
+    }
+
+    #[inline(always)]
+    fn id_of(&mut self, entry: Entry) -> VmResult<GlobalId> {
+        match self.session.worker.globals.id_of(entry) {
+            Some(id) => Ok(id),
+            None => Err(self.refuse(Misuse::StaleEntry)),
+        }
+    }
+
+    /// Fails unless this call's borrows of the global leave room for one more.
+    #[inline(always)]
+    fn check_borrow(&mut self, id: GlobalId, wanted: NativeBorrow) -> VmResult<()> {
+        if self.call == NativeCall::default() {
+            return Ok(());
+        }
+        match (
+            self.session.worker.globals.native_borrow(id, self.call),
+            wanted,
+        ) {
+            (None, _) | (Some(NativeBorrow::Shared), NativeBorrow::Shared) => Ok(()),
+            _ => Err(self.refuse(Misuse::ConflictingBorrow)),
+        }
+    }
+
+    #[inline(always)]
+    fn note_borrow(&mut self, id: GlobalId, borrow: NativeBorrow) {
+        let globals = &mut self.session.worker.globals;
+        if self.call == NativeCall::default() {
+            self.call = globals.begin_native_call();
+        }
+        globals.set_native_borrow(id, self.call, borrow);
+    }
+
+    /// Names the global for the native, with its value in this layout.
+    #[inline(always)]
+    fn entry_in(&mut self, id: GlobalId, layout: &'a LayoutInfo) -> VmResult<Entry> {
+        if !self.session.worker.globals.has_layout(id, layout) {
+            // The value moves, and would leave a borrow behind.
+            self.check_borrow(id, NativeBorrow::Exclusive)?;
+            self.session.ensure_layout(id, layout)?;
+        }
+        Ok(self.session.worker.globals.entry(id))
     }
 
     /// Charges execution gas.
@@ -118,7 +246,23 @@ impl<'a> NativeContext<'a> {
         address: &Address,
         ty: &'a ResourceType,
     ) -> VmResult<(Entry, Option<FirstLoad>)> {
-        self.session.resource_entry(address, ty)
+        let (id, first) = self.session.find_resource(address, ty)?;
+        Ok((self.entry_in(id, &ty.layout)?, first))
+    }
+
+    /// [`Self::use_schema`] for a table's key and item types.
+    ///
+    /// If the transaction has upgraded code since it first used the table, nothing is charged or
+    /// checked. The result is then the layout that keys had before, in which each must be
+    /// [encodable](ValueRef::is_encodable_as).
+    #[inline]
+    pub fn open_table(
+        &mut self,
+        handle: &Address,
+        key: &Schema,
+        item: &Schema,
+    ) -> VmResult<Option<&'a Layout>> {
+        self.session.open_table(handle, key, item)
     }
 
     /// The entry of a table item. Nothing is charged.
@@ -129,40 +273,55 @@ impl<'a> NativeContext<'a> {
         key: &[u8],
         layout: &'a Layout,
     ) -> VmResult<(Entry, Option<FirstLoad>)> {
-        self.session.table_entry(handle, key, layout)
+        let (id, first) = self.session.find_table_item(handle, key, layout)?;
+        Ok((self.entry_in(id, layout)?, first))
     }
 
     /// Whether the entry has a value.
     #[inline]
     pub fn entry_exists(&mut self, entry: Entry) -> bool {
-        self.session.entry_exists(entry)
+        self.id_of(entry)
+            .is_ok_and(|id| self.session.entry_exists(id))
     }
 
-    /// The entry's value. The Move code around the native must keep it from changing while the reference lives.
+    /// The entry's value. If the native returns the reference, the Move code around it must keep
+    /// the entry from changing while that lives.
     #[inline]
     pub fn entry_borrow(&mut self, entry: Entry) -> Option<ValueRef<'a>> {
-        self.session.entry_value(entry)
+        let id = self.id_of(entry).ok()?;
+        self.check_borrow(id, NativeBorrow::Shared).ok()?;
+        let value = self.session.entry_value(id)?;
+        self.note_borrow(id, NativeBorrow::Shared);
+        self.last_borrowed = value.as_ptr().addr();
+        Some(value)
     }
 
-    /// The entry's value, to write to. The Move code around the native must keep the reference exclusive.
+    /// The entry's value, to write to. If the native returns the reference, the Move code around it
+    /// must keep that exclusive.
     #[inline]
     pub fn entry_borrow_mut(&mut self, entry: Entry) -> VmResult<Option<ValueMut<'a>>> {
-        let (layout, heap) = (self.session.entry_layout(entry), self.heap());
-        // SAFETY: the reference is to the entry's cell.
-        Ok(self
-            .session
-            .entry_borrow_mut(entry)?
-            .map(|reference| unsafe { ValueMut::from_raw(reference, layout, heap) }))
+        let id = self.id_of(entry)?;
+        self.check_borrow(id, NativeBorrow::Exclusive)?;
+        let Some(reference) = self.session.entry_borrow_mut(id)? else {
+            return Ok(None);
+        };
+        self.note_borrow(id, NativeBorrow::Exclusive);
+        let layout = self.session.entry_layout(id);
+        // SAFETY: the reference is to the entry's cell, and this call can get no other.
+        Ok(Some(unsafe {
+            ValueMut::from_raw(reference, layout, self.heap())
+        }))
     }
 
     /// Removes the entry's value.
     #[inline]
     pub fn entry_take(&mut self, entry: Entry) -> Option<Value<'a>> {
-        let (layout, value) = (
-            self.session.entry_layout(entry),
-            self.session.entry_take(entry)?,
-        );
-        // SAFETY: the words move out of the entry's cell, which may be written again, to fresh room of their size.
+        let id = self.id_of(entry).ok()?;
+        self.check_borrow(id, NativeBorrow::Exclusive).ok()?;
+        let layout = self.session.entry_layout(id);
+        let value = self.session.entry_take(id)?;
+        // SAFETY: the words move out of the entry's cell, which may be written again, to fresh room
+        // of their size.
         unsafe {
             let place = self.heap().region().allocate(layout.size() as usize);
             value.write_to(place);
@@ -173,17 +332,19 @@ impl<'a> NativeContext<'a> {
     /// Gives the entry a value, and tells whether it had none. If it had one, nothing changes.
     #[inline]
     pub fn entry_put(&mut self, entry: Entry, value: Value<'a>) -> VmResult<bool> {
-        if !self.session.entry_layout(entry).is(value.as_ref().layout()) {
+        let id = self.id_of(entry)?;
+        if !self.session.entry_layout(id).is(value.as_ref().layout()) {
             return Err(ValueError::WrongType.into());
         }
-        Ok(self.session.entry_put(entry, value))
+        Ok(self.session.entry_put(id, value))
     }
 
     /// What the entry's value counts towards the memory quota.
     pub fn entry_heap_size(&mut self, entry: Entry) -> VmResult<Option<u64>> {
+        let id = self.id_of(entry)?;
         Ok(self
             .session
-            .entry_value(entry)
+            .entry_value(id)
             .map(ValueRef::heap_size)
             .transpose()?)
     }

@@ -1,6 +1,7 @@
 //! Binding a native to one instantiation of its declaration.
 
-use super::{AnyRef, Arg, Args, NativeContext, Rets};
+use super::abi::{AnyRef, Arg, Args, Rets};
+use super::context::NativeContext;
 use crate::cache::{Passing, Ports, get_or_try_init};
 use crate::limitation::Limitation;
 use crate::{
@@ -43,11 +44,17 @@ where
     F: for<'a> Fn(&mut NativeContext<'a>, &'a S, A::Out<'a>) -> VmResult<R::In<'a>> + Send + Sync,
 {
     unsafe fn run<'a>(&'a self, context: &mut NativeContext<'a>, frame: *mut u8) -> VmResult<()> {
-        let (ports, heap) = (context.ports(), context.heap());
-        // SAFETY: `A` and `R` accepted these ports.
+        let ports = context.ports();
+        let heap = context.heap();
+        // SAFETY: `A` and `R` accepted these ports, and the arguments stay until the results are
+        // written.
         unsafe {
-            let results = (self.body)(context, &self.state, A::read(frame, &ports.params, heap))?;
-            Ok(R::write(results, frame, &ports.results, heap)?)
+            let results = (self.body)(context, &self.state, A::read(frame, &ports.params, heap));
+            if let Ok(results) = &results {
+                R::references(results, |value| context.check_returned(value, frame));
+            }
+            context.check_use()?;
+            Ok(R::write(results?, frame, &ports.results, heap)?)
         }
     }
 }
@@ -66,9 +73,10 @@ impl Body {
             .last()
             .ok_or_else(|| VmError::invariant("a dispatch has no arguments"))?;
         // SAFETY: as the caller promises.
-        choose(context, unsafe {
-            AnyRef::read(frame, last, context.heap())
-        })
+        let argument = unsafe { AnyRef::read(frame, last, context.heap()) };
+        let chosen = choose(context, argument);
+        context.check_use()?;
+        chosen
     }
 }
 

@@ -1,14 +1,14 @@
 //! Calling a Move function from Rust.
 
-use super::Session;
-use crate::cache::{Passing, Port};
+use super::roots::{KnownFunction, Root};
+use super::state::Session;
+use crate::cache::{Function, Passing, Port, Schema};
+use crate::error::{VmError, VmResult};
 use crate::runtime::interpreter::MAX_FAST_DEPTH;
-use crate::{Function, VmError, VmResult};
 use monomove_bytecode::{Address, StatusCode};
 use monomove_memory::raw::{Header, Owner, Reference};
 use monomove_memory::{
-    Collector, Decoding, Handle, Heap, LayoutInfo, Scalar, Signer, Value, ValueError, ValueRef,
-    ValueResult,
+    Decoding, Handle, Heap, LayoutInfo, Scalar, Signer, Value, ValueError, ValueRef, ValueResult,
 };
 use smallvec::SmallVec;
 
@@ -37,31 +37,6 @@ pub enum Argument<'a> {
 
 /// A function's results. A returned reference gives a copy of what it refers to.
 pub type Returns = SmallVec<[Handle; 2]>;
-
-/// A function of `0x1` that was looked up in one version of the code.
-pub(crate) struct KnownFunction {
-    code: u64,
-    module: &'static str,
-    name: &'static str,
-    function: usize,
-}
-
-/// A value in a cell, which the collector keeps.
-#[derive(Clone, Copy)]
-pub(crate) struct Root {
-    cell: *mut u8,
-    layout: *const LayoutInfo,
-}
-
-// SAFETY: a root is followed only by the session that made it.
-unsafe impl Send for Root {}
-
-impl Root {
-    pub(crate) fn add_to(&self, collector: &mut Collector<'_>) {
-        // SAFETY: the layout outlives the session.
-        collector.add_value(self.cell, unsafe { &*self.layout });
-    }
-}
 
 impl<'s, 'b> Session<'s, 'b> {
     /// The heap. The caller holds it, and values in it, no longer than to the next safepoint.
@@ -154,7 +129,7 @@ impl<'s, 'b> Session<'s, 'b> {
         if ports.results.is_empty() {
             return Ok(Returns::new());
         }
-        let result = |(port, schema): (&'b Port, &std::sync::Arc<crate::Schema>)| {
+        let result = |(port, schema): (&'b Port, &std::sync::Arc<Schema>)| {
             if self.use_schema(schema)?.has_deferred() {
                 return Err(VmError::invariant("a result holds a deferred field"));
             }

@@ -1,137 +1,24 @@
 //! One run of Move code over a private view of the state.
+//!
+//! A [`Session`] joins three parts, each of which keeps its own invariants: the interpreter, the
+//! loader, which finds and pays for code, and the store of the globals that it has touched.
 
 #[allow(unsafe_code)]
 mod call;
 #[allow(unsafe_code)]
+mod global_store;
+#[allow(unsafe_code)]
 mod globals;
+mod loader;
 mod loading;
+#[allow(unsafe_code)]
+mod roots;
+mod state;
+mod upgrade;
 mod worker;
 
 pub use call::{Argument, Returns};
-pub use globals::{Entry, FirstLoad};
-pub(crate) use worker::WorkerState;
+pub use global_store::{Entry, FirstLoad};
+pub(crate) use global_store::{GlobalId, NativeBorrow, NativeCall};
+pub use state::Session;
 pub use worker::{Mode, Options, Worker};
-
-use crate::runtime::interpreter::Registers;
-use crate::translate::{Metering, Variety, Workbench};
-use crate::{Code, Extensions, Host, Meter, Observer};
-use monomove_memory::Heap;
-use std::cell::UnsafeCell;
-
-/// Runs functions, and keeps what they read and write until it is finished or dropped.
-///
-/// A transaction has one for each of its phases. `'b` is how long code and stored values stay in place.
-pub struct Session<'s, 'b> {
-    pub(crate) registers: Registers,
-    pub(crate) heap: &'s UnsafeCell<Heap>,
-    pub(crate) worker: &'s mut WorkerState,
-    pub(crate) code: &'b Code,
-    pub(crate) host: &'s mut dyn Host<'b>,
-    /// Made when the first piece is lowered.
-    pub(crate) workbench: Option<Box<Workbench<'b>>>,
-    observer: Option<&'s mut dyn Observer>,
-    metered: bool,
-}
-
-impl<'s, 'b> Session<'s, 'b> {
-    /// Starts with nothing read, and unmetered.
-    #[inline]
-    pub fn new(
-        worker: &'s mut Worker,
-        code: &'b Code,
-        host: &'s mut dyn Host<'b>,
-        observer: Option<&'s mut dyn Observer>,
-    ) -> Self {
-        let (heap, worker) = worker.begin_session();
-        std::mem::swap(&mut worker.meter, &mut worker.idle_meter);
-        Self {
-            registers: Registers::default(),
-            heap,
-            worker,
-            code,
-            host,
-            workbench: None,
-            observer,
-            metered: false,
-        }
-    }
-
-    /// Turns charging on or off. Modules count as loaded either way.
-    #[inline]
-    pub fn set_metered(&mut self, metered: bool) {
-        if std::mem::replace(&mut self.metered, metered) != metered {
-            std::mem::swap(&mut self.worker.meter, &mut self.worker.idle_meter);
-        }
-    }
-
-    /// The transaction's meter.
-    #[inline]
-    pub fn meter(&mut self) -> &mut Meter {
-        if self.metered {
-            &mut self.worker.meter
-        } else {
-            &mut self.worker.idle_meter
-        }
-    }
-
-    /// The natives' state.
-    #[inline]
-    pub fn extensions(&mut self) -> &mut Extensions {
-        &mut self.worker.extensions
-    }
-
-    /// The host.
-    #[inline]
-    pub fn host(&mut self) -> &mut dyn Host<'b> {
-        self.host
-    }
-
-    /// The code that the session runs.
-    #[inline]
-    pub fn code(&self) -> &'b Code {
-        self.code
-    }
-
-    /// Goes on with another version of the code. What was read or written stays so.
-    pub fn switch_code(&mut self, code: &'b Code) {
-        self.code = code;
-    }
-
-    #[inline]
-    pub(crate) fn is_precise(&self) -> bool {
-        self.worker.options.mode == Mode::Precise
-    }
-
-    #[inline]
-    pub(crate) fn is_metered(&self) -> bool {
-        self.metered
-    }
-
-    /// Which lowering runs.
-    #[inline]
-    pub(crate) fn variety(&self) -> Variety {
-        let metering = match (self.is_precise(), self.metered) {
-            (true, _) => Metering::Precise,
-            (false, true) => Metering::Summed,
-            (false, false) => Metering::Off,
-        };
-        Variety {
-            metering,
-            checked: self.worker.options.checked || self.worker.options.collect_always,
-        }
-    }
-
-    /// The observer, while what runs is charged step by step.
-    #[inline]
-    pub(crate) fn observer(&mut self) -> Option<&mut (dyn Observer + 's)> {
-        let is_heard = self.metered && self.is_precise();
-        self.observer.as_deref_mut().filter(|_| is_heard)
-    }
-}
-
-impl Drop for Session<'_, '_> {
-    #[inline]
-    fn drop(&mut self) {
-        self.set_metered(true);
-    }
-}

@@ -1,13 +1,13 @@
 //! What one thread keeps from one transaction to the next.
 
-use super::{
-    call::{KnownFunction, Root},
-    globals::Globals,
-};
-use crate::cache::Dependency;
+use super::global_store::GlobalStore;
+use super::loader::LoadedModules;
+use super::roots::{KnownFunction, Root};
+use crate::gas::{GasLimits, Meter};
+use crate::runtime::erased::Extensions;
 use crate::runtime::interpreter::{Checker, Reentrancy, Restriction, Stack, Watch};
+use crate::runtime::stamp_set::StampSet;
 use crate::translate::{Budget, Pieces};
-use crate::{Extensions, GasLimits, Meter};
 use monomove_bytecode::ModuleName;
 use monomove_memory::{HandleTable, Heap, Region};
 use std::cell::UnsafeCell;
@@ -33,59 +33,17 @@ pub struct Options {
     pub collect_always: bool,
 }
 
-/// A set of small numbers that is emptied in constant time.
-#[derive(Default)]
-pub(crate) struct StampSet {
-    stamps: Vec<u32>,
-    emptied: u32,
-}
-
-impl StampSet {
-    #[inline(always)]
-    pub(crate) fn contains(&self, number: usize) -> bool {
-        self.stamps.get(number) == Some(&!self.emptied)
-    }
-
-    /// Adds a number that is below the set's size, and tells whether it was new.
-    #[inline(always)]
-    pub(crate) fn try_insert(&mut self, number: usize) -> Option<bool> {
-        self.stamps
-            .get_mut(number)
-            .map(|stamp| std::mem::replace(stamp, !self.emptied) != !self.emptied)
-    }
-
-    #[inline]
-    pub(crate) fn insert(&mut self, number: usize) -> bool {
-        if number >= self.stamps.len() {
-            self.stamps.resize(2 * number + 64, 0);
-        }
-        self.try_insert(number) == Some(true)
-    }
-
-    #[inline]
-    pub(crate) fn clear(&mut self) {
-        self.emptied += 1;
-        if self.emptied == u32::MAX {
-            *self = Self::default();
-        }
-    }
-}
-
 #[derive(Default)]
 pub(crate) struct WorkerState {
     /// The meter that running code charges: the transaction's, or one without limits.
     pub(crate) meter: Meter,
     pub(crate) idle_meter: Meter,
     pub(crate) options: Options,
-    /// The modules that the transaction has loaded.
-    pub(crate) visited: StampSet,
+    pub(crate) modules: LoadedModules,
     /// The generic calls that have paid for their type arguments since the last entry into Move code.
     pub(crate) paid_calls: StampSet,
-    pub(crate) touched: Vec<ModuleName>,
     /// Whether a native's arguments stay counted towards the memory quota. The last generic call decides.
     pub(crate) natives_keep_memory: bool,
-    /// The execution gas that went to modules.
-    pub(crate) dependency_gas: u64,
     pub(crate) lowering: Budget,
     pub(crate) pieces: Pieces,
     /// The heap size at which the next collection is due.
@@ -95,7 +53,7 @@ pub(crate) struct WorkerState {
     pub(crate) restrictions: Vec<Restriction>,
     pub(crate) checker: Checker,
     pub(crate) lingering: Watch,
-    pub(crate) globals: Globals,
+    pub(crate) globals: GlobalStore,
     /// The outermost words of globals and of values behind handles. They never move.
     pub(crate) cells: Region,
     pub(crate) handles: HandleTable<Root>,
@@ -103,24 +61,6 @@ pub(crate) struct WorkerState {
     pub(crate) temporaries: Vec<Root>,
     pub(crate) extensions: Extensions,
     pub(crate) framework_functions: Vec<KnownFunction>,
-}
-
-impl WorkerState {
-    /// Notes that the module is loaded, and tells whether that is news.
-    #[inline]
-    pub(crate) fn visit(&mut self, module: &Dependency, record: bool) -> bool {
-        let is_new = self.visited.insert(module.id.index());
-        if is_new && record {
-            self.touched.push(module.name.clone());
-        }
-        is_new
-    }
-
-    pub(crate) fn note_lookup(&mut self, module: &ModuleName) {
-        if !self.touched.contains(module) {
-            self.touched.push(module.clone());
-        }
-    }
 }
 
 /// A thread's stack, heap and meter. It is reused for every transaction, across blocks.
@@ -146,8 +86,7 @@ impl Worker {
         state.options = options;
         state.meter.start(GasLimits::NONE);
         state.idle_meter.start(GasLimits::NONE);
-        state.visited.clear();
-        state.touched.clear();
+        state.modules.begin_transaction();
         state.natives_keep_memory = false;
         state.lowering.begin_transaction();
         state.pieces.clear();
@@ -189,12 +128,12 @@ impl Worker {
 
     /// Adds a module to [`Worker::touched_modules`] between sessions.
     pub fn note_lookup(&mut self, module: &ModuleName) {
-        self.state.note_lookup(module);
+        self.state.modules.note_lookup(module);
     }
 
     /// The modules that the transaction has loaded or looked up, if the rules ask to record them.
     pub fn touched_modules(&self) -> &[ModuleName] {
-        &self.state.touched
+        self.state.modules.recorded()
     }
 
     /// The memory that the worker's regions hold.
