@@ -1,10 +1,10 @@
-//! Every native that the corpus's states declare has an implementation. Runs only where `MONOMOVE_CORPUS` is set.
+//! Every native that the corpus's states declare has an implementation.
 
 use monomove_bytecode::{Address, CompiledModule, DeserializerConfig};
 use monomove_ledger::config::{ChainId, Features, TimedFeatures};
 use monomove_ledger::{KeyKind, StateSnapshot, decode};
 use monomove_natives::{GasSchedule, NativeRules, all_natives};
-use std::{collections::BTreeSet, env, fs, path::Path};
+use std::{collections::BTreeSet, fs, path::Path};
 
 /// Compilers turn calls of these into instructions, and AptosVM has no native for them either.
 const VECTOR_INSTRUCTIONS: [&str; 8] = [
@@ -36,10 +36,9 @@ fn states(corpus: &Path) -> Vec<StateSnapshot> {
 }
 
 #[test]
+#[ignore = "needs the corpus that MONOMOVE_CORPUS names"]
 fn every_declared_native_is_in_the_table() {
-    let Some(corpus) = env::var_os("MONOMOVE_CORPUS") else {
-        return;
-    };
+    let corpus = std::env::var_os("MONOMOVE_CORPUS").expect("MONOMOVE_CORPUS is not set");
     let states = states(Path::new(&corpus));
     let slots = states.iter().flat_map(StateSnapshot::iter);
     let modules: BTreeSet<_> = slots
@@ -66,7 +65,8 @@ fn every_declared_native_is_in_the_table() {
         declared.len()
     );
 
-    let (features, timed) = (Features::default(), TimedFeatures::new(ChainId::MAINNET, 0));
+    let features = Features::default();
+    let timed = TimedFeatures::new(ChainId::MAINNET, 0);
     let table = all_natives(&NativeRules {
         gas: GasSchedule::free(52),
         features: &features,

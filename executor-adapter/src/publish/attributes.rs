@@ -116,10 +116,8 @@ fn has_only_known_entries(module: &CompiledModule) -> bool {
             .filter(|entry| keys.contains(&&*entry.key))
             .count()
     };
-    let (runtime, compilation) = (
-        count(&[metadata::RUNTIME_KEY, metadata::ERROR_MAP_KEY]),
-        count(&[metadata::COMPILATION_KEY]),
-    );
+    let runtime = count(&[metadata::RUNTIME_KEY, metadata::ERROR_MAP_KEY]);
+    let compilation = count(&[metadata::COMPILATION_KEY]);
     runtime + compilation == module.metadata.len()
         && runtime == usize::from(RuntimeMetadata::of(module).is_some())
         && compilation == usize::from(CompilationMetadata::of(module).is_some())

@@ -93,7 +93,8 @@ pub(super) fn check(
     bundle: &[Candidate],
     features: &Features,
 ) -> VmResult<()> {
-    let (mut scopes, mut new_members) = (BTreeMap::new(), BTreeMap::new());
+    let mut scopes = BTreeMap::new();
+    let mut new_members = BTreeMap::new();
     for Candidate { name, metadata, .. } in bundle {
         let mut declared = Declared::read(name, metadata)?;
         if let Some(old) = session.stored(name)? {

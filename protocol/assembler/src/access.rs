@@ -1,18 +1,16 @@
 //! A function's `reads` and `writes` clauses.
 
-use crate::{
-    Result,
-    body::Local,
-    scope::Scope,
-    tokens::{Cursor, is_number},
-};
+use crate::body::NamedLocal;
+use crate::error::Result;
+use crate::scope::NameScope;
+use crate::tokens::{Cursor, is_number};
 use monomove_bytecode::{AccessSpecifier, AddressSpecifier, ResourceSpecifier};
 
 /// The clauses at the cursor, if there are any.
 pub fn parse<'s>(
-    scope: &mut Scope<'_, 's>,
+    scope: &mut NameScope<'_, 's>,
     cursor: &mut Cursor<'s>,
-    parameters: &[Local<'s>],
+    parameters: &[NamedLocal<'s>],
 ) -> Result<Option<Vec<AccessSpecifier>>> {
     if cursor.eat("pure") {
         return Ok(Some(vec![]));
@@ -22,11 +20,9 @@ pub fn parse<'s>(
         cursor.look(usize::from(cursor.peek() == "!")),
         "reads" | "writes"
     ) {
-        let (negated, writes, resource) = (
-            cursor.eat("!"),
-            cursor.take() == "writes",
-            resources(scope, cursor)?,
-        );
+        let negated = cursor.eat("!");
+        let writes = cursor.take() == "writes";
+        let resource = resources(scope, cursor)?;
         let mut address = AddressSpecifier::Any;
         if cursor.eat("(") {
             address = accounts(scope, cursor, parameters)?;
@@ -42,12 +38,14 @@ pub fn parse<'s>(
     Ok(Some(clauses).filter(|clauses| !clauses.is_empty()))
 }
 
-fn resources<'s>(scope: &mut Scope<'_, 's>, cursor: &mut Cursor<'s>) -> Result<ResourceSpecifier> {
+fn resources<'s>(
+    scope: &mut NameScope<'_, 's>,
+    cursor: &mut Cursor<'s>,
+) -> Result<ResourceSpecifier> {
     let all = |cursor: &mut Cursor<'_>, specifier| {
-        cursor
-            .expect("::")
-            .and(cursor.expect("*"))
-            .map(|()| specifier)
+        cursor.expect("::")?;
+        cursor.expect("*")?;
+        Ok(specifier)
     };
     if cursor.eat("*") {
         Ok(ResourceSpecifier::Any)
@@ -77,9 +75,9 @@ fn resources<'s>(scope: &mut Scope<'_, 's>, cursor: &mut Cursor<'s>) -> Result<R
 }
 
 fn accounts<'s>(
-    scope: &mut Scope<'_, 's>,
+    scope: &mut NameScope<'_, 's>,
     cursor: &mut Cursor<'s>,
-    parameters: &[Local<'s>],
+    parameters: &[NamedLocal<'s>],
 ) -> Result<AddressSpecifier> {
     let parameter = |cursor: &mut Cursor<'s>| {
         let name = cursor.name()?;

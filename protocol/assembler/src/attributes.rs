@@ -1,6 +1,7 @@
 //! `#[...]` before a struct or function.
 
-use crate::{Result, tokens::Cursor};
+use crate::error::Result;
+use crate::tokens::Cursor;
 use monomove_bytecode::{FunctionAttribute, metadata::Attribute};
 
 /// The attributes of one item, by where they are stored.

@@ -1,12 +1,14 @@
 //! Bytecode as text that assembles back to the same definitions. Indices must be in bounds.
 
-use crate::{attributes, body::mnemonic, literal::primitive_name};
+use crate::attributes;
+use crate::body::mnemonic;
+use crate::literal::primitive_name;
 use monomove_bytecode::{Bytecode::*, SignatureToken as Type, *};
 use std::collections::BTreeSet;
 
 /// A whole module. Locals are `l0`, type parameters `T0`, constants `C0`, and a label `L7` is at offset 7.
 pub fn disassemble(module: &CompiledModule) -> String {
-    let printer = Printer { module };
+    let printer = Disassembler { module };
     let mut items = vec![format!("version {}", module.version)];
     items.extend(
         module
@@ -48,7 +50,7 @@ pub fn disassemble(module: &CompiledModule) -> String {
 
 /// One function of `module`, with its signature.
 pub fn disassemble_function(module: &CompiledModule, function: &FunctionDefinition) -> String {
-    let printer = Printer { module };
+    let printer = Disassembler { module };
     let header = printer.function_header(function);
     let Some(unit) = &function.code else {
         return header;
@@ -76,7 +78,7 @@ pub fn disassemble_function(module: &CompiledModule, function: &FunctionDefiniti
 
 /// One instruction of `module`.
 pub fn disassemble_instruction(module: &CompiledModule, instruction: &Bytecode) -> String {
-    Printer { module }.instruction(instruction)
+    Disassembler { module }.instruction(instruction)
 }
 
 fn indent(text: &str) -> String {
@@ -108,11 +110,11 @@ fn type_parameters(parameters: impl Iterator<Item = (bool, AbilitySet)>) -> Stri
     wrap("<", join(parameters.enumerate().map(one), ", "), ">")
 }
 
-struct Printer<'a> {
+struct Disassembler<'a> {
     module: &'a CompiledModule,
 }
 
-impl Printer<'_> {
+impl Disassembler<'_> {
     fn member(&self, owner: ModuleHandleIndex, name: IdentifierIndex) -> String {
         let module = self.module;
         let path = if owner == module.self_handle {
@@ -157,7 +159,8 @@ impl Printer<'_> {
     }
 
     fn struct_definition(&self, definition: &StructDefinition) -> String {
-        let (module, handle) = (self.module, &self.module[definition.handle]);
+        let module = self.module;
+        let handle = &self.module[definition.handle];
         let parameters = type_parameters(
             handle
                 .type_parameters
@@ -197,7 +200,8 @@ impl Printer<'_> {
     }
 
     fn function_header(&self, function: &FunctionDefinition) -> String {
-        let (module, handle) = (self.module, &self.module[function.handle]);
+        let module = self.module;
+        let handle = &self.module[function.handle];
         let is_public = function.visibility == Visibility::Public;
         let written = handle
             .attributes

@@ -1,12 +1,11 @@
 //! The items of a module or script, in three passes: their names, their types, and their code.
 
-use crate::{
-    Library, Result, access, acquires,
-    attributes::Attributes,
-    body::{self, Local},
-    scope::{Names, Scope, with_implied},
-    tokens::{Cursor, is_name},
-};
+use crate::attributes::Attributes;
+use crate::body::{self, NamedLocal};
+use crate::error::Result;
+use crate::scope::{Library, NameScope, NameTable, with_implied};
+use crate::tokens::{Cursor, is_name};
+use crate::{access, acquires};
 use monomove_bytecode::{
     SignatureToken as Type,
     metadata::{ErrorDescription, RUNTIME_KEY, RuntimeMetadata},
@@ -34,15 +33,15 @@ struct FunctionItem<'s> {
     constraints: Vec<AbilitySet>,
     /// At its parameters after the first pass, and at its body after the second.
     cursor: Cursor<'s>,
-    parameters: Vec<Local<'s>>,
+    parameters: Vec<NamedLocal<'s>>,
     acquires: Option<Vec<StructDefinitionIndex>>,
     access: Option<Vec<AccessSpecifier>>,
 }
 
 /// A module or script on its way through the passes.
-pub struct Unit<'s> {
+pub struct SourceUnit<'s> {
     start: Cursor<'s>,
-    names: Names<'s>,
+    names: NameTable<'s>,
     metadata: RuntimeMetadata,
     structs: Vec<StructItem<'s>>,
     functions: Vec<FunctionItem<'s>>,
@@ -52,7 +51,8 @@ fn type_parameters<'s>(
     cursor: &mut Cursor<'s>,
 ) -> Result<(Vec<&'s str>, Vec<StructTypeParameter>)> {
     let parameters = cursor.angled(|cursor| {
-        let (is_phantom, name) = (cursor.eat("phantom"), cursor.name()?);
+        let is_phantom = cursor.eat("phantom");
+        let name = cursor.name()?;
         let constraints = if cursor.eat(":") {
             cursor.abilities(false)?
         } else {
@@ -69,17 +69,18 @@ fn type_parameters<'s>(
     Ok(parameters.into_iter().unzip())
 }
 
-impl<'s> Unit<'s> {
+impl<'s> SourceUnit<'s> {
     pub fn outline_module(cursor: &mut Cursor<'s>) -> Result<Self> {
         cursor.expect("module")?;
-        let (name, mut names) = (cursor.module_name()?, Names::default());
+        let name = cursor.module_name()?;
+        let mut names = NameTable::default();
         names.own = Some(names.module_index(cursor, &name)?);
         Self::outline(cursor, names)
     }
 
     pub fn outline_script(cursor: &mut Cursor<'s>) -> Result<Self> {
         cursor.expect("script")?;
-        Self::outline(cursor, Names::default())
+        Self::outline(cursor, NameTable::default())
     }
 
     /// The module as far as it is built.
@@ -90,7 +91,7 @@ impl<'s> Unit<'s> {
         }
     }
 
-    fn outline(cursor: &mut Cursor<'s>, mut names: Names<'s>) -> Result<Self> {
+    fn outline(cursor: &mut Cursor<'s>, mut names: NameTable<'s>) -> Result<Self> {
         cursor.expect("{")?;
         names.tables.version = VERSION_MAX;
         let mut unit = Self {
@@ -145,7 +146,8 @@ impl<'s> Unit<'s> {
     }
 
     fn import(&mut self, cursor: &mut Cursor<'s>) -> Result<()> {
-        let (last_name, module) = (cursor.look(2), cursor.module_name()?);
+        let last_name = cursor.look(2);
+        let module = cursor.module_name()?;
         if !cursor.eat("::") {
             self.names.module_aliases.insert(
                 if cursor.eat("as") {
@@ -170,7 +172,8 @@ impl<'s> Unit<'s> {
     }
 
     fn constant(&mut self, cursor: &mut Cursor<'s>) -> Result<()> {
-        let (is_error, name) = (cursor.take() == "error", cursor.name()?);
+        let is_error = cursor.take() == "error";
+        let name = cursor.name()?;
         let constant = if is_error {
             cursor.expect("=")?;
             let code: u64 = cursor.number()?;
@@ -193,7 +196,7 @@ impl<'s> Unit<'s> {
             }
         } else {
             cursor.expect(":")?;
-            let ty = Scope {
+            let ty = NameScope {
                 names: &mut self.names,
                 library: &Library::new(),
                 type_parameters: &[],
@@ -206,20 +209,16 @@ impl<'s> Unit<'s> {
             }
         };
         let index = self.names.intern(cursor, constant)?;
-        self.names
-            .constants
-            .insert(name, index)
-            .map_or(Ok(()), |_| {
-                Err(cursor.error(format!("`{name}` is defined twice")))
-            })
+        if self.names.constants.insert(name, index).is_some() {
+            return Err(cursor.error(format!("`{name}` is defined twice")));
+        }
+        Ok(())
     }
 
     fn outline_struct(&mut self, cursor: &mut Cursor<'s>, attributes: Attributes) -> Result<()> {
-        let (is_native, is_enum, name) = (
-            cursor.eat("native"),
-            cursor.take() == "enum",
-            cursor.identifier()?,
-        );
+        let is_native = cursor.eat("native");
+        let is_enum = cursor.take() == "enum";
+        let name = cursor.identifier()?;
         let module = self
             .names
             .own
@@ -272,7 +271,9 @@ impl<'s> Unit<'s> {
     }
 
     fn outline_function(&mut self, cursor: &mut Cursor<'s>, attributes: Attributes) -> Result<()> {
-        let (mut visibility, mut is_entry, mut is_native) = (Visibility::Private, false, false);
+        let mut visibility = Visibility::Private;
+        let mut is_entry = false;
+        let mut is_native = false;
         while !cursor.eat("fun") {
             match cursor.peek() {
                 "public" => visibility = Visibility::Public,
@@ -336,7 +337,7 @@ impl<'s> Unit<'s> {
             let Some(mut cursor) = item.body else {
                 continue;
             };
-            let scope = &mut Scope {
+            let scope = &mut NameScope {
                 names: &mut self.names,
                 library,
                 type_parameters: &item.type_parameters,
@@ -351,7 +352,8 @@ impl<'s> Unit<'s> {
         let module = self.names.own.unwrap_or_default();
         for item in &mut self.functions {
             let results = item.read_signature(&mut self.names, library)?;
-            let (names, at) = (&mut self.names, &item.cursor);
+            let names = &mut self.names;
+            let at = &item.cursor;
             let handle = FunctionHandle {
                 module,
                 name: names.intern(at, item.name.clone())?,
@@ -404,7 +406,8 @@ impl<'s> Unit<'s> {
         }
         let parameters = self.names.intern(&main.cursor, main.parameter_types())?;
         let code = main.read_body(&mut self.names, library)?;
-        let (type_parameters, access_specifiers) = (main.constraints.clone(), main.access.clone());
+        let type_parameters = main.constraints.clone();
+        let access_specifiers = main.access.clone();
         Ok(CompiledScript {
             tables: self.names.tables,
             type_parameters,
@@ -424,16 +427,18 @@ impl<'s> FunctionItem<'s> {
     }
 
     /// Reads the parameters and the clauses, and gives the results.
-    fn read_signature(&mut self, names: &mut Names<'s>, library: &Library) -> Result<Signature> {
-        let (mut scope, cursor) = (
-            Scope {
-                names,
-                library,
-                type_parameters: &self.type_parameters,
-            },
-            &mut self.cursor,
-        );
-        self.parameters = cursor.list(")", |cursor| Local::parse(&mut scope, cursor))?;
+    fn read_signature(
+        &mut self,
+        names: &mut NameTable<'s>,
+        library: &Library,
+    ) -> Result<Signature> {
+        let mut scope = NameScope {
+            names,
+            library,
+            type_parameters: &self.type_parameters,
+        };
+        let cursor = &mut self.cursor;
+        self.parameters = cursor.list(")", |cursor| NamedLocal::parse(&mut scope, cursor))?;
         let results = match cursor.eat(":") {
             true if cursor.eat("(") => cursor.list(")", |cursor| scope.ty(cursor))?,
             true => vec![scope.ty(cursor)?],
@@ -457,8 +462,8 @@ impl<'s> FunctionItem<'s> {
         Ok(results)
     }
 
-    fn read_body(&self, names: &mut Names<'s>, library: &Library) -> Result<CodeUnit> {
-        let scope = Scope {
+    fn read_body(&self, names: &mut NameTable<'s>, library: &Library) -> Result<CodeUnit> {
+        let scope = NameScope {
             names,
             library,
             type_parameters: &self.type_parameters,
@@ -468,7 +473,10 @@ impl<'s> FunctionItem<'s> {
 }
 
 /// The fields up to and including `}`.
-fn fields<'s>(scope: &mut Scope<'_, 's>, cursor: &mut Cursor<'s>) -> Result<Vec<FieldDefinition>> {
+fn fields<'s>(
+    scope: &mut NameScope<'_, 's>,
+    cursor: &mut Cursor<'s>,
+) -> Result<Vec<FieldDefinition>> {
     cursor.list("}", |cursor| {
         let name = cursor.identifier()?;
         cursor.expect(":")?;
@@ -479,7 +487,10 @@ fn fields<'s>(scope: &mut Scope<'_, 's>, cursor: &mut Cursor<'s>) -> Result<Vec<
     })
 }
 
-fn variant<'s>(scope: &mut Scope<'_, 's>, cursor: &mut Cursor<'s>) -> Result<VariantDefinition> {
+fn variant<'s>(
+    scope: &mut NameScope<'_, 's>,
+    cursor: &mut Cursor<'s>,
+) -> Result<VariantDefinition> {
     let name = cursor.identifier()?;
     let name = scope.names.intern(cursor, name)?;
     Ok(VariantDefinition {

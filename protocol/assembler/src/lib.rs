@@ -83,6 +83,7 @@ mod acquires;
 mod attributes;
 mod body;
 mod disassemble;
+mod error;
 mod items;
 mod literal;
 mod scope;
@@ -90,29 +91,14 @@ mod tokens;
 
 pub use disassemble::{disassemble, disassemble_function, disassemble_instruction};
 
-use items::Unit;
-use monomove_bytecode::{CompiledModule, CompiledScript, ModuleName};
-use std::{collections::BTreeMap, fmt, sync::Arc};
+pub use error::Error;
+
+use error::Result;
+use items::SourceUnit;
+use monomove_bytecode::{CompiledModule, CompiledScript};
+use scope::Library;
+use std::sync::Arc;
 use tokens::Cursor;
-
-/// A mistake in the source.
-#[derive(Clone, PartialEq, Eq, thiserror::Error)]
-#[error("line {line}: {message}")]
-pub struct Error {
-    /// Where it is, from 1.
-    pub line: usize,
-    /// What is wrong.
-    pub message: String,
-}
-
-impl fmt::Debug for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
-
-type Result<T> = std::result::Result<T, Error>;
-type Library = BTreeMap<ModuleName, Arc<CompiledModule>>;
 
 /// Assembles modules and scripts against the modules that it has assembled or been given before.
 #[derive(Clone, Debug, Default)]
@@ -137,29 +123,29 @@ impl Assembler {
         let mut cursor = Cursor::new(&tokens);
         let mut units = vec![];
         while !cursor.is_at_end() {
-            units.push(Unit::outline_module(&mut cursor)?);
+            units.push(SourceUnit::outline_module(&mut cursor)?);
         }
         // Each pass needs only what the pass before has declared, in any of the modules.
         let mut library = self.library.clone();
-        let share = |units: &[Unit<'_>], library: &mut Library| {
+        let share = |units: &[SourceUnit<'_>], library: &mut Library| {
             library.extend(
                 units
                     .iter()
-                    .map(Unit::module)
+                    .map(SourceUnit::module)
                     .map(|module| (module.self_name(), Arc::new(module))),
             );
         };
         share(&units, &mut library);
-        units
-            .iter_mut()
-            .try_for_each(|unit| unit.declare(&library))?;
+        for unit in units.iter_mut() {
+            unit.declare(&library)?;
+        }
         share(&units, &mut library);
-        units
-            .iter_mut()
-            .try_for_each(|unit| unit.define(&library))?;
+        for unit in units.iter_mut() {
+            unit.define(&library)?;
+        }
         share(&units, &mut library);
         self.library = library;
-        Ok(units.iter().map(Unit::module).collect())
+        Ok(units.iter().map(SourceUnit::module).collect())
     }
 
     /// Assembles a source that holds exactly one module.
@@ -177,7 +163,7 @@ impl Assembler {
     pub fn script(&self, source: &str) -> Result<CompiledScript> {
         let tokens = tokens::split(source)?;
         let mut cursor = Cursor::new(&tokens);
-        let unit = Unit::outline_script(&mut cursor)?;
+        let unit = SourceUnit::outline_script(&mut cursor)?;
         if cursor.is_at_end() {
             unit.into_script(&self.library)
         } else {

@@ -1,9 +1,7 @@
 //! Numbers, addresses, strings, abilities and the values of constants.
 
-use crate::{
-    Result,
-    tokens::{Cursor, is_number},
-};
+use crate::error::Result;
+use crate::tokens::{Cursor, is_number};
 use monomove_bytecode::{
     AbilitySet, Address, Bytecode, I256, Identifier, ModuleName, SignatureToken as Type, U256,
 };
@@ -41,14 +39,14 @@ pub fn primitive_name(ty: &Type) -> Option<&'static str> {
 }
 
 /// A number that fits its type.
-pub struct Integer {
+pub struct IntegerLiteral {
     ty: Type,
     /// In two's complement.
     bits: U256,
     width_in_bytes: usize,
 }
 
-impl Integer {
+impl IntegerLiteral {
     fn parse(text: &str, negative: bool, default: &Type) -> Option<Self> {
         let (digits, suffix) = text
             .find(['u', 'i'])
@@ -101,13 +99,14 @@ impl Integer {
 
 impl<'s> Cursor<'s> {
     /// A number, of type `default` unless it has a suffix.
-    pub fn integer(&mut self, default: &Type) -> Result<Integer> {
+    pub fn integer(&mut self, default: &Type) -> Result<IntegerLiteral> {
         let negative = self.eat("-");
         if !is_number(self.peek()) {
             return self.expected("a number");
         }
-        let (sign, text) = (if negative { "-" } else { "" }, self.take());
-        Integer::parse(text, negative, default)
+        let sign = if negative { "-" } else { "" };
+        let text = self.take();
+        IntegerLiteral::parse(text, negative, default)
             .ok_or_else(|| self.error(format!("`{sign}{text}` does not fit its type")))
     }
 

@@ -1,15 +1,17 @@
 //! Turns the names of types and functions into rows of the tables being built.
 
-use crate::{
-    Library, Result, literal,
-    tokens::{Cursor, is_number},
-};
+use crate::error::Result;
+use crate::literal;
+use crate::tokens::{Cursor, is_number};
 use monomove_bytecode::{SignatureToken as Type, *};
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
+
+/// The modules that a source may use.
+pub type Library = BTreeMap<ModuleName, Arc<CompiledModule>>;
 
 /// The tables of one module or script, and the names that it has declared.
 #[derive(Default)]
-pub struct Names<'s> {
+pub struct NameTable<'s> {
     pub tables: Tables,
     /// A script has none.
     pub own: Option<ModuleHandleIndex>,
@@ -19,7 +21,7 @@ pub struct Names<'s> {
     pub constants: BTreeMap<&'s str, ConstantIndex>,
 }
 
-impl Names<'_> {
+impl NameTable<'_> {
     pub fn intern<I: TableIndex<Row: PartialEq>>(
         &mut self,
         at: &Cursor<'_>,
@@ -62,13 +64,13 @@ impl Names<'_> {
 }
 
 /// What one item can see.
-pub struct Scope<'a, 's> {
-    pub names: &'a mut Names<'s>,
+pub struct NameScope<'a, 's> {
+    pub names: &'a mut NameTable<'s>,
     pub library: &'a Library,
     pub type_parameters: &'a [&'s str],
 }
 
-impl<'a, 's> Scope<'a, 's> {
+impl<'a, 's> NameScope<'a, 's> {
     /// Reads `name`, `module::name` or `0x1::module::name`. Gives no module for a member of this one.
     fn member(&self, cursor: &mut Cursor<'s>) -> Result<(Option<&'a CompiledModule>, &'s str)> {
         let own = self
@@ -165,7 +167,8 @@ impl<'a, 's> Scope<'a, 's> {
             let is_wrapped = cursor.eat("(");
             let ty = self.ty(cursor)?;
             if is_wrapped {
-                cursor.expect(")").map(|()| ty)
+                cursor.expect(")")?;
+                Ok(ty)
             } else {
                 Ok(ty)
             }
@@ -238,7 +241,8 @@ impl<'a, 's> Scope<'a, 's> {
     pub fn one_type_argument(&mut self, cursor: &mut Cursor<'s>) -> Result<Type> {
         cursor.expect("<")?;
         let ty = self.ty(cursor)?;
-        cursor.expect(">").map(|()| ty)
+        cursor.expect(">")?;
+        Ok(ty)
     }
 
     /// A function with its type arguments.

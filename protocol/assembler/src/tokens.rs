@@ -1,6 +1,6 @@
 //! Cuts a source into tokens, and walks them.
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// How deep types, values and terms may nest: enough for the deepest type that the format can hold.
 const MAX_NESTING: usize = 300;
@@ -200,7 +200,8 @@ impl<'s> Cursor<'s> {
 
     /// Moves past the `}` that closes a block whose `{` was just read.
     pub fn skip_block(&mut self) -> Result<()> {
-        let (opening, mut open) = (*self, 1usize);
+        let opening = *self;
+        let mut open = 1usize;
         while open > 0 {
             match self.take() {
                 "{" => open += 1,

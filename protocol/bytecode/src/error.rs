@@ -1,6 +1,6 @@
 //! Why a piece of bytecode was refused.
 
-use crate::StatusCode;
+use crate::status::StatusCode;
 use std::borrow::Cow;
 
 /// A refusal: the status code that goes on chain, and a reason for people.

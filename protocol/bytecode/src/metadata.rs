@@ -1,6 +1,7 @@
 //! What Aptos's compiler attaches to bytecode: error names, attributes, and how it was compiled.
 
-use crate::{StructTag, Tables, TypeTag};
+use crate::format::Tables;
+use crate::names::{StructTag, TypeTag};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 

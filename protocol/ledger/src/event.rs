@@ -144,17 +144,18 @@ pub fn event_root_hash(events: &[ContractEvent]) -> Result<HashValue, EncodeErro
 }
 
 #[derive(Serialize, Deserialize)]
-enum Wire<Tag, Data> {
+enum WireEvent<Tag, Data> {
     V1(EventKey, u64, Tag, Data),
     V2(Tag, Data),
 }
 
 impl Serialize for ContractEvent {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (tag, data) = (self.type_tag(), Bytes::new(&self.data));
+        let tag = self.type_tag();
+        let data = Bytes::new(&self.data);
         self.stream
-            .map_or(Wire::V2(tag, data), |(key, number)| {
-                Wire::V1(key, number, tag, data)
+            .map_or(WireEvent::V2(tag, data), |(key, number)| {
+                WireEvent::V1(key, number, tag, data)
             })
             .serialize(serializer)
     }
@@ -162,11 +163,13 @@ impl Serialize for ContractEvent {
 
 impl<'de> Deserialize<'de> for ContractEvent {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Ok(match Wire::<TypeTag, ByteBuf>::deserialize(deserializer)? {
-            Wire::V1(key, number, tag, data) => {
-                Self::v1(key, number, Arc::new(tag), data.into_vec())
-            }
-            Wire::V2(tag, data) => Self::v2(Arc::new(tag), data.into_vec()),
-        })
+        Ok(
+            match WireEvent::<TypeTag, ByteBuf>::deserialize(deserializer)? {
+                WireEvent::V1(key, number, tag, data) => {
+                    Self::v1(key, number, Arc::new(tag), data.into_vec())
+                }
+                WireEvent::V2(tag, data) => Self::v2(Arc::new(tag), data.into_vec()),
+            },
+        )
     }
 }

@@ -1,6 +1,7 @@
 //! Payloads that call the sandbox's entry functions.
 
-use crate::{APPS, Coin, encoded};
+use crate::encoding::encoded;
+use crate::framework::{APPS, Coin};
 use monomove_bytecode::{Address, CompiledModule, CompiledScript, Identifier, ModuleName, TypeTag};
 use monomove_ledger::config::Features;
 use monomove_ledger::{EntryFunction, Script, TransactionArgument, TransactionPayload};

@@ -1,7 +1,9 @@
 //! A state, the accounts that act on it, and the numbering of its blocks.
 
-use crate::slots::{self, Group};
-use crate::{APPS, Account, Coin, Genesis};
+use crate::account::Account;
+use crate::framework::{APPS, Coin};
+use crate::genesis::Genesis;
+use crate::slots::{self, GroupMembers};
 use monomove_bytecode::Address;
 use monomove_ledger::config::{Configuration, OnChainConfig};
 use monomove_ledger::{
@@ -36,7 +38,8 @@ impl Chain {
     /// The given genesis, with this many users.
     pub fn from_genesis(genesis: &Genesis, users: usize) -> Self {
         let accounts: Vec<_> = (0..users as u64).map(Account::numbered).collect();
-        let (root, developer) = (Account::at(Address::ONE), Account::at(APPS));
+        let root = Account::at(Address::ONE);
+        let developer = Account::at(APPS);
         let state = genesis.state(accounts.iter().chain([&root, &developer]));
         Self {
             state,
@@ -76,9 +79,9 @@ impl Chain {
 
     /// Makes the writes of executed transactions.
     pub fn apply(&mut self, outputs: &[TransactionOutput]) {
-        outputs
-            .iter()
-            .for_each(|output| self.state.apply(output.write_set()));
+        for output in outputs.iter() {
+            self.state.apply(output.write_set());
+        }
     }
 
     /// The value in a slot, unless the slot is empty or holds something else.
@@ -88,7 +91,7 @@ impl Chain {
 
     /// What `at` holds of `coin`.
     pub fn balance(&self, at: &Address, coin: Coin) -> u64 {
-        let held = |wallet: Group| decode(wallet.get(&coin.resource("Balance"))?).ok();
+        let held = |wallet: GroupMembers| decode(wallet.get(&coin.resource("Balance"))?).ok();
         self.read(&slots::wallet(at)).and_then(held).unwrap_or(0)
     }
 

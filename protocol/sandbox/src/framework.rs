@@ -7,7 +7,8 @@ use std::sync::LazyLock;
 /// `0xcafe`, which holds the modules `swap`, `counter` and `work`.
 pub const APPS: Address = {
     let mut bytes = [0; 32];
-    (bytes[30], bytes[31]) = (0xca, 0xfe);
+    bytes[30] = 0xca;
+    bytes[31] = 0xfe;
     Address(bytes)
 };
 
@@ -62,10 +63,8 @@ impl Coin {
 }
 
 pub(crate) fn app_type(module: &str, name: &str) -> StructTag {
-    let (module, name) = (
-        Identifier::new_unchecked(module),
-        Identifier::new_unchecked(name),
-    );
+    let module = Identifier::new_unchecked(module);
+    let name = Identifier::new_unchecked(name);
     StructTag {
         address: APPS,
         module,

@@ -1,7 +1,9 @@
 //! The first state of a sandbox chain.
 
-use crate::slots::{self, Group};
-use crate::{Account, Coin, encoded};
+use crate::account::Account;
+use crate::encoding::encoded;
+use crate::framework::Coin;
+use crate::slots::{self, GroupMembers};
 use monomove_bytecode::{Address, CompiledModule};
 use monomove_ledger::config::{
     ChainId, Configuration, CurrentTime, ExecutionConfig, Feature, Features, GasSchedule,
@@ -47,7 +49,7 @@ impl Default for Genesis {
             features: on.collect(),
             gas,
             execution,
-            modules: crate::modules().to_vec(),
+            modules: crate::framework::modules().to_vec(),
         }
     }
 }
@@ -95,10 +97,11 @@ impl Genesis {
             let code = module.serialize().expect("the module fits the format");
             slots.push((StateKey::module(&module.address(), module.name()), code));
         }
-        let wallet: Group = Coin::ALL
+        let wallet: GroupMembers = Coin::ALL
             .map(|coin| (coin.resource("Balance"), encoded(&Self::FUNDS)))
             .into();
-        let (wallet, mut holders) = (encoded(&wallet), u128::from(Self::POOLS));
+        let wallet = encoded(&wallet);
+        let mut holders = u128::from(Self::POOLS);
         for account in funded {
             let key_hash = account.signer().address();
             slots.push((

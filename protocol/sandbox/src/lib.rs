@@ -21,6 +21,7 @@
 mod account;
 pub mod calls;
 mod chain;
+mod encoding;
 mod framework;
 mod genesis;
 mod slots;
@@ -31,7 +32,3 @@ pub use chain::Chain;
 pub use framework::{APPS, Coin, assembler, modules};
 pub use genesis::Genesis;
 pub use traffic::{Random, Traffic};
-
-fn encoded<T: serde::Serialize + ?Sized>(value: &T) -> Vec<u8> {
-    monomove_ledger::encode(value).expect("the value has a BCS encoding")
-}

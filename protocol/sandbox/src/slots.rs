@@ -6,7 +6,7 @@ use monomove_ledger::StateKey;
 use std::collections::BTreeMap;
 
 /// The members of a resource group, encoded.
-pub type Group = BTreeMap<StructTag, Vec<u8>>;
+pub type GroupMembers = BTreeMap<StructTag, Vec<u8>>;
 
 /// The handles of the tables that genesis makes.
 pub const NONCES: Address = Address([0xa1; 32]);

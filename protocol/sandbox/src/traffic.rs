@@ -1,6 +1,9 @@
 //! Seeded streams of transactions.
 
-use crate::{Chain, Coin, Genesis, calls};
+use crate::calls;
+use crate::chain::Chain;
+use crate::framework::Coin;
+use crate::genesis::Genesis;
 use monomove_bytecode::TypeTag;
 use monomove_ledger::{TransactionBlock, TransactionPayload};
 
@@ -101,10 +104,8 @@ impl Chain {
         random: &mut Random,
     ) -> TransactionBlock {
         let mut next = || {
-            let (sender, payload) = (
-                random.below(self.accounts.len() as u64),
-                traffic.payload(self, random),
-            );
+            let sender = random.below(self.accounts.len() as u64);
+            let payload = traffic.payload(self, random);
             self.accounts[sender as usize].sign(payload)
         };
         let transactions = (0..transactions).map(|_| next()).collect();

@@ -50,7 +50,8 @@ fn the_supply_is_what_accounts_and_pools_hold() {
 #[test]
 fn traffic_is_signed_seeded_and_numbered_in_order() {
     let blocks = |seed| {
-        let (mut chain, mut random) = (Chain::new(3), Random(seed));
+        let mut chain = Chain::new(3);
+        let mut random = Random(seed);
         [20, 5].map(|size| chain.traffic(Traffic::Contended, size, &mut random))
     };
     let [first, second] = blocks(1);

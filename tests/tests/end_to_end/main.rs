@@ -17,3 +17,4 @@ mod sandbox;
 mod stored_modules;
 mod transactions;
 mod type_limits;
+mod validation;

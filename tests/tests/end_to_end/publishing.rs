@@ -46,10 +46,8 @@ impl Developer {
         (parallel.threads, parallel.speculation, parallel.checked) = (2, Speculation::Always, true);
         let executors =
             [ExecutorConfig::default(), parallel].map(|config| Executor::new(config).unwrap());
-        let (chain, assembler) = (
-            Chain::from_genesis(genesis, 0),
-            monomove_sandbox::assembler(),
-        );
+        let chain = Chain::from_genesis(genesis, 0);
+        let assembler = monomove_sandbox::assembler();
         Self {
             chain,
             chain_id: ChainId::TESTING,
@@ -99,7 +97,8 @@ impl Developer {
             executor.execute_block(&transactions, &self.chain.state, &config)
         };
         let [serial, parallel] = self.executors.each_mut().map(run);
-        let (serial, parallel) = (serial?, parallel?);
+        let serial = serial?;
+        let parallel = parallel?;
         assert_eq!(serial.outputs, parallel.outputs);
         self.chain.apply(&serial.outputs);
         Ok(serial.outputs[1..].iter().map(outcome).collect())
@@ -153,10 +152,8 @@ fn later_transactions_of_a_block_run_the_new_code() {
         &(callee(1) + "module 0xcafe::user { entry fun tell() { abort(m::answer) } }"),
     );
     let second = developer.publication(&callee(2));
-    let (tell, script) = (
-        call("user", "tell"),
-        developer.script("fun main() { abort(m::answer) }"),
-    );
+    let tell = call("user", "tell");
+    let script = developer.script("fun main() { abort(m::answer) }");
     let outcomes = developer.block(vec![
         tell.clone(),
         first,
@@ -231,10 +228,8 @@ fn stored_values_outlive_an_enum_gaining_a_variant() {
         ))
     };
     let grow = "entry fun grow() { let r: &mut R = borrow_global_mut<R>(@0xcafe)  vec_push<E>(&mut r.all, pack E::Big(5u256)) }";
-    let (old, new) = (
-        developer.publication(&version("", "")),
-        developer.publication(&version("Big { n: u256 }", grow)),
-    );
+    let old = developer.publication(&version("", ""));
+    let new = developer.publication(&version("Big { n: u256 }", grow));
     let outcomes = developer.block(vec![
         old,
         call("m", "tell"),

@@ -1,4 +1,4 @@
-//! Runs only where `MONOMOVE_CORPUS` names the corpus.
+//! Tests on the corpus that `MONOMOVE_CORPUS` names.
 
 use monomove::{
     bytecode::{CompiledModule, DeserializerConfig, verifier::*},
@@ -7,10 +7,9 @@ use monomove::{
 use std::fs;
 
 #[test]
+#[ignore = "needs the corpus that MONOMOVE_CORPUS names"]
 fn every_module_in_a_state_of_the_corpus_verifies() {
-    let Some(root) = std::env::var_os("MONOMOVE_CORPUS") else {
-        return;
-    };
+    let root = std::env::var_os("MONOMOVE_CORPUS").expect("MONOMOVE_CORPUS is not set");
     let groups = fs::read_dir(root)
         .unwrap()
         .filter_map(|group| fs::read_dir(group.unwrap().path()).ok());

@@ -40,10 +40,8 @@ fn create(link: &Link<'_>, gas: Gas) -> Bound {
                 text.len()
             )));
         }
-        let (layout, width) = (
-            cx.result_layout(0)?,
-            width_for(text.len().max(MIN_TEXT_BYTES)),
-        );
+        let layout = cx.result_layout(0)?;
+        let width = width_for(text.len().max(MIN_TEXT_BYTES));
         match layout.kind() {
             Kind::Deferred(_) => Ok(cx.heap().scalar(layout, cx.host().new_text(text, width)?)?),
             _ => padded(cx, text, width),
@@ -57,7 +55,9 @@ fn concat(link: &Link<'_>, gas: Gas) -> Bound {
         cx.charge(gas.concat)?;
         cx.charge(gas.concat_per_byte * suffix.len())?;
         cx.charge(gas.concat_per_byte * prefix.len())?;
-        let (before, after, around) = (prefix.len(), suffix.len(), prefix.len() + suffix.len());
+        let before = prefix.len();
+        let after = suffix.len();
+        let around = prefix.len() + suffix.len();
         if around > MAX_TEXT_BYTES {
             return Err(too_long(&format!(
                 "prefix and suffix string lengths ({before} + {after} = {around}) exceed"

@@ -135,7 +135,8 @@ impl Number {
         width: Width,
         limit: Option<u128>,
     ) -> VmResult<Value<'a>> {
-        let (heap, layout) = (cx.heap(), cx.result_layout(0)?);
+        let heap = cx.heap();
+        let layout = cx.result_layout(0)?;
         let field = |index| layout.field(index).ok_or(ValueError::WrongType);
         let first = match self {
             Self::Deferred(id) => heap.scalar(field(0)?, id)?,
@@ -164,10 +165,8 @@ impl Operands {
         amount: ValueRef<'_>,
     ) -> VmResult<Self> {
         let width = width.ok_or_else(|| bad_argument(BAD_AGGREGATOR_TYPE))?;
-        let (number, limit) = (
-            Number::of(aggregator, width)?,
-            width.read(aggregator.field(1)?)?,
-        );
+        let number = Number::of(aggregator, width)?;
+        let limit = width.read(aggregator.field(1)?)?;
         Ok(Self {
             width,
             number,
@@ -216,7 +215,8 @@ fn new_aggregator<'a>(
 }
 
 fn create(link: &Link<'_>, gas: Gas) -> Bound {
-    let (width, is_deferred) = (Width::of(link)?, result_is_deferred(link)?);
+    let width = Width::of(link)?;
+    let is_deferred = result_is_deferred(link)?;
     link.body::<(AnyRef,), Owned>(move |cx, (limit,)| {
         cx.charge(gas.create)?;
         let width = width.ok_or_else(|| bad_argument(BAD_AGGREGATOR_TYPE))?;
@@ -225,7 +225,8 @@ fn create(link: &Link<'_>, gas: Gas) -> Bound {
 }
 
 fn create_unbounded(link: &Link<'_>, gas: Gas) -> Bound {
-    let (width, is_deferred) = (Width::of(link)?, result_is_deferred(link)?);
+    let width = Width::of(link)?;
+    let is_deferred = result_is_deferred(link)?;
     link.body::<(), Owned>(move |cx, ()| {
         cx.charge(gas.create)?;
         let width = width.ok_or_else(|| VmError::abort(BAD_AGGREGATOR_TYPE))?;
@@ -316,7 +317,8 @@ fn snapshot(link: &Link<'_>, gas: Gas) -> Bound {
 }
 
 fn create_snapshot(link: &Link<'_>, gas: Gas) -> Bound {
-    let (width, is_deferred) = (Width::of(link)?, result_is_deferred(link)?);
+    let width = Width::of(link)?;
+    let is_deferred = result_is_deferred(link)?;
     link.body::<(AnyRef,), Owned>(move |cx, (value,)| {
         cx.charge(gas.create_snapshot)?;
         let width = width.ok_or_else(|| bad_argument(BAD_SNAPSHOT_TYPE))?;

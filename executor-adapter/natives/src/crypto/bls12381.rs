@@ -157,7 +157,8 @@ fn verify_aggregate(link: &Link<'_>) -> VmResult<BoundNative> {
     )?;
     link.body::<(Bytes, AnyRef, AnyRef), bool>(move |cx, (signature, keys, messages)| {
         cx.charge(base)?;
-        let (keys, messages) = (byte_strings(keys)?, byte_strings(messages)?);
+        let keys = byte_strings(keys)?;
+        let messages = byte_strings(messages)?;
         if keys.len() != messages.len() {
             return Ok(false);
         }

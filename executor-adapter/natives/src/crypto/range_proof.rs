@@ -70,7 +70,8 @@ fn verify_batch(link: &Link<'_>) -> VmResult<BoundNative> {
                 .into_iter()
                 .map(|bytes| sized(bytes).copied())
                 .collect::<VmResult<Vec<_>>>()?;
-            let (column, row) = (width_position(width)?, batch_position(commitments.len())?);
+            let column = width_position(width)?;
+            let row = batch_position(commitments.len())?;
             let blinding_base = pedersen_base(cx, blinding, 0x0A_0003, "batch rand")?;
             let value_base = pedersen_base(cx, value, 0x0A_0004, "batch val")?;
             cx.charge(costs[row][column])?;

@@ -182,7 +182,8 @@ fn register_arithmetic(module: &mut Module<'_>) {
         with_base,
         "basepoint_double_mul",
         |points, (a, point, b)| {
-            let (a, b) = (scalar(a)?, scalar(b)?);
+            let a = scalar(a)?;
+            let b = scalar(b)?;
             points.add(points.of(point)?.times_plus_base(a, b))
         },
     );
@@ -192,7 +193,8 @@ fn register_arithmetic(module: &mut Module<'_>) {
             name,
             "point_double_mul",
             |points, (first, second, a, b)| {
-                let (a, b) = (scalar(a)?, scalar(b)?);
+                let a = scalar(a)?;
+                let b = scalar(b)?;
                 points.add(Point::linear_combination(&[
                     (points.at(first)?, a),
                     (points.at(second)?, b),
@@ -226,7 +228,8 @@ fn linear_combination(link: &Link<'_>) -> VmResult<BoundNative> {
         ["point_parse_arg", "scalar_parse_arg", "point_mul"],
     )?;
     link.body::<(AnyRef, AnyRef), u64>(move |cx, (bases, factors)| {
-        let (bases, factors) = (bases.elements()?, factors.elements()?);
+        let bases = bases.elements()?;
+        let factors = factors.elements()?;
         let count = factors.len();
         if count == 0 || bases.len() != count {
             return Err(VmError::unsupported(

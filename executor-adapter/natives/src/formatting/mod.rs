@@ -138,7 +138,8 @@ fn fill_template(link: &Link<'_>, settings: Settings) -> Bound {
         check_copy_depth(rest)?;
         let template = str::from_utf8(template).map_err(|_| VmError::abort(BAD_TEMPLATE))?;
         cx.charge(settings.gas.per_byte * template.len())?;
-        let (mut characters, mut items) = (template.chars(), list.items.iter());
+        let mut characters = template.chars();
+        let mut items = list.items.iter();
         let mut out = String::with_capacity(template.len() + 64);
         while let Some(character) = characters.next() {
             if !matches!(character, '{' | '}') {

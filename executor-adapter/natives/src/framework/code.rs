@@ -112,7 +112,8 @@ fn allowed_modules(
 ) -> VmResult<BTreeMap<Address, BTreeSet<String>>> {
     let mut allowed = BTreeMap::<Address, BTreeSet<String>>::new();
     for dependency in list.elements()? {
-        let (address, name) = (dependency.field(0)?.get()?, string(dependency.field(1)?)?);
+        let address = dependency.field(0)?.get()?;
+        let name = string(dependency.field(1)?)?;
         if !allowed.contains_key(&address) {
             pay_for(size_of::<Address>())?;
         }

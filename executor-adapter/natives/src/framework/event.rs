@@ -95,7 +95,8 @@ impl EventType {
         measure: Measure,
     ) -> VmResult<(Vec<u8>, Vec<Hole>)> {
         cx.use_schema(&self.schema)?;
-        let (mut data, mut holes) = (Vec::with_capacity(measure.encoded_len as usize), Vec::new());
+        let mut data = Vec::with_capacity(measure.encoded_len as usize);
+        let mut holes = Vec::new();
         match message.encode(
             &mut data,
             &mut Encoding {

@@ -190,10 +190,8 @@ struct Access {
 impl Access {
     /// The type arguments are the key, the value, and the struct around the value that is stored.
     fn new(link: &Link<'_>, settings: Settings, base: Cost, per_key_byte: Cost) -> VmResult<Self> {
-        let (key, item) = (
-            link.schema(type_arg(link, 0)?)?,
-            link.schema(type_arg(link, 2)?)?,
-        );
+        let key = link.schema(type_arg(link, 0)?)?;
+        let item = link.schema(type_arg(link, 2)?)?;
         Ok(Self {
             key,
             item,

@@ -38,7 +38,8 @@ fn to_bytes(link: &Link<'_>, gas: Gas) -> Bound {
         move |cx, schema, (value,)| {
             cx.use_schema(schema)?;
             check_copy_depth(value)?;
-            let (heap, layout) = (cx.heap(), cx.result_layout(0)?);
+            let heap = cx.heap();
+            let layout = cx.result_layout(0)?;
             if let Some(bytes) = value.as_bcs() {
                 cx.charge(gas.encode_per_byte * bytes.len())?;
                 return Ok(heap.byte_vector(layout, bytes)?);

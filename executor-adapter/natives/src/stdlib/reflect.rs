@@ -45,7 +45,8 @@ fn resolve(link: &Link<'_>, gas: Gas) -> Bound {
             )?,
             None => Err(Refusal::InvalidName),
         };
-        let (heap, result) = (cx.heap(), cx.result_layout(0)?);
+        let heap = cx.heap();
+        let result = cx.result_layout(0)?;
         let payload = |variant| {
             result
                 .variant_field(variant, 0)
@@ -84,7 +85,8 @@ fn find<'a>(
     else {
         return Ok(Err(Refusal::OtherType));
     };
-    let (handle, tables) = (module.handle(decl), module.compiled());
+    let handle = module.handle(decl);
+    let tables = module.compiled();
     let mut inference = Inference {
         code: cx.code(),
         module,

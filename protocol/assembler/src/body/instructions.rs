@@ -1,10 +1,8 @@
 //! Single instructions and their operands.
 
-use super::Body;
-use crate::{
-    Result,
-    tokens::{Cursor, is_name, is_number},
-};
+use super::builder::CodeBuilder;
+use crate::error::Result;
+use crate::tokens::{Cursor, is_name, is_number};
 use monomove_bytecode::{Bytecode::*, SignatureToken as Type, *};
 use std::{collections::BTreeMap, sync::LazyLock};
 
@@ -46,7 +44,7 @@ impl OwnType {
     }
 }
 
-impl<'s> Body<'_, 's> {
+impl<'s> CodeBuilder<'_, 's> {
     pub(super) fn instruction(&mut self, cursor: &mut Cursor<'s>) -> Result<Bytecode> {
         let word = cursor.peek();
         if cursor.look(1) == "::" {
@@ -79,8 +77,8 @@ impl<'s> Body<'_, 's> {
             "store" => StLoc(self.local(cursor)?),
             "call" => self.call(cursor)?,
             "pack_closure" => {
-                let ((function, arguments), mask) =
-                    (self.scope.function(cursor)?, ClosureMask(cursor.number()?));
+                let (function, arguments) = self.scope.function(cursor)?;
+                let mask = ClosureMask(cursor.number()?);
                 self.either(
                     cursor,
                     function,
@@ -174,13 +172,15 @@ impl<'s> Body<'_, 's> {
 
     /// Reads `S<T>`, then `::A|B` if that follows.
     fn own_type(&mut self, cursor: &mut Cursor<'s>) -> Result<(OwnType, Vec<VariantIndex>)> {
-        let (name, tables) = (cursor.name()?, &self.scope.names.tables);
+        let name = cursor.name()?;
+        let tables = &self.scope.names.tables;
         let unknown = || cursor.error(format!("this module defines no type `{name}`"));
         let (definition, found) = tables.find_struct(name).ok_or_else(unknown)?;
         let arguments =
             self.scope
                 .type_arguments(cursor, name, tables[found.handle].type_parameters.len())?;
-        let (tables, mut variants) = (&self.scope.names.tables, vec![]);
+        let tables = &self.scope.names.tables;
+        let mut variants = vec![];
         while cursor.eat(if variants.is_empty() { "::" } else { "|" }) {
             let wanted = cursor.name()?;
             let found = (0..=u16::MAX)

@@ -1,74 +1,27 @@
 //! The code of one function: its terms, labels and structured control.
 
+mod builder;
 mod instructions;
 mod places;
 
-use crate::{
-    Result,
-    scope::Scope,
-    tokens::{Cursor, is_name},
-};
+use crate::error::Result;
+use crate::scope::NameScope;
+use crate::tokens::{Cursor, is_name};
+pub use builder::NamedLocal;
+use builder::{CodeBuilder, Jump, JumpLabel, Loop};
 pub use instructions::mnemonic;
-use monomove_bytecode::{SignatureToken as Type, *};
+use monomove_bytecode::*;
 use std::collections::BTreeMap;
-
-/// A parameter or local.
-#[derive(Clone)]
-pub struct Local<'s> {
-    pub name: &'s str,
-    pub ty: Type,
-}
-
-impl<'s> Local<'s> {
-    /// Reads `name: type`.
-    pub fn parse(scope: &mut Scope<'_, 's>, cursor: &mut Cursor<'s>) -> Result<Self> {
-        let name = cursor.name()?;
-        cursor.expect(":")?;
-        Ok(Self {
-            name,
-            ty: scope.ty(cursor)?,
-        })
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Label<'s> {
-    Named(&'s str),
-    Generated(usize),
-}
-
-/// A branch whose target is filled in at the end.
-struct Jump<'s> {
-    position: usize,
-    kind: fn(CodeOffset) -> Bytecode,
-    label: Label<'s>,
-    written_at: Cursor<'s>,
-}
-
-#[derive(Clone, Copy)]
-struct Loop<'s> {
-    start: Label<'s>,
-    end: Label<'s>,
-}
-
-struct Body<'a, 's> {
-    scope: Scope<'a, 's>,
-    locals: Vec<Local<'s>>,
-    code: Vec<Bytecode>,
-    labels: BTreeMap<Label<'s>, usize>,
-    labels_generated: usize,
-    jumps: Vec<Jump<'s>>,
-    loops: Vec<Loop<'s>>,
-}
 
 /// Assembles the block at `cursor`.
 pub fn assemble<'s>(
-    scope: Scope<'_, 's>,
-    parameters: Vec<Local<'s>>,
+    scope: NameScope<'_, 's>,
+    parameters: Vec<NamedLocal<'s>>,
     mut cursor: Cursor<'s>,
 ) -> Result<CodeUnit> {
-    let (first_local, labels) = (parameters.len(), BTreeMap::new());
-    let mut body = Body {
+    let first_local = parameters.len();
+    let labels = BTreeMap::new();
+    let mut body = CodeBuilder {
         scope,
         locals: parameters,
         code: vec![],
@@ -83,7 +36,7 @@ pub fn assemble<'s>(
     }
     for jump in &body.jumps {
         let target = match (body.labels.get(&jump.label), jump.label) {
-            (None, Label::Named(name)) => {
+            (None, JumpLabel::Named(name)) => {
                 return Err(jump.written_at.error(format!("unknown label `{name}`")));
             }
             (target, _) => target.and_then(|target| CodeOffset::try_from(*target).ok()),
@@ -102,7 +55,7 @@ pub fn assemble<'s>(
     })
 }
 
-impl<'s> Body<'_, 's> {
+impl<'s> CodeBuilder<'_, 's> {
     fn block(&mut self, cursor: &mut Cursor<'s>) -> Result<()> {
         cursor.expect("{")?;
         self.terms(cursor, "}")
@@ -121,10 +74,11 @@ impl<'s> Body<'_, 's> {
             word if is_name(word) && cursor.look(1) == ":" => {
                 cursor.take();
                 cursor.take();
-                let earlier = self.labels.insert(Label::Named(word), self.code.len());
-                earlier.map_or(Ok(()), |_| {
-                    Err(cursor.error(format!("label `{word}` is defined twice")))
-                })
+                let earlier = self.labels.insert(JumpLabel::Named(word), self.code.len());
+                if earlier.is_some() {
+                    return Err(cursor.error(format!("label `{word}` is defined twice")));
+                }
+                Ok(())
             }
             "if" => self.conditional(cursor),
             "while" | "loop" => self.repetition(cursor),
@@ -163,19 +117,19 @@ impl<'s> Body<'_, 's> {
         }
     }
 
-    fn generate_label(&mut self) -> Label<'s> {
+    fn generate_label(&mut self) -> JumpLabel<'s> {
         self.labels_generated += 1;
-        Label::Generated(self.labels_generated)
+        JumpLabel::Generated(self.labels_generated)
     }
 
-    fn place(&mut self, label: Label<'s>) {
+    fn place(&mut self, label: JumpLabel<'s>) {
         self.labels.insert(label, self.code.len());
     }
 
     /// Whether control can get to the next instruction emitted.
     fn is_reachable(&self) -> bool {
-        let is_jumped_to = |label: &Label<'s>| {
-            matches!(label, Label::Named(_))
+        let is_jumped_to = |label: &JumpLabel<'s>| {
+            matches!(label, JumpLabel::Named(_))
                 || self.jumps.iter().rev().any(|jump| jump.label == *label)
         };
         !self
@@ -188,7 +142,7 @@ impl<'s> Body<'_, 's> {
                 .any(|(label, position)| *position == self.code.len() && is_jumped_to(label))
     }
 
-    fn jump(&mut self, kind: fn(CodeOffset) -> Bytecode, label: Label<'s>, at: &Cursor<'s>) {
+    fn jump(&mut self, kind: fn(CodeOffset) -> Bytecode, label: JumpLabel<'s>, at: &Cursor<'s>) {
         self.jumps.push(Jump {
             position: self.code.len(),
             kind,
@@ -204,7 +158,8 @@ impl<'s> Body<'_, 's> {
         cursor: &mut Cursor<'s>,
     ) -> Result<()> {
         cursor.take();
-        let (label, at) = (Label::Named(cursor.name()?), *cursor);
+        let label = JumpLabel::Named(cursor.name()?);
+        let at = *cursor;
         self.operands(cursor)?;
         self.jump(kind, label, &at);
         Ok(())
@@ -212,7 +167,8 @@ impl<'s> Body<'_, 's> {
 
     fn conditional(&mut self, cursor: &mut Cursor<'s>) -> Result<()> {
         cursor.take();
-        let (otherwise, end) = (self.generate_label(), self.generate_label());
+        let otherwise = self.generate_label();
+        let end = self.generate_label();
         self.term(cursor)?;
         self.jump(Bytecode::BrFalse, otherwise, cursor);
         self.block(cursor)?;
@@ -234,7 +190,8 @@ impl<'s> Body<'_, 's> {
     }
 
     fn repetition(&mut self, cursor: &mut Cursor<'s>) -> Result<()> {
-        let (start, end) = (self.generate_label(), self.generate_label());
+        let start = self.generate_label();
+        let end = self.generate_label();
         self.place(start);
         if cursor.take() == "while" {
             self.term(cursor)?;

@@ -1,19 +1,18 @@
 //! Locals and their fields: declaring, reading, borrowing and assigning.
 
-use super::{Body, Local, instructions::OwnType};
-use crate::{
-    Result,
-    tokens::{Cursor, is_name},
-};
+use super::builder::{CodeBuilder, NamedLocal};
+use super::instructions::OwnType;
+use crate::error::Result;
+use crate::tokens::{Cursor, is_name};
 use monomove_bytecode::{Bytecode::*, SignatureToken as Type, *};
 
 /// A local, and a path of fields from it.
-struct Place<'s> {
+struct FieldPath<'s> {
     local: LocalIndex,
     fields: Vec<&'s str>,
 }
 
-impl<'s> Body<'_, 's> {
+impl<'s> CodeBuilder<'_, 's> {
     /// Whether a local comes next, rather than an instruction, function or module of the same name.
     pub(super) fn is_at_local(&self, cursor: &Cursor<'s>) -> bool {
         let mut after = *cursor;
@@ -31,8 +30,8 @@ impl<'s> Body<'_, 's> {
             .map_err(|_| cursor.error("there are too many locals"))
     }
 
-    fn place_at(&self, cursor: &mut Cursor<'s>) -> Result<Place<'s>> {
-        let mut place = Place {
+    fn place_at(&self, cursor: &mut Cursor<'s>) -> Result<FieldPath<'s>> {
+        let mut place = FieldPath {
             local: self.local(cursor)?,
             fields: vec![],
         };
@@ -47,7 +46,7 @@ impl<'s> Body<'_, 's> {
         cursor.take();
         loop {
             let mut name = *cursor;
-            let local = Local::parse(&mut self.scope, cursor)?;
+            let local = NamedLocal::parse(&mut self.scope, cursor)?;
             let has_value = cursor.eat("=");
             if has_value {
                 self.term(cursor)?;
@@ -87,14 +86,16 @@ impl<'s> Body<'_, 's> {
     /// `&place` or `&mut place`.
     pub(super) fn borrow(&mut self, cursor: &mut Cursor<'s>) -> Result<()> {
         cursor.take();
-        let (mutable, place) = (cursor.eat("mut"), self.place_at(cursor)?);
+        let mutable = cursor.eat("mut");
+        let place = self.place_at(cursor)?;
         self.emit_borrow(&place, mutable, cursor)
     }
 
     /// `*TERM` or `*TERM = TERM`. A write evaluates its value first, as `write_ref` wants it below the reference.
     pub(super) fn dereference(&mut self, cursor: &mut Cursor<'s>) -> Result<()> {
         cursor.take();
-        let (start, jumps) = (self.code.len(), self.jumps.len());
+        let start = self.code.len();
+        let jumps = self.jumps.len();
         if self.is_at_local(cursor) {
             self.code.push(CopyLoc(self.local(cursor)?));
         } else {
@@ -115,7 +116,8 @@ impl<'s> Body<'_, 's> {
 
     /// `place` or `place = TERM`.
     pub(super) fn read_or_assign(&mut self, cursor: &mut Cursor<'s>) -> Result<()> {
-        let (place, at) = (self.place_at(cursor)?, *cursor);
+        let place = self.place_at(cursor)?;
+        let at = *cursor;
         let assigns = cursor.eat("=");
         if assigns {
             self.term(cursor)?;
@@ -133,7 +135,7 @@ impl<'s> Body<'_, 's> {
         Ok(())
     }
 
-    fn emit_borrow(&mut self, place: &Place<'s>, mutable: bool, at: &Cursor<'s>) -> Result<()> {
+    fn emit_borrow(&mut self, place: &FieldPath<'s>, mutable: bool, at: &Cursor<'s>) -> Result<()> {
         let (first, mut ty) = match &self.locals[usize::from(place.local)].ty {
             Type::Reference(inner) | Type::MutableReference(inner) if !place.fields.is_empty() => {
                 (CopyLoc(place.local), (**inner).clone())

@@ -1,6 +1,9 @@
 //! Checks `reads` and `writes` clauses, which neither the bounds check nor the verifier looks into.
 
-use crate::*;
+use crate::error::{BytecodeError, BytecodeResult};
+use crate::format::*;
+use crate::names::Address;
+use crate::status::StatusCode;
 
 impl CompiledModule {
     /// Checks the clauses of the functions defined here, as Aptos does when it loads a verified module.

@@ -1,6 +1,8 @@
 //! Checks that every index points at something. The order decides which code a binary with several faults gets.
 
-use crate::{StatusCode::*, *};
+use crate::error::{BytecodeError, BytecodeResult};
+use crate::format::*;
+use crate::status::StatusCode::*;
 
 impl CompiledModule {
     /// Checks every index, except those in access clauses: see [`Self::check_access_specifiers`].
@@ -12,16 +14,16 @@ impl CompiledModule {
             ));
         }
         let bounds = Bounds::of_tables(self, Some(self.self_handle))?;
-        self.function_defs.iter().try_for_each(|function| {
+        for function in &self.function_defs {
             let handle = bounds.row(function.handle)?;
-            function
-                .acquires
-                .iter()
-                .try_for_each(|resource| bounds.row(*resource).map(drop))?;
-            function.code.iter().try_for_each(|code| {
-                bounds.code(code, handle.parameters, handle.type_parameters.len())
-            })
-        })
+            for resource in &function.acquires {
+                bounds.row(*resource)?;
+            }
+            if let Some(code) = &function.code {
+                bounds.code(code, handle.parameters, handle.type_parameters.len())?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -77,16 +79,16 @@ impl<'a> Bounds<'a> {
                 .try_fold(0, |most, ty| bounds.ty(ty).map(|needed| needed.max(most)))?;
             bounds.parameters_needed.push(needed);
         }
-        tables
-            .constants
-            .iter()
-            .try_for_each(|constant| bounds.ty(&constant.ty).map(drop))?;
-        self_handle.map(|handle| bounds.row(handle)).transpose()?;
+        for constant in tables.constants.iter() {
+            bounds.ty(&constant.ty)?;
+        }
+        if let Some(handle) = self_handle {
+            bounds.row(handle)?;
+        }
         bounds.handles()?;
-        tables
-            .struct_defs
-            .iter()
-            .try_for_each(|definition| bounds.struct_definition(definition))?;
+        for definition in tables.struct_defs.iter() {
+            bounds.struct_definition(definition)?;
+        }
         bounds.enum_handles()?;
         Ok(bounds)
     }
@@ -110,10 +112,8 @@ impl<'a> Bounds<'a> {
             if let SignatureToken::TypeParameter(index) = node {
                 needed = needed.max(usize::from(*index) + 1);
             } else if let Some(handle) = node.struct_handle() {
-                let (expected, given) = (
-                    self.row(handle)?.type_parameters.len(),
-                    node.children().count(),
-                );
+                let expected = self.row(handle)?.type_parameters.len();
+                let given = node.children().count();
                 if expected != given {
                     let message =
                         format!("a struct with {expected} type parameters is given {given}");
@@ -133,15 +133,17 @@ impl<'a> Bounds<'a> {
     }
 
     fn type_parameters(needed: usize, in_scope: usize) -> BytecodeResult<()> {
-        needed
-            .checked_sub(1)
-            .map_or(Ok(()), |last| below(last, in_scope, "type parameters"))
+        if needed > 0 {
+            below(needed - 1, in_scope, "type parameters")?;
+        }
+        Ok(())
     }
 
     fn instantiations<I: TableIndex>(&self, table: &[Instantiation<I>]) -> BytecodeResult<()> {
-        table
-            .iter()
-            .try_for_each(|row| self.row(row.generic).and(self.row(row.type_args)).map(drop))
+        for row in table.iter() {
+            self.row(row.generic).and(self.row(row.type_args))?;
+        }
+        Ok(())
     }
 
     fn handles(&self) -> BytecodeResult<()> {

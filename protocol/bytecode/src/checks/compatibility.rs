@@ -1,6 +1,8 @@
 //! Whether a module may replace an older one without breaking its callers or its stored values.
 
-use crate::*;
+use crate::error::{BytecodeError, BytecodeResult};
+use crate::format::*;
+use crate::status::StatusCode;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The parts of upgrade compatibility that a chain chooses.
@@ -100,7 +102,8 @@ impl Upgrade<'_> {
         before: &StructDefinition,
         after: &StructDefinition,
     ) -> Option<&'static str> {
-        let (was, now) = (&self.old[before.handle], &self.new[after.handle]);
+        let was = &self.old[before.handle];
+        let now = &self.new[after.handle];
         let parameters_agree = pairwise(&was.type_parameters, &now.type_parameters, |was, now| {
             was.constraints.contains(now.constraints) && (now.is_phantom || !was.is_phantom)
         });
@@ -151,7 +154,8 @@ impl Upgrade<'_> {
         before: &FunctionDefinition,
         after: &FunctionDefinition,
     ) -> Option<&'static str> {
-        let (was, now) = (&self.old[before.handle], &self.new[after.handle]);
+        let was = &self.old[before.handle];
+        let now = &self.new[after.handle];
         let stays_visible = match (before.visibility, after.visibility) {
             (Visibility::Friend, Visibility::Private) => {
                 self.rules.friend_may_become_private && !self.rules.keep_friends
@@ -194,7 +198,8 @@ impl Upgrade<'_> {
     fn same_type(&self, was: &SignatureToken, now: &SignatureToken) -> bool {
         use SignatureToken::*;
         let same_struct = |was: StructHandleIndex, now: StructHandleIndex| {
-            let (was, now) = (&self.old[was], &self.new[now]);
+            let was = &self.old[was];
+            let now = &self.new[now];
             self.old[was.name] == self.new[now.name]
                 && self.old.module_name_at(was.module) == self.new.module_name_at(now.module)
         };

@@ -1,6 +1,8 @@
 //! Bounds how much a binary would grow if every use of a type or name were written out.
 
-use crate::*;
+use crate::error::{BytecodeError, BytecodeResult};
+use crate::format::*;
+use crate::status::StatusCode;
 
 /// What one node of a type weighs, against one for each byte of a name.
 const NODE_WEIGHT: u64 = 8;
@@ -11,10 +13,13 @@ impl CompiledModule {
         let mut scale = Scale::with_handles(self, budget)?;
         scale.add_arguments(&self.struct_instantiations)?;
         scale.add_arguments(&self.field_instantiations)?;
-        self.function_defs
+        for code in self
+            .function_defs
             .iter()
             .flat_map(|function| &function.code)
-            .try_for_each(|code| scale.add_code(code))?;
+        {
+            scale.add_code(code)?;
+        }
         self.struct_defs.iter().try_for_each(|definition| {
             let names: usize = definition
                 .body

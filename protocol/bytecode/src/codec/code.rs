@@ -1,7 +1,10 @@
 //! The encoding of functions and their instructions.
 
-use super::{Reader, Wire, Writer, malformed};
-use crate::{StatusCode::*, format::for_each_instruction, *};
+use super::stream::{BinaryForm, BinaryReader, BinaryWriter, malformed};
+use crate::error::{BytecodeError, BytecodeResult};
+use crate::format::{for_each_instruction, *};
+use crate::status::StatusCode::*;
+use ethnum::{I256, U256};
 
 const PUBLIC_IN_VERSION_1: u8 = 1;
 const NATIVE: u8 = 2;
@@ -9,13 +12,13 @@ const ENTRY: u8 = 4;
 
 macro_rules! little_endian {
     ($($integer:ty => $if_short:ident),*) => {$(
-        impl Wire for $integer {
+        impl BinaryForm for $integer {
             #[inline]
-            fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+            fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
                 input.array($if_short).map(Self::from_le_bytes)
             }
 
-            fn write(&self, output: &mut Writer) {
+            fn write(&self, output: &mut BinaryWriter) {
                 output.raw(&self.to_le_bytes());
             }
         }
@@ -49,9 +52,9 @@ macro_rules! operand {
 
 macro_rules! encode_instructions {
     ($($opcode:literal $since:literal $name:ident $(($($operand:ident: $ty:ty),*))?,)*) => {
-        impl Wire for Bytecode {
+        impl BinaryForm for Bytecode {
             #[inline]
-            fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+            fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
                 match input.byte()? {
                     $($opcode => {
                         input.require_version($since, stringify!($name))?;
@@ -61,7 +64,7 @@ macro_rules! encode_instructions {
                 }
             }
 
-            fn write(&self, output: &mut Writer) {
+            fn write(&self, output: &mut BinaryWriter) {
                 output.byte(self.opcode());
                 match self {
                     $(Self::$name $(($($operand),*))? => {
@@ -78,18 +81,18 @@ for_each_instruction!(encode_instructions);
 impl Bytecode {
     /// Every instruction that has no operand.
     pub fn without_operands() -> impl Iterator<Item = Self> {
-        (0..=u8::MAX).filter_map(|opcode| Reader::new(&[opcode], VERSION_MAX, 0).read().ok())
+        (0..=u8::MAX).filter_map(|opcode| BinaryReader::new(&[opcode], VERSION_MAX, 0).read().ok())
     }
 }
 
 macro_rules! boxed {
     ($($integer:ty),*) => {$(
-        impl Wire for Box<$integer> {
-            fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+        impl BinaryForm for Box<$integer> {
+            fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
                 input.read().map(Box::new)
             }
 
-            fn write(&self, output: &mut Writer) {
+            fn write(&self, output: &mut BinaryWriter) {
                 (**self).write(output);
             }
         }
@@ -97,32 +100,32 @@ macro_rules! boxed {
 }
 boxed!(u128, i128, U256, I256);
 
-impl Wire for ClosureMask {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl BinaryForm for ClosureMask {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         input.number(u64::MAX).map(Self)
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         output.number(self.0, u64::MAX);
     }
 }
 
-impl Wire for CodeUnit {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl BinaryForm for CodeUnit {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         Ok(Self {
             locals: input.read()?,
             code: input.list(u16::MAX)?,
         })
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         self.locals.write(output);
         output.list(&self.code, u16::MAX);
     }
 }
 
 /// A function's visibility, whether it is an entry, and its other flags.
-fn read_modifiers(input: &mut Reader<'_>) -> BytecodeResult<(Visibility, bool, u8)> {
+fn read_modifiers(input: &mut BinaryReader<'_>) -> BytecodeResult<(Visibility, bool, u8)> {
     let first = input.byte()?;
     if input.version == 1 {
         let visibility = if first & PUBLIC_IN_VERSION_1 == 0 {
@@ -149,8 +152,8 @@ fn read_modifiers(input: &mut Reader<'_>) -> BytecodeResult<(Visibility, bool, u
     })
 }
 
-impl Wire for FunctionDefinition {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl BinaryForm for FunctionDefinition {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         let handle = input.read()?;
         let (visibility, is_entry, flags) = read_modifiers(input)?;
         let acquires = input.list(255)?;
@@ -174,7 +177,7 @@ impl Wire for FunctionDefinition {
         })
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         self.handle.write(output);
         output.byte(match self.visibility {
             Visibility::Private => 0,
@@ -183,6 +186,8 @@ impl Wire for FunctionDefinition {
         });
         output.byte((u8::from(self.is_entry) * ENTRY) | (u8::from(self.is_native()) * NATIVE));
         output.list(&self.acquires, 255);
-        self.code.iter().for_each(|code| code.write(output));
+        if let Some(code) = &self.code {
+            code.write(output);
+        }
     }
 }

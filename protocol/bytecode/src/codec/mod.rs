@@ -4,14 +4,14 @@
 //! found first decides a transaction's status, so the order of reads is part of the format.
 
 mod code;
-mod reader;
 mod rows;
+mod stream;
 mod types;
-mod writer;
 
-use crate::{StatusCode::*, *};
-use reader::{Reader, malformed};
-use writer::Writer;
+use crate::error::{BytecodeError, BytecodeResult};
+use crate::format::*;
+use crate::status::StatusCode::*;
+use stream::{BinaryForm, BinaryReader, BinaryWriter, malformed};
 
 const MAGIC: [u8; 4] = [0xa1, 0x1c, 0xeb, 0x0b];
 /// Set in the version word from version 7, to tell Aptos's bytecode from that of other chains.
@@ -36,19 +36,13 @@ impl Default for DeserializerConfig {
     }
 }
 
-/// Something with one encoding in the binary format.
-trait Wire: Sized {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self>;
-    fn write(&self, output: &mut Writer);
-}
-
 /// One kind of table, as the directory knows it.
 struct TableKind {
     id: u8,
     since: u32,
     in_scripts: bool,
-    read: fn(Reader<'_>, &mut Tables) -> BytecodeResult<()>,
-    write: fn(&Tables, &mut Writer),
+    read: fn(BinaryReader<'_>, &mut Tables) -> BytecodeResult<()>,
+    write: fn(&Tables, &mut BinaryWriter),
 }
 
 macro_rules! kind {
@@ -87,13 +81,13 @@ static TABLE_KINDS: [TableKind; 19] = [
 ];
 
 /// A binary cut into its tables, which are still undecoded.
-struct Sections<'a> {
-    tables: Vec<(&'static TableKind, Reader<'a>)>,
+struct SplitBinary<'a> {
+    tables: Vec<(&'static TableKind, BinaryReader<'a>)>,
     /// What follows the tables. Bytes left over at its end are ignored.
-    trailer: Reader<'a>,
+    trailer: BinaryReader<'a>,
 }
 
-impl<'a> Sections<'a> {
+impl<'a> SplitBinary<'a> {
     fn split(binary: &'a [u8], config: &DeserializerConfig) -> BytecodeResult<Self> {
         let rest = binary
             .strip_prefix(&MAGIC)
@@ -108,13 +102,11 @@ impl<'a> Sections<'a> {
                 format!("bytecode version {version} is not accepted"),
             ));
         }
-        let mut input = Reader::new(rest, version, config.max_identifier_size);
+        let mut input = BinaryReader::new(rest, version, config.max_identifier_size);
         let mut directory = input.list_with(255, |input| {
-            let (id, offset, size) = (
-                input.byte()?,
-                input.number(u32::MAX.into())?,
-                input.number(u32::MAX.into())?,
-            );
+            let id = input.byte()?;
+            let offset = input.number(u32::MAX.into())?;
+            let size = input.number(u32::MAX.into())?;
             let kind = TABLE_KINDS.iter().find(|kind| kind.id == id);
             Ok((
                 kind.ok_or_else(|| {
@@ -127,7 +119,8 @@ impl<'a> Sections<'a> {
         directory.sort_by_key(|(_, offset, _)| *offset);
 
         let bad_directory = |message| Err(BytecodeError::new(BAD_HEADER_TABLE, message));
-        let (mut end, mut seen) = (0, 0u32);
+        let mut end = 0;
+        let mut seen = 0u32;
         for &(kind, offset, size) in &directory {
             if offset != end || size == 0 || end + size > u32::MAX.into() {
                 return bad_directory("tables must follow one another, and none may be empty");
@@ -175,9 +168,9 @@ impl<'a> Sections<'a> {
 }
 
 /// Writes everything up to the trailer.
-fn write_tables(tables: &Tables) -> Writer {
+fn write_tables(tables: &Tables) -> BinaryWriter {
     let version = tables.version;
-    let mut contents = Writer::new(version);
+    let mut contents = BinaryWriter::new(version);
     contents.ensure(
         (OLDEST_WRITABLE_VERSION..=VERSION_MAX).contains(&version),
         "only versions 5 to 10 can be written",
@@ -191,7 +184,7 @@ fn write_tables(tables: &Tables) -> Writer {
             directory.push((kind.id, start as u64, (contents.len() - start) as u64));
         }
     }
-    let mut output = Writer::new(version);
+    let mut output = BinaryWriter::new(version);
     output.raw(&MAGIC);
     output.raw(
         &(if version >= 7 {
@@ -213,7 +206,7 @@ fn write_tables(tables: &Tables) -> Writer {
 impl CompiledModule {
     /// Reads a module, and checks that all its indices are in bounds.
     pub fn deserialize(binary: &[u8], config: &DeserializerConfig) -> BytecodeResult<Self> {
-        let mut sections = Sections::split(binary, config)?;
+        let mut sections = SplitBinary::split(binary, config)?;
         let self_handle = sections.trailer.read()?;
         let module = Self {
             tables: sections.decode_tables(false)?,
@@ -234,7 +227,7 @@ impl CompiledModule {
 impl CompiledScript {
     /// Reads a script, and checks its indices as [`Self::check_bounds`] does.
     pub fn deserialize(binary: &[u8], config: &DeserializerConfig) -> BytecodeResult<Self> {
-        let mut sections = Sections::split(binary, config)?;
+        let mut sections = SplitBinary::split(binary, config)?;
         let input = &mut sections.trailer;
         let type_parameters = input.list_with(255, types::read_function_constraints)?;
         let parameters = input.read()?;

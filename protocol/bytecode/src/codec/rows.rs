@@ -1,44 +1,50 @@
 //! The encoding of handles, structs, names and constants.
 
-use super::{Reader, Wire, Writer, malformed, types};
-use crate::*;
+use super::stream::{BinaryForm, BinaryReader, BinaryWriter, malformed};
+use super::types;
+use crate::error::{BytecodeError, BytecodeResult};
+use crate::format::*;
+use crate::names::{Address, Identifier};
+use crate::status::StatusCode;
 
 const MAX_FIELDS: u16 = 255;
 const MAX_VARIANTS: u16 = 127;
 const MAX_BLOB_SIZE: u64 = u16::MAX as u64;
 const MAX_METADATA_KEY_SIZE: u64 = 1023;
 
-impl<I: TableIndex> Wire for I {
+impl<I: TableIndex> BinaryForm for I {
     #[inline]
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         input.small_number(u16::MAX).map(I::new)
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         output.small_number(self.position(), u16::MAX);
     }
 }
 
-impl<T: Wire> Wire for Option<T> {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl<T: BinaryForm> BinaryForm for Option<T> {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         input.flag()?.then(|| input.read()).transpose()
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         output.flag(self.is_some());
-        self.iter().for_each(|inner| inner.write(output));
+        if let Some(inner) = self {
+            inner.write(output);
+        }
     }
 }
 
 /// Encodes a struct as its fields in the order given. `name: method(limit)` picks a method of the reader and writer.
 macro_rules! in_order {
     ($($row:ty { $($field:ident $(: $method:ident($limit:expr))?),* })*) => {$(
-        impl Wire for $row {
-            fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+        impl BinaryForm for $row {
+            fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
                 Ok(Self { $($field: in_order!(@read input $($method $limit)?)),* })
             }
 
-            fn write(&self, output: &mut Writer) {
+            fn write(&self, output: &mut BinaryWriter) {
                 $(in_order!(@write output, self.$field $(, $method $limit)?);)*
             }
         }
@@ -62,22 +68,22 @@ in_order! {
     Metadata { key: blob(MAX_METADATA_KEY_SIZE), value: blob(MAX_BLOB_SIZE) }
 }
 
-impl<I: TableIndex> Wire for Instantiation<I> {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl<I: TableIndex> BinaryForm for Instantiation<I> {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         Ok(Self {
             generic: input.read()?,
             type_args: input.read()?,
         })
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         self.generic.write(output);
         self.type_args.write(output);
     }
 }
 
-impl Wire for Identifier {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl BinaryForm for Identifier {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         let text = str::from_utf8(input.blob(input.max_identifier_size)?)
             .ok()
             .filter(|text| Self::is_valid(text));
@@ -88,7 +94,7 @@ impl Wire for Identifier {
         Ok(Self::new_unchecked(text))
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         if self.contains('$') {
             output.require_version(9, "`$` in a name");
         }
@@ -96,19 +102,20 @@ impl Wire for Identifier {
     }
 }
 
-impl Wire for Address {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl BinaryForm for Address {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         input.array(StatusCode::MALFORMED).map(Self)
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         output.raw(&self.0);
     }
 }
 
-impl Wire for StructHandle {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
-        let (module, name) = (input.read()?, input.read()?);
+impl BinaryForm for StructHandle {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
+        let module = input.read()?;
+        let name = input.read()?;
         Ok(Self {
             module,
             name,
@@ -117,7 +124,7 @@ impl Wire for StructHandle {
         })
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         self.module.write(output);
         self.name.write(output);
         self.abilities.write(output);
@@ -125,8 +132,8 @@ impl Wire for StructHandle {
     }
 }
 
-impl Wire for StructBody {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl BinaryForm for StructBody {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         match input.byte()? {
             1 => Ok(Self::Native),
             2 => input.list(MAX_FIELDS).map(Self::Fields),
@@ -141,7 +148,7 @@ impl Wire for StructBody {
         }
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         match self {
             Self::Native => output.byte(1),
             Self::Fields(fields) => {
@@ -157,9 +164,10 @@ impl Wire for StructBody {
     }
 }
 
-impl Wire for VariantFieldHandle {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
-        let (owner, field) = (input.read()?, input.small_number(MAX_FIELDS)?);
+impl BinaryForm for VariantFieldHandle {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
+        let owner = input.read()?;
+        let field = input.small_number(MAX_FIELDS)?;
         Ok(Self {
             owner,
             field,
@@ -167,7 +175,7 @@ impl Wire for VariantFieldHandle {
         })
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         self.owner.write(output);
         output.small_number(self.field, MAX_FIELDS);
         output.list_with(&self.variants, MAX_VARIANTS, |variant, output| {
@@ -176,10 +184,12 @@ impl Wire for VariantFieldHandle {
     }
 }
 
-impl Wire for FunctionHandle {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
-        let (module, name, parameters, returns) =
-            (input.read()?, input.read()?, input.read()?, input.read()?);
+impl BinaryForm for FunctionHandle {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
+        let module = input.read()?;
+        let name = input.read()?;
+        let parameters = input.read()?;
+        let returns = input.read()?;
         let type_parameters = input.list_with(255, types::read_function_constraints)?;
         let access_specifiers = if input.version >= 7 {
             input.read()?
@@ -202,7 +212,7 @@ impl Wire for FunctionHandle {
         })
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         self.module.write(output);
         self.name.write(output);
         self.parameters.write(output);
@@ -216,8 +226,8 @@ impl Wire for FunctionHandle {
 /// Encodes an enum as a byte and then its operands. `since N` marks a variant newer than the enum itself.
 macro_rules! tagged {
     ($($row:ty { $($tag:literal => $name:ident $(($($operand:ident),*))? $(since $since:literal)?,)* })*) => {$(
-        impl Wire for $row {
-            fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+        impl BinaryForm for $row {
+            fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
                 match input.byte()? {
                     $($tag => {
                         $(input.require_version($since, stringify!($name))?;)?
@@ -228,7 +238,7 @@ macro_rules! tagged {
                 }
             }
 
-            fn write(&self, output: &mut Writer) {
+            fn write(&self, output: &mut BinaryWriter) {
                 match self {
                     $(Self::$name $(($($operand),*))? => {
                         $(output.require_version($since, stringify!($name));)?
@@ -262,20 +272,21 @@ tagged! {
     }
 }
 
-impl Wire for Vec<FunctionAttribute> {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl BinaryForm for Vec<FunctionAttribute> {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         input.list(16)
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         output.list(self, 16);
     }
 }
 
-impl Wire for Vec<AccessSpecifier> {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl BinaryForm for Vec<AccessSpecifier> {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         input.list_with(64, |input| {
-            let (writes, negated) = (input.flag()?, input.flag()?);
+            let writes = input.flag()?;
+            let negated = input.flag()?;
             Ok(AccessSpecifier {
                 writes,
                 negated,
@@ -285,7 +296,7 @@ impl Wire for Vec<AccessSpecifier> {
         })
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         output.list_with(self, 64, |clause, output| {
             output.flag(clause.writes);
             output.flag(clause.negated);
@@ -295,8 +306,8 @@ impl Wire for Vec<AccessSpecifier> {
     }
 }
 
-impl Wire for AddressSpecifier {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl BinaryForm for AddressSpecifier {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         match input.byte()? {
             1 => Ok(Self::Any),
             2 => input.read().map(Self::Literal),
@@ -308,7 +319,7 @@ impl Wire for AddressSpecifier {
         }
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         match self {
             Self::Any => output.byte(1),
             Self::Literal(address) => {

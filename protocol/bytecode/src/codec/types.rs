@@ -1,7 +1,10 @@
 //! The encoding of types and abilities.
 
-use super::{Reader, Wire, Writer, malformed};
-use crate::{SignatureToken as Token, *};
+use super::stream::{BinaryForm, BinaryReader, BinaryWriter, malformed};
+use crate::error::{BytecodeError, BytecodeResult};
+use crate::format::{SignatureToken as Token, *};
+use crate::names::AbilitySet;
+use crate::status::StatusCode;
 
 /// How deep a type may nest. It bounds the recursion here and in everything that walks a type.
 const MAX_DEPTH: usize = 256;
@@ -21,7 +24,7 @@ macro_rules! primitives {
             match byte { $($byte => Some((Token::$name, $since)),)* _ => None }
         }
 
-        fn write_primitive(token: &Token, output: &mut Writer) {
+        fn write_primitive(token: &Token, output: &mut BinaryWriter) {
             $(if matches!(token, Token::$name) {
                 output.require_version($since, stringify!($name));
                 output.byte($byte);
@@ -37,7 +40,7 @@ primitives! {
 }
 
 /// Reads a type at `depth`. A node's own bytes are checked before its depth is.
-fn read_token(input: &mut Reader<'_>, depth: usize) -> BytecodeResult<Token> {
+fn read_token(input: &mut BinaryReader<'_>, depth: usize) -> BytecodeResult<Token> {
     let check_depth = || {
         if depth > MAX_DEPTH {
             Err(malformed("a type nests too deep"))
@@ -45,7 +48,8 @@ fn read_token(input: &mut Reader<'_>, depth: usize) -> BytecodeResult<Token> {
             Ok(())
         }
     };
-    let child = |input: &mut Reader<'_>| check_depth().and_then(|()| read_token(input, depth + 1));
+    let child =
+        |input: &mut BinaryReader<'_>| check_depth().and_then(|()| read_token(input, depth + 1));
     let token = match input.byte()? {
         VECTOR => Token::Vector(Box::new(child(input)?)),
         REFERENCE => Token::Reference(Box::new(child(input)?)),
@@ -68,11 +72,9 @@ fn read_token(input: &mut Reader<'_>, depth: usize) -> BytecodeResult<Token> {
         }
         FUNCTION => {
             input.require_version(8, "a function type")?;
-            let (abilities, parameters, results) = (
-                input.read()?,
-                input.small_number(255)?,
-                input.small_number(255)?,
-            );
+            let abilities = input.read()?;
+            let parameters = input.small_number(255)?;
+            let results = input.small_number(255)?;
             Token::Function(
                 input.repeat(parameters, child)?,
                 input.repeat(results, child)?,
@@ -91,15 +93,16 @@ fn read_token(input: &mut Reader<'_>, depth: usize) -> BytecodeResult<Token> {
             token
         }
     };
-    check_depth().map(|()| token)
+    check_depth()?;
+    Ok(token)
 }
 
-impl Wire for Token {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl BinaryForm for Token {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         read_token(input, 1)
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         for (token, depth) in self.preorder_with_depth() {
             output.ensure(depth <= MAX_DEPTH, "a type nests too deep");
             match token {
@@ -132,18 +135,18 @@ impl Wire for Token {
     }
 }
 
-impl Wire for Signature {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl BinaryForm for Signature {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         input.list(255)
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         output.list(self, 255);
     }
 }
 
 /// Version 1 had kinds, numbered from 1, where later versions have abilities.
-fn read_kind(input: &mut Reader<'_>, kinds: &[AbilitySet]) -> BytecodeResult<AbilitySet> {
+fn read_kind(input: &mut BinaryReader<'_>, kinds: &[AbilitySet]) -> BytecodeResult<AbilitySet> {
     let kind = usize::from(input.byte()?)
         .checked_sub(1)
         .and_then(|position| kinds.get(position));
@@ -151,7 +154,7 @@ fn read_kind(input: &mut Reader<'_>, kinds: &[AbilitySet]) -> BytecodeResult<Abi
         .ok_or_else(|| BytecodeError::new(StatusCode::UNKNOWN_ABILITY, "an unknown kind"))
 }
 
-pub(super) fn read_struct_abilities(input: &mut Reader<'_>) -> BytecodeResult<AbilitySet> {
+pub(super) fn read_struct_abilities(input: &mut BinaryReader<'_>) -> BytecodeResult<AbilitySet> {
     let resource = AbilitySet::STORE | AbilitySet::KEY;
     if input.version == 1 {
         read_kind(input, &[resource, AbilitySet::PRIMITIVES])
@@ -160,7 +163,9 @@ pub(super) fn read_struct_abilities(input: &mut Reader<'_>) -> BytecodeResult<Ab
     }
 }
 
-pub(super) fn read_function_constraints(input: &mut Reader<'_>) -> BytecodeResult<AbilitySet> {
+pub(super) fn read_function_constraints(
+    input: &mut BinaryReader<'_>,
+) -> BytecodeResult<AbilitySet> {
     let implied = if input.version == 1 {
         AbilitySet::STORE
     } else {
@@ -169,28 +174,28 @@ pub(super) fn read_function_constraints(input: &mut Reader<'_>) -> BytecodeResul
     Ok(input.read::<AbilitySet>()? | implied)
 }
 
-impl Wire for AbilitySet {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl BinaryForm for AbilitySet {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         if input.version == 1 {
             return read_kind(input, &[Self::EMPTY, Self::COPY | Self::DROP, Self::KEY]);
         }
         Self::from_bits(input.byte()?).ok_or_else(|| malformed("an unknown ability"))
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         output.number(self.bits().into(), Self::ALL.bits().into());
     }
 }
 
-impl Wire for StructTypeParameter {
-    fn read(input: &mut Reader<'_>) -> BytecodeResult<Self> {
+impl BinaryForm for StructTypeParameter {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self> {
         Ok(Self {
             constraints: input.read()?,
             is_phantom: input.version >= 3 && input.number(1)? == 1,
         })
     }
 
-    fn write(&self, output: &mut Writer) {
+    fn write(&self, output: &mut BinaryWriter) {
         self.constraints.write(output);
         output.byte(self.is_phantom.into());
     }

@@ -1,6 +1,11 @@
 //! What a module defines.
 
-use super::*;
+use super::handle::VariantIndex;
+use super::index::{
+    FunctionHandleIndex, IdentifierIndex, SignatureIndex, StructDefinitionIndex, StructHandleIndex,
+};
+use super::instruction::Bytecode;
+use super::signature::SignatureToken;
 
 /// A struct or an enum.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,7 +1,11 @@
 //! References to modules, types, functions and their parts.
 
-use super::*;
-use crate::AbilitySet;
+use super::index::{
+    AddressIndex, FunctionInstantiationIndex, IdentifierIndex, ModuleHandleIndex, SignatureIndex,
+    StructDefinitionIndex, StructHandleIndex,
+};
+use super::instruction::LocalIndex;
+use crate::names::AbilitySet;
 
 /// A field's position in its struct or variant.
 pub type FieldIndex = u16;

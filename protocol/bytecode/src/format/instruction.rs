@@ -1,6 +1,6 @@
 //! The instruction set of the stack machine.
 
-use super::*;
+use super::index::*;
 use ethnum::{I256, U256};
 
 /// An instruction's position in its function.

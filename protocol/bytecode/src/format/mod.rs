@@ -2,6 +2,7 @@
 
 mod definition;
 mod handle;
+mod index;
 mod instruction;
 mod operand;
 mod signature;
@@ -10,6 +11,7 @@ mod unit;
 
 pub use definition::*;
 pub use handle::*;
+pub use index::*;
 pub use instruction::*;
 pub use operand::*;
 pub use signature::*;

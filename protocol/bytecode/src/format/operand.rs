@@ -1,6 +1,7 @@
 //! What an instruction refers to, whatever it does with it.
 
-use super::*;
+use super::index::*;
+use super::instruction::{Bytecode, CodeOffset, LocalIndex, for_each_instruction};
 
 /// The table row, local or instruction that an instruction names.
 #[allow(missing_docs)]

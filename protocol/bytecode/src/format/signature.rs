@@ -1,7 +1,7 @@
 //! Types as bytecode writes them.
 
-use super::StructHandleIndex;
-use crate::AbilitySet;
+use super::index::StructHandleIndex;
+use crate::names::AbilitySet;
 
 /// A list of types.
 pub type Signature = Vec<SignatureToken>;

@@ -1,7 +1,13 @@
-//! The tables of a module or script, and the typed indices into them.
+//! The tables of a module or script.
 
-use super::*;
-use crate::{Address, Identifier, ModuleName};
+use super::definition::{Constant, FunctionDefinition, Metadata, StructDefinition};
+use super::handle::{
+    FieldHandle, FunctionHandle, Instantiation, ModuleHandle, StructHandle, VariantFieldHandle,
+    VariantHandle,
+};
+use super::index::*;
+use super::signature::Signature;
+use crate::names::{Address, Identifier, ModuleName};
 
 macro_rules! tables {
     ($($(#[$doc:meta])* $table:ident[$index:ident]: $row:ty,)*) => {
@@ -21,18 +27,6 @@ macro_rules! tables {
         }
 
         $(
-            #[doc = concat!("A position in [`Tables::", stringify!($table), "`].")]
-            #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-            pub struct $index(pub u16);
-
-            impl $index {
-                /// The position as a `usize`.
-                #[inline]
-                pub const fn index(self) -> usize {
-                    self.0 as usize
-                }
-            }
-
             impl TableIndex for $index {
                 type Row = $row;
                 const TABLE: &'static str = stringify!($table);

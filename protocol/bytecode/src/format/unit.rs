@@ -1,7 +1,11 @@
 //! Modules and scripts.
 
-use super::*;
-use crate::{AbilitySet, Address, Identifier, ModuleName};
+use super::definition::{CodeUnit, FunctionDefinition, Visibility};
+use super::handle::{AccessSpecifier, FunctionHandle, ModuleHandle};
+use super::index::{ModuleHandleIndex, SignatureIndex};
+use super::signature::Signature;
+use super::tables::Tables;
+use crate::names::{AbilitySet, Address, Identifier, ModuleName};
 use std::ops::{Deref, DerefMut};
 
 /// The newest version of the binary format.
@@ -95,7 +99,9 @@ impl CompiledScript {
             attributes,
         };
         let handle = tables.push(main)?;
-        let (visibility, acquires, code) = (Visibility::Private, vec![], Some(code));
+        let visibility = Visibility::Private;
+        let acquires = vec![];
+        let code = Some(code);
         tables.function_defs = vec![FunctionDefinition {
             handle,
             visibility,

@@ -1,6 +1,6 @@
 //! Account addresses.
 
-use super::ParseError;
+use super::parse_error::ParseError;
 use serde::{Deserialize, Serialize};
 use std::{fmt, str::FromStr};
 

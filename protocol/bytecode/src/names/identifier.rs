@@ -1,6 +1,7 @@
 //! Names of modules and of their members.
 
-use super::{Address, ParseError};
+use super::address::Address;
+use super::parse_error::ParseError;
 use serde::{Deserialize, Serialize};
 use std::{borrow::Borrow, fmt, ops::Deref, str::FromStr, sync::Arc};
 

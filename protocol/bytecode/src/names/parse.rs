@@ -1,26 +1,10 @@
 //! Type tags from text.
 
-use super::{
-    AbilitySet, FunctionTag, Identifier, MAX_TYPE_TAG_NESTING, ParameterTag, StructTag, TypeTag,
-};
+use super::ability::AbilitySet;
+use super::identifier::Identifier;
+use super::parse_error::ParseError;
+use super::type_tag::{FunctionTag, MAX_TYPE_TAG_NESTING, ParameterTag, StructTag, TypeTag};
 use std::str::FromStr;
-
-/// Text that is not the name or type that was asked for.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("expected {expected}, found `{found}`")]
-pub struct ParseError {
-    expected: &'static str,
-    found: String,
-}
-
-impl ParseError {
-    pub(super) fn new(expected: &'static str, found: &str) -> Self {
-        Self {
-            expected,
-            found: found.chars().take(80).collect(),
-        }
-    }
-}
 
 type Parsed<T> = Result<T, ParseError>;
 
@@ -110,11 +94,9 @@ impl<'a> Parser<'a> {
                 ParseError::new("a type", if word.is_empty() { self.rest } else { word })
             });
         };
-        let (address, module, name) = (
-            format!("0x{digits}").parse()?,
-            self.segment()?,
-            self.segment()?,
-        );
+        let address = format!("0x{digits}").parse()?;
+        let module = self.segment()?;
+        let name = self.segment()?;
         let type_args = if self.eat("<") {
             self.list(">", Self::tag)?
         } else {

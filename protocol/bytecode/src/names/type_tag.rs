@@ -1,6 +1,8 @@
 //! Fully instantiated types, as transactions, state keys and events name them.
 
-use super::{AbilitySet, Address, Identifier, ModuleName};
+use super::ability::AbilitySet;
+use super::address::Address;
+use super::identifier::{Identifier, ModuleName};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -146,10 +148,8 @@ impl TypeTag {
 impl StructTag {
     /// The type `0x1::module::name<type_args>`.
     pub fn framework(module: &str, name: &str, type_args: Vec<TypeTag>) -> Self {
-        let (module, name) = (
-            Identifier::new_unchecked(module),
-            Identifier::new_unchecked(name),
-        );
+        let module = Identifier::new_unchecked(module);
+        let name = Identifier::new_unchecked(name);
         Self {
             address: Address::ONE,
             module,
@@ -192,10 +192,13 @@ struct Commas<'a, T>(&'a [T]);
 
 impl<T: fmt::Display> fmt::Display for Commas<'_, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0
-            .iter()
-            .enumerate()
-            .try_for_each(|(at, item)| write!(f, "{}{item}", if at == 0 { "" } else { ", " }))
+        for (at, item) in self.0.iter().enumerate() {
+            if at > 0 {
+                f.write_str(", ")?;
+            }
+            write!(f, "{item}")?;
+        }
+        Ok(())
     }
 }
 

@@ -1,11 +1,14 @@
 //! Checks that what a unit imports exists, is visible to it, and is as it says.
 
-use super::{refuse, require};
-use crate::{
-    Address, Bytecode, BytecodeResult, CompiledModule, CompiledScript, FunctionAttribute,
-    FunctionDefinition, FunctionHandle, FunctionHandleIndex, ModuleHandle, SignatureToken,
-    StatusCode, StructHandle, StructHandleIndex, Tables, Visibility,
+use crate::error::BytecodeResult;
+use crate::format::{
+    Bytecode, CompiledModule, CompiledScript, FunctionAttribute, FunctionDefinition,
+    FunctionHandle, FunctionHandleIndex, ModuleHandle, SignatureToken, StructHandle,
+    StructHandleIndex, Tables, Visibility,
 };
+use crate::names::Address;
+use crate::status::StatusCode;
+use crate::verifier::refusal::{located, refuse, require};
 use foldhash::HashMap;
 
 /// Checks a verified module against the modules that it imports.
@@ -82,8 +85,8 @@ impl<'a, 'b> Linker<'a, 'b> {
     }
 
     fn check_imports(&self) -> BytecodeResult<()> {
-        let blame = |error, exporter: &CompiledModule, name| {
-            super::located(
+        let locate = |error, exporter: &CompiledModule, name| {
+            located(
                 error,
                 format_args!(
                     "importing {}::{}",
@@ -95,13 +98,13 @@ impl<'a, 'b> Linker<'a, 'b> {
         for import in &self.importer.struct_handles {
             if let Some(exporter) = self.exporters[import.module.index()] {
                 self.check_struct(import, exporter)
-                    .map_err(|error| blame(error, exporter, import.name))?;
+                    .map_err(|error| locate(error, exporter, import.name))?;
             }
         }
         for import in &self.importer.function_handles {
             if let Some(exporter) = self.exporters[import.module.index()] {
                 self.check_function(import, exporter)
-                    .map_err(|error| blame(error, exporter, import.name))?;
+                    .map_err(|error| locate(error, exporter, import.name))?;
             }
         }
         Ok(())

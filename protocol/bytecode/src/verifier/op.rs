@@ -1,6 +1,6 @@
 //! Instructions grouped by what they mean to the verifier, with their table entries looked up.
 
-use crate::{
+use crate::format::{
     Bytecode, ClosureMask, FieldHandleIndex, FieldIndex, FunctionHandleIndex, Instantiation,
     LocalIndex, SignatureIndex, SignatureToken, StructDefinitionIndex, TableIndex, Tables,
     VariantFieldHandleIndex, VariantHandleIndex, VariantIndex,
@@ -10,7 +10,7 @@ use crate::{
 pub(super) type TypeArguments = Option<SignatureIndex>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Op<'a> {
+pub(super) enum Effect<'a> {
     /// Touches no operand: `Nop` and `Branch`.
     Skip,
     Pop,
@@ -96,7 +96,7 @@ pub(super) enum VectorOp {
     Swap,
 }
 
-impl<'a> Op<'a> {
+impl<'a> Effect<'a> {
     /// Reads an instruction of a unit that has passed the bounds check.
     pub(super) fn decode(tables: &'a Tables, instruction: &Bytecode) -> Self {
         use {Bytecode as B, Mutability::*, SignatureToken as T};
@@ -205,20 +205,20 @@ impl<'a> Lookup<'a> {
     fn plain<I: TableIndex<Row: 'a>>(
         self,
         at: I,
-        read: impl FnOnce(&'a I::Row) -> Op<'a>,
-    ) -> Op<'a> {
+        read: impl FnOnce(&'a I::Row) -> Effect<'a>,
+    ) -> Effect<'a> {
         self.0
             .get(at)
-            .map_or(Op::NeedsModule { generic: false }, read)
+            .map_or(Effect::NeedsModule { generic: false }, read)
     }
 
-    fn whole(self, at: StructDefinitionIndex, op: StructOp<'a>) -> Op<'a> {
-        self.plain(at, |_| Op::Struct(at, None, op))
+    fn whole(self, at: StructDefinitionIndex, op: StructOp<'a>) -> Effect<'a> {
+        self.plain(at, |_| Effect::Struct(at, None, op))
     }
 
-    fn field(self, at: FieldHandleIndex, mutability: Mutability) -> Op<'a> {
+    fn field(self, at: FieldHandleIndex, mutability: Mutability) -> Effect<'a> {
         self.plain(at, |row| {
-            Op::Struct(
+            Effect::Struct(
                 row.owner,
                 None,
                 StructOp::BorrowField(row.field, &[], mutability),
@@ -226,9 +226,9 @@ impl<'a> Lookup<'a> {
         })
     }
 
-    fn variant_field(self, at: VariantFieldHandleIndex, mutability: Mutability) -> Op<'a> {
+    fn variant_field(self, at: VariantFieldHandleIndex, mutability: Mutability) -> Effect<'a> {
         self.plain(at, |row| {
-            Op::Struct(
+            Effect::Struct(
                 row.owner,
                 None,
                 StructOp::BorrowField(row.field, &row.variants, mutability),
@@ -236,8 +236,8 @@ impl<'a> Lookup<'a> {
         })
     }
 
-    fn variant(self, at: VariantHandleIndex, op: fn(VariantIndex) -> StructOp<'a>) -> Op<'a> {
-        self.plain(at, |row| Op::Struct(row.owner, None, op(row.variant)))
+    fn variant(self, at: VariantHandleIndex, op: fn(VariantIndex) -> StructOp<'a>) -> Effect<'a> {
+        self.plain(at, |row| Effect::Struct(row.owner, None, op(row.variant)))
     }
 
     /// A generic instruction is its plain form with type arguments.
@@ -245,14 +245,16 @@ impl<'a> Lookup<'a> {
         self,
         at: I,
         plain: fn(G) -> Bytecode,
-    ) -> Op<'a> {
+    ) -> Effect<'a> {
         match self
             .0
             .get(at)
-            .map(|row| (Op::decode(self.0, &plain(row.generic)), row.type_args))
+            .map(|row| (Effect::decode(self.0, &plain(row.generic)), row.type_args))
         {
-            Some((Op::Struct(owner, _, op), arguments)) => Op::Struct(owner, Some(arguments), op),
-            _ => Op::NeedsModule { generic: true },
+            Some((Effect::Struct(owner, _, op), arguments)) => {
+                Effect::Struct(owner, Some(arguments), op)
+            }
+            _ => Effect::NeedsModule { generic: true },
         }
     }
 }

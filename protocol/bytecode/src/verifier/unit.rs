@@ -1,21 +1,22 @@
 //! One view of a module or a script, for the passes that treat both alike.
 
-use super::{
-    VerifierConfig, at_offset, located,
-    op::{Op, TypeArguments},
+use super::op::{Effect, TypeArguments};
+use crate::error::{BytecodeError, BytecodeResult};
+use crate::format::{
+    Bytecode, CodeUnit, CompiledModule, CompiledScript, FunctionDefinitionIndex,
+    FunctionHandleIndex, LocalIndex, ModuleHandleIndex, SignatureIndex, SignatureToken,
+    StructDefinitionIndex, Tables,
 };
-use crate::{
-    AbilitySet, Bytecode, BytecodeError, BytecodeResult, CodeUnit, CompiledModule, CompiledScript,
-    FunctionDefinitionIndex, FunctionHandleIndex, LocalIndex, ModuleHandleIndex, SignatureIndex,
-    SignatureToken, StructDefinitionIndex, Tables,
-};
+use crate::names::AbilitySet;
+use crate::verifier::config::VerifierConfig;
+use crate::verifier::refusal::{at_offset, located};
 
-pub(super) struct Unit<'a> {
+pub(super) struct UnitView<'a> {
     pub config: &'a VerifierConfig,
     pub tables: &'a Tables,
     pub kind: UnitKind<'a>,
     /// The functions that have code, in the order of their definitions.
-    pub bodies: Vec<Body<'a>>,
+    pub bodies: Vec<FunctionBody<'a>>,
     /// For each function handle, the definition here that it names.
     definitions: Vec<Option<FunctionDefinitionIndex>>,
 }
@@ -27,7 +28,7 @@ pub(super) enum UnitKind<'a> {
 }
 
 /// A function with code, or a script's `main`.
-pub(super) struct Body<'a> {
+pub(super) struct FunctionBody<'a> {
     pub name: &'a str,
     pub index: FunctionDefinitionIndex,
     pub type_parameters: &'a [AbilitySet],
@@ -37,10 +38,10 @@ pub(super) struct Body<'a> {
     pub variables: &'a [SignatureToken],
     pub variables_index: SignatureIndex,
     pub code: &'a [Bytecode],
-    pub ops: Vec<Op<'a>>,
+    pub ops: Vec<Effect<'a>>,
 }
 
-impl<'a> Unit<'a> {
+impl<'a> UnitView<'a> {
     pub(super) fn of_module(config: &'a VerifierConfig, module: &'a CompiledModule) -> Self {
         let mut definitions = vec![None; module.function_handles.len()];
         let mut bodies = Vec::with_capacity(module.function_defs.len());
@@ -50,11 +51,11 @@ impl<'a> Unit<'a> {
         {
             definitions[definition.handle.index()] = Some(index);
             let handle = &module[definition.handle];
-            bodies.extend(definition.code.as_ref().map(|code| Body {
+            bodies.extend(definition.code.as_ref().map(|code| FunctionBody {
                 name: module[handle.name].as_str(),
                 index,
                 returns: &module[handle.returns],
-                ..Body::main(module, &handle.type_parameters, handle.parameters, code)
+                ..FunctionBody::main(module, &handle.type_parameters, handle.parameters, code)
             }));
         }
         Self {
@@ -67,7 +68,7 @@ impl<'a> Unit<'a> {
     }
 
     pub(super) fn of_script(config: &'a VerifierConfig, script: &'a CompiledScript) -> Self {
-        let bodies = vec![Body::main(
+        let bodies = vec![FunctionBody::main(
             script,
             &script.type_parameters,
             script.parameters,
@@ -100,7 +101,7 @@ impl<'a> Unit<'a> {
     }
 }
 
-impl<'a> Body<'a> {
+impl<'a> FunctionBody<'a> {
     fn main(
         tables: &'a Tables,
         type_parameters: &'a [AbilitySet],
@@ -119,7 +120,7 @@ impl<'a> Body<'a> {
             ops: code
                 .code
                 .iter()
-                .map(|instruction| Op::decode(tables, instruction))
+                .map(|instruction| Effect::decode(tables, instruction))
                 .collect(),
         }
     }
@@ -138,16 +139,24 @@ impl<'a> Body<'a> {
     /// Runs a check on each instruction in turn.
     pub(super) fn check_each(
         &self,
-        mut check: impl FnMut(Op<'a>) -> BytecodeResult<()>,
+        mut check: impl FnMut(Effect<'a>) -> BytecodeResult<()>,
     ) -> BytecodeResult<()> {
-        self.ops
-            .iter()
-            .enumerate()
-            .try_for_each(|(offset, op)| check(*op).map_err(|error| at_offset(error, offset)))
+        for (offset, op) in self.ops.iter().enumerate() {
+            check(*op).map_err(|error| at_offset(error, offset))?;
+        }
+        Ok(())
     }
 
     #[cold]
-    pub(super) fn blame(&self, error: BytecodeError) -> BytecodeError {
+    pub(super) fn locate(&self, error: BytecodeError) -> BytecodeError {
         located(error, format_args!("in function {}", self.name))
     }
+}
+
+pub(super) fn field_types(tables: &Tables) -> impl Iterator<Item = &SignatureToken> {
+    tables
+        .struct_defs
+        .iter()
+        .flat_map(|definition| definition.body.all_fields())
+        .map(|field| &field.ty)
 }

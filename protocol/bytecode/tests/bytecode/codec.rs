@@ -17,10 +17,8 @@ fn sample() -> CompiledModule {
 /// A script with these tables, no parameters and one instruction.
 fn script(version: u8, tables: &[(u8, &[u8])], code: &[u8]) -> Vec<u8> {
     let number = |value: usize| bcs::to_bytes(&vec![(); value]).unwrap();
-    let (mut binary, mut contents) = (
-        vec![0xa1, 0x1c, 0xeb, 0x0b, version, 0, 0, 0, tables.len() as u8],
-        vec![],
-    );
+    let mut binary = vec![0xa1, 0x1c, 0xeb, 0x0b, version, 0, 0, 0, tables.len() as u8];
+    let mut contents = vec![];
     for (kind, rows) in tables {
         binary.extend([vec![*kind], number(contents.len()), number(rows.len())].concat());
         contents.extend(*rows);

@@ -1,4 +1,4 @@
-//! Runs only where `MONOMOVE_CORPUS` names the corpus.
+//! Tests on the corpus that `MONOMOVE_CORPUS` names.
 
 use monomove_assembler::{Assembler, disassemble};
 use monomove_bytecode::{CompiledModule, DeserializerConfig};
@@ -6,9 +6,8 @@ use std::path::PathBuf;
 
 /// The modules of each genesis transaction, with their bytes: every BCS byte string that starts with the magic number.
 pub fn framework_bundles() -> Vec<Vec<(Vec<u8>, CompiledModule)>> {
-    let Some(corpus) = std::env::var_os("MONOMOVE_CORPUS").map(PathBuf::from) else {
-        return vec![];
-    };
+    let corpus =
+        PathBuf::from(std::env::var_os("MONOMOVE_CORPUS").expect("MONOMOVE_CORPUS is not set"));
     let modules_in = |blob: Vec<u8>| {
         let starts =
             (3..blob.len()).filter(|start| blob[*start..].starts_with(&[0xa1, 0x1c, 0xeb, 0x0b]));
@@ -32,12 +31,15 @@ pub fn framework_bundles() -> Vec<Vec<(Vec<u8>, CompiledModule)>> {
             .collect()
     };
     let files = std::fs::read_dir(corpus.join("../genesis")).unwrap();
-    files
+    let bundles: Vec<_> = files
         .map(|file| modules_in(std::fs::read(file.unwrap().path()).unwrap()))
-        .collect()
+        .collect();
+    assert!(!bundles.is_empty(), "there is no genesis beside the corpus");
+    bundles
 }
 
 #[test]
+#[ignore = "needs the corpus that MONOMOVE_CORPUS names"]
 fn the_frameworks_are_written_back_byte_for_byte() {
     for bundle in framework_bundles() {
         assert!(bundle.len() > 50);
@@ -55,6 +57,7 @@ fn the_frameworks_are_written_back_byte_for_byte() {
 }
 
 #[test]
+#[ignore = "needs the corpus that MONOMOVE_CORPUS names"]
 fn the_frameworks_assemble_from_their_disassembly() {
     for bundle in framework_bundles() {
         let source: String = bundle

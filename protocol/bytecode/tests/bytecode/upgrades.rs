@@ -61,7 +61,8 @@ fn some_changes_go_neither_way() {
 
 #[test]
 fn types_are_compared_by_name_not_by_position() {
-    let (first, second) = ("struct A { n: u8 }", "struct B { n: u8 }");
+    let first = "struct A { n: u8 }";
+    let second = "struct B { n: u8 }";
     let old = format!("{first} {second} #[module_lock] public fun f(g: |A|()) {{}}");
     assert!(allows(
         LOOSE,

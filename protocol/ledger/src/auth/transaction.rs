@@ -238,7 +238,7 @@ impl TransactionAuthenticator {
 }
 
 #[derive(Serialize, Deserialize)]
-enum Wire<Account, Addresses, Accounts> {
+enum WireAuthenticator<Account, Addresses, Accounts> {
     Ed25519(Ed25519PublicKey, Ed25519Signature),
     MultiEd25519(MultiEd25519PublicKey, MultiEd25519Signature),
     MultiAgent(Account, Addresses, Accounts),
@@ -248,23 +248,24 @@ enum Wire<Account, Addresses, Accounts> {
 
 impl Serialize for TransactionAuthenticator {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (addresses, signers) = (self.secondary_addresses(), self.secondary_signers());
+        let addresses = self.secondary_addresses();
+        let signers = self.secondary_signers();
         let wire = match (self.kind, &self.sender, self.fee_payer()) {
             (_, sender, Some((address, payer))) => {
-                Wire::FeePayer(sender, addresses, signers, *address, payer)
+                WireAuthenticator::FeePayer(sender, addresses, signers, *address, payer)
             }
             (AuthenticatorKind::MultiAgent, sender, _) => {
-                Wire::MultiAgent(sender, addresses, signers)
+                WireAuthenticator::MultiAgent(sender, addresses, signers)
             }
             (AuthenticatorKind::Ed25519, AccountAuthenticator::Ed25519(key, signature), _) => {
-                Wire::Ed25519(*key, *signature)
+                WireAuthenticator::Ed25519(*key, *signature)
             }
             (
                 AuthenticatorKind::MultiEd25519,
                 AccountAuthenticator::MultiEd25519(key, signature),
                 _,
-            ) => Wire::MultiEd25519(key.clone(), signature.clone()),
-            (_, sender, _) => Wire::SingleSender(sender),
+            ) => WireAuthenticator::MultiEd25519(key.clone(), signature.clone()),
+            (_, sender, _) => WireAuthenticator::SingleSender(sender),
         };
         wire.serialize(serializer)
     }
@@ -272,16 +273,16 @@ impl Serialize for TransactionAuthenticator {
 
 impl<'de> Deserialize<'de> for TransactionAuthenticator {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Ok(match Wire::deserialize(deserializer)? {
-            Wire::Ed25519(key, signature) => Self::ed25519(key, signature),
-            Wire::MultiEd25519(key, signature) => Self::multi_ed25519(key, signature),
-            Wire::MultiAgent(sender, addresses, signers) => {
+        Ok(match WireAuthenticator::deserialize(deserializer)? {
+            WireAuthenticator::Ed25519(key, signature) => Self::ed25519(key, signature),
+            WireAuthenticator::MultiEd25519(key, signature) => Self::multi_ed25519(key, signature),
+            WireAuthenticator::MultiAgent(sender, addresses, signers) => {
                 Self::multi_agent(sender, addresses, signers)
             }
-            Wire::FeePayer(sender, addresses, signers, address, payer) => {
+            WireAuthenticator::FeePayer(sender, addresses, signers, address, payer) => {
                 Self::multi_agent(sender, addresses, signers).with_fee_payer(address, payer)
             }
-            Wire::SingleSender(sender) => Self::single_sender(sender),
+            WireAuthenticator::SingleSender(sender) => Self::single_sender(sender),
         })
     }
 }

@@ -98,7 +98,7 @@ enum StoredLimit {
 }
 
 #[derive(Serialize, Deserialize)]
-enum Stored {
+enum StoredConfig {
     V1(Shuffler),
     V2(Shuffler, Option<u64>),
     V3(Shuffler, Option<u64>, Deduper),
@@ -151,11 +151,9 @@ impl ExecutionConfig {
             output: limit.output_limit,
             extras: [limit.include_user_txn_size, limit.add_outcome_onchain],
         };
-        let (burn, version) = (
-            self.gas_price_to_burn.unwrap_or(u64::MAX),
-            self.persisted_auxiliary_info_version,
-        );
-        encode(&encode(&Stored::V7(
+        let burn = self.gas_price_to_burn.unwrap_or(u64::MAX);
+        let version = self.persisted_auxiliary_info_version;
+        encode(&encode(&StoredConfig::V7(
             Shuffler::Off,
             limit,
             self.enable_per_block_gas_limit,
@@ -180,16 +178,16 @@ impl OnChainConfig for ExecutionConfig {
             };
         // Move sees the config as a byte vector, so it is encoded twice.
         Ok(match decode(decode::<&[u8]>(bytes)?)? {
-            Stored::V1(_) | Stored::Missing => Self::default(),
-            Stored::V2(_, gas) | Stored::V3(_, gas, _) => {
+            StoredConfig::V1(_) | StoredConfig::Missing => Self::default(),
+            StoredConfig::V2(_, gas) | StoredConfig::V3(_, gas, _) => {
                 config(BlockGasLimit::plain(gas), false, None, 0)
             }
-            Stored::V4(_, limit, _) => config(limit.into(), false, None, 0),
-            Stored::V5(_, limit, per_block, _) => config(limit.into(), per_block, None, 0),
-            Stored::V6(_, limit, per_block, _, burn) => {
+            StoredConfig::V4(_, limit, _) => config(limit.into(), false, None, 0),
+            StoredConfig::V5(_, limit, per_block, _) => config(limit.into(), per_block, None, 0),
+            StoredConfig::V6(_, limit, per_block, _, burn) => {
                 config(limit.into(), per_block, Some(burn), 0)
             }
-            Stored::V7(_, limit, per_block, _, burn, version) => {
+            StoredConfig::V7(_, limit, per_block, _, burn, version) => {
                 config(limit.into(), per_block, Some(burn), version)
             }
         })

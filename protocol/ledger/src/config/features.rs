@@ -198,7 +198,9 @@ impl Features {
 impl FromIterator<Feature> for Features {
     fn from_iter<I: IntoIterator<Item = Feature>>(flags: I) -> Self {
         let mut features = Self::default();
-        flags.into_iter().for_each(|flag| features.enable(flag));
+        for flag in flags {
+            features.enable(flag);
+        }
         features
     }
 }

@@ -65,7 +65,7 @@ fn ensure(holds: bool, cause: &'static str) -> Result<(), KeylessError> {
 
 /// `0x1::keyless_account::Configuration`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct Settings {
+struct KeylessSettings {
     recovery_audiences: Vec<String>,
     max_signers: u16,
     max_lifetime_secs: u64,
@@ -79,7 +79,7 @@ struct Settings {
 /// The chain's keyless settings and verifying key. They change only with the epoch, so keep this across blocks.
 #[derive(Default)]
 pub struct KeylessRules {
-    settings: Option<Settings>,
+    settings: Option<KeylessSettings>,
     verifying_key: Option<Bytes>,
     /// Preparing the key takes a pairing, which a block without proofs should not pay for.
     proofs: OnceLock<Option<ProofChecker>>,
@@ -120,14 +120,14 @@ impl KeylessRules {
     ) -> Result<(), KeylessError> {
         let signers: Vec<_> = signers
             .iter()
-            .filter_map(|(key, signature)| Signer::new(key, signature))
+            .filter_map(|(key, signature)| KeylessSigner::new(key, signature))
             .collect();
         if signers.is_empty() {
             return Ok(());
         }
         if let Some(off) = signers
             .iter()
-            .flat_map(Signer::features)
+            .flat_map(KeylessSigner::features)
             .find(|feature| !features.is_enabled(*feature))
         {
             return Err(KeylessError::Disabled(off));
@@ -154,7 +154,7 @@ impl KeylessRules {
             .ok_or(KeylessError::Unreadable("the time"))?
             .microseconds
             .div_ceil(1_000_000);
-        let is_live = |signer: &Signer<'_>| {
+        let is_live = |signer: &KeylessSigner<'_>| {
             (now_secs..=LAST_SECOND).contains(&signer.signature.exp_date_secs)
         };
         ensure(
@@ -208,14 +208,14 @@ impl std::fmt::Debug for KeylessRules {
     }
 }
 
-struct Signer<'a> {
+struct KeylessSigner<'a> {
     identity: &'a KeylessPublicKey,
     /// The account that publishes the provider's keys, for a federated identity.
     federation: Option<&'a Address>,
     signature: &'a KeylessSignature,
 }
 
-impl<'a> Signer<'a> {
+impl<'a> KeylessSigner<'a> {
     fn new(key: &'a AnyPublicKey, signature: &'a KeylessSignature) -> Option<Self> {
         match key {
             AnyPublicKey::Keyless(identity) => Some(Self {

@@ -1,7 +1,7 @@
 //! Certificates that show the provider's token in the clear.
 
 use super::{
-    KeylessError, LAST_SECOND, Settings, Signer, ensure,
+    KeylessError, KeylessSettings, KeylessSigner, LAST_SECOND, ensure,
     jwks::RsaKey,
     poseidon::{self, MAX_AUDIENCE_BYTES},
 };
@@ -48,12 +48,13 @@ impl Claims {
 }
 
 pub(super) fn check(
-    settings: &Settings,
-    signer: &Signer<'_>,
+    settings: &KeylessSettings,
+    signer: &KeylessSigner<'_>,
     token: &OpenIdSig,
     provider_key: &RsaKey,
 ) -> Result<(), KeylessError> {
-    let (identity, signature) = (signer.identity, signer.signature);
+    let identity = signer.identity;
+    let signature = signer.signature;
     let claims: Claims = serde_json::from_str(&token.jwt_payload_json)
         .map_err(|_| KeylessError::Invalid("the token's claims are malformed"))?;
     let horizon = claims
@@ -115,7 +116,7 @@ pub(super) fn identity_commitment(
 
 /// The `nonce` claim that commits a token to a short-lived key, in decimal.
 pub(super) fn nonce(
-    settings: &Settings,
+    settings: &KeylessSettings,
     key: &EphemeralPublicKey,
     expiry_secs: u64,
     blinder: &[u8],

@@ -35,7 +35,8 @@ fn parameters(inputs: usize) -> Option<&'static PoseidonConfig<Fr>> {
     static DERIVED: [OnceLock<PoseidonConfig<Fr>>; MAX_INPUTS] =
         [const { OnceLock::new() }; MAX_INPUTS];
     Some(DERIVED.get(inputs.checked_sub(1)?)?.get_or_init(|| {
-        let (full, partial) = (FULL_ROUNDS, PARTIAL_ROUNDS[inputs - 1]);
+        let full = FULL_ROUNDS;
+        let partial = PARTIAL_ROUNDS[inputs - 1];
         let (constants, matrix) = find_poseidon_ark_and_mds(
             Fr::MODULUS_BIT_SIZE.into(),
             inputs,

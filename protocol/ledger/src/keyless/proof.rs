@@ -1,7 +1,7 @@
 //! Certificates that prove knowledge of a token without showing it.
 
 use super::{
-    KeylessError, Settings, Signer, ensure,
+    KeylessError, KeylessSettings, KeylessSigner, ensure,
     jwks::RsaKey,
     poseidon::{self, MAX_AUDIENCE_BYTES},
 };
@@ -74,8 +74,8 @@ impl ProofChecker {
 
     pub(super) fn check(
         &self,
-        settings: &Settings,
-        signer: &Signer<'_>,
+        settings: &KeylessSettings,
+        signer: &KeylessSigner<'_>,
         certificate: &ZeroKnowledgeSig,
         provider_key: &RsaKey,
         prover_key: Option<&EphemeralPublicKey>,
@@ -117,17 +117,16 @@ impl ProofChecker {
     /// The hash of all public inputs, which is the circuit's only one.
     pub(super) fn statement(
         &self,
-        settings: &Settings,
-        signer: &Signer<'_>,
+        settings: &KeylessSettings,
+        signer: &KeylessSigner<'_>,
         certificate: &ZeroKnowledgeSig,
         provider_key: &RsaKey,
     ) -> Option<Fr> {
         let text = |text: &str, room| self.hash(SharedInput::Text(text.into(), room));
-        let (identity, signature) = (signer.identity, signer.signature);
-        let (extra_field, audience) = (
-            certificate.extra_field.as_deref(),
-            certificate.override_aud_val.as_deref(),
-        );
+        let identity = signer.identity;
+        let signature = signer.signature;
+        let extra_field = certificate.extra_field.as_deref();
+        let audience = certificate.override_aud_val.as_deref();
         let mut inputs = poseidon::pack_key(
             &signature.ephemeral_pubkey,
             settings.max_ephemeral_key_bytes,

@@ -125,10 +125,8 @@ impl<'a> StateKeyRef<'a> {
 
     /// The owned key.
     pub fn to_key(&self) -> StateKey {
-        let (split, length) = (
-            1 + self.address.len(),
-            1 + self.address.len() + self.payload.len(),
-        );
+        let split = 1 + self.address.len();
+        let length = 1 + self.address.len() + self.payload.len();
         let mut buffer = [0; 192];
         let flat = match buffer.get_mut(..length) {
             Some(flat) => {
@@ -349,7 +347,7 @@ impl fmt::Debug for StateKey {
 }
 
 #[derive(Serialize, Deserialize)]
-enum Wire<B> {
+enum WireKey<B> {
     Path(Address, B),
     TableItem(Address, B),
     Raw(B),
@@ -366,10 +364,10 @@ impl Serialize for StateKey {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let payload = serde_bytes::Bytes::new(self.payload());
         let wire = match (self.flat[0], self.address()) {
-            (PATH, Some(address)) => Wire::Path(address, payload),
-            (_, Some(handle)) => Wire::TableItem(handle, payload),
-            (RAW, None) => Wire::Raw(payload),
-            (_, None) => Wire::Trading(TradingWire::Position(std::array::from_fn(|at| {
+            (PATH, Some(address)) => WireKey::Path(address, payload),
+            (_, Some(handle)) => WireKey::TableItem(handle, payload),
+            (RAW, None) => WireKey::Raw(payload),
+            (_, None) => WireKey::Trading(TradingWire::Position(std::array::from_fn(|at| {
                 payload[1..].as_chunks().0[at]
             }))),
         };
@@ -380,8 +378,8 @@ impl Serialize for StateKey {
 impl<'de> Deserialize<'de> for StateKey {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Ok(
-            match Wire::<serde_bytes::ByteBuf>::deserialize(deserializer)? {
-                Wire::Path(address, path) => match decode(&path) {
+            match WireKey::<serde_bytes::ByteBuf>::deserialize(deserializer)? {
+                WireKey::Path(address, path) => match decode(&path) {
                     // A module lives under its own address, whatever the key says.
                     Ok(Path::Code(module)) => Self::from_path(&module.address, &path),
                     Ok(_) => Self::from_path(&address, &path),
@@ -391,9 +389,9 @@ impl<'de> Deserialize<'de> for StateKey {
                         )));
                     }
                 },
-                Wire::TableItem(handle, key) => Self::table_item(&handle, &key),
-                Wire::Raw(bytes) => Self::raw(&bytes),
-                Wire::Trading(TradingWire::Position(parts)) => {
+                WireKey::TableItem(handle, key) => Self::table_item(&handle, &key),
+                WireKey::Raw(bytes) => Self::raw(&bytes),
+                WireKey::Trading(TradingWire::Position(parts)) => {
                     StateKeyRef::new(TRADING, &[], &[&[0], parts.as_flattened()].concat()).to_key()
                 }
             },

@@ -131,7 +131,7 @@ impl FromIterator<(StateKey, WriteOp)> for WriteSet {
 }
 
 #[derive(Serialize, Deserialize)]
-enum Wire<Writes, Hot, Extensions> {
+enum WireWriteSet<Writes, Hot, Extensions> {
     V0(Writes),
     V1(Writes, Hot, Extensions),
 }
@@ -149,9 +149,9 @@ impl Serialize for WriteSet {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let extensions: &[Extension] = self.rare.as_ref().map_or(&[], |rare| &rare.extensions);
         let wire = if self.is_v1 {
-            Wire::V1(AsMap(self), self.hot_keys(), extensions)
+            WireWriteSet::V1(AsMap(self), self.hot_keys(), extensions)
         } else {
-            Wire::V0(AsMap(self))
+            WireWriteSet::V0(AsMap(self))
         };
         wire.serialize(serializer)
     }
@@ -160,9 +160,9 @@ impl Serialize for WriteSet {
 impl<'de> Deserialize<'de> for WriteSet {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Ok(
-            match Wire::<BTreeMap<_, _>, BTreeSet<_>, _>::deserialize(deserializer)? {
-                Wire::V0(writes) => writes.into_iter().collect(),
-                Wire::V1(writes, hot_keys, extensions) => Self {
+            match WireWriteSet::<BTreeMap<_, _>, BTreeSet<_>, _>::deserialize(deserializer)? {
+                WireWriteSet::V0(writes) => writes.into_iter().collect(),
+                WireWriteSet::V1(writes, hot_keys, extensions) => Self {
                     writes: writes.into_iter().collect(),
                     rare: Rare::boxed(hot_keys.into_iter().collect(), extensions),
                     is_v1: true,

@@ -1,4 +1,4 @@
-//! Runs only where `MONOMOVE_CORPUS` names the corpus.
+//! Tests on the corpus that `MONOMOVE_CORPUS` names.
 
 use flate2::read::GzDecoder;
 use monomove_bytecode::TypeTag;
@@ -15,9 +15,8 @@ use std::{
 
 /// The files whose names end in `suffix`, in the corpus's groups and beside its genesis blobs.
 fn files(suffix: &str) -> Vec<PathBuf> {
-    let Some(root) = std::env::var_os("MONOMOVE_CORPUS").map(PathBuf::from) else {
-        return Vec::new();
-    };
+    let root =
+        PathBuf::from(std::env::var_os("MONOMOVE_CORPUS").expect("MONOMOVE_CORPUS is not set"));
     let list = |folder: &Path| {
         fs::read_dir(folder)
             .unwrap()
@@ -59,6 +58,7 @@ fn bytes(hex: &Value) -> Vec<u8> {
 }
 
 #[test]
+#[ignore = "needs the corpus that MONOMOVE_CORPUS names"]
 fn states_round_trip_and_their_configs_decode() {
     fn config<T: OnChainConfig>(state: &StateSnapshot) -> Option<T> {
         state
@@ -95,6 +95,7 @@ fn states_round_trip_and_their_configs_decode() {
 }
 
 #[test]
+#[ignore = "needs the corpus that MONOMOVE_CORPUS names"]
 fn transactions_round_trip_and_signatures_get_aptos_verdict() {
     for path in files("_txns") {
         let blocks: Vec<TransactionBlock> = round_trip(&path);
@@ -146,6 +147,7 @@ fn write(row: &Value) -> (StateKey, WriteOp) {
 }
 
 #[test]
+#[ignore = "needs the corpus that MONOMOVE_CORPUS names"]
 fn hashes_and_key_order_are_aptos() {
     let paths = files("_expected.jsonl.gz");
     let mut longest_event_list = 0;
@@ -191,5 +193,5 @@ fn hashes_and_key_order_are_aptos() {
             longest_event_list = longest_event_list.max(events.len());
         }
     }
-    assert!(paths.is_empty() || longest_event_list >= 3);
+    assert!(longest_event_list >= 3);
 }

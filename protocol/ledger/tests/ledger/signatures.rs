@@ -203,10 +203,8 @@ fn a_passkey_needs_well_formed_client_data() {
         ))
     };
     let digest = HashValue::sha3_256(&message()).0;
-    let (url, usual) = (
-        BASE64URL_NOPAD.encode(&digest),
-        r#""type":"webauthn.get","origin":"o""#,
-    );
+    let url = BASE64URL_NOPAD.encode(&digest);
+    let usual = r#""type":"webauthn.get","origin":"o""#;
     assert!(with(&url, usual) && with(&BASE64.encode(&digest), usual));
     assert!(with(
         &url,

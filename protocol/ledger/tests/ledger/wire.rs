@@ -25,7 +25,8 @@ fn metadata_without_a_byte_deposit_takes_the_short_form() {
 
 #[test]
 fn a_write_set_iterates_by_key_but_encodes_short_keys_first() {
-    let (long, short) = (StateKey::raw(&[1, 1]), StateKey::raw(&[2]));
+    let long = StateKey::raw(&[1, 1]);
+    let short = StateKey::raw(&[2]);
     let mut set = WriteSet::new(vec![
         (short.clone(), WriteOp::Deletion(None)),
         (long.clone(), WriteOp::Deletion(None)),
@@ -164,10 +165,8 @@ fn rare_transactions_round_trip() {
         user(1, &[&[1], &proof, &[9]]),
         user(2, &[&proof, &[2], &[5; 16]]),
     ];
-    let (base, secret) = (
-        [&[1; 80][..], &[0, 0], &[5; 8]].concat(),
-        [&[2; 16][..], b"\x03abc"].concat(),
-    );
+    let base = [&[1; 80][..], &[0, 0], &[5; 8]].concat();
+    let secret = [&[2; 16][..], b"\x03abc"].concat();
     let system = [
         [&[4, 0][..], &[1; 40], b"\x01t"].concat(),
         [

@@ -15,7 +15,8 @@ use monomove_sandbox::{Chain, Genesis, assembler, calls};
 use std::{num::NonZeroUsize, sync::LazyLock};
 
 static WORLD: LazyLock<(Assembler, Genesis)> = LazyLock::new(|| {
-    let (mut assembler, mut genesis) = (assembler(), Genesis::default());
+    let mut assembler = assembler();
+    let mut genesis = Genesis::default();
     genesis.modules.extend(
         assembler
             .modules(include_str!("declarations.masm"))
@@ -69,7 +70,8 @@ impl Trial {
 
     /// The outcome in the form of `cases.txt`. Optimized code and observed code must agree on it.
     fn outcome(&self, executor: &mut Executor) -> Result<Vec<String>, Error> {
-        let (config, mut gas) = (BlockConfig::default().with_auxiliary(&self.auxiliary), 0);
+        let config = BlockConfig::default().with_auxiliary(&self.auxiliary);
+        let mut gas = 0;
         let outputs = executor
             .execute_block(&self.transactions, self, &config)?
             .outputs;
@@ -123,7 +125,9 @@ fn executor(config: ExecutorConfig) -> Executor {
 
 #[test]
 fn results_aborts_and_gas_are_those_of_aptos_vm() {
-    let (mut executor, mut wrong, mut count) = (executor(ExecutorConfig::default()), Vec::new(), 0);
+    let mut executor = executor(ExecutorConfig::default());
+    let mut wrong = Vec::new();
+    let mut count = 0;
     for case in include_str!("cases.txt").replace('\r', "").split("\n\n") {
         let (body, expected): (Vec<_>, Vec<_>) = case
             .lines()

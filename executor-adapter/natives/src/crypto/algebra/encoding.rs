@@ -81,7 +81,8 @@ fn deserialize(generics: &Generics<'_>) -> VmResult<BoundNative> {
 
 /// The field of the type argument at `field`, if the one at `group` is the target group within it.
 fn embedding(generics: &Generics<'_>, group: usize, field: usize) -> Option<Set> {
-    let (group, field) = (generics.structure(group)?, generics.structure(field)?);
+    let group = generics.structure(group)?;
+    let field = generics.structure(field)?;
     (group.role == Role::Target
         && field
             == Structure {

@@ -77,7 +77,8 @@ fn bucket_work(terms: usize) -> (usize, usize) {
     } else {
         2 + terms.next_power_of_two().ilog2() as usize * 69 / 100
     };
-    let (buckets, rounds) = (1 << window, 255_usize.div_ceil(window));
+    let buckets = 1 << window;
+    let rounds = 255_usize.div_ceil(window);
     (rounds * (terms + buckets + 1), rounds * buckets)
 }
 
@@ -158,14 +159,12 @@ fn pair(generics: &Generics<'_>) -> VmResult<BoundNative> {
 fn pair_many(generics: &Generics<'_>) -> VmResult<BoundNative> {
     let plan = pairing(generics, ["multi_pairing_base", "multi_pairing_per_pair"])?;
     bind::<(AnyRef, AnyRef), u64, _>(generics.link, plan, |cx, plan, (firsts, seconds)| {
-        let (
-            Pairing {
-                curve,
-                normalize,
-                prices: [base, per_pair],
-            },
-            pairs,
-        ) = (plan, common_length(firsts, seconds)?);
+        let Pairing {
+            curve,
+            normalize,
+            prices: [base, per_pair],
+        } = plan;
+        let pairs = common_length(firsts, seconds)?;
         normalize
             .into_iter()
             .try_for_each(|price| cx.charge(price * pairs))?;

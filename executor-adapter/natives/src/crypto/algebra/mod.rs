@@ -49,7 +49,8 @@ impl Elements {
     fn add(&mut self, result: Option<Element>) -> VmResult<u64> {
         let element = result
             .ok_or_else(|| VmError::unsupported("algebra on points that are off their curve"))?;
-        let (used, wanted) = (self.bytes, self.bytes + element.set().memory_size());
+        let used = self.bytes;
+        let wanted = self.bytes + element.set().memory_size();
         if wanted > MEMORY_LIMIT {
             let limit = format!("Algebra context memory {MEMORY_LIMIT}-byte limit exceeded");
             let message =

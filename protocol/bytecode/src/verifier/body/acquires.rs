@@ -1,16 +1,12 @@
 //! A function lists exactly the resources that it borrows or removes, itself or through this module's functions.
 
-use crate::{
-    BytecodeResult,
-    StatusCode::*,
-    verifier::{
-        op::{Op, StructOp},
-        refuse, require,
-        unit::{Body, Unit},
-    },
-};
+use crate::error::BytecodeResult;
+use crate::status::StatusCode::*;
+use crate::verifier::op::{Effect, StructOp};
+use crate::verifier::refusal::{refuse, require};
+use crate::verifier::unit::{FunctionBody, UnitView};
 
-pub(super) fn check(unit: &Unit<'_>, body: &Body<'_>) -> BytecodeResult<()> {
+pub(super) fn check(unit: &UnitView<'_>, body: &FunctionBody<'_>) -> BytecodeResult<()> {
     let tables = unit.tables;
     let mut listed = tables[body.index].acquires.clone();
     listed.sort_unstable();
@@ -30,10 +26,10 @@ pub(super) fn check(unit: &Unit<'_>, body: &Body<'_>) -> BytecodeResult<()> {
     };
     for op in &body.ops {
         match op {
-            Op::Struct(resource, _, StructOp::BorrowGlobal(_) | StructOp::MoveFrom) => {
+            Effect::Struct(resource, _, StructOp::BorrowGlobal(_) | StructOp::MoveFrom) => {
                 acquire(resource)?
             }
-            Op::Call(callee, _) => unit
+            Effect::Call(callee, _) => unit
                 .acquired_by(*callee)
                 .iter()
                 .try_for_each(&mut acquire)?,

@@ -1,17 +1,17 @@
 //! A function's basic blocks, and the fixed-point walk over them.
 
-use super::meter::Meter;
-use crate::{
-    Bytecode, BytecodeResult,
-    verifier::{at_offset, op::Op},
-};
+use super::meter::WorkMeter;
+use crate::error::BytecodeResult;
+use crate::format::Bytecode;
+use crate::verifier::op::Effect;
+use crate::verifier::refusal::at_offset;
 use smallvec::SmallVec;
 use std::ops::Range;
 
 /// A block's position in the code's order.
 pub(super) type BlockIndex = usize;
 
-pub(super) struct Block {
+pub(super) struct BasicBlock {
     pub offsets: Range<usize>,
     /// In the code's order.
     pub successors: SmallVec<[BlockIndex; 2]>,
@@ -21,8 +21,8 @@ pub(super) struct Block {
     turn: usize,
 }
 
-pub(super) struct Blocks {
-    blocks: Vec<Block>,
+pub(super) struct BasicBlocks {
+    blocks: Vec<BasicBlock>,
     /// The reachable blocks in reverse post-order.
     schedule: Vec<BlockIndex>,
 }
@@ -34,8 +34,8 @@ pub(super) trait Analysis<'a> {
     fn step(
         &mut self,
         state: &mut Self::State,
-        op: Op<'a>,
-        meter: &mut Meter,
+        op: Effect<'a>,
+        meter: &mut WorkMeter,
     ) -> BytecodeResult<()>;
 
     fn end_block(&mut self, _state: &mut Self::State, _has_successors: bool) -> BytecodeResult<()> {
@@ -47,11 +47,11 @@ pub(super) trait Analysis<'a> {
         &self,
         known: &mut Self::State,
         incoming: &Self::State,
-        meter: &mut Meter,
+        meter: &mut WorkMeter,
     ) -> BytecodeResult<bool>;
 }
 
-impl Blocks {
+impl BasicBlocks {
     /// The code must end in an unconditional branch, and its jumps must be in bounds.
     pub(super) fn of(code: &[Bytecode]) -> Self {
         let mut starts = vec![0];
@@ -74,7 +74,7 @@ impl Blocks {
             let mut successors: SmallVec<_> = jump.into_iter().chain(fall).collect();
             successors.sort_unstable();
             successors.dedup();
-            Block {
+            BasicBlock {
                 offsets: bounds[0]..bounds[1],
                 successors,
                 subtree: 0..0,
@@ -91,7 +91,8 @@ impl Blocks {
 
     /// The later successor is entered first. That fixes the schedule, and so which of two errors is met first.
     fn search(&mut self) {
-        let (mut path, mut entered) = (vec![0], 1);
+        let mut path = vec![0];
+        let mut entered = 1;
         self.blocks[0].subtree = 0..1;
         while let Some(&current) = path.last() {
             let mut successors = self.blocks[current].successors.iter().copied();
@@ -110,7 +111,7 @@ impl Blocks {
         }
     }
 
-    pub(super) fn all(&self) -> &[Block] {
+    pub(super) fn all(&self) -> &[BasicBlock] {
         &self.blocks
     }
 
@@ -129,17 +130,18 @@ impl Blocks {
     /// if their own state is the same, because each run is metered.
     pub(super) fn solve<'a, A: Analysis<'a>>(
         &self,
-        ops: &[Op<'a>],
+        ops: &[Effect<'a>],
         analysis: &mut A,
         entry: A::State,
-        meter: &mut Meter,
+        meter: &mut WorkMeter,
     ) -> BytecodeResult<()> {
         let mut known = vec![None; self.blocks.len()];
         known[0] = Some(entry);
         let mut turn = 0;
         while let Some(&index) = self.schedule.get(turn) {
             turn += 1;
-            let (block, Some(mut state)) = (&self.blocks[index], known[index].clone()) else {
+            let block = &self.blocks[index];
+            let Some(mut state) = known[index].clone() else {
                 continue;
             };
             for offset in block.offsets.clone() {

@@ -1,16 +1,15 @@
 //! A local is used only where it surely holds a value, and a value without `drop` is never lost.
 
-use super::{
-    blocks::{Analysis, Blocks},
-    meter::Meter,
-    type_view::Type,
-};
-use crate::{
-    BytecodeResult, LocalIndex,
-    StatusCode::{self, *},
-    Tables, U256,
-    verifier::{op::Op, require, unit::Body},
-};
+use super::blocks::{Analysis, BasicBlocks};
+use super::meter::WorkMeter;
+use super::type_view::TypeView;
+use crate::U256;
+use crate::error::BytecodeResult;
+use crate::format::{LocalIndex, Tables};
+use crate::status::StatusCode::{self, *};
+use crate::verifier::op::Effect;
+use crate::verifier::refusal::require;
+use crate::verifier::unit::FunctionBody;
 
 const COST_OF_STEP: usize = 15;
 const COST_OF_RETURN_PER_LOCAL: usize = 30;
@@ -18,36 +17,37 @@ const COST_OF_JOIN: usize = 10;
 const COST_OF_JOIN_PER_LOCAL: usize = 5;
 
 /// One bit for each local.
-type LocalSet = U256;
+type LocalBits = U256;
 
-fn only(local: LocalIndex) -> LocalSet {
-    LocalSet::ONE << local
+fn only(local: LocalIndex) -> LocalBits {
+    LocalBits::ONE << local
 }
 
 /// The locals that hold a value.
 #[derive(Clone, Copy, PartialEq)]
 struct Filled {
-    on_every_path: LocalSet,
-    on_some_path: LocalSet,
+    on_every_path: LocalBits,
+    on_some_path: LocalBits,
 }
 
 struct Locals {
     count: usize,
-    without_drop: LocalSet,
+    without_drop: LocalBits,
 }
 
 pub(super) fn check(
     tables: &Tables,
-    body: &Body<'_>,
-    blocks: &Blocks,
-    meter: &mut Meter,
+    body: &FunctionBody<'_>,
+    blocks: &BasicBlocks,
+    meter: &mut WorkMeter,
 ) -> BytecodeResult<()> {
-    let (mut parameters, mut without_drop) = (LocalSet::ZERO, LocalSet::ZERO);
+    let mut parameters = LocalBits::ZERO;
+    let mut without_drop = LocalBits::ZERO;
     for local in (0..=LocalIndex::MAX).take(body.local_count()) {
         if usize::from(local) < body.parameters.len() {
             parameters |= only(local);
         }
-        if !Type::of(body.local(local))
+        if !TypeView::of(body.local(local))
             .abilities(tables, body.type_parameters)
             .has_drop()
         {
@@ -82,17 +82,24 @@ impl Filled {
 impl Analysis<'_> for Locals {
     type State = Filled;
 
-    fn step(&mut self, filled: &mut Filled, op: Op<'_>, meter: &mut Meter) -> BytecodeResult<()> {
+    fn step(
+        &mut self,
+        filled: &mut Filled,
+        op: Effect<'_>,
+        meter: &mut WorkMeter,
+    ) -> BytecodeResult<()> {
         meter.charge(COST_OF_STEP)?;
         match op {
-            Op::CopyLocal(local) => filled.must_hold(local, COPYLOC_UNAVAILABLE_ERROR)?,
-            Op::BorrowLocal(local, _) => filled.must_hold(local, BORROWLOC_UNAVAILABLE_ERROR)?,
-            Op::MoveLocal(local) => {
+            Effect::CopyLocal(local) => filled.must_hold(local, COPYLOC_UNAVAILABLE_ERROR)?,
+            Effect::BorrowLocal(local, _) => {
+                filled.must_hold(local, BORROWLOC_UNAVAILABLE_ERROR)?
+            }
+            Effect::MoveLocal(local) => {
                 filled.must_hold(local, MOVELOC_UNAVAILABLE_ERROR)?;
                 filled.on_every_path &= !only(local);
                 filled.on_some_path &= !only(local);
             }
-            Op::StoreLocal(local) => {
+            Effect::StoreLocal(local) => {
                 let lost = filled.on_some_path & self.without_drop & only(local);
                 require(
                     lost == 0,
@@ -102,7 +109,7 @@ impl Analysis<'_> for Locals {
                 filled.on_every_path |= only(local);
                 filled.on_some_path |= only(local);
             }
-            Op::Return => {
+            Effect::Return => {
                 meter.charge(self.count * COST_OF_RETURN_PER_LOCAL)?;
                 let lost = filled.on_some_path & self.without_drop;
                 require(
@@ -120,7 +127,7 @@ impl Analysis<'_> for Locals {
         &self,
         known: &mut Filled,
         incoming: &Filled,
-        meter: &mut Meter,
+        meter: &mut WorkMeter,
     ) -> BytecodeResult<bool> {
         meter.charge(COST_OF_JOIN + self.count * COST_OF_JOIN_PER_LOCAL)?;
         let before = *known;

@@ -2,16 +2,17 @@
 //!
 //! This is Tarjan's test of reducibility: fold each loop into its head, innermost first.
 
-use super::{
-    MAX_LOOP_DEPTH,
-    blocks::{BlockIndex, Blocks},
-};
-use crate::{BytecodeResult, StatusCode::*, verifier::require};
+use super::blocks::{BasicBlocks, BlockIndex};
+use crate::error::BytecodeResult;
+use crate::status::StatusCode::*;
+use crate::verifier::refusal::require;
 use smallvec::SmallVec;
 use std::cmp::Reverse;
 
+pub(super) const MAX_LOOP_DEPTH: usize = 5;
+
 #[derive(Clone, Default)]
-struct Node {
+struct LoopNode {
     /// The blocks that jump back here.
     latches: SmallVec<[BlockIndex; 2]>,
     /// The other blocks that lead here.
@@ -20,7 +21,7 @@ struct Node {
     depth: usize,
 }
 
-pub(super) fn check(blocks: &Blocks) -> BytecodeResult<()> {
+pub(super) fn check(blocks: &BasicBlocks) -> BytecodeResult<()> {
     let edges = || {
         let from_each = |&from: &BlockIndex| {
             blocks.all()[from]
@@ -39,7 +40,7 @@ pub(super) fn check(blocks: &Blocks) -> BytecodeResult<()> {
     }
     heads.sort_unstable_by_key(|head| Reverse(blocks.all()[*head].subtree.start));
     heads.dedup();
-    let mut nodes = vec![Node::default(); blocks.all().len()];
+    let mut nodes = vec![LoopNode::default(); blocks.all().len()];
     for (from, to) in edges() {
         if blocks.encloses(to, from) {
             nodes[to].latches.push(from)
@@ -49,7 +50,8 @@ pub(super) fn check(blocks: &Blocks) -> BytecodeResult<()> {
     }
 
     for head in heads {
-        let (mut pending, mut deepest) = (nodes[head].latches.to_vec(), 0);
+        let mut pending = nodes[head].latches.to_vec();
+        let mut deepest = 0;
         while let Some(mut member) = pending.pop() {
             // A chain is no longer than the loops are deep.
             while let Some(outer) = nodes[member].folded_into {

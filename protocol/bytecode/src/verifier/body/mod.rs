@@ -12,22 +12,21 @@ mod structured_loops;
 mod type_view;
 mod types;
 
-use super::{
-    require,
-    unit::{Body, Unit},
-};
-use crate::{BytecodeResult, StatusCode::*};
-use blocks::Blocks;
-use meter::Meter;
+use super::unit::{FunctionBody, UnitView};
+use crate::error::BytecodeResult;
+use crate::status::StatusCode::*;
+use crate::verifier::refusal::require;
+use blocks::BasicBlocks;
+use meter::WorkMeter;
 use struct_api::StructApi;
 
 const MAX_BLOCKS: usize = 1024;
-const MAX_LOOP_DEPTH: usize = 5;
+
 const LAST_VERSION_WITH_STRUCTURED_LOOPS: u32 = 5;
 
-pub(super) fn check_module(unit: &Unit<'_>) -> BytecodeResult<()> {
+pub(super) fn check_module(unit: &UnitView<'_>) -> BytecodeResult<()> {
     let struct_api = StructApi::of(unit)?;
-    let mut module_meter = Meter::default();
+    let mut module_meter = WorkMeter::default();
     let mut bodies = unit.bodies.iter();
     for definition in &unit.tables.function_defs {
         let body = if definition.is_native() {
@@ -43,19 +42,24 @@ pub(super) fn check_module(unit: &Unit<'_>) -> BytecodeResult<()> {
             acquires::check(unit, body)?;
             module_meter.absorb(spent)
         });
-        checked.map_err(|error| body.blame(error))?;
+        checked.map_err(|error| body.locate(error))?;
     }
     Ok(())
 }
 
-pub(super) fn check_script(unit: &Unit<'_>) -> BytecodeResult<()> {
+pub(super) fn check_script(unit: &UnitView<'_>) -> BytecodeResult<()> {
     let max_blocks = unit.config.definition_limits.script_blocks();
-    unit.bodies
-        .iter()
-        .try_for_each(|main| check_body(unit, main, max_blocks).map(drop))
+    for main in unit.bodies.iter() {
+        check_body(unit, main, max_blocks)?;
+    }
+    Ok(())
 }
 
-fn check_body(unit: &Unit<'_>, body: &Body<'_>, max_blocks: usize) -> BytecodeResult<Meter> {
+fn check_body(
+    unit: &UnitView<'_>,
+    body: &FunctionBody<'_>,
+    max_blocks: usize,
+) -> BytecodeResult<WorkMeter> {
     require(!body.code.is_empty(), EMPTY_CODE_UNIT, "there is no code")?;
     let ends = body
         .code
@@ -66,7 +70,7 @@ fn check_body(unit: &Unit<'_>, body: &Body<'_>, max_blocks: usize) -> BytecodeRe
         INVALID_FALL_THROUGH,
         "control runs off the end of the code",
     )?;
-    let blocks = Blocks::of(body.code);
+    let blocks = BasicBlocks::of(body.code);
     if unit.tables.version <= LAST_VERSION_WITH_STRUCTURED_LOOPS {
         structured_loops::check(body.code)?;
     } else {
@@ -78,7 +82,7 @@ fn check_body(unit: &Unit<'_>, body: &Body<'_>, max_blocks: usize) -> BytecodeRe
         "there are too many basic blocks",
     )?;
 
-    let mut meter = Meter::default();
+    let mut meter = WorkMeter::default();
     stack::check(unit.tables, body, &blocks)?;
     types::check(unit, body, &mut meter)?;
     locals::check(unit.tables, body, &blocks, &mut meter)?;

@@ -2,30 +2,27 @@
 //!
 //! Callers trust such a function's attribute, so the attribute, the name, the signature and the code must all agree.
 
-use crate::{
-    BytecodeResult, FieldDefinition, FieldIndex, FunctionAttribute, FunctionDefinition,
-    SignatureToken,
-    StatusCode::INVALID_STRUCT_API_CODE,
-    StructBody, StructDefinitionIndex, StructHandleIndex, VariantIndex,
-    verifier::{
-        located,
-        op::{Mutability, Op, StructOp},
-        refuse, require,
-        unit::{Body, Unit},
-    },
+use crate::error::BytecodeResult;
+use crate::format::{
+    FieldDefinition, FieldIndex, FunctionAttribute, FunctionDefinition, SignatureToken, StructBody,
+    StructDefinitionIndex, StructHandleIndex, VariantIndex,
 };
+use crate::status::StatusCode::INVALID_STRUCT_API_CODE;
+use crate::verifier::op::{Effect, Mutability, StructOp};
+use crate::verifier::refusal::{located, refuse, require};
+use crate::verifier::unit::{FunctionBody, UnitView};
 use foldhash::{HashMap, HashSet};
 
 const FIRST_VERSION: u32 = 10;
 
 pub(super) struct StructApi<'a, 'b> {
-    unit: &'b Unit<'a>,
+    unit: &'b UnitView<'a>,
     structs: HashMap<&'a str, StructDefinitionIndex>,
 }
 
 /// What a function's name says that it does.
 #[derive(Clone, Copy)]
-enum Purpose<'a> {
+enum StructOperation<'a> {
     Pack {
         variant: Option<&'a str>,
     },
@@ -59,7 +56,7 @@ fn ensure(holds: bool, cause: &'static str) -> BytecodeResult<()> {
 
 impl<'a, 'b> StructApi<'a, 'b> {
     /// `None` for a module whose version gives such names no meaning.
-    pub(super) fn of(unit: &'b Unit<'a>) -> BytecodeResult<Option<Self>> {
+    pub(super) fn of(unit: &'b UnitView<'a>) -> BytecodeResult<Option<Self>> {
         let tables = unit.tables;
         if tables.version < FIRST_VERSION {
             return Ok(None);
@@ -84,7 +81,7 @@ impl<'a, 'b> StructApi<'a, 'b> {
     pub(super) fn check(
         &self,
         definition: &FunctionDefinition,
-        body: Option<&Body<'a>>,
+        body: Option<&FunctionBody<'a>>,
     ) -> BytecodeResult<()> {
         use FunctionAttribute::{PackVariant, TestVariant, UnpackVariant};
         let tables = self.unit.tables;
@@ -116,7 +113,7 @@ impl<'a, 'b> StructApi<'a, 'b> {
         &self,
         name: &'a str,
         names_variant: bool,
-    ) -> Option<(StructDefinitionIndex, Purpose<'a>)> {
+    ) -> Option<(StructDefinitionIndex, StructOperation<'a>)> {
         let (verb, rest) = name.split_once('$')?;
         let splits = rest
             .match_indices('$')
@@ -134,16 +131,16 @@ impl<'a, 'b> StructApi<'a, 'b> {
                 Some((field, group)) => (field, Some(group.parse().ok()?)),
                 None => (detail?, None),
             };
-            Some(Purpose::Borrow {
+            Some(StructOperation::Borrow {
                 mutability,
                 field: field.parse().ok()?,
                 group,
             })
         };
         let purpose = match verb {
-            "pack" => Purpose::Pack { variant: detail },
-            "unpack" => Purpose::Unpack { variant: detail },
-            "test_variant" => Purpose::Test { variant: detail? },
+            "pack" => StructOperation::Pack { variant: detail },
+            "unpack" => StructOperation::Unpack { variant: detail },
+            "test_variant" => StructOperation::Test { variant: detail? },
             "borrow" => borrow(Mutability::Shared)?,
             "borrow_mut" => borrow(Mutability::Mutable)?,
             _ => return None,
@@ -153,16 +150,21 @@ impl<'a, 'b> StructApi<'a, 'b> {
 }
 
 struct Accessor<'a, 'b> {
-    unit: &'b Unit<'a>,
+    unit: &'b UnitView<'a>,
     owner: StructDefinitionIndex,
     handle: StructHandleIndex,
-    body: &'b Body<'a>,
+    body: &'b FunctionBody<'a>,
 }
 
 impl<'a> Accessor<'a, '_> {
-    fn check(&self, purpose: Purpose<'_>, attribute: FunctionAttribute) -> BytecodeResult<()> {
+    fn check(
+        &self,
+        purpose: StructOperation<'_>,
+        attribute: FunctionAttribute,
+    ) -> BytecodeResult<()> {
         use {FunctionAttribute as A, Mutability::*};
-        let (handle, body) = (&self.unit.tables[self.handle], self.body);
+        let handle = &self.unit.tables[self.handle];
+        let body = self.body;
         ensure(
             !handle.abilities.has_key(),
             "a resource may have no struct API",
@@ -185,27 +187,27 @@ impl<'a> Accessor<'a, '_> {
         )?;
 
         let agrees = match (purpose, attribute) {
-            (Purpose::Pack { variant: None }, A::Pack) => self.packs(None),
-            (Purpose::Unpack { variant: None }, A::Unpack) => self.unpacks(None),
+            (StructOperation::Pack { variant: None }, A::Pack) => self.packs(None),
+            (StructOperation::Unpack { variant: None }, A::Unpack) => self.unpacks(None),
             (
-                Purpose::Pack {
+                StructOperation::Pack {
                     variant: Some(name),
                 },
                 A::PackVariant(at),
             ) => self.names(at, name) && self.packs(Some(at)),
             (
-                Purpose::Unpack {
+                StructOperation::Unpack {
                     variant: Some(name),
                 },
                 A::UnpackVariant(at),
             ) => self.names(at, name) && self.unpacks(Some(at)),
-            (Purpose::Test { variant }, A::TestVariant(at)) => {
+            (StructOperation::Test { variant }, A::TestVariant(at)) => {
                 self.names(at, variant)
                     && self.takes_reference(Shared)
                     && self.only_runs(StructOp::TestVariant(at))
             }
             (
-                Purpose::Borrow {
+                StructOperation::Borrow {
                     mutability: Shared,
                     field,
                     group,
@@ -213,7 +215,7 @@ impl<'a> Accessor<'a, '_> {
                 A::BorrowFieldImmutable(at),
             ) => field == at && self.borrows(field, group, Shared),
             (
-                Purpose::Borrow {
+                StructOperation::Borrow {
                     mutability: Mutable,
                     field,
                     group,
@@ -300,12 +302,17 @@ impl<'a> Accessor<'a, '_> {
 
     /// Whether the code moves each parameter in turn, does this to the struct, and returns.
     fn only_runs(&self, expected: StructOp<'_>) -> bool {
-        let [moves @ .., Op::Struct(owner, arguments, op), Op::Return] = &self.body.ops[..] else {
+        let [
+            moves @ ..,
+            Effect::Struct(owner, arguments, op),
+            Effect::Return,
+        ] = &self.body.ops[..]
+        else {
             return false;
         };
         let in_turn = (0..=u8::MAX)
             .take(self.body.parameters.len())
-            .map(Op::MoveLocal);
+            .map(Effect::MoveLocal);
         moves.iter().copied().eq(in_turn)
             && (*owner, *op) == (self.owner, expected)
             && are_parameters(self.unit.arguments(*arguments))

@@ -1,10 +1,13 @@
 //! Up to version 5, a loop is a stretch of code: it is entered at its top, and left only to just past its bottom.
 
-use super::MAX_LOOP_DEPTH;
-use crate::{Bytecode, BytecodeResult, StatusCode::*, verifier::require};
+use super::loops::MAX_LOOP_DEPTH;
+use crate::error::BytecodeResult;
+use crate::format::Bytecode;
+use crate::status::StatusCode::*;
+use crate::verifier::refusal::require;
 
 #[derive(Clone, Copy)]
-struct Stretch {
+struct LoopSpan {
     top: usize,
     bottom: usize,
     depth: usize,
@@ -14,13 +17,14 @@ pub(super) fn check(code: &[Bytecode]) -> BytecodeResult<()> {
     let target = |offset: usize| code[offset].branch_target().map(usize::from);
     let jumps = || (0..code.len()).filter_map(|from| Some((from, target(from)?)));
     let mut bottom_of = vec![None; code.len()];
-    jumps()
-        .filter(|(from, to)| to <= from)
-        .for_each(|(from, to)| bottom_of[to] = Some(from));
+    for (from, to) in jumps().filter(|(from, to)| to <= from) {
+        bottom_of[to] = Some(from);
+    }
 
-    let (mut open, mut innermost) = (Vec::<Stretch>::new(), Vec::with_capacity(code.len()));
+    let mut open = Vec::<LoopSpan>::new();
+    let mut innermost = Vec::with_capacity(code.len());
     for (offset, bottom) in bottom_of.iter().enumerate() {
-        open.extend(bottom.map(|bottom| Stretch {
+        open.extend(bottom.map(|bottom| LoopSpan {
             top: offset,
             bottom,
             depth: open.len() + 1,

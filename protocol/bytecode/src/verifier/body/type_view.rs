@@ -1,12 +1,11 @@
 //! The type of an operand, as a view into the unit's tables. Instantiating one allocates nothing.
 
-use crate::{
-    AbilitySet, ClosureMask, SignatureToken, StructHandleIndex, Tables, TypeParameterIndex,
-    verifier::op::Mutability,
-};
+use crate::format::{ClosureMask, SignatureToken, StructHandleIndex, Tables, TypeParameterIndex};
+use crate::names::AbilitySet;
+use crate::verifier::op::Mutability;
 
 #[derive(Clone, Copy)]
-pub(super) struct Type<'a> {
+pub(super) struct TypeView<'a> {
     /// Set for a reference to the type that the other fields describe.
     pub reference: Option<Mutability>,
     head: Head<'a>,
@@ -30,7 +29,7 @@ enum Head<'a> {
     },
 }
 
-impl<'a> Type<'a> {
+impl<'a> TypeView<'a> {
     pub(super) const BOOL: Self = Self::new(Head::Primitive(&SignatureToken::Bool), &[], &[]);
     pub(super) const U8: Self = Self::new(Head::Primitive(&SignatureToken::U8), &[], &[]);
     pub(super) const U64: Self = Self::new(Head::Primitive(&SignatureToken::U64), &[], &[]);
@@ -148,7 +147,8 @@ impl<'a> Type<'a> {
     }
 
     fn has_same_parts(&self, other: &Self) -> bool {
-        let ((operands, results), (other_operands, other_results)) = (self.parts(), other.parts());
+        let (operands, results) = self.parts();
+        let (other_operands, other_results) = other.parts();
         operands.eq(other_operands) && results.eq(other_results)
     }
 
@@ -209,7 +209,7 @@ impl<'a> Type<'a> {
     }
 }
 
-impl PartialEq for Type<'_> {
+impl PartialEq for TypeView<'_> {
     fn eq(&self, other: &Self) -> bool {
         self.reference == other.reference
             && match (self.head, other.head) {

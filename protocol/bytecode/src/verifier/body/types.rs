@@ -1,31 +1,36 @@
 //! Checks the type and the abilities of every operand.
 
-use super::{meter::Meter, type_view::Type};
-use crate::{
-    AbilitySet, BytecodeResult, ClosureMask, FieldIndex, FunctionAttribute, FunctionHandle,
-    SignatureToken,
-    StatusCode::{self, *},
-    StructBody, StructDefinition, VariantIndex,
-    verifier::{
-        op::{Mutability::*, Op, StructOp, TypeArguments, VectorOp},
-        refuse, require,
-        unit::{Body, Unit},
-    },
+use super::meter::WorkMeter;
+use super::type_view::TypeView;
+use crate::error::BytecodeResult;
+use crate::format::{
+    ClosureMask, FieldIndex, FunctionAttribute, FunctionHandle, SignatureToken, StructBody,
+    StructDefinition, VariantIndex,
 };
+use crate::names::AbilitySet;
+use crate::status::StatusCode::{self, *};
+use crate::verifier::op::Mutability::*;
+use crate::verifier::op::{Effect, StructOp, TypeArguments, VectorOp};
+use crate::verifier::refusal::{refuse, require};
+use crate::verifier::unit::{FunctionBody, UnitView};
 
 const COST_OF_TYPE_NODE: usize = 30;
 const WRONG_TYPE: &str = "an operand has the wrong type";
 
-struct Checker<'a, 'b> {
-    unit: &'b Unit<'a>,
-    body: &'b Body<'a>,
-    meter: &'b mut Meter,
-    stack: Vec<Type<'a>>,
+struct TypeChecker<'a, 'b> {
+    unit: &'b UnitView<'a>,
+    body: &'b FunctionBody<'a>,
+    meter: &'b mut WorkMeter,
+    stack: Vec<TypeView<'a>>,
 }
 
 /// The stack is empty between blocks, so one pass in the code's order sees every case.
-pub(super) fn check<'a>(unit: &Unit<'a>, body: &Body<'a>, meter: &mut Meter) -> BytecodeResult<()> {
-    let mut checker = Checker {
+pub(super) fn check<'a>(
+    unit: &UnitView<'a>,
+    body: &FunctionBody<'a>,
+    meter: &mut WorkMeter,
+) -> BytecodeResult<()> {
+    let mut checker = TypeChecker {
         unit,
         body,
         meter,
@@ -34,69 +39,74 @@ pub(super) fn check<'a>(unit: &Unit<'a>, body: &Body<'a>, meter: &mut Meter) -> 
     body.check_each(|op| checker.step(op))
 }
 
-impl<'a> Checker<'a, '_> {
-    fn step(&mut self, op: Op<'a>) -> BytecodeResult<()> {
-        let (tables, body) = (self.unit.tables, self.body);
-        let local = |index| Type::of(body.local(index));
+impl<'a> TypeChecker<'a, '_> {
+    fn step(&mut self, op: Effect<'a>) -> BytecodeResult<()> {
+        let tables = self.unit.tables;
+        let body = self.body;
+        let local = |index| TypeView::of(body.local(index));
         match op {
-            Op::Skip | Op::NeedsModule { .. } => Ok(()),
-            Op::Pop => {
+            Effect::Skip | Effect::NeedsModule { .. } => Ok(()),
+            Effect::Pop => {
                 let value = self.pop()?;
                 self.needs(&value, AbilitySet::DROP, POP_WITHOUT_DROP_ABILITY)
             }
-            Op::Return => self.take_all(body.returns.iter(), &[], RET_TYPE_MISMATCH_ERROR),
-            Op::Abort => self.take(Type::U64, ABORT_TYPE_MISMATCH_ERROR),
-            Op::AbortWithMessage => {
-                self.take(Type::vector(&SignatureToken::U8), ABORT_TYPE_MISMATCH_ERROR)?;
-                self.take(Type::U64, ABORT_TYPE_MISMATCH_ERROR)
+            Effect::Return => self.take_all(body.returns.iter(), &[], RET_TYPE_MISMATCH_ERROR),
+            Effect::Abort => self.take(TypeView::U64, ABORT_TYPE_MISMATCH_ERROR),
+            Effect::AbortWithMessage => {
+                self.take(
+                    TypeView::vector(&SignatureToken::U8),
+                    ABORT_TYPE_MISMATCH_ERROR,
+                )?;
+                self.take(TypeView::U64, ABORT_TYPE_MISMATCH_ERROR)
             }
-            Op::BranchIf => self.take(Type::BOOL, BR_TYPE_MISMATCH_ERROR),
-            Op::Load(ty) => self.push(Type::of(ty)),
-            Op::Cast(to) => self
+            Effect::BranchIf => self.take(TypeView::BOOL, BR_TYPE_MISMATCH_ERROR),
+            Effect::Load(ty) => self.push(TypeView::of(ty)),
+            Effect::Cast(to) => self
                 .take_integer(SignatureToken::is_integer)
-                .and_then(|_| self.push(Type::of(to))),
-            Op::Negate => self
+                .and_then(|_| self.push(TypeView::of(to))),
+            Effect::Negate => self
                 .take_integer(SignatureToken::is_signed_integer)
                 .and_then(|ty| self.push(ty)),
-            Op::Arithmetic => self
+            Effect::Arithmetic => self
                 .take_integers(SignatureToken::is_integer)
                 .and_then(|ty| self.push(ty)),
-            Op::Bitwise => self
+            Effect::Bitwise => self
                 .take_integers(SignatureToken::is_unsigned_integer)
                 .and_then(|ty| self.push(ty)),
-            Op::Ordering => self
+            Effect::Ordering => self
                 .take_integers(SignatureToken::is_integer)
-                .and_then(|_| self.push(Type::BOOL)),
-            Op::Shift => {
-                self.take(Type::U8, INTEGER_OP_TYPE_MISMATCH_ERROR)?;
+                .and_then(|_| self.push(TypeView::BOOL)),
+            Effect::Shift => {
+                self.take(TypeView::U8, INTEGER_OP_TYPE_MISMATCH_ERROR)?;
                 self.take_integer(SignatureToken::is_unsigned_integer)
                     .and_then(|ty| self.push(ty))
             }
-            Op::Logic | Op::Not => {
-                if op == Op::Logic {
-                    self.take(Type::BOOL, BOOLEAN_OP_TYPE_MISMATCH_ERROR)?;
+            Effect::Logic | Effect::Not => {
+                if op == Effect::Logic {
+                    self.take(TypeView::BOOL, BOOLEAN_OP_TYPE_MISMATCH_ERROR)?;
                 }
-                self.take(Type::BOOL, BOOLEAN_OP_TYPE_MISMATCH_ERROR)?;
-                self.push(Type::BOOL)
+                self.take(TypeView::BOOL, BOOLEAN_OP_TYPE_MISMATCH_ERROR)?;
+                self.push(TypeView::BOOL)
             }
-            Op::Equality => {
-                let (right, left) = (self.pop()?, self.pop()?);
+            Effect::Equality => {
+                let right = self.pop()?;
+                let left = self.pop()?;
                 require(
                     left == right,
                     EQUALITY_OP_TYPE_MISMATCH_ERROR,
                     "the compared values differ in type",
                 )?;
                 self.needs(&left, AbilitySet::DROP, EQUALITY_OP_TYPE_MISMATCH_ERROR)?;
-                self.push(Type::BOOL)
+                self.push(TypeView::BOOL)
             }
-            Op::CopyLocal(index) => {
+            Effect::CopyLocal(index) => {
                 let ty = local(index);
                 self.needs(&ty, AbilitySet::COPY, COPYLOC_WITHOUT_COPY_ABILITY)?;
                 self.push(ty)
             }
-            Op::MoveLocal(index) => self.push(local(index)),
-            Op::StoreLocal(index) => self.take(local(index), STLOC_TYPE_MISMATCH_ERROR),
-            Op::BorrowLocal(index, mutability) => {
+            Effect::MoveLocal(index) => self.push(local(index)),
+            Effect::StoreLocal(index) => self.take(local(index), STLOC_TYPE_MISMATCH_ERROR),
+            Effect::BorrowLocal(index, mutability) => {
                 require(
                     !body.local(index).is_reference(),
                     BORROWLOC_REFERENCE_ERROR,
@@ -104,7 +114,7 @@ impl<'a> Checker<'a, '_> {
                 )?;
                 self.push(local(index).borrowed(mutability))
             }
-            Op::Read => {
+            Effect::Read => {
                 let source = self.pop()?;
                 require(
                     source.reference.is_some(),
@@ -118,7 +128,7 @@ impl<'a> Checker<'a, '_> {
                 )?;
                 self.push(source.referent())
             }
-            Op::Write => {
+            Effect::Write => {
                 let target = self.pop()?;
                 require(
                     target.reference == Some(Mutable),
@@ -132,7 +142,7 @@ impl<'a> Checker<'a, '_> {
                 )?;
                 self.take(target.referent(), WRITEREF_TYPE_MISMATCH_ERROR)
             }
-            Op::Freeze => {
+            Effect::Freeze => {
                 let reference = self.pop()?;
                 require(
                     reference.reference == Some(Mutable),
@@ -141,27 +151,28 @@ impl<'a> Checker<'a, '_> {
                 )?;
                 self.push(reference.borrowed(Shared))
             }
-            Op::Call(function, arguments) => {
-                let (function, arguments) = (&tables[function], self.charge_arguments(arguments)?);
+            Effect::Call(function, arguments) => {
+                let function = &tables[function];
+                let arguments = self.charge_arguments(arguments)?;
                 self.call(
                     &tables[function.parameters],
                     &tables[function.returns],
                     arguments,
                 )
             }
-            Op::Capture(function, arguments, mask) => {
+            Effect::Capture(function, arguments, mask) => {
                 let arguments = self.charge_arguments(arguments)?;
                 self.capture(&tables[function], arguments, mask)
             }
-            Op::CallValue(ty) => {
+            Effect::CallValue(ty) => {
                 let [ty @ SignatureToken::Function(parameters, results, _)] = &tables[ty][..]
                 else {
                     return refuse(CLOSURE_CALL_REQUIRES_FUNCTION, WRONG_TYPE);
                 };
-                self.take(Type::of(ty), CALL_TYPE_MISMATCH_ERROR)?;
+                self.take(TypeView::of(ty), CALL_TYPE_MISMATCH_ERROR)?;
                 self.call(parameters, results, &[])
             }
-            Op::Struct(owner, arguments, op) => {
+            Effect::Struct(owner, arguments, op) => {
                 let is_free = matches!(op, StructOp::TestVariant(_));
                 let arguments = if is_free {
                     self.unit.arguments(arguments)
@@ -170,7 +181,7 @@ impl<'a> Checker<'a, '_> {
                 };
                 self.struct_op(&tables[owner], arguments, op)
             }
-            Op::Vector(element, op) => self.vector_op(&tables[element][0], op),
+            Effect::Vector(element, op) => self.vector_op(&tables[element][0], op),
         }
     }
 
@@ -181,9 +192,10 @@ impl<'a> Checker<'a, '_> {
         arguments: &'a [SignatureToken],
     ) -> BytecodeResult<()> {
         self.take_all(parameters.iter(), arguments, CALL_TYPE_MISMATCH_ERROR)?;
-        results
-            .iter()
-            .try_for_each(|result| self.push(Type::instance(result, arguments)))
+        for result in results.iter() {
+            self.push(TypeView::instance(result, arguments))?;
+        }
+        Ok(())
     }
 
     fn capture(
@@ -207,8 +219,8 @@ impl<'a> Checker<'a, '_> {
             .filter(|(at, _)| mask.is_captured(*at))
         {
             let value = self.pop()?;
-            let fits =
-                !parameter.is_reference() && Type::instance(parameter, arguments).accepts(&value);
+            let fits = !parameter.is_reference()
+                && TypeView::instance(parameter, arguments).accepts(&value);
             require(
                 fits,
                 PACK_TYPE_MISMATCH_ERROR,
@@ -216,7 +228,7 @@ impl<'a> Checker<'a, '_> {
             )?;
             abilities = abilities & value.abilities(tables, self.body.type_parameters);
         }
-        self.push(Type::closure(
+        self.push(TypeView::closure(
             parameters,
             &tables[function.returns],
             mask,
@@ -231,7 +243,7 @@ impl<'a> Checker<'a, '_> {
         arguments: &'a [SignatureToken],
         op: StructOp<'a>,
     ) -> BytecodeResult<()> {
-        let ty = Type::structure(definition.handle, arguments);
+        let ty = TypeView::structure(definition.handle, arguments);
         let fields = |variant: Option<VariantIndex>| {
             let has_fields = variant.is_some() || matches!(definition.body, StructBody::Fields(_));
             require(
@@ -252,7 +264,10 @@ impl<'a> Checker<'a, '_> {
             }
             StructOp::Unpack(variant) => {
                 self.take(ty, UNPACK_TYPE_MISMATCH_ERROR)?;
-                fields(variant)?.try_for_each(|field| self.push(Type::instance(field, arguments)))
+                for field in fields(variant)? {
+                    self.push(TypeView::instance(field, arguments))?;
+                }
+                Ok(())
             }
             StructOp::TestVariant(_) => {
                 require(
@@ -260,7 +275,7 @@ impl<'a> Checker<'a, '_> {
                     TEST_VARIANT_TYPE_MISMATCH_ERROR,
                     WRONG_TYPE,
                 )?;
-                self.push(Type::BOOL)
+                self.push(TypeView::BOOL)
             }
             StructOp::BorrowField(field, variants, mutability) => {
                 require(
@@ -278,32 +293,41 @@ impl<'a> Checker<'a, '_> {
                     AbilitySet::KEY,
                     EXISTS_WITHOUT_KEY_ABILITY_OR_BAD_ARGUMENT,
                 )?;
-                self.take(Type::ADDRESS, EXISTS_WITHOUT_KEY_ABILITY_OR_BAD_ARGUMENT)?;
-                self.push(Type::BOOL)
+                self.take(
+                    TypeView::ADDRESS,
+                    EXISTS_WITHOUT_KEY_ABILITY_OR_BAD_ARGUMENT,
+                )?;
+                self.push(TypeView::BOOL)
             }
             StructOp::BorrowGlobal(mutability) => {
-                self.take(Type::ADDRESS, BORROWGLOBAL_TYPE_MISMATCH_ERROR)?;
+                self.take(TypeView::ADDRESS, BORROWGLOBAL_TYPE_MISMATCH_ERROR)?;
                 self.needs(&ty, AbilitySet::KEY, BORROWGLOBAL_WITHOUT_KEY_ABILITY)?;
                 self.push(ty.borrowed(mutability))
             }
             StructOp::MoveFrom => {
                 self.needs(&ty, AbilitySet::KEY, MOVEFROM_WITHOUT_KEY_ABILITY)?;
-                self.take(Type::ADDRESS, MOVEFROM_TYPE_MISMATCH_ERROR)?;
+                self.take(TypeView::ADDRESS, MOVEFROM_TYPE_MISMATCH_ERROR)?;
                 self.push(ty)
             }
             StructOp::MoveTo => {
                 self.needs(&ty, AbilitySet::KEY, MOVETO_WITHOUT_KEY_ABILITY)?;
                 self.take(ty, MOVETO_TYPE_MISMATCH_ERROR)?;
-                self.take(Type::SIGNER.borrowed(Shared), MOVETO_TYPE_MISMATCH_ERROR)
+                self.take(
+                    TypeView::SIGNER.borrowed(Shared),
+                    MOVETO_TYPE_MISMATCH_ERROR,
+                )
             }
         }
     }
 
     fn vector_op(&mut self, element: &'a SignatureToken, op: VectorOp) -> BytecodeResult<()> {
-        let (vector, element) = (Type::vector(element), Type::of(element));
-        let (operands, access, result): (&[Type<'_>], _, _) = match op {
+        let vector = TypeView::vector(element);
+        let element = TypeView::of(element);
+        let (operands, access, result): (&[TypeView<'_>], _, _) = match op {
             VectorOp::Pack(length) => {
-                (0..length).try_for_each(|_| self.take(element, TYPE_MISMATCH))?;
+                for _ in 0..length {
+                    self.take(element, TYPE_MISMATCH)?;
+                }
                 // The one result for which the chain charges nothing.
                 self.stack.push(vector);
                 return Ok(());
@@ -312,23 +336,28 @@ impl<'a> Checker<'a, '_> {
                 self.take(vector, TYPE_MISMATCH)?;
                 return (0..length).try_for_each(|_| self.push(element));
             }
-            VectorOp::Length => (&[], Shared, Some(Type::U64)),
-            VectorOp::Borrow(mutability) => {
-                (&[Type::U64], mutability, Some(element.borrowed(mutability)))
-            }
+            VectorOp::Length => (&[], Shared, Some(TypeView::U64)),
+            VectorOp::Borrow(mutability) => (
+                &[TypeView::U64],
+                mutability,
+                Some(element.borrowed(mutability)),
+            ),
             VectorOp::Push => (&[element], Mutable, None),
             VectorOp::Pop => (&[], Mutable, Some(element)),
-            VectorOp::Swap => (&[Type::U64, Type::U64], Mutable, None),
+            VectorOp::Swap => (&[TypeView::U64, TypeView::U64], Mutable, None),
         };
-        operands
-            .iter()
-            .try_for_each(|operand| self.take(*operand, TYPE_MISMATCH))?;
+        for operand in operands.iter() {
+            self.take(*operand, TYPE_MISMATCH)?;
+        }
         require(
             self.pop()?.refers_to(vector, access),
             TYPE_MISMATCH,
             WRONG_TYPE,
         )?;
-        result.map_or(Ok(()), |result| self.push(result))
+        if let Some(result) = result {
+            self.push(result)?;
+        }
+        Ok(())
     }
 
     fn charge_arguments(
@@ -338,26 +367,25 @@ impl<'a> Checker<'a, '_> {
         let arguments = self.unit.arguments(arguments);
         let nodes: usize = arguments
             .iter()
-            .map(|argument| Type::of(argument).node_count())
+            .map(|argument| TypeView::of(argument).node_count())
             .sum();
-        self.meter
-            .charge(nodes * COST_OF_TYPE_NODE)
-            .map(|()| arguments)
+        self.meter.charge(nodes * COST_OF_TYPE_NODE)?;
+        Ok(arguments)
     }
 
-    fn push(&mut self, ty: Type<'a>) -> BytecodeResult<()> {
+    fn push(&mut self, ty: TypeView<'a>) -> BytecodeResult<()> {
         self.stack.push(ty);
         self.meter.charge(ty.node_count() * COST_OF_TYPE_NODE)
     }
 
-    fn pop(&mut self) -> BytecodeResult<Type<'a>> {
+    fn pop(&mut self) -> BytecodeResult<TypeView<'a>> {
         self.stack.pop().map_or_else(
             || refuse(UNKNOWN_INVARIANT_VIOLATION_ERROR, "an operand is missing"),
             Ok,
         )
     }
 
-    fn take(&mut self, expected: Type<'a>, code: StatusCode) -> BytecodeResult<()> {
+    fn take(&mut self, expected: TypeView<'a>, code: StatusCode) -> BytecodeResult<()> {
         require(expected.accepts(&self.pop()?), code, WRONG_TYPE)
     }
 
@@ -367,22 +395,30 @@ impl<'a> Checker<'a, '_> {
         arguments: &'a [SignatureToken],
         code: StatusCode,
     ) -> BytecodeResult<()> {
-        expected
-            .rev()
-            .try_for_each(|ty| self.take(Type::instance(ty, arguments), code))
+        for ty in expected.rev() {
+            self.take(TypeView::instance(ty, arguments), code)?;
+        }
+        Ok(())
     }
 
-    fn take_integer(&mut self, kind: fn(&SignatureToken) -> bool) -> BytecodeResult<Type<'a>> {
+    fn take_integer(&mut self, kind: fn(&SignatureToken) -> bool) -> BytecodeResult<TypeView<'a>> {
         let ty = self.pop()?;
-        require(ty.is(kind), INTEGER_OP_TYPE_MISMATCH_ERROR, WRONG_TYPE).map(|()| ty)
+        require(ty.is(kind), INTEGER_OP_TYPE_MISMATCH_ERROR, WRONG_TYPE)?;
+        Ok(ty)
     }
 
-    fn take_integers(&mut self, kind: fn(&SignatureToken) -> bool) -> BytecodeResult<Type<'a>> {
+    fn take_integers(&mut self, kind: fn(&SignatureToken) -> bool) -> BytecodeResult<TypeView<'a>> {
         let ty = self.take_integer(kind)?;
-        self.take(ty, INTEGER_OP_TYPE_MISMATCH_ERROR).map(|()| ty)
+        self.take(ty, INTEGER_OP_TYPE_MISMATCH_ERROR)?;
+        Ok(ty)
     }
 
-    fn needs(&self, ty: &Type<'a>, ability: AbilitySet, code: StatusCode) -> BytecodeResult<()> {
+    fn needs(
+        &self,
+        ty: &TypeView<'a>,
+        ability: AbilitySet,
+        code: StatusCode,
+    ) -> BytecodeResult<()> {
         if ty
             .abilities(self.unit.tables, self.body.type_parameters)
             .contains(ability)
@@ -399,8 +435,9 @@ fn field_type<'a>(
     field: FieldIndex,
     variants: &[VariantIndex],
     arguments: &'a [SignatureToken],
-) -> BytecodeResult<Type<'a>> {
-    let within = |variant| Type::instance(&body.fields(variant)[usize::from(field)].ty, arguments);
+) -> BytecodeResult<TypeView<'a>> {
+    let within =
+        |variant| TypeView::instance(&body.fields(variant)[usize::from(field)].ty, arguments);
     let ty = within(variants.first().copied());
     let agree = variants
         .iter()
@@ -410,6 +447,6 @@ fn field_type<'a>(
         agree,
         BORROWFIELD_TYPE_MISMATCH_ERROR,
         "the field's type differs between the variants",
-    )
-    .map(|()| ty)
+    )?;
+    Ok(ty)
 }

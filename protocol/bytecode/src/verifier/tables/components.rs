@@ -7,12 +7,13 @@ pub(super) type Graph = [Vec<usize>];
 pub(super) fn components(graph: &Graph) -> Vec<usize> {
     let mut predecessors = vec![vec![]; graph.len()];
     for (from, successors) in graph.iter().enumerate() {
-        successors
-            .iter()
-            .for_each(|to| predecessors[*to].push(from));
+        for to in successors.iter() {
+            predecessors[*to].push(from);
+        }
     }
     const NONE: usize = usize::MAX;
-    let (mut labels, mut pending) = (vec![NONE; graph.len()], vec![]);
+    let mut labels = vec![NONE; graph.len()];
+    let mut pending = vec![];
     for root in finishing_order(graph).into_iter().rev() {
         pending.push(root);
         while let Some(node) = pending.pop() {
@@ -26,11 +27,9 @@ pub(super) fn components(graph: &Graph) -> Vec<usize> {
 }
 
 fn finishing_order(graph: &Graph) -> Vec<usize> {
-    let (mut order, mut seen, mut path) = (
-        Vec::with_capacity(graph.len()),
-        vec![false; graph.len()],
-        vec![],
-    );
+    let mut order = Vec::with_capacity(graph.len());
+    let mut seen = vec![false; graph.len()];
+    let mut path = vec![];
     for root in 0..graph.len() {
         if !std::mem::replace(&mut seen[root], true) {
             path.push((root, graph[root].iter()));

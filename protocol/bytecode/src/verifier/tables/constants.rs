@@ -1,6 +1,9 @@
 //! Checks that each constant is the BCS of one value of a type that constants may have.
 
-use crate::{BytecodeResult, SignatureToken, StatusCode::*, Tables, verifier::require};
+use crate::error::BytecodeResult;
+use crate::format::{SignatureToken, Tables};
+use crate::status::StatusCode::*;
+use crate::verifier::refusal::require;
 
 const MAX_SEQUENCE_LENGTH: u64 = (1 << 31) - 1;
 

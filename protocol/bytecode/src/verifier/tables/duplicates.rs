@@ -1,18 +1,14 @@
 //! Makes indices canonical: two rows of a table never mean the same thing, and each own handle has one definition.
 
-use crate::{
-    BytecodeResult, FieldDefinition, ModuleHandleIndex,
-    StatusCode::*,
-    StructBody, Tables,
-    verifier::{
-        refuse, require,
-        unit::{Unit, UnitKind},
-    },
-};
+use crate::error::BytecodeResult;
+use crate::format::{FieldDefinition, ModuleHandleIndex, StructBody, Tables};
+use crate::status::StatusCode::*;
+use crate::verifier::refusal::{refuse, require};
+use crate::verifier::unit::{UnitKind, UnitView};
 use foldhash::{HashSet, HashSetExt};
 use std::hash::Hash;
 
-pub(super) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
+pub(super) fn check(unit: &UnitView<'_>) -> BytecodeResult<()> {
     let tables = unit.tables;
     distinct(tables.identifiers.iter(), "identifiers")?;
     distinct(tables.addresses.iter(), "addresses")?;
@@ -99,9 +95,9 @@ fn check_structs(tables: &Tables, own: ModuleHandleIndex) -> BytecodeResult<()> 
         }
         let variants = definition.body.variants();
         distinct(variants.iter().map(|variant| variant.name), "variants")?;
-        variants
-            .iter()
-            .try_for_each(|variant| distinct_fields(&variant.fields))?;
+        for variant in variants.iter() {
+            distinct_fields(&variant.fields)?;
+        }
     }
     let declared = tables.struct_handles.iter().map(|handle| handle.module);
     check_ownership(

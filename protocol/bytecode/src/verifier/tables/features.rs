@@ -1,18 +1,13 @@
 //! Refuses language features that the chain has not switched on.
 
-use super::field_types;
-use crate::{
-    BytecodeResult, SignatureToken,
-    StatusCode::FEATURE_NOT_ENABLED,
-    StructBody,
-    verifier::{
-        op::Op,
-        require,
-        unit::{Unit, UnitKind},
-    },
-};
+use crate::error::BytecodeResult;
+use crate::format::{SignatureToken, StructBody};
+use crate::status::StatusCode::FEATURE_NOT_ENABLED;
+use crate::verifier::op::Effect;
+use crate::verifier::refusal::require;
+use crate::verifier::unit::{UnitKind, UnitView, field_types};
 
-pub(super) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
+pub(super) fn check(unit: &UnitView<'_>) -> BytecodeResult<()> {
     let config = unit.config;
     require(
         config.function_values || !has_function_values(unit),
@@ -28,7 +23,7 @@ pub(super) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
     require(allowed, FEATURE_NOT_ENABLED, "access specifiers are off")
 }
 
-fn has_function_values(unit: &Unit<'_>) -> bool {
+fn has_function_values(unit: &UnitView<'_>) -> bool {
     let tables = unit.tables;
     // The chain looks inside the types of signatures, but only at the outside of a field's.
     let mut types = tables
@@ -46,17 +41,17 @@ fn has_function_values(unit: &Unit<'_>) -> bool {
             .bodies
             .iter()
             .flat_map(|body| &body.ops)
-            .any(|op| matches!(op, Op::Capture(..) | Op::CallValue(_)))
+            .any(|op| matches!(op, Effect::Capture(..) | Effect::CallValue(_)))
 }
 
-fn has_enums(unit: &Unit<'_>) -> bool {
+fn has_enums(unit: &UnitView<'_>) -> bool {
     unit.tables
         .struct_defs
         .iter()
         .any(|definition| matches!(definition.body, StructBody::Variants(_)))
 }
 
-fn has_access_specifiers(unit: &Unit<'_>) -> bool {
+fn has_access_specifiers(unit: &UnitView<'_>) -> bool {
     matches!(unit.kind, UnitKind::Script(script) if script.access_specifiers.is_some())
         || unit
             .tables

@@ -1,6 +1,9 @@
 //! A module's friends are other modules of its own account.
 
-use crate::{BytecodeResult, CompiledModule, StatusCode::*, verifier::require};
+use crate::error::BytecodeResult;
+use crate::format::CompiledModule;
+use crate::status::StatusCode::*;
+use crate::verifier::refusal::require;
 
 pub(in crate::verifier) fn check(module: &CompiledModule) -> BytecodeResult<()> {
     let own = module[module.self_handle];

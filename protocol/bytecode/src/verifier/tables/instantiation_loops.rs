@@ -1,21 +1,25 @@
 //! Refuses recursion that wraps a type argument on each round, which would need ever larger types.
 
 use super::components::components;
-use crate::{
-    BytecodeResult, SignatureToken, StatusCode,
-    verifier::{op::Op, refuse, unit::Unit},
-};
+use crate::error::BytecodeResult;
+use crate::format::SignatureToken;
+use crate::status::StatusCode;
+use crate::verifier::op::Effect;
+use crate::verifier::refusal::refuse;
+use crate::verifier::unit::UnitView;
 use foldhash::HashSet;
 
-pub(in crate::verifier) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
+pub(in crate::verifier) fn check(unit: &UnitView<'_>) -> BytecodeResult<()> {
     let tables = unit.tables;
     // Each type parameter of each function is a node. An edge leads to the parameters that it is passed into.
-    let (mut first_node, mut node_count) = (Vec::with_capacity(tables.function_defs.len()), 0);
+    let mut first_node = Vec::with_capacity(tables.function_defs.len());
+    let mut node_count = 0;
     for definition in &tables.function_defs {
         first_node.push(node_count);
         node_count += tables[definition.handle].type_parameters.len();
     }
-    let (mut flows_into, mut wrapping) = (vec![vec![]; node_count], vec![]);
+    let mut flows_into = vec![vec![]; node_count];
+    let mut wrapping = vec![];
     let mut seen = HashSet::default();
     for caller in unit
         .bodies
@@ -23,7 +27,8 @@ pub(in crate::verifier) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
         .filter(|body| !body.type_parameters.is_empty())
     {
         for op in &caller.ops {
-            let (Op::Call(callee, Some(arguments)) | Op::Capture(callee, Some(arguments), _)) = *op
+            let (Effect::Call(callee, Some(arguments))
+            | Effect::Capture(callee, Some(arguments), _)) = *op
             else {
                 continue;
             };

@@ -1,24 +1,24 @@
 //! Bounds the size of signatures, types and definitions.
 
-use super::field_types;
-use crate::{
-    BytecodeResult, SignatureToken,
-    StatusCode::{self, *},
-    verifier::{VerifierConfig, refuse, unit::Unit},
-};
+use crate::error::BytecodeResult;
+use crate::format::SignatureToken;
+use crate::status::StatusCode::{self, *};
+use crate::verifier::config::VerifierConfig;
+use crate::verifier::refusal::refuse;
+use crate::verifier::unit::{UnitView, field_types};
 
 const MAX_TYPE_PARAMETERS: usize = 32;
 const MAX_PARAMETERS: usize = 128;
 /// What a struct or a type parameter adds to a type's weight. Every other node adds 1.
 const NAMED_TYPE_WEIGHT: usize = 4;
 
-struct TypeLimits {
+struct SignatureLimits {
     weight: usize,
     depth: usize,
     results: usize,
 }
 
-impl TypeLimits {
+impl SignatureLimits {
     fn of(config: &VerifierConfig) -> Self {
         if config.function_values {
             Self {
@@ -69,8 +69,9 @@ impl TypeLimits {
     }
 }
 
-pub(super) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
-    let (tables, types) = (unit.tables, TypeLimits::of(unit.config));
+pub(super) fn check(unit: &UnitView<'_>) -> BytecodeResult<()> {
+    let tables = unit.tables;
+    let types = SignatureLimits::of(unit.config);
     let type_parameters = |count| {
         at_most(
             count,
@@ -83,18 +84,19 @@ pub(super) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
         type_parameters(function.type_parameters.len())?;
         types.check_arity(&tables[function.parameters], &tables[function.returns])?;
     }
-    tables
-        .struct_handles
-        .iter()
-        .try_for_each(|handle| type_parameters(handle.type_parameters.len()))?;
+    for handle in tables.struct_handles.iter() {
+        type_parameters(handle.type_parameters.len())?;
+    }
     let constants = tables.constants.iter().map(|constant| &constant.ty);
-    let mut written = tables
+    let written = tables
         .signatures
         .iter()
         .flatten()
         .chain(constants)
         .chain(field_types(tables));
-    written.try_for_each(|ty| types.check_type(ty))?;
+    for ty in written {
+        types.check_type(ty)?;
+    }
 
     let limits = unit.config.definition_limits;
     at_most(

@@ -12,23 +12,15 @@ pub(super) mod recursive_types;
 pub(super) mod script_parameters;
 mod signatures;
 
-use super::unit::Unit;
-use crate::{BytecodeResult, SignatureToken, Tables};
+use super::unit::UnitView;
+use crate::error::BytecodeResult;
 
 /// The passes that modules and scripts share.
-pub(super) fn check_shared(unit: &Unit<'_>) -> BytecodeResult<()> {
+pub(super) fn check_shared(unit: &UnitView<'_>) -> BytecodeResult<()> {
     features::check(unit)?;
     limits::check(unit)?;
     duplicates::check(unit)?;
     signatures::check(unit)?;
     operands::check(unit)?;
     constants::check(unit.tables)
-}
-
-fn field_types(tables: &Tables) -> impl Iterator<Item = &SignatureToken> {
-    tables
-        .struct_defs
-        .iter()
-        .flat_map(|definition| definition.body.all_fields())
-        .map(|field| &field.ty)
 }

@@ -1,30 +1,26 @@
 //! Checks each instruction against the table rows that it names.
 
-use crate::{
-    BytecodeResult,
-    StatusCode::*,
-    Tables,
-    verifier::{
-        op::{Op, TypeArguments, VectorOp},
-        refuse, require,
-        unit::Unit,
-    },
-};
+use crate::error::BytecodeResult;
+use crate::format::Tables;
+use crate::status::StatusCode::*;
+use crate::verifier::op::{Effect, TypeArguments, VectorOp};
+use crate::verifier::refusal::{refuse, require};
+use crate::verifier::unit::UnitView;
 
-pub(super) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
+pub(super) fn check(unit: &UnitView<'_>) -> BytecodeResult<()> {
     let mut bodies = unit.bodies.iter();
     bodies.try_for_each(|body| {
         body.check_each(|op| check_op(unit.tables, op))
-            .map_err(|error| body.blame(error))
+            .map_err(|error| body.locate(error))
     })
 }
 
-fn check_op(tables: &Tables, op: Op<'_>) -> BytecodeResult<()> {
+fn check_op(tables: &Tables, op: Effect<'_>) -> BytecodeResult<()> {
     match op {
-        Op::Call(function, arguments) => {
+        Effect::Call(function, arguments) => {
             check_form(arguments, tables[function].type_parameters.len())
         }
-        Op::Capture(function, arguments, mask) => {
+        Effect::Capture(function, arguments, mask) => {
             let function = &tables[function];
             check_form(arguments, function.type_parameters.len())?;
             let in_range = mask
@@ -36,16 +32,18 @@ fn check_op(tables: &Tables, op: Op<'_>) -> BytecodeResult<()> {
                 "a closure captures a parameter that its function lacks",
             )
         }
-        Op::Struct(owner, arguments, _) => check_form(
+        Effect::Struct(owner, arguments, _) => check_form(
             arguments,
             tables[tables[owner].handle].type_parameters.len(),
         ),
-        Op::Vector(_, VectorOp::Pack(length) | VectorOp::Unpack(length)) => require(
+        Effect::Vector(_, VectorOp::Pack(length) | VectorOp::Unpack(length)) => require(
             u16::try_from(length).is_ok(),
             CONSTRAINT_NOT_SATISFIED,
             "a vector literal is too long",
         ),
-        Op::NeedsModule { .. } => refuse(INVALID_OPERATION_IN_SCRIPT, "a script defines no struct"),
+        Effect::NeedsModule { .. } => {
+            refuse(INVALID_OPERATION_IN_SCRIPT, "a script defines no struct")
+        }
         _ => Ok(()),
     }
 }

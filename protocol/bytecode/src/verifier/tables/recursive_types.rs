@@ -1,7 +1,10 @@
 //! No struct may mention itself, however indirectly: not even in a phantom argument or a function type.
 
 use super::components::components;
-use crate::{BytecodeResult, SignatureToken, StatusCode, Tables, verifier::refuse};
+use crate::error::BytecodeResult;
+use crate::format::{SignatureToken, Tables};
+use crate::status::StatusCode;
+use crate::verifier::refusal::refuse;
 
 pub(in crate::verifier) fn check(tables: &Tables) -> BytecodeResult<()> {
     let mut mentions = vec![vec![]; tables.struct_handles.len()];

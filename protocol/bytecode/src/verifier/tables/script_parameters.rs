@@ -1,7 +1,10 @@
 //! Old scripts take signers and then plain data. The parameters of newer ones are checked when they are called.
 
 use super::constants::is_constant_type;
-use crate::{BytecodeResult, CompiledScript, SignatureToken, StatusCode, verifier::require};
+use crate::error::BytecodeResult;
+use crate::format::{CompiledScript, SignatureToken};
+use crate::status::StatusCode;
+use crate::verifier::refusal::require;
 
 const LAST_RESTRICTED_VERSION: u32 = 4;
 const LAST_VERSION_WITH_BORROWED_SIGNERS: u32 = 1;

@@ -3,19 +3,16 @@
 //! Many functions share a signature, each with its own type parameters. So a type is checked once, which yields what
 //! it demands of type parameters, and each use only compares that with what its function offers.
 
-use super::field_types;
-use crate::{
-    AbilitySet, BytecodeResult, FunctionHandleIndex, SignatureIndex, SignatureToken,
-    StatusCode::*,
-    StructDefinition, StructDefinitionIndex, StructHandle, StructHandleIndex, StructTypeParameter,
-    Tables,
-    verifier::{
-        located,
-        op::Op,
-        refuse, require,
-        unit::{Body, Unit, UnitKind},
-    },
+use crate::error::BytecodeResult;
+use crate::format::{
+    FunctionHandleIndex, SignatureIndex, SignatureToken, StructDefinition, StructDefinitionIndex,
+    StructHandle, StructHandleIndex, StructTypeParameter, Tables,
 };
+use crate::names::AbilitySet;
+use crate::status::StatusCode::*;
+use crate::verifier::op::Effect;
+use crate::verifier::refusal::{located, refuse, require};
+use crate::verifier::unit::{FunctionBody, UnitKind, UnitView, field_types};
 use foldhash::HashMap;
 use std::collections::hash_map::Entry;
 
@@ -28,9 +25,9 @@ struct PerParameter([u128; MAX_TYPE_PARAMETERS / 32]);
 impl PerParameter {
     fn of(sets: impl IntoIterator<Item = AbilitySet>) -> Self {
         let mut all = Self::default();
-        sets.into_iter()
-            .enumerate()
-            .for_each(|(parameter, set)| all.add(parameter, set));
+        for (parameter, set) in sets.into_iter().enumerate() {
+            all.add(parameter, set);
+        }
         all
     }
 
@@ -62,13 +59,13 @@ enum Generic {
     Struct(StructHandleIndex, AbilitySet),
 }
 
-struct Checker<'a> {
+struct SignatureChecker<'a> {
     tables: &'a Tables,
     signatures: Vec<PerParameter>,
     instantiations: HashMap<(Generic, SignatureIndex), PerParameter>,
 }
 
-pub(super) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
+pub(super) fn check(unit: &UnitView<'_>) -> BytecodeResult<()> {
     let tables = unit.tables;
     let script = if let UnitKind::Script(script) = unit.kind {
         Some(script)
@@ -90,13 +87,13 @@ pub(super) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
 
     let signatures = tables.signatures.iter().map(|signature| {
         let mut demands = PerParameter::default();
-        signature
-            .iter()
-            .try_for_each(|ty| check_outermost(tables, ty, &mut demands))
-            .map(|()| demands)
+        for ty in signature {
+            check_outermost(tables, ty, &mut demands)?;
+        }
+        BytecodeResult::Ok(demands)
     });
     let signatures = signatures.collect::<Result<_, _>>()?;
-    let mut checker = Checker {
+    let mut checker = SignatureChecker {
         tables,
         signatures,
         instantiations: HashMap::default(),
@@ -124,7 +121,7 @@ pub(super) fn check(unit: &Unit<'_>) -> BytecodeResult<()> {
     for body in &unit.bodies {
         checker
             .check_body(body)
-            .map_err(|error| body.blame(error))?;
+            .map_err(|error| body.locate(error))?;
     }
     tables.struct_defs.iter().try_for_each(|definition| {
         let name = tables.struct_name(definition);
@@ -163,7 +160,7 @@ fn type_parameter_count(tables: &Tables) -> usize {
         .unwrap_or(0)
 }
 
-impl Checker<'_> {
+impl SignatureChecker<'_> {
     fn check_instantiations(&mut self) -> BytecodeResult<()> {
         let t = self.tables;
         for row in &t.function_instantiations {
@@ -213,7 +210,8 @@ impl Checker<'_> {
             Entry::Occupied(known) => return Ok(known.into_mut()),
             Entry::Vacant(slot) => slot,
         };
-        let (tables, mut demands) = (self.tables, PerParameter::default());
+        let tables = self.tables;
+        let mut demands = PerParameter::default();
         let arguments = &tables[arguments];
         match generic {
             Generic::Struct(handle, needed) => {
@@ -230,14 +228,15 @@ impl Checker<'_> {
         Ok(slot.insert(demands))
     }
 
-    fn check_body(&mut self, body: &Body<'_>) -> BytecodeResult<()> {
+    fn check_body(&mut self, body: &FunctionBody<'_>) -> BytecodeResult<()> {
         let offered = PerParameter::of(body.type_parameters.iter().copied());
         offered.must_cover(&self.signatures[body.variables_index.index()])?;
         body.check_each(|op| match op {
-            Op::Call(function, Some(arguments)) | Op::Capture(function, Some(arguments), _) => {
+            Effect::Call(function, Some(arguments))
+            | Effect::Capture(function, Some(arguments), _) => {
                 offered.must_cover(self.demands(Generic::Function(function), arguments)?)
             }
-            Op::Struct(owner, Some(arguments), op) => {
+            Effect::Struct(owner, Some(arguments), op) => {
                 let needed = if op.uses_storage() {
                     AbilitySet::KEY
                 } else {
@@ -245,7 +244,7 @@ impl Checker<'_> {
                 };
                 offered.must_cover(self.struct_demands(owner, needed, arguments)?)
             }
-            Op::CallValue(ty) => {
+            Effect::CallValue(ty) => {
                 let is_function = matches!(self.tables[ty][..], [SignatureToken::Function(..)]);
                 require(
                     is_function,
@@ -253,7 +252,7 @@ impl Checker<'_> {
                     "the called type is not one function type",
                 )
             }
-            Op::Vector(element, _) => {
+            Effect::Vector(element, _) => {
                 check_count(&self.tables[element], 1)?;
                 require(
                     !self.tables[element][0].is_reference(),
@@ -262,7 +261,7 @@ impl Checker<'_> {
                 )?;
                 offered.must_cover(&self.signatures[element.index()])
             }
-            Op::NeedsModule { generic: true } => {
+            Effect::NeedsModule { generic: true } => {
                 refuse(INVALID_OPERATION_IN_SCRIPT, "a script defines no struct")
             }
             _ => Ok(()),
@@ -366,8 +365,10 @@ fn check_value(
         }
         Function(_, _, abilities) => {
             check_abilities(*abilities, needed)?;
-            ty.children()
-                .try_for_each(|child| check_outermost(tables, child, demands))
+            for child in ty.children() {
+                check_outermost(tables, child, demands)?;
+            }
+            Ok(())
         }
         Signer => check_abilities(AbilitySet::SIGNER, needed),
         _ => check_abilities(AbilitySet::PRIMITIVES, needed),

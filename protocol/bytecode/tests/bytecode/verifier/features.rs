@@ -3,16 +3,14 @@ use super::*;
 #[test]
 fn each_feature_has_its_switch() {
     let all = VerifierConfig::default();
-    let (no_enums, no_closures) = (
-        VerifierConfig {
-            enum_types: false,
-            ..all
-        },
-        VerifierConfig {
-            function_values: false,
-            ..all
-        },
-    );
+    let no_enums = VerifierConfig {
+        enum_types: false,
+        ..all
+    };
+    let no_closures = VerifierConfig {
+        function_values: false,
+        ..all
+    };
     for (config, items) in [
         (no_enums, "enum E { A }"),
         (no_closures, "fun f(g: vector<|u8|(u8) has drop>) {}"),

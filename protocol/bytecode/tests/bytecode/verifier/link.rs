@@ -52,18 +52,17 @@ fn an_import_must_fit_what_is_exported() {
 fn a_claimed_attribute_must_be_granted() {
     let mut client = client();
     let persistent = vec![monomove_bytecode::FunctionAttribute::Persistent];
-    client
-        .function_handles
-        .iter_mut()
-        .for_each(|handle| handle.attributes.clone_from(&persistent));
+    for handle in client.function_handles.iter_mut() {
+        handle.attributes.clone_from(&persistent);
+    }
     assert_eq!(
         link_module(&client, [&library(LIBRARY)]).unwrap_err().code,
         LINKER_ERROR
     );
     let mut old = library(&LIBRARY.replace("friend fun", "public fun"));
-    old.function_handles
-        .iter_mut()
-        .for_each(|handle| handle.attributes.clear());
+    for handle in old.function_handles.iter_mut() {
+        handle.attributes.clear();
+    }
     assert_eq!(link_module(&client, [&old]), Ok(()));
 }
 

@@ -24,7 +24,8 @@ fn a_function_and_its_module_each_have_80_million_units() {
 #[test]
 fn the_price_of_returned_references_grows_with_each_argument() {
     let call = |count: usize| {
-        let (parameters, arguments) = (many("a#: &u8,", count), "r ".repeat(count + 1));
+        let parameters = many("a#: &u8,", count);
+        let arguments = "r ".repeat(count + 1);
         check(&format!(
             "native fun pick({parameters} z: &u8): &u8 fun f(r: &u8) {{ {arguments} pick pop }}"
         ))

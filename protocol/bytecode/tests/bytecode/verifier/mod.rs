@@ -81,6 +81,7 @@ fn many(pattern: &str, count: usize) -> String {
 }
 
 #[test]
+#[ignore = "needs the corpus that MONOMOVE_CORPUS names"]
 fn the_frameworks_verify_and_link() {
     for bundle in crate::corpus::framework_bundles() {
         for (_, module) in &bundle {

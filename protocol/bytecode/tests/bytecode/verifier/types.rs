@@ -50,10 +50,8 @@ fn a_closure_has_the_abilities_of_its_function_and_captures() {
 #[test]
 fn a_function_type_loses_abilities_only_where_nothing_can_write_it() {
     let passing = |wrap: &str| {
-        let (rich, poor) = (
-            wrap.replace('%', "|u8|(u8) has copy + drop"),
-            wrap.replace('%', "|u8|(u8) has drop"),
-        );
+        let rich = wrap.replace('%', "|u8|(u8) has copy + drop");
+        let poor = wrap.replace('%', "|u8|(u8) has drop");
         check(&format!("fun f(a: {rich}): ({poor}) {{ move a }}"))
     };
     let refused = Err(RET_TYPE_MISMATCH_ERROR);

@@ -6,7 +6,7 @@ use crate::{
     config::{CurrentTime, Feature, Features, OnChainConfig},
     encode,
     keyless::{
-        KeylessError, KeylessRules, MODULE, Settings, Signer,
+        KeylessError, KeylessRules, KeylessSettings, KeylessSigner, MODULE,
         jwks::{PackedKey, Provider, ProviderKeys, RSA_TYPE, RsaKey},
         openid,
         proof::{ProofChecker, endorsement},
@@ -54,7 +54,8 @@ fn times<G: PrimeGroup<ScalarField = Fr> + CanonicalSerialize>(scalar: Fr) -> Ve
 
 fn verifying_key() -> Vec<u8> {
     let [alpha, beta, gamma, delta, constant, input] = TRAPDOOR.map(Fr::from);
-    let (g1, g2) = (times::<G1Projective>, times::<G2Projective>);
+    let g1 = times::<G1Projective>;
+    let g2 = times::<G2Projective>;
     encode(&(
         [g1(alpha), g2(beta), g2(gamma), g2(delta)],
         vec![g1(constant), g1(input)],
@@ -64,7 +65,8 @@ fn verifying_key() -> Vec<u8> {
 
 fn prove(statement: Fr) -> Groth16Proof {
     let [alpha, beta, gamma, delta, constant, input] = TRAPDOOR.map(Fr::from);
-    let (a, b) = (Fr::from(19), Fr::from(23));
+    let a = Fr::from(19);
+    let b = Fr::from(23);
     let c = (a * b - alpha * beta - (constant + input * statement) * gamma) / delta;
     let g1 = |scalar| times::<G1Projective>(scalar).try_into().unwrap();
     Groth16Proof {
@@ -85,7 +87,7 @@ pub fn packed(key: &RsaKey) -> PackedKey {
 #[derive(Clone)]
 pub struct World {
     pub off: Vec<Feature>,
-    pub settings: Settings,
+    pub settings: KeylessSettings,
     pub has_settings: bool,
     pub verifying_key: Option<Vec<u8>>,
     pub now_micros: u64,
@@ -125,7 +127,7 @@ impl World {
     }
 
     fn new(cert: EphemeralCertificate) -> Self {
-        let settings = Settings {
+        let settings = KeylessSettings {
             recovery_audiences: vec!["recovery".into()],
             max_signers: 3,
             max_lifetime_secs: LIFETIME_SECS,
@@ -195,7 +197,7 @@ impl World {
         let EphemeralCertificate::ZeroKnowledgeSig(proof) = &self.signature.cert else {
             return None;
         };
-        let signer = Signer {
+        let signer = KeylessSigner {
             identity: &self.identity,
             federation: None,
             signature: &self.signature,
@@ -210,10 +212,8 @@ impl World {
 
     pub fn certify(&mut self) {
         if let EphemeralCertificate::OpenIdSig(token) = &mut self.signature.cert {
-            let (key, expiry) = (
-                &self.signature.ephemeral_pubkey,
-                self.signature.exp_date_secs,
-            );
+            let key = &self.signature.ephemeral_pubkey;
+            let expiry = self.signature.exp_date_secs;
             self.claims["nonce"] = openid::nonce(&self.settings, key, expiry, &BLINDER).into();
             token.jwt_payload_json = self.claims.to_string();
             let parts = [&self.signature.jwt_header_json, &token.jwt_payload_json];
@@ -288,10 +288,12 @@ impl World {
         let state = self.state();
         let mut read = |key: &StateKey| state.get(key).map(|value| value.bytes().clone());
         let mut features = Features::default();
-        Feature::ALL
+        for feature in Feature::ALL
             .iter()
             .filter(|feature| !self.off.contains(feature))
-            .for_each(|feature| features.enable(*feature));
+        {
+            features.enable(*feature);
+        }
         let rules = KeylessRules::new(read(&KeylessRules::key()).as_deref());
         rules.validate(
             &features,

@@ -1,29 +1,30 @@
 //! The references of one frame at one point in the code.
 
-use super::loans::{Loans, Part, Reference};
-use crate::{
-    BytecodeResult, LocalIndex,
-    StatusCode::VERIFIER_INVARIANT_VIOLATION,
-    verifier::{op::Mutability, require, unit::Body},
-};
+use super::loans::{Loans, PathStep, ReferenceId};
+use crate::error::BytecodeResult;
+use crate::format::LocalIndex;
+use crate::status::StatusCode::VERIFIER_INVARIANT_VIOLATION;
+use crate::verifier::op::Mutability;
+use crate::verifier::refusal::require;
+use crate::verifier::unit::FunctionBody;
 use smallvec::SmallVec;
 
 /// Between blocks each reference has the number of the local that holds it, so that two frames can be compared.
 #[derive(Clone)]
-pub(super) struct Frame {
+pub(super) struct BorrowState {
     /// The reference that each local holds, if any.
-    locals: Vec<Option<Reference>>,
+    locals: Vec<Option<ReferenceId>>,
     pub loans: Loans,
     /// How many references are live, in locals or on the stack.
     live: usize,
     next_number: usize,
 }
 
-impl Frame {
-    pub(super) fn on_entry(body: &Body<'_>) -> Self {
+impl BorrowState {
+    pub(super) fn on_entry(body: &FunctionBody<'_>) -> Self {
         let parameters = body.parameters.iter().map(Mutability::of).enumerate();
         let mut locals: Vec<_> = parameters
-            .map(|(at, mutability)| Some(Reference::new(at, mutability?)))
+            .map(|(at, mutability)| Some(ReferenceId::new(at, mutability?)))
             .collect();
         locals.resize(body.local_count(), None);
         Self {
@@ -35,8 +36,8 @@ impl Frame {
     }
 
     /// The lender of all locals and resources.
-    pub(super) fn root(&self) -> Reference {
-        Reference::new(self.locals.len(), Mutability::Mutable)
+    pub(super) fn root(&self) -> ReferenceId {
+        ReferenceId::new(self.locals.len(), Mutability::Mutable)
     }
 
     pub(super) fn local_count(&self) -> usize {
@@ -48,23 +49,23 @@ impl Frame {
         self.live + 1 + self.loans.len()
     }
 
-    pub(super) fn local(&mut self, local: LocalIndex) -> &mut Option<Reference> {
+    pub(super) fn local(&mut self, local: LocalIndex) -> &mut Option<ReferenceId> {
         &mut self.locals[usize::from(local)]
     }
 
-    pub(super) fn fresh(&mut self, mutability: Mutability) -> Reference {
+    pub(super) fn fresh(&mut self, mutability: Mutability) -> ReferenceId {
         self.live += 1;
         self.next_number += 1;
-        Reference::new(self.next_number - 1, mutability)
+        ReferenceId::new(self.next_number - 1, mutability)
     }
 
     /// A new reference to exactly the path.
     pub(super) fn borrow(
         &mut self,
-        lender: Reference,
-        path: &[Part],
+        lender: ReferenceId,
+        path: &[PathStep],
         mutability: Mutability,
-    ) -> Reference {
+    ) -> ReferenceId {
         let borrower = self.fresh(mutability);
         self.loans.lend_exactly(lender, path, borrower);
         borrower
@@ -73,47 +74,49 @@ impl Frame {
     /// A new reference to something at or under the path.
     pub(super) fn borrow_within(
         &mut self,
-        lender: Reference,
-        path: &[Part],
+        lender: ReferenceId,
+        path: &[PathStep],
         mutability: Mutability,
-    ) -> Reference {
+    ) -> ReferenceId {
         let borrower = self.fresh(mutability);
         self.loans.lend_within(lender, path, borrower);
         borrower
     }
 
-    pub(super) fn release(&mut self, reference: Reference) {
+    pub(super) fn release(&mut self, reference: ReferenceId) {
         self.live -= 1;
         self.loans.release(reference);
     }
 
     pub(super) fn release_locals(&mut self) {
-        let mut held: SmallVec<[Reference; 16]> =
+        let mut held: SmallVec<[ReferenceId; 16]> =
             self.locals.iter_mut().filter_map(Option::take).collect();
         held.sort_unstable();
-        held.into_iter()
-            .for_each(|reference| self.release(reference));
+        for reference in held {
+            self.release(reference);
+        }
     }
 
-    pub(super) fn is_lent(&self, lender: Reference, part: Option<Part>) -> bool {
+    pub(super) fn is_lent(&self, lender: ReferenceId, part: Option<PathStep>) -> bool {
         self.loans.borrowers(lender, part).next().is_some()
     }
 
-    pub(super) fn can_read(&self, lender: Reference, part: Option<Part>) -> bool {
+    pub(super) fn can_read(&self, lender: ReferenceId, part: Option<PathStep>) -> bool {
         !lender.is_mutable()
             || !self
                 .loans
                 .borrowers(lender, part)
-                .any(Reference::is_mutable)
+                .any(ReferenceId::is_mutable)
     }
 
     /// Gives each reference the number of its local.
     pub(super) fn renumber(&mut self) -> BytecodeResult<()> {
-        let (mut held, mut renamed) = (0, SmallVec::<[_; 8]>::new());
+        let mut held = 0;
+        let mut renamed = SmallVec::<[_; 8]>::new();
         for (at, slot) in self.locals.iter_mut().enumerate() {
             let Some(old) = *slot else { continue };
             held += 1;
-            let new = *slot.insert(Reference::new(at, old.mutability()));
+            let new = *slot.insert(ReferenceId::new(at, old.mutability()));
             if new != old {
                 renamed.push((old, new));
             }
@@ -135,7 +138,8 @@ impl Frame {
 
     /// Keeps the references that both frames have, with the loans of either. Tells whether this frame changed.
     pub(super) fn join(&mut self, other: &Self) -> BytecodeResult<bool> {
-        let (mut changed, mut narrowed) = (false, None);
+        let mut changed = false;
+        let mut narrowed = None;
         for (at, theirs) in other.locals.iter().enumerate() {
             match (self.locals[at], *theirs) {
                 (Some(ours), None) => {

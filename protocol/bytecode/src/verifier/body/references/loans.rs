@@ -2,7 +2,8 @@
 //!
 //! How precise this is decides which programs are accepted, and its size is metered. So both are the chain's.
 
-use crate::{FieldIndex, LocalIndex, StructDefinitionIndex, verifier::op::Mutability};
+use crate::format::{FieldIndex, LocalIndex, StructDefinitionIndex};
+use crate::verifier::op::Mutability;
 use smallvec::SmallVec;
 use std::ops::Range;
 
@@ -11,9 +12,9 @@ const MAX_LOANS_PER_PAIR: usize = 10;
 
 /// A live reference. They are ordered by number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Reference(u32);
+pub(super) struct ReferenceId(u32);
 
-impl Reference {
+impl ReferenceId {
     pub(super) fn new(number: usize, mutability: Mutability) -> Self {
         Self((number as u32) << 1 | u32::from(mutability == Mutability::Mutable))
     }
@@ -33,7 +34,7 @@ impl Reference {
 
 /// One step from a lender towards what is borrowed. The frame lends locals and resources.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Part {
+pub(super) enum PathStep {
     Local(LocalIndex),
     Resource(StructDefinitionIndex),
     Field(FieldIndex),
@@ -41,17 +42,17 @@ pub(super) enum Part {
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Loan {
-    lender: Reference,
-    borrower: Reference,
+    lender: ReferenceId,
+    borrower: ReferenceId,
     /// The borrower points at the path's end. Otherwise it points at or somewhere under it.
     is_exact: bool,
-    path: SmallVec<[Part; 4]>,
+    path: SmallVec<[PathStep; 4]>,
     /// Stands for too many loans, and absorbs any further one of its pair.
     is_summary: bool,
 }
 
 impl Loan {
-    fn new(lender: Reference, borrower: Reference, is_exact: bool, path: &[Part]) -> Self {
+    fn new(lender: ReferenceId, borrower: ReferenceId, is_exact: bool, path: &[PathStep]) -> Self {
         Self {
             lender,
             borrower,
@@ -61,7 +62,7 @@ impl Loan {
         }
     }
 
-    fn pair(&self) -> (Reference, Reference) {
+    fn pair(&self) -> (ReferenceId, ReferenceId) {
         (self.lender, self.borrower)
     }
 
@@ -86,9 +87,9 @@ impl Loans {
     /// The borrowers of `lender` that may overlap the part, or any part for `None`.
     pub(super) fn borrowers(
         &self,
-        lender: Reference,
-        part: Option<Part>,
-    ) -> impl Iterator<Item = Reference> {
+        lender: ReferenceId,
+        part: Option<PathStep>,
+    ) -> impl Iterator<Item = ReferenceId> {
         let overlaps = move |loan: &&Loan| {
             part.zip(loan.path.first())
                 .is_none_or(|(part, first)| part == *first)
@@ -100,19 +101,29 @@ impl Loans {
     }
 
     /// Whether some borrower may point at any part of `lender`.
-    pub(super) fn is_lent_whole(&self, lender: Reference) -> bool {
+    pub(super) fn is_lent_whole(&self, lender: ReferenceId) -> bool {
         self.0[self.lent_by(lender)]
             .iter()
             .any(|loan| loan.path.is_empty())
     }
 
     /// Lends something at or under the path.
-    pub(super) fn lend_within(&mut self, lender: Reference, path: &[Part], borrower: Reference) {
+    pub(super) fn lend_within(
+        &mut self,
+        lender: ReferenceId,
+        path: &[PathStep],
+        borrower: ReferenceId,
+    ) {
         self.insert(Loan::new(lender, borrower, false, path));
     }
 
     /// Lends exactly the path to a new reference, which takes over the earlier loans at or under it.
-    pub(super) fn lend_exactly(&mut self, lender: Reference, path: &[Part], borrower: Reference) {
+    pub(super) fn lend_exactly(
+        &mut self,
+        lender: ReferenceId,
+        path: &[PathStep],
+        borrower: ReferenceId,
+    ) {
         let earlier = self
             .0
             .extract_if(self.lent_by(lender), |loan| loan.path.starts_with(path));
@@ -128,7 +139,7 @@ impl Loans {
     }
 
     /// Removes a reference. Its borrowers now borrow from its lenders.
-    pub(super) fn release(&mut self, gone: Reference) {
+    pub(super) fn release(&mut self, gone: ReferenceId) {
         let lent: SmallVec<[Loan; 4]> = self.0.drain(self.lent_by(gone)).collect();
         let borrowed: SmallVec<[Loan; 4]> = self
             .0
@@ -158,18 +169,18 @@ impl Loans {
                 .any(|known| known.covers(loan))
         };
         let new: Vec<_> = other.0.iter().filter(is_new).collect();
-        new.iter().for_each(|loan| {
+        for loan in new.iter() {
             self.insert(Loan::new(
                 loan.lender,
                 loan.borrower,
                 loan.is_exact,
                 &loan.path,
             ))
-        });
+        }
         !new.is_empty()
     }
 
-    pub(super) fn rename(&mut self, name: impl Fn(Reference) -> Reference) {
+    pub(super) fn rename(&mut self, name: impl Fn(ReferenceId) -> ReferenceId) {
         for loan in &mut self.0 {
             (loan.lender, loan.borrower) = (name(loan.lender), name(loan.borrower));
         }
@@ -194,12 +205,12 @@ impl Loans {
         }
     }
 
-    fn lent_by(&self, lender: Reference) -> Range<usize> {
+    fn lent_by(&self, lender: ReferenceId) -> Range<usize> {
         self.0.partition_point(|loan| loan.lender < lender)
             ..self.0.partition_point(|loan| loan.lender <= lender)
     }
 
-    fn between(&self, pair: (Reference, Reference)) -> Range<usize> {
+    fn between(&self, pair: (ReferenceId, ReferenceId)) -> Range<usize> {
         self.0.partition_point(|loan| loan.pair() < pair)
             ..self.0.partition_point(|loan| loan.pair() <= pair)
     }
@@ -209,21 +220,21 @@ impl Loans {
 mod tests {
     use super::*;
 
-    fn references<const N: usize>() -> [Reference; N] {
-        std::array::from_fn(|number| Reference::new(number, Mutability::Mutable))
+    fn references<const N: usize>() -> [ReferenceId; N] {
+        std::array::from_fn(|number| ReferenceId::new(number, Mutability::Mutable))
     }
 
     #[test]
     fn releasing_joins_exact_paths_and_stops_at_an_inexact_one() {
         let [a, b, c] = references();
         for is_exact in [true, false] {
-            let mut loans = Loans(vec![Loan::new(a, b, is_exact, &[Part::Field(1)])]);
-            loans.lend_exactly(b, &[Part::Field(2)], c);
+            let mut loans = Loans(vec![Loan::new(a, b, is_exact, &[PathStep::Field(1)])]);
+            loans.lend_exactly(b, &[PathStep::Field(2)], c);
             loans.release(b);
             let path = if is_exact {
-                &[Part::Field(1), Part::Field(2)][..]
+                &[PathStep::Field(1), PathStep::Field(2)][..]
             } else {
-                &[Part::Field(1)]
+                &[PathStep::Field(1)]
             };
             assert_eq!(loans.0, [Loan::new(a, c, is_exact, path)]);
         }
@@ -236,14 +247,14 @@ mod tests {
             a,
             b,
             true,
-            &[Part::Field(1), Part::Field(2)],
+            &[PathStep::Field(1), PathStep::Field(2)],
         )]);
-        loans.lend_exactly(a, &[Part::Field(1)], c);
+        loans.lend_exactly(a, &[PathStep::Field(1)], c);
         assert_eq!(
             loans.0,
             [
-                Loan::new(a, c, true, &[Part::Field(1)]),
-                Loan::new(c, b, true, &[Part::Field(2)])
+                Loan::new(a, c, true, &[PathStep::Field(1)]),
+                Loan::new(c, b, true, &[PathStep::Field(2)])
             ]
         );
     }
@@ -252,10 +263,12 @@ mod tests {
     fn a_repeat_of_one_of_ten_loans_makes_a_summary() {
         let [a, b] = references();
         let mut loans = Loans::default();
-        (0..10).for_each(|field| loans.lend_within(a, &[Part::Field(field)], b));
+        for field in 0..10 {
+            loans.lend_within(a, &[PathStep::Field(field)], b);
+        }
         assert_eq!((loans.len(), loans.is_lent_whole(a)), (10, false));
-        loans.lend_within(a, &[Part::Field(0)], b);
-        loans.lend_within(a, &[Part::Field(11)], b);
+        loans.lend_within(a, &[PathStep::Field(0)], b);
+        loans.lend_within(a, &[PathStep::Field(11)], b);
         assert_eq!((loans.len(), loans.is_lent_whole(a)), (1, true));
     }
 }

@@ -6,26 +6,20 @@
 mod frame;
 mod loans;
 
-use super::{
-    blocks::{Analysis, Blocks},
-    meter::Meter,
-    stack::operand_counts,
+use super::blocks::{Analysis, BasicBlocks};
+use super::meter::WorkMeter;
+use super::stack::operand_counts;
+use crate::error::BytecodeResult;
+use crate::format::{
+    FieldIndex, FunctionAttribute, FunctionHandleIndex, SignatureToken, StructDefinitionIndex,
 };
-use crate::{
-    BytecodeResult, FieldIndex, FunctionAttribute, FunctionHandleIndex, SignatureToken,
-    StatusCode::{self, *},
-    StructDefinitionIndex,
-    verifier::{
-        op::{
-            Mutability::{self, *},
-            Op, StructOp, VectorOp,
-        },
-        refuse, require,
-        unit::{Body, Unit},
-    },
-};
-use frame::Frame;
-use loans::{Part, Reference};
+use crate::status::StatusCode::{self, *};
+use crate::verifier::op::Mutability::{self, *};
+use crate::verifier::op::{Effect, StructOp, VectorOp};
+use crate::verifier::refusal::{refuse, require};
+use crate::verifier::unit::{FunctionBody, UnitView};
+use frame::BorrowState;
+use loans::{PathStep, ReferenceId};
 use smallvec::SmallVec;
 
 const COST_OF_STEP: usize = 10;
@@ -41,36 +35,41 @@ const MUTABLY_BORROWED: &str = "the value is mutably borrowed";
 const WRONG_KIND: &str = "an operand is missing or of the wrong kind";
 
 /// `None` for a value.
-type Operand = Option<Reference>;
+type StackValue = Option<ReferenceId>;
 
-struct Checker<'a, 'b> {
-    unit: &'b Unit<'a>,
-    body: &'b Body<'a>,
-    stack: Vec<Operand>,
+struct ReferenceChecker<'a, 'b> {
+    unit: &'b UnitView<'a>,
+    body: &'b FunctionBody<'a>,
+    stack: Vec<StackValue>,
 }
 
 pub(super) fn check<'a>(
-    unit: &Unit<'a>,
-    body: &Body<'a>,
-    blocks: &Blocks,
-    meter: &mut Meter,
+    unit: &UnitView<'a>,
+    body: &FunctionBody<'a>,
+    blocks: &BasicBlocks,
+    meter: &mut WorkMeter,
 ) -> BytecodeResult<()> {
     blocks.solve(
         &body.ops,
-        &mut Checker {
+        &mut ReferenceChecker {
             unit,
             body,
             stack: Vec::with_capacity(8),
         },
-        Frame::on_entry(body),
+        BorrowState::on_entry(body),
         meter,
     )
 }
 
-impl<'a> Analysis<'a> for Checker<'a, '_> {
-    type State = Frame;
+impl<'a> Analysis<'a> for ReferenceChecker<'a, '_> {
+    type State = BorrowState;
 
-    fn step(&mut self, frame: &mut Frame, op: Op<'a>, meter: &mut Meter) -> BytecodeResult<()> {
+    fn step(
+        &mut self,
+        frame: &mut BorrowState,
+        op: Effect<'a>,
+        meter: &mut WorkMeter,
+    ) -> BytecodeResult<()> {
         meter.charge(
             COST_OF_STEP
                 + frame.local_count() * COST_OF_STEP_PER_LOCAL
@@ -78,41 +77,45 @@ impl<'a> Analysis<'a> for Checker<'a, '_> {
         )?;
         let root = frame.root();
         match op {
-            Op::Skip | Op::Cast(_) | Op::Negate | Op::Not | Op::Struct(_, _, StructOp::Exists) => {}
-            Op::Pop => self.discard(frame)?,
-            Op::CopyLocal(local) => {
+            Effect::Skip
+            | Effect::Cast(_)
+            | Effect::Negate
+            | Effect::Not
+            | Effect::Struct(_, _, StructOp::Exists) => {}
+            Effect::Pop => self.discard(frame)?,
+            Effect::CopyLocal(local) => {
                 let copy = frame
                     .local(local)
                     .map(|held| frame.borrow(held, &[], held.mutability()));
-                let is_free = copy.is_some() || frame.can_read(root, Some(Part::Local(local)));
+                let is_free = copy.is_some() || frame.can_read(root, Some(PathStep::Local(local)));
                 require(is_free, COPYLOC_EXISTS_BORROW_ERROR, MUTABLY_BORROWED)?;
                 self.stack.push(copy);
             }
-            Op::MoveLocal(local) => {
+            Effect::MoveLocal(local) => {
                 let held = frame.local(local).take();
-                let is_free = held.is_some() || !frame.is_lent(root, Some(Part::Local(local)));
+                let is_free = held.is_some() || !frame.is_lent(root, Some(PathStep::Local(local)));
                 require(is_free, MOVELOC_EXISTS_BORROW_ERROR, BORROWED)?;
                 self.stack.push(held);
             }
-            Op::StoreLocal(local) => match std::mem::replace(frame.local(local), self.pop()?) {
+            Effect::StoreLocal(local) => match std::mem::replace(frame.local(local), self.pop()?) {
                 Some(old) => frame.release(old),
                 None => require(
-                    !frame.is_lent(root, Some(Part::Local(local))),
+                    !frame.is_lent(root, Some(PathStep::Local(local))),
                     STLOC_UNSAFE_TO_DESTROY_ERROR,
                     BORROWED,
                 )?,
             },
-            Op::BorrowLocal(local, mutability) => {
+            Effect::BorrowLocal(local, mutability) => {
                 let borrower = borrow_part(
                     frame,
                     root,
-                    Part::Local(local),
+                    PathStep::Local(local),
                     mutability,
                     BORROWLOC_EXISTS_BORROW_ERROR,
                 )?;
                 self.stack.push(Some(borrower));
             }
-            Op::Read | Op::Struct(_, _, StructOp::TestVariant(_)) => {
+            Effect::Read | Effect::Struct(_, _, StructOp::TestVariant(_)) => {
                 let source = self.pop_reference()?;
                 require(
                     frame.can_read(source, None),
@@ -122,13 +125,13 @@ impl<'a> Analysis<'a> for Checker<'a, '_> {
                 frame.release(source);
                 self.stack.push(None);
             }
-            Op::Write => {
+            Effect::Write => {
                 let target = self.pop_reference()?;
                 self.pop_values(1)?;
                 check_writable(frame, target, WRITEREF_EXISTS_BORROW_ERROR)?;
                 frame.release(target);
             }
-            Op::Freeze => {
+            Effect::Freeze => {
                 let source = self.pop_reference()?;
                 require(
                     source.is_mutable(),
@@ -143,10 +146,10 @@ impl<'a> Analysis<'a> for Checker<'a, '_> {
                 self.stack.push(Some(frame.borrow(source, &[], Shared)));
                 frame.release(source);
             }
-            Op::Equality => self.compare(frame)?,
-            Op::Return => self.leave(frame)?,
-            Op::Call(function, _) => self.call(frame, function, meter)?,
-            Op::CallValue(ty) => {
+            Effect::Equality => self.compare(frame)?,
+            Effect::Return => self.leave(frame)?,
+            Effect::Call(function, _) => self.call(frame, function, meter)?,
+            Effect::CallValue(ty) => {
                 if let [SignatureToken::Function(parameters, results, _)] =
                     &self.unit.tables[ty][..]
                 {
@@ -156,12 +159,12 @@ impl<'a> Analysis<'a> for Checker<'a, '_> {
                     self.lend_to_call(frame, lenders, results, meter)?;
                 }
             }
-            Op::Struct(_, _, StructOp::BorrowField(field, _, mutability)) => {
+            Effect::Struct(_, _, StructOp::BorrowField(field, _, mutability)) => {
                 self.field(frame, field, mutability)?
             }
-            Op::Struct(resource, _, StructOp::BorrowGlobal(mutability)) => {
+            Effect::Struct(resource, _, StructOp::BorrowGlobal(mutability)) => {
                 self.pop_values(1)?;
-                let part = Part::Resource(resource);
+                let part = PathStep::Resource(resource);
                 match mutability {
                     Mutable => check_not_lent(frame, resource)?,
                     Shared => require(
@@ -173,22 +176,22 @@ impl<'a> Analysis<'a> for Checker<'a, '_> {
                 self.stack
                     .push(Some(frame.borrow_within(root, &[part], mutability)));
             }
-            Op::Struct(resource, _, StructOp::MoveFrom) => {
+            Effect::Struct(resource, _, StructOp::MoveFrom) => {
                 self.pop_values(1)?;
                 check_not_lent(frame, resource)?;
                 self.stack.push(None);
             }
-            Op::Struct(_, _, StructOp::MoveTo) => {
+            Effect::Struct(_, _, StructOp::MoveTo) => {
                 self.pop_values(1)?;
                 self.discard(frame)?;
             }
             _ => {
                 let (taken, given) = operand_counts(self.unit.tables, self.body, op);
                 match op {
-                    Op::Vector(_, VectorOp::Pack(_) | VectorOp::Unpack(_)) => {
+                    Effect::Vector(_, VectorOp::Pack(_) | VectorOp::Unpack(_)) => {
                         self.exchange_values(taken, given)?
                     }
-                    Op::Vector(_, op) => self.through_vector(frame, op, taken - 1, given)?,
+                    Effect::Vector(_, op) => self.through_vector(frame, op, taken - 1, given)?,
                     _ => self.exchange_values(taken, given)?,
                 }
             }
@@ -196,7 +199,7 @@ impl<'a> Analysis<'a> for Checker<'a, '_> {
         Ok(())
     }
 
-    fn end_block(&mut self, frame: &mut Frame, has_successors: bool) -> BytecodeResult<()> {
+    fn end_block(&mut self, frame: &mut BorrowState, has_successors: bool) -> BytecodeResult<()> {
         require(
             self.stack.is_empty(),
             UNKNOWN_INVARIANT_VIOLATION_ERROR,
@@ -209,7 +212,12 @@ impl<'a> Analysis<'a> for Checker<'a, '_> {
         }
     }
 
-    fn join(&self, known: &mut Frame, incoming: &Frame, meter: &mut Meter) -> BytecodeResult<bool> {
+    fn join(
+        &self,
+        known: &mut BorrowState,
+        incoming: &BorrowState,
+        meter: &mut WorkMeter,
+    ) -> BytecodeResult<bool> {
         meter.charge(
             COST_OF_JOIN
                 + known.local_count() * COST_OF_JOIN_PER_LOCAL
@@ -219,21 +227,19 @@ impl<'a> Analysis<'a> for Checker<'a, '_> {
     }
 }
 
-impl Checker<'_, '_> {
+impl ReferenceChecker<'_, '_> {
     fn field(
         &mut self,
-        frame: &mut Frame,
+        frame: &mut BorrowState,
         field: FieldIndex,
         mutability: Mutability,
     ) -> BytecodeResult<()> {
-        let (owner, code) = (
-            self.pop_reference()?,
-            BORROWFIELD_EXISTS_MUTABLE_BORROW_ERROR,
-        );
+        let owner = self.pop_reference()?;
+        let code = BORROWFIELD_EXISTS_MUTABLE_BORROW_ERROR;
         self.stack.push(Some(borrow_part(
             frame,
             owner,
-            Part::Field(field),
+            PathStep::Field(field),
             mutability,
             code,
         )?));
@@ -244,7 +250,7 @@ impl Checker<'_, '_> {
     /// An instruction that takes a reference to a vector, under `values` other operands.
     fn through_vector(
         &mut self,
-        frame: &mut Frame,
+        frame: &mut BorrowState,
         op: VectorOp,
         values: usize,
         given: usize,
@@ -271,7 +277,7 @@ impl Checker<'_, '_> {
         Ok(())
     }
 
-    fn compare(&mut self, frame: &mut Frame) -> BytecodeResult<()> {
+    fn compare(&mut self, frame: &mut BorrowState) -> BytecodeResult<()> {
         match (self.pop()?, self.pop()?) {
             (Some(right), Some(left)) => {
                 let are_free = frame.can_read(right, None) && frame.can_read(left, None);
@@ -289,7 +295,7 @@ impl Checker<'_, '_> {
         Ok(())
     }
 
-    fn leave(&mut self, frame: &mut Frame) -> BytecodeResult<()> {
+    fn leave(&mut self, frame: &mut BorrowState) -> BytecodeResult<()> {
         let results =
             self.pop_arguments(self.body.returns.len(), UNKNOWN_INVARIANT_VIOLATION_ERROR)?;
         frame.release_locals();
@@ -304,9 +310,9 @@ impl Checker<'_, '_> {
 
     fn call(
         &mut self,
-        frame: &mut Frame,
+        frame: &mut BorrowState,
         function: FunctionHandleIndex,
-        meter: &mut Meter,
+        meter: &mut WorkMeter,
     ) -> BytecodeResult<()> {
         let tables = self.unit.tables;
         let handle = &tables[function];
@@ -321,19 +327,19 @@ impl Checker<'_, '_> {
         )?;
         let acquired = self.unit.acquired_by(function);
         meter.charge(acquired.len() * COST_OF_ACQUIRED_RESOURCE)?;
-        acquired
-            .iter()
-            .try_for_each(|resource| check_not_lent(frame, *resource))?;
+        for resource in acquired.iter() {
+            check_not_lent(frame, *resource)?;
+        }
         self.lend_to_call(frame, lenders, &tables[handle.returns], meter)
     }
 
     /// A returned reference may point anywhere into any argument that allows its mutability.
     fn lend_to_call(
         &mut self,
-        frame: &mut Frame,
-        mut lenders: SmallVec<[Reference; 8]>,
+        frame: &mut BorrowState,
+        mut lenders: SmallVec<[ReferenceId; 8]>,
         results: &[SignatureToken],
-        meter: &mut Meter,
+        meter: &mut WorkMeter,
     ) -> BytecodeResult<()> {
         check_exclusive(frame, &lenders, CALL_BORROWED_MUTABLE_REFERENCE_ERROR)?;
         let returned = results
@@ -347,22 +353,26 @@ impl Checker<'_, '_> {
                 let fitting = lenders
                     .iter()
                     .filter(|lender| lender.is_mutable() || !borrower.is_mutable());
-                fitting.for_each(|lender| frame.loans.lend_within(*lender, &[], borrower));
+                for lender in fitting {
+                    frame.loans.lend_within(*lender, &[], borrower);
+                }
             }
             self.stack.push(result);
         }
         lenders.sort_unstable();
-        lenders.into_iter().for_each(|lender| frame.release(lender));
+        for lender in lenders {
+            frame.release(lender);
+        }
         Ok(())
     }
 
-    fn pop(&mut self) -> BytecodeResult<Operand> {
+    fn pop(&mut self) -> BytecodeResult<StackValue> {
         self.stack
             .pop()
             .map_or_else(|| refuse(UNKNOWN_INVARIANT_VIOLATION_ERROR, WRONG_KIND), Ok)
     }
 
-    fn pop_reference(&mut self) -> BytecodeResult<Reference> {
+    fn pop_reference(&mut self) -> BytecodeResult<ReferenceId> {
         self.pop()?
             .map_or_else(|| refuse(UNKNOWN_INVARIANT_VIOLATION_ERROR, WRONG_KIND), Ok)
     }
@@ -377,7 +387,7 @@ impl Checker<'_, '_> {
         &mut self,
         count: usize,
         if_missing: StatusCode,
-    ) -> BytecodeResult<SmallVec<[Reference; 8]>> {
+    ) -> BytecodeResult<SmallVec<[ReferenceId; 8]>> {
         require(count <= self.stack.len(), if_missing, WRONG_KIND)?;
         Ok(self
             .stack
@@ -392,23 +402,22 @@ impl Checker<'_, '_> {
         Ok(())
     }
 
-    fn discard(&mut self, frame: &mut Frame) -> BytecodeResult<()> {
-        self.pop().map(|operand| {
-            operand
-                .into_iter()
-                .for_each(|reference| frame.release(reference))
-        })
+    fn discard(&mut self, frame: &mut BorrowState) -> BytecodeResult<()> {
+        if let Some(reference) = self.pop()? {
+            frame.release(reference);
+        }
+        Ok(())
     }
 }
 
 /// A mutable borrow of a part may coexist with earlier ones: it becomes their lender, and is unusable until they end.
 fn borrow_part(
-    frame: &mut Frame,
-    lender: Reference,
-    part: Part,
+    frame: &mut BorrowState,
+    lender: ReferenceId,
+    part: PathStep,
     mutability: Mutability,
     code: StatusCode,
-) -> BytecodeResult<Reference> {
+) -> BytecodeResult<ReferenceId> {
     match mutability {
         Mutable => require(!frame.loans.is_lent_whole(lender), code, BORROWED)?,
         Shared => require(frame.can_read(lender, Some(part)), code, MUTABLY_BORROWED)?,
@@ -416,7 +425,11 @@ fn borrow_part(
     Ok(frame.borrow(lender, &[part], mutability))
 }
 
-fn check_writable(frame: &Frame, target: Reference, code: StatusCode) -> BytecodeResult<()> {
+fn check_writable(
+    frame: &BorrowState,
+    target: ReferenceId,
+    code: StatusCode,
+) -> BytecodeResult<()> {
     require(
         target.is_mutable(),
         VERIFIER_INVARIANT_VIOLATION,
@@ -426,14 +439,21 @@ fn check_writable(frame: &Frame, target: Reference, code: StatusCode) -> Bytecod
 }
 
 /// A mutable reference may leave the frame only if nothing borrows from it.
-fn check_exclusive(frame: &Frame, leaving: &[Reference], code: StatusCode) -> BytecodeResult<()> {
-    let mut mutable = leaving.iter().filter(|reference| reference.is_mutable());
-    mutable.try_for_each(|reference| check_writable(frame, *reference, code))
+fn check_exclusive(
+    frame: &BorrowState,
+    leaving: &[ReferenceId],
+    code: StatusCode,
+) -> BytecodeResult<()> {
+    let mutable = leaving.iter().filter(|reference| reference.is_mutable());
+    for reference in mutable {
+        check_writable(frame, *reference, code)?;
+    }
+    Ok(())
 }
 
-fn check_not_lent(frame: &Frame, resource: StructDefinitionIndex) -> BytecodeResult<()> {
+fn check_not_lent(frame: &BorrowState, resource: StructDefinitionIndex) -> BytecodeResult<()> {
     require(
-        !frame.is_lent(frame.root(), Some(Part::Resource(resource))),
+        !frame.is_lent(frame.root(), Some(PathStep::Resource(resource))),
         GLOBAL_REFERENCE_ERROR,
         BORROWED,
     )

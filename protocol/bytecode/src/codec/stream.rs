@@ -1,7 +1,13 @@
-//! Reading the format's numbers and lists.
+//! Reading and writing the format's numbers and lists.
 
-use super::Wire;
-use crate::{BytecodeError, BytecodeResult, StatusCode};
+use crate::error::{BytecodeError, BytecodeResult};
+use crate::status::StatusCode;
+
+/// Something with one encoding in the binary format.
+pub(super) trait BinaryForm: Sized {
+    fn read(input: &mut BinaryReader<'_>) -> BytecodeResult<Self>;
+    fn write(&self, output: &mut BinaryWriter);
+}
 
 #[cold]
 pub(super) fn malformed(message: &'static str) -> BytecodeError {
@@ -18,13 +24,13 @@ pub(super) fn too_new(what: &str, since: u32, version: u32) -> BytecodeError {
 
 /// The bytes not yet read of one part of a binary.
 #[derive(Clone)]
-pub(super) struct Reader<'a> {
+pub(super) struct BinaryReader<'a> {
     rest: &'a [u8],
     pub version: u32,
     pub max_identifier_size: u64,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> BinaryReader<'a> {
     pub fn new(rest: &'a [u8], version: u32, max_identifier_size: u64) -> Self {
         Self {
             rest,
@@ -34,7 +40,7 @@ impl<'a> Reader<'a> {
     }
 
     #[inline]
-    pub fn read<T: Wire>(&mut self) -> BytecodeResult<T> {
+    pub fn read<T: BinaryForm>(&mut self) -> BytecodeResult<T> {
         T::read(self)
     }
 
@@ -131,7 +137,7 @@ impl<'a> Reader<'a> {
 
     /// A count of at most `max`, and that many items.
     #[inline]
-    pub fn list<T: Wire>(&mut self, max: u16) -> BytecodeResult<Vec<T>> {
+    pub fn list<T: BinaryForm>(&mut self, max: u16) -> BytecodeResult<Vec<T>> {
         self.list_with(max, T::read)
     }
 
@@ -160,11 +166,106 @@ impl<'a> Reader<'a> {
     }
 
     /// Items until the bytes run out.
-    pub fn rows<T: Wire>(mut self) -> BytecodeResult<Vec<T>> {
+    pub fn rows<T: BinaryForm>(mut self) -> BytecodeResult<Vec<T>> {
         let mut rows = vec![];
         while !self.rest.is_empty() {
             rows.push(self.read()?);
         }
         Ok(rows)
+    }
+}
+
+/// A binary being written. It keeps the first fault until [`Writer::finish`].
+pub(super) struct BinaryWriter {
+    bytes: Vec<u8>,
+    version: u32,
+    fault: Option<BytecodeError>,
+}
+
+impl BinaryWriter {
+    pub fn new(version: u32) -> Self {
+        Self {
+            bytes: vec![],
+            version,
+            fault: None,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.bytes.len()
+    }
+
+    pub fn finish(self) -> BytecodeResult<Vec<u8>> {
+        self.fault.map_or(Ok(self.bytes), Err)
+    }
+
+    pub fn ensure(&mut self, holds: bool, otherwise: &'static str) {
+        if !holds {
+            self.fault.get_or_insert(malformed(otherwise));
+        }
+    }
+
+    pub fn require_version(&mut self, since: u32, what: &str) {
+        if self.version < since {
+            self.fault.get_or_insert(too_new(what, since, self.version));
+        }
+    }
+
+    /// Writes a part that versions before `since` leave out, and that must be empty in them.
+    pub fn since<T: BinaryForm + Default + PartialEq>(&mut self, since: u32, part: &T, what: &str) {
+        if self.version >= since {
+            part.write(self);
+        } else if *part != T::default() {
+            self.require_version(since, what);
+        }
+    }
+
+    pub fn append(&mut self, other: Self) {
+        self.bytes.extend(other.bytes);
+        self.fault = self.fault.take().or(other.fault);
+    }
+
+    pub fn raw(&mut self, bytes: &[u8]) {
+        self.bytes.extend_from_slice(bytes);
+    }
+
+    pub fn byte(&mut self, byte: u8) {
+        self.bytes.push(byte);
+    }
+
+    pub fn flag(&mut self, flag: bool) {
+        self.byte(1 + u8::from(flag));
+    }
+
+    pub fn number(&mut self, mut value: u64, max: u64) {
+        self.ensure(
+            value <= max,
+            "a count, size or index is over the format's limit",
+        );
+        while value >= 0x80 {
+            self.byte(value as u8 | 0x80);
+            value >>= 7;
+        }
+        self.byte(value as u8);
+    }
+
+    pub fn small_number(&mut self, value: u16, max: u16) {
+        self.number(value.into(), max.into());
+    }
+
+    pub fn blob(&mut self, bytes: &[u8], max: u64) {
+        self.number(bytes.len() as u64, max);
+        self.raw(bytes);
+    }
+
+    pub fn list<T: BinaryForm>(&mut self, items: &[T], max: u16) {
+        self.list_with(items, max, T::write);
+    }
+
+    pub fn list_with<T>(&mut self, items: &[T], max: u16, write: impl Fn(&T, &mut Self)) {
+        self.number(items.len() as u64, max.into());
+        for item in items.iter() {
+            write(item, self);
+        }
     }
 }
