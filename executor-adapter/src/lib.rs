@@ -32,6 +32,7 @@
 pub mod backend;
 mod block;
 mod built_in;
+mod digest_key;
 mod error;
 pub mod native;
 mod publish;
@@ -46,6 +47,7 @@ pub use block::{
     Forecast, ForeignBlock, Limits, Place, Profile, Speculation,
 };
 pub use built_in::BuiltInModules;
+pub use digest_key::DigestKey;
 pub use error::{Error, StateError, Unsupported, UnsupportedKind};
 pub use monomove_bytecode as bytecode;
 pub use monomove_ledger as ledger;

@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod dealer;
 pub mod lowerings;
 pub mod machine;
 pub mod programs;

@@ -1,7 +1,7 @@
 //! The executor's settings.
 
 use super::parse::{parse_size, parse_threads};
-use monomove::{Executor, ExecutorConfig, Speculation};
+use monomove::{DigestKey, Executor, ExecutorConfig, Speculation};
 use std::num::NonZeroUsize;
 
 /// When a block runs on more than one thread.
@@ -52,6 +52,9 @@ pub struct ExecutorOptions {
     /// Drops every cache after every block
     #[arg(long, hide_short_help = true)]
     reset_every_block: bool,
+    /// A node's digest key file, to check the encryption keys of chunky DKG results; or `none`
+    #[arg(long, value_name = "FILE", value_parser = read_digest_key, hide_short_help = true)]
+    digest_key: Option<DigestKey>,
 }
 
 impl ExecutorOptions {
@@ -72,11 +75,19 @@ impl ExecutorOptions {
             .unwrap_or(config.storage_cache_memory);
         config.code_memory = self.code_memory.unwrap_or(config.code_memory);
         config.reset_every_block = self.reset_every_block;
+        config.digest_key = self.digest_key.unwrap_or_default();
         config
     }
 
     /// An executor with these settings.
     pub fn executor(&self) -> anyhow::Result<Executor> {
         Ok(Executor::new(self.config())?)
+    }
+}
+
+fn read_digest_key(path: &str) -> std::io::Result<DigestKey> {
+    match path {
+        "none" => Ok(DigestKey::NONE),
+        _ => DigestKey::read(std::fs::File::open(path)?),
     }
 }

@@ -116,14 +116,11 @@ fn the_table_names_calls_and_failures_without_colour() {
 #[test]
 fn rows_before_an_unsupported_block_are_printed() {
     let folder = Folder::with_sample();
-    let transcript = DkgTranscript {
-        epoch: 1,
-        author: monomove::bytecode::Address::ONE,
-        transcript_bytes: vec![],
+    let Transaction::BlockMetadata(metadata) = SAMPLE.blocks[1].transactions[0].clone() else {
+        panic!("a block begins with its metadata")
     };
-    let transactions = vec![Transaction::ValidatorTransaction(
-        ValidatorTransaction::DkgResult(transcript),
-    )];
+    let wrapped = BlockMetadataExt::V0(metadata);
+    let transactions = vec![Transaction::BlockMetadataExt(wrapped)];
     folder.write(
         "txns",
         encode(&vec![

@@ -1,6 +1,6 @@
 //! What an operator writes in a node's execution config.
 
-use crate::ExecutorConfig;
+use crate::{DigestKey, ExecutorConfig};
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
 
@@ -22,7 +22,7 @@ pub enum Backend {
     MonoMove,
 }
 
-/// What MonoMove may use in a node. No setting changes an output.
+/// What MonoMove may use in a node. Nothing that an operator writes here changes an output.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -39,6 +39,9 @@ pub struct Settings {
     pub save_to: Option<PathBuf>,
     /// The most blocks that one process saves, so that a fault in every block cannot fill the disk.
     pub save_at_most: u64,
+    /// The digest key that the node's own executor has. The node fills it in, not the operator.
+    #[serde(skip)]
+    pub digest_key: DigestKey,
 }
 
 impl Default for Settings {
@@ -51,6 +54,7 @@ impl Default for Settings {
             code_cache_mib: executor.code_memory / MEBIBYTE,
             save_to: None,
             save_at_most: 100,
+            digest_key: DigestKey::default(),
         }
     }
 }
@@ -67,6 +71,7 @@ impl Settings {
             block_memory: self.block_memory_mib.saturating_mul(MEBIBYTE),
             storage_cache_memory: self.storage_cache_mib.saturating_mul(MEBIBYTE),
             code_memory: self.code_cache_mib.saturating_mul(MEBIBYTE),
+            digest_key: self.digest_key,
             ..ExecutorConfig::default()
         }
     }

@@ -1,6 +1,7 @@
 //! How an executor is set up, and what it is told about each block.
 
 use crate::built_in::BuiltInModules;
+use crate::digest_key::DigestKey;
 use crate::native::HostNatives;
 use monomove_ledger::{AuxiliaryInfo, HashValue, config::BlockGasLimit};
 
@@ -8,7 +9,8 @@ pub use monomove_block_stm::Speculation;
 
 const MEBIBYTE: usize = 1 << 20;
 
-/// The settings of an [`Executor`](crate::Executor). Only `cut_off_memory` and `natives` can change an output.
+/// The settings of an [`Executor`](crate::Executor). Only `cut_off_memory`, `natives` and
+/// `digest_key` can change an output.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ExecutorConfig {
@@ -39,6 +41,8 @@ pub struct ExecutorConfig {
     pub natives: HostNatives,
     /// The modules that AptosVM has built in, which the blocks of one era need.
     pub built_in_modules: Option<BuiltInModules>,
+    /// What the encryption key of a chunky DKG result is checked with.
+    pub digest_key: DigestKey,
 }
 
 impl ExecutorConfig {
@@ -69,6 +73,7 @@ impl Default for ExecutorConfig {
             reset_every_block: false,
             natives: HostNatives::default(),
             built_in_modules: None,
+            digest_key: DigestKey::default(),
         }
     }
 }

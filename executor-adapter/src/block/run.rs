@@ -88,6 +88,7 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
             Batch {
                 epilogue: None,
                 auxiliary: config.auxiliary,
+                is_committed: matches!(config.place, Place::Chunk { .. }),
                 limits,
             },
             0..count,

@@ -116,6 +116,8 @@ pub(super) struct Batch<'a> {
     pub(super) epilogue: Option<&'a CheckedTransaction>,
     pub(super) auxiliary: &'a [AuxiliaryInfo],
     pub(super) limits: Option<BlockLimits>,
+    /// Whether the chain has already committed them.
+    pub(super) is_committed: bool,
 }
 
 pub(super) struct Task<'m, 'b, 'o, B> {
@@ -264,7 +266,8 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
         let auxiliary = self.batch.auxiliary.get(index).copied().unwrap_or_default();
         let has_limits = self.batch.limits.is_some() || self.config.cut_off_memory.is_some();
         let result = self.run(worker, view, |context| {
-            let outcome = transaction::run(transaction, auxiliary, context)?;
+            let digest_key = self.config.digest_key.for_block(self.batch.is_committed);
+            let outcome = transaction::run(transaction, auxiliary, digest_key, context)?;
             if !outcome.status.is_kept() {
                 context.state.roll_back(Checkpoint::START);
             }

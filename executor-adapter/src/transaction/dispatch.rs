@@ -2,8 +2,8 @@
 
 use monomove_bytecode::StatusCode;
 use monomove_ledger::{
-    AuxiliaryInfo, CheckedTransaction, FeeStatement, HashValue, PersistedAuxiliaryInfo,
-    Transaction, TransactionStatus, ValidatorTransaction, WriteSetPayload,
+    AuxiliaryInfo, CheckedTransaction, FeeStatement, PersistedAuxiliaryInfo, Transaction,
+    TransactionStatus, WriteSetPayload,
 };
 use monomove_natives::{TransactionIndex, UserTransaction};
 use monomove_vm_core::{Limitation, VmError, VmErrorKind, VmResult};
@@ -12,7 +12,8 @@ use super::context::TransactionContext;
 use super::observer::Step;
 use super::request::Purpose;
 use super::verdict::Verdict;
-use super::{encoding, jwk_update, system, user};
+use super::{system, user, validator};
+use crate::digest_key::DigestKey;
 use crate::error::{Error, Unsupported, UnsupportedKind};
 use crate::rules::Rules;
 
@@ -28,6 +29,7 @@ pub(crate) struct Outcome {
 pub(crate) fn run(
     transaction: &CheckedTransaction,
     auxiliary: AuxiliaryInfo,
+    digest_key: &DigestKey,
     context: &mut TransactionContext<'_, '_>,
 ) -> Result<Outcome, Error> {
     check_supported(transaction, context.rules)?;
@@ -45,7 +47,7 @@ pub(crate) fn run(
     }));
     context.observe(|| Step::Begin { transaction });
     let Verdict { status, fee, cause } = context
-        .attempt(|context| dispatch(context, transaction))
+        .attempt(|context| dispatch(context, transaction, digest_key))
         .map_err(block_error)?;
     let meter = context.worker.meter();
     context.observer.see(|| {
@@ -70,6 +72,7 @@ pub(crate) fn run(
 fn dispatch(
     context: &mut TransactionContext<'_, '_>,
     checked: &CheckedTransaction,
+    digest_key: &DigestKey,
 ) -> VmResult<Verdict> {
     if !checked.is_valid() {
         return Ok(Verdict::discard(StatusCode::INVALID_SIGNATURE));
@@ -83,14 +86,10 @@ fn dispatch(
         Transaction::BlockEpilogue(payload) => system::end_block(context, payload)?,
         Transaction::GenesisTransaction(write_set) => system::apply_write_set(context, write_set)?,
         Transaction::StateCheckpoint(_) => {}
-        Transaction::ValidatorTransaction(
-            whole @ ValidatorTransaction::ObservedJwkUpdate(update),
-        ) => {
-            return jwk_update::run(
-                context,
-                update,
-                HashValue::salted("ValidatorTransaction", &encoding::encode(whole)?),
-            );
+        Transaction::ValidatorTransaction(transaction) => {
+            if !validator::apply(context, transaction, digest_key)? {
+                return Ok(Verdict::discard(StatusCode::ABORTED));
+            }
         }
         _ => return Err(VmError::unsupported("a transaction of an unknown kind")),
     }
@@ -101,17 +100,10 @@ pub(super) fn check_supported(
     checked: &CheckedTransaction,
     rules: &Rules,
 ) -> Result<(), Unsupported> {
-    let refuse = |name| Err(Unsupported::new(UnsupportedKind::Transaction, name));
     match checked.transaction() {
         // These depend on no rules, and the first comes before there are any.
         Transaction::GenesisTransaction(WriteSetPayload::Direct(_))
         | Transaction::StateCheckpoint(_) => Ok(()),
-        Transaction::ValidatorTransaction(ValidatorTransaction::DkgResult(_)) => {
-            refuse("DKG result")
-        }
-        Transaction::ValidatorTransaction(ValidatorTransaction::ChunkyDkgResult { .. }) => {
-            refuse("chunky DKG result")
-        }
         _ => rules.check_supported(),
     }
 }

@@ -8,6 +8,7 @@ mod admission;
 mod arguments;
 mod context;
 mod dispatch;
+mod dkg;
 mod encoding;
 mod fees;
 mod jwk_update;
@@ -20,6 +21,8 @@ mod status;
 mod system;
 mod user;
 mod validation;
+mod validator;
+mod validator_set;
 mod verdict;
 
 pub(crate) use context::TransactionContext;

@@ -20,6 +20,11 @@ impl PublicKey {
         self.0.validate().is_ok()
     }
 
+    /// The point's compressed form.
+    pub fn compress(&self) -> [u8; 48] {
+        self.0.compress()
+    }
+
     /// The compressed sum of `keys`, unless there are none.
     pub fn aggregate(keys: &[Self]) -> Option<[u8; 48]> {
         let keys: Vec<_> = keys.iter().map(|key| &key.0).collect();

@@ -1,4 +1,4 @@
-//! The cryptography behind the Aptos framework's natives, over bytes.
+//! The cryptography behind the Aptos framework's natives and DKG results, over bytes.
 //!
 //! Each function accepts exactly the encodings that the chain accepts. Nothing here knows of Move or of gas,
 //! and nothing is generic, so the curve arithmetic is compiled once, in this crate.
@@ -6,6 +6,7 @@
 
 pub mod algebra;
 pub mod bls12381;
+pub mod dkg;
 pub mod ed25519;
 pub mod hash;
 pub mod range_proof;

@@ -1,5 +1,6 @@
 //! The kinds of transaction that the corpus lacks, and the calls beside blocks.
 
+mod dkg;
 mod keyless;
 mod services;
 mod system;

@@ -2,7 +2,7 @@
 
 use super::*;
 use blst::min_pk::{AggregateSignature as BlsSum, SecretKey};
-use monomove::{UnsupportedKind, ledger::auth::Bitmap};
+use monomove::ledger::auth::Bitmap;
 use std::sync::Arc;
 
 fn metadata(timestamp_usecs: u64) -> BlockMetadata {
@@ -252,21 +252,4 @@ fn a_providers_keys_change_in_turn_and_by_quorum() {
             "{fault}"
         );
     }
-}
-
-#[test]
-fn a_dkg_result_is_unsupported() {
-    let transcript = DkgTranscript {
-        epoch: 1,
-        author: Address::ONE,
-        transcript_bytes: vec![],
-    };
-    let result = run(
-        &chain(),
-        Transaction::ValidatorTransaction(ValidatorTransaction::DkgResult(transcript)),
-    );
-    assert!(
-        matches!(&result, Err(Error::Unsupported(what)) if what.kind == UnsupportedKind::Transaction),
-        "{result:?}"
-    );
 }
