@@ -14,7 +14,7 @@ use clap::{CommandFactory, Parser};
 use commands::Command;
 use context::Context;
 use monomove_replay::files::Files;
-use std::{io::Write, process::ExitCode};
+use std::{io::Write, path::PathBuf, process::ExitCode};
 use tracing_subscriber::{filter::Targets, layer::SubscriberExt};
 
 #[global_allocator]
@@ -42,6 +42,15 @@ struct Cli {
     /// Refuses input files that are larger than this once decompressed
     #[arg(long, global = true, display_order = 900, value_name = "SIZE", default_value = "512MiB", value_parser = options::parse_size)]
     max_file_size: usize,
+    /// A state of framework release 1.38, whose `option` and `mem` the blocks of late 2025 need
+    #[arg(
+        long,
+        global = true,
+        display_order = 901,
+        value_name = "STATE",
+        hide_short_help = true
+    )]
+    builtin_from: Option<PathBuf>,
 }
 
 fn start_logging() {
@@ -69,8 +78,11 @@ fn main() -> ExitCode {
         out: terminal::Out::new(),
         files: Files::new(cli.max_file_size),
         interface: Cli::command,
+        built_in_modules: None,
     };
-    let result = cli.command.run(&mut context);
+    let result = context
+        .load_built_in_modules(cli.builtin_from.as_deref())
+        .and_then(|()| cli.command.run(&mut context));
     let flushed = context.out.flush();
     exit::conclude(result.and_then(|verdict| Ok(flushed.map(|()| verdict)?)))
 }

@@ -49,7 +49,7 @@ struct Summary {
 impl Bench {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
         let workload = self.workload.load(&cx.files)?;
-        let mut executor = self.executor.executor()?;
+        let mut executor = self.executor.executor(cx)?;
         let bar = progress(u64::from(self.rounds) + 1);
         let cold = Round::run(&workload, &mut executor, None)?;
         let mut warm = Vec::new();

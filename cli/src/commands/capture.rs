@@ -42,7 +42,7 @@ impl Capture {
         let mut capture = history::Capture::new(cx.files.limit())?;
         let results = Results::new(source.ledger.chain_id, source.range, source.range);
         let mut journal = Journal::in_memory(results);
-        let mut executor = self.executor.executor()?;
+        let mut executor = self.executor.executor(cx)?;
         let mut printer = Printer::new(&mut cx.out, Format::Text, None);
         history::replay(
             &source,

@@ -2,7 +2,7 @@
 
 use crate::{context::Context, options::StateOptions, terminal::Tone};
 use anyhow::Result;
-use monomove::{Executor, ExecutorConfig, LoweredInstruction, bytecode::Bytecode};
+use monomove::{Executor, LoweredInstruction, bytecode::Bytecode};
 use monomove_assembler::{disassemble_function, disassemble_instruction};
 use monomove_replay::{
     Verdict,
@@ -37,7 +37,7 @@ impl Disasm {
         let function = &self.function;
         let module = function.module_in(&*state)?;
         let definition = function.definition_in(&module)?;
-        let mut config = ExecutorConfig::default();
+        let mut config = cx.executor_config();
         config.precise = self.precise;
         let lowered = Executor::new(config)?.lowered(
             &function.module,

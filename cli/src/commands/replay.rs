@@ -93,12 +93,12 @@ impl Replay {
             Some(_) => Resume::Always,
             None => Resume::IfUnfinished,
         };
+        let mut executor = self.executor.executor(cx)?;
         let mut printer = Printer::new(&mut cx.out, self.format, self.rows());
         let mut journal = match self.results.clone().or_else(|| source.cache.runs()) {
             Some(folder) => Journal::open(&cx.files, fresh, &folder, resume, &mut printer)?,
             None => Journal::in_memory(fresh),
         };
-        let mut executor = self.executor.executor()?;
         history::replay(&source, &mut executor, &mut journal, None, &mut printer)?;
         printer.summarize(&journal.results.findings)?;
         Ok(journal.results.findings.verdict())
@@ -109,7 +109,7 @@ impl Replay {
         if let Some(path) = &self.expect {
             workload.expect(&cx.files, path)?;
         }
-        let mut executor = self.executor.executor()?;
+        let mut executor = self.executor.executor(cx)?;
         let mut printer = Printer::new(&mut cx.out, self.format, self.rows());
         let mut trace = self
             .gas_trace

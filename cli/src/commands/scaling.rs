@@ -6,7 +6,7 @@ use crate::{
     terminal::Table,
 };
 use anyhow::Result;
-use monomove::{Executor, ExecutorConfig};
+use monomove::Executor;
 use monomove_replay::{Verdict, workload::profile};
 use serde::Serialize;
 use std::{io::Write, num::NonZeroUsize};
@@ -43,7 +43,7 @@ struct Point {
 impl Scaling {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
         let workload = self.workload.load(&cx.files)?;
-        let mut executor = Executor::new(ExecutorConfig::default())?;
+        let mut executor = Executor::new(cx.executor_config())?;
         let mut profiles = Vec::new();
         for _ in 0..ROUNDS {
             profiles = profile(&workload, &mut executor)?;

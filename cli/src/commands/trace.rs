@@ -6,7 +6,7 @@ use crate::{
     terminal::Tone,
 };
 use anyhow::{Context as _, Result, ensure};
-use monomove::{Executor, ExecutorConfig, ledger::FeeStatement};
+use monomove::{Executor, ledger::FeeStatement};
 use monomove_replay::{
     Verdict,
     files::write_whole,
@@ -50,7 +50,7 @@ impl Trace {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
         let workload = self.workload.load(&cx.files)?;
         let (number, index) = self.choose(&workload)?;
-        let mut executor = Executor::new(ExecutorConfig::default())?;
+        let mut executor = Executor::new(cx.executor_config())?;
         let mut pass = Pass::new(&workload);
         for _ in 0..number {
             let earlier = pass.execute(&mut executor, &pass.config())?;

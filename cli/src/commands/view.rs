@@ -6,7 +6,7 @@ use crate::{
     terminal::note,
 };
 use anyhow::{Context as _, Result, ensure};
-use monomove::{Executor, ExecutorConfig, ViewCall, ledger::ExecutionStatus};
+use monomove::{Executor, ViewCall, ledger::ExecutionStatus};
 use monomove_replay::{
     Verdict,
     inspect::{FunctionPath, encode_argument},
@@ -70,7 +70,7 @@ impl View {
         );
         call.max_gas = self.max_gas.unwrap_or(call.max_gas);
 
-        let output = Executor::new(ExecutorConfig::default())?.view(&call, &*state)?;
+        let output = Executor::new(cx.executor_config())?.view(&call, &*state)?;
         let values = match output.values {
             Ok(values) => values,
             Err(failure) => {

@@ -1,6 +1,7 @@
 //! The executor's settings.
 
 use super::parse::{parse_size, parse_threads};
+use crate::context::Context;
 use monomove::{DigestKey, Executor, ExecutorConfig, Speculation};
 use std::num::NonZeroUsize;
 
@@ -59,8 +60,9 @@ pub struct ExecutorOptions {
 
 impl ExecutorOptions {
     /// The settings, with the library's defaults for those not given.
-    pub fn config(&self) -> ExecutorConfig {
-        let mut config = ExecutorConfig::with_threads(self.threads.get());
+    pub fn config(&self, cx: &Context) -> ExecutorConfig {
+        let mut config = cx.executor_config();
+        config.threads = self.threads.get();
         config.speculation = match self.speculation {
             Speculate::Adaptive => Speculation::Adaptive,
             Speculate::Always => Speculation::Always,
@@ -80,8 +82,8 @@ impl ExecutorOptions {
     }
 
     /// An executor with these settings.
-    pub fn executor(&self) -> anyhow::Result<Executor> {
-        Ok(Executor::new(self.config())?)
+    pub fn executor(&self, cx: &Context) -> anyhow::Result<Executor> {
+        Ok(Executor::new(self.config(cx))?)
     }
 }
 

@@ -1,13 +1,14 @@
 //! Checking the arguments that come from outside, and constructing the structs among them.
 //!
-//! A sender cannot forge a struct: each one is read as the arguments of its constructor, which then runs at the
-//! sender's expense. The constructor is the framework's for a few well-known types, and otherwise the public `pack`
+//! A sender cannot forge a struct: each one is read as the arguments of its constructor, which then runs.
+//! The constructor is the framework's for a few well-known types, and otherwise the public `pack`
 //! function that the compiler gives a public type.
 
 use std::ops::Range;
 
 use monomove_bytecode::{Address, FunctionAttribute, SignatureToken, StatusCode, Visibility};
 use monomove_memory::Signer;
+use monomove_spec::Loading;
 use monomove_vm_core::{
     Argument, Function, FunctionDecl, Location, Module, Returns, Session, StructName, Type,
     TypeKind, VmError, VmResult,
@@ -121,7 +122,14 @@ impl<'a> Arguments<'a> {
             output: &mut self.built,
             constructions_left,
         };
-        builder.value(ty, start)?;
+        // Under eager loading, constructors run for free.
+        let is_metered = builder.session.is_metered();
+        builder
+            .session
+            .set_metered(is_metered && rules.spec.vm.loading == Loading::Lazy);
+        let built = builder.value(ty, start);
+        builder.session.set_metered(is_metered);
+        built?;
         require(builder.input.is_empty(), BAD_BYTES)?;
         self.list.push(Prepared::Built(start..self.built.len()));
         Ok(())

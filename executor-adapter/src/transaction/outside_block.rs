@@ -209,12 +209,7 @@ fn run_view(
     rules: &Rules,
 ) -> VmResult<Vec<Vec<u8>>> {
     session.set_metered(true);
-    let function = session.load_function(
-        &call.module.address,
-        &call.module.name,
-        &call.function,
-        &call.type_args,
-    )?;
+    let function = session.load_function_lazily(&call.module, &call.function, &call.type_args)?;
     let is_view = function
         .module()
         .metadata()

@@ -33,12 +33,7 @@ fn run_entry_function(
     signers: &[Signer],
     rules: &Rules,
 ) -> VmResult<()> {
-    let function = session.load_function(
-        &call.module.address,
-        &call.module.name,
-        &call.function,
-        &call.ty_args,
-    )?;
+    let function = session.load_entry_function(&call.module, &call.function, &call.ty_args)?;
     let declaration = function.decl();
     require(
         !declaration.is_native,

@@ -12,6 +12,7 @@ use monomove_bytecode::{
     Address, CompiledScript, Identifier, ModuleName, ParameterTag, StatusCode, TypeTag, verifier,
 };
 use monomove_memory::{IntType, Layout};
+use monomove_spec::Loading;
 use smallvec::SmallVec;
 use std::sync::Arc;
 
@@ -22,6 +23,8 @@ const UNKNOWN_USER_TYPE: u64 = 1;
 #[derive(Default)]
 pub(crate) struct LoadedModules {
     visited: StampSet,
+    /// Under eager loading, those that are paid for. Running code then pays for none.
+    prepaid: StampSet,
     /// Those that were loaded or looked up, if the rules ask to record them.
     recorded: Vec<ModuleName>,
     gas: u64,
@@ -31,6 +34,7 @@ impl LoadedModules {
     #[inline]
     pub(crate) fn begin_transaction(&mut self) {
         self.visited.clear();
+        self.prepaid.clear();
         self.recorded.clear();
     }
 
@@ -48,6 +52,19 @@ impl LoadedModules {
             self.recorded.push(module.name.clone());
         }
         is_new
+    }
+
+    /// Notes that the module is paid for in advance, and tells whether that is news.
+    pub(super) fn prepay(&mut self, index: usize) -> bool {
+        self.prepaid.insert(index)
+    }
+
+    /// Whether the module with this index is paid for.
+    pub(super) fn is_paid(&self, index: usize, loading: Loading) -> bool {
+        match loading {
+            Loading::Lazy => self.visited.contains(index),
+            Loading::Eager { .. } => self.prepaid.contains(index),
+        }
     }
 
     pub(crate) fn note_lookup(&mut self, module: &ModuleName) {
@@ -81,7 +98,7 @@ impl<'b> Loader<'_, '_, 'b> {
     #[inline]
     pub(crate) fn touch(&mut self, module: &Dependency) -> VmResult<()> {
         let is_new = self.modules.visit(module, self.code.config.record_modules);
-        if !is_new || module.id.is_special() {
+        if !is_new || module.id.is_special() || self.is_eager() {
             return Ok(());
         }
         let size = module.size.ok_or_else(|| missing_module(&module.name))?;
@@ -90,7 +107,7 @@ impl<'b> Loader<'_, '_, 'b> {
 
     /// Charges for a module of this size. One at a special address is free.
     pub(crate) fn charge(&mut self, module: &ModuleName, is_new: bool, size: u64) -> VmResult<()> {
-        if module.address.is_special() {
+        if module.address.is_special() || !self.code.config.spec.charges_dependencies {
             return Ok(());
         }
         let before = self.meter.balance();
@@ -104,6 +121,10 @@ impl<'b> Loader<'_, '_, 'b> {
         result
     }
 
+    pub(super) fn is_eager(&self) -> bool {
+        self.code.config.spec.loading != Loading::Lazy
+    }
+
     fn absent(&self, address: &Address, name: &str) -> Dependency {
         Dependency {
             id: self.code.module_id(address, name),
@@ -115,7 +136,10 @@ impl<'b> Loader<'_, '_, 'b> {
     /// Counts a module as loaded without a charge. Tells whether it would have been charged for.
     pub(crate) fn mark_visited(&mut self, module: &ModuleName) -> bool {
         let module = self.absent(&module.address, &module.name);
-        let is_new = self.modules.visit(&module, self.code.config.record_modules);
+        let mut is_new = self.modules.visit(&module, self.code.config.record_modules);
+        if self.is_eager() {
+            is_new = self.modules.prepay(module.id.index());
+        }
         is_new && !module.id.is_special()
     }
 
@@ -286,6 +310,18 @@ impl<'b> Loader<'_, '_, 'b> {
         bytes: &[u8],
         type_args: &[TypeTag],
     ) -> VmResult<&'b Function> {
+        if let Loading::Eager {
+            charges_code,
+            charges_type_arguments,
+        } = self.code.config.spec.loading
+        {
+            if charges_code {
+                self.prepay_script(bytes)?;
+            }
+            if charges_type_arguments {
+                self.prepay_types(type_args)?;
+            }
+        }
         let script = match self.code.cached_script(bytes) {
             Some(script) => {
                 script
@@ -299,16 +335,18 @@ impl<'b> Loader<'_, '_, 'b> {
         self.instantiate_with_tags(script, &script.functions()[0], type_args)
     }
 
+    pub(super) fn deserialize_script(&self, bytes: &[u8]) -> VmResult<CompiledScript> {
+        CompiledScript::deserialize(bytes, &self.code.config.deserializer).map_err(|error| {
+            VmError::status(StatusCode::CODE_DESERIALIZATION_ERROR)
+                .with_message(error.to_string())
+                .at(Location::Script)
+        })
+    }
+
     fn verify_script(&mut self, bytes: &[u8]) -> VmResult<&'b Arc<Module>> {
         let code = self.code;
         let in_script = |error: VmError| error.at(Location::Script);
-        let script =
-            CompiledScript::deserialize(bytes, &code.config.deserializer).map_err(|error| {
-                in_script(
-                    VmError::status(StatusCode::CODE_DESERIALIZATION_ERROR)
-                        .with_message(error.to_string()),
-                )
-            })?;
+        let script = self.deserialize_script(bytes)?;
         verifier::verify_script(&code.config.verifier, &script)
             .map_err(|error| in_script(error.into()))?;
         let mut dependencies = Vec::new();

@@ -5,8 +5,9 @@ use super::state::Session;
 use crate::cache::{Dependency, Function, FunctionDecl, Module, Schema};
 use crate::error::VmResult;
 use crate::types::{StructName, Type};
-use monomove_bytecode::{AbilitySet, Address, ModuleName, StructDefinition, TypeTag};
+use monomove_bytecode::{AbilitySet, Address, Identifier, ModuleName, StructDefinition, TypeTag};
 use monomove_memory::Layout;
+use monomove_spec::Loading;
 use std::sync::Arc;
 
 impl<'s, 'b> Session<'s, 'b> {
@@ -56,18 +57,31 @@ impl<'s, 'b> Session<'s, 'b> {
         }
     }
 
-    /// Whether the transaction has loaded this module. Those at special addresses never count.
+    /// Whether the transaction has paid for this module. Those at special addresses never count.
     pub fn is_visited(&self, module: &ModuleName) -> bool {
         let id = self.code.module_id(&module.address, &module.name);
-        !id.is_special() && self.worker.modules.contains(id.index())
+        !id.is_special()
+            && self
+                .worker
+                .modules
+                .is_paid(id.index(), self.code.config.spec.loading)
     }
 
-    /// Charges for a module unless the transaction has loaded it before.
+    /// Charges for a module unless the transaction has paid for it, and under eager loading for
+    /// all that it uses or befriends too.
     pub fn charge_module(&mut self, module: &ModuleName) -> VmResult<()> {
-        if !module.address.is_special() {
-            self.load_module(module)?;
+        if module.address.is_special() {
+            return Ok(());
         }
-        Ok(())
+        match self.code.config.spec.loading {
+            Loading::Lazy => self.load_module(module).map(drop),
+            Loading::Eager { .. } => self.loader().prepay([module.clone()]),
+        }
+    }
+
+    /// Charges for these modules and all that they use or befriend, as eager loading does.
+    pub fn charge_transitively(&mut self, modules: &[ModuleName]) -> VmResult<()> {
+        self.loader().prepay(modules.iter().cloned())
     }
 
     #[inline]
@@ -114,7 +128,8 @@ impl<'s, 'b> Session<'s, 'b> {
             .check_constraints(self.host, constraints, type_args)
     }
 
-    /// A function by name. Its module and those of its type arguments are charged for.
+    /// A function by name, as a stored function value loads it. Its module and those of its type
+    /// arguments are charged for.
     pub fn load_function(
         &mut self,
         address: &Address,
@@ -122,8 +137,45 @@ impl<'s, 'b> Session<'s, 'b> {
         name: &str,
         type_args: &[TypeTag],
     ) -> VmResult<&'b Function> {
+        let mut loader = self.loader();
+        if loader.is_eager() {
+            loader.prepay([ModuleName::new(*address, Identifier::new_unchecked(module))])?;
+            loader.prepay_types(type_args)?;
+        }
+        loader.load_function(address, module, name, type_args)
+    }
+
+    /// The same for a transaction's entry function, which early eras charged less for.
+    pub fn load_entry_function(
+        &mut self,
+        module: &ModuleName,
+        name: &str,
+        type_args: &[TypeTag],
+    ) -> VmResult<&'b Function> {
+        if let Loading::Eager {
+            charges_code,
+            charges_type_arguments,
+        } = self.code.config.spec.loading
+        {
+            if charges_code && !module.address.is_special() {
+                self.loader().prepay([module.clone()])?;
+            }
+            if charges_type_arguments && !type_args.is_empty() {
+                self.loader().prepay_types(type_args)?;
+            }
+        }
+        self.load_function_lazily(module, name, type_args)
+    }
+
+    /// The same where eager loading charges nothing, as for a view function or `init_module`.
+    pub fn load_function_lazily(
+        &mut self,
+        module: &ModuleName,
+        name: &str,
+        type_args: &[TypeTag],
+    ) -> VmResult<&'b Function> {
         self.loader()
-            .load_function(address, module, name, type_args)
+            .load_function(&module.address, &module.name, name, type_args)
     }
 
     /// A function of a loaded module. Nothing is charged, and the type arguments' constraints are

@@ -5,6 +5,7 @@
 
 #[allow(unsafe_code)]
 mod call;
+mod eager;
 #[allow(unsafe_code)]
 mod global_store;
 #[allow(unsafe_code)]

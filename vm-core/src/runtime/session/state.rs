@@ -92,8 +92,9 @@ impl<'s, 'b> Session<'s, 'b> {
         self.worker.options.mode == Mode::Precise
     }
 
+    /// Whether calls are charged for.
     #[inline]
-    pub(crate) fn is_metered(&self) -> bool {
+    pub fn is_metered(&self) -> bool {
         self.metered
     }
 
