@@ -4,7 +4,7 @@
 //! small block would take longer than the block.
 #![allow(unsafe_code)]
 
-use crate::WorkerId;
+use crate::{arena::WorkerId, stack::STACK_BYTES};
 use std::{
     io,
     panic::{AssertUnwindSafe, catch_unwind},
@@ -15,8 +15,6 @@ use std::{
     thread::{self, JoinHandle},
 };
 
-/// As much as a main thread has, so that a transaction has the same room on every worker.
-const STACK_BYTES: usize = 8 << 20;
 /// Jobs often follow each other within microseconds, so a thread polls this often before it sleeps.
 const SPINS: u32 = 2048;
 

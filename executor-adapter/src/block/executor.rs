@@ -13,7 +13,7 @@ use crate::state::BaseState;
 use crate::transaction::Observer;
 use crate::view::StateView;
 use bytes::Bytes;
-use monomove_block_stm::{Engine, Failure, Forecast, Sample};
+use monomove_block_stm::{Engine, Failure, Forecast, Sample, on_worker_stack};
 use monomove_bytecode::ModuleName;
 use monomove_ledger::{
     CheckedTransaction,
@@ -210,8 +210,16 @@ impl Executor {
         })
     }
 
-    /// Runs `body`, turning a panic into an error, and then keeps the caches within their budgets.
-    pub(super) fn guarded<R>(
+    /// Runs `body` on a stack of our own, since the caller's may be small. Turns a panic into an
+    /// error, and then keeps the caches within their budgets.
+    pub(super) fn guarded<R>(&mut self, body: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
+        on_worker_stack(|| self.run_and_maintain(body)).unwrap_or_else(|error| {
+            self.forget_values();
+            Err(Error::Config(format!("cannot allocate a stack: {error}")))
+        })
+    }
+
+    fn run_and_maintain<R>(
         &mut self,
         body: impl FnOnce(&mut Self) -> Result<R, Error>,
     ) -> Result<R, Error> {
