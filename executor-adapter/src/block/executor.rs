@@ -54,6 +54,16 @@ impl Profile {
     pub fn simulate(&self, threads: usize) -> Forecast {
         monomove_block_stm::simulate(&self.0, threads.min(ExecutorConfig::MAX_THREADS))
     }
+
+    /// Keeps the shorter of each two times, given another profile of the same block. Otherwise one
+    /// interruption of the thread would stall every simulated core.
+    pub fn keep_fastest(&mut self, other: &Self) {
+        for (ours, theirs) in self.0.iter_mut().zip(&other.0) {
+            ours.execute = ours.execute.min(theirs.execute);
+            ours.commit = ours.commit.min(theirs.commit);
+            ours.materialize = ours.materialize.min(theirs.materialize);
+        }
+    }
 }
 
 impl Executor {
@@ -212,7 +222,10 @@ impl Executor {
 
     /// Runs `body` on a stack of our own, since the caller's may be small. Turns a panic into an
     /// error, and then keeps the caches within their budgets.
-    pub(super) fn guarded<R>(&mut self, body: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
+    pub(super) fn guarded<R>(
+        &mut self,
+        body: impl FnOnce(&mut Self) -> Result<R, Error>,
+    ) -> Result<R, Error> {
         on_worker_stack(|| self.run_and_maintain(body)).unwrap_or_else(|error| {
             self.forget_values();
             Err(Error::Config(format!("cannot allocate a stack: {error}")))

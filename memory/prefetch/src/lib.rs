@@ -25,6 +25,15 @@ pub fn prefetch_at(start: *const u8, len: usize) {
     });
 }
 
+/// Like [`prefetch`], but also starts to take the memory from other cores, for a write.
+#[inline(always)]
+pub fn prefetch_for_write<T>(value: &T) {
+    let start = std::ptr::from_ref(value).cast::<u8>();
+    for offset in offsets(size_of::<T>()) {
+        branches::prefetch_write_data::<_, NEAREST_CACHE>(start.wrapping_add(offset));
+    }
+}
+
 /// At least one byte in each line, wherever in a line the bytes begin.
 #[inline(always)]
 fn offsets(len: usize) -> impl Iterator<Item = usize> {
