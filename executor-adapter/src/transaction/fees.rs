@@ -131,10 +131,7 @@ fn bill_changes(
         ..
     } = context;
     let space = &rules.spec.storage.space;
-    let mut bill = StorageBill {
-        fee: space.transaction_fee(request.size),
-        refund: 0,
-    };
+    let mut bill = StorageBill::default();
     for at in 0..state.writes().len() {
         let write = &mut state.writes_mut()[at];
         let kind = write.kind;
@@ -147,13 +144,24 @@ fn bill_changes(
             refund: item.refund,
         });
     }
-    if space.bills_events() {
+    if space.bills_data() {
         let bytes = state
             .events()
             .iter()
             .map(event_size)
             .sum::<VmResult<u64>>()?;
-        bill.fee = bill.fee.saturating_add(space.events_fee(bytes));
+        let for_events = space.events_fee(bytes);
+        let transaction = space.transaction_fee(request.size);
+        bill.fee = bill
+            .fee
+            .saturating_add(for_events)
+            .saturating_add(transaction);
+        let events = space.full_events_fee(bytes);
+        observer.see(|| Step::DataFee {
+            events,
+            waived: events - for_events,
+            transaction,
+        });
     }
     Ok(bill)
 }

@@ -93,6 +93,14 @@ pub enum Step<'a> {
         fee: u64,
         refund: u64,
     },
+    /// Before deposits for bytes: what keeping the `events` and the `transaction` itself costs, in
+    /// octas. Of the first, `waived` is not paid.
+    #[non_exhaustive]
+    DataFee {
+        events: u64,
+        waived: u64,
+        transaction: u64,
+    },
     /// The last step. `cause` is the status code behind `status`, `execution` and `io` are totals in internal units,
     /// and `peak_memory` is in the units of the memory quota.
     #[non_exhaustive]

@@ -103,14 +103,19 @@ impl SpacePricing {
         }
     }
 
-    /// Whether events have a fee.
-    pub fn bills_events(&self) -> bool {
-        self.events.per_byte != 0
+    /// Whether events and the transaction itself have a fee.
+    pub fn bills_data(&self) -> bool {
+        self.events.per_byte != 0 || self.transaction.per_byte != 0
     }
 
     /// The fee for all of a transaction's events, which take `bytes` together.
     pub fn events_fee(&self, bytes: u64) -> u64 {
         self.events.of(bytes)
+    }
+
+    /// What those events would cost if none of their bytes were free.
+    pub fn full_events_fee(&self, bytes: u64) -> u64 {
+        bytes.saturating_mul(self.events.per_byte)
     }
 
     /// The fee for keeping a transaction of this size.

@@ -185,6 +185,17 @@ impl Sections {
                 self.fees
                     .push(format!("fee {key} {kind:?} {fee} refund {refund}"));
             }
+            // The profiler's total leaves the waived part in.
+            Step::DataFee {
+                events,
+                transaction,
+                ..
+            } => {
+                self.storage_fee = self
+                    .storage_fee
+                    .saturating_add(events)
+                    .saturating_add(transaction);
+            }
             _ if self.calls.len() > self.max_lines => {}
             Step::Instruction {
                 instruction, cost, ..
