@@ -21,18 +21,17 @@ impl Executor {
     ) -> Result<(R, WriteSet, Vec<ContractEvent>), Error> {
         self.guarded(|executor| {
             let (rules, _) = executor.prepare(view, &BlockConfig::default())?;
-            let (
-                base,
-                Self {
-                    config,
-                    engine,
-                    cache,
-                    workers,
-                    ..
-                },
-            ) = (BaseState::new(view, rules.built_in.as_ref()), executor);
+            let base = BaseState::new(view, rules.built_in.as_ref());
+            let Self {
+                config,
+                engine,
+                cache,
+                workers,
+                ..
+            } = executor;
             let result = cache.with_values(0, |values| {
-                let (block, batch) = (&&[][..], Batch::default());
+                let block = &&[][..];
+                let batch = Batch::default();
                 let task = Task {
                     block,
                     batch,

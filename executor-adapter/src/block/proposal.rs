@@ -188,10 +188,8 @@ impl Earning {
         let burnt = limits
             .gas_price_to_burn
             .unwrap_or(DEFAULT_GAS_PRICE_TO_BURN);
-        let (proposer, price) = (
-            info.proposer_index()?,
-            transaction.user()?.0.raw.gas_unit_price,
-        );
+        let proposer = info.proposer_index()?;
+        let price = transaction.user()?.0.raw.gas_unit_price;
         let fee = (price > burnt).then(|| FeeStatement::among(events))??;
         let units = fee
             .total_charge_gas_units

@@ -61,10 +61,8 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
         view: &'a dyn StateView,
         watch: Watch<'w>,
     ) -> Self {
-        let (base, totals) = (
-            BaseState::new(view, rules.built_in.as_ref()),
-            Totals::new(BlockLimits::default(), 0),
-        );
+        let base = BaseState::new(view, rules.built_in.as_ref());
+        let totals = Totals::new(BlockLimits::default(), 0);
         Self {
             executor,
             rules,
@@ -189,7 +187,9 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
             Watch::Sampler(samples) => (Mode::Sampled(samples), None),
         };
         let progress = cache.with_values(new_keys, |values| {
-            let (base, rules, block) = (&self.base, self.rules, self.block);
+            let base = &self.base;
+            let rules = self.rules;
+            let block = self.block;
             let task = Task {
                 block,
                 batch,

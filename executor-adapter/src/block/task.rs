@@ -93,10 +93,8 @@ pub(super) struct Totals {
 
 impl Totals {
     pub(super) fn new(limits: BlockLimits, transactions: usize) -> Self {
-        let (limit_tracker, fees) = (
-            BlockLimitTracker::new(limits),
-            Vec::with_capacity(transactions + 1),
-        );
+        let limit_tracker = BlockLimitTracker::new(limits);
+        let fees = Vec::with_capacity(transactions + 1);
         let (earnings, writes) = Default::default();
         Self {
             limit_tracker,
@@ -139,7 +137,8 @@ impl<'m, 'b, B> Task<'m, 'b, '_, B> {
         view: &mut MapView<'m, '_, 'b>,
         body: impl FnOnce(&mut TransactionContext<'_, 'b>) -> Result<R, Error>,
     ) -> Result<(R, Sealed), Error> {
-        let (rules, config) = (self.rules, self.config);
+        let rules = self.rules;
+        let config = self.config;
 
         let state = TxnState::new(
             view.reborrow(),
@@ -301,7 +300,8 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
             );
         }
         worker.persistent.stats.precise_runs += u64::from(outcome.precise);
-        let (status, fee) = (outcome.status, outcome.fee);
+        let status = outcome.status;
+        let fee = outcome.fee;
         let earning = (status == TransactionStatus::Keep(ExecutionStatus::Success)).then(|| {
             Earning::of(
                 &self.batch.limits.unwrap_or_default(),
@@ -342,7 +342,8 @@ impl<'m, 'b, B: ForeignBlock> ExecutorTask<'m> for Task<'m, 'b, '_, B> {
                 .is_some_and(|limit| totals.memory >= limit as u64);
             block_full = cut_off || totals.limit_tracker.is_full();
         }
-        let (epoch_ended, new_code) = (executed.ends_epoch, executed.changes.is_barrier());
+        let epoch_ended = executed.ends_epoch;
+        let new_code = executed.changes.is_barrier();
         let too_much_code = self.values.guard().bytes() > self.config.code_memory.saturating_mul(2);
         match self
             .values

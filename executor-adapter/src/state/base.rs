@@ -84,10 +84,8 @@ impl<'a> BaseState<'a> {
         let mut holes = Vec::new();
         let mut settled = Settled::new(map, Position::END, &mut holes);
         for &cell in writes.cells.iter().collect::<HashSet<_>>() {
-            let (key, entry) = (
-                map.key(cell).clone().expect("only members have no key"),
-                map.value_before(cell, Position::END),
-            );
+            let key = map.key(cell).clone().expect("only members have no key");
+            let entry = map.value_before(cell, Position::END);
             let mut bytes = Vec::new();
             settled.encode(entry, &mut bytes).map_err(unwritable)?;
             // A change to deferred fields alone can put other metadata in the output, which only the next block sees.

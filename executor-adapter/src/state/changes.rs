@@ -302,7 +302,8 @@ impl<'b> TxnState<'_, 'b> {
         len: Option<u64>,
         fresh: Option<StateValueMetadata>,
     ) -> VmResult<bool> {
-        let (before, found) = (self.scratch.slots[slot as usize].before, self.outline(slot));
+        let before = self.scratch.slots[slot as usize].before;
+        let found = self.outline(slot);
         let earlier = self
             .write_of(slot)
             .filter(|write| write.form != Form::InPlace);
@@ -414,10 +415,8 @@ impl<'b> TxnState<'_, 'b> {
 
     /// Publishes or upgrades a module.
     pub(crate) fn write_module(&mut self, name: ModuleName, code: Bytes) -> VmResult<()> {
-        let (key, before) = (
-            StateKey::module(&name.address, &name.name),
-            self.module(&name.address, &name.name)?,
-        );
+        let key = StateKey::module(&name.address, &name.name);
+        let before = self.module(&name.address, &name.name)?;
         let (kind, prev_len, metadata) = match before {
             Some(before) => (
                 WriteKind::Modification,
@@ -426,11 +425,9 @@ impl<'b> TxnState<'_, 'b> {
             ),
             None => (WriteKind::Creation, 0, self.fresh_metadata()?),
         };
-        let (key_size, new_len, target) = (
-            key.size() as u64,
-            code.len() as u64,
-            self.scratch.modules.len() as u32,
-        );
+        let key_size = key.size() as u64;
+        let new_len = code.len() as u64;
+        let target = self.scratch.modules.len() as u32;
         self.scratch.writes.push(SlotWrite {
             key_size,
             kind,
@@ -492,7 +489,8 @@ impl<'b> TxnState<'_, 'b> {
             .restore(&scratch.history.counters_v1[to.counters_v1.0..to.counters_v1.1]);
         for (token, now, written) in scratch.history.overwritten.drain(to.overwritten..).rev() {
             let global = &mut scratch.globals[token as usize];
-            (global.now, global.written) = (now, written);
+            global.now = now;
+            global.written = written;
         }
         scratch.events.truncate(to.events);
         scratch.event_holes.retain(|(event, _)| *event < to.events);

@@ -36,7 +36,8 @@ impl Delta {
 
     fn shift(&mut self, by: I256) {
         self.sum += by;
-        (self.highest, self.lowest) = (self.highest.max(self.sum), self.lowest.min(self.sum));
+        self.highest = self.highest.max(self.sum);
+        self.lowest = self.lowest.min(self.sum);
     }
 
     fn apply(&self, start: u128) -> VmResult<u128> {
@@ -52,10 +53,8 @@ impl Delta {
     }
 
     fn then(self, next: Self) -> Option<Self> {
-        let (highest, lowest) = (
-            self.highest.max(self.sum + next.highest),
-            self.lowest.min(self.sum + next.lowest),
-        );
+        let highest = self.highest.max(self.sum + next.highest);
+        let lowest = self.lowest.min(self.sum + next.lowest);
         let fits = highest.max(-lowest) <= I256::from(self.limit);
         fits.then_some(Self {
             sum: self.sum + next.sum,
@@ -288,7 +287,8 @@ impl TxnState<'_, '_> {
 
     /// Adds a finished transaction's delta to the stored number. False if it leaves the bounds on the way.
     pub(super) fn apply_delta(&mut self, id: DeferredId, delta: Delta) -> bool {
-        let (rise, fall) = (delta.highest.as_u128(), (-delta.lowest).as_u128());
+        let rise = delta.highest.as_u128();
+        let fall = (-delta.lowest).as_u128();
         let mut counters = self.view.counters();
         counters.is_at_least(id, fall)
             && counters.try_add(id, rise, delta.limit)

@@ -138,12 +138,10 @@ impl<'s, 'b> TxnState<'s, 'b> {
         rules: &'s StorageSpec,
     ) -> Self {
         scratch.clear();
-        let (guard, settled, traffic, failure) = (
-            values.guard(),
-            Default::default(),
-            Default::default(),
-            Default::default(),
-        );
+        let guard = values.guard();
+        let settled = Default::default();
+        let traffic = Default::default();
+        let failure = Default::default();
         let code = guard.code();
         Self {
             view,

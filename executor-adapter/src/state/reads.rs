@@ -96,7 +96,10 @@ impl<'s, 'b> TxnState<'s, 'b> {
             if let Entry::Group(group) = entry {
                 group.prefetch(self.view.map());
             }
-            let (before, last_value, write, counts_as_read) = (entry.outline(), None, None, true);
+            let before = entry.outline();
+            let last_value = None;
+            let write = None;
+            let counts_as_read = true;
             self.scratch.slots.push(Slot {
                 cell,
                 version,
@@ -113,7 +116,8 @@ impl<'s, 'b> TxnState<'s, 'b> {
 
     /// Brings a slot from storage into the map.
     fn fetch(&mut self, key: StateKey) -> VmResult<LocationId> {
-        let (map, worker) = (self.view.map(), self.view.worker());
+        let map = self.view.map();
+        let worker = self.view.worker();
         let stored = self
             .base
             .get(&key)
@@ -204,10 +208,8 @@ impl<'s, 'b> TxnState<'s, 'b> {
                 self.cell(StateKeyRef::from_path(address, path))?
             }
         };
-        let (slot, member) = (
-            self.slot_at(cell),
-            resource.group.is_some().then_some(&resource.tag_bytes[..]),
-        );
+        let slot = self.slot_at(cell);
+        let member = resource.group.is_some().then_some(&resource.tag_bytes[..]);
         let token = self
             .token(slot, member, &resource.layout)
             .map_err(|error| {
@@ -237,11 +239,9 @@ impl<'s, 'b> TxnState<'s, 'b> {
             (Entry::Item(_), None) => Some((record.cell, record.version)),
             _ => None,
         };
-        let (map, worker, token) = (
-            self.view.map(),
-            self.view.worker(),
-            self.scratch.globals.len() as u32,
-        );
+        let map = self.view.map();
+        let worker = self.view.worker();
+        let token = self.scratch.globals.len() as u32;
         let mut before = None;
         if let Some(Entry::Item(item)) = source.map(|(_, version)| map.value(version)) {
             let mut fields = 0..;
@@ -274,7 +274,8 @@ impl<'s, 'b> TxnState<'s, 'b> {
             .globals(slot)
             .find(|(_, global)| global.written)
             .map(|(_, global)| global.now);
-        let (mut bytes, entry) = (Vec::new(), self.entry(slot));
+        let mut bytes = Vec::new();
+        let entry = self.entry(slot);
         let mut settled = Settled::new(self.view.map(), Position::END, &mut self.scratch.holes);
         let encoded = match (written, entry) {
             (Some(None), _) | (None, Entry::Empty) => return Ok(None),
@@ -319,10 +320,8 @@ impl<'b> Host<'b> for TxnState<'_, 'b> {
             Some(Known::Cell(cell)) => self.resource_token(address, resource, hash, Some(cell))?,
             None => self.resource_token(address, resource, hash, None)?,
         };
-        let (mut loaded, slot) = (
-            self.loaded(token),
-            self.scratch.globals[token as usize].slot,
-        );
+        let mut loaded = self.loaded(token);
+        let slot = self.scratch.globals[token as usize].slot;
         if resource.group.is_some()
             && self.rules.groups != GroupStorage::WholeUnpriced
             && std::mem::replace(

@@ -84,10 +84,8 @@ impl<'b> TxnState<'_, 'b> {
                 ));
                 continue;
             }
-            let (cell, before) = (
-                self.scratch.slots[target as usize].cell,
-                self.scratch.slots[target as usize].before,
-            );
+            let cell = self.scratch.slots[target as usize].cell;
+            let before = self.scratch.slots[target as usize].before;
             sealed.hides_metadata |=
                 write.form == Form::InPlace && before.is_some_and(|old| old.metadata != metadata);
             if let Some(entry) = self.new_version(&write) {
@@ -117,10 +115,8 @@ impl<'b> TxnState<'_, 'b> {
                     message,
                 });
             };
-            let (cell, before) = (
-                self.scratch.slots[slot as usize].cell,
-                self.scratch.slots[slot as usize].before,
-            );
+            let cell = self.scratch.slots[slot as usize].cell;
+            let before = self.scratch.slots[slot as usize].before;
             if before.is_some_and(|before| before.metadata.is_some()) {
                 self.view
                     .write(cell, Entry::Item(Item::written(Flat::Counter(id), None)));

@@ -74,10 +74,8 @@ pub(super) fn admit<'a>(
 
 #[cold]
 fn check_keyless(context: &mut TransactionContext<'_, '_>, request: &Request<'_>) -> VmResult<()> {
-    let (rules, signatures) = (
-        context.rules,
-        request.authenticator.keyless().unwrap_or_default(),
-    );
+    let rules = context.rules;
+    let signatures = request.authenticator.keyless().unwrap_or_default();
     let mut reads = Ok(());
     let verdict = rules
         .keyless
@@ -102,7 +100,8 @@ fn authenticate_all(
     rules: &Rules,
 ) -> VmResult<Signers> {
     let proofs = request.authenticator;
-    let (addresses, secondaries) = (proofs.secondary_addresses(), proofs.secondary_signers());
+    let addresses = proofs.secondary_addresses();
+    let secondaries = proofs.secondary_signers();
     require(
         addresses.len() == secondaries.len(),
         StatusCode::INVALID_NUMBER_OF_AUTHENTICATION_PROOFS,
@@ -142,7 +141,8 @@ fn authenticate(
         AbstractAuthenticationData::DerivableV1 { .. } => gates.derivable_accounts,
         _ => gates.abstracted_accounts,
     })?;
-    let (function, data) = (encode(function_info)?, encode(auth_data)?);
+    let function = encode(function_info)?;
+    let data = encode(auth_data)?;
     let arguments = [
         Argument::Signer(claimed),
         Argument::Bcs(&function),

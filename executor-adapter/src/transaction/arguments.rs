@@ -156,7 +156,8 @@ fn check_signature(
     rules: &Rules,
 ) -> VmResult<usize> {
     require(function.results().is_empty(), BAD_SIGNATURE)?;
-    let (module, code) = (function.module(), session.code());
+    let module = function.module();
+    let code = session.code();
     let is_signer = |token: &&SignatureToken| match token {
         SignatureToken::Reference(referent) => **referent == SignatureToken::Signer,
         other => **other == SignatureToken::Signer,
@@ -330,10 +331,8 @@ impl<'a, 'b> Builder<'a, '_, 'b> {
             .session
             .load_module(&name.module)
             .map_err(|error| recode(error, |_| BAD_BYTES))?;
-        let (compiled, definition) = (
-            module.compiled(),
-            module.struct_named(&name.name).ok_or(BAD_BYTES)?,
-        );
+        let compiled = module.compiled();
+        let definition = module.struct_named(&name.name).ok_or(BAD_BYTES)?;
         let abilities = compiled[definition.handle].abilities;
         require(abilities.has_copy() && !abilities.has_key(), BAD_SIGNATURE)?;
         let function = match definition.body.variants() {

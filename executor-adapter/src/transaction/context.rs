@@ -84,7 +84,8 @@ impl<'m, 'b> TransactionContext<'m, 'b> {
         id: SessionId,
         body: impl FnOnce(&mut Session<'_, 'b>) -> VmResult<T>,
     ) -> VmResult<(T, PhaseEnd)> {
-        let (code, region) = (self.state.code(), self.state.region());
+        let code = self.state.code();
+        let region = self.state.region();
         self.state.begin_phase();
         self.effects.clear();
         self.worker

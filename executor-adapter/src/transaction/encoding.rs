@@ -91,7 +91,8 @@ mod tests {
     #[test]
     fn agrees_with_bcs_across_length_boundaries() {
         for length in [0, 1, 127, 128, 16_383, 16_384] {
-            let (bytes, words) = (vec![7u8; length], vec![u64::MAX - 1; length]);
+            let bytes = vec![7u8; length];
+            let words = vec![u64::MAX - 1; length];
             let mut out = Encoded::default();
             out.optional_bytes(Some(&bytes))
                 .optional_bytes(None)

@@ -99,10 +99,8 @@ impl Proposal {
         executor: &Address,
         failure: Option<&Failure>,
     ) -> VmResult<()> {
-        let (executor, account) = (
-            Argument::Address(executor),
-            Argument::Address(&self.account),
-        );
+        let executor = Argument::Address(executor);
+        let account = Argument::Address(&self.account);
         let payload = Argument::Bytes(&self.bytes);
         match failure {
             None => call_framework(

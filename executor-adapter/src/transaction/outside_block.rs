@@ -155,10 +155,8 @@ fn with_user<'m, 'b, T>(
 }
 
 fn admit(context: &mut TransactionContext<'_, '_>, checked: &CheckedTransaction) -> VmResult<()> {
-    let (rules, (signed, facts)) = (
-        context.rules,
-        checked.user().ok_or(StatusCode::INVALID_SIGNATURE)?,
-    );
+    let rules = context.rules;
+    let (signed, facts) = checked.user().ok_or(StatusCode::INVALID_SIGNATURE)?;
     check_signature_schemes(signed, facts, rules)?;
     if let Some(ExecutableRef::Script(script)) = signed.raw.payload.executable() {
         payload::check_script_arguments(script, rules)?;
@@ -181,7 +179,8 @@ fn view(context: &mut TransactionContext<'_, '_>, call: &ViewCall) -> VmResult<V
     let values = match context.dry_run(SessionId::Void, |session| run_view(session, call, rules)) {
         Ok(values) => Ok(values),
         Err(error) => {
-            let (message, failure) = (error.to_string(), failure_of(error)?);
+            let message = error.to_string();
+            let failure = failure_of(error)?;
             let mut abort = kept_status(&failure, rules)
                 .filter(|status| matches!(status, ExecutionStatus::MoveAbort { .. }));
             abort

@@ -145,7 +145,8 @@ impl<'a> Request<'a> {
 
     /// What it pays before its payload starts, charge by charge.
     pub fn opening_charges(&self, rules: &Rules) -> impl Iterator<Item = u64> + use<> {
-        let (pricing, schemes) = (&rules.spec.pricing, self.facts.schemes.unwrap_or_default());
+        let pricing = &rules.spec.pricing;
+        let schemes = self.facts.schemes.unwrap_or_default();
         let surcharges = [
             (schemes.keyless, pricing.keyless_surcharge),
             (schemes.slh_dsa, pricing.slh_dsa_surcharge),
@@ -171,11 +172,9 @@ impl<'a> Request<'a> {
 
     /// Checks the size, the gas budget and the price against the schedule.
     pub fn check_bounds(&self, rules: &Rules) -> VmResult<()> {
-        let (pricing, budget, price) = (
-            &rules.spec.pricing,
-            self.raw.max_gas_amount,
-            self.raw.gas_unit_price,
-        );
+        let pricing = &rules.spec.pricing;
+        let budget = self.raw.max_gas_amount;
+        let price = self.raw.gas_unit_price;
         let max_size = match (self.allowance, self.raw.payload.executable()) {
             (Allowance::Governance, Some(monomove_ledger::ExecutableRef::Script(script))) => {
                 pricing

@@ -124,7 +124,8 @@ pub(super) fn prologue_refusal(failure: &Failure) -> StatusCode {
     let Form::Abort(location, code) = Form::of(failure) else {
         return UNEXPECTED;
     };
-    let (category, reason) = ((code & CATEGORY_AND_REASON) >> 16, code & 0xffff);
+    let category = (code & CATEGORY_AND_REASON) >> 16;
+    let reason = code & 0xffff;
     let known = if is_in(&location, "transaction_validation") {
         VALIDATION_ABORTS
     } else if is_in(&location, "transaction_limits") {

@@ -86,7 +86,8 @@ pub(super) fn begin_extended_block(
             decryption_payload,
             ..
         } => {
-            let (decryption, mut round) = (decryption_payload.as_ref(), Encoded::default());
+            let decryption = decryption_payload.as_ref();
+            let mut round = Encoded::default();
             round.list(decryption, |out, decryption| {
                 out.word(decryption.decryption_round)
             });
@@ -110,7 +111,8 @@ fn call_block_prologue(
     metadata: &BlockMetadata,
     extras: &[Encoded],
 ) -> VmResult<()> {
-    let (hash, mut failed) = (Address(metadata.id.0), Encoded::default());
+    let hash = Address(metadata.id.0);
+    let mut failed = Encoded::default();
     failed.list(&metadata.failed_proposer_indices, |out, &index| {
         out.word(index.into())
     });
@@ -170,10 +172,8 @@ pub(super) fn apply_write_set(
             .state
             .write_direct(changes.write_set.clone(), changes.events.clone())?,
         WriteSetPayload::Script { execute_as, script } => {
-            let (signers, rules) = (
-                [Address::ZERO, *execute_as].map(Signer::master),
-                context.rules,
-            );
+            let signers = [Address::ZERO, *execute_as].map(Signer::master);
+            let rules = context.rules;
             let id = SessionId::Genesis(HashValue::ZERO);
             context.phase(id, |session| {
                 payload::run_script(session, script, &signers, rules)

@@ -107,7 +107,9 @@ impl AdmittedTransaction<'_, '_, '_> {
             Err(error) => return Err(error),
         };
         let fee = self.fees.statement(self.context, self.request, refund);
-        let (request, signers, rules) = (self.request, &self.admitted.signers, self.context.rules);
+        let request = self.request;
+        let signers = &self.admitted.signers;
+        let rules = self.context.rules;
         self.close(|session| {
             if let Some(proposal) = proposal {
                 proposal.record_result(session, &request.raw.sender, proposal_failure.as_ref())?;
@@ -118,8 +120,10 @@ impl AdmittedTransaction<'_, '_, '_> {
     }
 
     fn run_payload(&mut self, progress: &mut Progress) -> VmResult<()> {
-        let (request, admitted) = (self.request, self.admitted);
-        let (rules, guard) = (self.context.rules, self.context.state.guard());
+        let request = self.request;
+        let admitted = self.admitted;
+        let rules = self.context.rules;
+        let guard = self.context.state.guard();
         let (modules, _) = self
             .context
             .phase(request.session(Phase::Payload), |session| {
@@ -157,7 +161,9 @@ impl AdmittedTransaction<'_, '_, '_> {
     /// Undoes all but the prologue, and charges for the gas spent.
     #[cold]
     fn fail(&mut self, failure: &Failure) -> VmResult<Verdict> {
-        let (request, signers, rules) = (self.request, &self.admitted.signers, self.context.rules);
+        let request = self.request;
+        let signers = &self.admitted.signers;
+        let rules = self.context.rules;
         let mut status =
             kept_status(failure, rules).ok_or_else(|| VmError::status(failure.code))?;
         self.context.state.roll_back(self.after_prologue);

@@ -42,7 +42,8 @@ impl Block {
             .iter()
             .map(|info| AuxiliaryInfo::new(*info, Some(0)))
             .collect();
-        let (state, reference_runs) = (chain.state.clone(), Cell::new(0));
+        let state = chain.state.clone();
+        let reference_runs = Cell::new(0);
         Self {
             block,
             auxiliary,
@@ -114,7 +115,8 @@ fn only_the_reference_reads() -> StateKey {
 }
 
 fn switch(backend: Backend, save_to: Option<&Path>) -> (Switch, Metrics) {
-    let (mut settings, metrics) = (Settings::default(), Metrics::default());
+    let mut settings = Settings::default();
+    let metrics = Metrics::default();
     settings.save_to = save_to.map(Path::to_owned);
     settings.save_at_most = 2;
     (Switch::new(backend, settings, 2, metrics.clone()), metrics)
@@ -178,7 +180,9 @@ fn each_backend_runs_what_it_says() {
         (Backend::MonoMove, 0, 0, 3, 6),
     ];
     for (backend, reference_runs, compared, on_monomove, transactions) in cases {
-        let ((switch, metrics), mut chain, mut runs) = (switch(backend, None), Chain::new(2), 0);
+        let (switch, metrics) = switch(backend, None);
+        let mut chain = Chain::new(2);
+        let mut runs = 0;
         for _ in 0..3 {
             let block = Block::transfer(&mut chain);
             chain.apply(&switch.execute(&block).unwrap().outputs);
@@ -206,7 +210,8 @@ fn each_backend_runs_what_it_says() {
 
 #[test]
 fn a_planted_difference_is_reported_and_replays_from_the_saved_files() {
-    let (root, mut chain) = (tempfile::tempdir().unwrap(), Chain::new(3));
+    let root = tempfile::tempdir().unwrap();
+    let mut chain = Chain::new(3);
     chain.state.insert(
         only_the_reference_reads(),
         StateValue::new(vec![1].into(), None),
@@ -350,7 +355,8 @@ fn a_planted_error_falls_back_with_the_right_output() {
         ),
     ];
     for (in_monomove, cause) in cases {
-        let ((switch, metrics), mut chain) = (switch(Backend::MonoMove, None), Chain::new(2));
+        let (switch, metrics) = switch(Backend::MonoMove, None);
+        let mut chain = Chain::new(2);
         let block = Block {
             in_monomove,
             in_reference: with_gas,
@@ -379,7 +385,8 @@ fn the_next_block_starts_from_what_was_committed() {
     let unsupported: Planted<Error> =
         |_| Err(Unsupported::new(UnsupportedKind::Behaviour, "planted").into());
     for (backend, in_monomove) in [(Backend::MonoMove, unsupported), (Backend::Shadow, Ok)] {
-        let ((switch, metrics), mut chain) = (switch(backend, None), Chain::new(2));
+        let (switch, metrics) = switch(backend, None);
+        let mut chain = Chain::new(2);
         // MonoMove runs the transfer and caches its writes, but the node commits none of them.
         let in_reference = |all| with_writes(all, Vec::clear);
         let block = Block {
@@ -388,7 +395,8 @@ fn the_next_block_starts_from_what_was_committed() {
             ..Block::transfer(&mut chain)
         };
         chain.apply(&switch.execute(&block).unwrap().outputs);
-        let (differences, next) = (metrics.read().differences, Block::transfer(&mut chain));
+        let differences = metrics.read().differences;
+        let next = Block::transfer(&mut chain);
         let status = TransactionStatus::Discard(StatusCode::SEQUENCE_NUMBER_TOO_NEW);
         assert_eq!(switch.execute(&next).unwrap().outputs[1].status(), &status);
         assert_eq!(metrics.read().differences, differences);

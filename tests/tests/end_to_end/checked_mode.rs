@@ -60,7 +60,8 @@ fn forger() -> NativeTable {
 
 #[test]
 fn every_planted_fault_is_caught_in_both_lowerings() {
-    let (modules, mut machine) = (build(SOURCE).unwrap(), Machine::with_natives(forger()));
+    let modules = build(SOURCE).unwrap();
+    let mut machine = Machine::with_natives(forger());
     for mode in [Mode::Fast, Mode::Precise] {
         let conditions = Conditions {
             options: Options {

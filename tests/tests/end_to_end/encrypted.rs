@@ -64,7 +64,8 @@ fn send(
     genesis.set_price("txn.encrypted_txn_min_price_per_gas_unit", LEAST_PRICE);
     let mut chain = Chain::from_genesis(&genesis, 1);
     let mut raw = chain.accounts[0].raw(TransactionPayload::EncryptedPayload(Box::new(payload)));
-    (raw.gas_unit_price, raw.max_gas_amount) = (price, budget);
+    raw.gas_unit_price = price;
+    raw.max_gas_amount = budget;
     let block = [CheckedTransaction::check(chain.accounts[0].sign_raw(raw))];
     let mut executor = Executor::new(ExecutorConfig::default()).unwrap();
     let outputs = executor

@@ -55,7 +55,8 @@ fn id(number: u8) -> HashValue {
 
 fn limits(adjust: impl FnOnce(&mut BlockLimits)) -> BlockConfig<'static> {
     let mut limits = BlockLimits::default();
-    (limits.gas.add_outcome_onchain, limits.hotness_in_epilogue) = (true, true);
+    limits.gas.add_outcome_onchain = true;
+    limits.hotness_in_epilogue = true;
     adjust(&mut limits);
     let mut config = BlockConfig::proposal(id(0), id(1));
     config.limits = Limits::Given(limits);
@@ -101,7 +102,8 @@ fn step(chain: &mut Chain, user: usize) -> Transaction {
 
 #[test]
 fn threads_and_budgets_change_no_output() {
-    let (mut chain, mut random) = (Chain::new(12), Random(5));
+    let mut chain = Chain::new(12);
+    let mut random = Random(5);
     let mut reference = executor(1, |_| {});
     let mut others = [
         executor(2, |_| {}),
@@ -164,7 +166,8 @@ fn fees_and_aggregators_cause_no_conflict() {
 
 #[test]
 fn testing_for_a_resource_does_not_conflict_with_writing_it() {
-    let (mut chain, mut executor) = (Chain::new(100), executor(4, |_| {}));
+    let mut chain = Chain::new(100);
+    let mut executor = executor(4, |_| {});
     let source = "module 0xcafe::flag {
         struct Flag has key { n: u64 }
         fun init_module(owner: &signer) { move_to<Flag>(owner, pack Flag(0)) }
@@ -209,7 +212,8 @@ fn testing_for_a_resource_does_not_conflict_with_writing_it() {
 
 #[test]
 fn values_are_kept_for_the_next_block_and_never_shown_to_a_fork() {
-    let (mut chain, mut executor) = (Chain::new(3), executor(2, |_| {}));
+    let mut chain = Chain::new(3);
+    let mut executor = executor(2, |_| {});
     let first = block_of(&mut chain, counting("increment", 3));
     let cold = executor
         .execute_block(&first, &chain.state, &BlockConfig::proposal(id(0), id(1)))
@@ -232,7 +236,8 @@ fn values_are_kept_for_the_next_block_and_never_shown_to_a_fork() {
 #[test]
 fn an_upgrade_takes_effect_at_the_next_transaction_and_only_on_its_fork() {
     for threads in [1, 8] {
-        let (mut chain, mut executor) = (Chain::new(4), executor(threads, |_| {}));
+        let mut chain = Chain::new(4);
+        let mut executor = executor(threads, |_| {});
         let signed = vec![
             publish_stepper(&mut chain, 1),
             step(&mut chain, 0),
@@ -353,7 +358,8 @@ fn the_epilogue_pays_proposers_and_names_what_was_only_read() {
 
 /// The slots that become hot when the root account publishes this module.
 fn hot_after_publishing(source: &str) -> (TransactionStatus, Vec<StateKey>) {
-    let (mut genesis, mut assembler) = (Genesis::default(), assembler());
+    let mut genesis = Genesis::default();
+    let mut assembler = assembler();
     genesis.modules.push(
         assembler
             .module("module 0x1::idle { public fun rest() {} }")
@@ -574,10 +580,8 @@ impl StateView for Faulty<'_> {
 #[test]
 fn a_failing_view_ends_the_block_and_leaves_the_executor_sound() {
     let mut chain = Chain::new(10);
-    let (block, config) = (
-        checked(chain.traffic(Traffic::Contended, 60, &mut Random(2))),
-        BlockConfig::chunk(0, 0),
-    );
+    let block = checked(chain.traffic(Traffic::Contended, 60, &mut Random(2)));
+    let config = BlockConfig::chunk(0, 0);
     let expected = executor(1, |_| {})
         .execute_block(&block, &chain.state, &config)
         .unwrap();
@@ -619,7 +623,8 @@ fn a_failing_view_ends_the_block_and_leaves_the_executor_sound() {
 
 #[test]
 fn caches_stay_within_their_budgets_from_block_to_block() {
-    let (mut chain, mut random) = (Chain::new(50), Random(3));
+    let mut chain = Chain::new(50);
+    let mut random = Random(3);
     let mut executor = executor(2, |config| {
         (config.storage_cache_memory, config.code_memory) = (400_000, 10_000)
     });

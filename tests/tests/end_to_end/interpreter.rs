@@ -72,7 +72,8 @@ fn the_worst_programs_give_one_result_in_little_code() {
 
 #[test]
 fn types_that_unfold_without_end_run_on_lazy_layouts() {
-    let (mut machine, source) = (Machine::default(), source_of("unfolding types"));
+    let mut machine = Machine::default();
+    let source = source_of("unfolding types");
     assert_eq!(
         run(&mut machine, &source, 12, Mode::Fast, LIMITS).results,
         Err(VmErrorKind::NeedsPrecise)
@@ -124,7 +125,8 @@ fn pieces_keep_their_values_while_idle_ones_are_dropped() {
         .into_iter()
         .chain(post_order(0).into_iter().flat_map(u64::to_le_bytes))
         .collect();
-    let (mut machine, modules) = (Machine::default(), build(&source).unwrap());
+    let mut machine = Machine::default();
+    let modules = build(&source).unwrap();
     machine.install(&modules);
     machine.form = PreciseForm::Pieces;
     let options = Options {
@@ -181,7 +183,8 @@ fn garbage_for_the_whole_budget_takes_constant_memory() {
 #[test]
 fn the_stack_stays_flat_from_one_instruction_to_the_next() {
     let depths = Arc::new(Mutex::new(BTreeSet::new()));
-    let (mut natives, seen) = (NativeTable::new(), depths.clone());
+    let mut natives = NativeTable::new();
+    let seen = depths.clone();
     natives.add(Address::ONE, "flat", "probe", move |link| {
         let seen = seen.clone();
         link.body::<(), ()>(move |_, ()| {

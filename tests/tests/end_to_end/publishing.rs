@@ -43,7 +43,9 @@ impl Developer {
 
     fn on(genesis: &Genesis) -> Self {
         let mut parallel = ExecutorConfig::default();
-        (parallel.threads, parallel.speculation, parallel.checked) = (2, Speculation::Always, true);
+        parallel.threads = 2;
+        parallel.speculation = Speculation::Always;
+        parallel.checked = true;
         let executors =
             [ExecutorConfig::default(), parallel].map(|config| Executor::new(config).unwrap());
         let chain = Chain::from_genesis(genesis, 0);

@@ -158,7 +158,8 @@ fn results_aborts_and_gas_are_those_of_aptos_vm() {
 #[test]
 fn storage_usage_comes_from_the_host() {
     let mut trial = Trial::new("");
-    (trial.usage.items, trial.usage.bytes) = (3, 400);
+    trial.usage.items = 3;
+    trial.usage.bytes = 400;
     let call = ViewCall::new(
         ModuleName::framework("state_storage"),
         Identifier::new("usage").unwrap(),

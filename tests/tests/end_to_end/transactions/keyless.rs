@@ -16,7 +16,8 @@ fn infinity<const N: usize>() -> [u8; N] {
 
 /// A chain on which the validators or else the federation publish the provider's key.
 fn keyless_chain(is_watched: bool) -> Chain {
-    let (g1, g2) = (&infinity::<32>()[..], &infinity::<64>()[..]);
+    let g1 = &infinity::<32>()[..];
+    let g2 = &infinity::<64>()[..];
     let settings = (
         Vec::<String>::new(),
         3_u16,
@@ -149,10 +150,8 @@ fn only_a_federated_signer_can_use_a_federations_key() {
 #[test]
 fn only_reading_a_federations_keys_makes_their_module_hot() {
     let mut limits = monomove::BlockLimits::default();
-    (
-        limits.gas.add_outcome_onchain,
-        limits.gas.conflict_penalty_window,
-    ) = (true, Some(2));
+    limits.gas.add_outcome_onchain = true;
+    limits.gas.conflict_penalty_window = Some(2);
     let mut config = BlockConfig::default();
     config.limits = monomove::Limits::Given(limits);
     for is_watched in [true, false] {

@@ -20,7 +20,8 @@ fn signed(chain: &Chain, change: impl FnOnce(&mut RawTransaction)) -> SignedTran
 
 #[test]
 fn a_mempool_takes_what_can_run_now_or_later() {
-    let (chain, mut executor) = (chain(), executor());
+    let chain = chain();
+    let mut executor = executor();
     let mut judge = |transaction| executor.validate(&transaction, &chain.state).unwrap();
     assert_eq!(judge(signed(&chain, |_| {})), Validity::Accepted);
     assert_eq!(
@@ -46,7 +47,8 @@ fn a_mempool_takes_what_can_run_now_or_later() {
 
 #[test]
 fn a_simulation_gives_the_real_output_without_a_signature() {
-    let (chain, mut executor) = (chain(), executor());
+    let chain = chain();
+    let mut executor = executor();
     let transaction = signed(&chain, |_| {});
     let real = run(&chain, Transaction::UserTransaction(transaction.clone())).unwrap();
     let mut unsigned = signed(&chain, |raw| raw.gas_unit_price += 1);
@@ -76,7 +78,8 @@ fn a_simulation_gives_the_real_output_without_a_signature() {
 
 #[test]
 fn a_view_call_is_metered_and_reaches_only_view_functions() {
-    let (chain, mut executor) = (chain(), executor());
+    let chain = chain();
+    let mut executor = executor();
     let call = |module, function, type_args| {
         let owner = encode(&chain.accounts[0].address()).unwrap();
         ViewCall::new(

@@ -24,7 +24,8 @@ fn each_version_of_metadata_hands_its_secrets_to_the_framework() {
         round: 9,
         bytes: vec![byte],
     };
-    let (base, randomness) = (|| metadata(1), || Some(secret(5)));
+    let base = || metadata(1);
+    let randomness = || Some(secret(5));
     let decryption_payload = Some(DecryptionPayload {
         key: secret(6),
         decryption_round: 8,
@@ -194,10 +195,8 @@ fn chain_with_validators() -> Chain {
 
 /// An update that claims the signatures of the validators in `bitmap`, and has those of `signers`.
 fn update(version: u64, bitmap: &[u8], signers: &[usize]) -> Transaction {
-    let (update, domain) = (
-        keys(version),
-        b"BLS_SIG_BLS12381G2_XMD:SHA-256_SSWU_RO_POP_",
-    );
+    let update = keys(version);
+    let domain = b"BLS_SIG_BLS12381G2_XMD:SHA-256_SSWU_RO_POP_";
     let sign =
         |&index: &usize| validator_key(index).sign(&update.signing_message().unwrap(), domain, &[]);
     let signatures: Vec<_> = signers.iter().map(sign).collect();
