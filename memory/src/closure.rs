@@ -191,6 +191,9 @@ fn write_layout(
             if is_enum {
                 write_uleb128(out, aggregate.variants.len());
             }
+            if layout.is_pending() {
+                return None;
+            }
             for variant in aggregate.variants.iter() {
                 write_uleb128(out, variant.fields.len());
                 variant.fields.iter().try_for_each(|field| {

@@ -1,6 +1,7 @@
 //! What the chain's state decides about execution.
 
-use crate::{NativeTable, VmGas};
+use crate::gas::VmGas;
+use crate::native_table::NativeTable;
 use monomove_bytecode::{DeserializerConfig, verifier::VerifierConfig};
 use monomove_spec::{Spec, VmSpec};
 use std::{any::Any, collections::HashMap, sync::Arc};

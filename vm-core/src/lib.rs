@@ -5,25 +5,31 @@
 
 mod cache;
 mod config;
-mod context;
+#[allow(unsafe_code)]
+mod erased;
 mod error;
 mod gas;
 mod limitation;
+mod native_table;
 mod once_map;
+mod program;
 mod runtime;
 mod translate;
 mod types;
 
-pub use cache::{Code, Function, FunctionDecl, GroupTag, Module, ResourceType, Schema};
+pub use cache::{
+    Code, ExecutionGuard, GlobalExecutionContext, MaintenanceGuard, ModuleUsage, NeedsMaintenance,
+};
 pub use config::VmConfig;
-pub use context::{ExecutionGuard, GlobalExecutionContext, MaintenanceGuard};
+pub use erased::Extensions;
 pub use error::{Failure, Location, VmError, VmErrorKind, VmResult};
 pub use gas::{GasLimits, Meter, MissingGasParameter, VmGas};
 pub use limitation::Limitation;
+pub use native_table::NativeTable;
+pub use program::{Function, FunctionDecl, GroupTag, Module, ModuleSource, ResourceType, Schema};
 pub use runtime::deferred_host::*;
-pub use runtime::erased::Extensions;
-pub use runtime::host::{Change, Effect, Host, HostToken, Loaded, ModuleSource, Observer};
-pub use runtime::native::{self, BoundNative, Link, NativeContext, NativeTable};
+pub use runtime::host::{Change, Effect, Host, HostToken, Loaded, Observer};
+pub use runtime::native::{self, BoundNative, Link, NativeContext};
 pub use runtime::session::{Argument, Entry, FirstLoad, Mode, Options, Returns, Session, Worker};
 pub use translate::ListedInstruction;
 pub use types::{StructName, Type, TypeKind};

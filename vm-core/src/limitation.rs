@@ -33,16 +33,14 @@ pub enum Limitation {
     ReleasedReference,
     /// Too many large values move while a released reference lingers.
     ReleasedReferenceSearch,
-    /// A function value is called after its own transaction upgraded its module.
-    FunctionValueAcrossUpgrade,
+    /// A stored function value names a function of another type.
+    StoredFunctionType,
     /// The calls in progress need too much stack.
     StackSize,
     /// The calls in progress need too much lowered code.
     CodeSize,
     /// The transaction's types need too much memory, even when laid out lazily.
     TypeSize,
-    /// A stored function value captures a type with too many others inside.
-    CaptureSize,
     /// A vector would have 2^32 elements.
     VectorLength,
     /// Too many globals are borrowed mutably.
@@ -78,15 +76,12 @@ impl fmt::Display for Limitation {
             Self::ReleasedReferenceSearch => {
                 "moving many large values while a released reference lingers"
             }
-            Self::FunctionValueAcrossUpgrade => {
-                "a function value that is called after its own transaction upgraded it"
+            Self::StoredFunctionType => {
+                "a stored function value that names a function of another type"
             }
             Self::StackSize => "calls in progress that need too much stack",
             Self::CodeSize => "calls in progress that need too much code",
             Self::TypeSize => "types that need too much memory",
-            Self::CaptureSize => {
-                "a stored function value that captures a type which unfolds too far"
-            }
             Self::VectorLength => "a vector of more than 2^32 elements",
             Self::MutableGlobals => "more than 65,535 globals borrowed mutably",
             Self::ScriptTables => "a script whose tables are full",

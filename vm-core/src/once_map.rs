@@ -1,5 +1,6 @@
 //! An insert-only hash table that is read without locks or writes.
 
+use crate::error::VmResult;
 use monomove_bytecode::Address;
 use std::{
     hash::{BuildHasher, Hash, Hasher},
@@ -31,6 +32,23 @@ pub(crate) fn hash_at(address: &Address, word: u64) -> u64 {
     hasher.finish()
 }
 
+/// `OnceLock::get_or_try_init`, except that racing threads may each make a value.
+#[inline(always)]
+pub(crate) fn get_or_try_init<T>(
+    cell: &OnceLock<T>,
+    make: impl FnOnce() -> VmResult<T>,
+) -> VmResult<&T> {
+    #[cold]
+    #[inline(never)]
+    fn init<T>(cell: &OnceLock<T>, make: impl FnOnce() -> VmResult<T>) -> VmResult<&T> {
+        make().map(|value| cell.get_or_init(|| value))
+    }
+    match cell.get() {
+        Some(value) => Ok(value),
+        None => init(cell, make),
+    }
+}
+
 type Link<T> = OnceLock<Box<Node<T>>>;
 
 struct Node<T> {
@@ -56,10 +74,8 @@ impl<T> OnceMap<T> {
     /// The entry, or the empty link where it belongs.
     #[inline]
     fn search(&self, hash: u64, is_wanted: &impl Fn(&T) -> bool) -> Result<&T, &Link<T>> {
-        let (mut link, mut bits) = (
-            &self.roots[hash as usize % self.roots.len()],
-            hash >> ROOT_BITS,
-        );
+        let mut link = &self.roots[hash as usize % self.roots.len()];
+        let mut bits = hash >> ROOT_BITS;
         while let Some(node) = link.get() {
             if node.hash == hash && is_wanted(&node.entry) {
                 return Ok(&node.entry);
@@ -76,19 +92,6 @@ impl<T> OnceMap<T> {
     }
 
     /// When threads race, each makes an entry and all get the one that won.
-    #[inline]
-    pub(crate) fn get_or_try_insert<E>(
-        &self,
-        hash: u64,
-        is_wanted: impl Fn(&T) -> bool,
-        make: impl FnOnce() -> Result<T, E>,
-    ) -> Result<&T, E> {
-        match self.search(hash, &is_wanted) {
-            Ok(entry) => Ok(entry),
-            Err(_) => Ok(self.insert(hash, &is_wanted, make()?)),
-        }
-    }
-
     #[inline]
     pub(crate) fn get_or_insert(
         &self,
@@ -120,10 +123,8 @@ impl<T> OnceMap<T> {
     }
 
     pub(crate) fn get_mut(&mut self, hash: u64, is_wanted: impl Fn(&T) -> bool) -> Option<&mut T> {
-        let (mut link, mut bits) = (
-            &mut self.roots[hash as usize % (1 << ROOT_BITS)],
-            hash >> ROOT_BITS,
-        );
+        let mut link = &mut self.roots[hash as usize % (1 << ROOT_BITS)];
+        let mut bits = hash >> ROOT_BITS;
         loop {
             let Node {
                 hash: its_hash,
@@ -135,6 +136,46 @@ impl<T> OnceMap<T> {
             }
             link = &mut children[bits as usize % (1 << CHILD_BITS)];
             bits >>= CHILD_BITS;
+        }
+    }
+
+    /// Frees the entries that `keep` refuses. The others stay where they are.
+    pub(crate) fn retain(&mut self, keep: impl FnMut(&T) -> bool) {
+        let nodes = self.unlink();
+        self.relink(nodes, keep);
+    }
+
+    /// The same, in the order of `key`. Each entry is freed before the next is looked at.
+    pub(crate) fn retain_in_order<K: Ord>(
+        &mut self,
+        key: impl Fn(&T) -> K,
+        keep: impl FnMut(&T) -> bool,
+    ) {
+        let mut nodes = self.unlink();
+        nodes.sort_by_cached_key(|node| key(&node.entry));
+        self.relink(nodes, keep);
+    }
+
+    #[allow(clippy::vec_box)]
+    fn unlink(&mut self) -> Vec<Box<Node<T>>> {
+        let mut nodes: Vec<_> = self.roots.iter_mut().filter_map(OnceLock::take).collect();
+        let mut at = 0;
+        while let Some(node) = nodes.get_mut(at) {
+            let children = std::mem::take(&mut node.children);
+            nodes.extend(children.into_iter().filter_map(OnceLock::into_inner));
+            at += 1;
+        }
+        nodes
+    }
+
+    #[allow(clippy::vec_box)]
+    fn relink(&mut self, nodes: Vec<Box<Node<T>>>, mut keep: impl FnMut(&T) -> bool) {
+        for node in nodes {
+            if keep(&node.entry)
+                && let Err(link) = self.search(node.hash, &|_| false)
+            {
+                link.get_or_init(|| node);
+            }
         }
     }
 
@@ -172,5 +213,20 @@ mod tests {
         });
         assert_eq!(first, second);
         assert_eq!(map.entries_mut().count(), 2000);
+    }
+
+    #[test]
+    fn the_entries_that_are_retained_stay_in_place() {
+        let mut map = OnceMap::<u64>::default();
+        let find =
+            |map: &OnceMap<u64>, key| map.get(key % 700, |it| *it == key).map(std::ptr::from_ref);
+        for key in 0..2000 {
+            map.get_or_insert(key % 700, |it| *it == key, || key);
+        }
+        let before: Vec<_> = (0..2000).map(|key| find(&map, key)).collect();
+        map.retain(|key| key % 3 != 0);
+        for (key, address) in (0..).zip(before) {
+            assert_eq!(find(&map, key), address.filter(|_| key % 3 != 0));
+        }
     }
 }

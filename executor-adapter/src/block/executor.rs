@@ -246,15 +246,15 @@ impl Executor {
         }
         let _span = tracing::debug_span!("maintain").entered();
         let code = self.cache.code();
-        let (code_bytes, has_retired) = (code.bytes(), code.has_retired());
+        let (code_bytes, has_lazy_code) = (code.bytes(), code.has_lazy_code());
         drop(code);
         if self.config.reset_every_block
             || code_bytes > self.config.code_memory
             || matches!(result, Err(Error::Panic(_)))
         {
             self.reset();
-        } else if has_retired || self.cache.bytes() > self.config.storage_cache_memory {
-            self.cache.maintenance().release_retired();
+        } else if has_lazy_code || self.cache.bytes() > self.config.storage_cache_memory {
+            self.cache.maintenance().collect();
         }
         result
     }

@@ -54,30 +54,66 @@ pub struct Aggregate {
     pub boxed: bool,
 }
 
-/// A list of variants. That of a [pending](LayoutInfo::pending) layout is empty until it is
-/// completed.
+/// A list of variants. That of a [pending](LayoutInfo::pending) layout has only those that were
+/// completed, and derefs to an empty slice.
 #[derive(Debug, Default)]
 pub struct Variants {
     early: Box<[Variant]>,
     /// Only a layout that was made pending has this. Such a layout is always boxed.
-    late: Option<OnceLock<Box<[Variant]>>>,
+    late: Option<OnceLock<LateVariants>>,
+}
+
+type LateVariants = Box<[OnceLock<Box<Variant>>]>;
+
+impl Variants {
+    #[cold]
+    fn late(&self) -> &[OnceLock<Box<Variant>>] {
+        let late = self.late.as_ref().and_then(OnceLock::get);
+        late.map_or(&[], |late| late)
+    }
+
+    /// The variant with this tag, unless there is none or it is pending.
+    #[inline(always)]
+    pub fn get(&self, tag: usize) -> Option<&Variant> {
+        match self.early.get(tag) {
+            Some(variant) => Some(variant),
+            None => self.late().get(tag)?.get().map(Box::as_ref),
+        }
+    }
+
+    /// How many there are, pending ones included. It is zero while all are pending.
+    pub fn len(&self) -> usize {
+        match self.late {
+            None => self.early.len(),
+            Some(_) => self.late().len(),
+        }
+    }
+
+    /// Whether [`Self::len`] is zero.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Those that are not pending, in order.
+    pub fn iter(&self) -> impl Iterator<Item = &Variant> + Clone {
+        (0..self.len()).filter_map(|tag| self.get(tag))
+    }
+}
+
+impl std::ops::Index<usize> for Variants {
+    type Output = Variant;
+
+    #[inline(always)]
+    fn index(&self, tag: usize) -> &Variant {
+        self.get(tag).expect("a value's variant is laid out")
+    }
 }
 
 impl std::ops::Deref for Variants {
     type Target = [Variant];
 
-    #[inline(always)]
     fn deref(&self) -> &[Variant] {
-        #[cold]
-        fn late(variants: &Variants) -> &[Variant] {
-            let completed = variants.late.as_ref().and_then(OnceLock::get);
-            completed.map_or(&[], |late| late)
-        }
-        if self.early.is_empty() {
-            late(self)
-        } else {
-            &self.early
-        }
+        &self.early
     }
 }
 
@@ -213,24 +249,61 @@ impl LayoutInfo {
         matches!(self.kind, Kind::Opaque)
     }
 
-    /// Whether it was made [pending](Self::pending), and still awaits its variants.
+    /// Whether it was made [pending](Self::pending), and still awaits any of its variants.
     pub fn is_pending(&self) -> bool {
-        self.late_variants()
-            .is_some_and(|late| late.get().is_none())
+        self.late_variants().is_some_and(|late| {
+            late.get()
+                .is_none_or(|late| late.iter().any(|variant| variant.get().is_none()))
+        })
     }
 
-    /// Gives a pending layout its variants. Only the first call counts. It does nothing to any
-    /// other layout, or unless a struct is given exactly one variant.
-    pub fn complete(&self, mut variants: Box<[Variant]>) {
-        let fits = variants.len() == 1 || matches!(self.kind, Kind::Enum(_));
-        if fits && let Some(late) = self.late_variants() {
-            variants.iter_mut().for_each(Variant::lay_out);
-            late.get_or_init(|| variants);
+    /// Gives a pending layout all its variants: see [`Self::complete_variant`].
+    pub fn complete(&self, variants: Box<[Variant]>) {
+        let Ok(count) = u16::try_from(variants.len()) else {
+            return;
+        };
+        for (tag, variant) in (0..count).zip(variants) {
+            self.complete_variant(count, tag, variant);
         }
     }
 
-    fn late_variants(&self) -> Option<&OnceLock<Box<[Variant]>>> {
+    /// Gives a pending layout one of its `count` variants. Only the first count, and the first call
+    /// for each tag, has an effect. It does nothing to any other layout, or to a struct unless the
+    /// count is one.
+    pub fn complete_variant(&self, count: u16, tag: u16, mut variant: Variant) {
+        let fits = count == 1 || matches!(self.kind, Kind::Enum(_));
+        if fits && let Some(late) = self.late_variants() {
+            variant.lay_out();
+            let late = late.get_or_init(|| (0..count).map(|_| OnceLock::new()).collect());
+            if let Some(place) = late.get(usize::from(tag)) {
+                place.get_or_init(|| Box::new(variant));
+            }
+        }
+    }
+
+    fn late_variants(&self) -> Option<&OnceLock<LateVariants>> {
         self.as_aggregate()?.variants.late.as_ref()
+    }
+
+    /// Whether both are structs, or both enums, whose fields [may take each other's place](Self::is).
+    pub fn has_fields_of(&self, other: &Self) -> bool {
+        let (ours, theirs) = match (&self.kind, &other.kind) {
+            (Kind::Struct(ours), Kind::Struct(theirs)) | (Kind::Enum(ours), Kind::Enum(theirs)) => {
+                (&ours.variants, &theirs.variants)
+            }
+            _ => return false,
+        };
+        let is_same = |(ours, theirs): (&Variant, &Variant)| {
+            ours.fields.len() == theirs.fields.len()
+                && ours
+                    .layouts()
+                    .zip(theirs.layouts())
+                    .all(|(ours, theirs)| ours.is(theirs))
+        };
+        ours.late.is_none()
+            && theirs.late.is_none()
+            && ours.len() == theirs.len()
+            && ours.iter().zip(theirs.iter()).all(is_same)
     }
 
     /// The layouts directly within.
@@ -397,7 +470,8 @@ impl Drop for Aggregate {
         let detach = |aggregate: &mut Self| {
             let Variants { early, late } = std::mem::take(&mut aggregate.variants);
             let late = late.and_then(OnceLock::into_inner).unwrap_or_default();
-            let variants = early.into_iter().chain(late);
+            let late = late.into_iter().filter_map(OnceLock::into_inner);
+            let variants = early.into_iter().chain(late.map(|variant| *variant));
             variants
                 .flat_map(|variant| variant.fields)
                 .map(|field| field.layout)

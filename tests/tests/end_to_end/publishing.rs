@@ -304,7 +304,7 @@ fn a_table_keeps_the_layouts_of_its_first_use() {
     let common = "struct R has key { items: table::Table<E, E> }
         fun init_module(owner: &signer) { move_to<R>(owner, pack R(table::new<E, E>)) }
         fun put(key: E, item: E) {
-            table::add<E, E>(borrow_field_mut R.items(borrow_global_mut<R>(@0xcafe)), key, item)
+            table::insert<E, E>(borrow_field_mut R.items(borrow_global_mut<R>(@0xcafe)), key, item)
         }
         entry fun tell() {}";
     let used = "put(pack E::Small(0u8), pack E::Small(0u8))";

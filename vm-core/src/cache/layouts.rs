@@ -1,23 +1,23 @@
 //! The flat layout of each type.
 
-use super::{Code, Module};
-use crate::{ModuleSource, StructName, Type, TypeKind, VmErrorKind, VmResult};
+use super::code::Code;
+use crate::error::{VmErrorKind, VmResult};
+use crate::program::{MOST_EAGER_BYTES, Module, ModuleSource};
+use crate::types::{StructName, Type, TypeKind};
 use hashbrown::HashSet;
 use monomove_bytecode::{Address, FieldDefinition, StructBody};
-use monomove_memory::{DeferredKind, IntType, Layout, LayoutInfo, Variant, WORD};
+use monomove_memory::{DeferredKind, Layout, LayoutInfo, Variant, WORD};
 
-/// A few generic structs can stand for astronomically many types, so a transaction lays out only this much in full.
-pub(crate) const MOST_EAGER_BYTES: usize = 16 << 20;
 const MAX_FIELD_TYPE_DEPTH: u64 = 200;
 /// About what a layout takes with its type and its place in the table, and what a field does.
 const LAYOUT_BYTES: usize = size_of::<LayoutInfo>() + 400;
-const FIELD_BYTES: usize = 64;
+pub(super) const FIELD_BYTES: usize = 64;
 
 /// A struct whose fields are being laid out.
-pub(super) struct Open {
+struct OpenStruct {
     ty: Type,
     is_enum: bool,
-    pub(super) variants: Vec<Box<[Type]>>,
+    variants: Vec<Box<[Type]>>,
     /// The structs within the fields that have not been looked at.
     waiting: Vec<Type>,
 }
@@ -78,37 +78,42 @@ impl Code {
     #[inline]
     pub(crate) fn primitive(&self, kind: &TypeKind) -> Option<&(Type, Layout)> {
         let sizes = self.config.gas.sizes();
-        let (index, ty) = match *kind {
-            TypeKind::Int(ty) => (ty as usize, Some(ty)),
-            TypeKind::Bool => (IntType::ALL.len(), None),
+        let ty = match *kind {
+            TypeKind::Int(ty) => Some(ty),
+            TypeKind::Bool => None,
             _ => return None,
         };
-        let layout = || {
-            ty.map_or_else(
-                || LayoutInfo::bool(sizes),
-                |ty| LayoutInfo::integer(ty, sizes),
-            )
-        };
-        Some(
-            self.framework.primitives[index]
-                .get_or_init(|| self.remember_layout(self.intern(kind), layout()).clone()),
-        )
+        Some(self.tier(true).layouts.primitive(ty).get_or_init(|| {
+            let layout = match ty {
+                Some(ty) => LayoutInfo::integer(ty, sizes),
+                None => LayoutInfo::bool(sizes),
+            };
+            self.remember_layout(self.intern(kind), layout).clone()
+        }))
     }
 
+    #[inline]
     fn known_layout(&self, ty: &Type) -> Option<&(Type, Layout)> {
-        self.tier(ty.is_framework())
-            .layouts
-            .get(ty.hash(), |(known, _)| known == ty)
+        self.layouts_for(ty).layout(self.versioned(ty))
     }
 
     fn remember_layout(&self, ty: &Type, layout: Layout) -> &(Type, Layout) {
-        let tier = self.tier(ty.is_framework());
-        let fields = layout.as_aggregate().map_or(0, |aggregate| {
-            aggregate.variants.iter().map(|v| 2 + v.fields.len()).sum()
-        });
-        tier.add_bytes(size_of::<LayoutInfo>() + 128 + 16 * fields);
-        tier.layouts
-            .get_or_insert(ty.hash(), |(known, _)| known == ty, || (ty.clone(), layout))
+        let layout = self.share_layout(ty, layout);
+        self.layouts_for(ty).add_layout(self.versioned(ty), layout)
+    }
+
+    /// The definition that a struct is laid out by. Without one it is opaque.
+    pub(super) fn definition_for_layout(
+        &self,
+        source: &dyn ModuleSource,
+        name: &StructName,
+    ) -> VmResult<Option<(&Module, &StructBody)>> {
+        let module = self.module_named(source, &name.module)?;
+        let found = module.and_then(|module| Some((&**module, &module.definition_of(name)?.body)));
+        if found.is_none() {
+            self.modules.note_lacking_definition(&name.module);
+        }
+        Ok(found)
     }
 
     /// Lays out the structs within `root`, innermost first and without recursion.
@@ -159,13 +164,13 @@ impl Code {
             .collect()
     }
 
-    pub(super) fn open(
+    fn open(
         &self,
         source: &dyn ModuleSource,
         ty: &Type,
         bytes: &mut usize,
-    ) -> VmResult<Open> {
-        let mut open = Open {
+    ) -> VmResult<OpenStruct> {
+        let mut open = OpenStruct {
             ty: ty.clone(),
             is_enum: false,
             variants: Vec::new(),
@@ -174,13 +179,10 @@ impl Code {
         let Some((name, type_args)) = ty.as_struct() else {
             return Ok(open);
         };
-        let module = self.module_for_cache(source, &name.module)?;
-        let Some((module, definition)) =
-            module.and_then(|module| Some((module, module.struct_named(&name.name)?)))
-        else {
+        let Some((module, body)) = self.definition_for_layout(source, name)? else {
             return Ok(open);
         };
-        match &definition.body {
+        match body {
             StructBody::Native => {}
             StructBody::Fields(fields) => open
                 .variants
@@ -189,21 +191,21 @@ impl Code {
                 let types = variants
                     .iter()
                     .map(|variant| self.field_types(module, &variant.fields, type_args));
-                (open.is_enum, open.variants) = (true, types.collect::<VmResult<_>>()?);
+                open.is_enum = true;
+                open.variants = types.collect::<VmResult<_>>()?;
             }
         }
         for field in open.variants.iter().flatten() {
             *bytes += FIELD_BYTES;
-            if !self.has_lazy_layouts
+            if !self.has_lazy_layouts()
                 && (*bytes > MOST_EAGER_BYTES || field.depth() > MAX_FIELD_TYPE_DEPTH)
             {
                 return Err(VmErrorKind::NeedsLazyLayouts.into());
             }
-            open.waiting.extend(
-                Some(innermost(field))
-                    .filter(|inner| self.is_laid_out_whole(inner))
-                    .cloned(),
-            );
+            let inner = innermost(field);
+            if self.is_laid_out_whole(inner) {
+                open.waiting.push(inner.clone());
+            }
         }
         Ok(open)
     }
@@ -226,7 +228,7 @@ impl Code {
         })
     }
 
-    fn close(&self, source: &dyn ModuleSource, open: &Open) -> VmResult<Layout> {
+    fn close(&self, source: &dyn ModuleSource, open: &OpenStruct) -> VmResult<Layout> {
         let sizes = self.config.gas.sizes();
         let variant = |types: &[Type]| {
             types

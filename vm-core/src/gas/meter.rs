@@ -1,6 +1,6 @@
 //! Counting gas and the memory quota.
 
-use crate::{VmError, VmResult};
+use crate::error::{VmError, VmResult};
 use monomove_bytecode::StatusCode;
 
 /// What one transaction may use. Gas is in internal units.

@@ -1,6 +1,6 @@
 //! What natives ask of the host.
 
-use crate::VmResult;
+use crate::error::VmResult;
 use monomove_bytecode::Address;
 use monomove_memory::DeferredId;
 

@@ -1,15 +1,11 @@
 //! What the VM asks of whoever runs it.
 
-use crate::{DeferredHost, Function, ResourceType, Type, VmResult};
-use bytes::Bytes;
+use super::deferred_host::DeferredHost;
+use crate::error::VmResult;
+use crate::program::{Function, ModuleSource, ResourceType};
+use crate::types::Type;
 use monomove_bytecode::{Address, Bytecode, CodeOffset, ModuleName};
 use monomove_memory::{Frozen, Layout};
-
-/// The committed modules.
-pub trait ModuleSource {
-    /// The module's bytes. The answer is kept until maintenance hears of a change.
-    fn module_bytes(&self, name: &ModuleName) -> VmResult<Option<Bytes>>;
-}
 
 /// The state that a session runs on. `'b` is how long stored values and code stay in place.
 pub trait Host<'b>: ModuleSource + DeferredHost {

@@ -1,8 +1,6 @@
 //! Running lowered code: the interpreter, sessions, the host's side of them and the native interface.
 
 pub(crate) mod deferred_host;
-#[allow(unsafe_code)]
-pub(crate) mod erased;
 pub(crate) mod host;
 #[allow(unsafe_code)]
 pub(crate) mod interpreter;

@@ -30,6 +30,16 @@ impl StampSet {
         self.try_insert(number) == Some(true)
     }
 
+    /// Each number that was ever a member, with how often the set has been emptied since.
+    pub(crate) fn ages(&self) -> impl Iterator<Item = (usize, u32)> {
+        let stamped = self
+            .stamps
+            .iter()
+            .enumerate()
+            .filter(|(_, stamp)| **stamp != 0);
+        stamped.map(|(number, stamp)| (number, self.emptied - !stamp))
+    }
+
     #[inline]
     pub(crate) fn clear(&mut self) {
         self.emptied += 1;

@@ -4,8 +4,8 @@
 //! and past half of that nothing is inlined. Past all of it, it starts again in precise mode, which lowers only the
 //! basic blocks that run.
 
-use crate::cache::MOST_EAGER_BYTES;
 use crate::limitation::Limitation;
+use crate::program::MOST_EAGER_BYTES;
 use crate::{VmError, VmErrorKind, VmResult};
 
 const PER_TRANSACTION: usize = 200_000;

@@ -3,7 +3,7 @@
 use super::operand::Operand;
 use super::translator::{Body, Translator, address_of, ill_typed};
 use super::{BYTES_PER_LOAD, Blame, Op, Scope, Service, Transfer};
-use crate::cache::{Passing, Port, missing_module};
+use crate::program::{ParamSlot, Passing, missing_module};
 use crate::runtime::native::Body as NativeBody;
 use crate::{Function, Type, VmError, VmResult};
 use monomove_bytecode::{
@@ -40,7 +40,10 @@ impl<'a> Translator<'a, '_> {
         );
         let (handle, caller) = (&tables[handle], self.module().name());
         let name = tables.module_name_at(handle.module);
-        let Some(module) = self.code.module_for_cache(self.source, &name)? else {
+        let Some(module) = self
+            .code
+            .callee_module(self.source, self.body.function, &name)?
+        else {
             self.touch(&self.code.dependency(self.source, &name)?);
             return Err(missing_module(&name));
         };
@@ -224,8 +227,9 @@ impl<'a> Translator<'a, '_> {
                     self.pass_arguments(count)?,
                     &self.code.ports(self.source, callee)?.results,
                 );
-                let holds_memory =
-                    |port: &Port| port.passing == Passing::Value && !port.layout.is_primitive();
+                let holds_memory = |port: &ParamSlot| {
+                    port.passing == Passing::Value && !port.layout.is_primitive()
+                };
                 let is_measured =
                     self.is_precise() || (self.is_metered() && results.iter().any(holds_memory));
                 self.service(

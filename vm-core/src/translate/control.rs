@@ -2,12 +2,12 @@
 //!
 //! Every block ends in explicit jumps. Placing a label removes the jump that would land right on it.
 
-use super::flow::Block;
 use super::metering::Paid;
 use super::operand::{Operand, Place, Source, overlap};
 use super::translator::{Step, Translator, ill_typed};
 use super::{Blame, Comparison, Op, Service, Transfer};
 use crate::gas::Charge;
+use crate::program::Block;
 use crate::{VmError, VmResult};
 use monomove_bytecode::Bytecode;
 use monomove_memory::{IntType, WORD};

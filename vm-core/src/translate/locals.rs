@@ -1,19 +1,12 @@
 //! Frames and locals. A local that is never borrowed may stand for another value instead of holding a copy.
 
-use super::flow::{Flow, LocalSet};
 use super::operand::{Operand, Place, Source, overlap};
 use super::translator::{Translator, Ty, address_of, ill_typed};
 use super::{Blame, NO_SLOT, Op, Root, Service, Width};
-use crate::cache::get_or_try_init;
-use crate::{Function, Type, VmResult};
-use monomove_memory::{Layout, MAX_SIZE, WORD};
-
-/// What a [`Ty`] borrows.
-pub(crate) struct LocalType {
-    ty: Type,
-    layout: Layout,
-    is_reference: bool,
-}
+use crate::program::get_or_try_init;
+use crate::program::{Flow, LocalSet, LocalType};
+use crate::{Function, VmResult};
+use monomove_memory::{MAX_SIZE, WORD};
 
 impl LocalType {
     fn borrowed(&self) -> Ty<'_> {

@@ -7,9 +7,10 @@
 use super::operand::Place;
 use super::translator::{Translator, Ty, address_of};
 use super::{Metering, NO_SLOT, Op, Service, Sized};
-use crate::cache::{Dependency, ModuleId};
 use crate::gas::{Charge, Linear};
+use crate::program::Dependency;
 use crate::runtime::interpreter::MAX_FAST_DEPTH;
+use crate::types::ModuleId;
 use crate::{Type, VmResult};
 use monomove_bytecode::Bytecode;
 use monomove_memory::{Aggregate, Kind, Variant};

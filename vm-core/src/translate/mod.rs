@@ -12,7 +12,6 @@ mod calls;
 mod closures;
 mod control;
 mod finish;
-mod flow;
 mod globals;
 mod instruction;
 mod listing;
@@ -27,16 +26,15 @@ mod translator;
 mod vectors;
 
 pub(crate) use budget::Budget;
-pub(crate) use flow::Flow;
 pub use listing::ListedInstruction;
-pub(crate) use locals::LocalType;
 pub(crate) use op::*;
 pub(crate) use pieces::{Part, Pieces, Workbench};
 use roots::{Root, Roots};
 
-use crate::cache::{ModuleId, get_or_try_init};
 use crate::gas::Charge;
+use crate::program::get_or_try_init;
 use crate::runtime::interpreter::Instr;
+use crate::types::ModuleId;
 use crate::{Code, Function, ModuleSource, VmResult};
 use std::any::Any;
 
@@ -159,7 +157,7 @@ impl Code {
         }
         let lowered = get_or_try_init(cached, || {
             let lowered = translator::lower((self, source), function, variety, budget)?;
-            self.tier(function.is_framework()).add_bytes(lowered.bytes);
+            self.count_lowered(function, lowered.bytes);
             Ok(lowered)
         });
         lowered.map(|lowered| Some(&**lowered))

@@ -4,8 +4,8 @@
 //! A *place* is `b` and `c`: the slot `b` if `direct`, and otherwise `c` bytes past where the reference in `b` points.
 
 use crate::ResourceType;
-use crate::cache::Port;
 use crate::gas::{Charge, Linear};
+use crate::program::ParamSlot;
 use monomove_memory::{IntType, Layout};
 use std::sync::Arc;
 
@@ -318,8 +318,8 @@ pub(crate) struct Global {
 }
 
 pub(crate) struct ClosureCall {
-    pub(crate) params: Box<[Port]>,
-    pub(crate) results: Box<[Port]>,
+    pub(crate) params: Box<[ParamSlot]>,
+    pub(crate) results: Box<[ParamSlot]>,
     pub(crate) arguments_size: u32,
     pub(crate) pending: Charge,
     pub(crate) variety: super::Variety,

@@ -3,11 +3,11 @@
 //! Precise code has a safepoint after each allocation, and may have a thousand operands and 255 locals alive at each.
 //! So sets are chains that share their lower links, and the locals are listed only when a collection happens.
 
-use super::flow::LocalSet;
 use super::locals::{Spacing, precise_roots};
 use super::operand::Operand;
 use super::translator::Translator;
 use crate::Function;
+use crate::program::LocalSet;
 
 /// A slot that the collector must know of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

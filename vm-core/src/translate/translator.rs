@@ -1,13 +1,13 @@
 //! The state of one lowering.
 
 use super::control::Label;
-use super::flow::{Flow, LocalSet};
 use super::locals::Local;
 use super::operand::Operand;
 use super::roots::Roots;
 use super::{Blame, Budget, Lowered, Metering, Op, Scope, Service, Site, Variety};
 use crate::gas::Charge;
 use crate::limitation::Limitation;
+use crate::program::{Flow, LocalSet};
 use crate::runtime::interpreter::MAX_FAST_DEPTH;
 use crate::{Code, Function, Module, ModuleSource, Type, TypeKind, VmError, VmErrorKind, VmResult};
 use monomove_bytecode::{Bytecode, CompiledModule, SignatureToken};
@@ -129,7 +129,7 @@ pub(super) struct Translator<'a, 'r> {
     pub(super) frame_size: u32,
     pub(super) need: u32,
     pub(super) scopes: Vec<Scope>,
-    pub(super) modules: Vec<crate::cache::ModuleId>,
+    pub(super) modules: Vec<crate::types::ModuleId>,
     pub(super) roots: Roots,
     /// In precise code, the last link of the roots among the operands up to each of the lowest ones.
     pub(super) chained: Vec<Option<u32>>,

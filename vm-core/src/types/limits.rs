@@ -1,7 +1,8 @@
 //! The limits on a type's size and depth.
 
-use super::Type;
-use crate::{VmConfig, VmResult};
+use super::ty::Type;
+use crate::config::VmConfig;
+use crate::error::VmResult;
 use monomove_bytecode::StatusCode;
 
 #[derive(Clone, Copy)]

@@ -1,38 +1,11 @@
 //! From types to the tags that storage and natives see.
 
-use super::{Type, TypeKind};
-use crate::{VmError, VmResult};
-use monomove_bytecode::{Address, FunctionTag, ParameterTag, StatusCode, StructTag, TypeTag};
+use super::ty::{Type, TypeKind};
+use monomove_bytecode::{FunctionTag, ParameterTag, StructTag, TypeTag};
 use monomove_memory::IntType;
-use std::sync::Arc;
-
-/// AptosVM bounds a tag by a price for each node and each byte of a name.
-const MAX_COST: u64 = 5000;
-const NODE_COST: u64 = 100;
-
-pub(super) fn own_cost(kind: &TypeKind) -> u64 {
-    match kind {
-        TypeKind::Reference(_) | TypeKind::MutableReference(_) => 0,
-        TypeKind::Struct(name, _) => {
-            NODE_COST + (size_of::<Address>() + name.module.name.len() + name.name.len()) as u64
-        }
-        _ => NODE_COST,
-    }
-}
 
 impl Type {
-    /// The type's tag. A reference has none, and neither has a type that is too large.
-    pub fn tag(&self) -> VmResult<&Arc<TypeTag>> {
-        if self.referent().is_some() {
-            return Err(VmError::invariant("a reference has no type tag"));
-        }
-        if self.0.tag_cost > MAX_COST {
-            return Err(StatusCode::TYPE_TAG_LIMIT_EXCEEDED.into());
-        }
-        Ok(self.0.tag.get_or_init(|| Arc::new(self.build_tag())))
-    }
-
-    fn build_tag(&self) -> TypeTag {
+    pub(super) fn build_tag(&self) -> TypeTag {
         let parameters = |types: &[Type]| {
             let tag = |ty: &Type| match ty.kind() {
                 TypeKind::Reference(inner) => ParameterTag::Reference(inner.build_tag()),

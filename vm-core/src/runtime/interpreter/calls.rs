@@ -4,9 +4,9 @@ use super::flow::{HALT, pay_and_go};
 use super::machine::{Exit, Fp, Frame, Ip, Position, Stack, handlers};
 use super::moves::copy;
 use super::reentrancy::Route;
-use crate::cache::{Passing, Port, Ports};
 use crate::gas::Charge;
 use crate::limitation::Limitation;
+use crate::program::{ParamSlot, ParamSlots, Passing};
 use crate::translate::{ClosureCall, Lowered, MAX_LOAD, Part, Transfer};
 use crate::{Function, Location, Session, VmError, VmResult};
 use monomove_bytecode::{ModuleName, StatusCode};
@@ -294,12 +294,12 @@ impl<'b> Session<'_, 'b> {
         let function = self
             .load_function(address, module, &name.name, &name.type_args)
             .map_err(|error| error.at(Location::Undefined))?;
-        target
-            .mask()
-            .captured(function.params())
-            .try_for_each(|ty| self.code.unfold(self.host, ty))?;
+        let captured = target.mask().captured(function.params());
+        for (ty, field) in captured.zip(&target.captured().fields) {
+            self.code.complete_like(self.host, ty, &field.layout)?;
+        }
         let ports = self.code.ports(self.host, function)?;
-        let agree = |(ours, theirs): (&Port, &Port)| {
+        let agree = |(ours, theirs): (&ParamSlot, &ParamSlot)| {
             ours.passing == theirs.passing && ours.layout.is(&theirs.layout)
         };
         let mask = target.mask();
@@ -324,6 +324,10 @@ impl<'b> Session<'_, 'b> {
                 "a stored function value does not fit {function}"
             )));
         }
+        let remaining = mask.remaining(function.params()).chain(function.results());
+        if !remaining.eq(site.params.iter().chain(&site.results).map(|slot| &slot.ty)) {
+            return Err(Limitation::StoredFunctionType.into());
+        }
         Ok(function)
     }
 
@@ -341,10 +345,8 @@ impl<'b> Session<'_, 'b> {
         let (target, linked) = unsafe { (&*header.target, linked_function(header)) };
         let callee: &'b Function = match linked {
             Some(function) if self.code.owns(function) => function,
-            // AptosVM would run the function as it was before the upgrade.
-            Some(function) if self.code.is_staged(function.module().name()) => {
-                return Err(Limitation::FunctionValueAcrossUpgrade.into());
-            }
+            // AptosVM runs the function as it was before the upgrade.
+            Some(function) => self.code.superseded_function(function)?,
             _ => self.resolve(target, site)?,
         };
         if self.is_precise() {
@@ -369,7 +371,7 @@ impl<'b> Session<'_, 'b> {
     #[inline]
     unsafe fn add_captured(
         &mut self,
-        ports: &'b Ports,
+        ports: &'b ParamSlots,
         site: &ClosureCall,
         header: ClosureHeader,
         frame: *mut u8,

@@ -3,7 +3,7 @@
 use super::MAX_FAST_DEPTH;
 use super::faults::locate;
 use super::reentrancy::Route;
-use crate::cache::{Passing, Port, Ports};
+use crate::program::{ParamSlot, ParamSlots, Passing};
 use crate::runtime::native::Body;
 use crate::{Function, Location, NativeContext, Session, VmError, VmResult};
 use monomove_bytecode::{StatusCode, Visibility};
@@ -17,7 +17,7 @@ pub(super) const MAX_MESSAGE: usize = 1024;
 /// # Safety
 /// `frame` holds valid values for the ports.
 #[inline]
-unsafe fn measure(ports: &[Port], frame: *mut u8) -> ValueResult<(u64, u32)> {
+unsafe fn measure(ports: &[ParamSlot], frame: *mut u8) -> ValueResult<(u64, u32)> {
     let mut values = ports
         .iter()
         .filter(|port| port.passing == Passing::Value && !port.layout.is_primitive());
@@ -65,7 +65,7 @@ impl<'b> Session<'_, 'b> {
     unsafe fn around_native<T>(
         &mut self,
         native: &'b Function,
-        ports: &Ports,
+        ports: &ParamSlots,
         frame: *mut u8,
         body: impl FnOnce(&mut Self) -> VmResult<T>,
     ) -> VmResult<T> {

@@ -4,8 +4,8 @@
 //! so only a function value or a dispatch can lead back into a module. It notes just those, looks at the stack when a
 //! resource is accessed under one, and leaves what it finds there to precise code.
 
-use crate::cache::ModuleId;
 use crate::translate::{Lowered, MAX_LOAD};
+use crate::types::ModuleId;
 use crate::{Function, Session, VmError, VmResult};
 use hashbrown::HashMap;
 use monomove_bytecode::StatusCode;

@@ -3,7 +3,7 @@
 //! A marker type names a Move type, and says what the body gets or returns for it. Each is checked against the
 //! declaration when the native is bound, so that reading and writing need no checks.
 
-use crate::cache::{Passing, Port};
+use crate::program::{ParamSlot, Passing};
 use ethnum::{I256, U256};
 use monomove_bytecode::Address;
 use monomove_memory::raw::{Header, Owner, Reference};
@@ -27,11 +27,11 @@ pub trait Arg: 'static {
     /// What the body gets.
     type Out<'a>;
     #[doc(hidden)]
-    fn accepts(port: &Port) -> bool;
+    fn accepts(port: &ParamSlot) -> bool;
     /// # Safety
     /// The port is accepted, and `frame` holds a valid argument for it during `'a`.
     #[doc(hidden)]
-    unsafe fn read<'a>(frame: *mut u8, port: &'a Port, heap: &'a Heap) -> Self::Out<'a>;
+    unsafe fn read<'a>(frame: *mut u8, port: &'a ParamSlot, heap: &'a Heap) -> Self::Out<'a>;
 }
 
 /// A result's marker.
@@ -39,7 +39,7 @@ pub trait Ret: 'static {
     /// What the body returns.
     type In<'a>;
     #[doc(hidden)]
-    fn accepts(port: &Port) -> bool;
+    fn accepts(port: &ParamSlot) -> bool;
     /// The result, if it is a reference that might not outlive the call. A [`ValueMut`] always
     /// does: it can come only from a reference argument or an entry.
     #[doc(hidden)]
@@ -53,7 +53,7 @@ pub trait Ret: 'static {
     unsafe fn write<'a>(
         value: Self::In<'a>,
         slot: *mut u8,
-        port: &'a Port,
+        port: &'a ParamSlot,
         heap: &'a Heap,
     ) -> ValueResult<()>;
 }
@@ -63,11 +63,11 @@ pub trait Args: 'static {
     /// What the body gets.
     type Out<'a>;
     #[doc(hidden)]
-    fn accepts(ports: &[Port]) -> bool;
+    fn accepts(ports: &[ParamSlot]) -> bool;
     /// # Safety
     /// As for [`Arg::read`].
     #[doc(hidden)]
-    unsafe fn read<'a>(frame: *mut u8, ports: &'a [Port], heap: &'a Heap) -> Self::Out<'a>;
+    unsafe fn read<'a>(frame: *mut u8, ports: &'a [ParamSlot], heap: &'a Heap) -> Self::Out<'a>;
 }
 
 /// A result's marker, or a tuple of them.
@@ -75,7 +75,7 @@ pub trait Rets: 'static {
     /// What the body returns.
     type In<'a>;
     #[doc(hidden)]
-    fn accepts(ports: &[Port]) -> bool;
+    fn accepts(ports: &[ParamSlot]) -> bool;
     /// Visits each [`Ret::reference`].
     #[doc(hidden)]
     fn references<'a>(values: &Self::In<'a>, visit: impl FnMut(ValueRef<'a>));
@@ -85,14 +85,14 @@ pub trait Rets: 'static {
     unsafe fn write<'a>(
         values: Self::In<'a>,
         frame: *mut u8,
-        ports: &'a [Port],
+        ports: &'a [ParamSlot],
         heap: &'a Heap,
     ) -> ValueResult<()>;
 }
 
 /// The argument, or what it refers to.
 #[inline(always)]
-unsafe fn place(frame: *mut u8, port: &Port) -> *mut u8 {
+unsafe fn place(frame: *mut u8, port: &ParamSlot) -> *mut u8 {
     let slot = frame.wrapping_add(port.offset as usize);
     // SAFETY: the caller passes a frame with a valid argument.
     if port.passing == Passing::Value {
@@ -106,11 +106,11 @@ macro_rules! scalars {
     ($($ty:ty),*) => {$(
         impl Arg for $ty {
             type Out<'a> = Self;
-            fn accepts(port: &Port) -> bool {
+            fn accepts(port: &ParamSlot) -> bool {
                 port.passing == Passing::Value && Self::fits(&port.layout)
             }
             #[inline(always)]
-            unsafe fn read(frame: *mut u8, port: &Port, _: &Heap) -> Self {
+            unsafe fn read(frame: *mut u8, port: &ParamSlot, _: &Heap) -> Self {
                 // SAFETY: the slot holds a value of this type.
                 Self::from_flat(unsafe { slice::from_raw_parts(frame.add(port.offset as usize), Self::WIDTH) })
             }
@@ -118,11 +118,11 @@ macro_rules! scalars {
 
         impl Ret for $ty {
             type In<'a> = Self;
-            fn accepts(port: &Port) -> bool {
+            fn accepts(port: &ParamSlot) -> bool {
                 <Self as Arg>::accepts(port)
             }
             #[inline(always)]
-            unsafe fn write(value: Self, slot: *mut u8, _: &Port, _: &Heap) -> ValueResult<()> {
+            unsafe fn write(value: Self, slot: *mut u8, _: &ParamSlot, _: &Heap) -> ValueResult<()> {
                 let mut words = [0; Self::WIDTH.next_multiple_of(8)];
                 value.to_flat(&mut words);
                 // SAFETY: the slot is of that size.
@@ -139,11 +139,11 @@ scalars!(
 
 impl<T: Scalar + 'static> Arg for Ref<T> {
     type Out<'a> = T;
-    fn accepts(port: &Port) -> bool {
+    fn accepts(port: &ParamSlot) -> bool {
         port.passing != Passing::Value && T::fits(&port.layout)
     }
     #[inline(always)]
-    unsafe fn read(frame: *mut u8, port: &Port, _: &Heap) -> T {
+    unsafe fn read(frame: *mut u8, port: &ParamSlot, _: &Heap) -> T {
         // SAFETY: the reference is to a value of this type.
         T::from_flat(unsafe { slice::from_raw_parts(place(frame, port), T::WIDTH) })
     }
@@ -151,11 +151,11 @@ impl<T: Scalar + 'static> Arg for Ref<T> {
 
 impl Arg for Bytes {
     type Out<'a> = &'a [u8];
-    fn accepts(port: &Port) -> bool {
+    fn accepts(port: &ParamSlot) -> bool {
         port.layout.is_byte_string()
     }
     #[inline(always)]
-    unsafe fn read<'a>(frame: *mut u8, port: &'a Port, _: &'a Heap) -> &'a [u8] {
+    unsafe fn read<'a>(frame: *mut u8, port: &'a ParamSlot, _: &'a Heap) -> &'a [u8] {
         // SAFETY: a byte string is the header of a buffer of `len` bytes.
         unsafe {
             let Header { data, len, .. } = place(frame, port).cast::<Header>().read();
@@ -166,11 +166,11 @@ impl Arg for Bytes {
 
 impl Arg for AnyRef {
     type Out<'a> = ValueRef<'a>;
-    fn accepts(_: &Port) -> bool {
+    fn accepts(_: &ParamSlot) -> bool {
         true
     }
     #[inline(always)]
-    unsafe fn read<'a>(frame: *mut u8, port: &'a Port, _: &'a Heap) -> ValueRef<'a> {
+    unsafe fn read<'a>(frame: *mut u8, port: &'a ParamSlot, _: &'a Heap) -> ValueRef<'a> {
         // SAFETY: the value is valid, and Move's rules let nothing else change it.
         unsafe { ValueRef::from_raw(place(frame, port), &port.layout) }
     }
@@ -178,11 +178,11 @@ impl Arg for AnyRef {
 
 impl Arg for AnyMut {
     type Out<'a> = ValueMut<'a>;
-    fn accepts(port: &Port) -> bool {
+    fn accepts(port: &ParamSlot) -> bool {
         port.passing == Passing::MutableReference
     }
     #[inline(always)]
-    unsafe fn read<'a>(frame: *mut u8, port: &'a Port, heap: &'a Heap) -> ValueMut<'a> {
+    unsafe fn read<'a>(frame: *mut u8, port: &'a ParamSlot, heap: &'a Heap) -> ValueMut<'a> {
         // SAFETY: Move's rules make a mutable reference exclusive.
         unsafe {
             ValueMut::from_raw(
@@ -196,11 +196,11 @@ impl Arg for AnyMut {
 
 impl Arg for Owned {
     type Out<'a> = Value<'a>;
-    fn accepts(port: &Port) -> bool {
+    fn accepts(port: &ParamSlot) -> bool {
         port.passing == Passing::Value
     }
     #[inline(always)]
-    unsafe fn read<'a>(frame: *mut u8, port: &'a Port, _: &'a Heap) -> Value<'a> {
+    unsafe fn read<'a>(frame: *mut u8, port: &'a ParamSlot, _: &'a Heap) -> Value<'a> {
         // SAFETY: the argument was moved to the native.
         unsafe { Value::from_raw(frame.add(port.offset as usize), &port.layout) }
     }
@@ -210,11 +210,11 @@ macro_rules! byte_results {
     ($([$($generics:tt)*] $marker:ty => $ty:ty;)*) => {$(
         impl<$($generics)*> Ret for $marker {
             type In<'a> = $ty;
-            fn accepts(port: &Port) -> bool {
+            fn accepts(port: &ParamSlot) -> bool {
                 port.passing == Passing::Value && port.layout.is_byte_string()
             }
             #[inline(always)]
-            unsafe fn write<'a>(bytes: Self::In<'a>, slot: *mut u8, _: &'a Port, heap: &'a Heap) -> ValueResult<()> {
+            unsafe fn write<'a>(bytes: Self::In<'a>, slot: *mut u8, _: &'a ParamSlot, heap: &'a Heap) -> ValueResult<()> {
                 // SAFETY: a byte string is a header.
                 heap.byte_header(&bytes[..]).map(|header| unsafe { slot.cast::<Header>().write(header) })
             }
@@ -238,14 +238,14 @@ fn require(condition: bool) -> ValueResult<()> {
 
 impl Ret for Owned {
     type In<'a> = Value<'a>;
-    fn accepts(port: &Port) -> bool {
+    fn accepts(port: &ParamSlot) -> bool {
         port.passing == Passing::Value
     }
     #[inline(always)]
     unsafe fn write<'a>(
         value: Value<'a>,
         slot: *mut u8,
-        port: &'a Port,
+        port: &'a ParamSlot,
         _: &'a Heap,
     ) -> ValueResult<()> {
         // SAFETY: the slot has room for a value of that layout.
@@ -255,7 +255,7 @@ impl Ret for Owned {
 
 impl Ret for AnyRef {
     type In<'a> = ValueRef<'a>;
-    fn accepts(port: &Port) -> bool {
+    fn accepts(port: &ParamSlot) -> bool {
         port.passing == Passing::Reference
     }
     #[inline(always)]
@@ -266,7 +266,7 @@ impl Ret for AnyRef {
     unsafe fn write<'a>(
         value: ValueRef<'a>,
         slot: *mut u8,
-        port: &'a Port,
+        port: &'a ParamSlot,
         _: &'a Heap,
     ) -> ValueResult<()> {
         require(port.layout.is(value.layout()))?;
@@ -281,14 +281,14 @@ impl Ret for AnyRef {
 
 impl Ret for AnyMut {
     type In<'a> = ValueMut<'a>;
-    fn accepts(port: &Port) -> bool {
+    fn accepts(port: &ParamSlot) -> bool {
         port.passing != Passing::Value
     }
     #[inline(always)]
     unsafe fn write<'a>(
         value: ValueMut<'a>,
         slot: *mut u8,
-        port: &'a Port,
+        port: &'a ParamSlot,
         _: &'a Heap,
     ) -> ValueResult<()> {
         require(port.layout.is(value.as_ref().layout()))?;
@@ -300,7 +300,7 @@ impl Ret for AnyMut {
 
 impl<T: Ret> Rets for T {
     type In<'a> = T::In<'a>;
-    fn accepts(ports: &[Port]) -> bool {
+    fn accepts(ports: &[ParamSlot]) -> bool {
         matches!(ports, [port] if T::accepts(port))
     }
     #[inline(always)]
@@ -311,7 +311,7 @@ impl<T: Ret> Rets for T {
     unsafe fn write<'a>(
         value: T::In<'a>,
         frame: *mut u8,
-        ports: &'a [Port],
+        ports: &'a [ParamSlot],
         heap: &'a Heap,
     ) -> ValueResult<()> {
         // SAFETY: the one port is accepted, and lies at the frame's start.
@@ -324,11 +324,11 @@ macro_rules! tuples {
         #[allow(unused_variables, unused_unsafe, clippy::unused_unit)]
         impl<$($ty: Arg),*> Args for ($($ty,)*) {
             type Out<'a> = ($($ty::Out<'a>,)*);
-            fn accepts(ports: &[Port]) -> bool {
+            fn accepts(ports: &[ParamSlot]) -> bool {
                 matches!(ports.len(), $count) $(&& $ty::accepts(&ports[$at]))*
             }
             #[inline(always)]
-            unsafe fn read<'a>(frame: *mut u8, ports: &'a [Port], heap: &'a Heap) -> Self::Out<'a> {
+            unsafe fn read<'a>(frame: *mut u8, ports: &'a [ParamSlot], heap: &'a Heap) -> Self::Out<'a> {
                 // SAFETY: each port exists and is accepted.
                 unsafe { ($($ty::read(frame, ports.get_unchecked($at), heap),)*) }
             }
@@ -337,7 +337,7 @@ macro_rules! tuples {
         #[allow(unused_variables, unused_mut)]
         impl<$($ty: Ret),*> Rets for ($($ty,)*) {
             type In<'a> = ($($ty::In<'a>,)*);
-            fn accepts(ports: &[Port]) -> bool {
+            fn accepts(ports: &[ParamSlot]) -> bool {
                 matches!(ports.len(), $count) $(&& $ty::accepts(&ports[$at]))*
             }
             #[inline(always)]
@@ -345,7 +345,7 @@ macro_rules! tuples {
                 $($ty::reference(&values.$at).into_iter().for_each(&mut visit);)*
             }
             #[inline(always)]
-            unsafe fn write<'a>(values: Self::In<'a>, frame: *mut u8, ports: &'a [Port], heap: &'a Heap) -> ValueResult<()> {
+            unsafe fn write<'a>(values: Self::In<'a>, frame: *mut u8, ports: &'a [ParamSlot], heap: &'a Heap) -> ValueResult<()> {
                 let Some(size) = ports.last().map(|last| last.end() as usize) else { return Ok(()) };
                 // SAFETY: each port is accepted. Results may lie where the arguments do, so they are gathered aside.
                 unsafe {

@@ -1,10 +1,11 @@
 //! What a native's body may do.
 
-use crate::cache::{Code, Function, FunctionDecl, Module, Passing, Ports, ResourceType, Schema};
+use crate::cache::Code;
 use crate::config::VmConfig;
 use crate::error::{VmError, VmResult};
+use crate::program::ModuleSource;
+use crate::program::{Function, FunctionDecl, Module, ParamSlots, Passing, ResourceType, Schema};
 use crate::runtime::deferred_host::DeferredHost;
-use crate::runtime::host::ModuleSource;
 use crate::runtime::session::{Entry, FirstLoad, GlobalId, NativeBorrow, NativeCall, Session};
 use crate::types::Type;
 use monomove_bytecode::{AbilitySet, Address, ClosureMask, ModuleName};
@@ -28,7 +29,7 @@ enum Misuse {
 pub struct NativeContext<'a> {
     session: &'a mut Session<'a, 'a>,
     function: &'a Function,
-    ports: &'a Ports,
+    ports: &'a ParamSlots,
     /// The default until the native first borrows an entry.
     call: NativeCall,
     /// The address of the last entry that it borrowed.
@@ -41,7 +42,7 @@ impl<'a> NativeContext<'a> {
     pub(crate) fn new(
         session: &'a mut Session<'_, '_>,
         function: &'a Function,
-        ports: &'a Ports,
+        ports: &'a ParamSlots,
     ) -> Self {
         // SAFETY: a body must work for every `'a`, so the only references of that lifetime that it can hand to the
         // session are to the code and to its own bound state, and those last for the session's `'b`.
@@ -57,7 +58,7 @@ impl<'a> NativeContext<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn ports(&self) -> &'a Ports {
+    pub(super) fn ports(&self) -> &'a ParamSlots {
         self.ports
     }
 

@@ -2,12 +2,14 @@
 
 use super::abi::{AnyRef, Arg, Args, Rets};
 use super::context::NativeContext;
-use crate::cache::{Passing, Ports, get_or_try_init};
+use crate::cache::Code;
+use crate::config::VmConfig;
+use crate::error::{VmError, VmResult};
 use crate::limitation::Limitation;
-use crate::{
-    Code, Function, ModuleSource, ResourceType, Schema, Type, VmConfig, VmError, VmResult,
-};
-use monomove_bytecode::{Identifier, ModuleName, StatusCode};
+use crate::native_table::NativeTable;
+use crate::program::{Function, ModuleSource, ParamSlots, Passing, ResourceType, Schema};
+use crate::types::Type;
+use monomove_bytecode::{Address, Identifier, ModuleName, StatusCode};
 use monomove_memory::{Kind, Layout, ValueRef};
 use std::{marker::PhantomData, sync::Arc};
 
@@ -85,7 +87,7 @@ pub struct Link<'a> {
     code: &'a Code,
     source: &'a dyn ModuleSource,
     function: &'a Function,
-    ports: &'a Ports,
+    ports: &'a ParamSlots,
 }
 
 impl<'a> Link<'a> {
@@ -230,6 +232,22 @@ impl<'a> Link<'a> {
     }
 }
 
+type Binder = Box<dyn Fn(&Link<'_>) -> VmResult<BoundNative> + Send + Sync>;
+
+impl NativeTable {
+    /// Registers a native, in place of any other of its name.
+    pub fn add(
+        &mut self,
+        address: Address,
+        module: &str,
+        name: &str,
+        binder: impl Fn(&Link<'_>) -> VmResult<BoundNative> + Send + Sync + 'static,
+    ) {
+        let binder: Binder = Box::new(binder);
+        self.insert(address, module, name, binder);
+    }
+}
+
 impl Code {
     /// Binds a native function, once. One that the table lacks fails with `MISSING_DEPENDENCY`, as on AptosVM.
     #[inline]
@@ -238,20 +256,30 @@ impl Code {
         source: &dyn ModuleSource,
         function: &'f Function,
     ) -> VmResult<&'f BoundNative> {
-        get_or_try_init(&function.native, || {
-            let module = function.module().name();
-            let binder =
-                self.config
-                    .natives
-                    .binder(module.address, &module.name, &function.decl().name);
-            let binder = binder.ok_or(StatusCode::MISSING_DEPENDENCY)?;
-            self.complete_results(source, function)?;
-            binder(&Link {
-                code: self,
-                source,
-                function,
-                ports: self.ports(source, function)?,
-            })
-        })
+        match function.native.peek() {
+            Some(bound) => Ok(bound),
+            None => self.bind_first(source, function),
+        }
+    }
+
+    #[cold]
+    fn bind_first<'f>(
+        &self,
+        source: &dyn ModuleSource,
+        function: &'f Function,
+    ) -> VmResult<&'f BoundNative> {
+        let module = function.module().name();
+        let natives = &self.config.natives;
+        let binder = natives.get::<Binder>(module.address, &module.name, &function.decl().name);
+        let binder = binder.ok_or(StatusCode::MISSING_DEPENDENCY)?;
+        self.complete_results(source, function)?;
+        let bound = binder(&Link {
+            code: self,
+            source,
+            function,
+            ports: self.ports(source, function)?,
+        })?;
+        let stored = function.native.get(|| bound);
+        stored.ok_or_else(|| VmError::internal("a native's body is of another type"))
     }
 }

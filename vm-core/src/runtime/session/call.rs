@@ -2,8 +2,8 @@
 
 use super::roots::{KnownFunction, Root};
 use super::state::Session;
-use crate::cache::{Function, Passing, Port, Schema};
 use crate::error::{VmError, VmResult};
+use crate::program::{Function, ParamSlot, Passing, Schema};
 use crate::runtime::interpreter::MAX_FAST_DEPTH;
 use monomove_bytecode::{Address, StatusCode};
 use monomove_memory::raw::{Header, Owner, Reference};
@@ -129,7 +129,7 @@ impl<'s, 'b> Session<'s, 'b> {
         if ports.results.is_empty() {
             return Ok(Returns::new());
         }
-        let result = |(port, schema): (&'b Port, &std::sync::Arc<Schema>)| {
+        let result = |(port, schema): (&'b ParamSlot, &std::sync::Arc<Schema>)| {
             if self.use_schema(schema)?.has_deferred() {
                 return Err(VmError::invariant("a result holds a deferred field"));
             }
@@ -186,7 +186,7 @@ impl<'s, 'b> Session<'s, 'b> {
 
     /// Writes an argument into the first frame.
     #[inline]
-    fn pass(&mut self, argument: &Argument<'_>, port: &'b Port) -> VmResult<()> {
+    fn pass(&mut self, argument: &Argument<'_>, port: &'b ParamSlot) -> VmResult<()> {
         let (layout, slot) = (
             &*port.layout,
             self.worker.stack.base().wrapping_add(port.offset as usize),
@@ -228,7 +228,7 @@ impl<'s, 'b> Session<'s, 'b> {
     }
 
     /// Moves a result out of the first frame.
-    fn receive(&mut self, port: &'b Port) -> VmResult<Handle> {
+    fn receive(&mut self, port: &'b ParamSlot) -> VmResult<Handle> {
         let (layout, slot) = (
             &*port.layout,
             self.worker.stack.base().wrapping_add(port.offset as usize),

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use monomove_bytecode::{ModuleName, StructTag, TypeTag};
 
 use super::loader::Loader;
-use crate::cache::missing_module;
 use crate::error::{Location, VmResult};
+use crate::program::missing_module;
 
 impl Loader<'_, '_, '_> {
     /// Charges for these modules and all that they use or befriend, transitively, but for those

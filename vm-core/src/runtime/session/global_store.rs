@@ -3,9 +3,9 @@
 //! A value is read in place, where the host froze it. The first mutable borrow copies its outermost
 //! words into a cell; its buffers follow one by one, as they are written to.
 
-use crate::cache::ResourceType;
 use crate::error::{VmError, VmResult};
 use crate::limitation::Limitation;
+use crate::program::ResourceType;
 use crate::runtime::host::{Change, Effect, HostToken, Loaded};
 use hashbrown::{HashMap, HashTable};
 use monomove_bytecode::{Address, StatusCode};

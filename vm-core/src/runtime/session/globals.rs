@@ -2,9 +2,9 @@
 
 use super::global_store::{FirstLoad, GlobalId, GlobalKey};
 use super::state::Session;
-use crate::cache::ResourceType;
 use crate::error::{VmError, VmResult};
 use crate::once_map::{hash_at, hash_of};
+use crate::program::ResourceType;
 use crate::runtime::host::{Effect, Loaded};
 use crate::runtime::interpreter::MAX_FAST_DEPTH;
 use monomove_bytecode::{Address, StatusCode};

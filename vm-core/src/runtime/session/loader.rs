@@ -1,10 +1,13 @@
 //! Loading modules, types, functions and scripts, at the price and in the order of AptosVM.
 
-use crate::cache::{Code, Dependency, Function, FunctionDecl, Module, Schema, missing_module};
+use crate::cache::Code;
+use crate::cache::ModuleUsage;
 use crate::error::{Location, VmError, VmResult};
 use crate::gas::Meter;
 use crate::limitation::Limitation;
-use crate::runtime::host::{ModuleSource, Observer};
+use crate::program::ModuleSource;
+use crate::program::{Dependency, Function, FunctionDecl, Module, Schema, missing_module};
+use crate::runtime::host::Observer;
 use crate::runtime::stamp_set::StampSet;
 use crate::types::{StructName, Type, TypeKind};
 use bytes::Bytes;
@@ -70,6 +73,12 @@ impl LoadedModules {
     pub(crate) fn note_lookup(&mut self, module: &ModuleName) {
         if !self.recorded.contains(module) {
             self.recorded.push(module.clone());
+        }
+    }
+
+    pub(crate) fn add_usage(&self, usage: &mut ModuleUsage) {
+        for (index, age) in self.visited.ages() {
+            usage.note(index, age);
         }
     }
 
@@ -352,16 +361,10 @@ impl<'b> Loader<'_, '_, 'b> {
         let mut dependencies = Vec::new();
         for name in script.dependencies() {
             dependencies.push(self.load_module(&name)?.compiled());
-            code.module_for_cache(self.source, &name)?;
         }
         verifier::link_script(&script, dependencies).map_err(|error| in_script(error.into()))?;
         let compiled = script.into_module().ok_or(Limitation::ScriptTables)?;
-        Ok(code.cache_script(Module::new(
-            &code.interners.modules,
-            compiled,
-            Bytes::copy_from_slice(bytes),
-            true,
-        )))
+        Ok(code.cache_script(compiled, Bytes::copy_from_slice(bytes)))
     }
 
     /// Charges for the modules that serializing a type loads, and fails if it is beyond the limits.

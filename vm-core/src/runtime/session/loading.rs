@@ -2,8 +2,8 @@
 
 use super::loader::Loader;
 use super::state::Session;
-use crate::cache::{Dependency, Function, FunctionDecl, Module, Schema};
 use crate::error::VmResult;
+use crate::program::{Dependency, Function, FunctionDecl, Module, Schema};
 use crate::types::{StructName, Type};
 use monomove_bytecode::{AbilitySet, Address, Identifier, ModuleName, StructDefinition, TypeTag};
 use monomove_memory::Layout;

@@ -2,8 +2,8 @@
 
 use super::worker::{Mode, Worker, WorkerState};
 use crate::cache::Code;
+use crate::erased::Extensions;
 use crate::gas::Meter;
-use crate::runtime::erased::Extensions;
 use crate::runtime::host::{Host, Observer};
 use crate::runtime::interpreter::Registers;
 use crate::translate::{Metering, Variety, Workbench};

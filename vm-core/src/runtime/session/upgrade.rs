@@ -4,8 +4,9 @@
 //! earlier stays as it was: see "An upgrade within a transaction" in `docs/compatibility.md`.
 
 use super::state::Session;
-use crate::cache::{Code, Schema};
+use crate::cache::Code;
 use crate::error::VmResult;
+use crate::program::Schema;
 use monomove_bytecode::Address;
 use monomove_memory::Layout;
 

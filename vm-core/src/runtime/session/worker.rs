@@ -3,8 +3,9 @@
 use super::global_store::GlobalStore;
 use super::loader::LoadedModules;
 use super::roots::{KnownFunction, Root};
+use crate::cache::ModuleUsage;
+use crate::erased::Extensions;
 use crate::gas::{GasLimits, Meter};
-use crate::runtime::erased::Extensions;
 use crate::runtime::interpreter::{Checker, Reentrancy, Restriction, Stack, Watch};
 use crate::runtime::stamp_set::StampSet;
 use crate::translate::{Budget, Pieces};
@@ -134,6 +135,11 @@ impl Worker {
     /// The modules that the transaction has loaded or looked up, if the rules ask to record them.
     pub fn touched_modules(&self) -> &[ModuleName] {
         self.state.modules.recorded()
+    }
+
+    /// Tells `usage` how lately this worker has used each module.
+    pub fn add_module_usage(&self, usage: &mut ModuleUsage) {
+        self.state.modules.add_usage(usage);
     }
 
     /// The memory that the worker's regions hold.

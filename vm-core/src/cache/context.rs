@@ -1,22 +1,28 @@
 //! The owner of all caches, and its two phases.
 
-use crate::cache::{ByteCount, Interners, Tier};
+use super::code::Code;
+use super::eviction::ModuleUsage;
+use super::table::ByteCount;
+use crate::config::VmConfig;
+use crate::error::VmResult;
 use crate::once_map::OnceMap;
-use crate::{Code, ModuleSource, VmConfig, VmResult};
+use crate::program::ModuleSource;
 use atomic_refcell::{AtomicRef, AtomicRefCell, AtomicRefMut};
 use bytes::Bytes;
 use monomove_bytecode::ModuleName;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
 struct Caches {
     code: Code,
-    passing: Passing,
+    transient: TransientCode,
+    /// Whether anything has become unreachable since the last collection.
+    has_garbage: AtomicBool,
 }
 
-/// Other versions of the code. Their values may outlive their transactions, so they stay until maintenance.
+/// Other versions of the code. Stored values may point into them, so they stay until maintenance.
 #[derive(Default)]
-struct Passing {
+struct TransientCode {
     /// Those that publishing transactions ran `init_module` on.
     staged: OnceMap<Code>,
     staged_count: AtomicU64,
@@ -24,28 +30,32 @@ struct Passing {
     bytes: ByteCount,
 }
 
-impl Passing {
-    fn is_empty(&self) -> bool {
-        self.staged_count.load(Ordering::Relaxed) == 0 && self.lazy.get().is_none()
+impl Caches {
+    fn new(code: Code) -> Self {
+        Self {
+            code,
+            transient: TransientCode::default(),
+            has_garbage: AtomicBool::new(false),
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        self.code.bytes() + self.transient.bytes.get()
+    }
+
+    /// The committed code, which then shares its caches with no other version.
+    fn exclusive_code(&mut self) -> &mut Code {
+        let transient = &mut self.transient;
+        if *transient.staged_count.get_mut() != 0 || transient.lazy.get().is_some() {
+            *transient = TransientCode::default();
+        }
+        &mut self.code
     }
 }
 
-impl Caches {
-    fn bytes(&self) -> usize {
-        let Code {
-            interners,
-            framework,
-            user,
-            ..
-        } = &self.code;
-        let passing = self.passing.bytes.load(Ordering::Relaxed);
-        interners.types.bytes()
-            + interners.modules.bytes()
-            + framework.bytes()
-            + user.bytes()
-            + passing
-    }
-}
+/// An upgrade changes the layout of a type, so the stored values must be dropped first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct NeedsMaintenance;
 
 /// Everything derived from code. What it caches never changes an output.
 ///
@@ -70,10 +80,7 @@ impl Default for GlobalExecutionContext {
 impl GlobalExecutionContext {
     /// An empty context, under the default rules until it is configured.
     pub fn new() -> Self {
-        let caches = Caches {
-            code: Code::new(Arc::default()),
-            passing: Passing::default(),
-        };
+        let caches = Caches::new(Code::new(Arc::default()));
         Self {
             caches: AtomicRefCell::new(caches),
         }
@@ -102,30 +109,44 @@ impl ExecutionGuard<'_> {
         self.0.bytes()
     }
 
-    /// Whether there are other versions of the code for maintenance to free.
-    pub fn has_retired(&self) -> bool {
-        !self.0.passing.is_empty()
+    /// Whether any transaction has needed [`Self::lazy_code`]. What it wrote must be converted at
+    /// each read, until the values are dropped.
+    pub fn has_lazy_code(&self) -> bool {
+        self.0.transient.lazy.get().is_some()
     }
 
     /// `base` as it would be with these modules. Nothing derived from them reaches its caches.
     pub fn stage(&self, base: &Code, modules: &[(ModuleName, Bytes)]) -> &Code {
-        let Passing {
-            staged,
-            staged_count,
-            bytes,
-            ..
-        } = &self.0.passing;
-        staged.get_or_insert(
-            staged_count.fetch_add(1, Ordering::Relaxed),
-            |_| false,
-            || base.with_staged(modules, bytes),
-        )
+        let transient = &self.0.transient;
+        self.0.has_garbage.store(true, Ordering::Relaxed);
+        let number = transient.staged_count.fetch_add(1, Ordering::Relaxed);
+        let make = || base.with_staged(modules, &transient.bytes);
+        transient.staged.get_or_insert(number, |_| false, make)
     }
 
     /// The committed code for a transaction that ended in [`crate::VmErrorKind::NeedsLazyLayouts`].
     pub fn lazy_code(&self) -> &Code {
-        let Passing { lazy, bytes, .. } = &self.0.passing;
-        lazy.get_or_init(|| self.0.code.with_lazy_layouts(bytes))
+        let transient = &self.0.transient;
+        transient.lazy.get_or_init(|| {
+            self.0.has_garbage.store(true, Ordering::Relaxed);
+            self.0.code.with_lazy_layouts(&transient.bytes)
+        })
+    }
+
+    /// Takes note of modules that a transaction has committed, while no session runs.
+    ///
+    /// Only code that depends on them must be lowered again. Nothing is freed and no layout
+    /// changes, so all stored values stay good.
+    ///
+    /// # Errors
+    /// If a layout might change. Nothing has then happened: use [`MaintenanceGuard::publish`].
+    pub fn try_publish(&self, modules: &[(ModuleName, Bytes)]) -> Result<(), NeedsMaintenance> {
+        let outdated = self.0.code.upgrade(modules).ok_or(NeedsMaintenance)?;
+        self.0.has_garbage.store(true, Ordering::Relaxed);
+        if let Some(lazy) = self.0.transient.lazy.get() {
+            lazy.note_outdated(&outdated);
+        }
+        Ok(())
     }
 }
 
@@ -137,88 +158,58 @@ impl MaintenanceGuard<'_> {
 
     /// Sets the rules. Unless they are the same allocation as before, lowered code is dropped.
     pub fn configure(&mut self, config: Arc<VmConfig>) {
-        let old = &self.0.code.config;
-        if Arc::ptr_eq(old, &config) {
-            return;
+        if !Arc::ptr_eq(&self.0.code.config, &config) {
+            let code = self.0.exclusive_code();
+            *code = code.reconfigured(config);
         }
-        let reads_modules_alike =
-            old.deserializer == config.deserializer && old.verifier == config.verifier;
-        self.release_retired();
-        let interners = if reads_modules_alike {
-            self.0.code.interners.clone()
-        } else {
-            Arc::default()
-        };
-        self.0.code = Code::with_interners(config, interners);
     }
 
-    /// Takes note of modules that a transaction has committed.
+    /// Takes note of modules that a transaction has committed, and drops what depends on them.
     pub fn publish(&mut self, modules: &[(ModuleName, Bytes)]) {
-        let _ = self.update(|interners, outdate| {
-            for (name, bytes) in modules {
-                if interners
-                    .modules
-                    .slot_mut(name)
-                    .is_some_and(|slot| slot.replace(Some(bytes.clone())))
-                {
-                    outdate(name);
-                }
-            }
-            Ok(())
-        });
+        let code = self.0.exclusive_code();
+        let changed = code.modules_mut().replace(modules);
+        code.outdate(changed);
+        self.collect_now();
     }
 
-    /// Compares every known module with the source's, for a block that does not follow the last one.
+    /// Compares every known module with the source's, for a block that does not follow the last
+    /// one. Drops what depends on those that differ.
     pub fn revalidate(&mut self, source: &dyn ModuleSource) -> VmResult<()> {
-        self.update(|interners, outdate| {
-            for slot in interners
-                .modules
-                .slots
-                .entries_mut()
-                .filter(|slot| slot.bytes.get().is_some())
-            {
-                if slot.replace(source.module_bytes(&slot.name)?) {
-                    outdate(&slot.name);
-                }
-            }
-            Ok(())
-        })
+        let code = self.0.exclusive_code();
+        let mut changed = Vec::new();
+        let compared = code.modules_mut().revalidate(source, &mut changed);
+        if !changed.is_empty() {
+            code.outdate(changed);
+            self.collect_now();
+        }
+        compared
     }
 
-    /// Changes modules, and drops the tiers that relied on them.
-    fn update(
-        &mut self,
-        change: impl FnOnce(&mut Interners, &mut dyn FnMut(&ModuleName)) -> VmResult<()>,
-    ) -> VmResult<()> {
-        self.release_retired();
-        let Code {
-            interners,
-            framework,
-            user,
-            ..
-        } = &mut self.0.code;
-        let Some(interners) = Arc::get_mut(interners) else {
-            unreachable!("only other versions share the interners")
-        };
-        change(interners, &mut |name| {
-            *user = Tier::default();
-            if name.address.is_special() {
-                *framework = Arc::default();
-            }
-        })
+    /// Frees the other versions of the code, and what upgrades have left behind.
+    pub fn collect(&mut self) {
+        if *self.0.has_garbage.get_mut() {
+            self.collect_now();
+        }
     }
 
-    /// Frees the other versions of the code.
-    pub fn release_retired(&mut self) {
-        if !self.0.passing.is_empty() {
-            self.0.passing = Passing::default();
+    fn collect_now(&mut self) {
+        self.0.exclusive_code().collect();
+        *self.0.has_garbage.get_mut() = false;
+    }
+
+    /// Drops the least used modules, with their code, until about `bytes` are left. Those at
+    /// special addresses stay, so more may be.
+    pub fn shrink_to(&mut self, bytes: usize, usage: &ModuleUsage) {
+        self.collect();
+        if let Some(excess) = self.bytes().checked_sub(bytes) {
+            self.0.exclusive_code().evict(excess, usage);
+            self.collect_now();
         }
     }
 
     /// Forgets everything but the rules.
     pub fn reset(&mut self) {
-        self.release_retired();
-        self.0.code = Code::new(self.0.code.config.clone());
+        *self.0 = Caches::new(Code::new(self.0.code.config.clone()));
     }
 
     /// About how much memory the caches hold.
@@ -251,7 +242,8 @@ mod tests {
     #[test]
     fn racing_threads_never_hold_guards_of_both_phases() {
         const MAINTAINER: i32 = 1 << 16;
-        let (context, holders) = (GlobalExecutionContext::new(), AtomicI32::new(0));
+        let context = GlobalExecutionContext::new();
+        let holders = AtomicI32::new(0);
         let hold = |weight: i32, others_below: i32| {
             assert!(holders.fetch_add(weight, SeqCst) < others_below);
             holders.fetch_sub(weight, SeqCst);

@@ -1,7 +1,8 @@
 //! What the re-compiler must know of a body before it walks it. None of it depends on the type arguments.
 
-use crate::Function;
-use monomove_bytecode::{Bytecode, Operand, SignatureToken, Tables};
+use monomove_bytecode::{
+    Bytecode, CompiledModule, FunctionDefinition, Operand, SignatureToken, Tables,
+};
 use std::ops::{BitAnd, BitOr, Not, Range};
 
 /// A set of locals.
@@ -133,15 +134,24 @@ fn is_generic(instruction: &Bytecode, generic: LocalSet, tables: &Tables) -> boo
     }
 }
 
+/// The tokens of a function's parameters and other locals.
+pub(super) fn local_tokens<'a>(
+    tables: &'a CompiledModule,
+    function: &'a FunctionDefinition,
+) -> impl Iterator<Item = &'a SignatureToken> {
+    let others = function.code.iter().flat_map(|unit| &tables[unit.locals]);
+    tables[tables[function.handle].parameters]
+        .iter()
+        .chain(others)
+}
+
 impl Flow {
-    pub(crate) fn of(function: &Function) -> Self {
-        let (code, params, tables) = (
-            function.bytecode(),
-            function.params().len(),
-            function.module().compiled(),
-        );
-        let (mut references, mut generic) = (LocalSet::default(), LocalSet::default());
-        for (local, token) in function.local_tokens().enumerate() {
+    pub(crate) fn of(tables: &CompiledModule, function: &FunctionDefinition) -> Self {
+        let code = function.code.as_ref().map_or(&[][..], |unit| &unit.code);
+        let params = tables[tables[function.handle].parameters].len();
+        let mut references = LocalSet::default();
+        let mut generic = LocalSet::default();
+        for (local, token) in local_tokens(tables, function).enumerate() {
             references.set(local, token.is_reference());
             generic.set(local, has_type_parameter(token));
         }

@@ -32,6 +32,14 @@ impl Extensions {
 pub(crate) struct Memo(OnceLock<(TypeId, Box<dyn Any + Send + Sync>)>);
 
 impl Memo {
+    /// The value, if one of this type was stored.
+    #[inline(always)]
+    pub(crate) fn peek<T: Any + Send + Sync>(&self) -> Option<&T> {
+        let (id, value) = self.0.get()?;
+        // SAFETY: the value is stored beside the id of its type.
+        (*id == TypeId::of::<T>()).then(|| unsafe { &*(&raw const **value).cast() })
+    }
+
     /// `None` if a value of another type was stored first.
     #[inline(always)]
     pub(crate) fn get<T: Any + Send + Sync>(&self, make: impl FnOnce() -> T) -> Option<&T> {

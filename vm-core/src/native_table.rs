@@ -1,0 +1,47 @@
+//! The natives, by name. The rules hold the table, so it cannot name the types of what it holds.
+
+use monomove_bytecode::Address;
+use std::any::Any;
+use std::collections::BTreeMap;
+
+/// The natives, by the name of their declaration.
+#[derive(Default)]
+pub struct NativeTable {
+    binders: BTreeMap<(Address, String, String), Box<dyn Any + Send + Sync>>,
+}
+
+impl NativeTable {
+    /// An empty table.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether there is a native of this name.
+    pub fn contains(&self, address: Address, module: &str, name: &str) -> bool {
+        self.binders
+            .contains_key(&(address, module.to_owned(), name.to_owned()))
+    }
+
+    /// The address, module and name of each native.
+    pub fn names(&self) -> impl Iterator<Item = (Address, &str, &str)> {
+        self.binders
+            .keys()
+            .map(|(address, module, name)| (*address, module.as_str(), name.as_str()))
+    }
+
+    pub(crate) fn insert(
+        &mut self,
+        address: Address,
+        module: &str,
+        name: &str,
+        binder: impl Any + Send + Sync,
+    ) {
+        let key = (address, module.to_owned(), name.to_owned());
+        self.binders.insert(key, Box::new(binder));
+    }
+
+    pub(crate) fn get<T: Any>(&self, address: Address, module: &str, name: &str) -> Option<&T> {
+        let key = (address, module.to_owned(), name.to_owned());
+        self.binders.get(&key)?.downcast_ref()
+    }
+}

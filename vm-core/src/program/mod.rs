@@ -1,0 +1,16 @@
+//! What is known of Move code before it is translated: modules, instantiated functions, and how
+//! values of a type are stored.
+
+mod flow;
+mod function;
+mod module;
+mod schema;
+
+pub(crate) use crate::once_map::get_or_try_init;
+pub(crate) use flow::{Block, Flow, LocalSet};
+pub use function::Function;
+pub(crate) use function::{LocalType, ParamSlot, ParamSlots, Passing, Signature};
+pub(crate) use module::{Dependency, FunctionId, ModuleInstance, missing_module};
+pub use module::{FunctionDecl, Module, ModuleSource};
+pub(crate) use schema::MOST_EAGER_BYTES;
+pub use schema::{GroupTag, ResourceType, Schema};
