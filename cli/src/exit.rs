@@ -1,6 +1,7 @@
 //! How a command's end becomes an exit code.
 
 use crate::terminal;
+use monomove_archive::Error as ArchiveError;
 use monomove_replay::{Verdict, node::NodeError};
 use std::{io, process::ExitCode};
 
@@ -39,6 +40,14 @@ fn code_of(cause: &(dyn std::error::Error + 'static)) -> Option<u8> {
         } else {
             Verdict::Incomplete
         } as u8);
+    }
+    if let Some(error) = cause.downcast_ref::<ArchiveError>() {
+        return Some(match error {
+            ArchiveError::Unreachable { .. } | ArchiveError::DiskFull(_) => {
+                Verdict::Incomplete as u8
+            }
+            _ => BAD_INPUT,
+        });
     }
     let kind = cause.downcast_ref::<io::Error>().map(io::Error::kind);
     let kind = kind.or_else(|| cause.downcast_ref::<serde_json::Error>()?.io_error_kind());

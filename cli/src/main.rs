@@ -28,7 +28,7 @@ Examples:
 
 Exit codes:
   0 done, and all that was compared matches   3 something is unsupported
-  1 a difference was found                    4 unfinished: the node failed, or a report has gaps
+  1 a difference was found                    4 unfinished: a server failed, the disk is full, or a report has gaps
   2 bad input                                 5 the executor failed
 
 RUST_LOG=debug logs to standard error. NO_COLOR turns colours off.";

@@ -1,10 +1,13 @@
 //! Text for people: colours, tables, numbers and progress.
 
 use clap::builder::styling::{AnsiColor, Style};
-use indicatif::{ProgressBar, ProgressStyle};
-use monomove_replay::{rows::Status, text::printable};
+use indicatif::{ProgressBar, ProgressState, ProgressStyle};
+use monomove_replay::{
+    rows::Status,
+    text::{grouped, printable},
+};
 use std::{
-    fmt::{Display, Write as _},
+    fmt::{self, Display, Write as _},
     io::{self, BufWriter, IsTerminal, Stdout, Write},
 };
 
@@ -86,7 +89,13 @@ pub fn note(text: impl Display) {
 
 /// A bar on standard error that counts up to `total`. It draws nothing unless that is a terminal.
 pub fn progress(total: u64) -> ProgressBar {
-    let style = ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len}, {eta} left");
+    let style = ProgressStyle::with_template(
+        "{wide_bar} {human_pos}/{human_len}, {rate} a second, {eta} left",
+    );
+    let rate = |state: &ProgressState, out: &mut dyn fmt::Write| {
+        _ = out.write_str(&grouped(state.per_sec() as u64));
+    };
+    let style = style.map(|style| style.with_key("rate", rate));
     let bar = ProgressBar::new(total).with_finish(indicatif::ProgressFinish::AndClear);
     bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
 }

@@ -15,6 +15,7 @@ use monomove::{
         encode,
     },
 };
+use monomove_archive::writer::{DemoChain, Writer, WriterOptions};
 use monomove_replay::{
     Verdict,
     files::write_whole,
@@ -24,12 +25,14 @@ use monomove_sandbox::{Account, Chain, Coin, Genesis, Random, Traffic};
 use std::{
     io::Write,
     num::NonZeroUsize,
-    path::PathBuf,
+    path::{Path, PathBuf},
     time::{Duration, Instant},
 };
 
 /// Every output is held for the comparison, so this bounds memory to about a gigabyte.
 const MAX_TRANSACTIONS: u64 = 200_000;
+const MAX_BLOCKS: u32 = 10_000;
+const MAX_ACCOUNTS: u32 = 100_000;
 /// The first round compiles the code; the fastest is shown.
 const ROUNDS: u64 = 3;
 
@@ -41,16 +44,17 @@ const ROUNDS: u64 = 3;
 #[command(after_help = "Examples:
   monomove demo
   monomove demo --accounts 4 --threads 8
-  monomove demo --save chain && monomove replay chain/txns --state chain/state")]
+  monomove demo --save chain && monomove replay chain/txns --state chain/state
+  monomove demo --save-archive backup && monomove replay --archive backup")]
 pub struct Demo {
     /// Blocks to run
-    #[arg(long, value_name = "N", default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    #[arg(long, value_name = "N", default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..=10_000_000))]
     blocks: u32,
     /// User transactions in each block
     #[arg(long, value_name = "N", default_value_t = 2_000, value_parser = clap::value_parser!(u32).range(1..))]
     transactions: u32,
     /// Accounts that trade; fewer means more conflicts
-    #[arg(long, value_name = "N", default_value_t = 2_000, value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    #[arg(long, value_name = "N", default_value_t = 2_000, value_parser = clap::value_parser!(u32).range(1..=100_000_000))]
     accounts: u32,
     /// Threads of the parallel run (at least 2 are used), or `all` for one a core
     #[arg(long, value_name = "N", default_value = "all", value_parser = parse_threads)]
@@ -61,6 +65,12 @@ pub struct Demo {
     /// Writes DIR/txns and DIR/state, for `replay` and `bench`
     #[arg(long, value_name = "DIR")]
     save: Option<PathBuf>,
+    /// Writes a signed archive of the chain, and DIR/waypoint.txt, instead of timing it
+    #[arg(long, value_name = "DIR", conflicts_with = "save")]
+    save_archive: Option<PathBuf>,
+    /// Epochs that the archive's blocks are spread over
+    #[arg(long, value_name = "N", default_value_t = 4, requires = "save_archive", value_parser = clap::value_parser!(u32).range(1..))]
+    epochs: u32,
 }
 
 struct Block {
@@ -78,7 +88,57 @@ struct Run {
 }
 
 impl Demo {
+    fn write_archive(&self, cx: &mut Context, folder: &Path) -> Result<Verdict> {
+        ensure!(
+            u64::from(self.transactions) <= MAX_TRANSACTIONS,
+            "--transactions may be at most {}",
+            grouped(MAX_TRANSACTIONS)
+        );
+        let chain = DemoChain {
+            accounts: self.accounts as usize,
+            epochs: self.epochs.min(self.blocks).into(),
+            blocks: self.blocks.into(),
+            transactions: self.transactions as usize,
+            seed: self.seed,
+        };
+        let total = chain.blocks * u64::from(self.transactions);
+        // A small chain has small files, so that it still has several of each kind.
+        let mut options = WriterOptions::default();
+        let bytes = (total + u64::from(self.accounts)) * 100;
+        options.chunk_bytes = options.chunk_bytes.min(bytes as usize);
+        options.backup_versions = options.backup_versions.min(total / 3);
+        let mut writer = Writer::create(folder, options)?;
+        let bar = progress(total + 2 * chain.blocks);
+        chain.write(&mut writer, |_, _, _| bar.inc(1))?;
+        let versions = counted(writer.next_version(), "version");
+        let waypoint = writer.finish()?;
+        drop(bar);
+
+        let blocks = counted(chain.blocks, "block");
+        let epochs = counted(chain.epochs, "epoch");
+        writeln!(
+            cx.out,
+            "Saved {versions} in {blocks} and {epochs}, from the waypoint {waypoint}."
+        )?;
+        writeln!(
+            cx.out,
+            "Try: monomove replay --archive {} --waypoint {}",
+            folder.display(),
+            folder.join("waypoint.txt").display()
+        )?;
+        Ok(Verdict::Match)
+    }
+
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
+        if let Some(folder) = &self.save_archive {
+            return self.write_archive(cx, folder);
+        }
+        ensure!(
+            self.blocks <= MAX_BLOCKS && self.accounts <= MAX_ACCOUNTS,
+            "without --save-archive, --blocks may be at most {} and --accounts {}",
+            grouped(MAX_BLOCKS.into()),
+            grouped(MAX_ACCOUNTS.into())
+        );
         let total = u64::from(self.blocks) * u64::from(self.transactions);
         let asked = grouped(total);
         let most = grouped(MAX_TRANSACTIONS);

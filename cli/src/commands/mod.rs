@@ -12,6 +12,7 @@ mod stress;
 mod trace;
 mod verify;
 mod view;
+mod waypoint;
 
 use crate::context::Context;
 use monomove_replay::Verdict;
@@ -41,6 +42,7 @@ commands! {
     Bench(bench::Bench),
     Capture(capture::Capture),
     Report(report::Report),
+    Waypoint(waypoint::Waypoint),
     Trace(trace::Trace),
     Disasm(disasm::Disasm),
     View(view::View),

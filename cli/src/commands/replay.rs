@@ -2,12 +2,14 @@
 
 use crate::{
     context::Context,
-    options::{ExecutorOptions, Format, RangeOptions, WorkloadFiles},
+    options::{ArchiveOptions, ExecutorOptions, Format, RangeOptions, WorkloadFiles},
     printer::Printer,
     table::RowTable,
     terminal::Tone,
 };
 use anyhow::Result;
+use clap::builder::ArgPredicate;
+use monomove_archive::{Archive, Location, Request, StorePlace};
 use monomove_replay::{
     Verdict,
     files::write_whole,
@@ -18,17 +20,22 @@ use monomove_replay::{
 };
 use std::path::PathBuf;
 
-/// Runs blocks from files and prints their outputs, or checks a range of a node's history
+/// Runs blocks from files and prints their outputs, or checks a range of history from an archive or a node
 #[derive(clap::Args)]
 #[command(
     override_usage = "monomove replay [OPTIONS] <TXNS> <--inputs <FILE>|--state <FILE>>
+       monomove replay [OPTIONS] --archive <LOCATION>
        monomove replay [OPTIONS] --node <URL> --from <VERSION> --to <VERSION>",
-    mut_arg("transactions", |arg| arg.required(false).required_unless_present("node")),
+    mut_arg("transactions", |arg| arg.required(false).required_unless_present("history")),
     mut_arg("node", |arg| arg.conflicts_with_all(["transactions", "inputs", "state", "propose", "expect"])),
+    mut_arg("archive", |arg| arg.conflicts_with_all(["transactions", "inputs", "state", "propose", "expect"])),
+    mut_arg("threads", |arg| arg.default_value_if("archive", ArgPredicate::IsPresent, "all")),
     after_help = "Examples:
   monomove replay txns --state state
   monomove replay txns --inputs inputs --writes --format jsonl
   monomove replay saved/txns --state saved/state --expect saved/expected.jsonl
+  monomove replay --archive chain --waypoint chain/waypoint.txt
+  monomove replay --archive s3://BUCKET/PATH --waypoint mainnet --db state --to 1_000_000
   monomove replay --node \"$NODE_URL\" --from 5,663,916,000 --to 5,663,917,000
   monomove replay --node \"$NODE_URL\" --from 0 --to 1_000_000 --shard 2/8 --results results"
 )]
@@ -42,7 +49,7 @@ pub struct Replay {
     #[arg(long)]
     writes: bool,
     /// Writes each charge of each user transaction to this file, as AptosVM's gas profiler lists them (slow)
-    #[arg(long, value_name = "FILE", conflicts_with = "node")]
+    #[arg(long, value_name = "FILE", conflicts_with = "history")]
     gas_trace: Option<PathBuf>,
     /// Cuts the gas trace of each transaction at this many lines
     #[arg(long, value_name = "N", default_value = "3000", requires = "gas_trace")]
@@ -52,14 +59,26 @@ pub struct Replay {
     format: Format,
     #[command(flatten)]
     range: RangeOptions,
-    /// Takes share I of N, counting from 0, cut at block boundaries
-    #[arg(long, value_name = "I/N", requires = "node", help_heading = "History")]
+    #[command(flatten)]
+    archive: ArchiveOptions,
+    /// Takes share I of N, counting from 0, cut at an archive's snapshots or a node's blocks
+    #[arg(
+        long,
+        value_name = "I/N",
+        requires = "history",
+        help_heading = "History"
+    )]
     shard: Option<Shard>,
     /// Keeps the results in this folder, for `report`, and resumes from them
-    #[arg(long, value_name = "DIR", requires = "node", help_heading = "History")]
+    #[arg(
+        long,
+        value_name = "DIR",
+        requires = "history",
+        help_heading = "History"
+    )]
     results: Option<PathBuf>,
     /// Starts over instead of resuming
-    #[arg(long, requires = "node", help_heading = "History")]
+    #[arg(long, requires = "history", help_heading = "History")]
     restart: bool,
     #[command(flatten)]
     executor: ExecutorOptions,
@@ -67,7 +86,9 @@ pub struct Replay {
 
 impl Replay {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
-        if self.range.is_given() {
+        if let Some(location) = &self.archive.archive {
+            self.replay_archive(cx, location.parse()?)
+        } else if self.range.is_given() {
             self.replay_history(cx)
         } else {
             self.replay_files(cx)
@@ -76,9 +97,33 @@ impl Replay {
 
     /// A run that compares shows people only its differences, unless they ask for the writes.
     fn rows(&self) -> Option<RowTable> {
-        let compares = self.expect.is_some() || self.range.is_given();
+        let compares =
+            self.expect.is_some() || self.range.is_given() || self.archive.archive.is_some();
         (!compares || self.writes || self.format == Format::Jsonl)
             .then(|| RowTable::new(self.format, self.writes))
+    }
+
+    fn replay_archive(&self, cx: &mut Context, location: Location) -> Result<Verdict> {
+        let mut request = Request::new(match &self.archive.db {
+            Some(folder) => StorePlace::Kept(folder.clone()),
+            None => StorePlace::Cache(self.range.cache_root()?),
+        });
+        let rows = self.rows();
+        request.from = self.range.from;
+        request.to = self.range.to;
+        request.shard = self.shard.unwrap_or(Shard::WHOLE);
+        request.waypoints = self.archive.waypoint.clone();
+        request.results = self.results.clone();
+        request.restart = self.restart;
+        request.roots = self.archive.roots();
+        request.reports_outputs = rows.is_some();
+        request.executor = self.executor.config(cx);
+
+        let archive = Archive::open(location, &self.range.access(), self.executor.threads)?;
+        let mut printer = Printer::new(&mut cx.out, self.format, rows);
+        let results = monomove_archive::replay(&archive, &request, &cx.files, &mut printer)?;
+        printer.summarize(&results.findings)?;
+        Ok(results.findings.verdict())
     }
 
     fn replay_history(self, cx: &mut Context) -> Result<Verdict> {

@@ -6,7 +6,7 @@ use monomove_replay::{
     Progress, Verdict,
     files::write_whole,
     report::{Merged, page},
-    text::counted,
+    text::{counted, grouped},
 };
 use std::path::PathBuf;
 
@@ -41,10 +41,18 @@ impl Report {
     fn print(&self, cx: &mut Context, merged: &Merged) -> Result<()> {
         let mut printer = Printer::new(&mut cx.out, Format::Text, None);
         let files = counted(merged.shards.len() as u64, "file");
+        printer.say(None, &format!("{}, from {files}", merged.subject()))?;
         printer.say(
             None,
-            &format!("Chain {}, {}, from {files}", merged.chain_id, merged.range),
+            &format!("Replayed by MonoMove {}", merged.executor_list()),
         )?;
+        for (first, gas_version) in &merged.findings.eras {
+            let first = grouped(*first);
+            printer.say(
+                None,
+                &format!("gas version {gas_version} from version {first}"),
+            )?;
+        }
         for difference in merged.findings.differences.values() {
             printer.difference(difference)?;
         }

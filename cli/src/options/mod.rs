@@ -1,11 +1,13 @@
 //! Flags that several commands share.
 
+mod archive;
 mod executor;
 mod node;
 mod parse;
 mod state;
 mod workload;
 
+pub use archive::ArchiveOptions;
 pub use executor::ExecutorOptions;
 pub use node::RangeOptions;
 pub use parse::{parse_size, parse_threads};

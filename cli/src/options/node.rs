@@ -2,9 +2,10 @@
 
 use super::parse::parse_version;
 use anyhow::{Context, Result};
+use monomove_archive::Access;
 use monomove_replay::{
     history::{CachePlace, Source},
-    node::{Connection, Node},
+    node::{Cache, Connection, Node},
 };
 use std::{path::PathBuf, time::Duration};
 
@@ -38,16 +39,16 @@ impl ConnectionOptions {
 #[command(next_help_heading = "History")]
 pub struct RangeOptions {
     /// A full node's REST API, with or without /v1. An API key is read from MONOMOVE_API_KEY
-    #[arg(long, value_name = "URL", requires_all = ["from", "to"])]
+    #[arg(long, value_name = "URL", group = "history", requires_all = ["from", "to"])]
     node: Option<String>,
     /// The first version, such as 5,663,916,074
-    #[arg(long, value_name = "VERSION", value_parser = parse_version, requires = "node")]
-    from: Option<u64>,
+    #[arg(long, value_name = "VERSION", value_parser = parse_version, requires = "history")]
+    pub from: Option<u64>,
     /// The last version
-    #[arg(long, value_name = "VERSION", value_parser = parse_version, requires = "node")]
-    to: Option<u64>,
+    #[arg(long, value_name = "VERSION", value_parser = parse_version, requires = "history")]
+    pub to: Option<u64>,
     /// Keeps what is fetched in this folder [default: ~/.cache/monomove]
-    #[arg(long, value_name = "DIR", requires = "node")]
+    #[arg(long, value_name = "DIR", requires = "history")]
     cache: Option<PathBuf>,
     /// Keeps nothing that is fetched
     #[arg(long, requires = "node", conflicts_with = "cache")]
@@ -57,6 +58,25 @@ pub struct RangeOptions {
 }
 
 impl RangeOptions {
+    /// The folder of the cache.
+    pub fn cache_root(&self) -> Result<PathBuf> {
+        match &self.cache {
+            Some(root) => Ok(root.clone()),
+            None => Cache::default_root()
+                .ok()
+                .context("there is no home folder; give --db or --cache"),
+        }
+    }
+
+    /// How to reach an archive: these flags, and the environment's credentials.
+    pub fn access(&self) -> Access {
+        let mut access = Access::from_env();
+        access.connections = self.connection.connections.into();
+        access.timeout = Duration::from_secs(self.connection.timeout.into());
+        access.retries = self.connection.retries.into();
+        access
+    }
+
     /// Whether a node was named.
     pub fn is_given(&self) -> bool {
         self.node.is_some()

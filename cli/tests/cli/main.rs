@@ -1,5 +1,6 @@
 //! The command line, run as a process.
 
+mod archive;
 mod bad_files;
 mod demo;
 mod files;

@@ -49,6 +49,21 @@ pub fn judge(
 }
 
 impl Judgement {
+    /// That of a block whose outputs are known to be the chain's, given the gas of each.
+    pub fn matching(gas_used: impl Iterator<Item = u64>) -> Self {
+        let tally = |(index, gas_used)| Tally {
+            matched: 1,
+            blocks: u64::from(index == 0),
+            gas_used,
+            ..Tally::default()
+        };
+        Self {
+            tallies: gas_used.enumerate().map(tally).collect(),
+            difference: None,
+            unsupported: None,
+        }
+    }
+
     /// Whether every output is the chain's.
     pub fn all_match(&self) -> bool {
         self.tallies.iter().all(|tally| tally.matched == 1)
@@ -65,8 +80,9 @@ impl Judgement {
             };
             results.findings.add_obstacle(reason, obstacle);
         }
-        let micros = (time.as_micros() as u64).div_ceil(count.max(1));
-        for tally in self.tallies {
+        let total = time.as_micros() as u64;
+        for (index, tally) in (0..).zip(self.tallies) {
+            let micros = total / count + u64::from(index < total % count);
             results.count_next(Tally { micros, ..tally });
         }
         let (version, difference) = self.difference?;

@@ -1,5 +1,6 @@
 //! What a run has found so far. `report` merges these.
 
+use super::provenance::{Period, Trust};
 use crate::{
     files::{Files, json_error},
     rows::Difference,
@@ -8,8 +9,18 @@ use crate::{
     versions::Versions,
 };
 use anyhow::{Result, ensure};
+use monomove::{
+    StateError, StateView,
+    ledger::{
+        Transaction,
+        config::{GasSchedule, OnChainConfig},
+    },
+};
 use serde::{Deserialize, Serialize};
-use std::{collections::BTreeMap, path::Path};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::Path,
+};
 
 const FORMAT: &str = "monomove-results";
 const VERSION: u64 = 1;
@@ -31,10 +42,17 @@ pub struct Tally {
     pub blocks: u64,
     /// The blocks that were given the state's size from the chain's record.
     pub usage_from_record: u64,
+    /// The checkpoints at which the state root was compared.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub state_roots: u64,
     /// The gas that the chain charged.
     pub gas_used: u64,
     /// Time spent, fetching included.
     pub micros: u64,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 impl Tally {
@@ -55,6 +73,7 @@ impl Tally {
             usage_from_record: self
                 .usage_from_record
                 .saturating_add(other.usage_from_record),
+            state_roots: self.state_roots.saturating_add(other.state_roots),
             gas_used: self.gas_used.saturating_add(other.gas_used),
             micros: self.micros.saturating_add(other.micros),
         }
@@ -106,6 +125,15 @@ pub struct Findings {
     pub differences: BTreeMap<u64, Difference>,
     /// By reason.
     pub unsupported: BTreeMap<String, Obstacle>,
+    /// When the blocks were made.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub period: Option<Period>,
+    /// The gas version of each era, by the first of its versions that ran.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub eras: BTreeMap<u64, u64>,
+    /// What the records were proven from. A node's are not proven.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub trusted: BTreeSet<Trust>,
 }
 
 impl Findings {
@@ -142,6 +170,37 @@ impl Findings {
         entry.transactions = entry.transactions.saturating_add(obstacle.transactions);
     }
 
+    /// Notes the time of the block that `first` begins.
+    pub fn note_time(&mut self, first: &Transaction) {
+        if let Some(metadata) = first.as_block_metadata() {
+            let moment = Period {
+                first_usecs: metadata.timestamp_usecs,
+                last_usecs: metadata.timestamp_usecs,
+            };
+            self.period = Some(moment.joined(self.period));
+        }
+    }
+
+    /// Notes the gas version of the state before `version`, which must come after those noted.
+    pub fn note_era(&mut self, version: u64, state: &dyn StateView) -> Result<(), StateError> {
+        let schedule = state.get(&GasSchedule::key())?;
+        if let Some(gas_version) = schedule
+            .as_ref()
+            .and_then(|stored| stored.bytes().first_chunk())
+        {
+            self.add_era(version, u64::from_le_bytes(*gas_version));
+        }
+        Ok(())
+    }
+
+    /// Notes that `version`, which must come after those noted, ran on this gas version.
+    pub fn add_era(&mut self, version: u64, gas_version: u64) {
+        let is_new = self.eras.values().next_back() != Some(&gas_version);
+        if is_new && self.eras.len() < MAX_LISTED {
+            self.eras.insert(version, gas_version);
+        }
+    }
+
     /// The worst that was found.
     pub fn verdict(&self) -> Verdict {
         match self.total() {
@@ -173,6 +232,11 @@ impl Findings {
             let blocks = counted(blocks, "block");
             lines.push(format!("Not compared: the size of the state, which the API does not give. It was taken from the record for {blocks}."));
         }
+        if let roots @ 1.. = self.total().state_roots {
+            let checkpoints = counted(roots, "checkpoint");
+            lines.push(format!("The state root was compared at {checkpoints}."));
+        }
+        lines.extend(self.trusted.iter().map(ToString::to_string));
         lines
     }
 }

@@ -7,6 +7,7 @@ use crate::{
     versions::Versions,
 };
 use anyhow::{Context, Result, ensure};
+use monomove::ledger::config::ChainId;
 use serde::Serialize;
 use std::{collections::BTreeSet, fs, path::PathBuf};
 
@@ -30,6 +31,9 @@ pub struct Merged {
     pub verdict: Verdict,
     /// The chain's id.
     pub chain_id: u8,
+    /// The public network that has that id.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub chain_name: Option<&'static str>,
     /// The versions of the program that ran.
     pub executors: BTreeSet<String>,
     /// From the first version that any run was asked for to the last.
@@ -45,6 +49,29 @@ pub struct Merged {
 }
 
 impl Merged {
+    /// The chain, the range and its dates.
+    pub fn subject(&self) -> String {
+        let name = self
+            .chain_name
+            .map(|name| format!(" ({name})"))
+            .unwrap_or_default();
+        let dates = self
+            .findings
+            .period
+            .map(|period| format!(" ({period})"))
+            .unwrap_or_default();
+        format!("Chain {}{name}, {}{dates}", self.chain_id, self.range)
+    }
+
+    /// The versions of the program that ran, as a list.
+    pub fn executor_list(&self) -> String {
+        self.executors
+            .iter()
+            .cloned()
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+
     /// Merges results files, and those in folders. A file that is named twice counts once.
     pub fn load(files: &Files, paths: &[PathBuf]) -> Result<Self> {
         let mut shards = Vec::new();
@@ -101,7 +128,17 @@ impl Merged {
                 buckets,
                 differences,
                 unsupported,
+                period,
+                eras,
+                trusted,
             } = results.findings.clone();
+            findings.trusted.extend(trusted);
+            if let Some(period) = period {
+                findings.period = Some(period.joined(findings.period));
+            }
+            for (version, gas_version) in eras {
+                findings.add_era(version, gas_version);
+            }
             buckets
                 .into_iter()
                 .for_each(|bucket| bucket.append_to(&mut findings.buckets, range));
@@ -130,6 +167,11 @@ impl Merged {
                 verdict => verdict,
             },
             chain_id: first.chain_id,
+            chain_name: match ChainId(first.chain_id) {
+                ChainId::MAINNET => Some("mainnet"),
+                ChainId::TESTNET => Some("testnet"),
+                _ => None,
+            },
             executors: files
                 .iter()
                 .map(|(_, results)| results.executor.clone())

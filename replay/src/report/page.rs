@@ -31,6 +31,9 @@ pub fn page(merged: &Merged) -> Result<String, fmt::Error> {
         "Transactions a second in one shard, fetching included",
         rate,
     )?;
+    let eras = merged.findings.eras.iter();
+    let eras = eras.map(|(first, gas)| (format!("Gas version {gas}"), vec![*first]));
+    table(&mut html, "Eras", &["Rules", "First version"], eras)?;
     let shards = merged.shards.iter().map(|shard| {
         let total = shard.total;
         let left = shard.share.len().saturating_sub(total.transactions());
@@ -71,18 +74,11 @@ fn summary(html: &mut String, merged: &Merged) -> fmt::Result {
         Verdict::Unsupported => "Nothing differs, but some blocks are unsupported",
         Verdict::Incomplete => "Nothing differs so far, but the range has gaps",
     };
-    let executors = escape(
-        merged
-            .executors
-            .iter()
-            .cloned()
-            .collect::<Vec<_>>()
-            .join(", "),
-    );
+    let executors = escape(merged.executor_list());
     writeln!(
         html,
-        "<h1>{headline}</h1>\n<p>Chain {}, {}, replayed by MonoMove {executors}.</p>",
-        merged.chain_id, merged.range
+        "<h1>{headline}</h1>\n<p>{}, replayed by MonoMove {executors}.</p>",
+        merged.subject()
     )?;
     let total = merged.total;
     let missing = merged.gaps.iter().map(|gap| gap.len()).sum();
