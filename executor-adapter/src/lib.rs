@@ -39,6 +39,7 @@ mod publish;
 mod rules;
 mod services;
 mod state;
+pub mod support;
 mod transaction;
 mod view;
 

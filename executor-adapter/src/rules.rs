@@ -10,9 +10,9 @@ use monomove_ledger::config::{
     ChainId, Configuration, Features, GasSchedule, OnChainConfig, StorageGas, TimedFeatures,
 };
 use monomove_ledger::keyless::KeylessRules;
-use monomove_natives::NativeRules;
-use monomove_spec::{ChainConfigs, OptionForm, Spec, SpecError};
-use monomove_vm_core::{GasLimits, VmConfig};
+
+use monomove_spec::{ChainConfigs, Finding, FindingKind, OptionForm, Spec};
+use monomove_vm_core::{GasLimits, NativeTable, VmConfig};
 
 use crate::built_in::BuiltInModules;
 use crate::error::{Error, Unsupported, UnsupportedKind};
@@ -26,6 +26,15 @@ pub(crate) struct HostRules<'a> {
     pub built_in: Option<&'a BuiltInModules>,
     /// Whether code notes every module that a transaction loads.
     pub record_modules: bool,
+    /// Whether a state that is newer than any compared with AptosVM may run.
+    pub allow_unproven: bool,
+}
+
+impl HostRules<'_> {
+    /// The framework's natives and the host's.
+    pub fn all_natives(&self, spec: &Spec) -> NativeTable {
+        self.natives.extend(monomove_natives::all_natives(spec))
+    }
 }
 
 /// The bytes of the configs, which tell cheaply whether any has changed.
@@ -90,13 +99,16 @@ impl StoredConfigs {
         decode(&self.chain_id).unwrap_or(ChainId::TESTING)
     }
 
-    fn timed_features(&self) -> TimedFeatures {
-        let epoch = decode::<Configuration>(&self.epoch);
-        let start = epoch.map_or(0, |epoch| epoch.last_reconfiguration_time);
-        TimedFeatures::new(self.chain_id(), start)
+    /// In microseconds.
+    fn epoch_start(&self) -> u64 {
+        decode::<Configuration>(&self.epoch).map_or(0, |epoch| epoch.last_reconfiguration_time)
     }
 
-    fn resolve(&self) -> Result<Spec, Unsupported> {
+    fn timed_features(&self) -> TimedFeatures {
+        TimedFeatures::new(self.chain_id(), self.epoch_start())
+    }
+
+    fn decode(&self) -> Result<ChainConfigs, Unsupported> {
         let schedule = decode(&self.schedule).ok_or_else(|| {
             let cause = absent(&self.schedule, "0x1::gas_schedule::GasScheduleV2");
             Unsupported::new(UnsupportedKind::GasVersion, format!("0 ({cause})"))
@@ -105,19 +117,12 @@ impl StoredConfigs {
             let cause = absent(&self.features, "0x1::features::Features");
             Unsupported::new(UnsupportedKind::Feature, format!("defaults ({cause})"))
         })?;
-        let configs = ChainConfigs {
+        Ok(ChainConfigs {
             features,
             timed: self.timed_features(),
             chain_id: self.chain_id(),
             schedule,
             storage_gas: decode(&self.storage_gas),
-        };
-        Spec::resolve(configs).map_err(|error| {
-            let kind = match error {
-                SpecError::UnknownFlag(_) => UnsupportedKind::Feature,
-                _ => UnsupportedKind::GasVersion,
-            };
-            Unsupported::new(kind, error.to_string())
         })
     }
 }
@@ -130,6 +135,8 @@ pub(crate) struct Rules {
     pub keyless: Arc<KeylessRules>,
     /// The modules that stand in for the state's, in the era that has any.
     pub built_in: Option<BuiltInModules>,
+    /// Whether they run though they were never compared with AptosVM.
+    pub is_unproven: bool,
     refusal: Option<Unsupported>,
     stored: StoredConfigs,
 }
@@ -162,6 +169,7 @@ impl Rules {
                 vm: old.vm.clone(),
                 keyless,
                 built_in: old.built_in.clone(),
+                is_unproven: old.is_unproven,
                 refusal: old.refusal.clone(),
                 stored,
             }),
@@ -170,14 +178,23 @@ impl Rules {
     }
 
     fn build(stored: StoredConfigs, keyless: Arc<KeylessRules>, host: HostRules<'_>) -> Self {
-        let built = stored.resolve().and_then(|spec| {
-            let built_in = built_in_modules(&spec, host)?;
-            Ok((vm_config(&spec, host)?, built_in, spec))
+        let built = stored.decode().and_then(|configs| {
+            let findings = configs.findings();
+            let (spec, built_in) = resolve(configs, host)?;
+            if !findings.is_empty() && !host.allow_unproven {
+                return Err(unproven(&findings));
+            }
+            Ok((spec, built_in, !findings.is_empty()))
         });
         match built {
-            Ok((vm, built_in, spec)) => Self {
+            Ok((spec, built_in, is_unproven)) => Self {
+                vm: Arc::new(VmConfig::from_spec(
+                    &spec,
+                    host.all_natives(&spec),
+                    host.record_modules,
+                )),
                 spec: Arc::new(spec),
-                vm: Arc::new(vm),
+                is_unproven,
                 keyless,
                 built_in,
                 refusal: None,
@@ -191,6 +208,7 @@ impl Rules {
                 }),
                 keyless,
                 built_in: None,
+                is_unproven: false,
                 refusal: Some(refusal),
                 stored,
             },
@@ -216,6 +234,42 @@ impl Rules {
     }
 }
 
+/// The configs of a state and the start of its epoch, or why it has none that can be read.
+pub(crate) fn read_configs(
+    state: &dyn StateView,
+) -> Result<Result<(ChainConfigs, u64), Unsupported>, Error> {
+    let stored = StoredConfigs::read(state)?;
+    Ok(stored
+        .decode()
+        .map(|configs| (configs, stored.epoch_start())))
+}
+
+/// The spec, and the modules that stand in for the state's under it.
+pub(crate) fn resolve(
+    configs: ChainConfigs,
+    host: HostRules<'_>,
+) -> Result<(Spec, Option<BuiltInModules>), Unsupported> {
+    let spec = Spec::resolve(configs)
+        .map_err(|error| Unsupported::new(UnsupportedKind::GasVersion, error.to_string()))?;
+    let built_in = built_in_modules(&spec, host)?;
+    Ok((spec, built_in))
+}
+
+/// The refusal of a state with these findings, of which there is at least one.
+fn unproven(findings: &[Finding]) -> Unsupported {
+    let first = &findings[0];
+    let kind = match first.kind {
+        FindingKind::UnknownFlag | FindingKind::UnprovenFlag => UnsupportedKind::Feature,
+        _ => UnsupportedKind::GasVersion,
+    };
+    let more = match findings.len() - 1 {
+        0 => String::new(),
+        count => format!(", and {count} more that `monomove support` lists"),
+    };
+    let remedy = "pass --unproven, or set ExecutorConfig::allow_unproven, to run it anyway";
+    Unsupported::new(kind, format!("an unproven state ({first}{more}): {remedy}"))
+}
+
 fn built_in_modules(
     spec: &Spec,
     host: HostRules<'_>,
@@ -229,24 +283,6 @@ fn built_in_modules(
         (OptionForm::BuiltInEnum, modules) => Ok(modules.cloned()),
         _ => Ok(None),
     }
-}
-
-fn vm_config(spec: &Spec, host: HostRules<'_>) -> Result<VmConfig, Unsupported> {
-    let native_rules = NativeRules {
-        gas: monomove_natives::GasSchedule {
-            version: spec.configs.schedule.feature_version,
-            lookup: &|name| spec.prices.get(name),
-        },
-        features: &spec.configs.features,
-        timed: &spec.configs.timed,
-    };
-    let natives = monomove_natives::all_natives(&native_rules)
-        .map_err(|missing| Unsupported::new(UnsupportedKind::GasVersion, missing.to_string()))?;
-    Ok(VmConfig::from_spec(
-        spec,
-        host.natives.extend(natives),
-        host.record_modules,
-    ))
 }
 
 fn decode<T: OnChainConfig>(stored: &Option<Bytes>) -> Option<T> {

@@ -11,6 +11,11 @@ pub enum Limitation {
         /// The native's full name.
         function: String,
     },
+    /// A native of the framework that is not implemented.
+    MissingNative {
+        /// The native's full name.
+        function: String,
+    },
     /// The gas schedule lacks a parameter that a native asks for.
     GasParameter {
         /// The parameter's name on chain.
@@ -58,6 +63,9 @@ impl fmt::Display for Limitation {
         f.write_str(match self {
             Self::NativeSignature { function } => {
                 return write!(f, "{function} with the signature that its module declares");
+            }
+            Self::MissingNative { function } => {
+                return write!(f, "{function}, which is not implemented");
             }
             Self::GasParameter { name } => return write!(f, "a gas schedule without {name}"),
             Self::StoredModule { name, defect } => {

@@ -1,5 +1,8 @@
-//! Named gas parameters, looked up in the on-chain schedule once, when the natives are registered.
+//! Amounts of gas, and the prices that each family of natives reads when it is registered.
 
+use monomove_memory::LayoutInfo;
+use monomove_spec::{Spec, TraversalPrice};
+use monomove_vm_core::{FirstLoad, NativeContext, VmResult};
 use std::ops::{Add, Mul};
 
 /// An amount of internal gas, or a price for each unit of something. Its arithmetic saturates.
@@ -40,80 +43,63 @@ impl From<Cost> for u64 {
     }
 }
 
-/// The gas schedule lacks a parameter that its version must have.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the gas schedule of version {version} has no parameter `{name}`")]
-pub struct MissingGasParameter {
-    /// The parameter's full name.
-    pub name: &'static str,
-    /// The schedule's feature version.
-    pub version: u64,
-}
-
-/// A chain's gas schedule, as natives see it.
-#[derive(Clone, Copy)]
-pub struct GasSchedule<'a> {
-    /// The gas feature version.
-    pub version: u64,
-    /// Gives the value of a parameter by its full name.
-    pub lookup: &'a dyn Fn(&str) -> Option<u64>,
-}
-
-impl GasSchedule<'static> {
-    /// A schedule in which everything is free, for a chain that has none yet.
-    pub fn free(version: u64) -> Self {
-        GasSchedule {
-            version,
-            lookup: &|_| Some(0),
-        }
-    }
-}
-
-impl GasSchedule<'_> {
-    /// The parameter `name`. It is zero, whatever the schedule says, before the version that introduced it.
-    pub fn parameter(&self, name: &'static str, since: u64) -> Result<Cost, MissingGasParameter> {
-        if self.version < since {
-            return Ok(Cost(0));
-        }
-        (self.lookup)(name).map(Cost).ok_or(MissingGasParameter {
-            name,
-            version: self.version,
-        })
-    }
-}
-
-/// Declares a `Copy` struct of [`Cost`]s with a `resolve` function that reads them from a [`GasSchedule`].
+/// Declares a `Copy` struct of [`Cost`]s, with a `resolve` function that reads them from a spec.
 ///
-/// ```
-/// use monomove_natives::{Cost, GasSchedule, gas_parameters};
-///
-/// gas_parameters! {
-///     struct Gas in "move_stdlib.hash.sha2_256." {
-///         base: "base",
-///         per_byte: "per_byte",
-///         per_block: "per_block" since 60,
-///     }
-/// }
-///
-/// let gas = Gas::resolve(&GasSchedule { version: 52, lookup: &|name| Some(name.len() as u64) }).unwrap();
-/// assert_eq!((gas.base + gas.per_byte * 2u64, gas.per_block), (Cost(30 + 2 * 34), Cost(0)));
-/// ```
-#[macro_export]
+/// Each name must be in the spec's table of parameters. Any test that registers the natives checks
+/// that.
 macro_rules! gas_parameters {
-    ($(#[$meta:meta])* $vis:vis struct $name:ident in $prefix:literal {
-        $($field:ident: $key:literal $(since $version:literal)?),* $(,)?
+    ($(#[$meta:meta])* struct $name:ident in $prefix:literal {
+        $($field:ident: $key:literal),* $(,)?
     }) => {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug)]
-        $vis struct $name {
-            $($vis $field: $crate::Cost,)*
+        struct $name {
+            $($field: $crate::gas::Cost,)*
         }
 
         impl $name {
-            /// Reads the parameters from `schedule`.
-            $vis fn resolve(schedule: &$crate::GasSchedule<'_>) -> Result<Self, $crate::MissingGasParameter> {
-                Ok(Self { $($field: schedule.parameter(concat!($prefix, $key), 0 $(+ $version)?)?,)* })
+            fn resolve(spec: &monomove_spec::Spec) -> Self {
+                let price = |name| spec.prices.get(name).expect(name);
+                Self { $($field: $crate::gas::Cost(price(concat!($prefix, $key))),)* }
             }
         }
     };
+}
+pub(crate) use gas_parameters;
+
+/// The price of walking a value, in the releases that have one.
+#[derive(Clone, Copy, Debug)]
+pub struct Traversal(Option<TraversalPrice>);
+
+impl Traversal {
+    pub fn of(spec: &Spec) -> Self {
+        Self(spec.vm.traversal)
+    }
+
+    /// Charges for a value of the abstract size that `size` gives, if walks have a price.
+    #[inline]
+    pub fn charge(
+        self,
+        cx: &mut NativeContext<'_>,
+        size: impl FnOnce() -> VmResult<u64>,
+    ) -> VmResult<()> {
+        if let Some(price) = self.0 {
+            cx.charge(price.of(size()?))?;
+        }
+        Ok(())
+    }
+
+    /// Charges for the value of an entry that was just loaded, if it has one.
+    #[inline]
+    pub fn charge_load(
+        self,
+        cx: &mut NativeContext<'_>,
+        load: &FirstLoad,
+        layout: &LayoutInfo,
+    ) -> VmResult<()> {
+        if load.exists {
+            self.charge(cx, || Ok(load.heap_size.saturating_add(layout.own_units())))?;
+        }
+        Ok(())
+    }
 }

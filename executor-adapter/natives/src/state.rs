@@ -1,6 +1,7 @@
 //! What the framework's natives keep between calls: filled by the executor before a session, and read after it.
 
 use crate::addresses::ObjectAddresses;
+use crate::crypto_stores::CryptoStores;
 use crate::session_id::SessionId;
 use hashbrown::HashMap;
 use monomove_bytecode::{Address, TypeTag};
@@ -74,7 +75,7 @@ pub(crate) struct SessionState {
     pub random_draws: u64,
     pub unbiasable: bool,
     pub publishing: Publishing,
-    pub crypto: crate::crypto::Stores,
+    pub crypto: CryptoStores,
 }
 
 impl SessionState {

@@ -1,8 +1,9 @@
 //! Steps that natives of several families share.
 
-use crate::FrameworkState;
+use crate::state::FrameworkState;
 use monomove_bytecode::{Identifier, StatusCode};
-use monomove_memory::{Decoding, MAX_VALUE_DEPTH, Value, ValueError, ValueRef};
+use monomove_memory::{Decoding, Kind, MAX_VALUE_DEPTH, Value, ValueError, ValueRef, View};
+use monomove_spec::OptionForm;
 use monomove_vm_core::{Link, NativeContext, Type, VmError, VmResult};
 
 const MAX_ABORT_MESSAGE_BYTES: usize = 1024;
@@ -94,4 +95,36 @@ pub(crate) fn identifier(bytes: &[u8]) -> Option<&str> {
 #[inline]
 pub(crate) fn text(bytes: &[u8]) -> VmResult<&str> {
     str::from_utf8(bytes).map_err(|_| VmError::invariant("a string is not UTF-8"))
+}
+
+/// Refuses a state whose `Option` is not of the form that its flags say.
+///
+/// AptosVM's natives go by the flags, and would confuse one form with the other.
+pub(crate) fn check_option_form(link: &Link<'_>, option: &Kind) -> VmResult<()> {
+    let expects_struct = link.config().spec.option == OptionForm::Struct;
+    let agrees = match option {
+        Kind::Struct(_) => expects_struct,
+        Kind::Enum(_) => !expects_struct,
+        _ => true,
+    };
+    if agrees {
+        Ok(())
+    } else {
+        Err(VmError::unsupported(
+            "a state whose flags and framework disagree on whether Option is an enum",
+        ))
+    }
+}
+
+/// Whether there is a function value anywhere in `value`, whose depth has been checked.
+pub(crate) fn holds_function(value: ValueRef<'_>) -> bool {
+    value.layout().has_closures()
+        && match value.view() {
+            Ok(View::Function(_)) => true,
+            Ok(View::Struct(mut fields) | View::Variant(_, mut fields)) => {
+                fields.any(holds_function)
+            }
+            Ok(View::Vector(mut elements)) => elements.any(holds_function),
+            _ => false,
+        }
 }

@@ -88,6 +88,8 @@ pub struct Counters {
     pub blocks_on_monomove: u64,
     /// Blocks whose two results were compared.
     pub blocks_compared: u64,
+    /// Blocks that MonoMove ran on an [unproven](crate::support) state.
+    pub blocks_unproven: u64,
     /// Compared blocks that differ.
     pub differences: u64,
     /// Blocks that were saved as files.
@@ -135,6 +137,7 @@ impl Counters {
             ("blocks", self.blocks),
             ("blocks_on_monomove", self.blocks_on_monomove),
             ("blocks_compared", self.blocks_compared),
+            ("blocks_unproven", self.blocks_unproven),
             ("differences", self.differences),
             ("blocks_saved", self.blocks_saved),
             ("transactions", self.transactions),
@@ -169,6 +172,7 @@ impl Counters {
         let growth = |field: fn(&ExecutorStats) -> u64| field(after).saturating_sub(field(before));
         let transactions = growth(|stats| stats.transactions);
         self.transactions += transactions;
+        self.blocks_unproven += growth(|stats| stats.unproven_blocks);
         self.re_executions += growth(|stats| stats.totals.executions).saturating_sub(transactions);
         self.storage_cache_hits += growth(|stats| stats.totals.storage_hits);
         self.storage_reads += growth(|stats| stats.totals.storage_reads);

@@ -27,9 +27,12 @@ impl Switch {
         node_threads: usize,
         metrics: Metrics,
     ) -> Self {
+        let mut config = settings.executor_config(node_threads);
+        // A shadow commits nothing, and its comparison is how a new release comes to be proven.
+        config.allow_unproven |= backend == Backend::Shadow;
         Self {
             backend,
-            config: settings.executor_config(node_threads),
+            config,
             settings,
             metrics,
             executor: Mutex::new(None),

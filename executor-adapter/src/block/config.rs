@@ -41,6 +41,9 @@ pub struct ExecutorConfig {
     pub natives: HostNatives,
     /// The modules that AptosVM has built in, which the blocks of one era need.
     pub built_in_modules: Option<BuiltInModules>,
+    /// Runs [unproven](crate::support) states, which are otherwise unsupported. Their outputs may not
+    /// be the chain's, so set it only where something checks them.
+    pub allow_unproven: bool,
     /// What the encryption key of a chunky DKG result is checked with.
     pub digest_key: DigestKey,
 }
@@ -73,6 +76,7 @@ impl Default for ExecutorConfig {
             reset_every_block: false,
             natives: HostNatives::default(),
             built_in_modules: None,
+            allow_unproven: false,
             digest_key: DigestKey::default(),
         }
     }

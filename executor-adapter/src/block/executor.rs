@@ -207,13 +207,15 @@ impl Executor {
                 .entered();
         self.guarded(|executor| {
             let (rules, limits) = executor.prepare(view, config)?;
-            let (output, summary) =
+            let (mut output, summary) =
                 BlockRun::new(executor, &rules, block, view, watch).run(config, limits)?;
             executor.last = Some(Last {
                 place: config.place,
                 epoch_ended: summary.epoch_ended,
             });
             executor.stats.blocks += 1;
+            executor.stats.unproven_blocks += u64::from(rules.is_unproven);
+            output.unproven = rules.is_unproven;
             executor.stats.transactions += summary.committed as u64;
             executor.stats.totals += output.stats;
             Ok(output)
@@ -259,6 +261,15 @@ impl Executor {
         result
     }
 
+    pub(crate) fn host_rules(&self) -> HostRules<'_> {
+        HostRules {
+            natives: &self.config.natives,
+            built_in: self.config.built_in_modules.as_ref(),
+            record_modules: self.records_modules,
+            allow_unproven: self.config.allow_unproven,
+        }
+    }
+
     /// Brings the caches into line with `view`, and reads the chain's rules from it.
     pub(super) fn prepare(
         &mut self,
@@ -285,14 +296,7 @@ impl Executor {
             config.same_code && !needs_modules && last.is_some_and(|last| !last.epoch_ended);
         let rules = match &self.rules {
             Some(rules) if same_rules => Arc::clone(rules),
-            previous => {
-                let host = HostRules {
-                    natives: &self.config.natives,
-                    built_in: self.config.built_in_modules.as_ref(),
-                    record_modules: self.records_modules,
-                };
-                Rules::load(view, previous.as_ref(), host)?
-            }
+            previous => Rules::load(view, previous.as_ref(), self.host_rules())?,
         };
         let previous = self.rules.replace(Arc::clone(&rules));
         let modules_differ = previous

@@ -17,6 +17,8 @@ pub struct BlockOutput<T = TransactionOutput> {
     pub hot_keys: Vec<StateKey>,
     /// The work that it took.
     pub stats: BlockStats,
+    /// Whether the block ran on an [unproven](crate::support) state.
+    pub unproven: bool,
 }
 
 impl<T> Default for BlockOutput<T> {
@@ -27,6 +29,7 @@ impl<T> Default for BlockOutput<T> {
             epilogue: None,
             hot_keys: vec![],
             stats: BlockStats::default(),
+            unproven: false,
         }
     }
 }
@@ -66,6 +69,8 @@ impl AddAssign for BlockStats {
 pub struct ExecutorStats {
     /// Blocks that gave an output.
     pub blocks: u64,
+    /// Those of them that ran on an [unproven](crate::support) state.
+    pub unproven_blocks: u64,
     /// The transactions committed in them.
     pub transactions: u64,
     /// The work that they took.

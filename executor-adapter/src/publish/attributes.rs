@@ -1,12 +1,12 @@
 //! Checks that a module's metadata is well formed, and that each attribute suits what it is on.
 
-use super::{Candidate, mismatch};
+use super::candidate::{Candidate, mismatch};
 use monomove_bytecode::{
     CompiledModule, FunctionDefinition, IdentifierIndex, SignatureToken, StructDefinition,
     Visibility,
     metadata::{self, Attribute, CompilationMetadata, RuntimeMetadata},
 };
-use monomove_ledger::config::{Feature, Features};
+use monomove_spec::PublishingSpec;
 use monomove_vm_core::VmResult;
 use std::collections::BTreeMap;
 
@@ -21,13 +21,12 @@ pub(super) fn check(
         metadata,
         ..
     }: &Candidate,
-    features: &Features,
+    spec: &PublishingSpec,
 ) -> VmResult<()> {
-    if features.is_enabled(Feature::SaferMetadata) && expanded_weight(module) > MAX_EXPANDED_WEIGHT
-    {
+    if spec.limits_expanded_size && expanded_weight(module) > MAX_EXPANDED_WEIGHT {
         return Err(mismatch(name, "its types are too big"));
     }
-    if features.is_enabled(Feature::ResourceGroups) && !has_only_known_entries(module) {
+    if spec.resource_groups && !has_only_known_entries(module) {
         return Err(mismatch(
             name,
             "a metadata entry is unknown, repeated or malformed",
@@ -53,9 +52,9 @@ pub(super) fn check(
         first_unsuited(
             &metadata.struct_attributes,
             |ty, attribute| match attribute.kind {
-                Attribute::EVENT => features.is_enabled(Feature::ModuleEvent),
+                Attribute::EVENT => spec.module_events,
                 _ => {
-                    features.is_enabled(Feature::ResourceGroups)
+                    spec.resource_groups
                         && structs
                             .get(ty)
                             .is_some_and(|ty| suits_struct(module, ty, attribute))
@@ -63,12 +62,13 @@ pub(super) fn check(
             },
         )
     });
-    misplaced.map_or(Ok(()), |member| {
-        Err(mismatch(
+    if let Some(member) = misplaced {
+        return Err(mismatch(
             name,
             format_args!("`{member}` has an attribute that it cannot have"),
-        ))
-    })
+        ));
+    }
+    Ok(())
 }
 
 fn first_unsuited(

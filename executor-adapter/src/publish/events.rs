@@ -1,6 +1,6 @@
 //! A module may emit only its own structs that are marked as events, and may never remove the mark.
 
-use super::{Candidate, refusal};
+use super::candidate::{Candidate, refusal};
 use monomove_bytecode::{
     Address, CompiledModule, FunctionHandle, Operand, StatusCode, Tables,
     metadata::{Attribute, RuntimeMetadata},
@@ -42,12 +42,10 @@ pub(super) fn check(
     let Some(old) = old.and_then(|old| RuntimeMetadata::for_publishing(old)) else {
         return Ok(());
     };
-    marked(&old)?
-        .difference(&events)
-        .next()
-        .map_or(Ok(()), |lost| {
-            Err(invalid(format!("`{lost}` is no longer an event")))
-        })
+    if let Some(lost) = marked(&old)?.difference(&events).next() {
+        return Err(invalid(format!("`{lost}` is no longer an event")));
+    }
+    Ok(())
 }
 
 /// Whether `function` is `0x1::event::emit`.

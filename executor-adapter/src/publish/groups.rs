@@ -1,12 +1,13 @@
 //! Resource groups: an upgrade may not move a resource, and a member must be within its group's scope.
 
-use super::{Candidate, mismatch, stored::Stored};
+use super::candidate::{Candidate, mismatch};
+use super::stored::StoredCode;
 use monomove_bytecode::{
     CompiledModule, ModuleName, StructTag,
     metadata::{Attribute, GroupScope, RuntimeMetadata},
 };
-use monomove_ledger::config::{Feature, Features};
-use monomove_vm_core::{Session, VmResult};
+use monomove_spec::{Loading, PublishingSpec, Spec};
+use monomove_vm_core::{Session, VmError, VmResult};
 use std::collections::{BTreeMap, btree_map::Entry};
 
 /// What one module says about groups, by the name of the struct.
@@ -53,7 +54,7 @@ impl Declared {
     }
 
     /// Checks that these declarations may replace those of `old`, and forgets the members that `old` had.
-    fn check_upgrade(&mut self, old: &CompiledModule, features: &Features) -> VmResult<()> {
+    fn check_upgrade(&mut self, old: &CompiledModule, spec: &PublishingSpec) -> VmResult<()> {
         let Some(before) = Self::of_stored(old)? else {
             return Ok(());
         };
@@ -73,9 +74,7 @@ impl Declared {
         let changed = moved
             .map(|(name, _)| name.as_str())
             .or(narrowed.map(|(name, _)| name.as_str()));
-        if let Some(name) =
-            changed.or(gained.filter(|_| features.is_enabled(Feature::SaferResourceGroups)))
-        {
+        if let Some(name) = changed.or(gained.filter(|_| spec.freezes_group_attributes)) {
             return Err(mismatch(
                 &old.self_name(),
                 format_args!("the group attribute of `{name}` may not change"),
@@ -91,14 +90,19 @@ impl Declared {
 pub(super) fn check(
     session: &mut Session<'_, '_>,
     bundle: &[Candidate],
-    features: &Features,
+    spec: &Spec,
 ) -> VmResult<()> {
+    let is_lazy = spec.vm.loading == Loading::Lazy;
     let mut scopes = BTreeMap::new();
     let mut new_members = BTreeMap::new();
     for Candidate { name, metadata, .. } in bundle {
         let mut declared = Declared::read(name, metadata)?;
+        // Lazy loading expects the bundle to be paid for, which it is not where modules are free.
+        if is_lazy && !name.address.is_special() && !session.is_visited(name) {
+            return Err(VmError::invariant("a module of the bundle was not loaded"));
+        }
         if let Some(old) = session.stored(name)? {
-            declared.check_upgrade(old, features)?;
+            declared.check_upgrade(old, &spec.publishing)?;
         }
         scopes.insert(name.clone(), declared.groups);
         new_members.insert(name, declared.members);
@@ -109,7 +113,9 @@ pub(super) fn check(
             let groups = match scopes.entry(home.clone()) {
                 Entry::Occupied(known) => known.into_mut(),
                 Entry::Vacant(unknown) => {
-                    session.charge_module(&home)?;
+                    if is_lazy {
+                        session.charge_module(&home)?;
+                    }
                     unknown.insert(
                         Declared::of_stored(session.existing(&home)?)?
                             .unwrap_or_default()

@@ -1,6 +1,6 @@
 //! Holds a bundle to what its package declared, and to what its account may publish.
 
-use super::{Candidate, mismatch, refusal};
+use super::candidate::{Candidate, mismatch, refusal};
 use monomove_bytecode::{ModuleName, StatusCode};
 use monomove_natives::PublishRequest;
 use monomove_vm_core::VmResult;
@@ -11,15 +11,14 @@ pub(super) fn check_natives(Candidate { name, module, .. }: &Candidate) -> VmRes
         .function_defs
         .iter()
         .filter(|function| function.is_native());
-    natives
-        .find(|native| native.is_entry || !name.address.is_special())
-        .map_or(Ok(()), |native| {
-            let message = format!("{name}::{} may not be native", module.function_name(native));
-            Err(refusal(
-                StatusCode::USER_DEFINED_NATIVE_NOT_ALLOWED,
-                message,
-            ))
-        })
+    if let Some(native) = natives.find(|native| native.is_entry || !name.address.is_special()) {
+        let message = format!("{name}::{} may not be native", module.function_name(native));
+        return Err(refusal(
+            StatusCode::USER_DEFINED_NATIVE_NOT_ALLOWED,
+            message,
+        ));
+    }
+    Ok(())
 }
 
 /// Takes the module off the request's list, and checks that it uses only what the request allows.
@@ -38,21 +37,20 @@ pub(super) fn check_off(
             .get(&used.address)
             .is_some_and(|names| names.contains(used.name.as_str()) || names.contains(""))
     };
-    let undeclared = module.dependencies().find(|used| !is_allowed(used));
-    undeclared.map_or(Ok(()), |used| {
-        Err(mismatch(
+    if let Some(used) = module.dependencies().find(|used| !is_allowed(used)) {
+        return Err(mismatch(
             name,
             format_args!("the package does not depend on {used}"),
-        ))
-    })
+        ));
+    }
+    Ok(())
 }
 
 /// Checks that [`check_off`] has emptied the list.
 pub(super) fn check_all_present(request: &PublishRequest) -> VmResult<()> {
-    request.expected_modules.first().map_or(Ok(()), |absent| {
-        Err(refusal(
-            StatusCode::CONSTRAINT_NOT_SATISFIED,
-            format!("the package lists `{absent}`, which is missing"),
-        ))
-    })
+    if let Some(absent) = request.expected_modules.first() {
+        let message = format!("the package lists `{absent}`, which is missing");
+        return Err(refusal(StatusCode::CONSTRAINT_NOT_SATISFIED, message));
+    }
+    Ok(())
 }

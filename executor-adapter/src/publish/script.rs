@@ -1,13 +1,14 @@
 //! What Aptos asks of a script beyond verification.
 
-use super::{check_stable, events::is_emit, refusal};
+use super::candidate::{check_stable, refusal};
+use super::events::is_emit;
 use crate::rules::Rules;
 use monomove_bytecode::{CompiledModule, StatusCode};
 use monomove_vm_core::VmResult;
 
 /// Checks a loaded script before its arguments are looked at.
 pub(crate) fn check_script(script: &CompiledModule, rules: &Rules) -> VmResult<()> {
-    check_stable(script, rules)?;
+    check_stable(script, &rules.spec.publishing)?;
     if script
         .function_handles
         .iter()

@@ -120,7 +120,9 @@ pub(crate) fn block_error(error: VmError) -> Error {
         },
         VmErrorKind::Unsupported(limitation) => {
             let kind = match limitation {
-                Limitation::NativeSignature { .. } => UnsupportedKind::Native,
+                Limitation::NativeSignature { .. } | Limitation::MissingNative { .. } => {
+                    UnsupportedKind::Native
+                }
                 _ => UnsupportedKind::Behaviour,
             };
             Unsupported::new(kind, limitation.to_string()).into()

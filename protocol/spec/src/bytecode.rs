@@ -1,10 +1,11 @@
 //! How bytecode is read and verified.
 
-use monomove_bytecode::DeserializerConfig;
 use monomove_bytecode::verifier::{DefinitionLimits, VerifierConfig};
+use monomove_bytecode::{DeserializerConfig, FunctionTypeRules};
 use monomove_ledger::config::{Feature, TimedFeature};
 
 use crate::configs::ChainConfigs;
+use crate::unproven::UnprovenFlag;
 
 /// Which modules and scripts are accepted.
 #[derive(Clone, Debug)]
@@ -61,4 +62,12 @@ fn verifier(configs: &ChainConfigs) -> VerifierConfig {
             [true, true] => DefinitionLimits::Revised,
         },
     }
+}
+
+pub(crate) fn function_types(configs: &ChainConfigs) -> FunctionTypeRules {
+    let mut rules = FunctionTypeRules::default();
+    rules.checks_members = configs.since(38);
+    rules.compares_by_name = configs.since(38);
+    rules.limits_abilities = UnprovenFlag::CheckFunctionTypeAbilities.is_on(configs);
+    rules
 }

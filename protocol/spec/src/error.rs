@@ -24,7 +24,4 @@ pub enum SpecError {
     /// The gas version takes its prices of I/O from a resource that the state lacks.
     #[error("{0} without 0x1::storage_gas::StorageGas")]
     MissingStorageGas(u64),
-    /// A flag that this release does not know is on.
-    #[error("flag {0}, which is on and unknown")]
-    UnknownFlag(usize),
 }

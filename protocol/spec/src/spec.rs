@@ -6,7 +6,9 @@ use crate::bytecode::BytecodeSpec;
 use crate::configs::ChainConfigs;
 use crate::error::SpecError;
 use crate::io_pricing::IoPricing;
+use crate::natives::NativeSpec;
 use crate::prices::Prices;
+use crate::publishing::PublishingSpec;
 use crate::storage::StorageSpec;
 use crate::support;
 use crate::transaction::TransactionSpec;
@@ -30,6 +32,10 @@ pub struct Spec {
     pub bytecode: BytecodeSpec,
     /// How code is loaded and run.
     pub vm: VmSpec,
+    /// How the framework's natives behave.
+    pub natives: NativeSpec,
+    /// What a package must satisfy.
+    pub publishing: PublishingSpec,
 }
 
 impl Spec {
@@ -67,6 +73,8 @@ impl Spec {
             storage: StorageSpec::resolve(&configs, &prices, io),
             bytecode: BytecodeSpec::resolve(&configs),
             vm: VmSpec::resolve(&configs, &prices),
+            natives: NativeSpec::resolve(&configs, &prices),
+            publishing: PublishingSpec::resolve(&configs, &prices),
             prices,
             configs,
         }

@@ -1,9 +1,11 @@
 //! How code is loaded and run.
 
+use monomove_bytecode::FunctionTypeRules;
 use monomove_ledger::config::{
     ChainId, Feature, Features, GasSchedule, TimedFeature, TimedFeatures,
 };
 
+use crate::bytecode::function_types;
 use crate::configs::ChainConfigs;
 use crate::prices::Prices;
 
@@ -72,6 +74,32 @@ impl OptionForm {
     }
 }
 
+/// What it costs to walk a value that is serialized or loaded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TraversalPrice {
+    base: u64,
+    per_unit: u64,
+}
+
+impl TraversalPrice {
+    fn resolve(prices: &Prices) -> Option<Self> {
+        const BASE: &str = "misc.value_traversal.base";
+        if !prices.has_unproven(BASE) {
+            return None;
+        }
+        Some(Self {
+            base: prices.get(BASE)?,
+            per_unit: prices.get("misc.value_traversal.per_abs_val_unit")?,
+        })
+    }
+
+    /// The gas for a value of this abstract size.
+    pub fn of(self, units: u64) -> u64 {
+        self.base
+            .saturating_add(self.per_unit.saturating_mul(units))
+    }
+}
+
 /// The rules of the loader and the interpreter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct VmSpec {
@@ -118,6 +146,10 @@ pub struct VmSpec {
     /// Whether code at special addresses goes without run-time type checks, which have limits of
     /// their own.
     pub trusted_framework: bool,
+    /// How function types are verified and compared.
+    pub function_types: FunctionTypeRules,
+    /// What walking a value costs, if it has a price.
+    pub traversal: Option<TraversalPrice>,
 }
 
 impl VmSpec {
@@ -156,6 +188,8 @@ impl VmSpec {
             events_keep_memory: configs.since(4),
             compares_closure_masks: configs.since(49),
             trusted_framework: configs.has(Feature::EnableTrustedCode),
+            function_types: function_types(configs),
+            traversal: TraversalPrice::resolve(prices),
         }
     }
 }

@@ -112,7 +112,12 @@ impl Module {
         };
         let compiled = CompiledModule::deserialize(bytes, &config.deserializer)
             .and_then(|compiled| {
-                verifier::verify_module(&config.verifier, &compiled).map(|()| compiled)
+                verifier::verify_module_with(
+                    &config.verifier,
+                    config.spec.function_types,
+                    &compiled,
+                )?;
+                Ok(compiled)
             })
             .map_err(|error| refuse(&format_args!("is not valid: {error}")))?;
         if compiled.self_name() != *name {

@@ -1,19 +1,20 @@
 //! Strings with a snapshot inside. Each is padded to a width that does not depend on the snapshot's value.
 
-use super::v2::{BAD_SNAPSHOT_TYPE, Number, Width};
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
+use super::v2::{AggregatedType, BAD_SNAPSHOT_TYPE, Number};
+use crate::gas::gas_parameters;
+use crate::registry::{Bound, Registry};
 use crate::support::{abort_with, result_from_bcs};
 use monomove_memory::{DeferredId, DeferredKind, DeferredValue, Hole, Kind, Value};
 use monomove_vm_core::native::{AnyRef, Bytes, Owned};
-use monomove_vm_core::{Link, NativeContext, NativeTable, VmError, VmResult};
+use monomove_vm_core::{Link, NativeContext, VmError, VmResult};
 
 const TEXT_TOO_LONG: u64 = 0x3_0008;
 const MAX_TEXT_BYTES: usize = 1024;
 /// AptosVM stores an id of up to 20 digits in the string's place.
 const MIN_TEXT_BYTES: usize = 20;
 
-crate::gas_parameters! {
-    struct Gas in "aptos_framework.aggregator_v2." {
+gas_parameters! {
+    struct DerivedStringGas in "aptos_framework.aggregator_v2." {
         create: "create_snapshot.base",
         create_per_byte: "create_snapshot.per_byte",
         concat: "string_concat.base",
@@ -22,15 +23,16 @@ crate::gas_parameters! {
     }
 }
 
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    ModuleNatives::new(table, "aggregator_v2", Gas::resolve(&rules.gas)?)
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    registry
+        .module("aggregator_v2", DerivedStringGas::resolve(spec))
         .native("create_derived_string", create)
         .native("derive_string_concat", concat)
         .native("read_derived_string", read);
-    Ok(())
 }
 
-fn create(link: &Link<'_>, gas: Gas) -> Bound {
+fn create(link: &Link<'_>, gas: DerivedStringGas) -> Bound {
     link.body::<(Bytes,), Owned>(move |cx, (text,)| {
         cx.charge(gas.create)?;
         cx.charge(gas.create_per_byte * text.len())?;
@@ -49,8 +51,8 @@ fn create(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn concat(link: &Link<'_>, gas: Gas) -> Bound {
-    let integer = Width::of(link)?;
+fn concat(link: &Link<'_>, gas: DerivedStringGas) -> Bound {
+    let integer = AggregatedType::of(link)?;
     link.body::<(Bytes, AnyRef, Bytes), Owned>(move |cx, (prefix, snapshot, suffix)| {
         cx.charge(gas.concat)?;
         cx.charge(gas.concat_per_byte * suffix.len())?;
@@ -79,7 +81,7 @@ fn concat(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn read(link: &Link<'_>, gas: Gas) -> Bound {
+fn read(link: &Link<'_>, gas: DerivedStringGas) -> Bound {
     link.body::<(AnyRef,), Vec<u8>>(move |cx, (derived,)| {
         cx.charge(gas.read)?;
         match derived.get() {

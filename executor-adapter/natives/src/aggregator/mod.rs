@@ -4,11 +4,10 @@ mod derived_string;
 mod v1;
 mod v2;
 
-use crate::registry::{NativeRules, Registered};
-use monomove_vm_core::NativeTable;
+use crate::registry::Registry;
 
-pub(crate) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    v1::register(table, rules)?;
-    v2::register(table, rules)?;
-    derived_string::register(table, rules)
+pub(crate) fn register(registry: &mut Registry<'_>) {
+    v1::register(registry);
+    v2::register(registry);
+    derived_string::register(registry);
 }

@@ -1,15 +1,16 @@
 //! Version 1 aggregators. Each is a table item of its own, which the host keeps.
 
-use crate::FrameworkState;
 use crate::addresses::numbered_handle;
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
+use crate::gas::gas_parameters;
+use crate::registry::{Bound, Registry};
+use crate::state::FrameworkState;
 use crate::support::result_from;
 use monomove_memory::{ValueRef, ValueResult};
 use monomove_vm_core::native::{AnyRef, Owned};
-use monomove_vm_core::{CounterKey, Link, NativeTable};
+use monomove_vm_core::{CounterKey, Link};
 
-crate::gas_parameters! {
-    struct Gas in "aptos_framework." {
+gas_parameters! {
+    struct CounterGas in "aptos_framework." {
         create: "aggregator_factory.new_aggregator.base",
         add: "aggregator.add.base",
         sub: "aggregator.sub.base",
@@ -18,18 +19,21 @@ crate::gas_parameters! {
     }
 }
 
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    let gas = Gas::resolve(&rules.gas)?;
-    ModuleNatives::new(table, "aggregator_factory", gas).native("new_aggregator", create);
-    ModuleNatives::new(table, "aggregator", gas)
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    let gas = CounterGas::resolve(spec);
+    registry
+        .module("aggregator_factory", gas)
+        .native("new_aggregator", create);
+    registry
+        .module("aggregator", gas)
         .native("add", add)
         .native("sub", sub)
         .native("read", read)
         .native("destroy", destroy);
-    Ok(())
 }
 
-fn create(link: &Link<'_>, gas: Gas) -> Bound {
+fn create(link: &Link<'_>, gas: CounterGas) -> Bound {
     link.body::<(AnyRef, u128), Owned>(move |cx, (factory, limit)| {
         cx.charge(gas.create)?;
         let handle = factory.field(0)?.field(0)?.get()?;
@@ -40,7 +44,7 @@ fn create(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn add(link: &Link<'_>, gas: Gas) -> Bound {
+fn add(link: &Link<'_>, gas: CounterGas) -> Bound {
     link.body::<(AnyRef, u128), ()>(move |cx, (aggregator, amount)| {
         cx.charge(gas.add)?;
         let (key, limit) = key_and_limit(aggregator)?;
@@ -48,7 +52,7 @@ fn add(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn sub(link: &Link<'_>, gas: Gas) -> Bound {
+fn sub(link: &Link<'_>, gas: CounterGas) -> Bound {
     link.body::<(AnyRef, u128), ()>(move |cx, (aggregator, amount)| {
         cx.charge(gas.sub)?;
         let (key, limit) = key_and_limit(aggregator)?;
@@ -56,7 +60,7 @@ fn sub(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn read(link: &Link<'_>, gas: Gas) -> Bound {
+fn read(link: &Link<'_>, gas: CounterGas) -> Bound {
     link.body::<(AnyRef,), u128>(move |cx, (aggregator,)| {
         cx.charge(gas.read)?;
         let (key, limit) = key_and_limit(aggregator)?;
@@ -64,7 +68,7 @@ fn read(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn destroy(link: &Link<'_>, gas: Gas) -> Bound {
+fn destroy(link: &Link<'_>, gas: CounterGas) -> Bound {
     link.body::<(AnyRef,), ()>(move |cx, (aggregator,)| {
         cx.charge(gas.destroy)?;
         cx.host().destroy_counter(key_and_limit(aggregator)?.0);

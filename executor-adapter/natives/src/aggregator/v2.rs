@@ -1,21 +1,22 @@
 //! Version 2 aggregators and their snapshots. The first field of each is an id that the host resolves, or, where
 //! fields are not deferred, the number itself.
 
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
+use crate::gas::gas_parameters;
+use crate::registry::{Bound, Registry};
 use crate::support::{abort_with, type_arg};
 use monomove_bytecode::StatusCode;
 use monomove_memory::{
     DeferredId, Heap, IntType, Kind, LayoutInfo, Value, ValueError, ValueMut, ValueRef, ValueResult,
 };
 use monomove_vm_core::native::{AnyMut, AnyRef, Owned};
-use monomove_vm_core::{Link, NativeContext, NativeTable, TypeKind, VmError, VmResult};
+use monomove_vm_core::{Link, NativeContext, TypeKind, VmError, VmResult};
 
 pub(super) const BAD_SNAPSHOT_TYPE: u64 = 0x3_0005;
 const BAD_AGGREGATOR_TYPE: u64 = 0x3_0007;
 const WITHDRAWN: u64 = 0x3_0009;
 
-crate::gas_parameters! {
-    struct Gas in "aptos_framework.aggregator_v2." {
+gas_parameters! {
+    struct AggregatorGas in "aptos_framework.aggregator_v2." {
         create: "create_aggregator.base",
         add: "try_add.base",
         sub: "try_sub.base",
@@ -27,8 +28,10 @@ crate::gas_parameters! {
     }
 }
 
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    ModuleNatives::new(table, "aggregator_v2", Gas::resolve(&rules.gas)?)
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    registry
+        .module("aggregator_v2", AggregatorGas::resolve(spec))
         .native("create_aggregator", create)
         .native("create_unbounded_aggregator", create_unbounded)
         .native("try_add", try_add)
@@ -44,17 +47,16 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
         .native("string_concat", |link, _| {
             link.body::<(AnyRef, AnyRef, AnyRef), Owned>(|_, _| Err(VmError::abort(WITHDRAWN)))
         });
-    Ok(())
 }
 
 /// The two integer types that can be aggregated.
 #[derive(Clone, Copy)]
-pub(super) enum Width {
+pub(super) enum AggregatedType {
     U64,
     U128,
 }
 
-impl Width {
+impl AggregatedType {
     /// That of the native's type argument.
     pub fn of(link: &Link<'_>) -> VmResult<Option<Self>> {
         Ok(match type_arg(link, 0)?.kind() {
@@ -113,7 +115,7 @@ pub(super) enum Number {
 
 impl Number {
     #[inline]
-    pub fn of(holder: ValueRef<'_>, width: Width) -> ValueResult<Self> {
+    pub fn of(holder: ValueRef<'_>, width: AggregatedType) -> ValueResult<Self> {
         let field = holder.field(0)?;
         field
             .get()
@@ -132,7 +134,7 @@ impl Number {
     fn pack<'a>(
         self,
         cx: &NativeContext<'a>,
-        width: Width,
+        width: AggregatedType,
         limit: Option<u128>,
     ) -> VmResult<Value<'a>> {
         let heap = cx.heap();
@@ -151,7 +153,7 @@ impl Number {
 
 /// An aggregator and an amount, as the natives that change or test one get them.
 struct Operands {
-    width: Width,
+    width: AggregatedType,
     number: Number,
     limit: u128,
     amount: u128,
@@ -160,7 +162,7 @@ struct Operands {
 impl Operands {
     #[inline]
     fn read(
-        width: Option<Width>,
+        width: Option<AggregatedType>,
         aggregator: ValueRef<'_>,
         amount: ValueRef<'_>,
     ) -> VmResult<Self> {
@@ -203,7 +205,7 @@ fn result_is_deferred(link: &Link<'_>) -> VmResult<bool> {
 fn new_aggregator<'a>(
     cx: &mut NativeContext<'a>,
     is_deferred: bool,
-    width: Width,
+    width: AggregatedType,
     limit: u128,
 ) -> VmResult<Value<'a>> {
     let zero = if is_deferred {
@@ -214,8 +216,8 @@ fn new_aggregator<'a>(
     zero.pack(cx, width, Some(limit))
 }
 
-fn create(link: &Link<'_>, gas: Gas) -> Bound {
-    let width = Width::of(link)?;
+fn create(link: &Link<'_>, gas: AggregatorGas) -> Bound {
+    let width = AggregatedType::of(link)?;
     let is_deferred = result_is_deferred(link)?;
     link.body::<(AnyRef,), Owned>(move |cx, (limit,)| {
         cx.charge(gas.create)?;
@@ -224,8 +226,8 @@ fn create(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn create_unbounded(link: &Link<'_>, gas: Gas) -> Bound {
-    let width = Width::of(link)?;
+fn create_unbounded(link: &Link<'_>, gas: AggregatorGas) -> Bound {
+    let width = AggregatedType::of(link)?;
     let is_deferred = result_is_deferred(link)?;
     link.body::<(), Owned>(move |cx, ()| {
         cx.charge(gas.create)?;
@@ -234,8 +236,8 @@ fn create_unbounded(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn try_add(link: &Link<'_>, gas: Gas) -> Bound {
-    let width = Width::of(link)?;
+fn try_add(link: &Link<'_>, gas: AggregatorGas) -> Bound {
+    let width = AggregatedType::of(link)?;
     link.body::<(AnyMut, AnyRef), bool>(move |cx, (aggregator, amount)| {
         cx.charge(gas.add)?;
         let operands @ Operands {
@@ -254,8 +256,8 @@ fn try_add(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn try_sub(link: &Link<'_>, gas: Gas) -> Bound {
-    let width = Width::of(link)?;
+fn try_sub(link: &Link<'_>, gas: AggregatorGas) -> Bound {
+    let width = AggregatedType::of(link)?;
     link.body::<(AnyMut, AnyRef), bool>(move |cx, (aggregator, amount)| {
         cx.charge(gas.sub)?;
         let operands @ Operands {
@@ -271,8 +273,8 @@ fn try_sub(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn is_at_least(link: &Link<'_>, gas: Gas) -> Bound {
-    let width = Width::of(link)?;
+fn is_at_least(link: &Link<'_>, gas: AggregatorGas) -> Bound {
+    let width = AggregatedType::of(link)?;
     link.body::<(AnyRef, AnyRef), bool>(move |cx, (aggregator, amount)| {
         cx.charge(gas.is_at_least)?;
         let Operands {
@@ -288,8 +290,8 @@ fn is_at_least(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn read(link: &Link<'_>, gas: Gas) -> Bound {
-    let width = Width::of(link)?;
+fn read(link: &Link<'_>, gas: AggregatorGas) -> Bound {
+    let width = AggregatedType::of(link)?;
     link.body::<(AnyRef,), Owned>(move |cx, (aggregator,)| {
         cx.charge(gas.read)?;
         let width = width.ok_or_else(|| VmError::abort(BAD_AGGREGATOR_TYPE))?;
@@ -301,8 +303,8 @@ fn read(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn snapshot(link: &Link<'_>, gas: Gas) -> Bound {
-    let width = Width::of(link)?;
+fn snapshot(link: &Link<'_>, gas: AggregatorGas) -> Bound {
+    let width = AggregatedType::of(link)?;
     link.body::<(AnyRef,), Owned>(move |cx, (aggregator,)| {
         cx.charge(gas.snapshot)?;
         let width = width.ok_or_else(|| VmError::abort(BAD_AGGREGATOR_TYPE))?;
@@ -316,8 +318,8 @@ fn snapshot(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn create_snapshot(link: &Link<'_>, gas: Gas) -> Bound {
-    let width = Width::of(link)?;
+fn create_snapshot(link: &Link<'_>, gas: AggregatorGas) -> Bound {
+    let width = AggregatedType::of(link)?;
     let is_deferred = result_is_deferred(link)?;
     link.body::<(AnyRef,), Owned>(move |cx, (value,)| {
         cx.charge(gas.create_snapshot)?;
@@ -332,8 +334,8 @@ fn create_snapshot(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn read_snapshot(link: &Link<'_>, gas: Gas) -> Bound {
-    let width = Width::of(link)?;
+fn read_snapshot(link: &Link<'_>, gas: AggregatorGas) -> Bound {
+    let width = AggregatedType::of(link)?;
     link.body::<(AnyRef,), Owned>(move |cx, (snapshot,)| {
         cx.charge(gas.read_snapshot)?;
         let width = width.ok_or_else(|| VmError::abort(BAD_SNAPSHOT_TYPE))?;

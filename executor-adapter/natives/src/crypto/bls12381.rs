@@ -1,7 +1,8 @@
 //! `bls12381`.
 
-use super::{Module, byte_strings, prices};
-use crate::Cost;
+use crate::crypto::support::{byte_strings, prices};
+use crate::gas::Cost;
+use crate::registry::ModuleNatives;
 use monomove_crypto::bls12381::{PublicKey, Signature};
 use monomove_vm_core::native::{AnyRef, Bytes};
 use monomove_vm_core::{BoundNative, Link, NativeContext, VmResult};
@@ -14,7 +15,7 @@ const CHECK_KEY: &str = PARSE_KEY;
 
 type Parse<T> = fn(&[u8]) -> Option<T>;
 
-pub(super) fn register(module: &mut Module<'_>) {
+pub(super) fn register(module: &mut ModuleNatives<'_>) {
     module.add("aggregate_pubkeys_internal", |link| {
         aggregate(
             link,

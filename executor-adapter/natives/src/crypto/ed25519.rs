@@ -1,18 +1,19 @@
 //! `ed25519` and `multi_ed25519`.
 
-use super::{Module, prices};
-use crate::Cost;
+use crate::crypto::support::prices;
+use crate::gas::Cost;
+use crate::registry::ModuleNatives;
 use monomove_crypto::ed25519::{
     KEY_BYTES, MAX_KEYS, MultiKey, MultiSignature, PublicKey, SIGNATURE_BYTES, Signature,
 };
-use monomove_ledger::config::{Feature, Features};
+
 use monomove_vm_core::native::Bytes;
 use monomove_vm_core::{BoundNative, Link, VmError, VmResult};
 
 const PREFIX: &str = "aptos_framework.signature.";
 const WRONG_KEY_LENGTH: u64 = 1;
 
-struct Gas {
+struct Ed25519Gas {
     base: Cost,
     parse_key: Cost,
     check_order: Cost,
@@ -21,7 +22,7 @@ struct Gas {
     per_byte: Cost,
 }
 
-impl Gas {
+impl Ed25519Gas {
     fn of(link: &Link<'_>) -> VmResult<Self> {
         let [base, parse_key, check_order, parse_signature] = prices(
             link,
@@ -53,11 +54,9 @@ impl Gas {
     }
 }
 
-pub(super) fn register_single(module: &mut Module<'_>, features: &Features) {
-    let aborts_on_length =
-        !features.is_enabled(Feature::Ed25519PubkeyValidateReturnFalseWrongLength);
+pub(super) fn register_single(module: &mut ModuleNatives<'_>, aborts_on_length: bool) {
     module.add("public_key_validate_internal", move |link| {
-        let gas = Gas::of(link)?;
+        let gas = Ed25519Gas::of(link)?;
         link.body::<(Bytes,), bool>(move |cx, (key,)| {
             cx.charge(gas.base + gas.parse_key)?;
             if aborts_on_length && key.len() != KEY_BYTES {
@@ -75,7 +74,7 @@ pub(super) fn register_single(module: &mut Module<'_>, features: &Features) {
         })
     });
     module.add("signature_verify_strict_internal", |link| {
-        let gas = Gas::of(link)?;
+        let gas = Ed25519Gas::of(link)?;
         link.body::<(Bytes, Bytes, Bytes), bool>(move |cx, (signature, key, message)| {
             cx.charge(gas.base)?;
             cx.charge(gas.parse_key)?;
@@ -92,7 +91,7 @@ pub(super) fn register_single(module: &mut Module<'_>, features: &Features) {
     });
 }
 
-pub(super) fn register_multi(module: &mut Module<'_>) {
+pub(super) fn register_multi(module: &mut ModuleNatives<'_>) {
     // The first version looks at neither the threshold nor trailing bytes, and accepts no keys at all.
     module.add("public_key_validate_internal", |link| {
         validate_all(link, |keys| keys.len() / KEY_BYTES <= MAX_KEYS)
@@ -101,7 +100,7 @@ pub(super) fn register_multi(module: &mut Module<'_>) {
         validate_all(link, MultiKey::is_well_formed)
     });
     module.add("signature_verify_strict_internal", |link| {
-        let gas = Gas::of(link)?;
+        let gas = Ed25519Gas::of(link)?;
         link.body::<(Bytes, Bytes, Bytes), bool>(move |cx, (signatures, keys, message)| {
             let signers = signatures.len() / SIGNATURE_BYTES;
             cx.charge(gas.base)?;
@@ -120,7 +119,7 @@ pub(super) fn register_multi(module: &mut Module<'_>) {
 }
 
 fn validate_all(link: &Link<'_>, has_valid_shape: fn(&[u8]) -> bool) -> VmResult<BoundNative> {
-    let gas = Gas::of(link)?;
+    let gas = Ed25519Gas::of(link)?;
     link.body::<(Bytes,), bool>(move |cx, (keys,)| {
         cx.charge(gas.base)?;
         if !has_valid_shape(keys) {

@@ -1,12 +1,13 @@
 //! `hash` and `aptos_hash`.
 
-use super::{Module, prices};
+use crate::crypto::support::prices;
+use crate::registry::Registry;
 use monomove_crypto::hash;
 use monomove_vm_core::native::{Bytes, Rets};
-use monomove_vm_core::{BoundNative, Link, NativeTable, VmResult};
+use monomove_vm_core::{BoundNative, Link, VmResult};
 
-pub(super) fn register(table: &mut NativeTable) {
-    let module = &mut Module::new(table, "hash", ());
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let module = &mut registry.module("hash", ());
     module.add("sha2_256", |link| {
         bind(link, "move_stdlib.hash.sha2_256.", hash::sha2_256)
     });
@@ -14,7 +15,7 @@ pub(super) fn register(table: &mut NativeTable) {
         bind(link, "move_stdlib.hash.sha3_256.", hash::sha3_256)
     });
 
-    let module = &mut Module::new(table, "aptos_hash", ());
+    let module = &mut registry.module("aptos_hash", ());
     module.add("sip_hash", |link| {
         bind(link, "aptos_framework.hash.sip_hash.", hash::sip_hash)
     });

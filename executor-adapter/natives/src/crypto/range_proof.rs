@@ -1,23 +1,27 @@
 //! Bulletproofs, for `ristretto255_bulletproofs` and `confidential_range_proofs`.
 
-use super::ristretto_point::handle;
-use super::{Module, byte_strings, prices, sized, stores};
+use crate::crypto::support::{byte_strings, prices, sized, stores};
+use crate::crypto_stores::handle;
+use crate::registry::Registry;
 use monomove_crypto::range_proof::{BATCH_SIZES, Claim, RangeProof, WIDTHS};
 use monomove_crypto::ristretto::Point;
 use monomove_memory::ValueRef;
 use monomove_vm_core::native::{AnyRef, Bytes};
-use monomove_vm_core::{BoundNative, Link, NativeContext, NativeTable, VmError, VmResult};
+use monomove_vm_core::{BoundNative, Link, NativeContext, VmError, VmResult};
 
 const PREFIX: &str = "aptos_framework.bulletproofs.";
 const MALFORMED_PROOF: u64 = 0x01_0001;
 const UNSUPPORTED_WIDTH: u64 = 0x01_0003;
 const UNSUPPORTED_BATCH: u64 = 0x01_0004;
 
-pub(super) fn register(table: &mut NativeTable) {
-    Module::new(table, "ristretto255_bulletproofs", ())
+pub(super) fn register(registry: &mut Registry<'_>) {
+    registry
+        .module("ristretto255_bulletproofs", ())
         .add("verify_range_proof_internal", verify_one);
     for module in ["ristretto255_bulletproofs", "confidential_range_proofs"] {
-        Module::new(table, module, ()).add("verify_batch_range_proof_internal", verify_batch);
+        registry
+            .module(module, ())
+            .add("verify_batch_range_proof_internal", verify_batch);
     }
 }
 

@@ -1,82 +1,15 @@
 //! The points of `ristretto255`, which Move holds as handles.
 
 use super::ristretto_scalar::{PREFIX, scalar};
-use super::{Module, prices, sized, stores};
+use crate::crypto::support::{prices, sized, stores};
+use crate::crypto_stores::PointStore;
+use crate::registry::ModuleNatives;
 use monomove_crypto::hash::sha2_512;
 use monomove_crypto::ristretto::Point;
-use monomove_memory::ValueRef;
 use monomove_vm_core::native::{AnyRef, Args, Bytes, Rets};
 use monomove_vm_core::{BoundNative, Link, VmError, VmResult};
 
-const MAX_POINTS: usize = 10_000;
-const TOO_MANY_POINTS: u64 = 0x09_0004;
-const UNKNOWN_HANDLE: u64 = 0x0A_0001;
-const ALIASED_HANDLES: u64 = 0x0A_0003;
-
-/// The points that a session has made. A handle is a position here.
-#[derive(Debug, Default)]
-pub(super) struct Points(Vec<Point>);
-
-/// The handle within a `RistrettoPoint`.
-pub(super) fn handle(point: ValueRef<'_>) -> VmResult<u64> {
-    Ok(point.field(0)?.get()?)
-}
-
-impl Points {
-    pub fn find(&self, handle: u64) -> Option<Point> {
-        self.0.get(handle as usize).copied()
-    }
-
-    fn at(&self, handle: u64) -> VmResult<Point> {
-        self.find(handle)
-            .ok_or_else(|| VmError::abort(UNKNOWN_HANDLE).with_message("Invalid point handle"))
-    }
-
-    fn of(&self, point: ValueRef<'_>) -> VmResult<Point> {
-        self.at(handle(point)?)
-    }
-
-    fn add(&mut self, point: Point) -> VmResult<u64> {
-        if self.0.len() == MAX_POINTS {
-            let message = format!("Too many points created: {MAX_POINTS}, limit is {MAX_POINTS}");
-            return Err(VmError::abort(TOO_MANY_POINTS).with_message(message));
-        }
-        self.0.push(point);
-        Ok(self.0.len() as u64 - 1)
-    }
-
-    /// Stores a function of `operand`, as a new point or over the old one.
-    fn update(
-        &mut self,
-        operand: ValueRef<'_>,
-        in_place: bool,
-        change: impl FnOnce(Point) -> Point,
-    ) -> VmResult<u64> {
-        let handle = handle(operand)?;
-        let result = change(self.at(handle)?);
-        if !in_place {
-            return self.add(result);
-        }
-        self.0[handle as usize] = result;
-        Ok(handle)
-    }
-
-    fn combine(
-        &mut self,
-        (a, b, in_place): (ValueRef<'_>, ValueRef<'_>, bool),
-        operator: fn(Point, Point) -> Point,
-    ) -> VmResult<u64> {
-        if in_place && handle(a)? == handle(b)? {
-            return Err(
-                VmError::abort(ALIASED_HANDLES).with_message("Duplicate Ristretto point handle")
-            );
-        }
-        let b = self.of(b)?;
-        self.update(a, in_place, |a| operator(a, b))
-    }
-}
-
-pub(super) fn register(module: &mut Module<'_>) {
+pub(super) fn register(module: &mut ModuleNatives<'_>) {
     add::<(), u64>(
         module,
         "point_identity_internal",
@@ -96,7 +29,7 @@ pub(super) fn register(module: &mut Module<'_>) {
     register_arithmetic(module);
 }
 
-fn register_conversions(module: &mut Module<'_>) {
+fn register_conversions(module: &mut ModuleNatives<'_>) {
     add::<(Bytes,), bool>(
         module,
         "point_is_canonical_internal",
@@ -145,7 +78,7 @@ fn register_conversions(module: &mut Module<'_>) {
     });
 }
 
-fn register_arithmetic(module: &mut Module<'_>) {
+fn register_arithmetic(module: &mut ModuleNatives<'_>) {
     type Pair = (AnyRef, AnyRef, bool);
     add::<Pair, u64>(module, "point_add_internal", "point_add", |points, pair| {
         points.combine(pair, |a, b| a + b)
@@ -207,10 +140,10 @@ fn register_arithmetic(module: &mut Module<'_>) {
 
 /// Adds a native that costs one parameter.
 fn add<A: Args, R: for<'a> Rets<In<'a> = R>>(
-    module: &mut Module<'_>,
+    module: &mut ModuleNatives<'_>,
     name: &str,
     parameter: &'static str,
-    body: for<'a> fn(&mut Points, A::Out<'a>) -> VmResult<R>,
+    body: for<'a> fn(&mut PointStore, A::Out<'a>) -> VmResult<R>,
 ) {
     module.add(name, move |link| {
         let [price] = prices(link, PREFIX, [parameter])?;

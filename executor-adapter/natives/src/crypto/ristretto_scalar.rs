@@ -1,6 +1,7 @@
 //! The scalars of `ristretto255`, which Move holds as 32 reduced bytes.
 
-use super::{Module, prices, sized};
+use crate::crypto::support::{prices, sized};
+use crate::registry::ModuleNatives;
 use monomove_crypto::hash::sha2_512;
 use monomove_crypto::ristretto::Scalar;
 use monomove_vm_core::native::{Args, Bytes};
@@ -14,7 +15,7 @@ pub(super) fn scalar(bytes: &[u8]) -> VmResult<Scalar> {
         .ok_or_else(|| VmError::invariant("a Ristretto scalar is not reduced"))
 }
 
-pub(super) fn register(module: &mut Module<'_>) {
+pub(super) fn register(module: &mut ModuleNatives<'_>) {
     add::<(Bytes, Bytes)>(module, "scalar_add", |(a, b)| Ok(scalar(a)? + scalar(b)?));
     add::<(Bytes, Bytes)>(module, "scalar_sub", |(a, b)| Ok(scalar(a)? - scalar(b)?));
     add::<(Bytes, Bytes)>(module, "scalar_mul", |(a, b)| Ok(scalar(a)? * scalar(b)?));
@@ -56,7 +57,7 @@ pub(super) fn register(module: &mut Module<'_>) {
 
 /// Adds the native `NAME_internal`, which costs the parameter `NAME`.
 fn add<A: Args>(
-    module: &mut Module<'_>,
+    module: &mut ModuleNatives<'_>,
     name: &'static str,
     compute: for<'a> fn(A::Out<'a>) -> VmResult<Scalar>,
 ) {

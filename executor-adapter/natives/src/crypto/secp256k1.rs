@@ -1,13 +1,14 @@
 //! `secp256k1`.
 
-use super::{Module, prices};
+use crate::crypto::support::prices;
+use crate::registry::ModuleNatives;
 use monomove_crypto::secp256k1::{Malformed, SignedDigest};
 use monomove_vm_core::VmError;
 use monomove_vm_core::native::Bytes;
 
 const MALFORMED: u64 = 0x01_0001;
 
-pub(super) fn register(module: &mut Module<'_>) {
+pub(super) fn register(module: &mut ModuleNatives<'_>) {
     module.add("ecdsa_recover_internal", |link| {
         let [base, recover] = prices(
             link,

@@ -3,48 +3,43 @@
 mod names;
 mod printer;
 
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
+use crate::gas::gas_parameters;
+use crate::registry::{Bound, Registry};
 use crate::support::{abort_with, check_copy_depth, resume, type_arg};
 use monomove_bytecode::Address;
-use monomove_ledger::config::{Feature, TimedFeature};
 use monomove_memory::Kind;
 use monomove_vm_core::native::{AnyRef, Bytes};
-use monomove_vm_core::{Link, NativeContext, NativeTable, Schema, Type, VmError, VmResult};
-use names::Names;
-use printer::{Printer, Style};
+use monomove_vm_core::{Link, NativeContext, Schema, Type, VmError, VmResult};
+use names::TypeNames;
+use printer::{FormatSettings, HOLDS_DEFERRED_FIELD, Style, ValuePrinter};
 use std::sync::Arc;
 
 const WRONG_ARGUMENT_COUNT: u64 = 1;
 const BAD_TEMPLATE: u64 = 2;
-const HOLDS_DEFERRED_FIELD: u64 = 3;
 
-crate::gas_parameters! {
-    struct Gas in "aptos_framework.string_utils.format." { per_node: "base", per_byte: "per_byte" }
+gas_parameters! {
+    struct FormatGas in "aptos_framework.string_utils.format." { per_node: "base", per_byte: "per_byte" }
 }
 
-#[derive(Clone, Copy)]
-struct Settings {
-    gas: Gas,
-    charges_for_bytes: bool,
-    formats_signers: bool,
-}
-
-pub(crate) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    let settings = Settings {
-        gas: Gas::resolve(&rules.gas)?,
-        charges_for_bytes: rules.timed.is_enabled(TimedFeature::ChargeBytesForPrints),
-        formats_signers: rules.features.is_enabled(Feature::SignerNativeFormatFix),
+pub(crate) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    let gas = FormatGas::resolve(spec);
+    let settings = FormatSettings {
+        per_node: gas.per_node,
+        per_byte: gas.per_byte,
+        charges_for_bytes: spec.natives.formatting_charges_bytes,
+        formats_signers: spec.natives.formats_signers,
     };
-    ModuleNatives::new(table, "string_utils", settings)
+    registry
+        .module("string_utils", settings)
         .native("native_format", format_value)
         .native("native_format_list", fill_template);
-    Ok(())
 }
 
 /// A type whose values are to be shown.
 struct Shown {
     schema: Arc<Schema>,
-    names: Arc<Names>,
+    names: Arc<TypeNames>,
 }
 
 impl Shown {
@@ -54,15 +49,15 @@ impl Shown {
             matches!(schema.layout().kind(), Kind::Opaque) || schema.layout().has_deferred();
         Ok(Self {
             names: if is_refused {
-                Arc::new(Names::Hidden)
+                Arc::new(TypeNames::Hidden)
             } else {
-                Names::of(link, ty)?
+                TypeNames::of(link, ty)?
             },
             schema,
         })
     }
 
-    fn admit(&self, cx: &mut NativeContext<'_>) -> VmResult<&Names> {
+    fn admit(&self, cx: &mut NativeContext<'_>) -> VmResult<&TypeNames> {
         if cx.use_schema(&self.schema)?.has_deferred() {
             Err(VmError::abort(HOLDS_DEFERRED_FIELD))
         } else {
@@ -71,7 +66,7 @@ impl Shown {
     }
 }
 
-fn format_value(link: &Link<'_>, settings: Settings) -> Bound {
+fn format_value(link: &Link<'_>, settings: FormatSettings) -> Bound {
     let shown = Shown::new(link, type_arg(link, 0)?)?;
     link.body::<(AnyRef, bool, bool, bool, bool), Vec<u8>>(move |cx, arguments| {
         let (value, canonical_struct_names, long_addresses, single_line, integer_suffixes) =
@@ -85,7 +80,7 @@ fn format_value(link: &Link<'_>, settings: Settings) -> Bound {
         let names = shown.admit(cx)?;
         check_copy_depth(value)?;
         let mut out = String::with_capacity(64);
-        Printer {
+        ValuePrinter {
             cx,
             settings,
             style,
@@ -111,11 +106,11 @@ impl List {
             has_tag: ty.tag().map(drop),
         };
         while let Some((name, type_args)) = ty.as_struct() {
-            let (true, [item, rest]) = (name.is(Address::ONE, "string_utils", "Cons"), type_args)
-            else {
-                list.ends_in_nil = name.is(Address::ONE, "string_utils", "NIL");
+            list.ends_in_nil = name.is(Address::ONE, "string_utils", "NIL");
+            if !name.is(Address::ONE, "string_utils", "Cons") {
                 break;
-            };
+            }
+            let [item, rest] = type_args else { break };
             list.items.push(Shown::new(link, item)?);
             ty = rest;
         }
@@ -124,7 +119,7 @@ impl List {
 }
 
 /// Puts one argument in the place of each `{}`. A doubled brace stands for itself.
-fn fill_template(link: &Link<'_>, settings: Settings) -> Bound {
+fn fill_template(link: &Link<'_>, settings: FormatSettings) -> Bound {
     const STYLE: Style = Style {
         canonical_struct_names: true,
         long_addresses: false,
@@ -137,7 +132,7 @@ fn fill_template(link: &Link<'_>, settings: Settings) -> Bound {
     link.body::<(Bytes, AnyRef), Vec<u8>>(move |cx, (template, mut rest)| {
         check_copy_depth(rest)?;
         let template = str::from_utf8(template).map_err(|_| VmError::abort(BAD_TEMPLATE))?;
-        cx.charge(settings.gas.per_byte * template.len())?;
+        cx.charge(settings.per_byte * template.len())?;
         let mut characters = template.chars();
         let mut items = list.items.iter();
         let mut out = String::with_capacity(template.len() + 64);
@@ -158,7 +153,7 @@ fn fill_template(link: &Link<'_>, settings: Settings) -> Bound {
                         .next()
                         .ok_or_else(|| VmError::abort(WRONG_ARGUMENT_COUNT))?
                         .admit(cx)?;
-                    Printer {
+                    ValuePrinter {
                         cx,
                         settings,
                         style: STYLE,

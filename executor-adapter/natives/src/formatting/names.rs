@@ -1,25 +1,26 @@
 //! The names that formatting shows, which flat values do not carry.
 
+use crate::support::check_option_form;
 use hashbrown::HashMap;
 use monomove_bytecode::{Address, Identifier, StructBody};
 use monomove_vm_core::{Link, Type, TypeKind, VmResult};
 use std::sync::Arc;
 
 /// The names within a type.
-pub(super) enum Names {
+pub(super) enum TypeNames {
     /// None are shown: so it is for primitives, and for everything inside an enum or a function value.
     Hidden,
-    Vector(Arc<Names>),
+    Vector(Arc<TypeNames>),
     String,
-    Option(Arc<Names>),
+    Option(Arc<TypeNames>),
     Struct {
         name: Identifier,
         canonical_name: String,
-        fields: Vec<(Identifier, Arc<Names>)>,
+        fields: Vec<(Identifier, Arc<TypeNames>)>,
     },
 }
 
-impl Names {
+impl TypeNames {
     /// The names of a type that is within the limits on layouts.
     pub fn of(link: &Link<'_>, ty: &Type) -> VmResult<Arc<Self>> {
         Self::collect(link, ty, &mut HashMap::new())
@@ -37,6 +38,7 @@ impl Names {
             TypeKind::Vector(element) => Self::Vector(Self::collect(link, element, known)?),
             TypeKind::Struct(name, _) if name.is(Address::ONE, "string", "String") => Self::String,
             TypeKind::Struct(name, type_args) if name.is(Address::ONE, "option", "Option") => {
+                check_option_form(link, link.layout(ty)?.kind())?;
                 Self::Option(Self::collect(
                     link,
                     type_args.first().ok_or_else(|| link.mismatch())?,

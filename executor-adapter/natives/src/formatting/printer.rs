@@ -1,12 +1,23 @@
 //! Writes a value as text, paying node by node.
 
-use super::names::Names;
-use super::{HOLDS_DEFERRED_FIELD, Settings};
+use super::names::TypeNames;
+use crate::gas::Cost;
 use crate::support::text;
 use monomove_bytecode::{Address, Identifier};
 use monomove_memory::{Closure, Elements, FunctionName, Kind, ValueError, ValueRef, View};
 use monomove_vm_core::{NativeContext, VmError, VmResult};
 use std::fmt::{Display, Write};
+
+pub(super) const HOLDS_DEFERRED_FIELD: u64 = 3;
+
+/// The chain's prices and rules.
+#[derive(Clone, Copy)]
+pub(super) struct FormatSettings {
+    pub per_node: Cost,
+    pub per_byte: Cost,
+    pub charges_for_bytes: bool,
+    pub formats_signers: bool,
+}
 
 /// The caller's choices.
 #[derive(Clone, Copy)]
@@ -17,47 +28,47 @@ pub(super) struct Style {
     pub integer_suffixes: bool,
 }
 
-pub(super) struct Printer<'p, 'a> {
+pub(super) struct ValuePrinter<'p, 'a> {
     pub cx: &'p mut NativeContext<'a>,
-    pub settings: Settings,
+    pub settings: FormatSettings,
     pub style: Style,
     pub out: &'p mut String,
 }
 
 /// One of the things between a pair of brackets.
-struct Part<'n, 'a> {
+struct ListItem<'n, 'a> {
     label: Option<&'n Identifier>,
-    names: &'n Names,
+    names: &'n TypeNames,
     value: ValueRef<'a>,
 }
 
-impl<'a> Part<'static, 'a> {
+impl<'a> ListItem<'static, 'a> {
     fn unnamed(value: ValueRef<'a>) -> Self {
         Self {
             label: None,
-            names: &Names::Hidden,
+            names: &TypeNames::Hidden,
             value,
         }
     }
 }
 
-impl<'a> Printer<'_, 'a> {
+impl<'a> ValuePrinter<'_, 'a> {
     /// The recursion is bounded by the depth that the caller has checked.
-    pub fn value(&mut self, value: ValueRef<'a>, names: &Names, indent: usize) -> VmResult<()> {
-        self.cx.charge(self.settings.gas.per_node)?;
+    pub fn value(&mut self, value: ValueRef<'a>, names: &TypeNames, indent: usize) -> VmResult<()> {
+        self.cx.charge(self.settings.per_node)?;
         let breaks = !self.style.single_line;
         match (value.view()?, names) {
-            (_, Names::String) => self.string(value.bytes()?)?,
-            (View::Struct(mut fields), Names::Option(inner)) => {
+            (_, TypeNames::String) => self.string(value.bytes()?)?,
+            (View::Struct(mut fields), TypeNames::Option(inner)) => {
                 let mut elements = fields.next().ok_or(ValueError::WrongType)?.elements()?;
                 self.option(elements.next(), inner, indent)?;
             }
-            (View::Variant(_, mut fields), Names::Option(inner)) => {
+            (View::Variant(_, mut fields), TypeNames::Option(inner)) => {
                 self.option(fields.next(), inner, indent)?
             }
             (
                 View::Struct(values),
-                Names::Struct {
+                TypeNames::Struct {
                     name,
                     canonical_name,
                     fields,
@@ -72,7 +83,7 @@ impl<'a> Printer<'_, 'a> {
                 let parts = fields
                     .iter()
                     .zip(values)
-                    .map(|((name, names), value)| Part {
+                    .map(|((name, names), value)| ListItem {
                         label: Some(name),
                         names,
                         value,
@@ -80,16 +91,18 @@ impl<'a> Printer<'_, 'a> {
                 self.list(['{', '}'], parts, breaks, indent)?;
             }
             (View::Struct(fields), _) => {
-                self.list(['{', '}'], fields.map(Part::unnamed), breaks, indent)?
+                self.list(['{', '}'], fields.map(ListItem::unnamed), breaks, indent)?
             }
             (View::Variant(tag, fields), _) => {
                 self.put(format_args!("#{tag}"));
-                self.list(['{', '}'], fields.map(Part::unnamed), breaks, indent)?;
+                self.list(['{', '}'], fields.map(ListItem::unnamed), breaks, indent)?;
             }
-            (View::Vector(elements), Names::Vector(inner)) => {
+            (View::Vector(elements), TypeNames::Vector(inner)) => {
                 self.vector(value, elements, inner, indent)?
             }
-            (View::Vector(elements), _) => self.vector(value, elements, &Names::Hidden, indent)?,
+            (View::Vector(elements), _) => {
+                self.vector(value, elements, &TypeNames::Hidden, indent)?
+            }
             (View::Function(closure), _) => self.function(value, closure, indent)?,
             (View::Deferred(_), _) => return Err(VmError::abort(HOLDS_DEFERRED_FIELD)),
             (View::Signer(_), _) if !self.settings.formats_signers => {
@@ -138,7 +151,7 @@ impl<'a> Printer<'_, 'a> {
     fn list<'n>(
         &mut self,
         [open, close]: [char; 2],
-        parts: impl ExactSizeIterator<Item = Part<'n, 'a>>,
+        parts: impl ExactSizeIterator<Item = ListItem<'n, 'a>>,
         breaks: bool,
         indent: usize,
     ) -> VmResult<()> {
@@ -146,7 +159,7 @@ impl<'a> Printer<'_, 'a> {
         let count = parts.len();
         for (
             at,
-            Part {
+            ListItem {
                 label,
                 names,
                 value,
@@ -178,7 +191,7 @@ impl<'a> Printer<'_, 'a> {
     }
 
     fn string(&mut self, bytes: &[u8]) -> VmResult<()> {
-        self.cx.charge(self.settings.gas.per_byte * bytes.len())?;
+        self.cx.charge(self.settings.per_byte * bytes.len())?;
         self.out.push('"');
         for character in text(bytes)?.chars() {
             if matches!(character, '"' | '\\') {
@@ -193,7 +206,7 @@ impl<'a> Printer<'_, 'a> {
     fn option(
         &mut self,
         content: Option<ValueRef<'a>>,
-        names: &Names,
+        names: &TypeNames,
         indent: usize,
     ) -> VmResult<()> {
         let Some(value) = content else {
@@ -210,12 +223,12 @@ impl<'a> Printer<'_, 'a> {
         &mut self,
         vector: ValueRef<'a>,
         elements: Elements<'a>,
-        names: &Names,
+        names: &TypeNames,
         indent: usize,
     ) -> VmResult<()> {
         if let Ok(bytes) = vector.bytes() {
             if self.settings.charges_for_bytes {
-                self.cx.charge(self.settings.gas.per_byte * bytes.len())?;
+                self.cx.charge(self.settings.per_byte * bytes.len())?;
             }
             self.out.extend(["0x", &hex::encode(bytes)]);
             return Ok(());
@@ -224,7 +237,7 @@ impl<'a> Printer<'_, 'a> {
             elements.layout().kind(),
             Kind::Vector(_) | Kind::Struct(_) | Kind::Enum(_)
         );
-        let parts = elements.map(|value| Part {
+        let parts = elements.map(|value| ListItem {
             label: None,
             names,
             value,
@@ -272,7 +285,7 @@ impl<'a> Printer<'_, 'a> {
                 .then(|| captured.next())
                 .flatten()
             {
-                Some(argument) => self.value(argument, &Names::Hidden, indent + 1)?,
+                Some(argument) => self.value(argument, &TypeNames::Hidden, indent + 1)?,
                 None => self.out.push('_'),
             }
             self.out.push(',');

@@ -1,36 +1,37 @@
 //! Requests to publish modules. The executor carries them out when the payload ends.
 
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
-use crate::state::Publishing;
-use crate::{FrameworkState, PublishRequest};
+use crate::gas::gas_parameters;
+use crate::registry::{Bound, Registry};
+use crate::state::{FrameworkState, PublishRequest, Publishing};
 use monomove_bytecode::Address;
 use monomove_memory::{ValueError, ValueRef};
 use monomove_vm_core::native::AnyRef;
-use monomove_vm_core::{Link, NativeContext, NativeTable, VmError, VmResult};
+use monomove_vm_core::{Link, NativeContext, VmError, VmResult};
 use std::collections::{BTreeMap, BTreeSet};
 
 const ALREADY_REQUESTED: u64 = 0x3_0000;
 /// The upgrade policy under which anything may change.
 const ARBITRARY: u8 = 0;
 
-crate::gas_parameters! {
-    struct Gas in "aptos_framework.code.request_publish." { base: "base", per_byte: "per_byte" }
+gas_parameters! {
+    struct CodeGas in "aptos_framework.code.request_publish." { base: "base", per_byte: "per_byte" }
 }
 
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    ModuleNatives::new(table, "code", Gas::resolve(&rules.gas)?)
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    registry
+        .module("code", CodeGas::resolve(spec))
         .native("request_publish", request_publish)
         .native(
             "request_publish_with_allowed_deps",
             request_publish_with_dependencies,
         );
-    Ok(())
 }
 
-fn request_publish(link: &Link<'_>, gas: Gas) -> Bound {
+fn request_publish(link: &Link<'_>, gas: CodeGas) -> Bound {
     link.body::<(Address, AnyRef, AnyRef, u8), ()>(
         move |cx, (destination, names, modules, policy)| {
-            Arguments {
+            PublishArguments {
                 destination,
                 names,
                 dependencies: None,
@@ -42,10 +43,10 @@ fn request_publish(link: &Link<'_>, gas: Gas) -> Bound {
     )
 }
 
-fn request_publish_with_dependencies(link: &Link<'_>, gas: Gas) -> Bound {
+fn request_publish_with_dependencies(link: &Link<'_>, gas: CodeGas) -> Bound {
     link.body::<(Address, AnyRef, AnyRef, AnyRef, u8), ()>(
         move |cx, (destination, names, allowed, modules, policy)| {
-            Arguments {
+            PublishArguments {
                 destination,
                 names,
                 dependencies: Some(allowed),
@@ -57,7 +58,7 @@ fn request_publish_with_dependencies(link: &Link<'_>, gas: Gas) -> Bound {
     )
 }
 
-struct Arguments<'a> {
+struct PublishArguments<'a> {
     destination: Address,
     names: ValueRef<'a>,
     dependencies: Option<ValueRef<'a>>,
@@ -65,8 +66,8 @@ struct Arguments<'a> {
     policy: u8,
 }
 
-impl Arguments<'_> {
-    fn submit(self, cx: &mut NativeContext<'_>, gas: Gas) -> VmResult<()> {
+impl PublishArguments<'_> {
+    fn submit(self, cx: &mut NativeContext<'_>, gas: CodeGas) -> VmResult<()> {
         cx.charge(gas.base)?;
         let mut pay_for = |bytes: usize| cx.charge(gas.per_byte * bytes);
         let mut modules = Vec::new();

@@ -1,18 +1,17 @@
 //! Whether a consensus configuration allows validator transactions. One that does not decode allows none, so all of
 //! its format matters, though only one tag is used.
 
-use crate::registry::ModuleNatives;
+use crate::registry::Registry;
 use monomove_bytecode::Address;
-use monomove_vm_core::{NativeTable, native::Bytes};
+use monomove_vm_core::native::Bytes;
 use std::collections::BTreeMap;
 
-pub(super) fn register(table: &mut NativeTable) {
-    ModuleNatives::new(table, "consensus_config", ()).native(
-        "validator_txn_enabled_internal",
-        |link, ()| {
+pub(super) fn register(registry: &mut Registry<'_>) {
+    registry
+        .module("consensus_config", ())
+        .native("validator_txn_enabled_internal", |link, ()| {
             link.body::<(Bytes,), bool>(|_, (config,)| Ok(allows_validator_transactions(config)))
-        },
-    );
+        });
 }
 
 fn allows_validator_transactions(config: &[u8]) -> bool {

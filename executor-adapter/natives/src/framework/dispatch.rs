@@ -1,20 +1,20 @@
 //! Calling a function that a `FunctionInfo` names: the hooks of fungible assets, and abstract authentication.
 
-use crate::Cost;
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
+use crate::gas::{Cost, gas_parameters};
+use crate::registry::{Bound, Registry};
 use crate::support::{abort_with, identifier};
 use monomove_bytecode::{Identifier, ModuleName, Visibility};
-use monomove_ledger::config::Feature;
 use monomove_memory::ValueRef;
+use monomove_spec::Loading;
 use monomove_vm_core::native::{AnyRef, Bytes};
-use monomove_vm_core::{FunctionDecl, Link, Module, NativeContext, NativeTable, VmResult};
+use monomove_vm_core::{FunctionDecl, Link, Module, NativeContext, VmResult};
 
 const INVALID_NAME: u64 = 1;
 const INVALID_FUNCTION: u64 = 2;
 const NOT_LOADED: u64 = 4;
 
-crate::gas_parameters! {
-    struct Gas in "aptos_framework." {
+gas_parameters! {
+    struct DispatchGas in "aptos_framework." {
         is_identifier: "function_info.is_identifier.base",
         is_identifier_per_byte: "function_info.is_identifier.per_byte",
         check: "function_info.check_dispatch_type_compatibility_impl.base",
@@ -55,40 +55,34 @@ impl Targets {
     }
 }
 
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    let gas = Gas::resolve(&rules.gas)?;
-    let abstraction = [
-        Feature::AccountAbstraction,
-        Feature::DerivableAccountAbstraction,
-    ];
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    let gas = DispatchGas::resolve(spec);
     let targets = Targets {
-        framework_too: abstraction
-            .into_iter()
-            .any(|flag| rules.features.is_enabled(flag)),
+        framework_too: spec.natives.dispatches_to_framework,
     };
-    ModuleNatives::new(table, "function_info", gas)
+    registry
+        .module("function_info", gas)
         .native("is_identifier", is_identifier)
         .native("load_function_impl", load_function);
-    ModuleNatives::new(table, "function_info", (gas.check, targets)).native(
-        "check_dispatch_type_compatibility_impl",
-        check_compatibility,
-    );
-    ModuleNatives::new(
-        table,
-        "dispatchable_fungible_asset",
-        (gas.asset_hook, targets),
-    )
-    .native("dispatchable_withdraw", dispatch)
-    .native("dispatchable_deposit", dispatch)
-    .native("dispatchable_derived_balance", dispatch)
-    .native("dispatchable_derived_supply", dispatch);
-    ModuleNatives::new(
-        table,
-        "account_abstraction",
-        (gas.authenticate, Targets::WITH_FRAMEWORK),
-    )
-    .native("dispatchable_authenticate", dispatch);
-    Ok(())
+    registry
+        .module("function_info", (gas.check, targets))
+        .native(
+            "check_dispatch_type_compatibility_impl",
+            check_compatibility,
+        );
+    registry
+        .module("dispatchable_fungible_asset", (gas.asset_hook, targets))
+        .native("dispatchable_withdraw", dispatch)
+        .native("dispatchable_deposit", dispatch)
+        .native("dispatchable_derived_balance", dispatch)
+        .native("dispatchable_derived_supply", dispatch);
+    registry
+        .module(
+            "account_abstraction",
+            (gas.authenticate, Targets::WITH_FRAMEWORK),
+        )
+        .native("dispatchable_authenticate", dispatch);
 }
 
 fn dispatch(link: &Link<'_>, (cost, targets): (Cost, Targets)) -> Bound {
@@ -100,17 +94,20 @@ fn dispatch(link: &Link<'_>, (cost, targets): (Cost, Targets)) -> Bound {
     })
 }
 
-fn is_identifier(link: &Link<'_>, gas: Gas) -> Bound {
+fn is_identifier(link: &Link<'_>, gas: DispatchGas) -> Bound {
     link.body::<(Bytes,), bool>(move |cx, (name,)| {
         cx.charge(gas.is_identifier + gas.is_identifier_per_byte * name.len())?;
         Ok(identifier(name).is_some())
     })
 }
 
-fn load_function(link: &Link<'_>, gas: Gas) -> Bound {
+fn load_function(link: &Link<'_>, gas: DispatchGas) -> Bound {
     link.body::<(AnyRef,), ()>(move |cx, (info,)| {
         cx.charge(gas.load)?;
-        cx.charge_module(&named_by(info)?.0)
+        let (module, _) = named_by(info)?;
+        // While natives were billed at their end, this one had no way to report its price.
+        cx.drop_late_charges();
+        cx.charge_module(&module)
     })
 }
 
@@ -161,7 +158,8 @@ fn declaration<'a>(
         address,
         name: module_name,
     } = module;
-    let is_loaded = Targets::WITH_FRAMEWORK.admit(cx, module);
+    let is_loaded =
+        cx.config().spec.loading != Loading::Lazy || Targets::WITH_FRAMEWORK.admit(cx, module);
     if is_loaded {
         cx.note_lookup(module);
     }

@@ -1,29 +1,35 @@
 //! Randomness, the size of the state, and debugging, which does nothing on a chain.
 
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
+use crate::gas::gas_parameters;
+use crate::registry::{Bound, Registry};
+use crate::session_id::SessionId;
+use crate::state::FrameworkState;
 use crate::support::result_from;
-use crate::{FrameworkState, SessionId};
 use monomove_bytecode::StatusCode;
 use monomove_vm_core::native::{AnyRef, Bytes, Owned};
-use monomove_vm_core::{Link, NativeTable, VmError};
+use monomove_vm_core::{Link, VmError};
 
 const RANDOMNESS_COULD_BE_BIASED: u64 = 1;
 
-crate::gas_parameters! {
-    struct Gas in "aptos_framework." {
+gas_parameters! {
+    struct EnvironmentGas in "aptos_framework." {
         draw: "randomness.fetch_and_inc_counter",
         usage: "state_storage.get_usage.base",
     }
 }
 
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    let gas = Gas::resolve(&rules.gas)?;
-    ModuleNatives::new(table, "randomness", gas)
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    let gas = EnvironmentGas::resolve(spec);
+    registry
+        .module("randomness", gas)
         .native("fetch_and_increment_txn_counter", next_draw)
         .native("is_unbiasable", is_unbiasable);
-    ModuleNatives::new(table, "state_storage", gas)
+    registry
+        .module("state_storage", gas)
         .native("get_state_storage_usage_only_at_epoch_beginning", usage);
-    ModuleNatives::new(table, "debug", ())
+    registry
+        .module("debug", ())
         .native("native_print", print)
         .native("print", print)
         .native("native_stack_trace", |link, ()| {
@@ -32,10 +38,9 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
         .native("print_stack_trace", |link, ()| {
             link.body::<(), ()>(|_, ()| Ok(()))
         });
-    Ok(())
 }
 
-fn next_draw(link: &Link<'_>, gas: Gas) -> Bound {
+fn next_draw(link: &Link<'_>, gas: EnvironmentGas) -> Bound {
     link.body::<(), [u8; 8]>(move |cx, ()| {
         cx.charge(gas.draw)?;
         let session = &mut cx.extension::<FrameworkState>().session;
@@ -47,11 +52,11 @@ fn next_draw(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn is_unbiasable(link: &Link<'_>, _: Gas) -> Bound {
+fn is_unbiasable(link: &Link<'_>, _: EnvironmentGas) -> Bound {
     link.body::<(), bool>(|cx, ()| Ok(cx.extension::<FrameworkState>().session.unbiasable))
 }
 
-fn usage(link: &Link<'_>, gas: Gas) -> Bound {
+fn usage(link: &Link<'_>, gas: EnvironmentGas) -> Bound {
     link.body::<(), Owned>(move |cx, ()| {
         cx.charge(gas.usage)?;
         // AptosVM runs a user transaction on a view of its own changes, which does not know the state's size.

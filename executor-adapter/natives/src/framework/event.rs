@@ -1,29 +1,31 @@
 //! Events, which are serialized when they are emitted.
 
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
+use crate::gas::gas_parameters;
+use crate::registry::{Bound, Registry};
+use crate::state::{EmittedEvent, FrameworkState};
 use crate::support::{abort_with, resume, type_arg};
-use crate::{EmittedEvent, FrameworkState};
 use monomove_bytecode::{StatusCode, TypeTag};
 use monomove_ledger::ContractEvent;
 use monomove_memory::{Encoding, Hole, Measure, ValueError, ValueRef};
 use monomove_vm_core::native::{AnyRef, Bytes};
-use monomove_vm_core::{Link, NativeContext, NativeTable, Schema, VmError, VmResult};
+use monomove_vm_core::{Link, NativeContext, Schema, VmError, VmResult};
 use std::sync::Arc;
 
 const CANNOT_CREATE_EVENT: u64 = 1;
 
-crate::gas_parameters! {
-    struct Gas in "aptos_framework.event.write_to_event_store." { base: "base", per_unit: "per_abstract_memory_unit" }
+gas_parameters! {
+    struct EventGas in "aptos_framework.event.write_to_event_store." { base: "base", per_unit: "per_abstract_memory_unit" }
 }
 
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    ModuleNatives::new(table, "event", Gas::resolve(&rules.gas)?)
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    registry
+        .module("event", EventGas::resolve(spec))
         .native("write_module_event_to_store", emit_module_event)
         .native("write_to_event_store", emit_to_handle);
-    Ok(())
 }
 
-fn emit_module_event(link: &Link<'_>, gas: Gas) -> Bound {
+fn emit_module_event(link: &Link<'_>, gas: EventGas) -> Bound {
     link.body_with::<(AnyRef,), (), _>(EventType::of(link)?, move |cx, ty, (message,)| {
         let measure = pay(cx, gas, message)?;
         let tag = resume(&ty.tag)?;
@@ -45,7 +47,7 @@ fn emit_module_event(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn emit_to_handle(link: &Link<'_>, gas: Gas) -> Bound {
+fn emit_to_handle(link: &Link<'_>, gas: EventGas) -> Bound {
     link.body_with::<(Bytes, u64, AnyRef), (), _>(
         EventType::of(link)?,
         move |cx, ty, (stream, position, message)| {
@@ -60,10 +62,10 @@ fn emit_to_handle(link: &Link<'_>, gas: Gas) -> Bound {
 }
 
 #[inline]
-fn pay(cx: &mut NativeContext<'_>, gas: Gas, message: ValueRef<'_>) -> VmResult<Measure> {
+fn pay(cx: &mut NativeContext<'_>, gas: EventGas, message: ValueRef<'_>) -> VmResult<Measure> {
     let measure = message.measure()?;
-    cx.charge(gas.base + gas.per_unit * measure.abstract_size)
-        .map(|()| measure)
+    cx.charge(gas.base + gas.per_unit * measure.abstract_size)?;
+    Ok(measure)
 }
 
 struct EventType {

@@ -5,22 +5,23 @@ mod consensus_config;
 mod dispatch;
 mod environment;
 mod event;
+mod init;
 mod position;
 mod resource;
 mod table;
 mod transaction_context;
 
-use crate::registry::{NativeRules, Registered};
-use monomove_vm_core::NativeTable;
+use crate::registry::Registry;
 
-pub(crate) fn register(natives: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    code::register(natives, rules)?;
-    consensus_config::register(natives);
-    dispatch::register(natives, rules)?;
-    event::register(natives, rules)?;
-    environment::register(natives, rules)?;
-    position::register(natives, rules);
-    resource::register(natives, rules)?;
-    table::register(natives, rules)?;
-    transaction_context::register(natives, rules)
+pub(crate) fn register(registry: &mut Registry<'_>) {
+    code::register(registry);
+    consensus_config::register(registry);
+    dispatch::register(registry);
+    event::register(registry);
+    environment::register(registry);
+    init::register(registry);
+    position::register(registry);
+    resource::register(registry);
+    table::register(registry);
+    transaction_context::register(registry);
 }

@@ -1,23 +1,23 @@
 //! Tables. The session holds their items; these natives find them and charge for them.
 
 use crate::addresses::numbered_handle;
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
-use crate::support::{resume, type_arg, with_buffer};
-use crate::{Cost, FrameworkState};
+use crate::gas::{Cost, Traversal, gas_parameters};
+use crate::registry::{Bound, Registry};
+use crate::state::FrameworkState;
+use crate::support::{holds_function, resume, type_arg, with_buffer};
 use monomove_bytecode::{Address, StatusCode};
-use monomove_ledger::config::TimedFeature;
 use monomove_memory::{Encoding, Layout, ValueRef};
+use monomove_spec::TableMemory;
 use monomove_vm_core::native::{AnyMut, AnyRef, Owned};
-use monomove_vm_core::{Entry, Link, NativeContext, NativeTable, Schema, VmError, VmResult};
+use monomove_vm_core::{Entry, Link, NativeContext, Schema, VmError, VmResult};
 use std::sync::Arc;
 
 const ALREADY_EXISTS: u64 = 0x6407;
 const NOT_FOUND: u64 = 0x6507;
-/// A stored item is paid for by whole pages.
 const PAGE_BYTES: u64 = 4096;
 
-crate::gas_parameters! {
-    struct Gas in "table." {
+gas_parameters! {
+    struct TableGas in "table." {
         create: "new_table_handle.base",
         add: "add_box.base",
         add_per_key_byte: "add_box.per_byte_serialized",
@@ -29,46 +29,37 @@ crate::gas_parameters! {
         remove_per_key_byte: "remove_box.per_byte_serialized",
         destroy: "destroy_empty_box.base",
         drop: "drop_unchecked_box.base",
+        per_access: "common.load.base",
+        per_load: "common.load.base_new",
+        per_loaded_byte: "common.load.per_byte",
     }
 }
 
-crate::gas_parameters! {
-    /// An item costs what any stored slot does. The chain ignores the schedule's own `table.common.load` prices.
-    struct LoadGas in "txn.storage_io_per_state_" { per_load: "slot_read", per_byte: "byte_read" }
-}
-
-/// When an item counts towards the memory quota.
 #[derive(Clone, Copy)]
-enum Quota {
-    Never,
-    AtEachAccess,
-    WhenLoaded,
+struct TableSettings {
+    gas: TableGas,
+    /// A loaded item is paid for in multiples of this many bytes.
+    load_unit: u64,
+    traversal: Traversal,
+    memory: TableMemory,
+    serializes_functions: bool,
 }
 
-#[derive(Clone, Copy)]
-struct Settings {
-    gas: Gas,
-    load: LoadGas,
-    quota: Quota,
-}
-
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    let quota = match rules.timed.is_enabled(TimedFeature::FixMemoryUsageTracking) {
-        false => Quota::Never,
-        true if rules
-            .timed
-            .is_enabled(TimedFeature::FixTableNativesMemoryDoubleCounting) =>
-        {
-            Quota::WhenLoaded
-        }
-        true => Quota::AtEachAccess,
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    let settings = TableSettings {
+        gas: TableGas::resolve(spec),
+        load_unit: if spec.storage.io.read.by_page {
+            PAGE_BYTES
+        } else {
+            1
+        },
+        traversal: Traversal::of(spec),
+        memory: spec.natives.table_memory,
+        serializes_functions: spec.natives.serializes_functions,
     };
-    let settings = Settings {
-        gas: Gas::resolve(&rules.gas)?,
-        load: LoadGas::resolve(&rules.gas)?,
-        quota,
-    };
-    ModuleNatives::new(table, "table", settings)
+    registry
+        .module("table", settings)
         .native("new_table_handle", new_handle)
         .native("add_box", add)
         .native("borrow_box", borrow)
@@ -77,10 +68,9 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
         .native("remove_box", remove)
         .native("destroy_empty_box", destroy_empty)
         .native("drop_unchecked_box", drop_unchecked);
-    Ok(())
 }
 
-fn new_handle(link: &Link<'_>, Settings { gas, .. }: Settings) -> Bound {
+fn new_handle(link: &Link<'_>, TableSettings { gas, .. }: TableSettings) -> Bound {
     let has_tags = link
         .type_args()
         .iter()
@@ -94,8 +84,8 @@ fn new_handle(link: &Link<'_>, Settings { gas, .. }: Settings) -> Bound {
     })
 }
 
-fn add(link: &Link<'_>, settings: Settings) -> Bound {
-    let access = Access::new(
+fn add(link: &Link<'_>, settings: TableSettings) -> Bound {
+    let access = TableAccess::new(
         link,
         settings,
         settings.gas.add,
@@ -111,8 +101,8 @@ fn add(link: &Link<'_>, settings: Settings) -> Bound {
     })
 }
 
-fn borrow(link: &Link<'_>, settings: Settings) -> Bound {
-    let access = Access::new(
+fn borrow(link: &Link<'_>, settings: TableSettings) -> Bound {
+    let access = TableAccess::new(
         link,
         settings,
         settings.gas.borrow,
@@ -125,8 +115,8 @@ fn borrow(link: &Link<'_>, settings: Settings) -> Bound {
     })
 }
 
-fn borrow_mut(link: &Link<'_>, settings: Settings) -> Bound {
-    let access = Access::new(
+fn borrow_mut(link: &Link<'_>, settings: TableSettings) -> Bound {
+    let access = TableAccess::new(
         link,
         settings,
         settings.gas.borrow,
@@ -139,22 +129,21 @@ fn borrow_mut(link: &Link<'_>, settings: Settings) -> Bound {
     })
 }
 
-fn contains(link: &Link<'_>, settings: Settings) -> Bound {
-    let access = Access::new(
+fn contains(link: &Link<'_>, settings: TableSettings) -> Bound {
+    let access = TableAccess::new(
         link,
         settings,
         settings.gas.contains,
         settings.gas.contains_per_key_byte,
     )?;
     link.body_with::<(AnyRef, AnyRef), bool, _>(access, |cx, access, (table, key)| {
-        access
-            .open(cx, table, key)
-            .map(|entry| cx.entry_exists(entry))
+        let entry = access.open(cx, table, key)?;
+        Ok(cx.entry_exists(entry))
     })
 }
 
-fn remove(link: &Link<'_>, settings: Settings) -> Bound {
-    let access = Access::new(
+fn remove(link: &Link<'_>, settings: TableSettings) -> Bound {
+    let access = TableAccess::new(
         link,
         settings,
         settings.gas.remove,
@@ -167,29 +156,34 @@ fn remove(link: &Link<'_>, settings: Settings) -> Bound {
     })
 }
 
-fn destroy_empty(link: &Link<'_>, settings: Settings) -> Bound {
-    let access = Access::new(link, settings, settings.gas.destroy, Cost(0))?;
+fn destroy_empty(link: &Link<'_>, settings: TableSettings) -> Bound {
+    let access = TableAccess::new(link, settings, settings.gas.destroy, Cost(0))?;
     link.body_with::<(AnyRef,), (), _>(access, |cx, access, (table,)| {
         access.begin(cx, &table.field(0)?.get()?).map(drop)
     })
 }
 
-fn drop_unchecked(link: &Link<'_>, Settings { gas, .. }: Settings) -> Bound {
+fn drop_unchecked(link: &Link<'_>, TableSettings { gas, .. }: TableSettings) -> Bound {
     link.body::<(AnyRef,), ()>(move |cx, _| cx.charge(gas.drop))
 }
 
 /// One operation on the tables of one type.
-struct Access {
+struct TableAccess {
     key: Arc<Schema>,
     item: Arc<Schema>,
     base: Cost,
     per_key_byte: Cost,
-    settings: Settings,
+    settings: TableSettings,
 }
 
-impl Access {
+impl TableAccess {
     /// The type arguments are the key, the value, and the struct around the value that is stored.
-    fn new(link: &Link<'_>, settings: Settings, base: Cost, per_key_byte: Cost) -> VmResult<Self> {
+    fn new(
+        link: &Link<'_>,
+        settings: TableSettings,
+        base: Cost,
+        per_key_byte: Cost,
+    ) -> VmResult<Self> {
         let key = link.schema(type_arg(link, 0)?)?;
         let item = link.schema(type_arg(link, 2)?)?;
         Ok(Self {
@@ -230,6 +224,9 @@ impl Access {
             None => with_buffer(cx, |cx, bytes| {
                 key.encode(bytes, &mut Encoding::default())
                     .map_err(|_| StatusCode::VM_EXTENSION_ERROR)?;
+                if !self.settings.serializes_functions && holds_function(key) {
+                    return Err(StatusCode::VM_EXTENSION_ERROR.into());
+                }
                 self.open_encoded(cx, &handle, bytes)
             }),
         }
@@ -241,16 +238,18 @@ impl Access {
         handle: &Address,
         key: &[u8],
     ) -> VmResult<Entry> {
-        let Settings {
-            load: prices,
-            quota,
+        let TableSettings {
+            gas,
+            load_unit,
+            traversal,
+            memory,
             ..
         } = &self.settings;
         let (entry, first_load) = cx.table_entry(handle, key, self.item.layout())?;
-        let memory = match quota {
-            Quota::Never => None,
-            Quota::AtEachAccess => cx.entry_heap_size(entry)?,
-            Quota::WhenLoaded => first_load
+        let memory = match memory {
+            TableMemory::Uncounted => None,
+            TableMemory::AtEachAccess => cx.entry_heap_size(entry)?,
+            TableMemory::WhenLoaded => first_load
                 .filter(|load| load.exists)
                 .map(|load| load.heap_size),
         };
@@ -258,13 +257,15 @@ impl Access {
         if let Some(units) = memory {
             cx.use_memory(units)?;
         }
+        cx.charge(gas.per_access)?;
         if let Some(load) = first_load {
             let bytes = if load.exists {
-                load.bytes.next_multiple_of(PAGE_BYTES)
+                load.bytes.next_multiple_of(*load_unit)
             } else {
                 0
             };
-            cx.charge(prices.per_load + prices.per_byte * bytes)?;
+            cx.charge(gas.per_load + gas.per_loaded_byte * bytes)?;
+            traversal.charge_load(cx, &load, self.item.layout())?;
         }
         Ok(entry)
     }

@@ -1,20 +1,21 @@
 //! What Move code can learn about its own transaction.
 
 use crate::addresses::unique_address;
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
-use crate::support::{abort_with, result_from};
-use crate::{Cost, FrameworkState, TransactionIndex};
+use crate::gas::{Cost, gas_parameters};
+use crate::registry::{Bound, Registry};
+use crate::state::{FrameworkState, TransactionIndex};
+use crate::support::{abort_with, check_option_form, result_from};
 use monomove_bytecode::{Address, TypeTag};
 use monomove_ledger::{EntryFunction, ExecutableRef, SignedTransaction, TransactionPayload};
 use monomove_vm_core::native::{Owned, Ret};
-use monomove_vm_core::{Link, NativeContext, NativeTable, VmError, VmResult};
+use monomove_vm_core::{Link, NativeContext, VmError, VmResult};
 
 const NO_USER_TRANSACTION: u64 = 0x3_0001;
 const COUNTER_EXHAUSTED: u64 = 0x3_0002;
 const NO_TRANSACTION_INDEX: u64 = 0x3_0005;
 
-crate::gas_parameters! {
-    struct Gas in "aptos_framework.transaction_context." {
+gas_parameters! {
+    struct ContextGas in "aptos_framework.transaction_context." {
         hash: "get_txn_hash.base",
         script_hash: "get_script_hash.base",
         unique_address: "generate_unique_address.base",
@@ -30,12 +31,16 @@ crate::gas_parameters! {
         call_per_byte: "entry_function_payload.per_abstract_memory_unit",
         multisig: "multisig_payload.base",
         multisig_per_byte: "multisig_payload.per_abstract_memory_unit",
-        is_encrypted: "is_encrypted_txn.base" since 49,
+        is_encrypted: "is_encrypted_txn.base",
+        is_orderless: "is_orderless_txn.base",
+        is_multisig: "is_multisig_payload_txn.base",
     }
 }
 
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    ModuleNatives::new(table, "transaction_context", Gas::resolve(&rules.gas)?)
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    registry
+        .module("transaction_context", ContextGas::resolve(spec))
         .native("get_txn_hash", session_hash)
         .native("get_script_hash", script_hash)
         .native("generate_unique_address", generate_unique_address)
@@ -72,17 +77,34 @@ pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Regi
         .native("is_encrypted_txn_internal", |link, gas| {
             fact(link, gas.is_encrypted, "is_encrypted_txn", is_encrypted)
         });
-    Ok(())
+    if spec.natives.tells_orderless {
+        registry
+            .module("transaction_context", ContextGas::resolve(spec))
+            .native("is_orderless_txn_internal", |link, gas| {
+                fact(link, gas.is_orderless, "is_orderless_txn", |txn| {
+                    txn.raw.payload.nonce().is_some()
+                })
+            });
+    }
+    if spec.natives.tells_multisig {
+        registry
+            .module("transaction_context", ContextGas::resolve(spec))
+            .native("is_multisig_payload_txn_internal", |link, gas| {
+                fact(link, gas.is_multisig, "is_multisig_payload_txn", |txn| {
+                    txn.raw.payload.multisig_address().is_some()
+                })
+            });
+    }
 }
 
-fn session_hash(link: &Link<'_>, gas: Gas) -> Bound {
+fn session_hash(link: &Link<'_>, gas: ContextGas) -> Bound {
     link.body::<(), [u8; 32]>(move |cx, ()| {
         cx.charge(gas.hash)?;
         Ok(cx.extension::<FrameworkState>().session.hash().0)
     })
 }
 
-fn script_hash(link: &Link<'_>, gas: Gas) -> Bound {
+fn script_hash(link: &Link<'_>, gas: ContextGas) -> Bound {
     link.body::<(), Vec<u8>>(move |cx, ()| {
         cx.charge(gas.script_hash)?;
         Ok(cx
@@ -94,7 +116,7 @@ fn script_hash(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn generate_unique_address(link: &Link<'_>, gas: Gas) -> Bound {
+fn generate_unique_address(link: &Link<'_>, gas: ContextGas) -> Bound {
     link.body::<(), Address>(move |cx, ()| {
         cx.charge(gas.unique_address)?;
         let session = &mut cx.extension::<FrameworkState>().session;
@@ -104,7 +126,7 @@ fn generate_unique_address(link: &Link<'_>, gas: Gas) -> Bound {
 }
 
 /// From the top: whether this is a simulation, the time, the index in the block, the session, and the count in it.
-fn monotonic_counter(link: &Link<'_>, gas: Gas) -> Bound {
+fn monotonic_counter(link: &Link<'_>, gas: ContextGas) -> Bound {
     link.body::<(u64,), u128>(move |cx, (microseconds,)| {
         let count = next_count(cx, gas)?;
         let state = cx.extension::<FrameworkState>();
@@ -123,11 +145,11 @@ fn monotonic_counter(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn session_counter(link: &Link<'_>, gas: Gas) -> Bound {
+fn session_counter(link: &Link<'_>, gas: ContextGas) -> Bound {
     link.body::<(), u128>(move |cx, ()| next_count(cx, gas).map(u128::from))
 }
 
-fn next_count(cx: &mut NativeContext<'_>, gas: Gas) -> VmResult<u16> {
+fn next_count(cx: &mut NativeContext<'_>, gas: ContextGas) -> VmResult<u16> {
     const EXHAUSTED: &str = "Monotonically increasing counter has reached maximum value (too many calls in this session)";
     cx.charge(gas.counter)?;
     let count = &mut cx.extension::<FrameworkState>().session.monotonic_counter;
@@ -167,7 +189,7 @@ fn is_encrypted(transaction: &SignedTransaction) -> bool {
     )
 }
 
-fn secondary_signers(link: &Link<'_>, gas: Gas) -> Bound {
+fn secondary_signers(link: &Link<'_>, gas: ContextGas) -> Bound {
     link.body::<(), Owned>(move |cx, ()| {
         cx.charge(gas.signers)?;
         let signers = user_transaction(cx, "secondary signers")?
@@ -179,27 +201,29 @@ fn secondary_signers(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn entry_function_payload(link: &Link<'_>, gas: Gas) -> Bound {
+fn entry_function_payload(link: &Link<'_>, gas: ContextGas) -> Bound {
+    check_option_form(link, link.result_layout(0)?.kind())?;
     link.body::<(), Owned>(move |cx, ()| {
         cx.charge(gas.call)?;
         let payload = &user_transaction(cx, "entry function payload")?.raw.payload;
         let call = if payload.multisig_address().is_none() {
-            Call::of(payload)
+            EntryPayload::of(payload)
         } else {
             None
         };
-        cx.charge(gas.call_per_byte * call.as_ref().map_or(0, Call::bytes))?;
+        cx.charge(gas.call_per_byte * call.as_ref().map_or(0, EntryPayload::bytes))?;
         result_from(cx, &call)
     })
 }
 
-fn multisig_payload(link: &Link<'_>, gas: Gas) -> Bound {
+fn multisig_payload(link: &Link<'_>, gas: ContextGas) -> Bound {
+    check_option_form(link, link.result_layout(0)?.kind())?;
     link.body::<(), Owned>(move |cx, ()| {
         cx.charge(gas.multisig)?;
         let payload = &user_transaction(cx, "multisig payload")?.raw.payload;
         let multisig = payload
             .multisig_address()
-            .map(|account| (account, Call::of(payload)));
+            .map(|account| (account, EntryPayload::of(payload)));
         if let Some((_, Some(call))) = &multisig {
             cx.charge(gas.multisig_per_byte * call.bytes())?;
         }
@@ -209,7 +233,7 @@ fn multisig_payload(link: &Link<'_>, gas: Gas) -> Bound {
 
 /// Move's `EntryFunctionPayload`.
 #[derive(serde::Serialize)]
-struct Call {
+struct EntryPayload {
     address: Address,
     module: String,
     function: String,
@@ -217,7 +241,7 @@ struct Call {
     args: Vec<Vec<u8>>,
 }
 
-impl Call {
+impl EntryPayload {
     fn of(payload: &TransactionPayload) -> Option<Self> {
         let ExecutableRef::EntryFunction(EntryFunction {
             module,

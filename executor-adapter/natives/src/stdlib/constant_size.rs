@@ -1,28 +1,32 @@
 //! `bcs::constant_serialized_size`: the length that all values of a type have, and the price of finding it.
 
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
-use crate::support::{result_from_bcs, type_arg};
+use crate::gas::gas_parameters;
+use crate::registry::{Bound, Registry};
+use crate::support::{check_option_form, result_from_bcs, type_arg};
 use hashbrown::HashMap;
 use monomove_bytecode::StructBody;
-use monomove_ledger::config::TimedFeature;
+
 use monomove_memory::Kind;
 use monomove_vm_core::native::Owned;
-use monomove_vm_core::{Link, NativeTable, Type, TypeKind, VmResult};
+use monomove_vm_core::{Link, Type, TypeKind, VmResult};
 
-crate::gas_parameters! {
-    struct Gas in "move_stdlib.bcs.constant_serialized_size." { base: "base", per_node: "per_type_node" }
+gas_parameters! {
+    struct ConstantSizeGas in "move_stdlib.bcs.constant_serialized_size." { base: "base", per_node: "per_type_node" }
 }
 
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    let repeats_are_cheap = rules
-        .timed
-        .is_enabled(TimedFeature::ConstantSerializedSizeLocalCache);
-    ModuleNatives::new(table, "bcs", (Gas::resolve(&rules.gas)?, repeats_are_cheap))
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    let repeats_are_cheap = spec.natives.sizes_each_struct_once;
+    registry
+        .module("bcs", (ConstantSizeGas::resolve(spec), repeats_are_cheap))
         .native("constant_serialized_size", constant_serialized_size);
-    Ok(())
 }
 
-fn constant_serialized_size(link: &Link<'_>, (gas, repeats_are_cheap): (Gas, bool)) -> Bound {
+fn constant_serialized_size(
+    link: &Link<'_>,
+    (gas, repeats_are_cheap): (ConstantSizeGas, bool),
+) -> Bound {
+    check_option_form(link, link.result_layout(0)?.kind())?;
     let schema = link.schema(type_arg(link, 0)?)?;
     let Survey { nodes, size } = match schema.layout().kind() {
         // The type is beyond the limits, and the call fails before it looks at this.

@@ -8,15 +8,14 @@ mod string;
 mod type_info;
 mod values;
 
-use crate::registry::{NativeRules, Registered};
-use monomove_vm_core::NativeTable;
+use crate::registry::Registry;
 
-pub(crate) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    bcs::register(table, rules)?;
-    constant_size::register(table, rules)?;
-    reflect::register(table, rules)?;
-    signer::register(table, rules)?;
-    string::register(table, rules)?;
-    type_info::register(table, rules)?;
-    values::register(table, rules)
+pub(crate) fn register(registry: &mut Registry<'_>) {
+    bcs::register(registry);
+    constant_size::register(registry);
+    reflect::register(registry);
+    signer::register(registry);
+    string::register(registry);
+    type_info::register(registry);
+    values::register(registry);
 }

@@ -1,13 +1,12 @@
 //! `reflect::resolve`: a function value from a function's name and the type that it is wanted at.
 
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
+use crate::gas::gas_parameters;
+use crate::registry::{Bound, Registry};
 use crate::support::{identifier, type_arg};
 use monomove_bytecode::{Address, Identifier, ModuleName, SignatureToken, StatusCode, Visibility};
 use monomove_memory::ValueError;
 use monomove_vm_core::native::{Bytes, Owned};
-use monomove_vm_core::{
-    Code, Function, Link, Module, NativeContext, NativeTable, Type, TypeKind, VmResult,
-};
+use monomove_vm_core::{Code, Function, Link, Module, NativeContext, Type, TypeKind, VmResult};
 
 const OK: u16 = 0;
 const ERR: u16 = 1;
@@ -22,17 +21,18 @@ enum Refusal {
     TypeArgumentsUnknown,
 }
 
-crate::gas_parameters! {
-    struct Gas in "aptos_framework.reflect." { resolve: "resolve_base" }
+gas_parameters! {
+    struct ReflectGas in "aptos_framework.reflect." { resolve: "resolve_base" }
 }
 
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    ModuleNatives::new(table, "reflect", Gas::resolve(&rules.gas)?)
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    registry
+        .module("reflect", ReflectGas::resolve(spec))
         .native("native_resolve", resolve);
-    Ok(())
 }
 
-fn resolve(link: &Link<'_>, gas: Gas) -> Bound {
+fn resolve(link: &Link<'_>, gas: ReflectGas) -> Bound {
     let wanted = type_arg(link, 0)?.clone();
     link.body::<(Address, Bytes, Bytes), Owned>(move |cx, (address, module, name)| {
         cx.charge(gas.resolve)?;

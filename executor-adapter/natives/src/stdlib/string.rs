@@ -1,50 +1,54 @@
 //! UTF-8 strings.
 
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
+use crate::gas::gas_parameters;
+use crate::registry::{Bound, Registry};
 use crate::support::text;
 use memchr::memmem;
 use monomove_vm_core::native::Bytes;
-use monomove_vm_core::{Link, NativeTable, VmError};
+use monomove_vm_core::{Link, VmError};
 
 const REVERSED_RANGE: u64 = 1;
 
-crate::gas_parameters! {
-    struct Gas in "move_stdlib.string." {
+gas_parameters! {
+    struct StringGas in "move_stdlib.string." {
         check: "check_utf8.base",
         check_per_byte: "check_utf8.per_byte",
         boundary: "is_char_boundary.base",
+        boundary_per_byte: "is_char_boundary.per_byte",
         slice: "sub_string.base",
         slice_per_byte: "sub_string.per_byte",
         search: "index_of.base",
+        search_per_byte: "index_of.per_byte",
         search_per_pattern_byte: "index_of.per_byte_pattern",
         search_per_skipped_byte: "index_of.per_byte_searched",
     }
 }
 
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    ModuleNatives::new(table, "string", Gas::resolve(&rules.gas)?)
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    registry
+        .module("string", StringGas::resolve(spec))
         .native("internal_check_utf8", check_utf8)
         .native("internal_is_char_boundary", is_char_boundary)
         .native("internal_sub_string", sub_string)
         .native("internal_index_of", index_of);
-    Ok(())
 }
 
-fn check_utf8(link: &Link<'_>, gas: Gas) -> Bound {
+fn check_utf8(link: &Link<'_>, gas: StringGas) -> Bound {
     link.body::<(Bytes,), bool>(move |cx, (bytes,)| {
         cx.charge(gas.check + gas.check_per_byte * bytes.len())?;
         Ok(str::from_utf8(bytes).is_ok())
     })
 }
 
-fn is_char_boundary(link: &Link<'_>, gas: Gas) -> Bound {
+fn is_char_boundary(link: &Link<'_>, gas: StringGas) -> Bound {
     link.body::<(Bytes, u64), bool>(move |cx, (bytes, index)| {
-        cx.charge(gas.boundary)?;
+        cx.charge(gas.boundary + gas.boundary_per_byte * bytes.len())?;
         Ok(text(bytes)?.is_char_boundary(index as usize))
     })
 }
 
-fn sub_string(link: &Link<'_>, gas: Gas) -> Bound {
+fn sub_string(link: &Link<'_>, gas: StringGas) -> Bound {
     link.body::<(Bytes, u64, u64), Bytes>(move |cx, (bytes, start, end)| {
         cx.charge(gas.slice)?;
         let len = end
@@ -58,11 +62,12 @@ fn sub_string(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn index_of(link: &Link<'_>, gas: Gas) -> Bound {
+fn index_of(link: &Link<'_>, gas: StringGas) -> Bound {
     link.body::<(Bytes, Bytes), u64>(move |cx, (bytes, pattern)| {
         cx.charge(gas.search)?;
         let pattern = text(pattern)?;
         cx.charge(gas.search_per_pattern_byte * pattern.len())?;
+        cx.charge(gas.search_per_byte * bytes.len())?;
         let position =
             memmem::find(text(bytes)?.as_bytes(), pattern.as_bytes()).unwrap_or(bytes.len());
         cx.charge(gas.search_per_skipped_byte * position)?;

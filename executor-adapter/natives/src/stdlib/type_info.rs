@@ -1,17 +1,18 @@
 //! The names of types, which are known once the native is bound.
 
-use crate::FrameworkState;
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
+use crate::gas::gas_parameters;
+use crate::registry::{Bound, Registry};
+use crate::state::FrameworkState;
 use crate::support::{abort_with, result_from_bcs, resume, type_arg};
 use monomove_bytecode::{StructTag, TypeTag};
 use monomove_memory::ValueError;
 use monomove_vm_core::native::{Bytes, Owned};
-use monomove_vm_core::{Link, NativeTable, VmResult};
+use monomove_vm_core::{Link, VmResult};
 
 const NOT_A_STRUCT: u64 = 1;
 
-crate::gas_parameters! {
-    struct Gas in "aptos_framework.type_info." {
+gas_parameters! {
+    struct TypeInfoGas in "aptos_framework.type_info." {
         type_of: "type_of.base",
         type_of_per_byte: "type_of.per_abstract_memory_unit",
         type_name: "type_name.base",
@@ -20,15 +21,16 @@ crate::gas_parameters! {
     }
 }
 
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    ModuleNatives::new(table, "type_info", Gas::resolve(&rules.gas)?)
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    registry
+        .module("type_info", TypeInfoGas::resolve(spec))
         .native("type_of", type_of)
         .native("type_name", type_name)
         .native("chain_id_internal", chain_id);
-    Ok(())
 }
 
-fn type_name(link: &Link<'_>, gas: Gas) -> Bound {
+fn type_name(link: &Link<'_>, gas: TypeInfoGas) -> Bound {
     let name = type_arg(link, 0)?
         .tag()
         .map(|tag| tag.to_canonical_string());
@@ -40,7 +42,7 @@ fn type_name(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn type_of(link: &Link<'_>, gas: Gas) -> Bound {
+fn type_of(link: &Link<'_>, gas: TypeInfoGas) -> Bound {
     let described = type_arg(link, 0)?
         .tag()
         .map(|tag| (tag.to_canonical_string().len(), type_info_bcs(tag)));
@@ -68,7 +70,7 @@ fn type_info_bcs(tag: &TypeTag) -> VmResult<Vec<u8>> {
     Ok(bcs::to_bytes(&(address, module, rest)).map_err(|_| ValueError::Unserializable)?)
 }
 
-fn chain_id(link: &Link<'_>, gas: Gas) -> Bound {
+fn chain_id(link: &Link<'_>, gas: TypeInfoGas) -> Bound {
     link.body::<(), u8>(move |cx, ()| {
         cx.charge(gas.chain_id)?;
         Ok(cx.extension::<FrameworkState>().chain_id)

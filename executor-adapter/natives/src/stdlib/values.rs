@@ -1,14 +1,15 @@
 //! Comparing values, swapping them, and moving ranges between vectors.
 
-use crate::registry::{Bound, ModuleNatives, NativeRules, Registered};
+use crate::gas::gas_parameters;
+use crate::registry::{Bound, Registry};
 use monomove_vm_core::native::{AnyMut, AnyRef, Owned};
-use monomove_vm_core::{Link, NativeTable, VmError};
+use monomove_vm_core::{Link, VmError};
 use std::cmp::Ordering;
 
 const RANGE_OUT_OF_BOUNDS: u64 = 1;
 
-crate::gas_parameters! {
-    struct Gas in "move_stdlib." {
+gas_parameters! {
+    struct ValuesGas in "move_stdlib." {
         compare: "cmp.compare.base",
         compare_per_unit: "cmp.compare.per_abs_val_unit",
         swap: "mem.swap.base",
@@ -17,15 +18,17 @@ crate::gas_parameters! {
     }
 }
 
-pub(super) fn register(table: &mut NativeTable, rules: &NativeRules<'_>) -> Registered {
-    let gas = Gas::resolve(&rules.gas)?;
-    ModuleNatives::new(table, "cmp", gas).native("compare", compare);
-    ModuleNatives::new(table, "mem", gas).native("swap", swap);
-    ModuleNatives::new(table, "vector", gas).native("move_range", move_range);
-    Ok(())
+pub(super) fn register(registry: &mut Registry<'_>) {
+    let spec = registry.spec;
+    let gas = ValuesGas::resolve(spec);
+    registry.module("cmp", gas).native("compare", compare);
+    registry.module("mem", gas).native("swap", swap);
+    registry
+        .module("vector", gas)
+        .native("move_range", move_range);
 }
 
-fn compare(link: &Link<'_>, gas: Gas) -> Bound {
+fn compare(link: &Link<'_>, gas: ValuesGas) -> Bound {
     link.body::<(AnyRef, AnyRef), Owned>(move |cx, (left, right)| {
         cx.charge(
             gas.compare
@@ -43,14 +46,14 @@ fn compare(link: &Link<'_>, gas: Gas) -> Bound {
     })
 }
 
-fn swap(link: &Link<'_>, gas: Gas) -> Bound {
+fn swap(link: &Link<'_>, gas: ValuesGas) -> Bound {
     link.body::<(AnyMut, AnyMut), ()>(move |cx, (mut left, mut right)| {
         cx.charge(gas.swap)?;
         Ok(left.swap(&mut right)?)
     })
 }
 
-fn move_range(link: &Link<'_>, gas: Gas) -> Bound {
+fn move_range(link: &Link<'_>, gas: ValuesGas) -> Bound {
     link.body::<(AnyMut, u64, u64, AnyMut, u64), ()>(
         move |cx, (mut from, start, count, mut to, at)| {
             cx.charge(gas.move_range)?;

@@ -2,6 +2,7 @@
 
 use crate::error::{BytecodeError, BytecodeResult};
 use crate::format::*;
+use crate::function_types::FunctionTypeRules;
 use crate::status::StatusCode;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -19,24 +20,35 @@ pub struct UpgradeRules {
 impl UpgradeRules {
     /// Checks that `new` may replace `old`. The indices of both must be in bounds; `new` need not be verified yet.
     pub fn check(self, old: &CompiledModule, new: &CompiledModule) -> BytecodeResult<()> {
-        Upgrade {
+        self.check_with(FunctionTypeRules::default(), old, new)
+    }
+
+    /// Like [`Self::check`], under another era's rules for function types.
+    pub fn check_with(
+        self,
+        function_types: FunctionTypeRules,
+        old: &CompiledModule,
+        new: &CompiledModule,
+    ) -> BytecodeResult<()> {
+        let upgrade = Upgrade {
             rules: self,
+            function_types,
             old,
             new,
-        }
-        .first_break()
-        .map_or(Ok(()), |reason| {
-            let message = format!("{}: {reason}", old.self_name());
-            Err(BytecodeError::new(
+        };
+        match upgrade.first_break() {
+            None => Ok(()),
+            Some(reason) => Err(BytecodeError::new(
                 StatusCode::BACKWARD_INCOMPATIBLE_MODULE_UPDATE,
-                message,
-            ))
-        })
+                format!("{}: {reason}", old.self_name()),
+            )),
+        }
     }
 }
 
 struct Upgrade<'a> {
     rules: UpgradeRules,
+    function_types: FunctionTypeRules,
     old: &'a CompiledModule,
     new: &'a CompiledModule,
 }
@@ -54,7 +66,9 @@ fn first_unmet<const N: usize>(conditions: [(bool, &'static str); N]) -> Option<
 
 impl Upgrade<'_> {
     fn first_break(&self) -> Option<String> {
-        let Self { old, new, rules } = *self;
+        let Self {
+            old, new, rules, ..
+        } = *self;
         if old.self_name() != new.self_name() {
             return Some(format!("it is renamed to {}", new.self_name()));
         }
@@ -211,7 +225,9 @@ impl Upgrade<'_> {
             (StructInstantiation(was, old_arguments), StructInstantiation(now, new_arguments)) => {
                 same_struct(*was, *now) && self.same_types(old_arguments, new_arguments)
             }
-            (Function(took, gave, had), Function(takes, gives, has)) => {
+            (Function(took, gave, had), Function(takes, gives, has))
+                if self.function_types.compares_by_name =>
+            {
                 had == has && self.same_types(took, takes) && self.same_types(gave, gives)
             }
             _ => was == now,

@@ -16,15 +16,25 @@ pub use link::{link_module, link_script};
 
 use crate::error::BytecodeResult;
 use crate::format::{CompiledModule, CompiledScript, StructBody};
+use crate::function_types::FunctionTypeRules;
 use crate::status::StatusCode;
 use refusal::require;
 use unit::UnitView;
 
 /// Checks everything about a module that needs no other module. [`link_module`] checks the rest.
 pub fn verify_module(config: &VerifierConfig, module: &CompiledModule) -> BytecodeResult<()> {
+    verify_module_with(config, FunctionTypeRules::default(), module)
+}
+
+/// Like [`verify_module`], under another era's rules for function types.
+pub fn verify_module_with(
+    config: &VerifierConfig,
+    function_types: FunctionTypeRules,
+    module: &CompiledModule,
+) -> BytecodeResult<()> {
     module.check_bounds()?;
     let unit = UnitView::of_module(config, module);
-    tables::check_shared(&unit)?;
+    tables::check_shared(&unit, function_types)?;
     tables::friends::check(module)?;
     tables::recursive_types::check(module)?;
     tables::instantiation_loops::check(&unit)?;
@@ -42,9 +52,18 @@ pub fn verify_module(config: &VerifierConfig, module: &CompiledModule) -> Byteco
 
 /// Checks everything about a script that needs no module. [`link_script`] checks the rest.
 pub fn verify_script(config: &VerifierConfig, script: &CompiledScript) -> BytecodeResult<()> {
+    verify_script_with(config, FunctionTypeRules::default(), script)
+}
+
+/// Like [`verify_script`], under another era's rules for function types.
+pub fn verify_script_with(
+    config: &VerifierConfig,
+    function_types: FunctionTypeRules,
+    script: &CompiledScript,
+) -> BytecodeResult<()> {
     script.check_bounds()?;
     let unit = UnitView::of_script(config, script);
-    tables::check_shared(&unit)?;
+    tables::check_shared(&unit, function_types)?;
     body::check_script(&unit)?;
     tables::script_parameters::check(script)
 }

@@ -2,17 +2,21 @@
 
 mod table;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::sync::LazyLock;
 
 use monomove_ledger::config::GasSchedule;
 
 use crate::error::SpecError;
+use crate::unproven::{self, LAST_PROVEN_VERSION};
 use table::PARAMETERS;
 
 /// The value of every gas parameter in one gas version. Those that the version lacks are zero.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Prices {
     values: HashMap<&'static str, u64>,
+    /// The parameters of later releases that the schedule has, and that are applied.
+    unproven: Vec<&'static str>,
 }
 
 impl Prices {
@@ -32,14 +36,27 @@ impl Prices {
             };
             prices.values.insert(&parameter.name, value);
         }
+        if version >= LAST_PROVEN_VERSION {
+            for price in unproven::PRICES.iter().filter(|price| price.is_applied) {
+                if let Some(&value) = stored.get(price.name) {
+                    prices.values.insert(price.name, value);
+                    prices.unproven.push(price.name);
+                }
+            }
+        }
         Ok(prices)
     }
 
     /// All parameters zero.
     pub fn free() -> Self {
         let names = PARAMETERS.iter().map(|parameter| &*parameter.name);
+        let later = unproven::PRICES
+            .iter()
+            .filter(|price| price.is_applied)
+            .map(|price| price.name);
         Self {
-            values: names.map(|name| (name, 0)).collect(),
+            values: names.chain(later).map(|name| (name, 0)).collect(),
+            unproven: Vec::new(),
         }
     }
 
@@ -66,6 +83,22 @@ impl Prices {
         self.values[&*format!("txn.{ending}")]
     }
 
+    /// Whether the schedule has this parameter of a later release.
+    pub(crate) fn has_unproven(&self, name: &str) -> bool {
+        self.unproven.contains(&name)
+    }
+
+    /// Whether any proven gas version stores a parameter under this name.
+    pub(crate) fn is_proven(name: &str) -> bool {
+        static NAMES: LazyLock<HashSet<&str>> = LazyLock::new(|| {
+            PARAMETERS
+                .iter()
+                .map(|parameter| &*parameter.stored_name)
+                .collect()
+        });
+        NAMES.contains(name)
+    }
+
     pub(crate) fn set(&mut self, name: &'static str, value: u64) {
         self.values.insert(name, value);
     }
@@ -73,7 +106,6 @@ impl Prices {
 
 #[cfg(test)]
 mod tests {
-    use std::collections::HashSet;
 
     use super::*;
 

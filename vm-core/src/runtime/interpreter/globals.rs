@@ -29,6 +29,12 @@ impl<'b> Session<'_, 'b> {
                 observer.load(address, resource.ty(), cost);
             }
             result?;
+            if let Some(price) = self.code.config.spec.traversal
+                && first.exists
+            {
+                let units = first.heap_size.saturating_add(resource.layout.own_units());
+                self.worker.meter.charge_execution(price.of(units))?;
+            }
         }
         Ok(entry)
     }

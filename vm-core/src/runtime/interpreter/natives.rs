@@ -4,8 +4,8 @@ use super::MAX_FAST_DEPTH;
 use super::faults::locate;
 use super::reentrancy::Route;
 use crate::program::{ParamSlot, ParamSlots, Passing};
-use crate::runtime::native::Body;
-use crate::{Function, Location, NativeContext, Session, VmError, VmResult};
+use crate::runtime::native::{Billing, Body, LateBill};
+use crate::{BoundNative, Function, Location, NativeContext, Session, VmError, VmResult};
 use monomove_bytecode::{StatusCode, Visibility};
 use monomove_memory::{ValueRef, ValueResult};
 
@@ -110,30 +110,75 @@ impl<'b> Session<'_, 'b> {
         frame: *mut u8,
         measures_results: bool,
     ) -> VmResult<()> {
-        let (body, ports) = (
-            &self.code.bind(self.host, native)?.0,
-            self.code.ports(self.host, native)?,
-        );
-        // SAFETY: the body was bound to these ports.
+        let BoundNative(body, billing) = self.code.bind(self.host, native)?;
+        let ports = self.code.ports(self.host, native)?;
+        let measures_results = measures_results && self.is_metered();
+        let is_late = *billing != Billing::AsItGoes;
+        // SAFETY: the body was bound to these ports, and writes its results before they are measured.
         unsafe {
-            self.around_native(native, ports, frame, |session| match body {
-                Body::Call(body) => {
-                    body.run(&mut NativeContext::new(session, native, ports), frame)
+            self.around_native(native, ports, frame, |session| {
+                let body = match body {
+                    Body::Call(body) => body,
+                    Body::Projection(cost) => return session.worker.meter.charge_execution(*cost),
+                    Body::Dispatch(_) => {
+                        return Err(VmError::internal("a dispatch as a plain call"));
+                    }
+                };
+                let mut context = NativeContext::new(session, native, ports, *billing);
+                let result = body.run(&mut context, frame);
+                if !is_late {
+                    return result;
                 }
-                Body::Projection(cost) => session.worker.meter.charge_execution(*cost),
-                Body::Dispatch(_) => Err(VmError::internal("a dispatch as a plain call")),
+                let bill = context.bill();
+                session.settle_late(bill, result, |session| {
+                    if measures_results {
+                        session.use_result_memory(ports, frame)?;
+                    }
+                    Ok(())
+                })
             })?;
-        }
-        if measures_results && self.is_metered() {
-            // SAFETY: the body has written its results.
-            let (units, depth) = unsafe { measure(&ports.results, frame) }?;
-            if depth > MAX_FAST_DEPTH && !self.is_precise() {
-                return Err(VmError::needs_precise());
+            if measures_results && !is_late {
+                self.use_result_memory(ports, frame)?;
             }
-            self.worker.meter.use_memory(units)?;
         }
         self.after_allocation();
         Ok(())
+    }
+
+    /// # Safety
+    /// `frame` holds the results of a native with these ports.
+    #[inline(always)]
+    unsafe fn use_result_memory(&mut self, ports: &ParamSlots, frame: *mut u8) -> VmResult<()> {
+        // SAFETY: as the caller promises.
+        let (units, depth) = unsafe { measure(&ports.results, frame) }?;
+        if depth > MAX_FAST_DEPTH && !self.is_precise() {
+            return Err(VmError::needs_precise());
+        }
+        self.worker.meter.use_memory(units)
+    }
+
+    /// Makes the charges of a native that is billed at its end: its own memory, then that of its
+    /// results, then gas. The first that fails leaves the others unpaid.
+    #[inline(never)]
+    fn settle_late<T>(
+        &mut self,
+        bill: LateBill,
+        result: VmResult<T>,
+        use_result_memory: impl FnOnce(&mut Self) -> VmResult<()>,
+    ) -> VmResult<T> {
+        let result = result.map_err(check_message);
+        self.worker.meter.use_memory(bill.memory)?;
+        match &result {
+            Ok(_) => use_result_memory(self)?,
+            Err(error) if bill.is_due_after(error) => {}
+            // Only an exact balance tells whether it would have run out of gas before it failed.
+            Err(error) if error.failure().is_some() && self.is_metered() && !self.is_precise() => {
+                return Err(VmError::needs_precise());
+            }
+            Err(_) => return result,
+        }
+        self.worker.meter.charge_execution(bill.gas)?;
+        result
     }
 
     /// Calls the native behind a function value, and goes on after the call.
@@ -164,20 +209,21 @@ impl<'b> Session<'_, 'b> {
     /// # Safety
     /// `frame` holds the native's arguments.
     pub(super) unsafe fn dispatch(&mut self, native: &'b Function, frame: *mut u8) -> VmResult<()> {
-        let (Body::Dispatch(choose), ports) = (
-            &self.code.bind(self.host, native)?.0,
-            self.code.ports(self.host, native)?,
-        ) else {
+        let ports = self.code.ports(self.host, native)?;
+        let BoundNative(Body::Dispatch(choose), billing) = self.code.bind(self.host, native)?
+        else {
             return Err(VmError::internal("a plain call as a dispatch"));
         };
         // SAFETY: as the caller promises.
         let (module, name) = unsafe {
             self.around_native(native, ports, frame, |session| {
-                Body::choose(
-                    choose,
-                    &mut NativeContext::new(session, native, ports),
-                    frame,
-                )
+                let mut context = NativeContext::new(session, native, ports, *billing);
+                let chosen = Body::choose(choose, &mut context, frame);
+                if *billing == Billing::AsItGoes {
+                    return chosen;
+                }
+                let bill = context.bill();
+                session.settle_late(bill, chosen, |_| Ok(()))
             })
         }?;
         let module = self.load_shared_module(&module.address, &module.name)?;

@@ -1,5 +1,6 @@
 //! What a native's body may do.
 
+use super::billing::{Billing, LateBill};
 use crate::cache::Code;
 use crate::config::VmConfig;
 use crate::error::{VmError, VmResult};
@@ -35,6 +36,7 @@ pub struct NativeContext<'a> {
     /// The address of the last entry that it borrowed.
     last_borrowed: usize,
     misuse: Option<Misuse>,
+    bill: LateBill,
 }
 
 impl<'a> NativeContext<'a> {
@@ -43,6 +45,7 @@ impl<'a> NativeContext<'a> {
         session: &'a mut Session<'_, '_>,
         function: &'a Function,
         ports: &'a ParamSlots,
+        billing: Billing,
     ) -> Self {
         // SAFETY: a body must work for every `'a`, so the only references of that lifetime that it can hand to the
         // session are to the code and to its own bound state, and those last for the session's `'b`.
@@ -54,7 +57,14 @@ impl<'a> NativeContext<'a> {
             call: NativeCall::default(),
             last_borrowed: 0,
             misuse: None,
+            bill: LateBill::new(billing),
         }
+    }
+
+    /// What the native has left to pay.
+    #[inline(always)]
+    pub(crate) fn bill(&self) -> LateBill {
+        self.bill
     }
 
     #[inline(always)]
@@ -170,13 +180,28 @@ impl<'a> NativeContext<'a> {
     /// Charges execution gas.
     #[inline(always)]
     pub fn charge(&mut self, cost: impl Into<u64>) -> VmResult<()> {
-        self.session.worker.meter.charge_execution(cost.into())
+        let meter = &mut self.session.worker.meter;
+        if self.bill.billing == Billing::AsItGoes {
+            meter.charge_execution(cost.into())
+        } else {
+            self.bill.add_gas(cost.into(), meter)
+        }
+    }
+
+    /// Forgets the charges so far, if the native is billed at its end.
+    #[doc(hidden)]
+    pub fn drop_late_charges(&mut self) {
+        self.bill.gas = 0;
     }
 
     /// Takes abstract units from the memory quota.
     #[inline]
     pub fn use_memory(&mut self, units: u64) -> VmResult<()> {
-        self.session.worker.meter.use_memory(units)
+        if self.bill.billing == Billing::AsItGoes {
+            return self.session.worker.meter.use_memory(units);
+        }
+        self.bill.memory = self.bill.memory.saturating_add(units);
+        Ok(())
     }
 
     /// Whether charges count. A native may skip work that only decides a price.

@@ -1,6 +1,7 @@
 //! Binding a native to one instantiation of its declaration.
 
 use super::abi::{AnyRef, Arg, Args, Rets};
+use super::billing::Billing;
 use super::context::NativeContext;
 use crate::cache::Code;
 use crate::config::VmConfig;
@@ -14,7 +15,19 @@ use monomove_memory::{Kind, Layout, ValueRef};
 use std::{marker::PhantomData, sync::Arc};
 
 /// A native's body, checked against its declaration.
-pub struct BoundNative(pub(crate) Body);
+pub struct BoundNative(pub(crate) Body, pub(crate) Billing);
+
+impl BoundNative {
+    fn new(body: Body) -> Self {
+        Self(body, Billing::AsItGoes)
+    }
+
+    /// The same body, billed in another way.
+    #[doc(hidden)]
+    pub fn billed(self, billing: Billing) -> Self {
+        Self(self.0, billing)
+    }
+}
 
 type Choose = dyn for<'a> Fn(&mut NativeContext<'a>, ValueRef<'a>) -> VmResult<(ModuleName, Identifier)>
     + Send
@@ -194,11 +207,13 @@ impl<'a> Link<'a> {
         if !A::accepts(&self.ports.params) || !R::accepts(&self.ports.results) {
             return Err(self.mismatch());
         }
-        Ok(BoundNative(Body::Call(Box::new(Typed::<A, R, S, _> {
-            state,
-            body,
-            signature: PhantomData,
-        }))))
+        Ok(BoundNative::new(Body::Call(Box::new(
+            Typed::<A, R, S, _> {
+                state,
+                body,
+                signature: PhantomData,
+            },
+        ))))
     }
 
     /// Binds a native that names a public function, by its last argument, to be called with the others.
@@ -212,7 +227,7 @@ impl<'a> Link<'a> {
         + Sync
         + 'static,
     ) -> VmResult<BoundNative> {
-        Ok(BoundNative(Body::Dispatch(Box::new(choose))))
+        Ok(BoundNative::new(Body::Dispatch(Box::new(choose))))
     }
 
     /// Binds a native from `&signer` to the `&address` of its account, at this price. Optimized code makes no call for it.
@@ -225,7 +240,7 @@ impl<'a> Link<'a> {
                 ) && (signer.passing, address.passing)
                     == (Passing::Reference, Passing::Reference) =>
             {
-                Ok(BoundNative(Body::Projection(cost)))
+                Ok(BoundNative::new(Body::Projection(cost)))
             }
             _ => Err(self.mismatch()),
         }
@@ -249,7 +264,7 @@ impl NativeTable {
 }
 
 impl Code {
-    /// Binds a native function, once. One that the table lacks fails with `MISSING_DEPENDENCY`, as on AptosVM.
+    /// Binds a native function, once. One that AptosVM lacks too fails with `MISSING_DEPENDENCY`.
     #[inline]
     pub fn bind<'f>(
         &self,
@@ -271,7 +286,14 @@ impl Code {
         let module = function.module().name();
         let natives = &self.config.natives;
         let binder = natives.get::<Binder>(module.address, &module.name, &function.decl().name);
-        let binder = binder.ok_or(StatusCode::MISSING_DEPENDENCY)?;
+        let Some(binder) = binder else {
+            let name = &function.decl().name;
+            if !natives.may_lack(module, name) {
+                return Err(StatusCode::MISSING_DEPENDENCY.into());
+            }
+            let function = format!("{module}::{name}");
+            return Err(Limitation::MissingNative { function }.into());
+        };
         self.complete_results(source, function)?;
         let bound = binder(&Link {
             code: self,

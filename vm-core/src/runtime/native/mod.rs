@@ -5,12 +5,16 @@
 
 #[allow(unsafe_code)]
 mod abi;
+mod billing;
 #[allow(unsafe_code)]
 mod context;
 #[allow(unsafe_code)]
 mod link;
 
 pub use abi::{AnyMut, AnyRef, Arg, Args, Bytes, Owned, Ref, Ret, Rets};
+#[doc(hidden)]
+pub use billing::Billing;
+pub(crate) use billing::LateBill;
 pub use context::NativeContext;
 pub(crate) use link::Body;
 pub use link::{BoundNative, Link};

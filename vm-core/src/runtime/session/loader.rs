@@ -220,6 +220,9 @@ impl<'b> Loader<'_, '_, 'b> {
                 TypeKind::Struct(module.struct_name(definition.handle).clone(), type_args)
             }
             TypeTag::Function(tag) => {
+                if !self.code.config.spec.function_types.allows(tag.abilities) {
+                    return Err(StatusCode::CONSTRAINT_NOT_SATISFIED.into());
+                }
                 let mut load = |tag: &ParameterTag| {
                     let kind = match tag {
                         ParameterTag::Value(_) => {
@@ -356,8 +359,12 @@ impl<'b> Loader<'_, '_, 'b> {
         let code = self.code;
         let in_script = |error: VmError| error.at(Location::Script);
         let script = self.deserialize_script(bytes)?;
-        verifier::verify_script(&code.config.verifier, &script)
-            .map_err(|error| in_script(error.into()))?;
+        verifier::verify_script_with(
+            &code.config.verifier,
+            code.config.spec.function_types,
+            &script,
+        )
+        .map_err(|error| in_script(error.into()))?;
         let mut dependencies = Vec::new();
         for name in script.dependencies() {
             dependencies.push(self.load_module(&name)?.compiled());

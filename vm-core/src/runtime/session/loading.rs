@@ -49,6 +49,11 @@ impl<'s, 'b> Session<'s, 'b> {
         self.loader().mark_visited(module)
     }
 
+    /// Charges for a stored module of this size alone, whether or not it was loaded before.
+    pub fn charge_replaced(&mut self, module: &ModuleName, size: u64) -> VmResult<()> {
+        self.loader().charge(module, false, size)
+    }
+
     /// Records that a module was looked up without being loaded. That makes its slot hot, even if
     /// it is empty.
     pub fn note_lookup(&mut self, module: &ModuleName) {

@@ -1,53 +1,50 @@
 //! Constants and arithmetic within one structure.
 
+use super::binding::{AlgebraBinder, bind, elements};
 use super::structure::Role::{self, Field, Source, Target};
 use super::structure::{Generics, Structure};
-use super::{Binder, bind, elements};
-use crate::Cost;
+use crate::gas::Cost;
 use monomove_crypto::algebra::{Curve, Element, Set};
 use monomove_vm_core::{BoundNative, VmResult};
 
-/// Before this gas version, the one of BN254's scalar field had the price of BLS12-381's.
-const OWN_PRICE_FOR_BN254_ONE: u64 = 50;
-
-type Constant = fn(Set) -> Option<Element>;
-type Unary = fn(&Element) -> Option<Element>;
-type Binary = fn(&Element, &Element) -> Option<Element>;
+type NamedElement = fn(Set) -> Option<Element>;
+type UnaryOperation = fn(&Element) -> Option<Element>;
+type BinaryOperation = fn(&Element, &Element) -> Option<Element>;
 
 /// For each role that has an operation: its name in the gas schedule, and what it does.
 type Meanings<F> = [(Role, &'static str, F)];
 
-const ZERO: &Meanings<Constant> = &[
+const ZERO: &Meanings<NamedElement> = &[
     (Field, "zero", |set| Some(set.zero())),
     (Source, "proj_infinity", |set| Some(set.zero())),
     (Target, "one", |set| Some(set.one())),
 ];
-const ONE: &Meanings<Constant> = &[
+const ONE: &Meanings<NamedElement> = &[
     (Field, "one", |set| Some(set.one())),
     (Source, "proj_generator", |set| Some(set.one())),
     (Target, "clone", |set| set.curve().target_generator()),
 ];
-const NEGATE: &Meanings<Unary> = &[
+const NEGATE: &Meanings<UnaryOperation> = &[
     (Field, "neg", Element::negated),
     (Source, "proj_neg", Element::negated),
     (Target, "inv", Element::inverse),
 ];
-const DOUBLE: &Meanings<Unary> = &[
+const DOUBLE: &Meanings<UnaryOperation> = &[
     (Source, "proj_double", Element::doubled),
     (Target, "square", Element::squared),
 ];
-const ADD: &Meanings<Binary> = &[
+const ADD: &Meanings<BinaryOperation> = &[
     (Field, "add", Element::plus),
     (Source, "proj_add", Element::plus),
     (Target, "mul", Element::times),
 ];
-const SUBTRACT: &Meanings<Binary> = &[
+const SUBTRACT: &Meanings<BinaryOperation> = &[
     (Field, "sub", Element::minus),
     (Source, "proj_sub", Element::minus),
     (Target, "div", Element::over),
 ];
 
-pub const NATIVES: &[(&str, Binder)] = &[
+pub const NATIVES: &[(&str, AlgebraBinder)] = &[
     ("zero_internal", |generics| {
         constant(generics, resolve(generics, ZERO)?)
     }),
@@ -91,7 +88,10 @@ fn field(generics: &Generics<'_>) -> Option<Set> {
         .map(|structure| structure.set)
 }
 
-fn constant(generics: &Generics<'_>, plan: Option<(Set, Cost, Constant)>) -> VmResult<BoundNative> {
+fn constant(
+    generics: &Generics<'_>,
+    plan: Option<(Set, Cost, NamedElement)>,
+) -> VmResult<BoundNative> {
     bind::<(), u64, _>(generics.link, plan, |cx, (set, price, value), ()| {
         cx.charge(price)?;
         elements(cx).add(value(set))
@@ -101,14 +101,14 @@ fn constant(generics: &Generics<'_>, plan: Option<(Set, Cost, Constant)>) -> VmR
 fn one(generics: &Generics<'_>) -> VmResult<BoundNative> {
     let mut plan = resolve(generics, ONE)?;
     if let Some((Set::Fr(Curve::Bn254), price, _)) = &mut plan
-        && generics.link.config().gas_version < OWN_PRICE_FOR_BN254_ONE
+        && !generics.spec.bn254_one_has_own_price
     {
         [*price] = generics.prices(Set::Fr(Curve::Bls12381), ["one"])?;
     }
     constant(generics, plan)
 }
 
-fn unary(generics: &Generics<'_>, meanings: &Meanings<Unary>) -> VmResult<BoundNative> {
+fn unary(generics: &Generics<'_>, meanings: &Meanings<UnaryOperation>) -> VmResult<BoundNative> {
     bind::<(u64,), u64, _>(
         generics.link,
         resolve(generics, meanings)?,
@@ -120,7 +120,7 @@ fn unary(generics: &Generics<'_>, meanings: &Meanings<Unary>) -> VmResult<BoundN
     )
 }
 
-fn binary(generics: &Generics<'_>, meanings: &Meanings<Binary>) -> VmResult<BoundNative> {
+fn binary(generics: &Generics<'_>, meanings: &Meanings<BinaryOperation>) -> VmResult<BoundNative> {
     bind::<(u64, u64), u64, _>(
         generics.link,
         resolve(generics, meanings)?,
@@ -196,7 +196,7 @@ fn order(generics: &Generics<'_>) -> VmResult<BoundNative> {
         }
         .order()
     });
-    generics
-        .link
-        .body::<(), Vec<u8>>(move |cx, ()| order.clone().ok_or_else(|| super::unresolved(cx)))
+    generics.link.body::<(), Vec<u8>>(move |cx, ()| {
+        order.clone().ok_or_else(|| super::binding::unresolved(cx))
+    })
 }

@@ -1,13 +1,13 @@
 //! Elements to and from bytes, and between a target group and its field.
 
+use super::binding::{AlgebraBinder, bind, elements};
 use super::structure::{Generics, Role, Structure};
-use super::{Binder, bind, elements};
-use crate::Cost;
+use crate::gas::Cost;
 use monomove_crypto::algebra::{Encoding, Set};
 use monomove_vm_core::native::Bytes;
 use monomove_vm_core::{BoundNative, VmError, VmResult};
 
-pub const NATIVES: &[(&str, Binder)] = &[
+pub const NATIVES: &[(&str, AlgebraBinder)] = &[
     ("serialize_internal", serialize),
     ("deserialize_internal", deserialize),
     ("upcast_internal", upcast),
@@ -27,7 +27,11 @@ fn serialize(generics: &Generics<'_>) -> VmResult<BoundNative> {
                 .prices(set, ["serialize"])
                 .map(|[write]| [Cost(0), write]),
         };
-        prices.map(|prices| (set, encoding, prices))
+        let [mut normalize, write] = prices?;
+        if !generics.spec.charges_affine_serialization {
+            normalize = Cost(0);
+        }
+        VmResult::Ok((set, encoding, [normalize, write]))
     };
     let plan = generics.format().map(plan).transpose()?;
     bind::<(u64,), Vec<u8>, _>(

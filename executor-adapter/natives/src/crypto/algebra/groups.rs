@@ -1,9 +1,10 @@
 //! Operations across structures: scalar multiplication, pairings and hashing to a group.
 
+use super::binding::{AlgebraBinder, bind, elements, unresolved};
 use super::structure::{Generics, Role, Structure};
-use super::{Binder, Elements, bind, elements, unresolved};
-use crate::Cost;
-use crate::crypto::prices;
+use crate::crypto::support::prices;
+use crate::crypto_stores::ElementStore;
+use crate::gas::Cost;
 use monomove_crypto::algebra::{Curve, Element, Set};
 use monomove_memory::ValueRef;
 use monomove_vm_core::native::{AnyRef, Bytes};
@@ -16,7 +17,7 @@ const SUITE_TOO_LARGE: u64 = 0x0B_0063;
 const MAX_DOMAIN: usize = 255;
 const LONG_DOMAIN_PREFIX: &str = "H2C-OVERSIZE-DST-";
 
-pub const NATIVES: &[(&str, Binder)] = &[
+pub const NATIVES: &[(&str, AlgebraBinder)] = &[
     ("scalar_mul_internal", scale),
     ("multi_scalar_mul_internal", linear_combination),
     ("pairing_internal", pair),
@@ -63,7 +64,7 @@ fn common_length(first: ValueRef<'_>, second: ValueRef<'_>) -> VmResult<usize> {
     }
 }
 
-fn all<'s>(store: &'s Elements, handles: ValueRef<'_>, set: Set) -> VmResult<Vec<&'s Element>> {
+fn all<'s>(store: &'s ElementStore, handles: ValueRef<'_>, set: Set) -> VmResult<Vec<&'s Element>> {
     handles
         .elements()?
         .map(|handle| store.get(handle.get()?, set))

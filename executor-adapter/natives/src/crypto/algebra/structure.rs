@@ -1,27 +1,11 @@
 //! What the marker types of `bls12381_algebra` and `bn254_algebra` stand for.
 
-use crate::Cost;
-use crate::crypto::prices;
+use crate::crypto::support::prices;
+use crate::gas::Cost;
 use monomove_bytecode::Address;
 use monomove_crypto::algebra::{Curve, Encoding, Set};
-use monomove_ledger::config::{Feature, Features};
+use monomove_spec::AlgebraSpec;
 use monomove_vm_core::{Link, VmResult};
-
-/// The curves that the chain has switched on.
-#[derive(Clone, Copy)]
-pub struct Curves {
-    bls12381: bool,
-    bn254: bool,
-}
-
-impl Curves {
-    pub fn enabled_by(features: &Features) -> Self {
-        Self {
-            bls12381: features.is_enabled(Feature::Bls12381Structures),
-            bn254: features.is_enabled(Feature::Bn254Structures),
-        }
-    }
-}
 
 /// Which operations a structure has.
 #[derive(Clone, Copy, PartialEq)]
@@ -58,7 +42,7 @@ impl Structure {
 /// A native that is being bound, seen through its type arguments.
 pub struct Generics<'l> {
     pub link: &'l Link<'l>,
-    pub curves: Curves,
+    pub spec: AlgebraSpec,
 }
 
 impl Generics<'_> {
@@ -69,10 +53,8 @@ impl Generics<'_> {
         };
         match name.module.name.as_str() {
             _ if name.module.address != Address::ONE => None,
-            "bls12381_algebra" if self.curves.bls12381 => {
-                Some((Curve::Bls12381, name.name.as_str()))
-            }
-            "bn254_algebra" if self.curves.bn254 => Some((Curve::Bn254, name.name.as_str())),
+            "bls12381_algebra" if self.spec.bls12381 => Some((Curve::Bls12381, name.name.as_str())),
+            "bn254_algebra" if self.spec.bn254 => Some((Curve::Bn254, name.name.as_str())),
             _ => None,
         }
     }

@@ -14,13 +14,17 @@ mod signatures;
 
 use super::unit::UnitView;
 use crate::error::BytecodeResult;
+use crate::function_types::FunctionTypeRules;
 
 /// The passes that modules and scripts share.
-pub(super) fn check_shared(unit: &UnitView<'_>) -> BytecodeResult<()> {
+pub(super) fn check_shared(
+    unit: &UnitView<'_>,
+    function_types: FunctionTypeRules,
+) -> BytecodeResult<()> {
     features::check(unit)?;
     limits::check(unit)?;
     duplicates::check(unit)?;
-    signatures::check(unit)?;
+    signatures::check(unit, function_types)?;
     operands::check(unit)?;
     constants::check(unit.tables)
 }

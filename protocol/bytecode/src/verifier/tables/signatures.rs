@@ -8,6 +8,7 @@ use crate::format::{
     FunctionHandleIndex, SignatureIndex, SignatureToken, StructDefinition, StructDefinitionIndex,
     StructHandle, StructHandleIndex, StructTypeParameter, Tables,
 };
+use crate::function_types::FunctionTypeRules;
 use crate::names::AbilitySet;
 use crate::status::StatusCode::*;
 use crate::verifier::op::Effect;
@@ -59,14 +60,26 @@ enum Generic {
     Struct(StructHandleIndex, AbilitySet),
 }
 
+/// What decides whether a type is well formed.
+#[derive(Clone, Copy)]
+struct TypeRules<'a> {
+    tables: &'a Tables,
+    function_types: FunctionTypeRules,
+}
+
 struct SignatureChecker<'a> {
     tables: &'a Tables,
+    rules: TypeRules<'a>,
     signatures: Vec<PerParameter>,
     instantiations: HashMap<(Generic, SignatureIndex), PerParameter>,
 }
 
-pub(super) fn check(unit: &UnitView<'_>) -> BytecodeResult<()> {
+pub(super) fn check(unit: &UnitView<'_>, function_types: FunctionTypeRules) -> BytecodeResult<()> {
     let tables = unit.tables;
+    let rules = TypeRules {
+        tables,
+        function_types,
+    };
     let script = if let UnitKind::Script(script) = unit.kind {
         Some(script)
     } else {
@@ -88,13 +101,14 @@ pub(super) fn check(unit: &UnitView<'_>) -> BytecodeResult<()> {
     let signatures = tables.signatures.iter().map(|signature| {
         let mut demands = PerParameter::default();
         for ty in signature {
-            check_outermost(tables, ty, &mut demands)?;
+            check_outermost(rules, ty, &mut demands)?;
         }
         BytecodeResult::Ok(demands)
     });
     let signatures = signatures.collect::<Result<_, _>>()?;
     let mut checker = SignatureChecker {
         tables,
+        rules,
         signatures,
         instantiations: HashMap::default(),
     };
@@ -125,7 +139,7 @@ pub(super) fn check(unit: &UnitView<'_>) -> BytecodeResult<()> {
     }
     tables.struct_defs.iter().try_for_each(|definition| {
         let name = tables.struct_name(definition);
-        check_fields(tables, definition)
+        check_fields(rules, definition)
             .map_err(|error| located(error, format_args!("in struct {name}")))
     })
 }
@@ -211,17 +225,18 @@ impl SignatureChecker<'_> {
             Entry::Vacant(slot) => slot,
         };
         let tables = self.tables;
+        let rules = self.rules;
         let mut demands = PerParameter::default();
         let arguments = &tables[arguments];
         match generic {
             Generic::Struct(handle, needed) => {
-                check_struct(tables, &tables[handle], arguments, needed, &mut demands)?
+                check_struct(rules, &tables[handle], arguments, needed, &mut demands)?
             }
             Generic::Function(handle) => {
                 let parameters = &tables[handle].type_parameters;
                 check_count(arguments, parameters.len())?;
                 for (argument, needed) in arguments.iter().zip(parameters) {
-                    check_value(tables, argument, *needed, &mut demands)?;
+                    check_value(rules, argument, *needed, &mut demands)?;
                 }
             }
         }
@@ -269,7 +284,8 @@ impl SignatureChecker<'_> {
     }
 }
 
-fn check_fields(tables: &Tables, definition: &StructDefinition) -> BytecodeResult<()> {
+fn check_fields(rules: TypeRules<'_>, definition: &StructDefinition) -> BytecodeResult<()> {
+    let tables = rules.tables;
     let handle = &tables[definition.handle];
     let offered = PerParameter::of(
         handle
@@ -279,11 +295,11 @@ fn check_fields(tables: &Tables, definition: &StructDefinition) -> BytecodeResul
     );
     for field in definition.body.all_fields() {
         let mut demands = PerParameter::default();
-        check_value(tables, &field.ty, AbilitySet::EMPTY, &mut demands)?;
+        check_value(rules, &field.ty, AbilitySet::EMPTY, &mut demands)?;
         offered.must_cover(&demands)?;
         // A generic struct has its abilities only when its arguments do, so here the parameters have them all.
         let supports = check_value(
-            tables,
+            rules,
             &field.ty,
             handle.abilities.required_of_fields(),
             &mut demands,
@@ -327,7 +343,7 @@ fn holds_phantom(tables: &Tables, ty: &SignatureToken, parameters: &[StructTypeP
 
 /// Checks the type of a local, a parameter or a result, where alone a reference may stand.
 fn check_outermost(
-    tables: &Tables,
+    rules: TypeRules<'_>,
     ty: &SignatureToken,
     demands: &mut PerParameter,
 ) -> BytecodeResult<()> {
@@ -336,16 +352,17 @@ fn check_outermost(
     } else {
         ty
     };
-    check_value(tables, value, AbilitySet::EMPTY, demands)
+    check_value(rules, value, AbilitySet::EMPTY, demands)
 }
 
 fn check_value(
-    tables: &Tables,
+    rules: TypeRules<'_>,
     ty: &SignatureToken,
     needed: AbilitySet,
     demands: &mut PerParameter,
 ) -> BytecodeResult<()> {
     use SignatureToken::*;
+    let tables = rules.tables;
     match ty {
         Reference(_) | MutableReference(_) => refuse(
             INVALID_SIGNATURE_TOKEN,
@@ -357,16 +374,23 @@ fn check_value(
         }
         Struct(handle) => check_abilities(tables[*handle].abilities, needed),
         StructInstantiation(handle, arguments) => {
-            check_struct(tables, &tables[*handle], arguments, needed, demands)
+            check_struct(rules, &tables[*handle], arguments, needed, demands)
         }
         Vector(element) => {
             check_abilities(AbilitySet::PRIMITIVES, needed)?;
-            check_value(tables, element, needed, demands)
+            check_value(rules, element, needed, demands)
         }
         Function(_, _, abilities) => {
+            require(
+                rules.function_types.allows(*abilities),
+                CONSTRAINT_NOT_SATISFIED,
+                "a function type has the key ability",
+            )?;
             check_abilities(*abilities, needed)?;
-            for child in ty.children() {
-                check_outermost(tables, child, demands)?;
+            if rules.function_types.checks_members {
+                for child in ty.children() {
+                    check_outermost(rules, child, demands)?;
+                }
             }
             Ok(())
         }
@@ -376,7 +400,7 @@ fn check_value(
 }
 
 fn check_struct(
-    tables: &Tables,
+    rules: TypeRules<'_>,
     handle: &StructHandle,
     arguments: &[SignatureToken],
     needed: AbilitySet,
@@ -393,7 +417,7 @@ fn check_struct(
             } else {
                 needed.required_of_fields()
             };
-            check_value(tables, argument, parameter.constraints | inherited, demands)
+            check_value(rules, argument, parameter.constraints | inherited, demands)
         })
 }
 
