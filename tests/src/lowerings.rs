@@ -11,7 +11,7 @@ use monomove_bytecode::{
     verifier::{VerifierConfig, verify_module},
 };
 use monomove_memory::Signer;
-use monomove_vm_core::{Argument, GasLimits, Mode, Options, VmErrorKind};
+use monomove_vm_core::{Argument, Failure, GasLimits, Mode, Options, VmErrorKind};
 use std::{collections::BTreeMap, fmt};
 
 /// Later calls meet the resources that earlier ones stored.
@@ -23,9 +23,6 @@ pub const GENEROUS: GasLimits = GasLimits {
     memory_quota: 10_000_000,
     ..GasLimits::NONE
 };
-
-/// Precise code refuses, by design, what depends on AptosVM's reference counts. Then there is nothing to compare with.
-const STALE_REFERENCE: &str = "released reference";
 
 const FAST: Options = Options {
     mode: Mode::Fast,
@@ -115,7 +112,7 @@ impl Comparison {
         };
         self.machine.install(&modules);
         let mut rng = Rng::with_seed(seed);
-        self.machine.form = *[PreciseForm::Pieces, PreciseForm::Lazy]
+        self.machine.form = *[PreciseForm::Fragments, PreciseForm::Lazy]
             .get(rng.usize(..10))
             .unwrap_or(&PreciseForm::Whole);
         self.is_thorough = rng.u32(..8) == 0;
@@ -148,17 +145,16 @@ impl Comparison {
         let expected = call(PRECISE, Some(GENEROUS));
         let ending = match &expected.results {
             Ok(_) => "success".into(),
+            Err(VmErrorKind::Status(failure)) if is_counting_failure(failure) => {
+                "a released reference".into()
+            }
             Err(VmErrorKind::Status(failure)) => failure.code.name().into(),
             Err(other) => format!("{other:?}"),
         };
-        let is_stale = ending.contains(STALE_REFERENCE);
         let is_exhausted = [StatusCode::OUT_OF_GAS, StatusCode::MEMORY_LIMIT_EXCEEDED]
             .iter()
             .any(|code| code.name() == ending);
         *endings.entry(ending).or_default() += 1;
-        if is_stale {
-            return Ok(());
-        }
 
         let collecting = Options {
             collect_always: true,
@@ -176,6 +172,14 @@ impl Comparison {
                 Some(GENEROUS),
                 expected.clone(),
             ));
+            trials.push((
+                Options {
+                    mode: Mode::Counting,
+                    ..FAST
+                },
+                Some(GENEROUS),
+                expected.clone(),
+            ));
             let free = Outcome {
                 execution_gas: 0,
                 io_gas: 0,
@@ -188,7 +192,11 @@ impl Comparison {
         }
         for (options, limits, expected) in trials {
             let found = call(options, limits);
-            if options.mode == Mode::Fast && found.results == Err(VmErrorKind::NeedsPrecise) {
+            let gives_up = matches!(
+                found.results,
+                Err(VmErrorKind::NeedsPrecise | VmErrorKind::NeedsReferenceCounts)
+            );
+            if options.mode == Mode::Fast && gives_up {
                 *handed_over += u64::from(options == FAST && limits == Some(GENEROUS));
             } else if found == expected {
                 *compared += u64::from(options.mode == Mode::Fast);
@@ -214,9 +222,14 @@ impl Comparison {
         let endings = self
             .endings
             .iter()
-            .filter(|(ending, _)| is_internal(ending) && !ending.contains(STALE_REFERENCE));
+            .filter(|(ending, _)| is_internal(ending));
         endings.map(|(_, count)| count).sum()
     }
+}
+
+/// Whether it is AptosVM's failure for taking apart a value that a released reference points to.
+pub fn is_counting_failure(failure: &Failure) -> bool {
+    failure.code == StatusCode::UNKNOWN_INVARIANT_VIOLATION_ERROR && failure.sub_status == Some(2)
 }
 
 /// Just enough gas, one unit less, and limits that fall anywhere in the call.

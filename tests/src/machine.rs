@@ -41,8 +41,8 @@ pub enum PreciseForm {
     /// Whole functions, while the allowance lasts.
     #[default]
     Whole,
-    /// Lowered a piece at a time.
-    Pieces,
+    /// Lowered a fragment at a time.
+    Fragments,
     /// The same, with lazy layouts.
     Lazy,
 }
@@ -111,6 +111,11 @@ impl Machine {
         )
     }
 
+    /// The memory that the last call's fragments of code took at its end.
+    pub fn fragment_bytes(&self) -> usize {
+        self.worker.fragment_bytes()
+    }
+
     /// Starts over with these modules and no resources.
     pub fn install(&mut self, modules: &[CompiledModule]) {
         self.context
@@ -133,8 +138,26 @@ impl Machine {
         }
     }
 
-    /// Calls a function that has no type parameters, as a transaction of its own.
+    /// Calls a function that has no type parameters, as a transaction of its own. Precise code
+    /// starts again with reference counts if it needs them.
     pub fn call(
+        &mut self,
+        module: &ModuleName,
+        function: &str,
+        arguments: &[Argument<'_>],
+        mut conditions: Conditions,
+    ) -> Outcome {
+        let outcome = self.call_once(module, function, arguments, conditions);
+        if conditions.options.mode != Mode::Precise
+            || outcome.results != Err(VmErrorKind::NeedsReferenceCounts)
+        {
+            return outcome;
+        }
+        conditions.options.mode = Mode::Counting;
+        self.call_once(module, function, arguments, conditions)
+    }
+
+    fn call_once(
         &mut self,
         module: &ModuleName,
         function: &str,
@@ -155,12 +178,12 @@ impl Machine {
         };
         self.worker.begin_block();
         self.worker.begin_transaction(conditions.options);
-        let form = if conditions.options.mode == Mode::Precise {
+        let form = if conditions.options.mode != Mode::Fast {
             self.form
         } else {
             PreciseForm::Whole
         };
-        if form == PreciseForm::Pieces {
+        if form == PreciseForm::Fragments {
             self.worker.exhaust_lowering();
         }
         let code = if form == PreciseForm::Lazy {

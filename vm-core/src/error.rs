@@ -21,6 +21,9 @@ pub enum VmErrorKind {
     NeedsPrecise,
     /// Its types unfold into too many others. It must start again in precise mode, on code with lazy layouts.
     NeedsLazyLayouts,
+    /// A reference that the verifier has released may decide the outcome. The transaction must
+    /// start again in the mode that counts references.
+    NeedsReferenceCounts,
     /// MonoMove cannot give AptosVM's result.
     Unsupported(Limitation),
     /// MonoMove broke one of its own invariants. That is a bug.
@@ -103,6 +106,11 @@ impl VmError {
     #[cold]
     pub fn needs_precise() -> Self {
         VmErrorKind::NeedsPrecise.into()
+    }
+
+    #[cold]
+    pub(crate) fn needs_reference_counts() -> Self {
+        VmErrorKind::NeedsReferenceCounts.into()
     }
 
     /// The kind of error.
@@ -230,6 +238,9 @@ impl fmt::Display for VmError {
             }
             VmErrorKind::NeedsPrecise => f.write_str("the transaction must run in precise mode"),
             VmErrorKind::NeedsLazyLayouts => f.write_str("the transaction's types unfold too far"),
+            VmErrorKind::NeedsReferenceCounts => {
+                f.write_str("the transaction must run with reference counts")
+            }
             VmErrorKind::Unsupported(what) => write!(f, "unsupported: {what}"),
             VmErrorKind::Internal(what) => f.write_str(what),
             VmErrorKind::Stopped => f.write_str("execution was stopped"),

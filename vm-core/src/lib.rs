@@ -3,12 +3,14 @@
 //! A [`GlobalExecutionContext`] owns all [`Code`]. A [`Session`] runs its [`Function`]s on a [`Worker`], over the
 //! state of a [`Host`]. Each function is lowered, on its first call, to register instructions over flat values.
 
+mod attachment;
 mod cache;
 mod config;
 #[allow(unsafe_code)]
 mod erased;
 mod error;
 mod gas;
+mod ir;
 mod limitation;
 mod native_table;
 mod once_map;
@@ -24,6 +26,7 @@ pub use config::VmConfig;
 pub use erased::Extensions;
 pub use error::{Failure, Location, VmError, VmErrorKind, VmResult};
 pub use gas::{GasLimits, Meter, MissingGasParameter, VmGas};
+pub use ir::ListedInstruction;
 pub use limitation::Limitation;
 pub use native_table::NativeTable;
 pub use program::{Function, FunctionDecl, GroupTag, Module, ModuleSource, ResourceType, Schema};
@@ -31,5 +34,4 @@ pub use runtime::deferred_host::*;
 pub use runtime::host::{Change, Effect, Host, HostToken, Loaded, Observer};
 pub use runtime::native::{self, BoundNative, Link, NativeContext};
 pub use runtime::session::{Argument, Entry, FirstLoad, Mode, Options, Returns, Session, Worker};
-pub use translate::ListedInstruction;
 pub use types::{StructName, Type, TypeKind};

@@ -34,16 +34,10 @@ pub enum Limitation {
     OpaqueValue,
     /// Move code that reads or writes the field of an aggregator or snapshot.
     DeferredFieldAccess,
-    /// A value is taken apart while a released reference may point into it.
-    ReleasedReference,
-    /// Too many large values move while a released reference lingers.
-    ReleasedReferenceSearch,
     /// A stored function value names a function of another type.
     StoredFunctionType,
-    /// The calls in progress need too much stack.
+    /// The process cannot allocate the stack that the calls in progress need.
     StackSize,
-    /// The calls in progress need too much lowered code.
-    CodeSize,
     /// The transaction's types need too much memory, even when laid out lazily.
     TypeSize,
     /// A vector would have 2^32 elements.
@@ -52,8 +46,6 @@ pub enum Limitation {
     MutableGlobals,
     /// A script's tables have no room for the entries that make it a module.
     ScriptTables,
-    /// An access clause takes its address from a parameter that has none.
-    AccessClauseAddress,
     /// A limitation of the host or of a native, in its own words.
     Host(String),
 }
@@ -78,24 +70,14 @@ impl fmt::Display for Limitation {
             Self::DeferredFieldAccess => {
                 "Move code that touches the value of an aggregator or snapshot"
             }
-            Self::ReleasedReference => {
-                "taking apart a value that a released reference may still point into"
-            }
-            Self::ReleasedReferenceSearch => {
-                "moving many large values while a released reference lingers"
-            }
             Self::StoredFunctionType => {
                 "a stored function value that names a function of another type"
             }
-            Self::StackSize => "calls in progress that need too much stack",
-            Self::CodeSize => "calls in progress that need too much code",
+            Self::StackSize => "more stack than the process may allocate",
             Self::TypeSize => "types that need too much memory",
             Self::VectorLength => "a vector of more than 2^32 elements",
             Self::MutableGlobals => "more than 65,535 globals borrowed mutably",
             Self::ScriptTables => "a script whose tables are full",
-            Self::AccessClauseAddress => {
-                "an access clause that takes its address from a parameter which has none"
-            }
             Self::Host(what) => what,
         })
     }

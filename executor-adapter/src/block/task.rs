@@ -153,7 +153,10 @@ impl<'m, 'b, B> Task<'m, 'b, '_, B> {
             .take()
             .unwrap_or_else(|| Box::new(Worker::new()));
         let mut observer = self.observer.map(Mutex::lock);
-        let mode = if config.precise || observer.is_some() {
+        // An observer must not be told of a first attempt and then of a second.
+        let mode = if observer.is_some() {
+            Mode::Counting
+        } else if config.precise {
             Mode::Precise
         } else {
             Mode::Fast

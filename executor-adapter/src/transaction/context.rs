@@ -59,15 +59,20 @@ impl<'m, 'b> TransactionContext<'m, 'b> {
                 Err(VmErrorKind::NeedsLazyLayouts) if !self.state.code().has_lazy_layouts() => {
                     self.state.use_lazy_layouts();
                 }
+                Err(VmErrorKind::NeedsReferenceCounts) if self.options.mode != Mode::Counting => {
+                    self.options.mode = Mode::Counting;
+                }
                 _ => return result,
             }
-            self.options.mode = Mode::Precise;
+            if !self.is_precise() {
+                self.options.mode = Mode::Precise;
+            }
             self.state.start_again();
         }
     }
 
     pub fn is_precise(&self) -> bool {
-        self.options.mode == Mode::Precise
+        self.options.mode != Mode::Fast
     }
 
     /// Tells the natives which user transaction they serve, if any.

@@ -17,6 +17,7 @@ fn ending_of(name: &str) -> Option<StatusCode> {
         Some("missing") => Some(StatusCode::MISSING_DATA),
         Some("overflows") => Some(StatusCode::ACCESS_STACK_LIMIT_EXCEEDED),
         Some("mistyped") => Some(StatusCode::INTERNAL_TYPE_ERROR),
+        Some("broken") => Some(StatusCode::UNKNOWN_INVARIANT_VIOLATION_ERROR),
         _ => panic!("{name} does not say how it ends"),
     }
 }
@@ -59,7 +60,7 @@ fn every_call_in_progress_must_allow_an_access() {
             Err(VmErrorKind::NeedsPrecise),
             "{name}"
         );
-        for form in [PreciseForm::Whole, PreciseForm::Pieces] {
+        for form in [PreciseForm::Whole, PreciseForm::Fragments] {
             let ending = call(Mode::Precise, form)
                 .results
                 .err()

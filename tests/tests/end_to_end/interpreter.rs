@@ -93,7 +93,7 @@ fn types_that_unfold_without_end_run_on_lazy_layouts() {
 }
 
 #[test]
-fn pieces_keep_their_values_while_idle_ones_are_dropped() {
+fn fragments_keep_their_values_while_idle_ones_are_dropped() {
     let forks: String = (0..1000)
         .map(|at| format!("&typed pop true br_true b{at} b{at}: "))
         .collect();
@@ -128,7 +128,7 @@ fn pieces_keep_their_values_while_idle_ones_are_dropped() {
     let mut machine = Machine::default();
     let modules = build(&source).unwrap();
     machine.install(&modules);
-    machine.form = PreciseForm::Pieces;
+    machine.form = PreciseForm::Fragments;
     let options = Options {
         mode: Mode::Precise,
         checked: true,
@@ -263,32 +263,101 @@ fn a_vector_of_signed_integers_counts_for_one_of_them_as_an_element() {
 }
 
 #[test]
-fn only_unpacking_a_value_from_under_a_released_reference_is_refused() {
-    for (borrow, take) in [
-        ("&s", "move s"),
-        ("&s.n", "move s"),
-        ("vec_borrow<S>(&v, 0)", "vec_pop<S>(&mut v)"),
-    ] {
-        let referent = if borrow == "&s.n" { "u64" } else { "S" };
-        let source = format!(
-            "module 0xa1::m {{
-                struct S has drop {{ n: u64 }}
-                fun run(n: u64) {{
-                    let s: S = pack S(1) let v: vector<S> = vec_pack<S> 1(pack S(2)) let held: &{referent}
-                    if gt(n, 0) {{ held = {borrow} }}
-                    if eq(n, 2) {{ {take} pop }} else {{ {take} unpack S pop }}
-                }}
+fn long_calls_in_progress_hold_little_code() {
+    let filler = "&typed pop ".repeat(3000);
+    let before = "&typed pop ".repeat(200);
+    let level = |at: usize| {
+        let next = (at + 1) % 60;
+        format!(
+            "fun f{at}<T: drop>(n: u64) {{
+                let typed: vector<T> = vec_pack<T> 0
+                if eq(n, 0) {{ abort(7) }}
+                {before} f{next}<T>(sub(n, 1)) {filler}
             }}"
+        )
+    };
+    let levels: String = (0..60).map(level).collect();
+    let source = format!("module 0xa1::m {{ {levels} fun run(n: u64) {{ f0<u8>(n) }} }}");
+    let mut machine = Machine::default();
+    machine.form = PreciseForm::Fragments;
+    let outcome = run(&mut machine, &source, 100, Mode::Precise, LIMITS);
+    assert!(
+        matches!(outcome.results, Err(VmErrorKind::Status(failure)) if failure.sub_status == Some(7))
+    );
+    // Whole blocks would take 60 MB.
+    assert!(
+        machine.fragment_bytes() < 4 * MEBIBYTE,
+        "{}",
+        machine.fragment_bytes()
+    );
+}
+
+#[test]
+fn operands_outlast_the_end_of_a_fragment_within_a_block() {
+    let pushes: String = (0..400)
+        .map(|at| format!("vec_pack<u64> 1({at}) 1u8 pop "))
+        .collect();
+    let sums = "store v vec_pop<u64>(&mut v) total add store total ".repeat(400);
+    let source = format!(
+        "module 0xa1::m {{ fun run(total: u64): u64 {{ let v: vector<u64> {pushes} {sums} total }} }}"
+    );
+    let mut machine = Machine::default();
+    let optimized = run(&mut machine, &source, 0, Mode::Fast, LIMITS);
+    assert_eq!(
+        optimized.results,
+        Ok(vec![79_800_u64.to_le_bytes().to_vec()])
+    );
+    machine.form = PreciseForm::Fragments;
+    assert_eq!(
+        run(&mut machine, &source, 0, Mode::Precise, LIMITS),
+        optimized
+    );
+}
+
+/// Each call takes 128 KB, so 200 of them cross three segments of the stack.
+#[test]
+fn arguments_and_results_cross_the_segments_of_a_deep_stack() {
+    let fields: Vec<_> = (0..16).map(|at| format!("f{at}: u256")).collect();
+    let locals: String = (0..250).map(|at| format!("let l{at}: Large ")).collect();
+    let source = format!(
+        "module 0xa1::m {{
+            struct Large has drop {{ {} }}
+            fun down(n: u64, log: vector<u64>, count: &mut u64): (vector<u64>, u64) {{
+                let sum: u64 = 0 {locals}
+                *count = add(*count, 1)
+                if gt(n, 0) {{ (log, sum) = down(sub(n, 1), move log, count) }}
+                vec_push<u64>(&mut log, n) move log add(sum, n)
+            }}
+            fun run(n: u64): (u64, u64, u64) {{
+                let count: u64 = 0 let log: vector<u64> let sum: u64
+                down(n, vec_pack<u64> 0, &mut count) pop pop
+                (log, sum) = down(n, vec_pack<u64> 0, &mut count)
+                vec_len<u64>(&log) sum count
+            }}
+        }}",
+        fields.join(", ")
+    );
+    let modules = build(&source).unwrap();
+    let mut machine = Machine::default();
+    machine.install(&modules);
+    let expected = [201_u64, 20_100, 402].map(|number| number.to_le_bytes().to_vec());
+    for form in [PreciseForm::Whole, PreciseForm::Fragments] {
+        machine.form = form;
+        let options = Options {
+            mode: Mode::Precise,
+            checked: true,
+            collect_always: false,
+        };
+        let conditions = Conditions {
+            options,
+            limits: Some(LIMITS),
+        };
+        let outcome = machine.call(
+            &modules[0].self_name(),
+            "run",
+            &[Argument::U64(200)],
+            conditions,
         );
-        let results = |n, mode| run(&mut Machine::default(), &source, n, mode, LIMITS).results;
-        assert_eq!(
-            (results(0, Mode::Precise), results(1, Mode::Fast)),
-            (Ok(vec![]), Err(VmErrorKind::NeedsPrecise))
-        );
-        assert_eq!(results(2, Mode::Precise), Ok(vec![]));
-        assert!(
-            matches!(results(1, Mode::Precise), Err(VmErrorKind::Unsupported(_))),
-            "{take}"
-        );
+        assert_eq!(outcome.results, Ok(expected.to_vec()));
     }
 }

@@ -13,6 +13,7 @@ mod lowerings;
 mod native_context;
 mod natives;
 mod publishing;
+mod released_references;
 mod sandbox;
 mod stored_modules;
 mod transactions;

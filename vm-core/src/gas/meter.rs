@@ -46,16 +46,16 @@ impl Charge {
 
 /// How much gas the interpreter may burn before it comes back to poll the host.
 const SLICE: i64 = 1 << 26;
-/// The low half of a tank from which no memory was taken.
+/// The low half of the fuel from which no memory was taken.
 const FULL: i64 = 1 << 31;
 
 /// A transaction's gas and memory.
 ///
-/// Execution gas is drawn from a *tank*: a slice that is known to break no limit, which the interpreter keeps in a
-/// register. Only when the tank runs dry are the limits looked at.
+/// Execution gas is drawn from the *fuel*: a slice that is known to break no limit, which the
+/// interpreter keeps in a register. Only when the fuel runs out are the limits looked at.
 #[derive(Clone, Debug)]
 pub struct Meter {
-    pub(crate) tank: i64,
+    pub(crate) fuel: i64,
     granted: i64,
     limits: GasLimits,
     balance: u64,
@@ -89,7 +89,7 @@ impl Meter {
     fn new(limits: GasLimits) -> Self {
         let (balance, memory_left) = (limits.balance, limits.memory_quota);
         let mut meter = Self {
-            tank: FULL,
+            fuel: FULL,
             granted: 0,
             limits,
             balance,
@@ -113,16 +113,16 @@ impl Meter {
     }
 
     #[inline]
-    fn fuel(&self) -> i64 {
-        self.tank >> 32
+    fn gas_in_fuel(&self) -> i64 {
+        self.fuel >> 32
     }
 
     #[inline]
     fn burnt(&self) -> i64 {
-        self.granted - self.fuel()
+        self.granted - self.gas_in_fuel()
     }
 
-    /// Fills an empty tank with as much as the limits allow. With -1, every charge takes the slow path.
+    /// Grants as much fuel as the limits allow. With -1, every charge takes the slow path.
     #[inline]
     fn grant(&mut self, wanted: i64) {
         let allowed = self
@@ -133,7 +133,7 @@ impl Meter {
         self.granted = allowed.map_or(-1, |allowed| {
             wanted.max(-1).min(allowed.min(SLICE as u64) as i64)
         });
-        self.tank = self.granted << 32 | FULL;
+        self.fuel = self.granted << 32 | FULL;
     }
 
     fn take(&mut self, amount: u64) -> (u64, VmResult<()>) {
@@ -163,14 +163,14 @@ impl Meter {
         }
     }
 
-    /// Books what was drawn from the tank, runs `change` on exact totals, and refills the tank with `wanted`.
+    /// Books what was drawn from the fuel, runs `change` on exact totals, and grants `wanted`.
     #[inline]
     fn settled(
         &mut self,
         wanted: i64,
         change: impl FnOnce(&mut Self) -> VmResult<()>,
     ) -> VmResult<()> {
-        let (burnt, memory) = (self.burnt(), FULL - (self.tank & 0xffff_ffff));
+        let (burnt, memory) = (self.burnt(), FULL - (self.fuel & 0xffff_ffff));
         // A jump may give back what the code at its label has yet to pay. What exceeds the total so far stays unbooked.
         let unbooked = burnt.saturating_add_unsigned(self.execution_used).min(0);
         let burnt = burnt - unbooked;
@@ -193,31 +193,31 @@ impl Meter {
         result
     }
 
-    /// Books what was drawn from the tank, and fills it.
+    /// Books what was drawn from the fuel, and grants more.
     #[inline]
     pub(crate) fn refuel(&mut self) -> VmResult<()> {
         self.settled(SLICE, |_| Ok(()))
     }
 
-    /// Makes the tank look dry, so that the interpreter stops at its next safepoint.
+    /// Makes the fuel look spent, so that the interpreter stops at its next safepoint.
     pub(crate) fn interrupt(&mut self) {
-        let withdrawn = (self.fuel() + 1).max(0);
+        let withdrawn = (self.gas_in_fuel() + 1).max(0);
         self.granted -= withdrawn;
-        self.tank -= withdrawn << 32;
+        self.fuel -= withdrawn << 32;
     }
 
     /// Charges execution gas.
     #[inline(always)]
     pub fn charge_execution(&mut self, amount: u64) -> VmResult<()> {
-        if amount <= SLICE as u64 && self.fuel() >= amount as i64 {
-            self.tank -= (amount as i64) << 32;
+        if amount <= SLICE as u64 && self.gas_in_fuel() >= amount as i64 {
+            self.fuel -= (amount as i64) << 32;
             return Ok(());
         }
-        self.charge_beyond_tank(amount)
+        self.charge_beyond_fuel(amount)
     }
 
     #[cold]
-    fn charge_beyond_tank(&mut self, amount: u64) -> VmResult<()> {
+    fn charge_beyond_fuel(&mut self, amount: u64) -> VmResult<()> {
         self.settled(-1, |meter| meter.take_execution(amount))
     }
 
@@ -225,7 +225,7 @@ impl Meter {
     #[inline]
     pub fn charge_io(&mut self, amount: u64) -> VmResult<()> {
         if self.io_used.saturating_add(amount) <= self.limits.max_io
-            && self.take_beside_tank(amount)
+            && self.take_beside_fuel(amount)
         {
             self.io_used += amount;
             return Ok(());
@@ -233,17 +233,17 @@ impl Meter {
         self.charge_io_near_limits(amount)
     }
 
-    /// Takes from the part of the balance that the tank cannot reach, if that is enough.
+    /// Takes from the part of the balance that the fuel cannot reach, if that is enough.
     #[inline(always)]
-    fn take_beside_tank(&mut self, amount: u64) -> bool {
+    fn take_beside_fuel(&mut self, amount: u64) -> bool {
         let is_enough =
-            self.tank >= 0 && amount.saturating_add(self.granted.max(0) as u64) <= self.balance;
+            self.fuel >= 0 && amount.saturating_add(self.granted.max(0) as u64) <= self.balance;
         self.balance -= if is_enough { amount } else { 0 };
         is_enough
     }
 
     fn charge_io_near_limits(&mut self, amount: u64) -> VmResult<()> {
-        self.settled(self.fuel(), |meter| {
+        self.settled(self.gas_in_fuel(), |meter| {
             let (taken, result) = meter.take(amount);
             meter.io_used = meter.io_used.saturating_add(taken);
             if result.is_err() {
@@ -260,7 +260,7 @@ impl Meter {
 
     /// Takes a storage fee, in internal gas units, from the balance.
     pub fn charge_storage(&mut self, amount: u64) -> VmResult<()> {
-        self.settled(self.fuel(), |meter| {
+        self.settled(self.gas_in_fuel(), |meter| {
             let (taken, result) = meter.take(amount);
             meter.storage_used = meter.storage_used.saturating_add(taken);
             result
@@ -347,9 +347,9 @@ mod tests {
         });
         meter.charge_execution(10).unwrap();
         meter.refuel().unwrap();
-        meter.tank += Charge::new(30, 0).0;
+        meter.fuel += Charge::new(30, 0).0;
         meter.refuel().unwrap();
-        meter.tank -= Charge::new(120, 0).0;
+        meter.fuel -= Charge::new(120, 0).0;
         meter.refuel().unwrap();
         assert_eq!((meter.execution_used(), meter.balance()), (100, 0));
     }

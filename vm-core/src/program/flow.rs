@@ -72,6 +72,9 @@ pub(crate) struct Block {
     pub(crate) is_repeated: bool,
     /// Its precise code may differ from one list of type arguments to another.
     pub(crate) is_generic: bool,
+    /// An edge out of it leaves a reference in a local, which the verifier has released but
+    /// AptosVM still counts, on a path where that count may matter.
+    pub(crate) abandons_reference: bool,
     /// The edges into it in optimized code.
     pub(crate) entries: u32,
     /// Whether it, or a later block, goes to it: in plain code, and in optimized code.
@@ -96,8 +99,6 @@ pub(crate) struct Flow {
     pub(crate) uncertain: LocalSet,
     /// The locals that a reference which outlives its block may point into.
     pub(crate) escaping: LocalSet,
-    /// The reference locals that are uncertain somewhere. AptosVM's reference counts keep them alive.
-    pub(crate) lingering: LocalSet,
     /// Whether optimized code returns in one place at most.
     pub(crate) returns_once: bool,
 }
@@ -145,6 +146,26 @@ pub(super) fn local_tokens<'a>(
         .chain(others)
 }
 
+/// Whether AptosVM may take a container apart during the instruction.
+fn may_look_at_counts(instruction: &Bytecode) -> bool {
+    use Bytecode as B;
+    matches!(
+        instruction,
+        B::Unpack(_)
+            | B::UnpackGeneric(_)
+            | B::UnpackVariant(_)
+            | B::UnpackVariantGeneric(_)
+            | B::VecUnpack(..)
+            | B::WriteRef
+            | B::MoveFrom(_)
+            | B::MoveFromGeneric(_)
+            | B::AbortMsg
+            | B::Call(_)
+            | B::CallGeneric(_)
+            | B::CallClosure(_)
+    )
+}
+
 impl Flow {
     pub(crate) fn of(tables: &CompiledModule, function: &FunctionDefinition) -> Self {
         let code = function.code.as_ref().map_or(&[][..], |unit| &unit.code);
@@ -171,7 +192,7 @@ impl Flow {
             .collect();
         flow.find_available(&effects, params);
         flow.find_live(&effects);
-        flow.lingering = flow.uncertain & references;
+        flow.find_abandoned(code, &effects, references);
         flow
     }
 
@@ -297,6 +318,43 @@ impl Flow {
         for (block, (always, ever)) in self.blocks.iter_mut().zip(states) {
             (block.available, block.uncertain) = (always, ever & !always);
             self.uncertain = self.uncertain | block.uncertain;
+        }
+    }
+
+    fn find_abandoned(&mut self, code: &[Bytecode], effects: &[Effect], references: LocalSet) {
+        // What a reference from the caller counts towards cannot move before the call returns.
+        let suspects = self.uncertain & references & self.stored;
+        if suspects.is_empty() {
+            return;
+        }
+        // For each block, the suspects whose value at its entry may outlast a look at a count.
+        let seen_within = |block: &Block| {
+            let mut untouched = suspects;
+            for instruction in &code[block.code.clone()] {
+                if let Bytecode::StLoc(local) = instruction {
+                    untouched.set((*local).into(), false);
+                } else if may_look_at_counts(instruction) {
+                    return untouched;
+                }
+            }
+            LocalSet::default()
+        };
+        let mut seen: Vec<LocalSet> = self.blocks.iter().map(seen_within).collect();
+        let mut changed = true;
+        while std::mem::take(&mut changed) {
+            for (index, block) in self.blocks.iter().enumerate().rev() {
+                for next in &block.successors {
+                    let merged = seen[index] | (seen[*next] & !effects[index].stores);
+                    changed |= std::mem::replace(&mut seen[index], merged) != merged;
+                }
+            }
+        }
+        for (index, effect) in effects.iter().enumerate() {
+            let block = &self.blocks[index];
+            let held = (block.available & !effect.empties) | effect.fills;
+            let abandons =
+                |next: &usize| !(held & self.blocks[*next].uncertain & seen[*next]).is_empty();
+            self.blocks[index].abandons_reference = block.successors.iter().any(abandons);
         }
     }
 

@@ -3,8 +3,8 @@
 use super::flow::{Flow, local_tokens};
 use super::module::{FunctionDecl, FunctionId, Module};
 use super::schema::Schema;
+use crate::attachment::Attachment;
 use crate::erased::Memo;
-use crate::translate::{Lowered, Variety};
 use crate::types::{Type, TypeList};
 use monomove_bytecode::{Bytecode, FunctionInstantiationIndex, SignatureToken};
 use monomove_memory::Layout;
@@ -24,7 +24,8 @@ pub struct Function {
     is_framework: bool,
     /// The gas for calling it through a function value.
     pub(crate) closure_call_cost: u64,
-    pub(crate) lowered: [OnceLock<Box<Lowered>>; Variety::COUNT],
+    /// Its lowered code, for each mode of translation.
+    pub(crate) lowered: [Attachment; 8],
     pub(crate) local_types: OnceLock<Box<[LocalType]>>,
     /// A native's body, once it is bound.
     pub(crate) native: Memo,

@@ -7,7 +7,7 @@ mod module;
 mod schema;
 
 pub(crate) use crate::once_map::get_or_try_init;
-pub(crate) use flow::{Block, Flow, LocalSet};
+pub(crate) use flow::{Flow, LocalSet};
 pub use function::Function;
 pub(crate) use function::{LocalType, ParamSlot, ParamSlots, Passing, Signature};
 pub(crate) use module::{Dependency, FunctionId, ModuleInstance, missing_module};

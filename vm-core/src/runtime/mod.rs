@@ -3,7 +3,11 @@
 pub(crate) mod deferred_host;
 pub(crate) mod host;
 #[allow(unsafe_code)]
-pub(crate) mod interpreter;
+mod interpreter;
+mod linker;
+mod machine;
 pub mod native;
 pub(crate) mod session;
 pub(crate) mod stamp_set;
+#[cfg(test)]
+mod validator_tests;

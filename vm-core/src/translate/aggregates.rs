@@ -1,22 +1,26 @@
 //! Structs and enums.
 
-use super::operand::{Operand, Place, Source};
-use super::translator::{Step, Translator, Ty, address_of, ill_typed};
-use super::{Blame, Op, Service, VariantField, Width};
+use super::state::{Operand, Source, ValueType};
+use super::translator::{Translator, ill_typed};
+use crate::error::VmResult;
+use crate::ir::{ErrorAttribution, Instruction, Place, VariantOffsets};
 use crate::limitation::Limitation;
-use crate::{Type, TypeKind, VmResult};
+use crate::types::{Type, TypeKind};
 use monomove_bytecode::{SignatureIndex, StructBody, StructDefinitionIndex};
 use monomove_memory::raw::Header;
-use monomove_memory::{Aggregate, Kind, Variant, WORD};
+use monomove_memory::{Aggregate, Kind, LayoutInfo, Variant, WORD};
+
+/// How many of the newest instructions are searched for a test of a tag.
+const SEARCHED_TESTS: usize = 8;
 
 /// A struct or enum of the present module, as an instruction names it.
 #[derive(Clone, Copy)]
-pub(super) struct Named {
+pub(super) struct StructUse {
     definition: StructDefinitionIndex,
     type_args: Option<SignatureIndex>,
 }
 
-impl Named {
+impl StructUse {
     pub(super) fn plain(definition: StructDefinitionIndex) -> Self {
         Self {
             definition,
@@ -36,145 +40,181 @@ impl Named {
     }
 }
 
-fn aggregate<'a>(ty: Ty<'a>) -> VmResult<&'a Aggregate> {
+fn aggregate(ty: ValueType<'_>) -> VmResult<&Aggregate> {
     ty.layout
         .as_aggregate()
         .ok_or_else(|| Limitation::OpaqueValue.into())
 }
 
-fn variant<'a>(ty: Ty<'a>, tag: Option<u16>) -> VmResult<&'a Variant> {
+fn variant(ty: ValueType<'_>, tag: Option<u16>) -> VmResult<&Variant> {
     aggregate(ty)?
         .variants
         .get(usize::from(tag.unwrap_or(0)))
         .ok_or_else(ill_typed)
 }
 
-/// Where the tag lies, and where the fields of an inline value start.
-fn tag_and_fields(ty: Ty<'_>) -> (u32, u32) {
-    match ty.layout.kind() {
-        Kind::Enum(aggregate) if !aggregate.boxed => (0, WORD),
-        _ => (Header::LEN_OFFSET, 0),
+fn is_inline_enum(ty: ValueType<'_>) -> bool {
+    matches!(ty.layout.kind(), Kind::Enum(aggregate) if !aggregate.boxed)
+}
+
+fn tag_offset(ty: ValueType<'_>) -> u32 {
+    if is_inline_enum(ty) {
+        0
+    } else {
+        Header::LEN_OFFSET
     }
 }
 
+/// Where the fields start, in the value or in its box.
+fn fields_offset(ty: ValueType<'_>) -> u32 {
+    if is_inline_enum(ty) { WORD } else { 0 }
+}
+
+fn own_units(fields: &[ValueType<'_>]) -> u64 {
+    fields
+        .iter()
+        .map(|field| field.layout.own_units())
+        .fold(0, u64::saturating_add)
+}
+
+fn type_args_of(ty: &Type) -> &[Type] {
+    ty.as_struct().map_or(&[], |(_, type_args)| type_args)
+}
+
+/// A deferred field holds an id, which only natives may touch.
+fn require_ordinary(laid_out: &LayoutInfo, declared: ValueType<'_>) -> VmResult<()> {
+    if matches!(laid_out.kind(), Kind::Deferred(_)) && !laid_out.is(declared.layout) {
+        return Err(Limitation::DeferredFieldAccess.into());
+    }
+    Ok(())
+}
+
 impl<'a> Translator<'a, '_> {
-    fn named_type(&self, named: Named) -> VmResult<Type> {
-        let (module, tables) = (self.module(), self.tables());
-        let tokens = named.type_args.map_or(&[][..], |index| &tables[index]);
-        let type_args = self
-            .code
-            .resolve_all(module, tokens, self.body.function.type_args())?;
-        Ok(self
-            .code
-            .intern(&TypeKind::Struct(
-                module.struct_name(tables[named.definition].handle).clone(),
-                type_args,
-            ))
-            .clone())
+    fn struct_type(&self, used: StructUse) -> VmResult<&'a Type> {
+        let tables = self.tables();
+        let tokens = used.type_args.map_or(&[][..], |index| &tables[index]);
+        let type_args = self.resolve_all(tokens, self.function().type_args())?;
+        let name = self
+            .module()
+            .struct_name(tables[used.definition].handle)
+            .clone();
+        Ok(self.env.resolver.intern(&TypeKind::Struct(name, type_args)))
     }
 
     /// The type, checked and paid for if it is generic.
-    pub(super) fn instantiate(&mut self, named: Named) -> VmResult<Type> {
-        let ty = self.named_type(named)?;
-        if named.is_generic() {
-            self.code.check_type(&ty)?;
-            self.pay_for_type(&ty);
+    pub(super) fn instantiate(&mut self, used: StructUse) -> VmResult<&'a Type> {
+        let ty = self.struct_type(used)?;
+        if used.is_generic() {
+            self.check_types([ty])?;
+            self.pay_for_types([ty]);
         }
         Ok(ty)
     }
 
-    fn struct_body(&self, named: Named) -> &'a StructBody {
-        &self.tables()[named.definition].body
+    fn struct_body(&self, used: StructUse) -> &'a StructBody {
+        &self.tables()[used.definition].body
     }
 
     /// The type and its fields, as packing and unpacking build them: the fields first.
     fn instantiate_with_fields(
         &mut self,
-        named: Named,
+        used: StructUse,
         tag: Option<u16>,
-    ) -> VmResult<(Ty<'a>, Vec<Ty<'a>>)> {
-        let ty = self.named_type(named)?;
-        let type_args = ty.as_struct().map_or(&[][..], |(_, type_args)| type_args);
-        let fields = self.code.field_types(
-            self.module(),
-            self.struct_body(named).fields(tag),
-            type_args,
-        )?;
+    ) -> VmResult<(ValueType<'a>, Vec<ValueType<'a>>)> {
+        let ty = self.struct_type(used)?;
+        let type_args = type_args_of(ty);
+        let definitions = self.struct_body(used).fields(tag);
+        let fields: Vec<Type> = definitions
+            .iter()
+            .map(|field| {
+                self.env
+                    .resolver
+                    .resolve(self.module(), &field.ty, type_args)
+            })
+            .collect::<VmResult<_>>()?;
         self.budget.spend(fields.len());
-        if named.is_generic() {
-            type_args
-                .iter()
-                .chain(&fields)
-                .try_for_each(|ty| self.code.check_type(ty))?;
-            fields.iter().for_each(|field| self.pay_for_type(field));
+        if used.is_generic() {
+            self.check_types(type_args.iter().chain(&fields))?;
+            self.pay_for_types(&fields);
+            self.check_types([ty])?;
+            self.pay_for_types([ty]);
         }
-        let ty = self.instantiate(named).and_then(|ty| self.completed(&ty))?;
-        let fields = fields
+        let ty = self.completed(ty)?;
+        let fields: Vec<_> = fields
             .iter()
-            .map(|field| self.ty(field))
-            .collect::<VmResult<Vec<_>>>()?;
-        variant(ty, tag)?
-            .fields
-            .iter()
-            .zip(&fields)
-            .try_for_each(|(laid_out, field)| require_ordinary(&laid_out.layout, *field))?;
+            .map(|field| self.value_type(field))
+            .collect::<VmResult<_>>()?;
+        for (laid_out, field) in variant(ty, tag)?.fields.iter().zip(&fields) {
+            require_ordinary(&laid_out.layout, *field)?;
+        }
         Ok((ty, fields))
     }
 
-    pub(super) fn pack(&mut self, named: Named, tag: Option<u16>) -> VmResult<()> {
-        let (ty, fields) = self.instantiate_with_fields(named, tag)?;
-        let (first, size) = (self.first_of(fields.len())?, variant(ty, tag)?.size);
-        if !self.stack[first..]
+    pub(super) fn pack(&mut self, used: StructUse, tag: Option<u16>) -> VmResult<()> {
+        let (ty, fields) = self.instantiate_with_fields(used, tag)?;
+        let count = fields.len();
+        let given = &self.stack[self.stack.first_of(count)?..];
+        if given
             .iter()
             .zip(&fields)
-            .all(|(given, field)| given.ty.size() == field.size())
+            .any(|(given, field)| given.ty.size() != field.size())
         {
             return Err(ill_typed());
         }
-        let memory = fields.iter().fold(0_u64, |sum, field| {
-            sum.saturating_add(field.layout.own_units())
-        });
-        self.pay(self.price().of(fields.len() as u64), memory);
+        self.pay(self.price().of(count as u64), own_units(&fields));
+        self.track_pack(count)?;
         match tag {
             _ if aggregate(ty)?.boxed => {
-                let start = self.pop_in_place(fields.len())?;
-                self.service(Service::Box, start, size, tag.unwrap_or(0).into(), 0, 0);
+                let start = self.pop_in_place(count)?;
+                self.emit(Instruction::PackBox {
+                    start,
+                    bytes: variant(ty, tag)?.size,
+                    tag: tag.unwrap_or(0).into(),
+                });
             }
-            None if fields.len() == 1 => {
-                let only = self.pop()?;
+            None if count == 1 => {
+                let only = self.stack.pop()?;
                 self.push(Operand { ty, ..only });
                 return Ok(());
             }
-            None => drop(self.pop_in_place(fields.len())?),
+            None => {
+                self.pop_in_place(count)?;
+            }
             Some(tag) if ty.size() == WORD => {
                 self.push_source(Source::Const(tag.into()), ty);
                 return Ok(());
             }
             Some(tag) => {
-                for _ in &fields {
-                    let field = self.pop()?;
+                for _ in 0..count {
+                    let field = self.stack.pop()?;
                     self.deliver(field, field.home + WORD);
                 }
-                self.produce(Op::Const(Width::B8), (self.top, WORD), 0, 0, 0, tag.into());
+                self.set_word(self.stack.top(), tag.into());
             }
         }
         self.push_result(ty);
         Ok(())
     }
 
-    pub(super) fn unpack(&mut self, named: Named, tag: Option<u16>) -> VmResult<()> {
-        let (ty, fields) = self.instantiate_with_fields(named, tag)?;
-        let (value, size, (tag_offset, fields_offset)) =
-            (self.pop()?, variant(ty, tag)?.size, tag_and_fields(ty));
-        let mut slot = self.slot_of(value);
-        self.check_unique(ty);
-        if let (Some(tag), true) = (tag, self.is_precise()) {
-            let record = self.sized(ty);
-            self.service(Service::GuardVariant, 0, slot, tag.into(), 0, record);
-        } else if let Some(tag) = tag {
-            // The price of a failure depends on the variant that is there.
-            self.blame = Blame::Precise;
-            self.check_tag(Place::in_frame(slot + tag_offset), tag);
+    pub(super) fn unpack(&mut self, used: StructUse, tag: Option<u16>) -> VmResult<()> {
+        let (ty, fields) = self.instantiate_with_fields(used, tag)?;
+        let bytes = variant(ty, tag)?.size;
+        self.track_unpack(0)?;
+        let value = self.stack.pop()?;
+        let slot = self.slot_of(value);
+        if let Some(tag) = tag {
+            if self.is_precise() {
+                let priced = self.priced(ty);
+                self.emit(Instruction::GuardVariant {
+                    value: slot,
+                    tag: tag.into(),
+                    priced,
+                });
+            } else {
+                // The price of a failure depends on the variant that is there.
+                self.origin.attribution = ErrorAttribution::Precise;
+                self.check_tag(Place::in_frame(slot + tag_offset(ty)), tag);
+            }
         }
         // A tag counts as a field here, though not when it is packed.
         let tag_units = if tag.is_some() {
@@ -182,166 +222,149 @@ impl<'a> Translator<'a, '_> {
         } else {
             0
         };
-        self.release(fields.iter().fold(tag_units, |sum, field| {
-            sum.saturating_add(field.layout.own_units())
-        }));
+        self.release(own_units(&fields).saturating_add(tag_units));
         self.pay(
             self.price()
                 .of(fields.len() as u64 + u64::from(tag.is_some())),
             0,
         );
+
         let is_boxed = aggregate(ty)?.boxed;
-        let moves = is_boxed || slot == value.home;
-        if is_boxed {
-            self.service(Service::Unpack, value.home, slot, 0, 0, size.into());
-        } else if moves && fields_offset != 0 && size != 0 {
-            self.load(Place::in_frame(slot + fields_offset), value.home, size);
-        }
-        slot += fields_offset;
-        for field in fields {
-            if moves {
-                self.push_result(field);
-            } else {
+        let mut next_field = slot + fields_offset(ty);
+        if !is_boxed && slot != value.home {
+            // The value lies in a local, where its fields can stay.
+            for field in fields {
                 self.push(Operand {
-                    source: Source::Slot(slot),
+                    source: Source::Slot(next_field),
                     ty: field,
-                    is_last_use: false,
-                    ..value
+                    ..value.shared()
                 });
+                next_field += field.size();
             }
-            slot += field.size();
+            return Ok(());
+        }
+        if is_boxed {
+            self.emit(Instruction::UnpackBox {
+                fields: value.home,
+                header: slot,
+                bytes,
+            });
+        } else if next_field != slot && bytes != 0 {
+            self.load(Place::in_frame(next_field), value.home, bytes);
+        }
+        for field in fields {
+            self.push_result(field);
         }
         Ok(())
     }
 
     /// Checks a tag, unless the tests that lead here have shown it with nothing written since.
-    fn check_tag(
-        &mut self,
-        Place {
-            direct,
-            slot,
-            offset,
-        }: Place,
-        tag: u16,
-    ) {
-        let is_test = |step: &&Step| {
-            matches!(
-                step.op,
-                Op::CheckTag { .. } | Op::BranchTag { .. } | Op::Branch { .. }
-            )
-        };
-        let shows_it = |step: &Step| match step.op {
-            Op::CheckTag { direct: theirs } => {
-                (theirs, step.b, step.c, step.imm) == (direct, slot, offset, tag.into())
+    fn check_tag(&mut self, place: Place, tag: u16) {
+        let tag = u32::from(tag);
+        for step in self.emitter.recent().iter().rev().take(SEARCHED_TESTS) {
+            match step.instruction {
+                Instruction::CheckTag {
+                    place: tested,
+                    tag: shown,
+                }
+                | Instruction::BranchTag {
+                    place: tested,
+                    tag: shown,
+                    equal: false,
+                    ..
+                } if tested == place && shown == tag => return,
+                Instruction::CheckTag { .. }
+                | Instruction::BranchTag { .. }
+                | Instruction::Branch { .. } => {}
+                _ => break,
             }
-            Op::BranchTag {
-                direct: theirs,
-                equal: false,
-            } => {
-                (theirs, step.a, step.imm)
-                    == (direct, slot, u64::from(offset) << 32 | u64::from(tag))
-            }
-            _ => false,
-        };
-        let recent = self.section.steps[self.section.barrier..]
-            .iter()
-            .rev()
-            .take(8);
-        if self.is_precise() || !recent.take_while(is_test).any(shows_it) {
-            self.emit(Op::CheckTag { direct }, 0, slot, offset, 0, tag.into());
         }
+        self.emit(Instruction::CheckTag { place, tag });
     }
 
-    pub(super) fn test_variant(&mut self, named: Named, tag: u16) -> VmResult<()> {
-        self.instantiate(named)?;
+    pub(super) fn test_variant(&mut self, used: StructUse, tag: u16) -> VmResult<()> {
+        self.instantiate(used)?;
         self.pay_base();
-        let (reference, result) = (self.pop()?, self.simple(TypeKind::Bool)?);
+        let reference = self.stack.pop()?;
+        let boolean = self.type_of(TypeKind::Bool)?;
         aggregate(reference.ty)?;
         let place = self
             .place_of(reference, false)?
-            .advanced(tag_and_fields(reference.ty).0);
-        self.compute(
-            Op::TestTag {
-                direct: place.direct,
-                equal: true,
-            },
+            .advanced(tag_offset(reference.ty));
+        self.compute(boolean, |result| Instruction::TestTag {
             result,
-            place.slot,
-            place.offset,
-            0,
-            tag.into(),
-        );
+            place,
+            tag: tag.into(),
+            equal: true,
+        });
         Ok(())
     }
 
     /// `tags` are the variants that have the field, and is empty for a struct.
     pub(super) fn borrow_field(
         &mut self,
-        named: Named,
+        used: StructUse,
         tags: &[u16],
         index: u16,
         mutable: bool,
     ) -> VmResult<()> {
-        let (owner, first_tag, index) = (
-            self.named_type(named)?,
-            tags.first().copied(),
-            usize::from(index),
-        );
+        let index = usize::from(index);
+        let first_tag = tags.first().copied();
+        let owner = self.struct_type(used)?;
         let definition = self
-            .struct_body(named)
+            .struct_body(used)
             .fields(first_tag)
             .get(index)
             .ok_or_else(ill_typed)?;
-        let field = self.code.resolve(
-            self.module(),
-            &definition.ty,
-            owner.as_struct().map_or(&[], |(_, type_args)| type_args),
-        )?;
-        if named.is_generic() {
-            [&owner, &field]
-                .into_iter()
-                .try_for_each(|ty| self.code.check_type(ty))?;
-            [&owner, &field]
-                .into_iter()
-                .for_each(|ty| self.pay_for_type(ty));
+        let field =
+            self.env
+                .resolver
+                .resolve(self.module(), &definition.ty, type_args_of(owner))?;
+        if used.is_generic() {
+            self.check_types([owner, &field])?;
+            self.pay_for_types([owner, &field]);
         }
         self.pay_base();
-        let (reference, owner, field) = (self.pop()?, self.completed(&owner)?, self.ty(&field)?);
+        let reference = self.stack.pop()?;
+        let owner = self.completed(owner)?;
+        let field = self.value_type(&field)?;
         let laid_out = |tag| variant(owner, tag)?.fields.get(index).ok_or_else(ill_typed);
         require_ordinary(&laid_out(first_tag)?.layout, field)?;
         if !owner.layout.is(reference.ty.layout) {
             return Err(ill_typed());
         }
-        let (shape, (tag_offset, fields_offset)) = (aggregate(owner)?, tag_and_fields(owner));
-        let (mut place, offset) = (
-            self.place_of(reference, mutable)?,
-            laid_out(first_tag)?.offset,
-        );
-        let mut offsets = vec![None; shape.variants.len()];
-        for tag in tags {
-            offsets[usize::from(*tag)] = Some(laid_out(Some(*tag))?.offset);
-        }
+        self.track_field(index, field);
+        let shape = aggregate(owner)?;
+        let mut place = self.place_of(reference, mutable)?;
+        let offset = laid_out(first_tag)?.offset;
         self.budget.spend(tags.len() / 4);
-        let is_everywhere = tags.is_empty() || offsets.iter().all(|known| *known == Some(offset));
-        match *tags {
-            _ if is_everywhere => {}
-            [tag] => self.check_tag(place.advanced(tag_offset), tag),
-            _ => {
-                let record = self.record(VariantField {
-                    layout: owner.layout.clone(),
-                    offsets: offsets.into(),
-                    mutable,
-                });
-                let slot = self.slot_of(reference);
-                self.compute(
-                    Op::Service(Service::VariantField),
-                    field.reference(),
-                    slot,
-                    0,
-                    0,
-                    record,
-                );
-                return self.check_built(field.ty);
+
+        if !tags.is_empty() {
+            let mut offsets = vec![None; shape.variants.len()];
+            for tag in tags {
+                offsets[usize::from(*tag)] = Some(laid_out(Some(*tag))?.offset);
+            }
+            match *tags {
+                _ if offsets.iter().all(|known| *known == Some(offset)) => {}
+                [tag] => self.check_tag(place.advanced(tag_offset(owner)), tag),
+                _ => {
+                    let held = size_of_val(&*offsets);
+                    let offsets = VariantOffsets {
+                        layout: owner.layout.clone(),
+                        offsets: offsets.into(),
+                        mutable,
+                    };
+                    let offsets = self.emitter.records.add_holding(offsets, held);
+                    let reference = self.slot_of(reference);
+                    self.compute(field.reference(), |result| {
+                        Instruction::BorrowVariantField {
+                            result,
+                            reference,
+                            field: offsets,
+                        }
+                    });
+                    return self.check_built([field.ty]);
+                }
             }
         }
         let mut result = Operand {
@@ -349,45 +372,26 @@ impl<'a> Translator<'a, '_> {
             ..reference
         };
         if shape.boxed {
-            let op = Op::Unbox {
-                direct: place.direct,
-                mutable,
-            };
+            let fields = self.stack.top();
             self.produce(
-                op,
-                (self.top, WORD),
-                place.slot,
-                place.offset,
-                0,
-                address_of(&**owner.layout),
-            );
-            (place, result) = (
-                Place {
-                    direct: false,
-                    slot: self.top,
-                    offset: 0,
+                WORD,
+                Instruction::Unbox {
+                    result: fields,
+                    header: place,
+                    layout: owner.layout,
+                    mutable,
                 },
-                Operand::new(result.source, result.ty, 0),
             );
+            place = Place::behind(fields, 0);
+            result = Operand::at_home(fields, result.ty);
         }
-        result.source = match place.advanced(fields_offset + offset) {
-            Place {
-                direct: true, slot, ..
-            } => Source::Address(slot),
-            Place {
-                slot, offset: 0, ..
-            } => Source::Slot(slot),
-            Place { slot, offset, .. } => Source::Pointer(slot, offset),
+        let place = place.advanced(fields_offset(owner) + offset);
+        result.source = match place.offset {
+            _ if place.direct => Source::Address(place.slot),
+            0 => Source::Slot(place.slot),
+            offset => Source::Pointer(place.slot, offset),
         };
         self.push(result);
-        self.check_built(field.ty)
+        self.check_built([field.ty])
     }
-}
-
-/// A deferred field holds an id, which only natives may touch.
-fn require_ordinary(laid_out: &monomove_memory::LayoutInfo, declared: Ty<'_>) -> VmResult<()> {
-    if matches!(laid_out.kind(), Kind::Deferred(_)) && !laid_out.is(declared.layout) {
-        return Err(Limitation::DeferredFieldAccess.into());
-    }
-    Ok(())
 }

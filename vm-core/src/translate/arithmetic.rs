@@ -1,10 +1,10 @@
 //! Integers, booleans and equality.
 
-use super::operand::{Operand, Source};
+use super::state::{Operand, Source};
 use super::translator::{Translator, ill_typed};
-use super::{Binary, Comparison, Op, Service};
-use crate::runtime::interpreter::evaluate;
-use crate::{TypeKind, VmResult};
+use crate::error::VmResult;
+use crate::ir::{BinaryOp, Comparison, Input, Instruction};
+use crate::types::TypeKind;
 use monomove_memory::{IntType, Kind, WORD};
 
 fn integer_type(operand: &Operand<'_>) -> VmResult<IntType> {
@@ -22,79 +22,74 @@ fn is_word(ty: IntType) -> bool {
 }
 
 impl<'a> Translator<'a, '_> {
-    /// The right operand as a slot and an immediate, and whether the immediate counts.
-    fn right_operand(&mut self, right: Operand<'a>) -> (u32, u64, bool) {
-        match right.source {
-            Source::Const(word) => (0, word, true),
-            _ => (self.slot_of(right), 0, false),
+    fn input_of(&mut self, operand: Operand<'a>) -> Input {
+        match operand.source {
+            Source::Const(word) => Input::Immediate(word),
+            _ => Input::Slot(self.slot_of(operand)),
         }
     }
 
-    pub(super) fn binary(&mut self, mut op: Binary) -> VmResult<()> {
+    pub(super) fn binary(&mut self, mut op: BinaryOp) -> VmResult<()> {
         self.pay_base();
-        let (mut right, mut left) = (self.pop()?, self.pop()?);
-        let (result, mut ty) = (left.ty, integer_type(&left)?);
+        let mut right = self.stack.pop()?;
+        let mut left = self.stack.pop()?;
+        let result_type = left.ty;
+        let mut ty = integer_type(&left)?;
         match (left.source, right.source) {
-            (Source::Const(l), Source::Const(r)) if is_word(ty) => {
-                if let Some(word) = evaluate(op, ty, l, r) {
-                    self.push_source(Source::Const(word), result);
+            (Source::Const(left), Source::Const(right)) if is_word(ty) => {
+                if let Some(word) = op.evaluate(ty, left, right) {
+                    self.push_source(Source::Const(word), result_type);
                     return Ok(());
                 }
             }
-            (Source::Const(_), _)
-                if matches!(
-                    op,
-                    Binary::Add | Binary::Mul | Binary::And | Binary::Or | Binary::Xor
-                ) =>
-            {
-                std::mem::swap(&mut left, &mut right);
-            }
-            (_, Source::Const(divisor)) if divisor.is_power_of_two() && !ty.is_signed() => match op
-            {
-                Binary::Div => {
-                    (op, right.source) = (Binary::Shr, Source::Const(divisor.ilog2().into()))
+            (Source::Const(_), _) if op.is_commutative() => std::mem::swap(&mut left, &mut right),
+            (_, Source::Const(divisor)) if divisor.is_power_of_two() && !ty.is_signed() => {
+                if op == BinaryOp::Div {
+                    op = BinaryOp::Shr;
+                    right.source = Source::Const(divisor.ilog2().into());
+                } else if op == BinaryOp::Mod {
+                    op = BinaryOp::And;
+                    right.source = Source::Const(divisor - 1);
                 }
-                Binary::Mod => (op, right.source) = (Binary::And, Source::Const(divisor - 1)),
-                _ => {}
-            },
+            }
             _ => {}
         }
-        if is_word(ty) && !matches!(op, Binary::Add | Binary::Mul | Binary::Shl | Binary::Shr) {
+        let depends_on_width = op.is_shift() || matches!(op, BinaryOp::Add | BinaryOp::Mul);
+        if is_word(ty) && !depends_on_width {
             ty = IntType::U64;
         }
-        let (left, (right, imm, immediate)) = (self.slot_of(left), self.right_operand(right));
-        self.compute(
-            Op::Binary { op, ty, immediate },
+        let left = self.slot_of(left);
+        let right = self.input_of(right);
+        self.compute(result_type, |result| Instruction::Binary {
+            op,
+            ty,
             result,
             left,
             right,
-            0,
-            imm,
-        );
+        });
         Ok(())
     }
 
     pub(super) fn negate(&mut self) -> VmResult<()> {
         self.pay_base();
-        let value = self.pop()?;
-        let (ty, slot) = (integer_type(&value)?, self.slot_of(value));
-        self.compute(
-            Op::Service(Service::Negate),
-            value.ty,
-            slot,
-            ty as u32,
-            0,
-            0,
-        );
+        let operand = self.stack.pop()?;
+        let ty = integer_type(&operand)?;
+        let value = self.slot_of(operand);
+        self.compute(operand.ty, |result| Instruction::Negate {
+            result,
+            value,
+            ty,
+        });
         Ok(())
     }
 
     pub(super) fn cast(&mut self, to: IntType) -> VmResult<()> {
         self.pay_base();
-        let (value, result) = (self.pop()?, self.simple(TypeKind::Int(to))?);
-        let from = integer_type(&value)?;
+        let operand = self.stack.pop()?;
+        let result_type = self.type_of(TypeKind::Int(to))?;
+        let from = integer_type(&operand)?;
         let is_unsigned = !from.is_signed() && !to.is_signed();
-        let keeps_its_words = match value.source {
+        let keeps_its_words = match operand.source {
             Source::Const(word) => {
                 is_unsigned && (to.bytes() >= WORD || word >> (8 * to.bytes()) == 0)
             }
@@ -102,47 +97,51 @@ impl<'a> Translator<'a, '_> {
         };
         if keeps_its_words {
             self.push(Operand {
-                ty: result,
-                ..value
+                ty: result_type,
+                ..operand
+            });
+            return Ok(());
+        }
+        let value = self.slot_of(operand);
+        if is_unsigned {
+            self.compute(result_type, |result| Instruction::Cast {
+                result,
+                value,
+                from,
+                to,
             });
         } else {
-            let (op, slot) = (
-                if is_unsigned {
-                    Op::Cast { from, to }
-                } else {
-                    Op::Service(Service::Cast)
-                },
-                self.slot_of(value),
-            );
-            self.compute(op, result, slot, from as u32, to as u32, 0);
+            self.compute(result_type, |result| Instruction::CastSigned {
+                result,
+                value,
+                from,
+                to,
+            });
         }
         Ok(())
     }
 
     pub(super) fn not(&mut self) -> VmResult<()> {
         self.pay_base();
-        let value = self.pop()?;
-        if let Some(step) = self.producer(&value)
-            && let Some(negated) = step.op.negated()
+        let value = self.stack.pop()?;
+        if self
+            .producer(&value)
+            .is_some_and(|step| step.instruction.negate())
         {
-            step.op = negated;
             self.push(value);
             return Ok(());
         }
-        self.compare(
-            Comparison::Eq,
-            IntType::U64,
-            value,
-            Operand {
-                source: Source::Const(0),
-                ..value
-            },
-        )
+        let zero = Operand {
+            source: Source::Const(0),
+            ..value
+        };
+        self.compare(Comparison::Eq, IntType::U64, value, zero)
     }
 
     pub(super) fn order(&mut self, test: Comparison) -> VmResult<()> {
         self.pay_base();
-        let (right, left) = (self.pop()?, self.pop()?);
+        let right = self.stack.pop()?;
+        let left = self.stack.pop()?;
         let ty = integer_type(&left)?;
         self.compare(
             test,
@@ -159,58 +158,58 @@ impl<'a> Translator<'a, '_> {
         left: Operand<'a>,
         right: Operand<'a>,
     ) -> VmResult<()> {
-        let result = self.simple(TypeKind::Bool)?;
+        let boolean = self.type_of(TypeKind::Bool)?;
         match (left.source, right.source) {
-            (Source::Const(l), Source::Const(r)) if !ty.is_signed() => {
-                self.push_source(Source::Const(test.holds(l, r).into()), result)
+            (Source::Const(left), Source::Const(right)) if !ty.is_signed() => {
+                self.push_source(Source::Const(test.holds(left, right).into()), boolean);
             }
             (Source::Const(_), Source::Slot(_)) => {
                 return self.compare(test.mirrored(), ty, right, left);
             }
             _ => {
-                let (left, (right, imm, immediate)) =
-                    (self.slot_of(left), self.right_operand(right));
-                self.compute(
-                    Op::Compare {
-                        test,
-                        ty,
-                        immediate,
-                    },
+                let left = self.slot_of(left);
+                let right = self.input_of(right);
+                self.compute(boolean, |result| Instruction::Compare {
+                    test,
+                    ty,
                     result,
                     left,
                     right,
-                    0,
-                    imm,
-                );
+                });
             }
         }
         Ok(())
     }
 
     pub(super) fn equality(&mut self, test: Comparison) -> VmResult<()> {
-        let (mut right, mut left) = (self.pop()?, self.pop()?);
-        let (ty, result) = (left.ty.referent(), self.simple(TypeKind::Bool)?);
-        if left.ty.is_reference != right.ty.is_reference || !ty.layout.is(right.ty.layout) {
+        let mut right = self.stack.pop()?;
+        let mut left = self.stack.pop()?;
+        let ty = left.ty.referent();
+        let boolean = self.type_of(TypeKind::Bool)?;
+        let by_reference = left.ty.is_reference;
+        let negated = test == Comparison::Ne;
+        if by_reference != right.ty.is_reference || !ty.layout.is(right.ty.layout) {
             return Err(ill_typed());
         }
         let Some(units) = self.fixed_units(ty).filter(|_| ty.layout.is_plain()) else {
-            if left.ty.is_reference {
+            if by_reference {
                 self.place_of(left, false)?;
                 self.place_of(right, false)?;
             }
-            let flags = u32::from(test == Comparison::Ne) | u32::from(left.ty.is_reference) << 1;
-            let (left, right, record) = (self.slot_of(left), self.slot_of(right), self.sized(ty));
-            self.compute(
-                Op::Service(Service::Equal),
+            let left = self.slot_of(left);
+            let right = self.slot_of(right);
+            let priced = self.priced(ty);
+            self.compute(boolean, |result| Instruction::EqualValues {
                 result,
                 left,
                 right,
-                flags,
-                record,
-            );
+                negated,
+                by_reference,
+                priced,
+            });
             return Ok(());
         };
-        if !left.ty.is_reference {
+        if !by_reference {
             self.release(
                 units
                     .saturating_sub(ty.layout.own_units())
@@ -218,7 +217,7 @@ impl<'a> Translator<'a, '_> {
             );
         }
         self.pay(self.price().of(units.saturating_mul(2)), 0);
-        if left.ty.is_reference {
+        if by_reference {
             // The right value goes first: the left one may cover the right reference.
             right = self.read_words(right, left.home + ty.size())?;
             left = self.read_words(left, left.home)?;
@@ -227,16 +226,16 @@ impl<'a> Translator<'a, '_> {
             8 => self.compare(test, IntType::U64, left, right),
             16 => self.compare(test, IntType::U128, left, right),
             32 => self.compare(test, IntType::U256, left, right),
-            size => {
-                let (left, right) = (self.slot_of(left), self.slot_of(right));
-                self.compute(
-                    Op::Service(Service::EqualBytes),
+            bytes => {
+                let left = self.slot_of(left);
+                let right = self.slot_of(right);
+                self.compute(boolean, |result| Instruction::EqualBytes {
                     result,
                     left,
                     right,
-                    (test == Comparison::Ne).into(),
-                    size.into(),
-                );
+                    negated,
+                    bytes,
+                });
                 Ok(())
             }
         }

@@ -67,7 +67,7 @@ impl Budget {
     }
 
     /// Whether precise code for so many instructions may be made before they are known to run.
-    pub(super) fn allows_whole(&self, instructions: usize) -> bool {
+    pub(crate) fn allows_whole(&self, instructions: usize) -> bool {
         self.spent + 4 * instructions < self.allowance / WHOLE_SHARE
     }
 

@@ -1,168 +1,169 @@
 //! Static calls: linking, inlining, and natives.
 
-use super::operand::Operand;
-use super::translator::{Body, Translator, address_of, ill_typed};
-use super::{BYTES_PER_LOAD, Blame, Op, Scope, Service, Transfer};
-use crate::program::{ParamSlot, Passing, missing_module};
-use crate::runtime::native::Body as NativeBody;
-use crate::{Function, Type, VmError, VmResult};
+use super::resolver::NativeKind;
+use super::state::Operand;
+use super::translator::{Translator, ill_typed};
+use crate::error::{VmError, VmResult};
+use crate::ir::{BYTES_PER_LOAD, ErrorAttribution, Instruction, Slot};
+use crate::program::{Function, ParamSlot, Passing, missing_module};
+use crate::types::Type;
 use monomove_bytecode::{
     Address, FunctionHandleIndex, FunctionInstantiationIndex, StatusCode, Visibility,
 };
 
-/// The longest body that is inlined, and how much may be inlined into one function, in instructions.
-const MAX_INLINED_BODY: usize = 64;
-const MAX_INLINED: usize = 1500;
-const MAX_INLINE_DEPTH: usize = 8;
+/// After a generic call into one of these modules of `0x1`, AptosVM no longer releases the memory
+/// of natives' arguments.
+const MODULES_THAT_KEEP_MEMORY: [&str; 2] = ["table", "event"];
 
 impl<'a> Translator<'a, '_> {
     pub(super) fn type_args(
         &self,
         instantiation: Option<FunctionInstantiationIndex>,
     ) -> VmResult<Box<[Type]>> {
-        let tokens = instantiation.map_or(&[][..], |index| {
-            &self.tables()[self.tables()[index].type_args]
-        });
-        self.code
-            .resolve_all(self.module(), tokens, self.body.function.type_args())
+        let Some(index) = instantiation else {
+            return Ok(Box::default());
+        };
+        let tables = self.tables();
+        self.resolve_all(
+            &tables[tables[index].type_args],
+            self.function().type_args(),
+        )
     }
 
-    /// Loads the function behind a handle, and checks that the present module may call it.
+    /// Loads the function behind a handle, and checks that the present module may call it. A
+    /// failure to load it has the given attribution.
     pub(super) fn link(
         &mut self,
         handle: FunctionHandleIndex,
         type_args: &[Type],
-        load_blame: Blame,
+        while_loading: ErrorAttribution,
     ) -> VmResult<&'a Function> {
-        let (tables, blame) = (
-            self.tables(),
-            std::mem::replace(&mut self.blame, load_blame),
-        );
-        let (handle, caller) = (&tables[handle], self.module().name());
+        let resolver = self.env.resolver;
+        let tables = self.tables();
+        let handle = &tables[handle];
         let name = tables.module_name_at(handle.module);
-        let Some(module) = self
-            .code
-            .callee_module(self.source, self.body.function, &name)?
-        else {
-            self.touch(&self.code.dependency(self.source, &name)?);
+
+        let attribution = std::mem::replace(&mut self.origin.attribution, while_loading);
+        let Some(module) = resolver.callee_module(self.function(), &name)? else {
+            self.touch(&resolver.dependency(&name)?);
             return Err(missing_module(&name));
         };
         self.touch(module.as_dependency());
         let decl = module
             .function_named(&tables[handle.name])
             .ok_or(StatusCode::FUNCTION_RESOLUTION_FAILURE)?;
-        self.blame = blame;
-        let is_friend = || {
-            module
+        self.origin.attribution = attribution;
+
+        let caller = self.module().name();
+        let is_foreign = name != *caller;
+        let is_visible = match decl.visibility {
+            _ if !is_foreign => true,
+            Visibility::Public => true,
+            Visibility::Friend => module
                 .compiled()
                 .friend_names()
-                .any(|friend| friend == *caller)
+                .any(|friend| friend == *caller),
+            Visibility::Private => false,
         };
-        if name != *caller
-            && decl.visibility != Visibility::Public
-            && !(decl.visibility == Visibility::Friend && is_friend())
-        {
+        if !is_visible {
+            let callee = decl.name.as_str();
             return Err(VmError::invariant(format!(
-                "{caller} may not call {name}::{}",
-                decl.name.as_str()
+                "{caller} may not call {name}::{callee}"
             )));
         }
-        let function = self.code.function(module, decl, type_args)?;
+        let function = resolver.function(module, decl, type_args)?;
         self.budget
             .spend(function.params().len() + function.results().len());
-        let expected = |signature: monomove_bytecode::SignatureIndex| {
-            self.code
-                .resolve_all(self.module(), &tables[signature], type_args)
-        };
-        if name != *caller
-            && (*expected(handle.parameters)? != *function.params()
-                || *expected(handle.returns)? != *function.results())
+        if is_foreign
+            && (*self.resolve_all(&tables[handle.parameters], type_args)? != *function.params()
+                || *self.resolve_all(&tables[handle.returns], type_args)? != *function.results())
         {
             return Err(ill_typed());
         }
         Ok(function)
     }
 
+    /// Tells whether the call may return.
     pub(super) fn call(
         &mut self,
         handle: FunctionHandleIndex,
         instantiation: Option<FunctionInstantiationIndex>,
     ) -> VmResult<bool> {
+        let resolver = self.env.resolver;
         let type_args = self.type_args(instantiation)?;
-        self.blame = Blame::Call;
+        self.origin.attribution = ErrorAttribution::Call;
         match instantiation {
-            Some(index) if self.code.config.function_caches => {
-                self.pay_for_types_once(
-                    self.code.generic_call_site(self.body.function, index)?,
-                    &type_args,
-                );
+            Some(index) if self.env.config.function_caches => {
+                let call_site = resolver.generic_call_site(self.function(), index)?;
+                self.pay_for_types_once(call_site, &type_args);
             }
-            _ => type_args.iter().for_each(|ty| self.pay_for_type(ty)),
+            _ => self.pay_for_types(&type_args),
         }
-        type_args
-            .iter()
-            .try_for_each(|ty| self.code.check_type(ty))?;
-        let callee = self.link(handle, &type_args, Blame::Loader)?;
-        let (from, to) = (self.module().id(), callee.module().id());
-        if !self.is_precise()
-            && from != to
-            && !callee.decl().is_native
-            && !self.code.admit_call(from, to)
-        {
+        self.check_types(&type_args)?;
+        let callee = self.link(handle, &type_args, ErrorAttribution::Loader)?;
+        let is_native = callee.decl().is_native;
+        let from = self.module().id();
+        let to = callee.module().id();
+        if !self.is_precise() && from != to && !is_native && !resolver.admit_call(from, to) {
             return Err(VmError::needs_precise());
         }
         if self.is_precise() && instantiation.is_some() {
-            let keeps = ["table", "event"]
-                .iter()
-                .any(|name| callee.module().name().is(Address::ONE, name));
-            self.service(Service::KeepMemory, keeps.into(), 0, 0, 0, 0);
+            let is_callee = |name: &&str| callee.module().name().is(Address::ONE, name);
+            let keeps = MODULES_THAT_KEEP_MEMORY.iter().any(is_callee);
+            self.emit(Instruction::KeepMemory { keeps });
         }
         let type_count = instantiation.map(|_| type_args.len());
-        self.pay(
-            self.code
+        let cost =
+            self.env
                 .config
                 .gas
-                .call_cost(type_count, callee.params().len(), callee.decl().locals),
-            0,
-        );
-        self.callee = address_of(callee) as usize;
-        if callee.decl().is_native {
+                .call_cost(type_count, callee.params().len(), callee.decl().locals);
+        self.pay(cost, 0);
+        self.origin.callee = Some(callee);
+        if is_native {
             self.call_native(callee)?;
         } else if self.should_inline(callee) {
             return self.inline(callee);
         } else {
-            let frame = self.pass_arguments(callee.params().len())?;
-            if self.is_precise() {
-                self.blame = Blame::Loader;
-                self.transfer(Transfer::Precise, frame, 0, address_of(callee));
-                self.blame = Blame::Call;
-            } else {
-                let (weight, pending) = (self.weight(frame), std::mem::take(&mut self.pending));
-                self.emit_paying(
-                    Op::Call,
-                    frame,
-                    weight,
-                    pending,
-                    address_of(&callee.lowered[self.variety.index()]),
-                );
-                self.attach_roots();
-            }
-            self.push_results(callee.results())?;
+            self.call_bytecode(callee)?;
         }
         Ok(true)
     }
 
+    fn call_bytecode(&mut self, callee: &'a Function) -> VmResult<()> {
+        let frame = self.pass_arguments(callee.params().len())?;
+        let load = self.load_of_call(frame);
+        if self.is_precise() {
+            self.origin.attribution = ErrorAttribution::Loader;
+            self.enter_module(Instruction::CallPrecise {
+                frame,
+                load,
+                callee,
+            });
+            self.origin.attribution = ErrorAttribution::Call;
+        } else {
+            let charge = self.gas.take_pending();
+            let lowering = &callee.lowered[self.env.mode.index()];
+            self.emit_with_stack_map(Instruction::Call {
+                frame,
+                load,
+                charge,
+                lowering,
+            });
+        }
+        self.push_results(callee.results())
+    }
+
     /// Brings the arguments home, where they start the callee's frame.
-    pub(super) fn pass_arguments(&mut self, count: usize) -> VmResult<u32> {
-        let first = self.first_of(count)?;
-        if self.variety.checked {
-            let references: Vec<_> = self.stack[first..]
-                .iter()
-                .copied()
-                .filter(|it| it.ty.is_reference)
-                .collect();
-            for argument in references {
-                self.place_of(argument, false)?;
+    pub(super) fn pass_arguments(&mut self, count: usize) -> VmResult<Slot> {
+        let first = self.stack.first_of(count)?;
+        self.track_operands(first);
+        if self.env.mode.checked {
+            for index in first..self.stack.len() {
+                let argument = self.stack[index];
+                if argument.ty.is_reference {
+                    self.place_of(argument, false)?;
+                }
             }
         }
         let frame = self.pop_in_place(count)?;
@@ -172,140 +173,104 @@ impl<'a> Translator<'a, '_> {
 
     pub(super) fn push_results(&mut self, types: &[Type]) -> VmResult<()> {
         for ty in types {
-            self.check_built(ty)?;
-            let ty = self.ty(ty)?;
+            self.check_built([ty])?;
+            let ty = self.value_type(ty)?;
             self.push_result(ty);
         }
         Ok(())
     }
 
-    /// What a call from here adds to the load: exactly the operands in precise code, and otherwise a bound on all.
-    fn weight(&self, frame: u32) -> u32 {
+    /// What a call from here adds to the load: exactly the operands in precise code, and otherwise
+    /// a bound on those, on the calls and on the stack's size.
+    pub(super) fn load_of_call(&self, frame: Slot) -> u32 {
         let operands = self.stack.len() as u32;
         if self.is_precise() {
-            operands
-        } else {
-            operands
-                .max(self.outer.len() as u32 + 1)
-                .max(frame.div_ceil(BYTES_PER_LOAD))
+            return operands;
         }
+        operands
+            .max(self.bodies.depth() as u32)
+            .max(frame.0.div_ceil(BYTES_PER_LOAD))
     }
 
-    pub(super) fn transfer(&mut self, transfer: Transfer, frame: u32, c: u32, imm: u64) {
-        self.emit(Op::Transfer(transfer), frame, self.weight(frame), c, 0, imm);
-        self.attach_roots();
-        self.emit(Op::Leave, 0, 0, 0, 0, 0);
+    /// Emits a call that notes its entry into a module, and the instruction that ends the entry.
+    pub(super) fn enter_module(&mut self, call: Instruction<'a>) {
+        self.emit_with_stack_map(call);
+        self.emit(Instruction::Leave {});
     }
 
-    fn call_native(&mut self, callee: &'a Function) -> VmResult<()> {
-        self.blame = Blame::Native;
-        if !callee.type_args().is_empty() {
-            callee
-                .params()
-                .iter()
-                .try_for_each(|ty| self.check_built(ty))?;
+    fn call_native(&mut self, native: &'a Function) -> VmResult<()> {
+        self.origin.attribution = ErrorAttribution::Native;
+        if !native.type_args().is_empty() {
+            self.check_built(native.params())?;
         }
-        callee
-            .results()
-            .iter()
-            .try_for_each(|ty| self.lay_out(ty).map(drop))?;
-        let (native, count) = (self.code.bind(self.source, callee)?, callee.params().len());
-        match native.0 {
-            NativeBody::Projection(cost) if !self.is_precise() => {
+        self.lay_out_all(native.results())?;
+        match self.env.resolver.native(native)? {
+            NativeKind::Projection(cost) if !self.is_precise() => {
                 self.pay(cost, 0);
-                let (argument, ty) = (self.pop()?, self.ty(&callee.results()[0])?);
+                let argument = self.stack.pop()?;
+                let ty = self.value_type(&native.results()[0])?;
                 self.push(Operand { ty, ..argument });
                 return Ok(());
             }
-            NativeBody::Dispatch(_) => {
-                let frame = self.pass_arguments(count)?;
+            NativeKind::Dispatch => {
+                let frame = self.pass_arguments(native.params().len())?;
                 self.flush_pending();
-                self.transfer(Transfer::Dispatch, frame, 0, address_of(callee));
-            }
-            _ => {
-                let (frame, results) = (
-                    self.pass_arguments(count)?,
-                    &self.code.ports(self.source, callee)?.results,
-                );
-                let holds_memory = |port: &ParamSlot| {
-                    port.passing == Passing::Value && !port.layout.is_primitive()
-                };
-                let is_measured =
-                    self.is_precise() || (self.is_metered() && results.iter().any(holds_memory));
-                self.service(
-                    Service::Native,
+                let load = self.load_of_call(frame);
+                self.enter_module(Instruction::Dispatch {
                     frame,
-                    is_measured.into(),
-                    0,
-                    0,
-                    address_of(callee),
-                );
+                    load,
+                    native,
+                });
+            }
+            NativeKind::Call | NativeKind::Projection(_) => {
+                let frame = self.pass_arguments(native.params().len())?;
+                let results = &self.env.resolver.slots(native)?.results;
+                let holds_memory = |result: &ParamSlot| {
+                    result.passing == Passing::Value && !result.layout.is_primitive()
+                };
+                let measures_results =
+                    self.is_precise() || (self.is_metered() && results.iter().any(holds_memory));
+                self.emit(Instruction::CallNative {
+                    frame,
+                    measures_results,
+                    native,
+                });
             }
         }
-        self.push_results(callee.results())
+        self.push_results(native.results())
     }
 
     fn should_inline(&self, callee: &Function) -> bool {
-        let len = callee.bytecode().len();
-        let fits = len <= MAX_INLINED_BODY
-            && self.inlined + len <= MAX_INLINED
-            && self.outer.len() < MAX_INLINE_DEPTH;
-        // A recursive function takes one copy of itself.
-        let is_recursive = self
-            .outer
-            .iter()
-            .chain([&self.body])
-            .skip(1)
-            .any(|body| std::ptr::eq(body.function.decl(), callee.decl()));
-        fits && !is_recursive
-            && !self.is_precise()
-            && !self.section.is_cold
-            && self.budget.allows_inlining()
+        !self.is_precise()
+            && !self.emitter.is_cold()
             && !callee.decl().locks_modules
+            && self.budget.allows_inlining()
+            && self.bodies.has_room_for(callee)
     }
 
+    /// Tells whether the body may return.
     fn inline(&mut self, callee: &'a Function) -> VmResult<bool> {
-        let first = self.first_of(callee.params().len())?;
-        let arguments = self.stack[first..].to_vec();
-        self.truncate(first);
+        let height = self.stack.first_of(callee.params().len())?;
+        let arguments = self.stack[height..].to_vec();
+        self.stack.truncate(height);
         // From here on nothing that the caller holds can change, whichever path the callee takes.
         self.before_unknown_write();
-        self.inlined += callee.bytecode().len();
-        self.scopes.push(Scope {
-            function: self.callee,
-            parent: Some(self.body.scope),
-        });
-        if !self.modules.contains(&callee.module().id()) {
-            self.modules.push(callee.module().id());
-        }
-        let (base, exit) = (self.top, Some(self.new_label()));
-        let body = Body {
-            exit,
-            ..Body::new(
-                callee,
-                self.scopes.len() as u32 - 1,
-                base,
-                self.locals.len(),
-            )
-        };
-        self.outer.push(std::mem::replace(&mut self.body, body));
-        self.need = self.need.max(self.outer.len() as u32 + 1);
+        let exit = self.new_labels(1);
+        self.bodies
+            .enter(callee, self.stack.top(), self.frame.len(), exit);
         let walked = self.walk_body(Some(&arguments));
-        let caller = self.outer.pop().ok_or_else(ill_typed)?;
-        let body = std::mem::replace(&mut self.body, caller);
-        self.locals.truncate(body.first_local);
-        self.top = base;
+        let body = self.bodies.leave()?;
+        self.frame.truncate(body.first_local);
+        self.stack.rewind(height, body.base);
         walked?;
-        let returns = exit.is_some_and(|exit| self.resume_at(exit));
-        (self.blame, self.callee) = (Blame::Call, 0);
+        let returns = self.resume_at(exit);
+        self.origin.attribution = ErrorAttribution::Call;
+        self.origin.callee = None;
         if returns {
-            callee
-                .results()
-                .iter()
-                .try_for_each(|ty| self.check_built(ty))?;
-            body.results
-                .into_iter()
-                .for_each(|result| self.push(result));
+            self.check_built(callee.results())?;
+            for result in body.results {
+                self.push(result);
+            }
         }
         Ok(returns)
     }

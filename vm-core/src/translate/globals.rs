@@ -1,43 +1,94 @@
 //! Resources.
 
-use super::aggregates::Named;
+use super::aggregates::StructUse;
+use super::state::ValueType;
 use super::translator::{Translator, ill_typed};
-use super::{Global, Op, Service};
-use crate::{TypeKind, VmResult};
+use crate::error::VmResult;
+use crate::ir::{GlobalAccess, Instruction, Record};
+use crate::types::TypeKind;
 
-impl Translator<'_, '_> {
-    pub(super) fn global(&mut self, service: Service, named: Named) -> VmResult<()> {
-        let ty = self.instantiate(named)?;
-        let resource = self.code.resource(self.source, &ty)?.clone();
+impl<'a> Translator<'a, '_> {
+    /// What every access to a resource starts with. The access has so many operands.
+    fn begin_access(
+        &mut self,
+        used: StructUse,
+        operands: usize,
+    ) -> VmResult<(ValueType<'a>, Record<GlobalAccess>)> {
+        let ty = self.instantiate(used)?;
+        let resource = self.env.resolver.resource(ty)?;
         if let Some(error) = &resource.schema.error {
             // No such resource can have been loaded before, so this access is the one that fails.
-            resource
-                .schema
-                .modules
-                .iter()
-                .for_each(|module| self.touch(module));
+            for module in &resource.schema.modules {
+                self.touch(module);
+            }
             return Err(error.clone());
         }
-        let (ty, cost) = (self.ty(&ty)?, self.price().base);
+        let ty = self.value_type(ty)?;
+        let cost = self.price().base;
         if !self.is_precise() {
             self.pay(cost, 0);
         }
-        let (record, operand) = (self.record(Global { resource, cost }), self.pop()?);
-        let result = match service {
-            Service::Exists => self.simple(TypeKind::Bool)?,
-            Service::BorrowGlobal | Service::BorrowGlobalMut => ty.reference(),
-            Service::MoveFrom => ty,
-            _ if !operand.ty.layout.is(ty.layout) => return Err(ill_typed()),
-            _ => {
-                let signer = self.pop()?;
-                self.place_of(signer, false)?;
-                let (value, signer) = (self.slot_of(operand), self.slot_of(signer));
-                self.service(service, value, signer, 0, 0, record);
-                return Ok(());
-            }
-        };
-        let address = self.slot_of(operand);
-        self.compute(Op::Service(service), result, address, 0, 0, record);
+        self.track_operands(self.stack.first_of(operands)?);
+        Ok((ty, self.record(GlobalAccess { resource, cost })))
+    }
+
+    pub(super) fn exists(&mut self, used: StructUse) -> VmResult<()> {
+        let (_, global) = self.begin_access(used, 1)?;
+        let boolean = self.type_of(TypeKind::Bool)?;
+        let address = self.pop_slot()?;
+        self.compute(boolean, |result| Instruction::Exists {
+            result,
+            address,
+            global,
+        });
+        Ok(())
+    }
+
+    pub(super) fn borrow_global(&mut self, used: StructUse, mutable: bool) -> VmResult<()> {
+        let (ty, global) = self.begin_access(used, 1)?;
+        let address = self.pop_slot()?;
+        if mutable {
+            self.compute(ty.reference(), |result| Instruction::BorrowGlobalMut {
+                result,
+                address,
+                global,
+            });
+        } else {
+            self.compute(ty.reference(), |result| Instruction::BorrowGlobal {
+                result,
+                address,
+                global,
+            });
+        }
+        Ok(())
+    }
+
+    pub(super) fn move_from(&mut self, used: StructUse) -> VmResult<()> {
+        let (ty, global) = self.begin_access(used, 1)?;
+        let address = self.pop_slot()?;
+        self.compute(ty, |result| Instruction::MoveFrom {
+            result,
+            address,
+            global,
+        });
+        Ok(())
+    }
+
+    pub(super) fn move_to(&mut self, used: StructUse) -> VmResult<()> {
+        let (ty, global) = self.begin_access(used, 2)?;
+        let value = self.stack.pop()?;
+        if !value.ty.layout.is(ty.layout) {
+            return Err(ill_typed());
+        }
+        let signer = self.stack.pop()?;
+        self.place_of(signer, false)?;
+        let value = self.slot_of(value);
+        let signer = self.slot_of(signer);
+        self.emit(Instruction::MoveTo {
+            value,
+            signer,
+            global,
+        });
         Ok(())
     }
 }

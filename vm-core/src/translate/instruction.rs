@@ -1,11 +1,12 @@
-//! From each instruction of the stack machine to the part of the re-compiler that lowers it.
+//! From each instruction of the stack machine to the part of the translator that lowers it.
 
-use super::aggregates::Named;
-use super::operand::{Place, Source};
-use super::translator::{Translator, address_of, ill_typed};
-use super::{Binary, Comparison, Service};
-use crate::{TypeKind, VmResult};
-use monomove_bytecode::{Bytecode, ConstantIndex};
+use super::aggregates::StructUse;
+use super::state::Source;
+use super::translator::{Translator, unverified};
+use crate::error::VmResult;
+use crate::ir::{Array, BinaryOp, Comparison, Instruction, Place};
+use crate::types::TypeKind;
+use monomove_bytecode::{Bytecode, ConstantIndex, StructInstantiationIndex};
 use monomove_memory::IntType;
 
 impl Translator<'_, '_> {
@@ -13,6 +14,9 @@ impl Translator<'_, '_> {
     pub(super) fn lower_instruction(&mut self, instruction: &Bytecode) -> VmResult<bool> {
         use {Bytecode as B, IntType as T};
         let tables = self.tables();
+        let generic = |index: StructInstantiationIndex| {
+            StructUse::generic(tables[index].generic, tables[index].type_args)
+        };
         match instruction {
             B::Call(handle) => return self.call(*handle, None),
             B::CallGeneric(index) => return self.call(tables[*index].generic, Some(*index)),
@@ -53,16 +57,16 @@ impl Translator<'_, '_> {
             B::CastI64 => self.cast(T::I64),
             B::CastI128 => self.cast(T::I128),
             B::CastI256 => self.cast(T::I256),
-            B::Add => self.binary(Binary::Add),
-            B::Sub => self.binary(Binary::Sub),
-            B::Mul => self.binary(Binary::Mul),
-            B::Div => self.binary(Binary::Div),
-            B::Mod => self.binary(Binary::Mod),
-            B::BitAnd | B::And => self.binary(Binary::And),
-            B::BitOr | B::Or => self.binary(Binary::Or),
-            B::Xor => self.binary(Binary::Xor),
-            B::Shl => self.binary(Binary::Shl),
-            B::Shr => self.binary(Binary::Shr),
+            B::Add => self.binary(BinaryOp::Add),
+            B::Sub => self.binary(BinaryOp::Sub),
+            B::Mul => self.binary(BinaryOp::Mul),
+            B::Div => self.binary(BinaryOp::Div),
+            B::Mod => self.binary(BinaryOp::Mod),
+            B::BitAnd | B::And => self.binary(BinaryOp::And),
+            B::BitOr | B::Or => self.binary(BinaryOp::Or),
+            B::Xor => self.binary(BinaryOp::Xor),
+            B::Shl => self.binary(BinaryOp::Shl),
+            B::Shr => self.binary(BinaryOp::Shr),
             B::Negate => self.negate(),
             B::Not => self.not(),
             B::Lt => self.order(Comparison::Lt),
@@ -77,103 +81,56 @@ impl Translator<'_, '_> {
             B::ImmBorrowLoc(local) | B::MutBorrowLoc(local) => self.borrow_local(*local),
             B::ReadRef => self.read_reference(),
             B::WriteRef => self.write_reference(),
-            B::Pack(index) => self.pack(Named::plain(*index), None),
-            B::PackGeneric(index) => self.pack(
-                Named::generic(tables[*index].generic, tables[*index].type_args),
-                None,
-            ),
-            B::Unpack(index) => self.unpack(Named::plain(*index), None),
-            B::UnpackGeneric(index) => self.unpack(
-                Named::generic(tables[*index].generic, tables[*index].type_args),
-                None,
-            ),
-            B::PackVariant(index) => self.pack(
-                Named::plain(tables[*index].owner),
-                Some(tables[*index].variant),
-            ),
-            B::UnpackVariant(index) => self.unpack(
-                Named::plain(tables[*index].owner),
-                Some(tables[*index].variant),
-            ),
-            B::TestVariant(index) => {
-                self.test_variant(Named::plain(tables[*index].owner), tables[*index].variant)
+            B::Pack(index) => self.pack(StructUse::plain(*index), None),
+            B::PackGeneric(index) => self.pack(generic(*index), None),
+            B::Unpack(index) => self.unpack(StructUse::plain(*index), None),
+            B::UnpackGeneric(index) => self.unpack(generic(*index), None),
+            B::PackVariant(index) | B::UnpackVariant(index) | B::TestVariant(index) => {
+                let handle = &tables[*index];
+                self.lower_variant(StructUse::plain(handle.owner), handle.variant)
             }
             B::PackVariantGeneric(index)
             | B::UnpackVariantGeneric(index)
             | B::TestVariantGeneric(index) => {
                 let handle = &tables[tables[*index].generic];
-                let named = Named::generic(handle.owner, tables[*index].type_args);
-                match instruction {
-                    B::PackVariantGeneric(_) => self.pack(named, Some(handle.variant)),
-                    B::UnpackVariantGeneric(_) => self.unpack(named, Some(handle.variant)),
-                    _ => self.test_variant(named, handle.variant),
-                }
+                self.lower_variant(
+                    StructUse::generic(handle.owner, tables[*index].type_args),
+                    handle.variant,
+                )
             }
             B::ImmBorrowField(index) | B::MutBorrowField(index) => {
-                let (handle, mutable) =
-                    (&tables[*index], matches!(instruction, B::MutBorrowField(_)));
-                self.borrow_field(Named::plain(handle.owner), &[], handle.field, mutable)
+                let handle = &tables[*index];
+                let mutable = matches!(instruction, B::MutBorrowField(_));
+                self.borrow_field(StructUse::plain(handle.owner), &[], handle.field, mutable)
             }
             B::ImmBorrowFieldGeneric(index) | B::MutBorrowFieldGeneric(index) => {
-                let (handle, mutable) = (
-                    &tables[tables[*index].generic],
-                    matches!(instruction, B::MutBorrowFieldGeneric(_)),
-                );
-                self.borrow_field(
-                    Named::generic(handle.owner, tables[*index].type_args),
-                    &[],
-                    handle.field,
-                    mutable,
-                )
+                let handle = &tables[tables[*index].generic];
+                let owner = StructUse::generic(handle.owner, tables[*index].type_args);
+                let mutable = matches!(instruction, B::MutBorrowFieldGeneric(_));
+                self.borrow_field(owner, &[], handle.field, mutable)
             }
             B::ImmBorrowVariantField(index) | B::MutBorrowVariantField(index) => {
-                let (handle, mutable) = (
-                    &tables[*index],
-                    matches!(instruction, B::MutBorrowVariantField(_)),
-                );
-                self.borrow_field(
-                    Named::plain(handle.owner),
-                    &handle.variants,
-                    handle.field,
-                    mutable,
-                )
+                let handle = &tables[*index];
+                let owner = StructUse::plain(handle.owner);
+                let mutable = matches!(instruction, B::MutBorrowVariantField(_));
+                self.borrow_field(owner, &handle.variants, handle.field, mutable)
             }
             B::ImmBorrowVariantFieldGeneric(index) | B::MutBorrowVariantFieldGeneric(index) => {
-                let (handle, mutable) = (
-                    &tables[tables[*index].generic],
-                    matches!(instruction, B::MutBorrowVariantFieldGeneric(_)),
-                );
-                self.borrow_field(
-                    Named::generic(handle.owner, tables[*index].type_args),
-                    &handle.variants,
-                    handle.field,
-                    mutable,
-                )
+                let handle = &tables[tables[*index].generic];
+                let owner = StructUse::generic(handle.owner, tables[*index].type_args);
+                let mutable = matches!(instruction, B::MutBorrowVariantFieldGeneric(_));
+                self.borrow_field(owner, &handle.variants, handle.field, mutable)
             }
-            B::Exists(index) => self.global(Service::Exists, Named::plain(*index)),
-            B::ImmBorrowGlobal(index) => self.global(Service::BorrowGlobal, Named::plain(*index)),
-            B::MutBorrowGlobal(index) => {
-                self.global(Service::BorrowGlobalMut, Named::plain(*index))
-            }
-            B::MoveFrom(index) => self.global(Service::MoveFrom, Named::plain(*index)),
-            B::MoveTo(index) => self.global(Service::MoveTo, Named::plain(*index)),
-            B::ExistsGeneric(index)
-            | B::ImmBorrowGlobalGeneric(index)
-            | B::MutBorrowGlobalGeneric(index)
-            | B::MoveFromGeneric(index)
-            | B::MoveToGeneric(index) => {
-                let service = match instruction {
-                    B::ExistsGeneric(_) => Service::Exists,
-                    B::ImmBorrowGlobalGeneric(_) => Service::BorrowGlobal,
-                    B::MutBorrowGlobalGeneric(_) => Service::BorrowGlobalMut,
-                    B::MoveFromGeneric(_) => Service::MoveFrom,
-                    _ => Service::MoveTo,
-                };
-                self.global(
-                    service,
-                    Named::generic(tables[*index].generic, tables[*index].type_args),
-                )
-            }
+            B::Exists(index) => self.exists(StructUse::plain(*index)),
+            B::ExistsGeneric(index) => self.exists(generic(*index)),
+            B::ImmBorrowGlobal(index) => self.borrow_global(StructUse::plain(*index), false),
+            B::ImmBorrowGlobalGeneric(index) => self.borrow_global(generic(*index), false),
+            B::MutBorrowGlobal(index) => self.borrow_global(StructUse::plain(*index), true),
+            B::MutBorrowGlobalGeneric(index) => self.borrow_global(generic(*index), true),
+            B::MoveFrom(index) => self.move_from(StructUse::plain(*index)),
+            B::MoveFromGeneric(index) => self.move_from(generic(*index)),
+            B::MoveTo(index) => self.move_to(StructUse::plain(*index)),
+            B::MoveToGeneric(index) => self.move_to(generic(*index)),
             B::VecPack(element, count) => self.pack_vector(*element, *count),
             B::VecUnpack(element, count) => self.unpack_vector(*element, *count),
             B::VecLen(element) => self.vector_length(*element),
@@ -183,14 +140,24 @@ impl Translator<'_, '_> {
             B::VecPopBack(element) => self.pop_element(*element),
             B::VecSwap(element) => self.swap_elements(*element),
             B::Branch(_) | B::BrTrue(_) | B::BrFalse(_) | B::Ret | B::Abort | B::AbortMsg => {
-                Err(ill_typed())
+                Err(unverified("a branch within a block"))
             }
+        }?;
+        Ok(true)
+    }
+
+    /// Lowers the present instruction, which packs, unpacks or tests for a variant.
+    fn lower_variant(&mut self, owner: StructUse, tag: u16) -> VmResult<()> {
+        use Bytecode as B;
+        match self.bytecode() {
+            B::PackVariant(_) | B::PackVariantGeneric(_) => self.pack(owner, Some(tag)),
+            B::UnpackVariant(_) | B::UnpackVariantGeneric(_) => self.unpack(owner, Some(tag)),
+            _ => self.test_variant(owner, tag),
         }
-        .map(|()| true)
     }
 
     fn discard(&mut self) -> VmResult<()> {
-        let value = self.pop()?;
+        let value = self.stack.pop()?;
         if !value.ty.is_reference {
             self.release_value(Place::in_frame(value.home), value.ty, None);
         }
@@ -198,55 +165,60 @@ impl Translator<'_, '_> {
         Ok(())
     }
 
+    /// A value of these words, which the code keeps.
+    pub(super) fn literal_words<const N: usize>(&mut self, words: [u64; N]) -> Source {
+        Source::Literal(self.record(words).elements())
+    }
+
     /// A primitive, from its little-endian bytes.
     fn primitive(&mut self, bytes: &[u8]) -> Source {
         let mut words = [0_u64; 4];
-        bytes
-            .iter()
-            .take(32)
-            .enumerate()
-            .for_each(|(at, byte)| words[at / 8] |= u64::from(*byte) << (at % 8 * 8));
-        if words[1..] == [0; 3] {
-            Source::Const(words[0])
-        } else {
-            Source::Literal(self.record(words))
+        for (at, byte) in bytes.iter().take(size_of_val(&words)).enumerate() {
+            words[at / 8] |= u64::from(*byte) << (at % 8 * 8);
+        }
+        match words {
+            [word, 0, 0, 0] => Source::Const(word),
+            _ => self.literal_words(words),
         }
     }
 
     fn literal(&mut self, kind: TypeKind, bytes: &[u8]) -> VmResult<()> {
         self.pay_base();
-        let (source, ty) = (self.primitive(bytes), self.simple(kind)?);
+        let source = self.primitive(bytes);
+        let ty = self.type_of(kind)?;
         self.push_source(source, ty);
         Ok(())
     }
 
     /// A vector constant is frozen, so loading it copies only its header.
     fn constant(&mut self, index: ConstantIndex) -> VmResult<()> {
-        let constant = &self.tables()[index];
-        let ty = self.resolve(&constant.ty)?;
-        self.code.limits().check_totals(ty.nodes(), ty.depth())?;
-        self.pay_for_type(&ty);
-        let (ty, cost) = (self.ty(&ty)?, self.price().of(constant.data.len() as u64));
-        let (source, memory) = if ty.layout.is_primitive() {
-            (self.primitive(&constant.data), 0)
+        let stored = &self.tables()[index];
+        let ty = self.resolve(&stored.ty)?;
+        self.limits().check_totals(ty.nodes(), ty.depth())?;
+        self.pay_for_types([&ty]);
+        let ty = self.value_type(&ty)?;
+        let cost = self.price().of(stored.data.len() as u64);
+        let mut memory = 0;
+        let source = if ty.layout.is_primitive() {
+            self.primitive(&stored.data)
         } else {
-            let value = self.code.constant(self.body.function, index, ty.layout)?;
-            let (words, units) = (
-                value.frozen().value().as_ptr(),
-                value.frozen().measure().abstract_size,
-            );
-
-            if self.variety.checked {
-                self.service(Service::Admit, 0, 0, 0, 0, address_of(value));
+            let constant = self
+                .env
+                .resolver
+                .constant(self.function(), index, ty.layout)?;
+            if self.env.mode.checked {
+                self.emit(Instruction::AdmitConstant { constant });
             }
-            (
-                Source::Literal(words.expose_provenance() as u64),
-                units.saturating_sub(ty.layout.own_units()),
-            )
+            let frozen = constant.frozen();
+            memory = frozen
+                .measure()
+                .abstract_size
+                .saturating_sub(ty.layout.own_units());
+            Source::Literal(Array::at(frozen.value().as_ptr().cast()))
         };
         if self.is_precise() {
             self.pay(cost, 0);
-            self.service(Service::UseMemory, 0, 0, 0, 0, memory);
+            self.emit(Instruction::UseMemory { units: memory });
         } else {
             self.pay(cost, memory);
         }

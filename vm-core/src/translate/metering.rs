@@ -1,97 +1,95 @@
 //! Gas and the memory quota.
 //!
-//! Optimized code adds static costs to `pending`, and a taken branch pays the difference between its own pending
-//! sum and its target's. So straight-line code, and branches that are not taken, cost nothing to meter. It counts
-//! only what takes memory, never what gives it back: a sum within the quota proves that the peak was too.
+//! Optimized code adds static costs to a pending sum, and a taken branch pays the difference between
+//! its own sum and its target's. So straight-line code, and branches that are not taken, cost nothing
+//! to meter. It counts only what takes memory, never what gives it back: a sum within the quota
+//! proves that the peak was too.
 
-use super::operand::Place;
-use super::translator::{Translator, Ty, address_of};
-use super::{Metering, NO_SLOT, Op, Service, Sized};
+use super::state::{OneTimeCharge, ValueType};
+use super::translator::Translator;
 use crate::gas::{Charge, Linear};
+use crate::ir::{Instruction, MAX_FAST_DEPTH, Metering, Place, PricedLayout, Record, Slot};
 use crate::program::Dependency;
-use crate::runtime::interpreter::MAX_FAST_DEPTH;
-use crate::types::ModuleId;
-use crate::{Type, VmResult};
+use crate::types::Type;
 use monomove_bytecode::Bytecode;
 use monomove_memory::{Aggregate, Kind, Variant};
 
-/// What a block of unmetered code takes from the tank, so that a loop comes back to poll the host.
+/// The fuel that a block of unmetered code burns, so that a loop comes back to poll the host.
 const TICK: u64 = 1 << 14;
+/// A copy of an enum with more variants is priced by walking it.
+const MAX_PRICED_VARIANTS: usize = 32;
 
-/// A charge that is made only the first time.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Paid {
-    Module(ModuleId),
-    GenericCall(u32),
+/// What an observer is told that a charge is for.
+#[derive(Clone, Copy)]
+enum ChargeKind {
+    Instruction,
+    Type,
 }
 
 impl<'a> Translator<'a, '_> {
+    /// The price of the present bytecode instruction.
+    #[inline]
     pub(super) fn price(&self) -> Linear {
         if self.is_metered() {
-            self.code.config.gas.price(self.instruction())
+            self.env.config.gas.price(self.bytecode())
         } else {
             Linear::default()
         }
     }
 
+    #[inline]
     fn add_pending(&mut self, gas: u64, memory: u64) {
-        if self.pending.gas() as u64 + gas > Charge::MAX_GAS {
+        if !self.gas.try_add(gas, memory) {
             self.flush_pending();
+            self.gas.restart(gas, memory);
         }
-        self.pending.0 += Charge::new(gas, memory).0;
     }
 
     pub(super) fn flush_pending(&mut self) {
-        let pending = std::mem::take(&mut self.pending);
-        if pending != Charge::default() {
-            self.emit_paying(Op::Pay, 0, 0, pending, 0);
+        let charge = self.gas.take_pending();
+        if charge != Charge::default() {
+            self.emit(Instruction::Pay { charge });
         }
     }
 
-    /// Emits an instruction that has a charge in `c` and `d`.
-    pub(super) fn emit_paying(&mut self, op: Op, a: u32, b: u32, charge: Charge, imm: u64) {
-        self.emit(op, a, b, charge.0 as u32, (charge.0 >> 32) as u32, imm);
-    }
-
-    fn spend(&mut self, service: Service, gas: u64, memory: u64) {
+    fn charge(&mut self, kind: ChargeKind, gas: u64, memory: u64) {
         if !self.is_metered() {
             return;
         }
-        let is_summed = self.variety.metering == Metering::Summed && gas <= Charge::MAX_GAS;
+        let is_summed = self.env.mode.metering == Metering::Summed && gas <= Charge::MAX_GAS;
         let summed_memory = if is_summed && memory <= gas {
             memory
         } else {
             0
         };
         if memory != summed_memory {
-            self.service(Service::UseMemory, 0, 0, 0, 0, memory);
+            self.emit(Instruction::UseMemory { units: memory });
         }
-        if is_summed {
-            self.add_pending(gas, summed_memory)
-        } else {
-            self.service(service, self.top, 0, 0, 0, gas)
+        let top = self.stack.top();
+        match kind {
+            _ if is_summed => self.add_pending(gas, summed_memory),
+            ChargeKind::Instruction => self.emit(Instruction::ChargeInstruction { top, gas }),
+            ChargeKind::Type => self.emit(Instruction::ChargeType { top, gas }),
         }
     }
 
     /// Takes memory, and then charges for the instruction.
     pub(super) fn pay(&mut self, gas: u64, memory: u64) {
-        self.spend(Service::Charge, gas, memory);
+        self.charge(ChargeKind::Instruction, gas, memory);
     }
 
     pub(super) fn pay_base(&mut self) {
         self.pay(self.price().base, 0);
     }
 
-    pub(super) fn type_cost(&self, ty: &Type) -> u64 {
-        self.code
-            .config
-            .gas
-            .per_type_node
-            .saturating_mul(ty.nodes())
+    fn type_cost(&self, ty: &Type) -> u64 {
+        self.env.config.gas.per_type_node.saturating_mul(ty.nodes())
     }
 
-    pub(super) fn pay_for_type(&mut self, ty: &Type) {
-        self.spend(Service::ChargeType, self.type_cost(ty), 0);
+    pub(super) fn pay_for_types<'t>(&mut self, types: impl IntoIterator<Item = &'t Type>) {
+        for ty in types {
+            self.charge(ChargeKind::Type, self.type_cost(ty), 0);
+        }
     }
 
     pub(super) fn tick(&mut self) {
@@ -100,168 +98,142 @@ impl<'a> Translator<'a, '_> {
         }
     }
 
-    /// Checks a type that AptosVM builds only for its run-time type checks.
-    pub(super) fn check_built(&self, ty: &Type) -> VmResult<()> {
-        if self.builds_types() {
-            self.code.check_type(ty)
-        } else {
-            Ok(())
-        }
-    }
-
     /// The abstract size of every value of the type, if walking one cannot fail.
-    pub(super) fn fixed_units(&self, ty: Ty<'a>) -> Option<u64> {
+    pub(super) fn fixed_units(&self, ty: ValueType<'a>) -> Option<u64> {
         ty.layout
             .fixed_units()
             .filter(|_| ty.layout.depth() <= MAX_FAST_DEPTH)
     }
 
     /// Pays for a copy and says so, if it has a fixed price and is made word for word.
-    pub(super) fn pay_for_copy(&mut self, ty: Ty<'a>) -> bool {
-        match self.fixed_units(ty) {
-            _ if ty.is_reference => {
-                self.pay(self.price().of(self.code.config.gas.sizes.reference), 0)
-            }
-            _ if ty.has_buffers() => return false,
-            Some(units) => self.pay(
-                self.price().of(units),
-                units.saturating_sub(ty.layout.own_units()),
-            ),
-            None => return !self.is_metered(),
+    pub(super) fn pay_for_copy(&mut self, ty: ValueType<'a>) -> bool {
+        if ty.is_reference {
+            self.pay(self.price().of(self.env.config.gas.sizes.reference), 0);
+            return true;
         }
-        true
-    }
-
-    /// The same for an enum at this place whose price depends on its tag alone.
-    pub(super) fn pay_for_variant(&mut self, place: Place, ty: Ty<'a>) -> bool {
-        const MAX_VARIANTS: usize = 32;
-        let (layout, price) = (ty.layout, self.price());
-        let Kind::Enum(Aggregate { variants, .. }) = layout.kind() else {
+        if ty.has_buffers() {
             return false;
+        }
+        let Some(units) = self.fixed_units(ty) else {
+            return !self.is_metered();
         };
-        let charge = |variant: &Variant| {
-            let inner = variant
-                .fields
-                .iter()
-                .try_fold(layout.tag_units(), |sum, field| {
-                    sum.checked_add(field.layout.fixed_units()?)
-                })?;
-            let gas = price.of(inner.saturating_add(layout.own_units()));
-            (inner <= gas && gas <= Charge::MAX_GAS).then(|| Charge::new(gas, inner))
-        };
-        let is_flat = self.variety.metering == Metering::Summed
-            && !layout.has_buffers()
-            && variants.len() <= MAX_VARIANTS;
-        let Some(charges) = is_flat
-            .then(|| variants.iter().map(charge).collect::<Option<Vec<_>>>())
-            .flatten()
-        else {
-            return false;
-        };
-        let list = charges.as_ptr().expose_provenance() as u64;
-        self.record_bytes += size_of_val(&*charges);
-        self.record(charges);
-        self.emit(
-            Op::PayByTag {
-                direct: place.direct,
-            },
-            0,
-            place.slot,
-            place.offset,
-            0,
-            list,
+        self.pay(
+            self.price().of(units),
+            units.saturating_sub(ty.layout.own_units()),
         );
         true
     }
 
-    pub(super) fn sized(&mut self, ty: Ty<'a>) -> u64 {
-        self.record(Sized {
+    /// The same for an enum at this place whose price depends on its tag alone.
+    pub(super) fn pay_for_variant(&mut self, place: Place, ty: ValueType<'a>) -> bool {
+        let layout = ty.layout;
+        let Kind::Enum(Aggregate { variants, .. }) = layout.kind() else {
+            return false;
+        };
+        if self.env.mode.metering != Metering::Summed
+            || layout.has_buffers()
+            || variants.len() > MAX_PRICED_VARIANTS
+        {
+            return false;
+        }
+        let price = self.price();
+        let charge = |variant: &Variant| {
+            let mut memory = layout.tag_units();
+            for field in &variant.fields {
+                memory = memory.checked_add(field.layout.fixed_units()?)?;
+            }
+            let gas = price.of(memory.saturating_add(layout.own_units()));
+            (memory <= gas && gas <= Charge::MAX_GAS).then(|| Charge::new(gas, memory))
+        };
+        let Some(charges) = variants.iter().map(charge).collect() else {
+            return false;
+        };
+        let charges = self.emitter.records.add_array(charges);
+        self.emit(Instruction::PayByTag {
+            tag: place,
+            charges,
+        });
+        true
+    }
+
+    /// The type's layout, with the price of the present instruction.
+    pub(super) fn priced(&mut self, ty: ValueType<'a>) -> Record<PricedLayout> {
+        self.record(PricedLayout {
             layout: ty.layout.clone(),
             price: self.price(),
         })
     }
 
     /// Pushes a copy that is priced when it is made.
-    pub(super) fn copy_by_size(&mut self, place: Place, ty: Ty<'a>) {
-        let record = self.sized(ty);
-        let flags = u32::from(place.direct)
-            | u32::from(matches!(self.instruction(), Bytecode::CopyLoc(_))) << 1;
-        let is_closure = matches!(ty.layout.kind(), Kind::Function(_)) && !self.is_precise();
-        self.compute(
-            Op::Service(if is_closure {
-                Service::CopyClosure
-            } else {
-                Service::Copy
-            }),
-            ty,
-            place.slot,
-            place.offset,
-            flags,
-            record,
-        );
+    pub(super) fn copy_by_size(&mut self, source: Place, ty: ValueType<'a>) {
+        let priced = self.priced(ty);
+        let is_local = matches!(self.bytecode(), Bytecode::CopyLoc(_));
+        if matches!(ty.layout.kind(), Kind::Function(_)) && !self.is_precise() {
+            self.compute(ty, |result| Instruction::CopyClosure {
+                result,
+                source,
+                is_local,
+                priced,
+            });
+        } else {
+            self.compute(ty, |result| Instruction::CopyValue {
+                result,
+                source,
+                is_local,
+                priced,
+            });
+        }
     }
 
     pub(super) fn release(&mut self, units: u64) {
         if self.is_precise() && units != 0 {
-            self.service(Service::ReleaseMemory, 0, 0, 0, 0, units);
+            self.emit(Instruction::ReleaseMemory { units });
         }
     }
 
     /// Gives back the memory of a value, if its flag says that it is there.
-    pub(super) fn release_value(&mut self, place: Place, ty: Ty<'a>, flag: Option<u32>) {
+    pub(super) fn release_value(&mut self, place: Place, ty: ValueType<'a>, flag: Option<Slot>) {
         if self.is_precise() && !ty.layout.is_primitive() {
-            self.service(
-                Service::ReleaseValue,
-                0,
-                place.slot,
-                flag.unwrap_or(NO_SLOT),
-                place.direct.into(),
-                address_of(&**ty.layout),
-            );
+            self.emit(Instruction::ReleaseValue {
+                place,
+                flag,
+                layout: ty.layout,
+            });
         }
-    }
-
-    /// Notes a one-time charge, and tells whether some path to here may not have made it.
-    fn is_unpaid(&mut self, charge: Paid) -> bool {
-        const REMEMBERED: usize = 64;
-        let is_unpaid = !self.paid.contains(&charge);
-        if is_unpaid && self.paid.len() < REMEMBERED {
-            self.paid.push(charge);
-        }
-        is_unpaid
     }
 
     /// Charges for a module unless the transaction has loaded it.
     pub(super) fn touch(&mut self, module: &Dependency) {
         let is_running = self
-            .outer
+            .bodies
             .iter()
-            .chain([&self.body])
             .any(|body| body.function.module().id() == module.id);
-        if self.code.is_tracked(module.id) && !is_running && self.is_unpaid(Paid::Module(module.id))
+        if !is_running
+            && self.env.resolver.is_tracked(module.id)
+            && self.gas.is_unpaid(OneTimeCharge::Module(module.id))
         {
-            let record = self.record(module.clone());
-            self.emit(Op::Touch, module.id.index() as u32, 0, 0, 0, record);
+            let number = module.id.index() as u32;
+            let module = self.record(module.clone());
+            self.emit(Instruction::Touch { number, module });
         }
     }
 
     /// Pays for the type arguments of a generic call, the first time that its caller makes it.
-    pub(super) fn pay_for_types_once(&mut self, site: u32, types: &[Type]) {
-        if !self.is_metered() || !self.is_unpaid(Paid::GenericCall(site)) {
+    pub(super) fn pay_for_types_once(&mut self, call_site: u32, types: &[Type]) {
+        if !self.is_metered() || !self.gas.is_unpaid(OneTimeCharge::GenericCall(call_site)) {
             return;
         }
-        let costs: Box<[u64]> = types.iter().map(|ty| self.type_cost(ty)).collect();
-        match costs
-            .iter()
-            .fold(0_u64, |sum, cost| sum.saturating_add(*cost))
-        {
-            total if total <= Charge::MAX_GAS && !self.is_precise() => {
-                self.emit_paying(Op::PayOnce, site, 0, Charge::new(total, 0), 0)
-            }
-            _ => {
-                let record = self.record(costs);
-                self.service(Service::ChargeTypesOnce, site, 0, 0, 0, record);
-            }
+        let costs = types.iter().map(|ty| self.type_cost(ty));
+        let total = costs.clone().fold(0, u64::saturating_add);
+        if total <= Charge::MAX_GAS && !self.is_precise() {
+            self.emit(Instruction::PayOnce {
+                call_site,
+                charge: Charge::new(total, 0),
+            });
+        } else {
+            let costs: Box<[u64]> = costs.collect();
+            let costs = self.record(costs);
+            self.emit(Instruction::ChargeTypesOnce { call_site, costs });
         }
     }
 }

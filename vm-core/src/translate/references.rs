@@ -1,52 +1,56 @@
 //! Reading and writing through references.
 
-use super::operand::{Operand, Place, Source};
+use super::state::{Operand, Source};
 use super::translator::{Translator, ill_typed};
-use super::{Op, Width};
-use crate::VmResult;
+use crate::error::VmResult;
+use crate::ir::{Instruction, Slot, Width};
 
 impl<'a> Translator<'a, '_> {
-    /// The words that a popped reference points to, as an operand that is not pushed and is at home in `home`.
+    /// The words that a popped reference points to, as an operand with this home that is not pushed.
     pub(super) fn read_words(
         &mut self,
         reference: Operand<'a>,
-        home: u32,
+        home: Slot,
     ) -> VmResult<Operand<'a>> {
-        let (ty, place) = (reference.ty.referent(), self.place_of(reference, false)?);
+        let ty = reference.ty.referent();
+        let place = self.place_of(reference, false)?;
         if place.direct {
             return Ok(Operand {
                 source: Source::Slot(place.slot),
                 ty,
                 home,
-                is_last_use: false,
-                ..reference
+                ..reference.shared()
             });
         }
-        let (bytes, width) = (ty.layout.stride(), Width::of(ty.layout.stride()));
-        self.reserve(home + ty.size());
+        let bytes = ty.layout.stride();
+        self.frame.reserve(home + ty.size());
         if let Some(step) = self.producer(&reference)
-            && let (
-                Op::VecBorrow {
-                    direct,
-                    mutable: false,
-                },
-                true,
-            ) = (step.op, width != Width::Any)
+            && let Instruction::VecBorrow {
+                vector,
+                index,
+                stride,
+                mutable: false,
+                ..
+            } = step.instruction
+            && Width::of(bytes) != Width::Any
         {
-            (step.op, step.a, step.imm) = (
-                Op::VecRead { direct, width },
-                home,
-                u64::from(place.offset) << 32 | step.imm,
-            );
-            step.result = Some(ty.size());
+            step.instruction = Instruction::VecRead {
+                result: home,
+                vector,
+                index,
+                stride: stride as u32,
+                offset: place.offset,
+                bytes,
+            };
+            step.result_size = Some(ty.size());
         } else {
             self.load(place, home, bytes);
         }
-        Ok(Operand::new(Source::Slot(home), ty, home))
+        Ok(Operand::at_home(home, ty))
     }
 
     pub(super) fn read_reference(&mut self) -> VmResult<()> {
-        let reference = self.pop()?;
+        let reference = self.stack.pop()?;
         let ty = reference.ty.referent();
         if !self.pay_for_copy(ty) {
             let place = self.place_of(reference, false)?;
@@ -55,37 +59,34 @@ impl<'a> Translator<'a, '_> {
                 return Ok(());
             }
         }
-        let value = self.read_words(reference, self.top)?;
+        let value = self.read_words(reference, self.stack.top())?;
         self.push(value);
         Ok(())
     }
 
     pub(super) fn write_reference(&mut self) -> VmResult<()> {
-        let (reference, value) = (self.pop()?, self.pop()?);
+        let reference = self.stack.pop()?;
+        let value = self.stack.pop()?;
         if value.ty.is_reference || !value.ty.layout.is(reference.ty.layout) {
             return Err(ill_typed());
         }
         let place = self.place_of(reference, true)?;
-        self.check_unique(value.ty);
         self.release_value(place, value.ty, None);
         self.pay_base();
-        if let Place {
-            direct: true, slot, ..
-        } = place
-        {
-            self.before_write(slot..slot + value.ty.size());
-            self.deliver(value, slot);
+        self.track_write(value.ty);
+        if place.direct {
+            self.before_write(place.slot.span(value.ty.size()));
+            self.deliver(value, place.slot);
         } else {
             self.before_unknown_write();
-            let (slot, bytes) = (self.slot_of(value), value.ty.layout.stride());
-            self.emit(
-                Op::Store(Width::of(bytes)),
-                slot,
-                place.slot,
-                place.offset,
-                0,
-                bytes.into(),
-            );
+            let bytes = value.ty.layout.stride();
+            let value = self.slot_of(value);
+            self.emit(Instruction::Store {
+                value,
+                reference: place.slot,
+                offset: place.offset,
+                bytes,
+            });
         }
         Ok(())
     }

@@ -1,275 +1,279 @@
-//! The state of one lowering.
+//! One translation: its parts, and how it gets types and emits instructions.
 
-use super::control::Label;
-use super::locals::Local;
-use super::operand::Operand;
-use super::roots::Roots;
-use super::{Blame, Budget, Lowered, Metering, Op, Scope, Service, Site, Variety};
-use crate::gas::Charge;
+use super::budget::Budget;
+use super::resolver::Resolver;
+use super::state::{
+    Emitter, FrameLayout, GasAccumulator, InlineStack, OneTimeCharge, Operand, OperandStack,
+    StackMapBuilder, ValueType,
+};
+use crate::config::VmConfig;
+use crate::error::{VmError, VmErrorKind, VmResult};
+use crate::ir::{
+    BYTES_PER_LOAD, ErrorAttribution, Instruction, MAX_FAST_DEPTH, Record, SideTables,
+    SourceMapEntry, Spacing, StackMapId, Step, Translation, TranslationMode, validate,
+};
 use crate::limitation::Limitation;
-use crate::program::{Flow, LocalSet};
-use crate::runtime::interpreter::MAX_FAST_DEPTH;
-use crate::{Code, Function, Module, ModuleSource, Type, TypeKind, VmError, VmErrorKind, VmResult};
+use crate::program::{Function, Module};
+use crate::types::{Type, TypeKind, TypeLimits};
 use monomove_bytecode::{Bytecode, CompiledModule, SignatureToken};
-use monomove_memory::{Layout, WORD};
+use monomove_memory::Layout;
 use std::any::Any;
 
-/// The work of a lowering that has no instructions.
-const SET_UP: usize = 32;
+/// The work of a translation that has no instructions.
+pub(super) const SET_UP: usize = 32;
 
-/// A type as the re-compiler needs it. For a reference, the type and layout are those of what it refers to.
+/// What is known on the one edge that leads to a label.
+pub(super) struct EdgeFacts<'a> {
+    pub(super) bindings: Vec<Option<Operand<'a>>>,
+    pub(super) paid: Vec<OneTimeCharge>,
+}
+
+/// What the instructions that are being emitted are a part of.
+pub(super) struct Origin<'a> {
+    pub(super) attribution: ErrorAttribution,
+    pub(super) callee: Option<&'a Function>,
+}
+
+/// What a translation is for. None of it changes while that runs.
 #[derive(Clone, Copy)]
-pub(super) struct Ty<'a> {
-    pub(super) ty: &'a Type,
-    pub(super) layout: &'a Layout,
-    pub(super) is_reference: bool,
+pub(super) struct Environment<'a, 'r> {
+    pub(super) resolver: &'r dyn Resolver<'a>,
+    pub(super) config: &'a VmConfig,
+    pub(super) mode: TranslationMode,
+    pub(super) has_lazy_layouts: bool,
+    /// It covers only code that is certain to run.
+    pub(super) is_fragment: bool,
 }
 
-impl Ty<'_> {
-    pub(super) fn size(self) -> u32 {
-        if self.is_reference {
-            WORD
-        } else {
-            self.layout.size()
-        }
-    }
-
-    pub(super) fn reference(self) -> Self {
+impl<'a, 'r> Environment<'a, 'r> {
+    pub(super) fn new(
+        resolver: &'r dyn Resolver<'a>,
+        mode: TranslationMode,
+        is_fragment: bool,
+    ) -> Self {
         Self {
-            is_reference: true,
-            ..self
+            resolver,
+            config: resolver.config(),
+            mode,
+            has_lazy_layouts: resolver.has_lazy_layouts(),
+            is_fragment,
         }
     }
-
-    pub(super) fn referent(self) -> Self {
-        Self {
-            is_reference: false,
-            ..self
-        }
-    }
-
-    pub(super) fn has_buffers(self) -> bool {
-        !self.is_reference && self.layout.has_buffers()
-    }
-}
-
-/// An instruction under construction. A jump's `b` is a label.
-#[derive(Clone, Copy)]
-pub(super) struct Step {
-    pub(super) op: Op,
-    pub(super) a: u32,
-    pub(super) b: u32,
-    pub(super) c: u32,
-    pub(super) d: u32,
-    pub(super) imm: u64,
-    /// The size of its one result, if it writes that to `a` and only after it has read all its operands.
-    pub(super) result: Option<u32>,
-    pub(super) site: Site,
-}
-
-/// A run of instructions. Those that lead to an abort are kept apart, so that the others lie close.
-#[derive(Default)]
-pub(super) struct Section {
-    pub(super) steps: Vec<Step>,
-    /// Something jumps here, so what comes before may not be changed for the sake of what comes after.
-    pub(super) barrier: usize,
-    pub(super) is_cold: bool,
-}
-
-/// The body that is being walked: the function's own, or an inlined one.
-pub(super) struct Body<'a> {
-    pub(super) function: &'a Function,
-    pub(super) code: &'a [Bytecode],
-    pub(super) flow: &'a Flow,
-    pub(super) scope: u32,
-    /// Where its frame starts, and so where its results go.
-    pub(super) base: u32,
-    /// Its first local in `Translator::locals`, and its first block's label.
-    pub(super) first_local: usize,
-    pub(super) first_label: usize,
-    /// The locals that hold a value which is, or may be, used again.
-    pub(super) valid: LocalSet,
-    /// How many of `Translator::paid` hold throughout, once its first block is done.
-    pub(super) paid_on_entry: Option<usize>,
-    /// The label after an inlined body, and the results that it is entered with.
-    pub(super) exit: Option<usize>,
-    pub(super) results: Vec<Operand<'a>>,
-    pub(super) offset: u16,
 }
 
 pub(super) struct Translator<'a, 'r> {
-    pub(super) code: &'a Code,
-    pub(super) source: &'r dyn ModuleSource,
-    pub(super) variety: Variety,
+    pub(super) env: Environment<'a, 'r>,
     pub(super) budget: &'r mut Budget,
-    /// It covers only code that is certain to run.
-    pub(super) is_piece: bool,
-    pub(super) body: Body<'a>,
-    /// The bodies that the present one is inlined into, outermost first.
-    pub(super) outer: Vec<Body<'a>>,
-    /// Those of all bodies.
-    pub(super) locals: Vec<Local<'a>>,
-    pub(super) stack: Vec<Operand<'a>>,
-    /// The first free slot.
-    pub(super) top: u32,
-    pub(super) section: Section,
-    pub(super) other_section: Section,
-    pub(super) labels: Vec<Label<'a>>,
-    pub(super) pending: Charge,
-    /// The one-time charges that every path to here has made.
-    pub(super) paid: Vec<super::metering::Paid>,
-    pub(super) blame: Blame,
-    pub(super) callee: usize,
-    /// The operands for which the precise lowering has checked that there is room.
+    pub(super) emitter: Emitter<'a>,
+    pub(super) stack: &'r mut OperandStack<'a>,
+    pub(super) frame: &'r mut FrameLayout<'a>,
+    pub(super) gas: &'r mut GasAccumulator,
+    pub(super) bodies: InlineStack<'a>,
+    pub(super) stack_maps: StackMapBuilder,
+    /// By label.
+    pub(super) edges: Vec<Option<EdgeFacts<'a>>>,
+    pub(super) origin: Origin<'a>,
+    /// The operands for which precise code has checked that there is room.
     pub(super) checked_height: usize,
-    /// Since the last bytecode instruction.
-    pub(super) has_allocated: bool,
-    /// How much bytecode was inlined.
-    pub(super) inlined: usize,
-    pub(super) frame_size: u32,
-    pub(super) need: u32,
-    pub(super) scopes: Vec<Scope>,
-    pub(super) modules: Vec<crate::types::ModuleId>,
-    pub(super) roots: Roots,
-    /// In precise code, the last link of the roots among the operands up to each of the lowest ones.
-    pub(super) chained: Vec<Option<u32>>,
-    pub(super) safepoints: Vec<(u32, u32)>,
-    pub(super) records: Vec<Box<dyn Any + Send + Sync>>,
-    pub(super) record_bytes: usize,
 }
 
-/// The address of something that outlives the lowered code.
-pub(super) fn address_of<T>(value: &T) -> u64 {
-    std::ptr::from_ref(value).expose_provenance() as u64
+/// The parts of a translator that one fragment may leave to the next.
+#[derive(Default)]
+pub(super) struct ReusedParts<'a> {
+    pub(super) stack: OperandStack<'a>,
+    pub(super) frame: FrameLayout<'a>,
+    pub(super) gas: GasAccumulator,
+    pub(super) steps: Vec<Step<'a>>,
 }
 
-/// The error for bytecode that the verifier should have refused, or that does not fit the module that it calls.
+/// The error for bytecode that does not fit the modules that it uses.
 #[cold]
 pub(super) fn ill_typed() -> VmError {
     Limitation::MismatchedModules.into()
 }
 
-impl<'a> Body<'a> {
-    pub(super) fn new(function: &'a Function, scope: u32, base: u32, first_local: usize) -> Self {
-        let valid = LocalSet::first(function.params().len());
-        Self {
-            function,
-            code: function.bytecode(),
-            flow: function.flow(),
-            scope,
-            base,
-            first_local,
-            first_label: 0,
-            valid,
-            paid_on_entry: None,
-            exit: None,
-            results: Vec::new(),
-            offset: 0,
-        }
-    }
+/// The error for bytecode that the verifier should have refused.
+#[cold]
+pub(super) fn unverified(what: &str) -> VmError {
+    VmError::internal(format!("verified bytecode has {what}"))
 }
 
-/// Lowers a whole function.
-pub(super) fn lower(
-    (code, source): (&Code, &dyn ModuleSource),
-    function: &Function,
-    variety: Variety,
+/// Translates a whole function.
+pub(crate) fn translate<'a>(
+    resolver: &dyn Resolver<'a>,
+    function: &'a Function,
+    mode: TranslationMode,
     budget: &mut Budget,
-) -> VmResult<Box<Lowered>> {
-    let mut translator = Translator::new((code, source), function, variety, budget);
-    translator.scopes.push(Scope {
-        function: address_of(function) as usize,
-        parent: None,
-    });
-    translator.modules.push(function.module().id());
+) -> VmResult<Translation<'a>> {
+    let mut parts = ReusedParts::default();
+    parts.steps.reserve(function.bytecode().len().min(256));
+    let env = Environment::new(resolver, mode, false);
+    let mut translator = Translator::new(env, InlineStack::new(function), &mut parts, budget);
     translator.walk_body(None)?;
-    translator.finish().map(Box::new)
+    translator.finish()
 }
 
 impl<'a, 'r> Translator<'a, 'r> {
     /// It allocates nothing.
     #[inline]
     pub(super) fn new(
-        (code, source): (&'a Code, &'r dyn ModuleSource),
-        function: &'a Function,
-        variety: Variety,
+        env: Environment<'a, 'r>,
+        bodies: InlineStack<'a>,
+        parts: &'r mut ReusedParts<'a>,
         budget: &'r mut Budget,
     ) -> Self {
         budget.spend(SET_UP);
         Self {
-            code,
-            source,
-            variety,
+            env,
             budget,
-            is_piece: false,
-            body: Body::new(function, 0, 0, 0),
-            outer: Vec::new(),
-            locals: Vec::new(),
-            stack: Vec::new(),
-            top: 0,
-            section: Section::default(),
-            other_section: Section {
-                is_cold: true,
-                ..Section::default()
+            emitter: Emitter::new(!env.mode.is_precise(), std::mem::take(&mut parts.steps)),
+            stack: &mut parts.stack,
+            frame: &mut parts.frame,
+            gas: &mut parts.gas,
+            bodies,
+            stack_maps: StackMapBuilder::default(),
+            edges: Vec::new(),
+            origin: Origin {
+                attribution: ErrorAttribution::Frame,
+                callee: None,
             },
-            labels: Vec::new(),
-            pending: Charge::default(),
-            paid: Vec::new(),
-            blame: Blame::Frame,
-            callee: 0,
             checked_height: 0,
-            has_allocated: false,
-            inlined: 0,
-            frame_size: 0,
-            need: 1,
-            scopes: Vec::new(),
-            modules: Vec::new(),
-            roots: Roots::default(),
-            chained: Vec::new(),
-            safepoints: Vec::new(),
-            records: Vec::new(),
-            record_bytes: 0,
         }
     }
 
-    pub(super) fn is_precise(&self) -> bool {
-        self.variety.metering == Metering::Precise
+    /// The code. It is validated in checked mode, and in builds with debug assertions.
+    #[inline]
+    pub(super) fn finish(self) -> VmResult<Translation<'a>> {
+        let mode = self.env.mode;
+        let function = self.function();
+        let frame_size = self.frame.size();
+        let calls_or_operands = self.bodies.max_depth().max(self.stack.max_height()) as u32;
+        let need = if mode.is_precise() {
+            0
+        } else {
+            calls_or_operands.max(frame_size.div_ceil(BYTES_PER_LOAD))
+        };
+        let (steps, records) = self.emitter.finish()?;
+        let (scopes, modules) = self.bodies.finish();
+        let (stack_maps, safepoints) = self.stack_maps.finish();
+        let tables = SideTables {
+            scopes,
+            stack_maps,
+            safepoints,
+            records,
+        };
+        let translation = Translation {
+            function,
+            mode,
+            steps,
+            tables,
+            modules,
+            frame_size,
+            need,
+        };
+        if mode.checked || cfg!(debug_assertions) {
+            validate(&translation)?;
+        }
+        Ok(translation)
     }
 
+    #[inline]
+    pub(super) fn is_precise(&self) -> bool {
+        self.env.mode.is_precise()
+    }
+
+    #[inline]
     pub(super) fn is_metered(&self) -> bool {
-        self.variety.metering != Metering::Off
+        self.env.mode.is_metered()
+    }
+
+    /// The function of the present body.
+    #[inline]
+    pub(super) fn function(&self) -> &'a Function {
+        self.bodies.body.function
     }
 
     pub(super) fn module(&self) -> &'a Module {
-        self.body.function.module()
+        self.function().module()
     }
 
     pub(super) fn tables(&self) -> &'a CompiledModule {
         self.module().compiled()
     }
 
-    pub(super) fn instruction(&self) -> &'a Bytecode {
-        &self.body.code[usize::from(self.body.offset)]
+    #[inline]
+    pub(super) fn bytecode(&self) -> &'a Bytecode {
+        let body = &self.bodies.body;
+        &body.code[usize::from(body.offset)]
     }
 
-    /// Whether AptosVM builds the type of each operand of this body, and so checks it against the limits.
-    pub(super) fn builds_types(&self) -> bool {
-        !(self.code.config.trusted_framework && self.module().id().is_special())
+    pub(super) fn is_generic(&self) -> bool {
+        !self.function().type_args().is_empty()
     }
 
-    pub(super) fn check_work(&self) -> VmResult<()> {
+    #[inline]
+    pub(super) fn check_budget(&self) -> VmResult<()> {
         self.budget
-            .check(self.is_precise(), self.code.has_lazy_layouts())
+            .check(self.is_precise(), self.env.has_lazy_layouts)
     }
 
+    /// Pays for a look at every operand and local.
+    pub(super) fn spend_on_scan(&mut self) {
+        self.budget
+            .spend((self.stack.len() + self.frame.len()) / 32);
+    }
+
+    pub(super) fn limits(&self) -> TypeLimits {
+        TypeLimits::of(self.env.config)
+    }
+
+    /// Checks types against the limits, as AptosVM does when it substitutes type arguments.
+    pub(super) fn check_types<'t>(
+        &self,
+        types: impl IntoIterator<Item = &'t Type>,
+    ) -> VmResult<()> {
+        types.into_iter().try_for_each(|ty| self.limits().check(ty))
+    }
+
+    /// Whether AptosVM checks the type of each operand of this body as it runs.
+    pub(super) fn has_runtime_type_checks(&self) -> bool {
+        !(self.env.config.trusted_framework && self.module().id().is_special())
+    }
+
+    /// Checks types that AptosVM builds only for its run-time type checks.
+    pub(super) fn check_built<'t>(
+        &self,
+        types: impl IntoIterator<Item = &'t Type>,
+    ) -> VmResult<()> {
+        if self.has_runtime_type_checks() {
+            self.check_types(types)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The type that a token stands for in the present body.
     pub(super) fn resolve(&self, token: &SignatureToken) -> VmResult<Type> {
-        self.code
-            .resolve(self.module(), token, self.body.function.type_args())
+        self.env
+            .resolver
+            .resolve(self.module(), token, self.function().type_args())
     }
 
-    pub(super) fn ty(&mut self, ty: &Type) -> VmResult<Ty<'a>> {
+    /// The types that tokens of the present module stand for, with these type arguments.
+    pub(super) fn resolve_all(
+        &self,
+        tokens: &[SignatureToken],
+        type_args: &[Type],
+    ) -> VmResult<Box<[Type]>> {
+        tokens
+            .iter()
+            .map(|token| self.env.resolver.resolve(self.module(), token, type_args))
+            .collect()
+    }
+
+    pub(super) fn value_type(&mut self, ty: &Type) -> VmResult<ValueType<'a>> {
         let (value, layout) = self.lay_out(ty)?;
-        self.usable(Ty {
+        self.usable(ValueType {
             ty: value,
             layout,
             is_reference: ty.referent().is_some(),
@@ -277,32 +281,35 @@ impl<'a, 'r> Translator<'a, 'r> {
     }
 
     /// Lays out a type, or what it refers to, at the budget's expense.
-    pub(super) fn lay_out(&mut self, ty: &Type) -> VmResult<&'a (Type, Layout)> {
-        let mut bytes = 0;
-        let laid_out = self
-            .code
-            .laid_out(self.source, ty.dereferenced(), &mut bytes);
+    fn lay_out(&mut self, ty: &Type) -> VmResult<&'a (Type, Layout)> {
+        let mut new_bytes = 0;
+        let laid_out = self.env.resolver.layout(ty.dereferenced(), &mut new_bytes);
         self.budget.spend(ty.nodes() as usize / 4);
-        self.budget.lay_out(bytes);
-        if bytes == 0 {
-            laid_out
-        } else {
-            self.check_work().and(laid_out)
+        self.budget.lay_out(new_bytes);
+        if new_bytes != 0 {
+            self.check_budget()?;
         }
+        laid_out
+    }
+
+    /// Comes before the resolver is asked for something that would lay these out for free.
+    pub(super) fn lay_out_all(&mut self, types: &[Type]) -> VmResult<()> {
+        types.iter().try_for_each(|ty| self.lay_out(ty).map(drop))
     }
 
     /// A struct or enum whose fields are about to be touched.
-    pub(super) fn completed(&mut self, ty: &Type) -> VmResult<Ty<'a>> {
-        let (owner, mut bytes) = (self.ty(ty)?, 0);
+    pub(super) fn completed(&mut self, ty: &Type) -> VmResult<ValueType<'a>> {
+        let owner = self.value_type(ty)?;
         if owner.layout.is_pending() {
-            self.code.complete(self.source, ty, &mut bytes)?;
-            self.budget.lay_out(bytes);
+            let mut new_bytes = 0;
+            self.env.resolver.complete_layout(ty, &mut new_bytes)?;
+            self.budget.lay_out(new_bytes);
         }
         Ok(owner)
     }
 
-    /// Optimized code skips the walks that would find a value too deep, so it leaves deep types to precise code.
-    pub(super) fn usable(&self, ty: Ty<'a>) -> VmResult<Ty<'a>> {
+    /// Optimized code skips the walks that would find a value too deep, so it takes no deep type.
+    pub(super) fn usable(&self, ty: ValueType<'a>) -> VmResult<ValueType<'a>> {
         if ty.layout.depth() > MAX_FAST_DEPTH && !self.is_precise() {
             Err(VmError::needs_precise())
         } else {
@@ -310,70 +317,86 @@ impl<'a, 'r> Translator<'a, 'r> {
         }
     }
 
-    pub(super) fn simple(&mut self, kind: TypeKind) -> VmResult<Ty<'a>> {
-        let (ty, layout) = match self.code.primitive(&kind) {
-            Some(known) => known,
-            None => return self.ty(self.code.intern(&kind)),
-        };
-        Ok(Ty {
-            ty,
-            layout,
-            is_reference: false,
-        })
-    }
-
-    #[inline(always)]
-    pub(super) fn emit(&mut self, op: Op, a: u32, b: u32, c: u32, d: u32, imm: u64) {
-        let site = Site {
-            pending: self.pending,
-            callee: self.callee,
-            scope: self.body.scope,
-            roots: 0,
-            offset: self.body.offset,
-            blame: self.blame,
-        };
-        self.section.steps.push(Step {
-            op,
-            a,
-            b,
-            c,
-            d,
-            imm,
-            result: None,
-            site,
-        });
-        self.has_allocated |= op.may_allocate();
-        self.budget.spend(1);
+    /// The type with this outermost level.
+    pub(super) fn type_of(&mut self, kind: TypeKind) -> VmResult<ValueType<'a>> {
+        match self.env.resolver.primitive(&kind) {
+            Some((ty, layout)) => Ok(ValueType {
+                ty,
+                layout,
+                is_reference: false,
+            }),
+            None => self.value_type(self.env.resolver.intern(&kind)),
+        }
     }
 
     #[inline]
-    pub(super) fn service(&mut self, service: Service, a: u32, b: u32, c: u32, d: u32, imm: u64) {
-        self.emit(Op::Service(service), a, b, c, d, imm);
+    pub(super) fn emit(&mut self, instruction: Instruction<'a>) {
+        self.emit_step(instruction, None);
     }
 
-    /// The newest instruction, if it may still be changed.
-    pub(super) fn last_step(&mut self) -> Option<&mut Step> {
-        let is_open = !self.is_precise() && self.section.steps.len() > self.section.barrier;
-        self.section.steps.last_mut().filter(|_| is_open)
+    pub(super) fn emit_step(&mut self, instruction: Instruction<'a>, result_size: Option<u32>) {
+        let source = SourceMapEntry {
+            pending: self.gas.pending(),
+            callee: self.origin.callee.map(Record::of),
+            scope: self.bodies.body.scope,
+            stack_map: None,
+            offset: self.bodies.body.offset,
+            attribution: self.origin.attribution,
+        };
+        self.emitter.push(Step {
+            instruction,
+            source,
+            result_size,
+        });
+        self.budget.spend(1);
     }
 
-    /// Keeps a value for as long as the code, and returns its address.
-    pub(super) fn record<T: Any + Send + Sync>(&mut self, value: T) -> u64 {
-        let boxed = Box::new(value);
-        let address = address_of::<T>(&boxed);
-        self.record_bytes += size_of::<T>() + 32;
-        self.records.push(boxed);
-        address
+    /// Emits an instruction during which the collector may look at the frame.
+    pub(super) fn emit_with_stack_map(&mut self, instruction: Instruction<'a>) {
+        self.emit(instruction);
+        let stack_map = self.stack_map();
+        self.emitter.attach(stack_map);
     }
 
-    /// Turns an error of this point of the code into an instruction that fails with it. Only the host's end lowering.
+    /// Lists what the collector must know of at this point.
+    pub(super) fn stack_map(&mut self) -> StackMapId {
+        if self.is_precise() {
+            let spacing = self.spacing();
+            return self
+                .stack_maps
+                .precise(self.stack, spacing, self.bodies.body.valid);
+        }
+        let (stack_map, new_links) =
+            self.stack_maps
+                .optimized(self.stack, self.frame, &self.bodies);
+        self.spend_on_scan();
+        self.budget.spend(new_links / 2);
+        stack_map
+    }
+
+    pub(super) fn spacing(&self) -> Spacing {
+        if self.env.is_fragment {
+            Spacing::Uniform
+        } else {
+            Spacing::Packed
+        }
+    }
+
+    /// Keeps a value for as long as the code.
+    pub(super) fn record<T: Any + Send + Sync>(&mut self, value: T) -> Record<T> {
+        self.emitter.records.add(value)
+    }
+
+    /// Emits an instruction that raises `error`, so the transaction fails only if it gets here.
+    ///
+    /// Returns an error instead if the host stopped the VM or the translation budget is spent.
     pub(super) fn trap(&mut self, error: VmError) -> VmResult<()> {
         if *error.kind() == VmErrorKind::Stopped {
             return Err(error);
         }
-        self.check_work()?;
+        self.check_budget()?;
         let error = self.record(error);
-        self.service(Service::Trap, 0, 0, 0, 0, error);
+        self.emit(Instruction::Trap { error });
         Ok(())
     }
 }

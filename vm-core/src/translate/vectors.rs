@@ -1,71 +1,68 @@
 //! Vectors.
 
-use super::operand::{Place, Source};
-use super::translator::{Translator, Ty, address_of, ill_typed};
-use super::{Op, Service, Width};
-use crate::{Type, TypeKind, VmResult};
+use super::state::{Source, ValueType};
+use super::translator::{Translator, ill_typed, unverified};
+use crate::error::VmResult;
+use crate::ir::{Array, Instruction, Place};
+use crate::types::{Type, TypeKind};
 use monomove_bytecode::SignatureIndex;
-use monomove_memory::{IntType, Kind, Layout, raw::Header};
+use monomove_memory::{IntType, Kind, raw::Header};
 
 /// The words of [`Header::EMPTY`].
 static EMPTY: [u64; 2] = [align_of::<u64>() as u64, 0];
 
 impl<'a> Translator<'a, '_> {
     /// The one type of a signature, checked if type arguments went into it.
-    pub(super) fn single_type(&self, signature: SignatureIndex) -> VmResult<Type> {
-        let ty = self.resolve(self.tables()[signature].first().ok_or_else(ill_typed)?)?;
-        if !self.body.function.type_args().is_empty() {
-            self.code.check_type(&ty)?;
+    fn single_type(&self, signature: SignatureIndex) -> VmResult<Type> {
+        let token = self.tables()[signature]
+            .first()
+            .ok_or_else(|| unverified("an empty signature"))?;
+        let ty = self.resolve(token)?;
+        if self.is_generic() {
+            self.check_types([&ty])?;
         }
         Ok(ty)
     }
 
-    fn element(&mut self, signature: SignatureIndex) -> VmResult<Ty<'a>> {
+    /// The type of the elements, paid for.
+    fn element(&mut self, signature: SignatureIndex) -> VmResult<ValueType<'a>> {
         let ty = self.single_type(signature)?;
-        self.pay_for_type(&ty);
-        self.ty(&ty)
+        self.pay_for_types([&ty]);
+        self.value_type(&ty)
     }
 
-    fn pop_slot(&mut self) -> VmResult<u32> {
-        self.pop().map(|operand| self.slot_of(operand))
-    }
-
-    fn pop_vector(&mut self, element: Ty<'a>, for_writing: bool) -> VmResult<Place> {
-        let reference = self.pop()?;
-        if !reference
-            .ty
-            .layout
-            .element()
-            .is_some_and(|layout| layout.is(element.layout))
-        {
-            return Err(ill_typed());
+    /// Pops a reference to a vector of these elements.
+    fn pop_vector(&mut self, element: ValueType<'a>, for_writing: bool) -> VmResult<Place> {
+        let reference = self.stack.pop()?;
+        match reference.ty.layout.element() {
+            Some(layout) if layout.is(element.layout) => self.place_of(reference, for_writing),
+            _ => Err(ill_typed()),
         }
-        self.place_of(reference, for_writing)
     }
 
-    /// As an element, a vector of signed integers counts for one of those on AptosVM, unless it is empty. This makes up
-    /// the difference for the topmost operands, before they go into a vector or after they come out.
-    fn correct_memory(&mut self, element: Ty<'a>, count: usize, came_out: bool) -> VmResult<()> {
-        let is_signed = |inner: &&Layout| matches!(inner.kind(), Kind::Int(ty) if ty.is_signed());
-        if let Some(inner) = element
-            .layout
-            .element()
-            .filter(is_signed)
-            .filter(|_| self.is_precise())
+    /// As an element, a vector of signed integers counts for one of those on AptosVM, unless it is
+    /// empty. This makes up the difference for the topmost operands, before they go into a vector or
+    /// after they come out.
+    fn correct_memory(
+        &mut self,
+        element: ValueType<'a>,
+        count: usize,
+        came_out: bool,
+    ) -> VmResult<()> {
+        if self.is_precise()
+            && let Some(inner) = element.layout.element()
+            && matches!(inner.kind(), Kind::Int(ty) if ty.is_signed())
         {
             let units = element
                 .layout
                 .packed_units()
                 .saturating_sub(inner.packed_units());
-            for index in self.first_of(count)?..self.stack.len() {
-                self.service(
-                    Service::CorrectMemory,
-                    came_out.into(),
-                    self.stack[index].home,
-                    0,
-                    0,
+            for index in self.stack.first_of(count)?..self.stack.len() {
+                self.emit(Instruction::CorrectMemory {
+                    takes: came_out,
+                    vector: self.stack[index].home,
                     units,
-                );
+                });
             }
         }
         Ok(())
@@ -73,51 +70,44 @@ impl<'a> Translator<'a, '_> {
 
     pub(super) fn pack_vector(&mut self, signature: SignatureIndex, count: u64) -> VmResult<()> {
         let ty = self.single_type(signature)?;
-        self.code
-            .limits()
+        self.limits()
             .check_totals(ty.nodes().saturating_add(1), ty.depth() + 1)?;
-        let (element, vector) = (self.element(signature)?, self.simple(TypeKind::Vector(ty))?);
+        let element = self.element(signature)?;
+        let vector = self.type_of(TypeKind::Vector(ty))?;
         self.correct_memory(element, count as usize, false)?;
         self.pay(
             self.price().of(count),
             element.layout.packed_units().saturating_mul(count),
         );
         if count == 0 {
-            self.push_source(Source::Literal(address_of(&EMPTY)), vector);
-        } else {
-            let start = self.pop_in_place(count as usize)?;
-            self.service(
-                Service::VecPack,
-                start,
-                count as u32,
-                0,
-                0,
-                address_of(&**element.layout),
-            );
-            self.push_result(vector);
+            self.push_source(Source::Literal(Array::at(EMPTY.as_ptr())), vector);
+            return Ok(());
         }
+        self.track_pack(count as usize)?;
+        let start = self.pop_in_place(count as usize)?;
+        self.emit(Instruction::VecPack {
+            start,
+            count: count as u32,
+            element: element.layout,
+        });
+        self.push_result(vector);
         Ok(())
     }
 
     pub(super) fn unpack_vector(&mut self, signature: SignatureIndex, count: u64) -> VmResult<()> {
-        let (element, count) = (
-            self.element(signature)?,
-            u16::try_from(count).map_err(|_| ill_typed())?,
-        );
+        let element = self.element(signature)?;
+        let count = u16::try_from(count).map_err(|_| unverified("too many elements"))?;
         self.pay(self.price().of(count.into()), 0);
-        let vector = self.pop()?;
-        self.check_unique(vector.ty);
-        let vector = self.slot_of(vector);
-        self.service(
-            Service::VecUnpack,
-            self.top,
+        self.track_unpack(0)?;
+        let vector = self.pop_slot()?;
+        self.emit(Instruction::VecUnpack {
+            start: self.stack.top(),
             vector,
-            count.into(),
-            0,
-            address_of(&**element.layout),
-        );
+            count: count.into(),
+            element: element.layout,
+        });
         self.release(element.layout.packed_units().saturating_mul(count.into()));
-        self.budget.spend(usize::from(count));
+        self.budget.spend(count.into());
         for _ in 0..count {
             self.push_result(element);
         }
@@ -125,16 +115,14 @@ impl<'a> Translator<'a, '_> {
     }
 
     pub(super) fn vector_length(&mut self, signature: SignatureIndex) -> VmResult<()> {
-        let (element, length) = (
-            self.element(signature)?,
-            self.simple(TypeKind::Int(IntType::U64))?,
-        );
+        let element = self.element(signature)?;
+        let length = self.type_of(TypeKind::Int(IntType::U64))?;
         self.pay_base();
-        let place = self.pop_vector(element, false)?;
-        let home = self.push_result(length);
+        let vector = self.pop_vector(element, false)?;
+        let result = self.push_result(length);
         self.load(
-            place.advanced(Header::LEN_OFFSET),
-            home,
+            vector.advanced(Header::LEN_OFFSET),
+            result,
             size_of::<u32>() as u32,
         );
         Ok(())
@@ -147,22 +135,16 @@ impl<'a> Translator<'a, '_> {
     ) -> VmResult<()> {
         let element = self.element(signature)?;
         self.pay_base();
-        let (
+        let index = self.pop_slot()?;
+        let vector = self.pop_vector(element, mutable)?;
+        let stride = element.layout.stride().into();
+        self.compute(element.reference(), |result| Instruction::VecBorrow {
+            result,
+            vector,
             index,
-            Place {
-                direct,
-                slot,
-                offset,
-            },
-        ) = (self.pop_slot()?, self.pop_vector(element, mutable)?);
-        self.compute(
-            Op::VecBorrow { direct, mutable },
-            element.reference(),
-            slot,
-            offset,
-            index,
-            element.layout.stride().into(),
-        );
+            stride,
+            mutable,
+        });
         Ok(())
     }
 
@@ -170,61 +152,26 @@ impl<'a> Translator<'a, '_> {
         let element = self.element(signature)?;
         self.correct_memory(element, 1, false)?;
         self.pay(self.price().base, element.layout.packed_units());
-        let (
+        let value = self.pop_slot()?;
+        let vector = self.pop_vector(element, true)?;
+        self.emit(Instruction::VecPush {
             value,
-            Place {
-                direct,
-                slot,
-                offset,
-            },
-        ) = (self.pop_slot()?, self.pop_vector(element, true)?);
-        let stride = element.layout.stride();
-        self.emit(
-            Op::VecPush {
-                direct,
-                width: Width::of(stride),
-            },
-            value,
-            slot,
-            offset,
-            0,
-            stride.into(),
-        );
+            vector,
+            stride: element.layout.stride(),
+        });
         Ok(())
     }
 
     pub(super) fn pop_element(&mut self, signature: SignatureIndex) -> VmResult<()> {
         let element = self.element(signature)?;
         self.pay_base();
-        let (
-            Place {
-                direct,
-                slot,
-                offset,
-            },
+        let vector = self.pop_vector(element, true)?;
+        let stride = element.layout.stride();
+        self.compute(element, |result| Instruction::VecPop {
+            result,
+            vector,
             stride,
-        ) = (self.pop_vector(element, true)?, element.layout.stride());
-        if self.is_precise() && !element.layout.is_primitive() {
-            self.service(
-                Service::NotePop,
-                direct.into(),
-                slot,
-                offset,
-                0,
-                address_of(&**element.layout),
-            );
-        }
-        self.compute(
-            Op::VecPop {
-                direct,
-                width: Width::of(stride),
-            },
-            element,
-            slot,
-            offset,
-            0,
-            stride.into(),
-        );
+        });
         self.release(element.layout.packed_units());
         self.correct_memory(element, 1, true)
     }
@@ -232,27 +179,15 @@ impl<'a> Translator<'a, '_> {
     pub(super) fn swap_elements(&mut self, signature: SignatureIndex) -> VmResult<()> {
         let element = self.element(signature)?;
         self.pay_base();
-        let (
-            second,
+        let second = self.pop_slot()?;
+        let first = self.pop_slot()?;
+        let vector = self.pop_vector(element, true)?;
+        self.emit(Instruction::VecSwap {
+            vector,
             first,
-            Place {
-                direct,
-                slot,
-                offset,
-            },
-        ) = (
-            self.pop_slot()?,
-            self.pop_slot()?,
-            self.pop_vector(element, true)?,
-        );
-        self.emit(
-            Op::VecSwap { direct },
-            first,
-            slot,
-            offset,
             second,
-            element.layout.stride().into(),
-        );
+            stride: element.layout.stride().into(),
+        });
         Ok(())
     }
 }

@@ -1,18 +1,30 @@
-//! The handler of each kind of instruction.
+//! The handler of each instruction.
 
+use super::handler::{Alone, Handler, erase};
 use super::integers::{self, with_type};
-use super::machine::{Alone, Handler};
-use super::{calls, flow, moves, services, vectors};
-use crate::translate::{Binary, Comparison, Op, Transfer, Width};
+use super::{
+    calls, closures, collect, flow, globals, moves, natives, pairs, precise, reentrancy,
+    restrictions, tracking, values, vectors,
+};
+use crate::ir::{BinaryOp, Comparison, ErasedHandler, Instruction, Width};
 use ethnum::U256;
 use monomove_memory::IntType;
 
 /// Runs `$body` with `$name` as a constant that stands for a run-time value.
 macro_rules! with {
-    (bool $value:expr, $name:ident => $body:expr) => { with!($value, $name: bool => $body; false => false, true => true) };
-    (Width $value:expr, $name:ident => $body:expr) => {
-        with!($value, $name: usize => $body; Width::B1 => 1, Width::B2 => 2, Width::B4 => 4, Width::B8 => 8,
+    (bool $value:expr, $name:ident => $body:expr) => {
+        with!($value, $name: bool => $body; false => false, true => true)
+    };
+    (bytes $value:expr, $name:ident => $body:expr) => {
+        with!(Width::of($value), $name: usize => $body;
+            Width::B1 => 1, Width::B2 => 2, Width::B4 => 4, Width::B8 => 8,
             Width::B16 => 16, Width::B24 => 24, Width::B32 => 32, Width::Any => moves::ANY)
+    };
+    (op $value:expr, $name:ident => $body:expr) => {
+        with!(BinaryOp [Add Sub Mul Div Mod And Or Xor Shl Shr] $value, $name => $body)
+    };
+    (test $value:expr, $name:ident => $body:expr) => {
+        with!(Comparison [Eq Ne Lt Le Gt Ge] $value, $name => $body)
     };
     ($enum:ident [$($variant:ident)*] $value:expr, $name:ident => $body:expr) => {
         with!($value, $name: usize => $body; $($enum::$variant => $enum::$variant as usize),*)
@@ -46,68 +58,129 @@ macro_rules! with_unsigned {
     };
 }
 
-pub(super) fn handler(op: Op, is_optimized: bool) -> Handler {
-    match op {
-        Op::Const(width) => with!(Width width, W => moves::constant::<W, Alone>),
-        Op::Literal(width) => with!(Width width, W => moves::literal::<W>),
-        Op::Address => moves::address,
-        Op::Offset => moves::offset::<Alone>,
-        Op::Load { direct, width } => {
-            with!(bool direct, D => with!(Width width, W => moves::load::<D, W, Alone>))
-        }
-        Op::Store(width) => with!(Width width, W => moves::store::<W, Alone>),
-        Op::Unbox { direct, mutable } => {
-            with!(bool direct, D => with!(bool mutable, M => moves::unbox::<D, M>))
-        }
-        Op::CheckTag { direct } => with!(bool direct, D => moves::check_tag::<D>),
-        Op::TestTag { direct, equal } => {
-            with!(bool direct, D => with!(bool equal, E => moves::test_tag::<D, E>))
-        }
-        Op::BranchTag { direct, equal } => {
-            with!(bool direct, D => with!(bool equal, E => flow::branch_tag::<D, E, Alone>))
-        }
-        Op::VecBorrow { direct, mutable } => {
-            with!(bool direct, D => with!(bool mutable, M => vectors::borrow::<D, M, Alone>))
-        }
-        Op::VecRead { direct, width } => {
-            with!(bool direct, D => with!(Width width, W => vectors::read::<D, W, Alone>))
-        }
-        Op::VecPush { direct, width } => {
-            with!(bool direct, D => with!(Width width, W => vectors::push::<D, W, Alone>))
-        }
-        Op::VecPop { direct, width } => {
-            with!(bool direct, D => with!(Width width, W => vectors::pop::<D, W>))
-        }
-        Op::VecSwap { direct } => with!(bool direct, D => vectors::swap::<D>),
-        Op::Binary { op, ty, immediate } => with_type!(ty, T => with!(bool immediate, I =>
-            with!(Binary [Add Sub Mul Div Mod And Or Xor Shl Shr] op, OP => integers::binary::<T, OP, I, Alone>))),
-        Op::Compare {
-            test,
-            ty,
-            immediate,
-        } => with_type!(ty, T => with!(bool immediate, I =>
-            with!(Comparison [Eq Ne Lt Le Gt Ge] test, TEST => integers::compare::<T, TEST, I>))),
-        Op::Branch {
-            test,
-            ty,
-            immediate,
-        } => with_type!(ty, T => with!(bool immediate, I =>
-            with!(Comparison [Eq Ne Lt Le Gt Ge] test, TEST => integers::branch::<T, TEST, I, Alone>))),
-        Op::Cast { from, to } => {
+/// Optimized code gives the next instruction too, and the handler may then run both.
+pub(super) fn select_handler(
+    instruction: &Instruction<'_>,
+    next: Option<&Instruction<'_>>,
+) -> ErasedHandler {
+    let pair = next.and_then(|next| pairs::handler(instruction, next));
+    erase(pair.unwrap_or_else(|| single_handler(instruction, next.is_some())))
+}
+
+fn single_handler(instruction: &Instruction<'_>, is_optimized: bool) -> Handler {
+    use Instruction as I;
+    match *instruction {
+        I::Const { bytes, .. } => with!(bytes bytes, W => moves::constant::<W, Alone>),
+        I::Literal { bytes, .. } => with!(bytes bytes, W => moves::literal::<W>),
+        I::AddressOf { .. } => moves::address_of,
+        I::Offset { .. } => moves::offset::<Alone>,
+        I::Load { source, bytes, .. } => with!(bool source.direct, D =>
+            with!(bytes bytes, W => moves::load::<D, W, Alone>)),
+        I::Store { bytes, .. } => with!(bytes bytes, W => moves::store::<W, Alone>),
+        I::Unbox {
+            header, mutable, ..
+        } => with!(bool header.direct, D =>
+            with!(bool mutable, M => moves::unbox::<D, M>)),
+        I::CheckTag { place, .. } => with!(bool place.direct, D => moves::check_tag::<D>),
+        I::TestTag { place, equal, .. } => with!(bool place.direct, D =>
+            with!(bool equal, E => moves::test_tag::<D, E>)),
+        I::BranchTag { place, equal, .. } => with!(bool place.direct, D =>
+            with!(bool equal, E => flow::branch_tag::<D, E, Alone>)),
+        I::VecBorrow {
+            vector, mutable, ..
+        } => with!(bool vector.direct, D =>
+            with!(bool mutable, M => vectors::borrow::<D, M, Alone>)),
+        I::VecRead { vector, bytes, .. } => with!(bool vector.direct, D =>
+            with!(bytes bytes, W => vectors::read::<D, W, Alone>)),
+        I::VecPush { vector, stride, .. } => with!(bool vector.direct, D =>
+            with!(bytes stride, W => vectors::push::<D, W, Alone>)),
+        I::VecPop { vector, stride, .. } => with!(bool vector.direct, D =>
+            with!(bytes stride, W => vectors::pop::<D, W>)),
+        I::VecSwap { vector, .. } => with!(bool vector.direct, D => vectors::swap::<D>),
+        I::Binary { op, ty, right, .. } => with_type!(ty, T =>
+            with!(bool right.is_immediate(), FORM =>
+            with!(op op, OP => integers::binary::<T, OP, FORM, Alone>))),
+        I::Compare {
+            test, ty, right, ..
+        } => with_type!(ty, T =>
+            with!(bool right.is_immediate(), FORM =>
+            with!(test test, TEST => integers::compare::<T, TEST, FORM>))),
+        I::Branch {
+            test, ty, right, ..
+        } => with_type!(ty, T =>
+            with!(bool right.is_immediate(), FORM =>
+            with!(test test, TEST => integers::branch::<T, TEST, FORM, Alone>))),
+        I::Cast { from, to, .. } => {
             with_unsigned!(from, From => with_unsigned!(to, To => integers::cast::<From, To>))
         }
-        Op::Jump => flow::jump,
-        Op::Pay => flow::pay,
-        Op::PayByTag { direct } => with!(bool direct, D => flow::pay_by_tag::<D>),
-        Op::Leave => flow::leave,
-        Op::Call => flow::call,
-        Op::Return { word } => with!(bool word, WORD => flow::ret::<WORD>),
-        Op::Touch => flow::touch,
-        Op::PayOnce => flow::pay_once::<Alone>,
-        Op::Service(service) => services::handler(service),
-        Op::Transfer(Transfer::Closure) if is_optimized => calls::call_lambda,
-        Op::Transfer(kind) => {
-            with!(Transfer [Precise Dispatch Closure Piece Fork] kind, KIND => calls::transfer::<KIND>)
-        }
+        I::Jump { .. } => flow::jump,
+        I::Call { .. } => flow::call,
+        I::Return { moves_word, .. } => with!(bool moves_word, WORD => flow::ret::<WORD>),
+        I::Pay { .. } => flow::pay,
+        I::PayByTag { tag, .. } => with!(bool tag.direct, D => flow::pay_by_tag::<D>),
+        I::PayOnce { .. } => flow::pay_once::<Alone>,
+        I::Touch { .. } => flow::touch,
+        I::CallClosure { .. } if is_optimized => closures::call_lambda,
+        I::CallClosure { .. } => closures::call_closure,
+        I::CallPrecise { .. } => calls::call_precise,
+        I::Dispatch { .. } => natives::dispatch,
+        I::Leave { .. } => flow::leave,
+        I::EnterBlock { .. } => calls::enter_block,
+        I::Fork { .. } => calls::fork,
+        I::Resume { .. } => calls::resume,
+        I::Trap { .. } => values::trap,
+        I::Abort { .. } => values::abort,
+        I::AbortMessage { .. } => values::abort_with_message,
+        I::CastSigned { .. } => integers::cast_signed,
+        I::Negate { .. } => integers::negate,
+        I::EqualBytes { .. } => values::equal_bytes,
+        I::EqualValues { .. } => values::equal_values,
+        I::CopyValue { .. } => values::copy_value,
+        I::CopyClosure { .. } => values::copy_closure,
+        I::PackBox { .. } => values::pack_box,
+        I::UnpackBox { .. } => values::unpack_box,
+        I::BorrowVariantField { .. } => values::borrow_variant_field,
+        I::VecPack { .. } => vectors::pack,
+        I::VecUnpack { .. } => vectors::unpack,
+        I::CheckCaptureDepth { .. } => values::check_capture_depth,
+        I::PackClosure { .. } => values::pack_closure,
+        I::Exists { .. } => globals::exists,
+        I::BorrowGlobal { .. } => globals::borrow,
+        I::BorrowGlobalMut { .. } => globals::borrow_mut,
+        I::MoveFrom { .. } => globals::move_from,
+        I::MoveTo { .. } => globals::move_to,
+        I::CallNative { .. } => natives::call_native,
+        I::Lock { .. } => reentrancy::lock,
+        I::Unlock { .. } => reentrancy::unlock,
+        I::CollectIfDue { .. } => collect::collect_if_due,
+        I::CheckAccess { .. } => values::check_access,
+        I::AdmitConstant { .. } => values::admit_constant,
+        I::Restrict { .. } => restrictions::restrict,
+        I::ChargeInstruction { .. } => precise::charge_instruction,
+        I::ChargeType { .. } => precise::charge_type,
+        I::ChargeTypesOnce { .. } => precise::charge_types_once,
+        I::GuardVariant { .. } => precise::guard_variant,
+        I::UseMemory { .. } => precise::use_memory,
+        I::ReleaseMemory { .. } => precise::release_memory,
+        I::CorrectMemory { .. } => precise::correct_memory,
+        I::ReleaseValue { .. } => precise::release_value,
+        I::KeepMemory { .. } => precise::keep_memory,
+        I::CheckHeight { .. } => precise::check_height,
+        I::CheckDepth { .. } => precise::check_depth,
+        I::TrackMove { .. } => tracking::move_value,
+        I::TrackCopy { .. } => tracking::copy,
+        I::TrackDrop { .. } => tracking::discard,
+        I::TrackBorrowLocal { .. } => tracking::borrow_local,
+        I::TrackBorrowField { .. } => tracking::borrow_field,
+        I::TrackBorrowElement { .. } => tracking::borrow_element,
+        I::TrackPack { .. } => tracking::pack,
+        I::TrackUnpack { .. } => tracking::unpack,
+        I::TrackWrite { .. } => tracking::write,
+        I::TrackPush { .. } => tracking::push,
+        I::TrackPop { .. } => tracking::pop,
+        I::TrackSwap { .. } => tracking::swap,
+        I::TrackOperands { .. } => tracking::operands,
+        I::TrackEnter { .. } => tracking::enter,
+        I::TrackReturn { .. } => tracking::leave,
     }
 }

@@ -1,8 +1,11 @@
 //! From a failed instruction to the error that AptosVM gives.
 
-use super::machine::{Exit, Fp, Ip, Position};
-use crate::translate::Blame;
-use crate::{Failure, Function, Location, Session, VmError};
+use super::handler::Exit;
+use crate::error::{Failure, Location, VmError};
+use crate::ir::ErrorAttribution;
+use crate::program::Function;
+use crate::runtime::machine::{Fp, Ip};
+use crate::runtime::session::Session;
 use monomove_bytecode::{StatusCode, StatusType};
 
 /// The failures of the fast handlers.
@@ -36,14 +39,15 @@ pub(super) fn fault(
     ip: Ip,
     fp: Fp,
     session: &mut Session<'_, '_>,
-    tank: i64,
+    fuel: i64,
     fault: Fault,
 ) -> Exit {
-    session.save(ip, fp, tank);
+    session.save(ip, fp, fuel);
     session.fail(fault.into())
 }
 
-/// Whether the failure comes after all of its instruction's charges, so that the pending sum is exact for it.
+/// Whether the failure comes after all of its instruction's charges, so that the pending sum is
+/// exact for it.
 fn is_ordinary(code: StatusCode) -> bool {
     use StatusCode as S;
     [
@@ -59,13 +63,11 @@ fn is_ordinary(code: StatusCode) -> bool {
 
 /// Puts a failure at an offset in a function.
 pub(super) fn locate(failure: &mut Failure, function: &Function, offset: u16) {
-    (failure.location, failure.offset) = (
-        function.module().location(),
-        Some((function.decl().index.0, offset)),
-    );
+    failure.location = function.module().location();
+    failure.offset = Some((function.decl().index.0, offset));
 }
 
-impl Session<'_, '_> {
+impl<'b> Session<'_, 'b> {
     #[cold]
     #[inline(never)]
     pub(super) fn fail(&mut self, error: VmError) -> Exit {
@@ -76,50 +78,56 @@ impl Session<'_, '_> {
     /// The error of the instruction that has failed, with its gas paid and its location set.
     #[cold]
     pub(super) fn failure(&mut self) -> VmError {
-        let error = self
-            .registers
-            .error
-            .take()
-            .unwrap_or_else(|| VmError::internal("a failure without a cause"));
-        let Position { lowered, ip, .. } = self.position();
-        let (site, Some(code)) = (lowered.site(ip), error.code()) else {
+        let Some(error) = self.registers.error.take() else {
+            return VmError::internal("a failure without a cause");
+        };
+        let Some(code) = error.code() else {
             return error;
         };
+        let source = self.position().source();
         if !self.is_precise() {
-            self.worker.meter.tank -= site.pending.0;
-            if site.blame == Blame::Precise
-                || !is_ordinary(code)
-                || self.worker.meter.refuel().is_err()
-            {
+            self.worker.meter.fuel -= source.pending.0;
+            let is_exact = source.attribution != ErrorAttribution::Precise && is_ordinary(code);
+            if !is_exact || self.worker.meter.refuel().is_err() {
                 return VmError::needs_precise();
             }
         }
-        let (function, dispatcher, caller) = (
-            lowered.function_of(site.scope),
-            self.dispatcher(),
-            self.positions().nth(1),
-        );
         // Errors of the verifier's kind lose their code in a body, and in making any frame but the first.
-        let loses_code = code.status_type() == StatusType::Verification
-            && code != StatusCode::DEPENDENCY_LIMIT_REACHED
-            && (site.blame == Blame::Instruction
-                || (site.blame == Blame::Frame && caller.is_some()));
+        let is_within_call = match source.attribution {
+            ErrorAttribution::Instruction => true,
+            ErrorAttribution::Frame => self.depth() != 0,
+            _ => false,
+        };
+        let loses_code = is_within_call
+            && code.status_type() == StatusType::Verification
+            && code != StatusCode::DEPENDENCY_LIMIT_REACHED;
+        let place = self.place_of_failure();
         error.map_failure(|failure| {
             if loses_code {
                 failure.code = StatusCode::VERIFICATION_ERROR;
             }
-            match (site.blame, lowered.callee(site), dispatcher, caller) {
-                _ if failure.location != Location::Undefined => {}
-                (Blame::Native, Some(native), ..)
-                | (Blame::Frame | Blame::Caller, _, Some(native), _) => locate(failure, native, 0),
-                (Blame::Caller, _, _, Some(caller)) => locate(
-                    failure,
-                    caller.function(),
-                    caller.lowered.site(caller.ip).offset,
-                ),
-                (Blame::Loader | Blame::Frame | Blame::Caller, ..) => {}
-                _ => locate(failure, function, site.offset),
+            if failure.location == Location::Undefined
+                && let Some((function, offset)) = place
+            {
+                locate(failure, function, offset);
             }
         })
+    }
+
+    /// The function and offset that a failure of the running instruction is attributed to.
+    fn place_of_failure(&self) -> Option<(&'b Function, u16)> {
+        let position = self.position();
+        let source = position.source();
+        let dispatcher = self.dispatcher().map(|native| (native, 0));
+        match (source.attribution, source.callee()) {
+            (ErrorAttribution::Native, Some(native)) => Some((native, 0)),
+            (ErrorAttribution::Loader, _) => None,
+            (ErrorAttribution::Frame, _) => dispatcher,
+            (ErrorAttribution::Caller, _) => dispatcher.or_else(|| {
+                let caller = self.positions().nth(1)?;
+                Some((caller.function(), caller.source().offset))
+            }),
+            _ => Some((position.function(), source.offset)),
+        }
     }
 }

@@ -1,74 +1,43 @@
-//! Jumps, calls, returns, and the charges that ride on them.
+//! Jumps, optimized calls, returns, and the charges that ride on them.
 
-use super::machine::{Exit, Fp, Frame, Instr, Ip, Sequel, handlers, next};
-use crate::Session;
-use crate::gas::Charge;
-use crate::translate::Lowered;
-use std::sync::OnceLock;
+use super::handler::{Continuation, Exit, erase, handlers, next, out_of_fuel, pay_and_go};
+use crate::ir::{Encoded, Fields, Lowered, Slot, decoded::*};
+use crate::runtime::machine::{CallRecord, Fp, Ip};
+use crate::runtime::session::Session;
 
-/// Stands for the caller of the first function.
-pub(super) static HALT: [Instr; 2] = [const {
-    Instr {
-        handler: halt,
-        a: 0,
-        b: 0,
-        c: 0,
-        d: 0,
-        imm: 0,
+/// Stands for the call of the first function, and the instruction after that.
+pub(super) static HALT: [Encoded; 2] = [const {
+    Encoded {
+        handler: erase(halt),
+        fields: Fields::NONE,
     }
 }; 2];
 
-/// Pays, and goes on unless the tank is dry.
-macro_rules! pay_and_go {
-    ($charge:expr, $ip:expr, $fp:expr, $session:expr, $tank:expr) => {{
-        let (tank, ip, fp) = ($tank.wrapping_sub($charge), $ip, $fp);
-        if tank < 0 {
-            return $crate::runtime::interpreter::flow::dry(ip, fp, $session, tank);
-        }
-        $crate::runtime::interpreter::machine::next!(ip, fp, $session, tank)
-    }};
-}
-
-macro_rules! jump_if {
-    ($sequel:ty, $condition:expr, $ip:expr, $fp:expr, $session:expr, $tank:expr) => {{
-        if $condition {
-            $crate::runtime::interpreter::flow::pay_and_go!(
-                $ip.charge(),
-                $ip.target(),
-                $fp,
-                $session,
-                $tank
-            )
-        }
-        <$sequel>::run($ip.next(), $fp, $session, $tank)
-    }};
-}
-pub(super) use {jump_if, pay_and_go};
-
+/// A `Call` whose callee is not lowered yet, or that is near a limit or under a lock.
 #[cold]
 #[inline(never)]
-pub(super) fn dry(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, tank: i64) -> Exit {
-    session.save(ip, fp, tank);
-    // Were the result known, the call would not be a jump.
-    std::hint::black_box(Exit::Refuel)
-}
-
-#[cold]
-#[inline(never)]
-fn call_slowly(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, tank: i64) -> Exit {
-    session.save(ip, fp, tank.wrapping_sub(ip.charge()));
-    match session.call_watched() {
-        Ok(()) if session.worker.meter.tank < 0 => Exit::Refuel,
+unsafe fn call_slowly(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, fuel: i64) -> Exit {
+    // SAFETY: the caller passes such an instruction.
+    let Call {
+        frame,
+        load,
+        charge,
+        ..
+    } = unsafe { ip.decode() };
+    session.save(ip, fp, fuel.wrapping_sub(charge.0));
+    match session.call_watched(frame, load) {
+        Ok(()) if session.worker.meter.fuel < 0 => Exit::Refuel,
         Ok(()) => Exit::Resume,
         Err(error) => session.fail(error),
     }
 }
 
 #[inline(never)]
-unsafe fn touch_slowly(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, tank: i64) -> Exit {
-    session.save(ip, fp, tank);
-    // SAFETY: the immediate of a touch is a dependency.
-    if let Err(error) = session.touch(unsafe { ip.record() }) {
+unsafe fn touch_slowly(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, fuel: i64) -> Exit {
+    // SAFETY: the caller passes such an instruction.
+    let Touch { module, .. } = unsafe { ip.decode() };
+    session.save(ip, fp, fuel);
+    if let Err(error) = session.touch(module) {
         return session.fail(error);
     }
     session.registers.ip = ip.next();
@@ -77,74 +46,96 @@ unsafe fn touch_slowly(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, tank: i64)
 
 #[cold]
 #[inline(never)]
-fn pay_once_slowly(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, tank: i64) -> Exit {
-    session.worker.paid_calls.insert(ip.a as usize);
-    dry(ip.next(), fp, session, tank - ip.charge())
+unsafe fn pay_once_slowly(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, fuel: i64) -> Exit {
+    // SAFETY: the caller passes such an instruction.
+    let PayOnce { call_site, charge } = unsafe { ip.decode() };
+    session
+        .worker
+        .interpreter
+        .paid_calls
+        .insert(call_site as usize);
+    out_of_fuel(ip.next(), fp, session, fuel - charge.0)
 }
 
 handlers! {
-    fn halt(ip, fp, session, tank) {
-        session.save(ip, fp, tank);
+    fn halt(ip, fp, session, fuel) {
+        session.save(ip, fp, fuel);
         Exit::Halt
     }
 
-    fn jump(ip, fp, session, tank) {
-        pay_and_go!(ip.charge(), ip.target(), fp, session, tank)
+    fn jump(ip, fp, session, fuel) {
+        let Jump { target, charge } = ip.decode();
+        pay_and_go!(charge, ip.jump(target), fp, session, fuel)
     }
 
-    fn branch_tag[const DIRECT: bool, const EQUAL: bool, K: Sequel](ip, fp, session, tank) {
-        let is_equal = fp.place(DIRECT, ip.a, (ip.imm >> 32) as u32).0.cast::<u32>().read() == ip.imm as u32;
-        jump_if!(K, is_equal == EQUAL, ip, fp, session, tank)
+    fn branch_tag[const DIRECT: bool, const EQUAL: bool, K: Continuation](ip, fp, session, fuel) {
+        let BranchTag { place, tag, target, charge } = ip.decode_as(DIRECT);
+        let is_equal = fp.read::<u32>(place) == tag;
+        if is_equal == EQUAL {
+            pay_and_go!(charge, ip.jump(target), fp, session, fuel)
+        }
+        K::run(ip.next(), fp, session, fuel)
     }
 
-    fn pay(ip, fp, session, tank) {
-        pay_and_go!(ip.charge(), ip.next(), fp, session, tank)
+    fn pay(ip, fp, session, fuel) {
+        let Pay { charge } = ip.decode();
+        pay_and_go!(charge, ip.next(), fp, session, fuel)
     }
 
-    fn pay_by_tag[const DIRECT: bool](ip, fp, session, tank) {
-        let tag = fp.place(DIRECT, ip.b, ip.c).0.cast::<u32>().read();
-        let charge = std::ptr::with_exposed_provenance::<Charge>(ip.imm as usize).add(tag as usize).read();
-        pay_and_go!(charge.0, ip.next(), fp, session, tank)
+    fn pay_by_tag[const DIRECT: bool](ip, fp, session, fuel) {
+        let PayByTag { tag, charges } = ip.decode_as(DIRECT);
+        let charge = charges.add(fp.read::<u32>(tag) as usize).read();
+        pay_and_go!(charge, ip.next(), fp, session, fuel)
     }
 
-    fn leave(ip, fp, session, tank) {
+    fn leave(ip, fp, session, fuel) {
         session.leave_module();
-        next!(ip.next(), fp, session, tank)
+        next!(ip.next(), fp, session, fuel)
     }
 
-    fn pay_once[K: Sequel](ip, fp, session, tank) {
-        match session.worker.paid_calls.try_insert(ip.a as usize) {
-            Some(false) => K::run(ip.next(), fp, session, tank),
-            Some(true) => pay_and_go!(ip.charge(), ip.next(), fp, session, tank),
-            None => pay_once_slowly(ip, fp, session, tank),
+    fn pay_once[K: Continuation](ip, fp, session, fuel) {
+        let PayOnce { call_site, .. } = ip.decode();
+        match session.worker.interpreter.paid_calls.try_insert(call_site as usize) {
+            Some(false) => K::run(ip.next(), fp, session, fuel),
+            Some(true) => {
+                let PayOnce { charge, .. } = ip.decode();
+                pay_and_go!(charge, ip.next(), fp, session, fuel)
+            }
+            None => pay_once_slowly(ip, fp, session, fuel),
         }
     }
 
-    fn touch(ip, fp, session, tank) {
-        if !session.worker.modules.contains(ip.a as usize) {
-            return touch_slowly(ip, fp, session, tank);
+    fn touch(ip, fp, session, fuel) {
+        let Touch { number, .. } = ip.decode();
+        if !session.worker.modules.contains(number as usize) {
+            return touch_slowly(ip, fp, session, fuel);
         }
-        next!(ip.next(), fp, session, tank)
+        next!(ip.next(), fp, session, fuel)
     }
 
     /// Each call adds to the load, so the limit on that keeps both stacks within their memory.
-    fn call(ip, fp, session, tank) {
+    fn call(ip, fp, session, fuel) {
+        let Call { load, lowering, .. } = ip.decode();
         let top = session.registers.top;
-        let load = (*top).load + ip.b;
-        let Some(callee) = ip.record::<OnceLock<Box<Lowered>>>().get().filter(|callee| load + callee.need <= session.registers.load_limit) else {
-            return call_slowly(ip, fp, session, tank);
+        let load = (*top).load + load;
+        let callee = match Lowered::attached(lowering) {
+            Some(callee) if load + callee.need <= session.registers.load_limit => callee,
+            _ => return call_slowly(ip, fp, session, fuel),
         };
         session.registers.top = top.add(1);
-        top.add(1).write(Frame { call: ip, caller_fp: fp, lowered: &raw const **callee, load });
-        pay_and_go!(ip.charge(), Ip::start(&callee.code), fp.inner(ip.a), session, tank)
+        top.add(1).write(CallRecord { call: ip, caller_fp: fp, lowered: callee, load });
+        let Call { frame, charge, .. } = ip.decode();
+        pay_and_go!(charge, Ip::start(&callee.code), fp.inner(frame), session, fuel)
     }
 
-    fn ret[const WORD: bool](ip, fp, session, tank) {
-        if WORD {
-            fp.set(0, fp.get::<u64>(ip.a));
+    fn ret[const MOVES_WORD: bool](ip, fp, session, fuel) {
+        if MOVES_WORD {
+            let Return { word, .. } = ip.decode();
+            fp.set(Slot(0), fp.get::<u64>(word));
         }
         let top = session.registers.top;
         session.registers.top = top.wrapping_sub(1);
-        pay_and_go!(ip.charge(), (*top).call.next(), (*top).caller_fp, session, tank)
+        let Return { charge, .. } = ip.decode();
+        pay_and_go!(charge, (*top).call.next(), (*top).caller_fp, session, fuel)
     }
 }

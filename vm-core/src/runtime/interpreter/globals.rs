@@ -1,12 +1,58 @@
 //! The instructions on resources.
 
-use super::machine::{Fp, Ip};
-use crate::runtime::session::GlobalId;
-use crate::translate::{Global, Service};
-use crate::{ResourceType, Session, VmResult};
+use super::handler::runtime_calls;
+use crate::error::VmResult;
+use crate::ir::{GlobalAccess, Place, decoded::*};
+use crate::program::ResourceType;
+use crate::runtime::machine::GlobalName;
+use crate::runtime::session::{GlobalId, Session};
 use monomove_bytecode::{Address, StatusCode};
 use monomove_memory::Value;
 use monomove_memory::raw::{Owner, Reference};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Access {
+    Exists,
+    Borrow,
+    BorrowMut,
+    MoveFrom,
+    MoveTo,
+}
+
+runtime_calls! {
+    fn exists(Exists { result, address, global }, fp, session) {
+        let entry = session.access_global(Access::Exists, fp.get(address), global)?;
+        fp.set(result, u64::from(session.entry_exists(entry)));
+        Ok(())
+    }
+
+    fn borrow(BorrowGlobal { result, address, global }, fp, session) {
+        let entry = session.access_global(Access::Borrow, fp.get(address), global)?;
+        let value = session.entry_value(entry).ok_or(StatusCode::MISSING_DATA)?;
+        fp.set(result, Reference::new(value.as_ptr(), Owner::default()));
+        Ok(())
+    }
+
+    fn borrow_mut(BorrowGlobalMut { result, address, global }, fp, session) {
+        let entry = session.access_global(Access::BorrowMut, fp.get(address), global)?;
+        fp.set(result, session.entry_borrow_mut(entry)?.ok_or(StatusCode::MISSING_DATA)?);
+        Ok(())
+    }
+
+    fn move_from(MoveFrom { result, address, global }, fp, session) {
+        let entry = session.access_global(Access::MoveFrom, fp.get(address), global)?;
+        session.entry_take(entry).ok_or(StatusCode::MISSING_DATA)?.write_to(fp.at(result));
+        Ok(())
+    }
+
+    fn move_to(MoveTo { value, signer, global }, fp, session) {
+        // A signer starts with its address.
+        let address = fp.read(Place::behind(signer, 0));
+        let entry = session.access_global(Access::MoveTo, address, global)?;
+        session.entry_put(entry, Value::from_raw(fp.at(value), &global.resource.layout));
+        Ok(())
+    }
+}
 
 impl<'b> Session<'_, 'b> {
     /// The resource's entry, with its first read paid for.
@@ -39,65 +85,62 @@ impl<'b> Session<'_, 'b> {
         Ok(entry)
     }
 
-    /// # Safety
-    /// The instruction is of this kind, and one of the five.
+    /// Loads the resource, pays for the access, and checks that it is allowed.
     #[inline(always)]
-    pub(super) unsafe fn access_global(
+    fn access_global(
         &mut self,
-        service: Service,
-        ip: Ip,
-        fp: Fp,
-    ) -> VmResult<()> {
-        // SAFETY: the immediate is a record of `'b`, and `b` an address or a reference to a signer, which starts with one.
-        let (Global { resource, cost }, address) = unsafe {
-            (
-                ip.record(),
-                *fp.place(service != Service::MoveTo, ip.b, 0)
-                    .0
-                    .cast::<Address>(),
-            )
-        };
+        access: Access,
+        address: Address,
+        global: &'b GlobalAccess,
+    ) -> VmResult<GlobalId> {
+        let resource = &*global.resource;
         let entry = self.load_resource(&address, resource)?;
         if self.is_precise() {
-            self.charge_instruction(*cost)?;
+            self.charge_instruction(global.cost)?;
         }
-        let exists = self.entry_exists(entry);
         // A move fails on its own account before the re-entrancy rule is looked at.
-        match service {
-            Service::MoveFrom if !exists => return Err(StatusCode::MISSING_DATA.into()),
-            Service::MoveTo if exists => return Err(StatusCode::RESOURCE_ALREADY_EXISTS.into()),
-            _ => self.check_access(resource.module)?,
+        match access {
+            Access::MoveFrom if !self.entry_exists(entry) => {
+                return Err(StatusCode::MISSING_DATA.into());
+            }
+            Access::MoveTo if self.entry_exists(entry) => {
+                return Err(StatusCode::RESOURCE_ALREADY_EXISTS.into());
+            }
+            _ => {}
         }
         if self.is_precise() {
-            let writes = !matches!(service, Service::Exists | Service::BorrowGlobal);
-            self.check_restrictions(resource.ty(), &address, writes)?;
+            self.check_precisely(access, address, resource)?;
+        } else {
+            self.check_reentry(resource.module)?;
         }
-        // SAFETY: `a` has room for the result, or holds the resource that is moved.
-        unsafe {
-            match service {
-                Service::Exists => fp.set(ip.a, u64::from(exists)),
-                Service::BorrowGlobal => {
-                    let value = self.entry_value(entry).ok_or(StatusCode::MISSING_DATA)?;
-                    fp.set(ip.a, Reference::new(value.as_ptr(), Owner::default()));
+        Ok(entry)
+    }
+
+    #[inline(never)]
+    fn check_precisely(
+        &mut self,
+        access: Access,
+        address: Address,
+        resource: &ResourceType,
+    ) -> VmResult<()> {
+        if let Some(counts) = &mut self.reference_counts {
+            let name = GlobalName::Resource(address, resource.ty().clone());
+            let first = counts.operand(0);
+            match access {
+                Access::Exists => {}
+                Access::Borrow | Access::BorrowMut => counts.borrow_global(first, name),
+                Access::MoveFrom => counts.take_global(first, &name)?,
+                Access::MoveTo => {
+                    counts.discard(first);
+                    counts.store_global(name, first.next());
                 }
-                Service::BorrowGlobalMut => fp.set(
-                    ip.a,
-                    self.entry_borrow_mut(entry)?
-                        .ok_or(StatusCode::MISSING_DATA)?,
-                ),
-                Service::MoveFrom => {
-                    let value = self.entry_take(entry).ok_or(StatusCode::MISSING_DATA)?;
-                    if self.is_precise() {
-                        self.worker.lingering.note_move(value.as_ref())?;
-                        self.worker
-                            .lingering
-                            .check_unique(&resource.layout, false)?;
-                    }
-                    value.write_to(fp.at(ip.a));
-                }
-                _ => drop(self.entry_put(entry, Value::from_raw(fp.at(ip.a), &resource.layout))),
             }
         }
-        Ok(())
+        self.check_reentry(resource.module)?;
+        let writes = !matches!(access, Access::Exists | Access::Borrow);
+        self.worker
+            .interpreter
+            .restrictions
+            .check(resource.ty(), &address, writes)
     }
 }

@@ -1,13 +1,15 @@
 //! Constants, copies, references, boxes and tags.
 
 use super::faults::{Fault, fault};
-use super::machine::{Exit, Fp, Ip, Sequel, handlers, next};
-use crate::Session;
+use super::handler::{Continuation, Exit, handlers, next};
+use crate::ir::{Place, decoded::*};
+use crate::runtime::machine::{Fp, Ip};
+use crate::runtime::session::Session;
 use monomove_memory::LayoutInfo;
 use monomove_memory::raw::{Header, Owner, Reference};
 use std::mem::MaybeUninit;
 
-/// The width of instructions whose immediate gives it.
+/// The width of instructions whose handlers take it from an operand.
 pub(super) const ANY: usize = 0;
 
 /// Copies `W` bytes, or `size`. The places may overlap.
@@ -55,62 +57,73 @@ pub(super) unsafe fn copy_to_slot<const W: usize>(to: *mut u8, from: *const u8, 
 }
 
 handlers! {
-    fn constant[const W: usize, K: Sequel](ip, fp, session, tank) {
-        fp.set(ip.a, ip.imm);
+    fn constant[const W: usize, K: Continuation](ip, fp, session, fuel) {
+        let Const { result, value } = ip.decode();
+        fp.set(result, value);
         for word in 1..W as u32 / 8 {
-            fp.set(ip.a + 8 * word, 0_u64);
+            fp.set(result + 8 * word, 0_u64);
         }
-        K::run(ip.next(), fp, session, tank)
+        K::run(ip.next(), fp, session, fuel)
     }
 
-    fn literal[const W: usize](ip, fp, session, tank) {
-        copy::<W>(fp.at(ip.a), std::ptr::with_exposed_provenance(ip.imm as usize), ip.b as usize);
-        next!(ip.next(), fp, session, tank)
+    fn literal[const W: usize](ip, fp, session, fuel) {
+        let Literal { result, bytes, words } = ip.decode();
+        copy::<W>(fp.at(result), words.cast(), bytes as usize);
+        next!(ip.next(), fp, session, fuel)
     }
 
-    fn address(ip, fp, session, tank) {
-        fp.set(ip.a, Reference::new(fp.at(ip.b), Owner::default()));
-        next!(ip.next(), fp, session, tank)
+    fn address_of(ip, fp, session, fuel) {
+        let AddressOf { result, slot } = ip.decode();
+        fp.set(result, Reference::new(fp.at(slot), Owner::default()));
+        next!(ip.next(), fp, session, fuel)
     }
 
-    fn offset[K: Sequel](ip, fp, session, tank) {
-        fp.set(ip.a, fp.get::<u64>(ip.b).wrapping_add(u64::from(ip.c) << Reference::SHIFT));
-        K::run(ip.next(), fp, session, tank)
+    fn offset[K: Continuation](ip, fp, session, fuel) {
+        let Offset { result, reference, offset } = ip.decode();
+        let distance = u64::from(offset) << Reference::SHIFT;
+        fp.set(result, fp.get::<u64>(reference).wrapping_add(distance));
+        K::run(ip.next(), fp, session, fuel)
     }
 
-    fn load[const DIRECT: bool, const W: usize, K: Sequel](ip, fp, session, tank) {
-        copy_to_slot::<W>(fp.at(ip.a), fp.place(DIRECT, ip.b, ip.c).0, ip.imm as usize);
-        K::run(ip.next(), fp, session, tank)
+    fn load[const DIRECT: bool, const W: usize, K: Continuation](ip, fp, session, fuel) {
+        let Load { result, source, bytes } = ip.decode_as(DIRECT);
+        copy_to_slot::<W>(fp.at(result), fp.resolve(source), bytes as usize);
+        K::run(ip.next(), fp, session, fuel)
     }
 
-    fn store[const W: usize, K: Sequel](ip, fp, session, tank) {
-        let (place, owner) = fp.place(false, ip.b, ip.c);
+    fn store[const W: usize, K: Continuation](ip, fp, session, fuel) {
+        let Store { reference, offset, .. } = ip.decode();
+        let (target, owner) = fp.resolve_owned(Place::behind(reference, offset));
         session.heap().set_written(owner, true);
-        copy::<W>(place, fp.at(ip.a), ip.imm as usize);
-        K::run(ip.next(), fp, session, tank)
+        let Store { value, bytes, .. } = ip.decode();
+        copy::<W>(target, fp.at(value), bytes as usize);
+        K::run(ip.next(), fp, session, fuel)
     }
 
-    fn unbox[const DIRECT: bool, const MUTABLE: bool](ip, fp, session, tank) {
-        let (place, owner) = fp.place(DIRECT, ip.b, ip.c);
-        let header = place.cast::<Header>();
+    fn unbox[const DIRECT: bool, const MUTABLE: bool](ip, fp, session, fuel) {
+        let Unbox { result, header, layout } = ip.decode_as(DIRECT);
+        let (header, owner) = fp.resolve_owned(header);
+        let header = header.cast::<Header>();
         if MUTABLE && (*header).capacity == 0 {
-            return own_box(ip, fp, session, tank, header);
+            return own_box(ip, fp, session, fuel, header, layout);
         }
-        fp.set(ip.a, Reference::new((*header).data, owner));
-        next!(ip.next(), fp, session, tank)
+        fp.set(result, Reference::new((*header).data, owner));
+        next!(ip.next(), fp, session, fuel)
     }
 
-    fn check_tag[const DIRECT: bool](ip, fp, session, tank) {
-        if fp.place(DIRECT, ip.b, ip.c).0.cast::<u32>().read() != ip.imm as u32 {
-            return fault(ip, fp, session, tank, Fault::Variant);
+    fn check_tag[const DIRECT: bool](ip, fp, session, fuel) {
+        let CheckTag { place, tag } = ip.decode_as(DIRECT);
+        if fp.read::<u32>(place) != tag {
+            return fault(ip, fp, session, fuel, Fault::Variant);
         }
-        next!(ip.next(), fp, session, tank)
+        next!(ip.next(), fp, session, fuel)
     }
 
-    fn test_tag[const DIRECT: bool, const EQUAL: bool](ip, fp, session, tank) {
-        let is_equal = fp.place(DIRECT, ip.b, ip.c).0.cast::<u32>().read() == ip.imm as u32;
-        fp.set(ip.a, u64::from(is_equal == EQUAL));
-        next!(ip.next(), fp, session, tank)
+    fn test_tag[const DIRECT: bool, const EQUAL: bool](ip, fp, session, fuel) {
+        let TestTag { result, place, tag } = ip.decode_as(DIRECT);
+        let is_equal = fp.read::<u32>(place) == tag;
+        fp.set(result, u64::from(is_equal == EQUAL));
+        next!(ip.next(), fp, session, fuel)
     }
 }
 
@@ -121,12 +134,13 @@ unsafe fn own_box(
     ip: Ip,
     fp: Fp,
     session: &mut Session<'_, '_>,
-    tank: i64,
+    fuel: i64,
     header: *mut Header,
+    layout: &LayoutInfo,
 ) -> Exit {
-    session.save(ip, fp, tank);
-    // SAFETY: the header is a writable box of the layout in the immediate.
-    unsafe { session.own_box(&mut *header, ip.record::<LayoutInfo>()) };
+    session.save(ip, fp, fuel);
+    // SAFETY: the caller passes a writable box of this layout.
+    unsafe { session.own_box(&mut *header, layout) };
     Exit::Resume
 }
 

@@ -1,8 +1,13 @@
 //! Running natives.
 
-use super::MAX_FAST_DEPTH;
+use super::calls::CallSite;
 use super::faults::locate;
+use super::handler::runtime_calls;
 use super::reentrancy::Route;
+use crate::ir::{
+    MAX_FAST_DEPTH,
+    decoded::{CallNative, Dispatch},
+};
 use crate::program::{ParamSlot, ParamSlots, Passing};
 use crate::runtime::native::{Billing, Body, LateBill};
 use crate::{BoundNative, Function, Location, NativeContext, Session, VmError, VmResult};
@@ -59,6 +64,18 @@ fn check_message(error: VmError) -> VmError {
     }
 }
 
+runtime_calls! {
+    fn call_native(CallNative { frame, measures_results, native }, fp, session) {
+        session.call_native(native, fp.at(frame), measures_results)
+    }
+}
+
+runtime_calls! { transfers:
+    fn dispatch(Dispatch { frame, load, native }, _fp, session) {
+        session.dispatch(native, CallSite { frame, load })
+    }
+}
+
 impl<'b> Session<'_, 'b> {
     /// Runs the body, in precise code with the arguments' memory released first and the observer told after.
     #[inline(always)]
@@ -72,14 +89,7 @@ impl<'b> Session<'_, 'b> {
         if !self.is_precise() {
             return body(self).map_err(check_message);
         }
-        for port in ports
-            .params
-            .iter()
-            .filter(|port| port.passing == Passing::Value)
-        {
-            self.worker.lingering.check_unique(&port.layout, true)?;
-        }
-        if self.is_metered() && !self.worker.natives_keep_memory {
+        if self.is_metered() && !self.worker.interpreter.natives_keep_memory {
             // SAFETY: the caller passes valid arguments.
             self.worker
                 .meter
@@ -93,7 +103,8 @@ impl<'b> Session<'_, 'b> {
                 .wrapping_sub(session.worker.modules.gas())
         };
         let before = spent(self);
-        let result = body(self);
+        // SAFETY: the caller passes valid arguments.
+        let result = unsafe { self.count_native(native, ports, frame, body) };
         let cost = spent(self).wrapping_sub(before);
         if let Some(observer) = self.observer() {
             observer.native(native, cost);
@@ -189,14 +200,14 @@ impl<'b> Session<'_, 'b> {
     pub(super) unsafe fn call_native_value(
         &mut self,
         native: &'b Function,
-        frame: *mut u8,
+        call: CallSite,
     ) -> VmResult<()> {
         // SAFETY: as the caller promises.
         let result = self.code.bind(self.host, native).and_then(|bound| unsafe {
             if let Body::Dispatch(_) = bound.0 {
-                return self.dispatch(native, frame);
+                return self.dispatch(native, call);
             }
-            self.call_native(native, frame, true)?;
+            self.call_native(native, self.registers.fp.at(call.frame), true)?;
             self.enter_nothing();
             self.registers.ip = self.registers.ip.next();
             Ok(())
@@ -207,8 +218,9 @@ impl<'b> Session<'_, 'b> {
     /// Enters the function that a dispatching native chooses.
     ///
     /// # Safety
-    /// `frame` holds the native's arguments.
-    pub(super) unsafe fn dispatch(&mut self, native: &'b Function, frame: *mut u8) -> VmResult<()> {
+    /// The native's arguments are in place.
+    pub(super) unsafe fn dispatch(&mut self, native: &'b Function, call: CallSite) -> VmResult<()> {
+        let frame = self.registers.fp.at(call.frame);
         let ports = self.code.ports(self.host, native)?;
         let BoundNative(Body::Dispatch(choose), billing) = self.code.bind(self.host, native)?
         else {
@@ -241,6 +253,6 @@ impl<'b> Session<'_, 'b> {
             return Err(StatusCode::RUNTIME_DISPATCH_ERROR.into());
         }
         let target = self.code.function(module, decl, native.type_args())?;
-        self.enter(target, Route::Dispatch(native))
+        self.enter(target, call, Route::Dispatch(native))
     }
 }

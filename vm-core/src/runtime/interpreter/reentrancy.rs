@@ -1,13 +1,17 @@
 //! The rules on entering a module that is already running.
 //!
-//! Precise code counts each module's entries, as AptosVM does. Optimized code has no cycles among its static calls,
-//! so only a function value or a dispatch can lead back into a module. It notes just those, looks at the stack when a
-//! resource is accessed under one, and leaves what it finds there to precise code.
+//! Precise code counts each module's entries, as AptosVM does. Optimized code has no cycles among
+//! its static calls, so only a function value or a dispatch can lead back into a module. It notes
+//! just those, looks at the stack when a resource is accessed under one, and leaves what it finds
+//! there to precise code.
 
-use crate::translate::{Lowered, MAX_LOAD};
+use super::handler::runtime_calls;
+use crate::error::{VmError, VmResult};
+use crate::ir::{Lowered, MAX_LOAD, Record};
+use crate::program::Function;
+use crate::runtime::machine::{Activation, Position};
+use crate::runtime::session::Session;
 use crate::types::ModuleId;
-use crate::{Function, Session, VmError, VmResult};
-use hashbrown::HashMap;
 use monomove_bytecode::StatusCode;
 
 /// Nobody pays for looking at the stack, so a deeper one is left to precise code.
@@ -22,61 +26,38 @@ pub(super) enum Route<'b> {
     Dispatch(&'b Function),
 }
 
-/// An entry that a `Leave` instruction will undo.
-#[derive(Clone, Copy, Default)]
-struct Activation {
-    /// Of the frame that it made. Zero if it made none.
-    depth: usize,
-    counted: Option<ModuleId>,
-    locks: bool,
-    /// The address of the native that dispatched.
-    dispatcher: usize,
-    /// A module that is known not to run below it.
-    absent: Option<ModuleId>,
-}
+runtime_calls! {
+    fn lock((), _fp, session) {
+        session.worker.interpreter.reentrancy.lock();
+        session.update_watch();
+        session.watch(session.position().lowered)
+    }
 
-#[derive(Default)]
-pub(crate) struct Reentrancy {
-    activations: Vec<Activation>,
-    entries: HashMap<ModuleId, u32>,
-    locks: u32,
+    fn unlock((), _fp, session) {
+        session.worker.interpreter.reentrancy.unlock();
+        session.update_watch();
+        Ok(())
+    }
 }
 
 impl<'b> Session<'_, 'b> {
     #[inline]
-    pub(super) fn enter_first_module(&mut self, function: &Function) {
-        let (is_precise, state) = (self.is_precise(), &mut self.worker.reentrancy);
-        state.activations.clear();
-        state.locks = u32::from(is_precise && function.decl().locks_modules);
-        if is_precise {
-            state.entries.clear();
-            state.entries.insert(function.module().id(), 1);
-        }
-        self.registers.load_limit = MAX_LOAD;
-    }
-
-    #[inline]
     fn update_watch(&mut self) {
-        let state = &self.worker.reentrancy;
-        self.registers.load_limit = if state.locks != 0 && !state.activations.is_empty() {
-            0
-        } else {
-            MAX_LOAD
-        };
+        let state = &self.worker.interpreter.reentrancy;
+        let is_watched = state.is_locked() && state.newest().is_some();
+        self.registers.load_limit = if is_watched { 0 } else { MAX_LOAD };
     }
 
     /// Comes before the callee's frame is made.
     #[inline(always)]
     pub(super) fn enter_module(&mut self, callee: &Function, route: Route<'b>) -> VmResult<()> {
-        let dispatcher = if let Route::Dispatch(native) = route {
-            std::ptr::from_ref(native).expose_provenance()
-        } else {
-            0
+        let dispatcher = match route {
+            Route::Dispatch(native) => Some(Record::of(native)),
+            _ => None,
         };
-        let locks = dispatcher != 0 || (self.is_precise() && callee.decl().locks_modules);
-        self.worker.reentrancy.locks += u32::from(locks);
+        let locks = dispatcher.is_some() || (self.is_precise() && callee.decl().locks_modules);
         let counted = if self.is_precise() {
-            self.count_entry(callee, route)?
+            self.counted_module(callee, route, locks)?
         } else {
             None
         };
@@ -87,157 +68,108 @@ impl<'b> Session<'_, 'b> {
             dispatcher,
             absent: None,
         };
-        self.worker.reentrancy.activations.push(activation);
+        self.worker.interpreter.reentrancy.enter(activation);
         self.update_watch();
         Ok(())
     }
 
-    /// The same for a function value in optimized code, if no lock is held and it takes no allocation.
-    #[inline(always)]
-    pub(super) fn try_enter_unlocked(&mut self) -> bool {
-        let (depth, state) = (self.depth() + 1, &mut self.worker.reentrancy);
-        let is_plain = state.locks == 0 && state.activations.len() < state.activations.capacity();
-        if is_plain {
-            state.activations.push(Activation {
-                depth,
-                ..Activation::default()
-            });
-        }
-        is_plain
-    }
-
+    /// The module that a precise call counts as an entry into. Fails if a lock forbids that.
     #[inline(never)]
-    fn count_entry(&mut self, callee: &Function, route: Route<'b>) -> VmResult<Option<ModuleId>> {
-        let (caller, module) = (self.position().function().module(), callee.module().id());
-        if caller.id() == module && !matches!(route, Route::Closure) {
-            return Ok(None);
+    fn counted_module(
+        &self,
+        callee: &Function,
+        route: Route<'b>,
+        takes_lock: bool,
+    ) -> VmResult<Option<ModuleId>> {
+        let caller = self.position().function().module();
+        let module = callee.module().id();
+        if caller.id() == module {
+            return Ok(matches!(route, Route::Closure).then_some(module));
         }
-        let state = &mut self.worker.reentrancy;
-        let entries = state.entries.entry(module).or_default();
-        if caller.id() != module && *entries != 0 && state.locks != 0 {
+        let state = &self.worker.interpreter.reentrancy;
+        if (takes_lock || state.is_locked()) && state.entries(module) != 0 {
             return Err(VmError::status(StatusCode::RUNTIME_DISPATCH_ERROR).at(caller.location()));
         }
-        *entries += 1;
         Ok(Some(module))
     }
 
     /// Stands for an entry when a function value turns out to be a native.
     pub(super) fn enter_nothing(&mut self) {
         self.worker
+            .interpreter
             .reentrancy
-            .activations
-            .push(Activation::default());
+            .enter(Activation::default());
     }
 
     #[inline(always)]
     pub(super) fn leave_module(&mut self) {
-        let Some(Activation { locks, counted, .. }) = self.worker.reentrancy.activations.pop()
-        else {
-            return;
-        };
-        self.worker.reentrancy.locks -= u32::from(locks);
+        self.worker.interpreter.reentrancy.leave();
         self.update_watch();
         if self.is_precise() {
-            self.count_exit(counted);
+            self.note_precise_return();
         }
     }
 
     #[inline(never)]
-    fn count_exit(&mut self, counted: Option<ModuleId>) {
-        if let Some(entries) =
-            counted.and_then(|module| self.worker.reentrancy.entries.get_mut(&module))
-        {
-            *entries -= 1;
-        }
-        self.forget_lingering();
-        self.lift_restrictions();
-    }
-
-    /// Optimized code takes or releases the lock of the running function.
-    pub(super) fn set_lock(&mut self, locked: bool) -> VmResult<()> {
-        let locks = &mut self.worker.reentrancy.locks;
-        *locks = if locked { *locks + 1 } else { *locks - 1 };
-        self.update_watch();
-        if locked {
-            self.watch(self.position().lowered)
-        } else {
-            Ok(())
-        }
+    fn note_precise_return(&mut self) {
+        let depth = self.depth();
+        self.worker.interpreter.restrictions.note_return(depth);
+        self.worker.interpreter.stack.note_return(depth);
     }
 
     /// The native that dispatched to the running function.
     pub(super) fn dispatcher(&self) -> Option<&'b Function> {
-        let activation = self
-            .worker
-            .reentrancy
-            .activations
-            .last()
-            .filter(|activation| activation.depth == self.depth())?;
-        // SAFETY: it is the address of a function of `'b`, or zero.
-        unsafe { std::ptr::with_exposed_provenance::<Function>(activation.dispatcher).as_ref() }
+        let activation = self.worker.interpreter.reentrancy.newest()?;
+        let native = activation
+            .dispatcher
+            .filter(|_| activation.depth == self.depth())?;
+        // SAFETY: it is a function of the session's code.
+        Some(unsafe { native.get() })
     }
 
-    /// Whether optimized code may have been running one of the modules when it made its newest dynamic call.
+    /// Whether optimized code may have been in one of the modules at its newest dynamic call.
     fn is_suspended(&self, modules: &[ModuleId]) -> bool {
-        let Some(activation) = self.worker.reentrancy.activations.last() else {
+        let Some(activation) = self.worker.interpreter.reentrancy.newest() else {
             return false;
         };
         if self.depth() > MAX_SEARCHED {
             return true;
         }
-        let below = self
-            .positions()
-            .skip((self.depth() + 1).saturating_sub(activation.depth));
-        below
-            .flat_map(|position| position.lowered.functions_at(position.ip))
-            .any(|function| modules.contains(&function.module().id()))
+        let above = (self.depth() + 1).saturating_sub(activation.depth);
+        let mut below = self.positions().skip(above).flat_map(Position::functions);
+        below.any(|function| modules.contains(&function.module().id()))
     }
 
-    /// Comes before optimized code enters a function while a lock is held.
+    /// Comes before optimized code enters a function while a lock may be held.
     #[inline]
     pub(super) fn watch(&self, callee: &Lowered) -> VmResult<()> {
         if self.registers.load_limit == 0 && self.is_suspended(&callee.modules) {
-            Err(VmError::needs_precise())
-        } else {
-            Ok(())
+            return Err(VmError::needs_precise());
         }
+        Ok(())
     }
 
     /// A module's resources are out of reach while it is re-entered.
     #[inline]
-    pub(super) fn check_access(&mut self, module: ModuleId) -> VmResult<()> {
-        match self.worker.reentrancy.activations.last() {
+    pub(super) fn check_reentry(&mut self, module: ModuleId) -> VmResult<()> {
+        match self.worker.interpreter.reentrancy.newest() {
             Some(activation) if activation.absent != Some(module) => {
-                self.check_access_slowly(module)
+                self.check_reentry_slowly(module)
             }
             _ => Ok(()),
         }
     }
 
-    fn check_access_slowly(&mut self, module: ModuleId) -> VmResult<()> {
+    fn check_reentry_slowly(&mut self, module: ModuleId) -> VmResult<()> {
         if self.is_precise() {
-            let is_reentered = self
-                .worker
-                .reentrancy
-                .entries
-                .get(&module)
-                .is_some_and(|entries| *entries > 1);
-            return if is_reentered {
-                Err(StatusCode::RUNTIME_DISPATCH_ERROR.into())
-            } else {
-                Ok(())
-            };
-        }
-        if self.is_suspended(&[module]) {
+            if self.worker.interpreter.reentrancy.entries(module) > 1 {
+                return Err(StatusCode::RUNTIME_DISPATCH_ERROR.into());
+            }
+        } else if self.is_suspended(&[module]) {
             return Err(VmError::needs_precise());
+        } else {
+            self.worker.interpreter.reentrancy.note_absent(module);
         }
-        self.worker
-            .reentrancy
-            .activations
-            .iter_mut()
-            .rev()
-            .take(1)
-            .for_each(|activation| activation.absent = Some(module));
         Ok(())
     }
 }

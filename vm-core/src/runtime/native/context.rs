@@ -415,7 +415,7 @@ impl<'a> NativeContext<'a> {
         closure.closure()?;
         // SAFETY: the value is a function value.
         Ok(unsafe {
-            crate::runtime::interpreter::linked_function(
+            crate::runtime::machine::linked_function(
                 closure
                     .as_ptr()
                     .cast::<monomove_memory::raw::ClosureHeader>()

@@ -3,8 +3,8 @@
 use super::roots::{KnownFunction, Root};
 use super::state::Session;
 use crate::error::{VmError, VmResult};
+use crate::ir::MAX_FAST_DEPTH;
 use crate::program::{Function, ParamSlot, Passing, Schema};
-use crate::runtime::interpreter::MAX_FAST_DEPTH;
 use monomove_bytecode::{Address, StatusCode};
 use monomove_memory::raw::{Header, Owner, Reference};
 use monomove_memory::{
@@ -189,7 +189,11 @@ impl<'s, 'b> Session<'s, 'b> {
     fn pass(&mut self, argument: &Argument<'_>, port: &'b ParamSlot) -> VmResult<()> {
         let (layout, slot) = (
             &*port.layout,
-            self.worker.stack.base().wrapping_add(port.offset as usize),
+            self.worker
+                .interpreter
+                .stack
+                .base()
+                .wrapping_add(port.offset as usize),
         );
         let mut place = slot;
         if port.passing != Passing::Value {
@@ -231,7 +235,11 @@ impl<'s, 'b> Session<'s, 'b> {
     fn receive(&mut self, port: &'b ParamSlot) -> VmResult<Handle> {
         let (layout, slot) = (
             &*port.layout,
-            self.worker.stack.base().wrapping_add(port.offset as usize),
+            self.worker
+                .interpreter
+                .stack
+                .base()
+                .wrapping_add(port.offset as usize),
         );
         let cell = self.worker.cells.allocate(layout.size() as usize);
         // SAFETY: the function has returned a valid value or reference of the port's layout.

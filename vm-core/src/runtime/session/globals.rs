@@ -3,10 +3,10 @@
 use super::global_store::{FirstLoad, GlobalId, GlobalKey};
 use super::state::Session;
 use crate::error::{VmError, VmResult};
+use crate::ir::MAX_FAST_DEPTH;
 use crate::once_map::{hash_at, hash_of};
 use crate::program::ResourceType;
 use crate::runtime::host::{Effect, Loaded};
-use crate::runtime::interpreter::MAX_FAST_DEPTH;
 use monomove_bytecode::{Address, StatusCode};
 use monomove_memory::raw::Reference;
 use monomove_memory::{Frozen, Layout, LayoutInfo, Region, Value, ValueRef};
@@ -81,8 +81,8 @@ impl<'b> Session<'_, 'b> {
         if measure.depth > MAX_FAST_DEPTH && !self.is_precise() {
             return Err(VmError::needs_precise());
         }
-        if let Some(value) = loaded.value.filter(|_| self.variety().checked) {
-            self.worker.checker.admit(value.value());
+        if let Some(value) = loaded.value.filter(|_| self.translation_mode().checked) {
+            self.worker.interpreter.checker.admit(value.value());
         }
         // SAFETY: all that it keeps lasts for `'b`, and the next session clears the store.
         let id = unsafe {

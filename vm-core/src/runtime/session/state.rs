@@ -4,9 +4,10 @@ use super::worker::{Mode, Worker, WorkerState};
 use crate::cache::Code;
 use crate::erased::Extensions;
 use crate::gas::Meter;
+use crate::ir::{Metering, TranslationMode};
 use crate::runtime::host::{Host, Observer};
-use crate::runtime::interpreter::Registers;
-use crate::translate::{Metering, Variety, Workbench};
+use crate::runtime::machine::{ReferenceCounts, Registers};
+use crate::translate::TranslatorBuffers;
 use monomove_memory::Heap;
 use std::cell::UnsafeCell;
 
@@ -19,8 +20,10 @@ pub struct Session<'s, 'b> {
     pub(crate) worker: &'s mut WorkerState,
     pub(crate) code: &'b Code,
     pub(crate) host: &'s mut dyn Host<'b>,
-    /// Made when the first piece is lowered.
-    pub(crate) workbench: Option<Box<Workbench<'b>>>,
+    /// Made when the first fragment is lowered.
+    pub(crate) translator_buffers: Option<Box<TranslatorBuffers<'b>>>,
+    /// Only [`Mode::Counting`] has them.
+    pub(crate) reference_counts: Option<Box<ReferenceCounts>>,
     pub(super) observer: Option<&'s mut dyn Observer>,
     /// The code that the session ran until it switched to an upgrade's.
     pub(super) code_before_upgrade: Option<&'b Code>,
@@ -44,7 +47,8 @@ impl<'s, 'b> Session<'s, 'b> {
             worker,
             code,
             host,
-            workbench: None,
+            translator_buffers: None,
+            reference_counts: None,
             observer,
             code_before_upgrade: None,
             metered: false,
@@ -89,7 +93,7 @@ impl<'s, 'b> Session<'s, 'b> {
 
     #[inline]
     pub(crate) fn is_precise(&self) -> bool {
-        self.worker.options.mode == Mode::Precise
+        self.worker.options.mode != Mode::Fast
     }
 
     /// Whether calls are charged for.
@@ -100,13 +104,14 @@ impl<'s, 'b> Session<'s, 'b> {
 
     /// Which lowering runs.
     #[inline]
-    pub(crate) fn variety(&self) -> Variety {
-        let metering = match (self.is_precise(), self.metered) {
-            (true, _) => Metering::Precise,
-            (false, true) => Metering::Summed,
-            (false, false) => Metering::Off,
+    pub(crate) fn translation_mode(&self) -> TranslationMode {
+        let metering = match self.worker.options.mode {
+            Mode::Fast if self.metered => Metering::Summed,
+            Mode::Fast => Metering::Off,
+            Mode::Precise => Metering::Precise,
+            Mode::Counting => Metering::Counting,
         };
-        Variety {
+        TranslationMode {
             metering,
             checked: self.worker.options.checked || self.worker.options.collect_always,
         }

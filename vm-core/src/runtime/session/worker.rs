@@ -6,9 +6,7 @@ use super::roots::{KnownFunction, Root};
 use crate::cache::ModuleUsage;
 use crate::erased::Extensions;
 use crate::gas::{GasLimits, Meter};
-use crate::runtime::interpreter::{Checker, Reentrancy, Restriction, Stack, Watch};
-use crate::runtime::stamp_set::StampSet;
-use crate::translate::{Budget, Pieces};
+use crate::runtime::machine::Interpreter;
 use monomove_bytecode::ModuleName;
 use monomove_memory::{HandleTable, Heap, Region};
 use std::cell::UnsafeCell;
@@ -21,6 +19,9 @@ pub enum Mode {
     Fast,
     /// Unoptimized code that pays for each step.
     Precise,
+    /// Precise code that also keeps AptosVM's reference counts. The others fail with
+    /// `NeedsReferenceCounts` where those may matter.
+    Counting,
 }
 
 /// How a transaction runs. None of it changes the outcome.
@@ -41,19 +42,7 @@ pub(crate) struct WorkerState {
     pub(crate) idle_meter: Meter,
     pub(crate) options: Options,
     pub(crate) modules: LoadedModules,
-    /// The generic calls that have paid for their type arguments since the last entry into Move code.
-    pub(crate) paid_calls: StampSet,
-    /// Whether a native's arguments stay counted towards the memory quota. The last generic call decides.
-    pub(crate) natives_keep_memory: bool,
-    pub(crate) lowering: Budget,
-    pub(crate) pieces: Pieces,
-    /// The heap size at which the next collection is due.
-    pub(crate) collect_at: usize,
-    pub(crate) stack: Stack,
-    pub(crate) reentrancy: Reentrancy,
-    pub(crate) restrictions: Vec<Restriction>,
-    pub(crate) checker: Checker,
-    pub(crate) lingering: Watch,
+    pub(crate) interpreter: Interpreter,
     pub(crate) globals: GlobalStore,
     /// The outermost words of globals and of values behind handles. They never move.
     pub(crate) cells: Region,
@@ -72,9 +61,6 @@ pub struct Worker {
 }
 
 impl Worker {
-    /// A first collection is due when the heap outgrows this.
-    pub(crate) const FIRST_COLLECTION: usize = 3 << 19;
-
     /// A worker with an empty heap. Its stack is address space only, until it is used.
     pub fn new() -> Self {
         Self::default()
@@ -88,30 +74,27 @@ impl Worker {
         state.meter.start(GasLimits::NONE);
         state.idle_meter.start(GasLimits::NONE);
         state.modules.begin_transaction();
-        state.natives_keep_memory = false;
-        state.lowering.begin_transaction();
-        state.pieces.clear();
+        state.interpreter.begin_transaction();
     }
 
     /// Renews what the transactions of a block may have lowered between them.
     pub fn begin_block(&mut self) {
-        self.state.lowering = Budget::default();
+        self.state.interpreter.begin_block();
     }
 
     /// Runs the present transaction as one that has had all the lowering it may, which only precise code can.
     pub fn exhaust_lowering(&mut self) {
-        self.state.lowering.exhaust();
+        self.state.interpreter.budget.exhaust();
     }
 
     #[inline]
     pub(super) fn begin_session(&mut self) -> (&UnsafeCell<Heap>, &mut WorkerState) {
         let state = &mut *self.state;
         self.heap.get_mut().reset();
-        state.collect_at = Self::FIRST_COLLECTION;
         state.globals.clear();
         state.cells.reset();
         state.handles.clear();
-        state.checker.clear();
+        state.interpreter.begin_session();
         (&self.heap, state)
     }
 
@@ -140,6 +123,11 @@ impl Worker {
     /// Tells `usage` how lately this worker has used each module.
     pub fn add_module_usage(&self, usage: &mut ModuleUsage) {
         self.state.modules.add_usage(usage);
+    }
+
+    /// The memory of the present transaction's fragments of code.
+    pub fn fragment_bytes(&self) -> usize {
+        self.state.interpreter.fragments.bytes()
     }
 
     /// The memory that the worker's regions hold.

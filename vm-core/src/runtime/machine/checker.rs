@@ -1,7 +1,6 @@
 //! Checked mode, which validates every access through a reference.
 
-use super::machine::Position;
-use crate::{Session, VmError, VmResult};
+use crate::error::{VmError, VmResult};
 use monomove_memory::raw::{self, Header, Node};
 use monomove_memory::{Kind, LayoutInfo, ValueRef, WORD};
 use std::collections::BTreeMap;
@@ -64,29 +63,20 @@ fn violation(what: &str) -> VmError {
     VmError::internal(format!("an access that checked mode refuses: {what}"))
 }
 
-impl Session<'_, '_> {
-    fn is_own(&self, start: *const u8, len: usize) -> bool {
-        let Position { lowered, fp, .. } = self.position();
-        let is_in_frames = start >= self.worker.stack.base()
-            && start.addr() + len <= fp.at(lowered.frame_size).addr();
-        // SAFETY: the region is only asked.
-        is_in_frames
-            || self.worker.cells.contains(start, len)
-            || unsafe { self.heap().region() }.contains(start, len)
-    }
-
-    /// Validates that a whole value of the layout lies there, in memory that the transaction may use in this way.
-    pub(super) fn check(
+impl Checker {
+    /// Validates that a whole value of the layout lies there, in memory that the transaction may
+    /// use in this way.
+    ///
+    /// `is_own` tells whether a range of bytes is in the transaction's own memory.
+    pub(crate) fn check(
         &self,
         value: *const u8,
         layout: &LayoutInfo,
         for_writing: bool,
+        is_own: impl Fn(*const u8, usize) -> bool,
     ) -> VmResult<()> {
         let len = layout.stride() as usize;
-        match (
-            self.is_own(value, len),
-            self.worker.checker.is_frozen(value, len),
-        ) {
+        match (is_own(value, len), self.is_frozen(value, len)) {
             (false, false) => return Err(violation("it is outside the transaction's regions")),
             (false, true) if for_writing => return Err(violation("it writes to frozen memory")),
             _ if !value.addr().is_multiple_of(len.min(WORD as usize)) => {
@@ -132,12 +122,9 @@ impl Session<'_, '_> {
                 Node::Indirect(buffer) => {
                     let is_in_bounds = match buffer.owned {
                         Some(size) => {
-                            buffer.used <= size && (size == 0 || self.is_own(buffer.data, size))
+                            buffer.used <= size && (size == 0 || is_own(buffer.data, size))
                         }
-                        None => {
-                            buffer.used == 0
-                                || self.worker.checker.is_frozen(buffer.data, buffer.used)
-                        }
+                        None => buffer.used == 0 || self.is_frozen(buffer.data, buffer.used),
                     };
                     if !is_in_bounds {
                         return Err(violation("a buffer is out of bounds"));

@@ -1,0 +1,17 @@
+//! The interpreter's state. It knows nothing of sessions: `interpreter` joins the two.
+
+#[allow(unsafe_code)]
+mod checker;
+mod reentrancy;
+mod reference_counts;
+#[allow(unsafe_code)]
+mod registers;
+mod restrictions;
+#[allow(unsafe_code)]
+mod stack;
+mod state;
+
+pub(crate) use reentrancy::Activation;
+pub(crate) use reference_counts::{GlobalName, ReferenceCounts};
+pub(crate) use registers::{CallRecord, Fp, Ip, Position, Registers, linked_function};
+pub(crate) use state::Interpreter;
