@@ -1,24 +1,30 @@
 //! What one execution did to deferred numbers, and what it assumed of them.
 
-use crate::{DeferredId, DeferredTable, Position, WorkerId};
+use crate::{
+    deferred::{DeferredId, DeferredTable},
+    ids::{Position, WorkerId},
+};
 use hashbrown::HashMap;
+use monomove_prefetch::prefetch;
 
 /// Up to this many numbers are found by scanning.
 const SCANNED: usize = 8;
 
-/// An execution works on a guess of each number's starting value. Every answer it gets narrows the range of true
-/// starting values for which it would have got the same answers; commit checks the range and shifts the results.
-struct Use {
+/// An execution works on a guess of each number's starting value. Every answer it gets narrows the
+/// range of true starting values for which it would have got the same answers; commit checks the
+/// range and shifts the results.
+struct CounterUse {
     id: DeferredId,
     guess: u128,
     lowest: u128,
     highest: u128,
     value: u128,
-    /// For a snapshot taken in this execution, the use of the counter whose starting value it shifts with.
+    /// For a snapshot taken in this execution, the use of the counter whose starting value it
+    /// shifts with.
     source: Option<usize>,
 }
 
-impl Use {
+impl CounterUse {
     fn allow_rise(&mut self, by: u128) {
         self.highest = self.highest.min(self.guess.saturating_add(by));
     }
@@ -47,7 +53,7 @@ impl CounterMark {
 
 #[derive(Default)]
 pub(crate) struct CounterLog {
-    uses: Vec<Use>,
+    uses: Vec<CounterUse>,
     beyond_scan: HashMap<DeferredId, usize>,
     /// Each change in order, as the use and the value that it had before.
     changes: Vec<(usize, u128)>,
@@ -60,6 +66,25 @@ impl CounterLog {
         self.beyond_scan.clear();
         self.changes.clear();
         self.observed.clear();
+    }
+
+    /// Starts to load what a commit needs.
+    pub(crate) fn prefetch(&self) {
+        prefetch(self.uses.as_slice());
+    }
+
+    /// The numbers that a commit may change.
+    pub(crate) fn changed(&self) -> impl Iterator<Item = DeferredId> {
+        let changed = self
+            .uses
+            .iter()
+            .filter(|used| used.source.is_some() || used.value != used.guess);
+        changed.map(|used| used.id)
+    }
+
+    /// The numbers whose exact values were read.
+    pub(crate) fn observed(&self) -> &[DeferredId] {
+        &self.observed
     }
 
     /// Whether every answer holds for the numbers as they are committed before `position`.
@@ -109,7 +134,7 @@ impl Counters<'_> {
         if at >= SCANNED {
             self.log.beyond_scan.insert(id, at);
         }
-        self.log.uses.push(Use {
+        self.log.uses.push(CounterUse {
             id,
             guess,
             lowest: 0,
@@ -180,7 +205,8 @@ impl Counters<'_> {
         let at = self.find(id);
         let origin = self.log.uses[at].source.unwrap_or(at);
         let origin = &mut self.log.uses[origin];
-        (origin.lowest, origin.highest) = (origin.guess, origin.guess);
+        origin.lowest = origin.guess;
+        origin.highest = origin.guess;
         if self.log.observed.last() != Some(&origin.id) {
             self.log.observed.push(origin.id);
         }

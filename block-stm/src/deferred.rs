@@ -1,10 +1,18 @@
 //! Deferred values: numbers that are settled at commit, and strings made from them.
 //!
-//! Stored values hold a [`DeferredId`] in place of the number, so changing it writes no version and conflicts with
-//! nobody. Only the committing worker adds to a number's history.
+//! Stored values hold a [`DeferredId`] in place of the number, so changing it writes no version and
+//! conflicts with nobody. Only the committing worker adds to a number's history.
 
-use crate::{Position, WorkerId, arena::Arena, sync::AtomicU32};
+use crate::{
+    arena::Arena,
+    ids::{Position, WorkerId},
+    sync::AtomicU32,
+};
 use std::sync::atomic::Ordering::{Acquire, Release};
+
+/// A number's history can be skipped in spans of this many positions. On many cores, dozens of
+/// transactions commit before one is materialized.
+const SPAN: u64 = 8;
 
 /// A counter, a snapshot or a derived string. Valid only in the table that made it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -44,22 +52,24 @@ impl DerivedString {
     }
 }
 
-struct Entry {
+struct DeferredEntry {
     initial: u128,
     newest: AtomicU32,
     string: Option<Box<DerivedString>>,
 }
 
-struct Settled {
+struct SettledNumber {
     value: u128,
     writer: Position,
     older: u32,
+    /// The newest of the earlier spans.
+    before_span: u32,
 }
 
 /// All deferred values of a map, with the committed history of each number.
 pub struct DeferredTable {
-    entries: Arena<Entry>,
-    history: Arena<Settled>,
+    entries: Arena<DeferredEntry>,
+    history: Arena<SettledNumber>,
 }
 
 impl DeferredTable {
@@ -75,7 +85,7 @@ impl DeferredTable {
     pub fn add_number(&self, worker: WorkerId, value: u128) -> DeferredId {
         DeferredId(self.entries.push(
             worker,
-            Entry {
+            DeferredEntry {
                 initial: value,
                 newest: AtomicU32::new(0),
                 string: None,
@@ -85,7 +95,7 @@ impl DeferredTable {
 
     /// Adds a derived string.
     pub fn add_string(&self, worker: WorkerId, string: DerivedString) -> DeferredId {
-        let entry = Entry {
+        let entry = DeferredEntry {
             initial: 0,
             newest: AtomicU32::new(0),
             string: Some(Box::new(string)),
@@ -113,7 +123,12 @@ impl DeferredTable {
             if settled.writer < position {
                 return (settled.value, settled.writer);
             }
-            at = settled.older;
+            let span_start = settled.writer.0 / SPAN * SPAN;
+            at = if position.0 <= span_start {
+                settled.before_span
+            } else {
+                settled.older
+            };
         }
         (entry.initial, Position::STORAGE)
     }
@@ -121,17 +136,19 @@ impl DeferredTable {
     #[inline]
     pub(crate) fn settle(&self, worker: WorkerId, id: DeferredId, writer: Position, value: u128) {
         let newest = &self.entries.get(id.0).newest;
-        newest.store(
-            self.history.push(
-                worker,
-                Settled {
-                    value,
-                    writer,
-                    older: newest.load(Acquire),
-                },
-            ),
-            Release,
-        );
+        let older = newest.load(Acquire);
+        let previous = (older != 0).then(|| self.history.get(older));
+        let before_span = match previous {
+            Some(previous) if previous.writer.0 / SPAN == writer.0 / SPAN => previous.before_span,
+            _ => older,
+        };
+        let settled = SettledNumber {
+            value,
+            writer,
+            older,
+            before_span,
+        };
+        newest.store(self.history.push(worker, settled), Release);
     }
 
     pub(crate) fn bytes(&self) -> usize {

@@ -1,13 +1,21 @@
-//! Runs transactions in order on one thread, or speculatively on many, whichever is faster at the time.
+//! Runs transactions in order on one thread, or speculatively on many, whichever is faster at the
+//! time.
 
 use crate::{
-    ExecutorTask, Failure, Flow, Position, Sample, Speculation, VersionedMap, View, WorkerId,
-    pace::Pace, parallel::Stretch, pool::Pool, view::Footprint,
+    ids::{Position, WorkerId},
+    map::VersionedMap,
+    parallel::ParallelRun,
+    policy::{Speculation, SpeculationPolicy},
+    pool::Pool,
+    read_write_set::ReadWriteSet,
+    sample::Sample,
+    task::{ExecutorTask, Failure, Flow},
+    view::View,
 };
 use std::{io, ops::Range, time::Instant};
 
 /// The scheduler packs an index into 32 bits.
-const LONGEST_STRETCH: usize = 1 << 30;
+const LONGEST_RUN: usize = 1 << 30;
 const CALLER: WorkerId = WorkerId(0);
 
 /// What one call of [`Engine::run`] did.
@@ -39,9 +47,9 @@ pub enum Mode<'a> {
 pub struct Engine {
     workers: usize,
     pool: Pool,
-    pace: Pace,
+    policy: SpeculationPolicy,
     next: Position,
-    footprint: Footprint,
+    accesses: ReadWriteSet,
 }
 
 impl Engine {
@@ -51,18 +59,18 @@ impl Engine {
     /// If a thread cannot be started.
     pub fn new(workers: usize, speculation: Speculation) -> io::Result<Self> {
         let workers = workers.max(1);
-        let (pool, pace) = (Pool::new(workers)?, Pace::new(workers, speculation));
         Ok(Self {
             workers,
-            pool,
-            pace,
-            next: Position::STORAGE.next().next(),
-            footprint: Footprint::default(),
+            pool: Pool::new(workers)?,
+            policy: SpeculationPolicy::new(workers, speculation),
+            next: Position::FIRST,
+            accesses: ReadWriteSet::default(),
         })
     }
 
-    /// Runs the transactions in `range` until the task says to stop, and appends their outputs. The outputs, the
-    /// totals and the map are those of running them one by one. No worker is left when this returns.
+    /// Runs the transactions in `range` until the task says to stop, and appends their outputs. The
+    /// outputs, the totals and the map are those of running them one by one. No worker is left when
+    /// this returns.
     ///
     /// # Errors
     /// The first error or panic that running them one by one would meet.
@@ -74,8 +82,8 @@ impl Engine {
         totals: &mut T::Totals,
         outputs: &mut Vec<T::Output>,
     ) -> Result<Progress, Failure<T::Error>> {
-        self.footprint.sampling = matches!(mode, Mode::Sampled(_));
-        let mut run = Run {
+        self.accesses.is_sampling = matches!(mode, Mode::Sampled(_));
+        let mut run = EngineCall {
             engine: self,
             task,
             range,
@@ -87,7 +95,7 @@ impl Engine {
         Failure::catch(|| {
             while !run.is_over() {
                 match &mut mode {
-                    Mode::Fastest if run.engine.pace.favours_parallel(run.range.len()) => {
+                    Mode::Fastest if run.engine.policy.favours_parallel(run.range.len()) => {
                         run.parallel()?
                     }
                     Mode::Fastest if run.engine.workers > 1 => run.sequential_while_it_pays()?,
@@ -99,7 +107,8 @@ impl Engine {
         })
     }
 
-    /// Runs `body` as a transaction that belongs to no block, and commits it. Also returns the position after it.
+    /// Runs `body` as a transaction that belongs to no block, and commits it. Also returns the
+    /// position after it.
     pub fn run_alone<'m, K, V, R>(
         &mut self,
         map: &'m VersionedMap<K, V>,
@@ -107,21 +116,21 @@ impl Engine {
     ) -> (R, Position) {
         let position = self.next;
         self.next = position.next();
-        self.footprint.clear();
+        self.accesses.clear();
         let result = body(&mut View {
             map,
-            footprint: &mut self.footprint,
+            accesses: &mut self.accesses,
             worker: CALLER,
             position,
             speculation: None,
         });
-        self.footprint.publish(map);
-        self.footprint.settle(map, CALLER, position);
+        self.accesses.publish(map);
+        self.accesses.settle(map, CALLER, position);
         (result, self.next)
     }
 }
 
-struct Run<'r, 'm, T: ExecutorTask<'m>> {
+struct EngineCall<'r, 'm, T: ExecutorTask<'m>> {
     engine: &'r mut Engine,
     task: &'r T,
     /// The transactions that are left.
@@ -132,30 +141,30 @@ struct Run<'r, 'm, T: ExecutorTask<'m>> {
     progress: Progress,
 }
 
-impl<'m, T: ExecutorTask<'m>> Run<'_, 'm, T> {
+impl<'m, T: ExecutorTask<'m>> EngineCall<'_, 'm, T> {
     fn is_over(&self) -> bool {
         self.range.is_empty() || self.progress.stopped
     }
 
     /// Runs one transaction with no scheduler, no read set and no validation.
     fn step(&mut self, samples: Option<&mut Vec<Sample>>) -> Result<(), Failure<T::Error>> {
-        let Engine {
-            next, footprint, ..
-        } = &mut *self.engine;
-        let (task, map, index) = (self.task, self.task.map(), self.range.start);
+        let Engine { next, accesses, .. } = &mut *self.engine;
+        let task = self.task;
+        let map = self.task.map();
+        let index = self.range.start;
         let worker = self.worker.get_or_insert_with(|| task.worker(CALLER));
         let position = std::mem::replace(next, next.next());
         let mut clock = samples.is_some().then(Instant::now);
         let mut lap = || {
-            clock
-                .as_mut()
-                .map(|since| std::mem::replace(since, Instant::now()).elapsed())
+            let since = clock.as_mut()?;
+            let now = Instant::now();
+            Some(now - std::mem::replace(since, now))
         };
 
-        footprint.clear();
+        accesses.clear();
         let mut view = View {
             map,
-            footprint,
+            accesses,
             worker: CALLER,
             position,
             speculation: None,
@@ -163,23 +172,26 @@ impl<'m, T: ExecutorTask<'m>> Run<'_, 'm, T> {
         let executed = task
             .execute(worker, index, &mut view)
             .map_err(Failure::Task)?;
-        footprint.publish(map);
+        accesses.publish(map);
         let execute = lap().unwrap_or_default();
-        footprint.settle(map, CALLER, position);
+        accesses.settle(map, CALLER, position);
         self.progress.stopped = task.commit(self.totals, index, &executed) == Flow::Stop;
         let commit = lap().unwrap_or_default();
+        // A commit takes little longer than reading the clock, so that time is taken off.
+        let clock_cost = lap().unwrap_or_default();
         self.outputs.push(
             task.materialize(worker, executed, *next)
                 .map_err(Failure::Task)?,
         );
-        if let (Some(materialize), Some(samples)) = (lap(), samples) {
-            let sender = task.sender(index);
+        if let Some(samples) = samples {
+            let materialize = lap().unwrap_or_default();
             samples.push(Sample {
-                execute,
-                commit,
-                materialize,
-                sender,
-                ..footprint.sample(map, position)
+                execute: execute.saturating_sub(clock_cost),
+                commit: commit.saturating_sub(clock_cost),
+                materialize: materialize.saturating_sub(clock_cost),
+                sender: task.sender(index),
+                is_last: self.progress.stopped || self.range.len() == 1,
+                ..accesses.sample(map, position)
             });
         }
         self.progress.committed += 1;
@@ -194,13 +206,13 @@ impl<'m, T: ExecutorTask<'m>> Run<'_, 'm, T> {
             let position = self.engine.next;
             self.step(None)?;
             let Engine {
-                pace, footprint, ..
+                policy, accesses, ..
             } = &mut *self.engine;
-            pace.note_sequential(footprint.follows_previous(self.task.map(), position));
+            policy.note_sequential(accesses.follows_previous(self.task.map(), position));
             if done.is_power_of_two() {
-                pace.note_cost(done, started.elapsed());
+                policy.note_cost(done, started.elapsed());
             }
-            if pace.favours_parallel(self.range.len()) || self.is_over() {
+            if policy.favours_parallel(self.range.len()) || self.is_over() {
                 break;
             }
         }
@@ -209,36 +221,34 @@ impl<'m, T: ExecutorTask<'m>> Run<'_, 'm, T> {
 
     fn parallel(&mut self) -> Result<(), Failure<T::Error>> {
         let Engine {
-            workers,
-            pool,
-            pace,
-            next,
-            ..
+            pool, policy, next, ..
         } = &mut *self.engine;
-        let count = self.range.len().min(LONGEST_STRETCH);
-        let (first, before, started) = (*next, self.outputs.len(), Instant::now());
-        // Withdrawn versions stay linked, so no later transaction may stand before them.
+        let count = self.range.len().min(LONGEST_RUN);
+        let first = *next;
+        let before = self.outputs.len();
+        let started = Instant::now();
+        // Aborted versions stay linked, so no later transaction may stand before them.
         next.0 += count as u64;
-        let stretch = Stretch::new(
+        let run = ParallelRun::new(
             self.task,
             self.range.start..self.range.start + count,
             first,
             self.totals,
-            pace.clone(),
+            policy.clone(),
         );
-        let helpers = count.min(*workers) - 1;
-        pool.run(helpers, &|id| stretch.work(id, &mut None), || {
-            stretch.work(CALLER, &mut self.worker)
+        let helpers = policy.workers_for(count) - 1;
+        pool.run(helpers, &|id| drop(run.work(id, None)), || {
+            self.worker = run.work(CALLER, self.worker.take());
         });
-        let ending = stretch.finish(self.outputs)?;
+        let summary = run.finish(self.outputs)?;
         let committed = self.outputs.len() - before;
-        *pace = ending.pace;
-        pace.note_cost(committed, started.elapsed());
+        *policy = summary.policy;
+        policy.note_cost(committed, started.elapsed());
         self.range.start += committed;
         self.progress.committed += committed;
         self.progress.parallel += committed;
-        self.progress.executions += ending.executions;
-        self.progress.stopped = ending.stopped;
+        self.progress.executions += summary.executions;
+        self.progress.stopped = summary.stopped;
         Ok(())
     }
 }

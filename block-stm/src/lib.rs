@@ -1,7 +1,11 @@
-//! Block-STM: runs a block's transactions on many threads, with the result of running them one by one.
+//! Block-STM: runs a block's transactions on many threads, with the result of running them one by
+//! one.
 //!
-//! A host implements [`ExecutorTask`] over a [`VersionedMap`] and calls [`Engine::run`]. Transactions read and write
-//! through a [`View`]; numbers that every transaction changes go through [`Counters`], and conflict with nothing.
+//! A host implements [`ExecutorTask`] over a [`VersionedMap`] and calls [`Engine::run`].
+//! Transactions read and write through a [`View`]; numbers that every transaction changes go
+//! through [`Counters`], and conflict with nothing.
+//!
+//! `parallel` explains the algorithm.
 
 #[cfg(test)]
 extern crate self as monomove_block_stm;
@@ -10,12 +14,15 @@ mod arena;
 mod counters;
 mod deferred;
 mod engine;
+mod ids;
 mod map;
 #[cfg(test)]
 mod model_check;
-mod pace;
 mod parallel;
+mod policy;
 mod pool;
+mod read_write_set;
+mod sample;
 mod scheduler;
 mod simulation;
 mod stack;
@@ -23,13 +30,14 @@ mod sync;
 mod task;
 mod view;
 
-pub use arena::WorkerId;
 pub use counters::{CounterMark, Counters};
 pub use deferred::{DeferredId, DeferredTable, DerivedString};
 pub use engine::{Engine, Mode, Progress};
-pub use map::{LocationId, Position, Value, VersionId, VersionedMap};
-pub use pace::Speculation;
-pub use simulation::{Forecast, Sample, simulate};
+pub use ids::{Position, ReadKind, WorkerId};
+pub use map::{LocationId, Value, VersionId, VersionedMap};
+pub use policy::Speculation;
+pub use sample::{Sample, SampledRead, SampledWrite};
+pub use simulation::{Forecast, simulate};
 pub use stack::on_worker_stack;
 pub use task::{ExecutorTask, Failure, Flow};
-pub use view::{ReadKind, View};
+pub use view::View;

@@ -1,9 +1,9 @@
-//! The multi-version map. Nothing in it takes a lock, and reading it writes no shared memory.
+//! The multi-version map. Nothing in it takes a lock, and reading a value writes no shared memory.
 
 use crate::{
-    WorkerId,
     arena::Arena,
     deferred::DeferredTable,
+    ids::{Position, ReadKind, WorkerId},
     sync::{AtomicU8, AtomicU32},
 };
 use std::{
@@ -13,60 +13,54 @@ use std::{
 
 const NONE: u32 = 0;
 const MIN_BUCKETS: usize = 512;
-/// The unlisted cells that a value points to are made just before its own, so a lookup asks for these many too.
+/// The unlisted locations that a value points to are made just before its own, so a lookup asks for
+/// these many too.
 const NEIGHBOURS: u32 = 2;
 
 /// What the map stores for a key, one for each write.
 pub trait Value: Send + Sync {
-    /// Whether a transaction that saw only the outline of `self` (that it exists, say) would see the same of `other`.
+    /// Whether a transaction that saw only the metadata of `self` (that it exists, say) would see
+    /// the same of `other`. This must be an equivalence.
     fn same_outline(&self, other: &Self) -> bool;
-}
-
-/// A transaction's place in the order of all that ran on a map. It keeps rising across blocks, so that one block's
-/// last writes are the next one's state without being copied.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Position(pub(crate) u64);
-
-impl Position {
-    /// Where values from storage stand.
-    pub(crate) const STORAGE: Self = Self(0);
-    /// After every transaction.
-    pub const END: Self = Self(u64::MAX);
-
-    /// The position from which this transaction's own writes are visible.
-    pub fn next(self) -> Self {
-        Self(self.0.saturating_add(1))
-    }
 }
 
 /// A key of a [`VersionedMap`], with its versions. Valid only in the map that made it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct LocationId(u32);
 
-/// One value of a cell. Valid only in the map that made it.
+impl LocationId {
+    pub(crate) fn to_bits(self) -> u32 {
+        self.0
+    }
+}
+
+/// One value of a location. Valid only in the map that made it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct VersionId(u32);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Standing {
+pub(crate) enum VersionStatus {
     Live,
-    /// Its writer is running again, and will probably write the cell again.
+    /// Its writer must run again, and will probably write the location again.
     Estimate,
-    Withdrawn,
+    Aborted,
 }
 
-struct Cell<K> {
+struct Location<K> {
     /// The newest version. Versions are linked by falling position, down to the one from storage.
     newest: AtomicU32,
     hash: u32,
     next_in_bucket: AtomicU32,
+    /// The greatest [`ReadKind`] of any speculative read that came without a write, or zero. It
+    /// never falls, so a location that all transactions read is written only once.
+    watched: AtomicU8,
     key: K,
 }
 
 pub(crate) struct Version<V> {
     pub(crate) writer: Position,
     older: AtomicU32,
-    standing: AtomicU8,
+    status: AtomicU8,
     pub(crate) value: V,
 }
 
@@ -75,23 +69,36 @@ impl<V> Version<V> {
         Self {
             writer,
             older: AtomicU32::new(NONE),
-            standing: AtomicU8::new(Standing::Live as u8),
+            status: AtomicU8::new(VersionStatus::Live as u8),
             value,
         }
     }
 
     #[inline]
-    pub(crate) fn is(&self, standing: Standing) -> bool {
-        self.standing.load(SeqCst) == standing as u8
+    pub(crate) fn status(&self) -> VersionStatus {
+        match self.status.load(SeqCst) {
+            0 => VersionStatus::Live,
+            1 => VersionStatus::Estimate,
+            _ => VersionStatus::Aborted,
+        }
     }
 }
 
-/// For each key, the value in storage and those that transactions wrote; and the deferred values that they hold.
+/// The version that a transaction sees.
+pub(crate) struct VisibleVersion<'a, V> {
+    pub(crate) id: VersionId,
+    pub(crate) version: &'a Version<V>,
+    /// The transaction has itself published a version of the location.
+    pub(crate) is_overwritten: bool,
+}
+
+/// For each key, the value in storage and those that transactions wrote; and the deferred values
+/// that they hold.
 ///
 /// The caller hashes and compares keys itself, so a lookup needs no owned key.
 pub struct VersionedMap<K, V> {
     buckets: Box<[AtomicU32]>,
-    cells: Arena<Cell<K>>,
+    locations: Arena<Location<K>>,
     versions: Arena<Version<V>>,
     deferred: DeferredTable,
 }
@@ -105,7 +112,7 @@ impl<K, V> VersionedMap<K, V> {
     pub fn new(workers: usize) -> Self {
         Self {
             buckets: buckets(MIN_BUCKETS),
-            cells: Arena::new(workers),
+            locations: Arena::new(workers),
             versions: Arena::new(workers),
             deferred: DeferredTable::new(workers),
         }
@@ -126,20 +133,22 @@ impl<K, V> VersionedMap<K, V> {
     ) -> Option<LocationId> {
         let mut at = from;
         while at != until {
-            (1..=NEIGHBOURS).for_each(|back| self.cells.prefetch(at.wrapping_sub(back)));
-            let cell = self.cells.get(at);
-            if cell.hash == hash {
-                self.versions.prefetch(cell.newest.load(Relaxed));
-                if matches(&cell.key) {
+            for back in 1..=NEIGHBOURS {
+                self.locations.prefetch(at.wrapping_sub(back));
+            }
+            let location = self.locations.get(at);
+            if location.hash == hash {
+                self.versions.prefetch(location.newest.load(Relaxed));
+                if matches(&location.key) {
                     return Some(LocationId(at));
                 }
             }
-            at = cell.next_in_bucket.load(Acquire);
+            at = location.next_in_bucket.load(Acquire);
         }
         None
     }
 
-    /// The cell whose key has this hash and `matches`.
+    /// The location whose key has this hash and `matches`.
     #[inline]
     pub fn find(&self, hash: u64, matches: impl Fn(&K) -> bool) -> Option<LocationId> {
         self.search(
@@ -150,7 +159,8 @@ impl<K, V> VersionedMap<K, V> {
         )
     }
 
-    /// Adds a key with its value in storage. If another worker was first, its cell is returned as the error.
+    /// Adds a key with its value in storage. If another worker was first, its location is returned
+    /// as the error.
     pub fn insert(
         &self,
         worker: WorkerId,
@@ -162,54 +172,61 @@ impl<K, V> VersionedMap<K, V> {
         K: PartialEq,
     {
         let hash = hash as u32;
-        let index = self.add_cell(worker, hash, key, stored);
-        let (cell, bucket) = (self.cells.get(index), self.bucket(hash));
-        let (mut first, mut searched) = (bucket.load(Acquire), NONE);
+        let index = self.add_location(worker, hash, key, stored);
+        let location = self.locations.get(index);
+        let bucket = self.bucket(hash);
+        let mut first = bucket.load(Acquire);
+        let mut searched = NONE;
         loop {
-            if let Some(winner) = self.search(first, searched, hash, |key| *key == cell.key) {
+            if let Some(winner) = self.search(first, searched, hash, |key| *key == location.key) {
                 return Err(winner);
             }
-            cell.next_in_bucket.store(first, Release);
+            location.next_in_bucket.store(first, Release);
             match bucket.compare_exchange(first, index, AcqRel, Acquire) {
                 Ok(_) => return Ok(LocationId(index)),
-                Err(newer) => (searched, first) = (first, newer),
+                Err(newer) => {
+                    searched = first;
+                    first = newer;
+                }
             }
         }
     }
 
-    /// Adds a cell that [`VersionedMap::find`] never returns: it is reached through the values of other cells.
+    /// Adds a location that [`VersionedMap::find`] never returns: it is reached through the values
+    /// of other locations.
     pub fn insert_unlisted(&self, worker: WorkerId, key: K, stored: V) -> LocationId {
-        LocationId(self.add_cell(worker, 0, key, stored))
+        LocationId(self.add_location(worker, 0, key, stored))
     }
 
     #[inline]
-    fn add_cell(&self, worker: WorkerId, hash: u32, key: K, stored: V) -> u32 {
+    fn add_location(&self, worker: WorkerId, hash: u32, key: K, stored: V) -> u32 {
         let newest = AtomicU32::new(
             self.versions
                 .push(worker, Version::new(Position::STORAGE, stored)),
         );
-        self.cells.push(
+        self.locations.push(
             worker,
-            Cell {
+            Location {
                 newest,
                 hash,
                 next_in_bucket: AtomicU32::new(NONE),
+                watched: AtomicU8::new(0),
                 key,
             },
         )
     }
 
-    /// Starts to load a cell's newest version.
+    /// Starts to load a location's newest version.
     #[inline]
-    pub fn prefetch(&self, cell: LocationId) {
+    pub fn prefetch(&self, location: LocationId) {
         self.versions
-            .prefetch(self.cells.get(cell.0).newest.load(Relaxed));
+            .prefetch(self.locations.get(location.0).newest.load(Relaxed));
     }
 
-    /// A cell's key.
+    /// A location's key.
     #[inline]
-    pub fn key(&self, cell: LocationId) -> &K {
-        &self.cells.get(cell.0).key
+    pub fn key(&self, location: LocationId) -> &K {
+        &self.locations.get(location.0).key
     }
 
     /// A version's value.
@@ -218,10 +235,11 @@ impl<K, V> VersionedMap<K, V> {
         &self.versions.get(version.0).value
     }
 
-    /// A cell's value just before `position`. It is final once all earlier transactions are committed.
+    /// A location's value just before `position`. It is final once all earlier transactions are
+    /// committed.
     #[inline]
-    pub fn value_before(&self, cell: LocationId, position: Position) -> &V {
-        &self.version_before(cell, position).1.value
+    pub fn value_before(&self, location: LocationId, position: Position) -> &V {
+        &self.version_before(location, position).1.value
     }
 
     /// The counters, snapshots and derived strings.
@@ -233,19 +251,100 @@ impl<K, V> VersionedMap<K, V> {
     #[inline]
     pub(crate) fn version_before(
         &self,
-        cell: LocationId,
+        location: LocationId,
         position: Position,
     ) -> (VersionId, &Version<V>) {
-        let mut at = self.cells.get(cell.0).newest.load(SeqCst);
+        let found = self.look_up(location, position);
+        (found.id, found.version)
+    }
+
+    #[inline]
+    pub(crate) fn look_up(
+        &self,
+        location: LocationId,
+        position: Position,
+    ) -> VisibleVersion<'_, V> {
+        let mut at = self.locations.get(location.0).newest.load(SeqCst);
+        let mut is_overwritten = false;
         loop {
             let version = self.versions.get(at);
-            if version.writer == Position::STORAGE
-                || version.writer < position && !version.is(Standing::Withdrawn)
-            {
-                return (VersionId(at), version);
+            let is_kept = || version.status() != VersionStatus::Aborted;
+            if version.writer == Position::STORAGE || version.writer < position && is_kept() {
+                return VisibleVersion {
+                    id: VersionId(at),
+                    version,
+                    is_overwritten,
+                };
             }
+            is_overwritten |= version.writer == position && is_kept();
             at = version.older.load(SeqCst);
         }
+    }
+
+    /// The versions from `first` down to the stored one, aborted ones included.
+    fn versions_from<'a>(&'a self, first: &'a AtomicU32) -> impl Iterator<Item = &'a Version<V>> {
+        let mut link = Some(first);
+        std::iter::from_fn(move || {
+            let version = self.versions.get(link?.load(SeqCst));
+            link = (version.writer != Position::STORAGE).then_some(&version.older);
+            Some(version)
+        })
+    }
+
+    fn versions_after(
+        &self,
+        location: LocationId,
+        position: Position,
+    ) -> impl Iterator<Item = &Version<V>> {
+        self.versions_from(&self.locations.get(location.0).newest)
+            .take_while(move |version| version.writer > position)
+    }
+
+    /// The first transaction after `position` that has a version of the location.
+    pub(crate) fn next_writer(&self, location: LocationId, position: Position) -> Option<Position> {
+        let kept = self
+            .versions_after(location, position)
+            .filter(|version| version.status() != VersionStatus::Aborted);
+        kept.last().map(|version| version.writer)
+    }
+
+    /// How many versions a transaction at `position` walks past.
+    pub(crate) fn later_versions(&self, location: LocationId, position: Position) -> usize {
+        self.versions_after(location, position).count()
+    }
+
+    /// Has writers of the location raise a wave from now on, if a read of this kind would see them.
+    pub(crate) fn watch(&self, location: LocationId, kind: ReadKind) {
+        self.locations
+            .get(location.0)
+            .watched
+            .fetch_max(kind as u8, SeqCst);
+    }
+
+    #[inline]
+    pub(crate) fn is_watched(&self, location: LocationId, kind: ReadKind) -> bool {
+        self.locations.get(location.0).watched.load(SeqCst) >= kind as u8
+    }
+
+    /// Whether a watcher must know that this version has just been linked, or aborted.
+    ///
+    /// For metadata, it is enough to compare with the next version down, even while others change
+    /// the list. If a reader's version and the final one differ, then following such comparisons
+    /// down from both ends at the stored version, so one of them differed.
+    pub(crate) fn changes_watched(&self, location: LocationId, id: VersionId) -> bool
+    where
+        V: Value,
+    {
+        if !self.is_watched(location, ReadKind::ValueMetadata) {
+            return false;
+        }
+
+        let version = self.versions.get(id.0);
+        self.is_watched(location, ReadKind::Whole)
+            || self
+                .versions_from(&version.older)
+                .find(|below| below.status() != VersionStatus::Aborted)
+                .is_none_or(|below| !below.value.same_outline(&version.value))
     }
 
     /// Makes a version that nobody can see until it is linked.
@@ -256,9 +355,9 @@ impl<K, V> VersionedMap<K, V> {
 
     /// Links a version ahead of all with the same or a lower position. Nothing is ever unlinked.
     #[inline]
-    pub(crate) fn link(&self, cell: LocationId, id: VersionId) {
+    pub(crate) fn link(&self, location: LocationId, id: VersionId) {
         let version = self.versions.get(id.0);
-        let mut link = &self.cells.get(cell.0).newest;
+        let mut link = &self.locations.get(location.0).newest;
         loop {
             let at = link.load(SeqCst);
             let other = self.versions.get(at);
@@ -278,19 +377,19 @@ impl<K, V> VersionedMap<K, V> {
         self.versions.get(version.0).writer
     }
 
-    pub(crate) fn mark(&self, version: VersionId, standing: Standing) {
+    pub(crate) fn mark(&self, version: VersionId, status: VersionStatus) {
         self.versions
             .get(version.0)
-            .standing
-            .store(standing as u8, SeqCst);
+            .status
+            .store(status as u8, SeqCst);
     }
 
-    /// All cells that can be found, in no particular order.
+    /// All locations that can be found, in no particular order.
     pub fn cells(&self) -> impl Iterator<Item = LocationId> {
         let listed = |link: &AtomicU32| Some(link.load(Acquire)).filter(|index| *index != NONE);
         let chain = move |first| {
             successors(listed(first), move |index| {
-                listed(&self.cells.get(*index).next_in_bucket)
+                listed(&self.locations.get(*index).next_in_bucket)
             })
         };
         self.buckets.iter().flat_map(chain).map(LocationId)
@@ -298,7 +397,7 @@ impl<K, V> VersionedMap<K, V> {
 
     /// The map's own memory, without what keys and values point to.
     pub fn bytes(&self) -> usize {
-        self.cells.bytes()
+        self.locations.bytes()
             + self.versions.bytes()
             + self.deferred.bytes()
             + size_of_val(&*self.buckets)
@@ -306,21 +405,21 @@ impl<K, V> VersionedMap<K, V> {
 
     /// Whether lookups have become slow enough to be worth stopping for [`VersionedMap::reserve`].
     pub fn is_crowded(&self) -> bool {
-        self.cells.claimed() > 4 * self.buckets.len()
+        self.locations.claimed() > 4 * self.buckets.len()
     }
 
     /// Keeps lookups fast for `more` further keys.
     pub fn reserve(&mut self, more: usize) {
-        let wanted = self.cells.claimed() + more;
+        let wanted = self.locations.claimed() + more;
         if wanted <= self.buckets.len() {
             return;
         }
         let listed: Vec<_> = self.cells().collect();
         self.buckets = buckets((2 * wanted).next_power_of_two());
         for LocationId(index) in listed {
-            let cell = self.cells.get(index);
-            let bucket = self.bucket(cell.hash);
-            cell.next_in_bucket.store(bucket.load(Relaxed), Relaxed);
+            let location = self.locations.get(index);
+            let bucket = self.bucket(location.hash);
+            location.next_in_bucket.store(bucket.load(Relaxed), Relaxed);
             bucket.store(index, Relaxed);
         }
     }

@@ -1,10 +1,16 @@
-//! The scheduler and the map under Shuttle, which picks the order of all atomic operations and finds deadlocks.
+//! The scheduler and the map under Shuttle, which picks the order of all atomic operations and
+//! finds deadlocks.
 
 #[path = "../tests/engine/toy.rs"]
 #[expect(dead_code, reason = "the tests on real threads use the rest")]
 mod toy;
 
-use crate::{Failure, Position, Speculation, WorkerId, pace::Pace, parallel::Stretch};
+use crate::{
+    ids::{Position, WorkerId},
+    parallel::ParallelRun,
+    policy::{Speculation, SpeculationPolicy},
+    task::Failure,
+};
 use shuttle::{
     Config, Runner,
     scheduler::{PctScheduler, RandomScheduler},
@@ -19,18 +25,26 @@ fn run(programs: &[Program], workers: usize, window: usize) -> Result<Vec<Output
         window,
         ..Toy::new(&map, programs, thread::yield_now)
     };
-    let (mut outputs, mut order, mut first) = (Vec::new(), Vec::new(), Position(2));
+    let mut outputs = Vec::new();
+    let mut order = Vec::new();
+    let mut first = Position::FIRST;
     while outputs.len() < programs.len() {
-        let pace = Pace::new(workers, Speculation::Always);
-        let stretch = Stretch::new(&toy, outputs.len()..programs.len(), first, &mut order, pace);
+        let policy = SpeculationPolicy::new(workers, Speculation::Always);
+        let run = ParallelRun::new(
+            &toy,
+            outputs.len()..programs.len(),
+            first,
+            &mut order,
+            policy,
+        );
         thread::scope(|scope| {
             for id in 1..workers {
-                let stretch = &stretch;
-                scope.spawn(move || stretch.work(WorkerId(id), &mut None));
+                let run = &run;
+                scope.spawn(move || run.work(WorkerId(id), None));
             }
-            stretch.work(WorkerId(0), &mut None);
+            run.work(WorkerId(0), None);
         });
-        stretch.finish(&mut outputs)?;
+        run.finish(&mut outputs)?;
         first.0 += programs.len() as u64;
     }
     assert_eq!(order, Vec::from_iter(0..programs.len()));
@@ -48,7 +62,8 @@ fn programs(seed: u64, count: usize) -> Vec<Program> {
     programs
 }
 
-/// Checks a new block on each schedule, both on uniformly random schedules and on ones with few preemptions.
+/// Checks a new block on each schedule, both on uniformly random schedules and on ones with few
+/// preemptions.
 fn explore(schedules: usize, check: fn(u64)) {
     let mut config = Config::new();
     config.stack_size = 1 << 20;
@@ -65,12 +80,38 @@ fn explore(schedules: usize, check: fn(u64)) {
 fn every_schedule_gives_the_sequential_result() {
     explore(1000, |seed| {
         let programs = programs(seed, 6);
-        let (workers, window) = (
-            2 + seed as usize % 2,
-            [usize::MAX, 2, usize::MAX][seed as usize % 3],
-        );
+        let workers = 2 + seed as usize % 2;
+        let window = [usize::MAX, 2, usize::MAX][seed as usize % 3];
         assert_eq!(
             run(&programs, workers, window).unwrap(),
+            oracle(&programs),
+            "block {seed}"
+        );
+    });
+}
+
+/// With so few keys, and no counters or stops, nearly every schedule has a reader and a writer
+/// race.
+#[test]
+fn a_writer_tells_every_reader_that_it_outdates() {
+    explore(2000, |seed| {
+        let mut random = Random(seed);
+        let mut op = |_| {
+            let key = random.below(2);
+            [
+                Op::Read(key),
+                Op::Exists(key),
+                Op::Write(0),
+                Op::Delete(key),
+            ][random.below(4) as usize]
+        };
+        let program = |index: u32| Program {
+            sender: None,
+            ops: (0..1 + (seed >> index & 1) * 2).map(&mut op).collect(),
+        };
+        let programs: Vec<_> = (0..5).map(program).collect();
+        assert_eq!(
+            run(&programs, 3, usize::MAX).unwrap(),
             oracle(&programs),
             "block {seed}"
         );

@@ -4,8 +4,12 @@ use std::time::Duration;
 
 /// Waking a worker and waiting for it at the end costs about a tenth of this.
 const WORTH_WAKING: Duration = Duration::from_micros(200);
+/// A run gets one worker for each so much of the time that it is expected to take.
+const WORTH_ONE_MORE: Duration = Duration::from_micros(8);
 /// Transactions in flight for each worker, at most.
 const WINDOW_PER_WORKER: usize = 16;
+/// The window has room for this many transactions that wait on conflicts, or for one a worker.
+const FEWEST_WAITING: usize = 16;
 const SHORTEST_BACKOFF: usize = 16;
 const LONGEST_BACKOFF: usize = 1024;
 
@@ -46,7 +50,7 @@ pub(crate) struct SpeculationPolicy {
     chained: Rate,
     /// Incarnations that were aborted, for each transaction.
     aborts: Rate,
-    /// The time of one transaction.
+    /// The time that each transaction has added to its block.
     cost: Duration,
     /// Transactions to run sequentially before the next try.
     backoff: usize,
@@ -70,7 +74,7 @@ impl SpeculationPolicy {
     /// How far past the last commit to speculate. Every read of a contended location walks past
     /// the versions of the later transactions that wait for it, so those are kept few.
     pub(crate) fn window(&self) -> usize {
-        let waiting = tune("WAIT", 16).max(self.workers / tune("WDIV", 2));
+        let waiting = FEWEST_WAITING.max(self.workers);
         let window = waiting * Rate::ONE / self.aborts.0.max(1);
         window.clamp(self.workers, self.widest_window())
     }
@@ -93,8 +97,18 @@ impl SpeculationPolicy {
         }
         let remaining = remaining.try_into().unwrap_or(u32::MAX);
         self.backoff == 0
-            && !self.chained.is_above(tune("CH1", 45))
+            && !self.chained.is_above(45)
             && self.cost.saturating_mul(remaining) >= WORTH_WAKING
+    }
+
+    /// How many workers to wake for the `remaining` transactions. Each costs the caller some time.
+    pub(crate) fn workers_for(&self, remaining: usize) -> usize {
+        let mut useful = remaining;
+        if self.speculation == Speculation::Adaptive {
+            let shares = self.cost.as_nanos() * remaining as u128 / WORTH_ONE_MORE.as_nanos();
+            useful = shares.max(2).min(remaining as u128) as usize;
+        }
+        self.workers.min(useful)
     }
 
     /// Notes that `count` transactions took `time`.
@@ -113,8 +127,7 @@ impl SpeculationPolicy {
     pub(crate) fn note_parallel(&mut self, is_chained: bool, aborts: usize) -> bool {
         self.chained.note(is_chained.into());
         self.aborts.note(aborts);
-        let pays = !self.chained.is_above(tune("CH2", 65))
-            && !self.aborts.is_above(45 * (self.workers - 1));
+        let pays = !self.chained.is_above(65) && !self.aborts.is_above(45 * (self.workers - 1));
         if pays || self.speculation == Speculation::Always {
             self.next_backoff = (self.next_backoff - 1).max(SHORTEST_BACKOFF);
             return true;
@@ -124,13 +137,4 @@ impl SpeculationPolicy {
         self.aborts = Rate::default();
         false
     }
-}
-
-pub(crate) fn tune(name: &str, default: usize) -> usize {
-    static V: std::sync::LazyLock<Vec<(String, usize)>> = std::sync::LazyLock::new(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_owned(), v.parse().ok()?)))
-            .collect()
-    });
-    V.iter().find(|it| it.0 == name).map_or(default, |it| it.1)
 }

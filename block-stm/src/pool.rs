@@ -1,10 +1,10 @@
 //! Threads that live across blocks, sleep between them, and run a borrowed closure.
 //!
-//! Unlike a scope of a general thread pool, a job here does not wait for threads that have not woken yet, which for a
-//! small block would take longer than the block.
+//! Unlike a scope of a general thread pool, a job here does not wait for threads that have not
+//! woken yet, which for a small block would take longer than the block.
 #![allow(unsafe_code)]
 
-use crate::{arena::WorkerId, stack::STACK_BYTES};
+use crate::{ids::WorkerId, stack::STACK_BYTES};
 use std::{
     io,
     panic::{AssertUnwindSafe, catch_unwind},
@@ -29,7 +29,7 @@ struct Offer {
 }
 
 #[derive(Default)]
-struct Shared {
+struct PoolState {
     offer: Mutex<Offer>,
     /// Both change only while `offer` is locked.
     offers_made: AtomicU64,
@@ -44,7 +44,7 @@ fn spin_until(ready: impl Fn() -> bool) {
     }
 }
 
-impl Shared {
+impl PoolState {
     fn lock(&self) -> MutexGuard<'_, Offer> {
         self.offer.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -85,7 +85,7 @@ impl Shared {
 }
 
 /// Withdraws the job and waits for those who took it, even while unwinding.
-struct Withdrawal<'a>(&'a Shared);
+struct Withdrawal<'a>(&'a PoolState);
 
 impl Drop for Withdrawal<'_> {
     fn drop(&mut self) {
@@ -101,7 +101,7 @@ impl Drop for Withdrawal<'_> {
 }
 
 pub(crate) struct Pool {
-    shared: Arc<Shared>,
+    shared: Arc<PoolState>,
     threads: Vec<JoinHandle<()>>,
 }
 
@@ -123,11 +123,13 @@ impl Pool {
         Ok(pool)
     }
 
-    /// Runs `own` on this thread, and `job` on each of the first `helpers` threads that wakes before `own` returns.
+    /// Runs `own` on this thread, and `job` on each of the first `helpers` threads that wakes
+    /// before `own` returns.
     pub(crate) fn run(&mut self, helpers: usize, job: Job<'_>, own: impl FnOnce()) {
-        // SAFETY: only the lifetime changes. A thread takes the job under the lock and counts itself in `running`
-        // before unlocking. `Withdrawal`, which is dropped on every way out of this function, removes the job under
-        // the same lock and waits for that count to reach zero. So no thread uses the job after the borrow ends.
+        // SAFETY: only the lifetime changes. A thread takes the job under the lock and counts
+        // itself in `running` before unlocking. `Withdrawal`, which is dropped on every way out of
+        // this function, removes the job under the same lock and waits for that count to reach
+        // zero. So no thread uses the job after the borrow ends.
         let job = unsafe { std::mem::transmute::<Job<'_>, Job<'static>>(job) };
         let _withdrawal = Withdrawal(&self.shared);
         self.shared.post(Offer {

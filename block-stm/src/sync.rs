@@ -5,19 +5,16 @@ use shuttle as source;
 #[cfg(not(test))]
 use std as source;
 
+use crossbeam_utils::CachePadded;
 pub(crate) use source::sync::{
-    Mutex,
+    Mutex, MutexGuard,
     atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize},
 };
-use source::{
-    hint::spin_loop,
-    sync::{Condvar, MutexGuard},
-    thread::yield_now,
-};
+use source::{hint::spin_loop, sync::Condvar, thread::yield_now};
 use std::sync::{PoisonError, atomic::Ordering::SeqCst};
 
 /// How often a waiter polls before it sleeps: about as long as a sleep and a wake-up take.
-const SPINS: u32 = if cfg!(test) { 1 } else { 512 };
+const SPINS: u32 = if cfg!(test) { 1 } else { 2048 };
 const SPINS_BETWEEN_YIELDS: u32 = 128;
 
 /// Locks a mutex. Poisoning is ignored, as a panic is reported through the block's result.
@@ -25,44 +22,72 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Lets threads sleep until a condition over `SeqCst` atomics holds. Ringing is one load while nobody sleeps.
+/// Lets threads wait for a condition over `SeqCst` atomics. Notifying is one load while nobody
+/// sleeps.
 #[derive(Default)]
-pub(crate) struct Bell {
-    sleepers: AtomicUsize,
+pub(crate) struct Notifier {
+    sleepers: CachePadded<AtomicUsize>,
+    spinners: AtomicUsize,
     mutex: Mutex<()>,
     condvar: Condvar,
 }
 
-impl Bell {
-    /// Returns once `ready` has been seen to hold.
-    pub(crate) fn wait_until(&self, mut ready: impl FnMut() -> bool) {
-        for spin in 1..=SPINS {
-            if ready() {
-                return;
-            }
-            if spin % SPINS_BETWEEN_YIELDS == 0 {
-                yield_now()
-            } else {
-                spin_loop()
-            }
+impl Notifier {
+    /// Returns once `ready` has been seen to hold, or after a notification.
+    pub(crate) fn wait(&self, ready: impl Fn() -> bool) {
+        self.spinners.fetch_add(1, SeqCst);
+        let is_ready = spin_until(&ready);
+        self.spinners.fetch_sub(1, SeqCst);
+        if is_ready {
+            return;
         }
-        let mut guard = lock(&self.mutex);
+        let guard = lock(&self.mutex);
         self.sleepers.fetch_add(1, SeqCst);
-        while !ready() {
-            guard = self
-                .condvar
-                .wait(guard)
-                .unwrap_or_else(PoisonError::into_inner);
+        if !ready() {
+            drop(self.condvar.wait(guard));
         }
         self.sleepers.fetch_sub(1, SeqCst);
     }
 
-    /// Makes all sleepers look at their conditions again.
+    /// Whether a thread is waiting, and will look at its condition again before it sleeps.
+    pub(crate) fn has_spinners(&self) -> bool {
+        self.spinners.load(SeqCst) > 0
+    }
+
     #[inline]
-    pub(crate) fn ring(&self) {
+    pub(crate) fn has_only_sleepers(&self) -> bool {
+        self.sleepers.load(SeqCst) > 0 && !self.has_spinners()
+    }
+
+    /// Makes sure that one waiter, if there is any, looks at its condition again.
+    #[inline]
+    pub(crate) fn notify_one(&self) {
+        if self.has_only_sleepers() {
+            drop(lock(&self.mutex));
+            self.condvar.notify_one();
+        }
+    }
+
+    /// Makes all waiters look at their conditions again.
+    #[inline]
+    pub(crate) fn notify_all(&self) {
         if self.sleepers.load(SeqCst) > 0 {
             drop(lock(&self.mutex));
             self.condvar.notify_all();
         }
     }
+}
+
+fn spin_until(ready: impl Fn() -> bool) -> bool {
+    for spin in 1..=SPINS {
+        if ready() {
+            return true;
+        }
+        if spin % SPINS_BETWEEN_YIELDS == 0 {
+            yield_now();
+        } else {
+            spin_loop();
+        }
+    }
+    false
 }

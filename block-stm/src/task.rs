@@ -1,17 +1,22 @@
 //! What the engine needs from a virtual machine.
 
-use crate::{Position, Value, VersionedMap, View, WorkerId};
+use crate::{
+    ids::{Position, WorkerId},
+    map::{Value, VersionedMap},
+    view::View,
+};
 
 /// Whether to go on after a commit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Flow {
-    /// Commit the next transaction, and speculate at most this many transactions past the last commit.
+    /// Commit the next transaction, and speculate at most this many transactions past the last
+    /// commit.
     Continue {
         /// A small window holds little memory. At 1 nothing is speculated.
         window: usize,
     },
-    /// Throw away all later work and return to the host, which may end the block there or change what it likes
-    /// (load new code, free memory) and run the rest.
+    /// Throw away all later work and return to the host, which may end the block there or change
+    /// what it likes (load new code, free memory) and run the rest.
     Stop,
 }
 
@@ -40,13 +45,14 @@ pub trait ExecutorTask<'m>: Sync {
     /// The state that the transactions run on.
     fn map(&self) -> &'m VersionedMap<Self::Key, Self::Value>;
 
-    /// Prepares a thread. It is called again if an execution panics, after the old worker is dropped.
+    /// Prepares a thread. It is called again if an execution panics, after the old worker is
+    /// dropped.
     fn worker(&self, id: WorkerId) -> Self::Worker;
 
     /// A hash of the transaction's sender. Transactions that share one are run one after another.
     fn sender(&self, index: usize) -> Option<u64>;
 
-    /// Runs a transaction, perhaps on an inconsistent state, and perhaps for the second time.
+    /// Runs a transaction, perhaps on an inconsistent state, and perhaps not for the first time.
     fn execute(
         &self,
         worker: &mut Self::Worker,
@@ -54,7 +60,8 @@ pub trait ExecutorTask<'m>: Sync {
         view: &mut View<'m, '_, Self::Key, Self::Value>,
     ) -> Result<Self::Executed, Self::Error>;
 
-    /// Called once for each transaction, in order, when its execution is final. No other commit runs meanwhile.
+    /// Called once for each transaction, in order, when its execution is final. No other commit
+    /// runs meanwhile.
     fn commit(&self, totals: &mut Self::Totals, index: usize, executed: &Self::Executed) -> Flow;
 
     /// Finishes a committed transaction, in parallel with others. The map is final before `after`.
@@ -66,7 +73,8 @@ pub trait ExecutorTask<'m>: Sync {
     ) -> Result<Self::Output, Self::Error>;
 }
 
-/// Why a block ended early. The map may then hold any part of the block's writes, and must be dropped.
+/// Why a block ended early. The map may then hold any part of the block's writes, and must be
+/// dropped.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Failure<E> {
     /// The task gave an error.

@@ -1,140 +1,37 @@
-//! The map as one execution sees it, and the record that the execution leaves.
+//! The map as one execution sees it.
 
 use crate::{
-    Counters, LocationId, Position, Sample, Value, VersionId, VersionedMap, WorkerId,
-    counters::CounterLog, map::Standing, scheduler::Scheduler,
+    counters::Counters,
+    ids::{Position, ReadKind, WorkerId},
+    map::{LocationId, Value, VersionId, VersionStatus, VersionedMap},
+    read_write_set::{ReadRecord, ReadWriteSet, WriteRecord},
 };
 
-/// How much of a value an execution relies on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ReadKind {
-    /// Only what [`Value::same_outline`] compares.
-    ValueMetadata,
-    /// All of it.
-    Whole,
+/// What a speculative execution asks of the transactions around it.
+pub(crate) trait Neighbours: Sync {
+    /// If `writer` is executing, waits until it is not, and returns true.
+    fn wait_for(&self, writer: Position) -> bool;
+
+    /// Whether no more results are wanted.
+    fn is_halted(&self) -> bool;
 }
 
-struct Read {
-    cell: LocationId,
-    version: VersionId,
-    reliance: ReadKind,
-}
-
-/// What an execution read and wrote. Its buffers are used again and again.
-#[derive(Default)]
-pub(crate) struct Footprint {
-    reads: Vec<Read>,
-    writes: Vec<(LocationId, VersionId)>,
-    counters: CounterLog,
-    /// The latest transaction whose write was read whole.
-    latest_writer: Position,
-    /// The execution was told to stop, so its result means nothing.
-    interrupted: bool,
-    /// Reads are listed even without speculation.
-    pub(crate) sampling: bool,
-}
-
-impl Footprint {
-    pub(crate) fn clear(&mut self) {
-        self.reads.clear();
-        self.writes.clear();
-        self.counters.clear();
-        (self.latest_writer, self.interrupted) = (Position::STORAGE, false);
-    }
-
-    fn reads_hold<K, V: Value>(&self, map: &VersionedMap<K, V>, position: Position) -> bool {
-        self.reads.iter().all(|read| {
-            let (id, now) = map.version_before(read.cell, position);
-            id == read.version
-                || read.reliance == ReadKind::ValueMetadata
-                    && map.value(read.version).same_outline(&now.value)
-        })
-    }
-
-    /// Whether the execution saw what it would see now. This is final once all before it are committed.
-    pub(crate) fn is_valid<K, V: Value>(
-        &self,
-        map: &VersionedMap<K, V>,
-        position: Position,
-    ) -> bool {
-        !self.interrupted
-            && self.reads_hold(map, position)
-            && self.counters.holds(map.deferred(), position)
-    }
-
-    pub(crate) fn publish<K, V>(&self, map: &VersionedMap<K, V>) {
-        self.writes
-            .iter()
-            .for_each(|(cell, version)| map.link(*cell, *version));
-    }
-
-    pub(crate) fn mark_writes<K, V>(&self, map: &VersionedMap<K, V>, standing: Standing) {
-        self.writes
-            .iter()
-            .for_each(|(_, version)| map.mark(*version, standing));
-    }
-
-    pub(crate) fn settle<K, V>(
-        &self,
-        map: &VersionedMap<K, V>,
-        worker: WorkerId,
-        position: Position,
-    ) {
-        self.counters.settle(map.deferred(), worker, position);
-    }
-
-    /// The dependencies of an execution, for a simulation.
-    pub(crate) fn sample<K, V: Value>(
-        &self,
-        map: &VersionedMap<K, V>,
-        position: Position,
-    ) -> Sample {
-        let distance = |writer: Position| {
-            (writer != Position::STORAGE).then(|| (position.0 - writer.0) as usize)
-        };
-        let matters = |read: &&Read| {
-            let earlier = map.value_before(read.cell, map.writer(read.version));
-            read.reliance == ReadKind::Whole || !earlier.same_outline(map.value(read.version))
-        };
-        Sample {
-            reads_from: self
-                .reads
-                .iter()
-                .filter(matters)
-                .filter_map(|read| distance(map.writer(read.version)))
-                .collect(),
-            counts_on: distance(self.counters.latest_dependency(map.deferred(), position)),
-            ..Sample::default()
-        }
-    }
-
-    /// Whether the execution needed a result of the transaction just before it.
-    pub(crate) fn follows_previous<K, V>(
-        &self,
-        map: &VersionedMap<K, V>,
-        position: Position,
-    ) -> bool {
-        self.latest_writer
-            .max(self.counters.latest_dependency(map.deferred(), position))
-            .next()
-            == position
-    }
-}
-
-/// An execution's access to the state that the transactions before it leave, as far as that is known yet.
+/// An execution's access to the state that the transactions before it leave, as far as that is
+/// known yet.
 ///
-/// Reading a cell twice may give two versions, and never gives the execution's own write: the task remembers both.
+/// Reading a location twice may give two versions, and never gives the execution's own write: the
+/// task remembers both.
 pub struct View<'m, 'x, K, V> {
     pub(crate) map: &'m VersionedMap<K, V>,
-    pub(crate) footprint: &'x mut Footprint,
+    pub(crate) accesses: &'x mut ReadWriteSet,
     pub(crate) worker: WorkerId,
     pub(crate) position: Position,
     /// Present while earlier transactions are uncommitted.
-    pub(crate) speculation: Option<&'x Scheduler>,
+    pub(crate) speculation: Option<&'x dyn Neighbours>,
 }
 
 impl<'m, K, V: Value> View<'m, '_, K, V> {
-    /// The map, for finding and adding cells.
+    /// The map, for finding and adding locations.
     #[inline]
     pub fn map(&self) -> &'m VersionedMap<K, V> {
         self.map
@@ -144,7 +41,7 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
     #[inline]
     pub fn reborrow(&mut self) -> View<'_, '_, K, V> {
         View {
-            footprint: self.footprint,
+            accesses: self.accesses,
             ..*self
         }
     }
@@ -160,54 +57,68 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
         self.speculation.is_some()
     }
 
-    /// Reads a cell. If the transaction that wrote it last is running again, waits for the new value.
+    /// Reads a location. If the transaction that wrote it last is running again, waits for the new
+    /// value.
     #[inline]
     pub fn read(
         &mut self,
-        cell: LocationId,
-        reliance: impl FnOnce(&V) -> ReadKind,
+        location: LocationId,
+        kind: impl FnOnce(&V) -> ReadKind,
     ) -> (VersionId, &'m V) {
-        let (mut id, mut version) = self.map.version_before(cell, self.position);
-        if let Some(scheduler) = self.speculation {
-            while version.is(Standing::Estimate) && scheduler.wait_for_commit(version.writer) {
-                (id, version) = self.map.version_before(cell, self.position);
+        let (mut id, mut version) = self.map.version_before(location, self.position);
+        if let Some(neighbours) = self.speculation {
+            // An estimate whose writer is itself waiting is read as it is. This execution will then
+            // be aborted, but later ones learn from it what this transaction writes.
+            let mut has_waited = true;
+            while has_waited && version.status() == VersionStatus::Estimate {
+                has_waited = neighbours.wait_for(version.writer);
+                (id, version) = self.map.version_before(location, self.position);
             }
         }
-        let reliance = reliance(&version.value);
-        self.note(Read {
-            cell,
+        let kind = kind(&version.value);
+        self.note(ReadRecord {
+            location,
             version: id,
-            reliance,
+            kind,
         });
-        if reliance == ReadKind::Whole {
-            self.footprint.latest_writer = self.footprint.latest_writer.max(version.writer);
+        if kind == ReadKind::Whole {
+            self.note_writer(version.writer);
         }
         (id, &version.value)
     }
 
-    /// Relies on the whole of a version that was read for its outline.
+    /// Relies on the whole of a version that was read for its metadata.
     #[inline]
-    pub fn rely_on_whole(&mut self, cell: LocationId, version: VersionId) {
-        self.footprint.latest_writer = self.footprint.latest_writer.max(self.map.writer(version));
-        self.note(Read {
-            cell,
-            version,
-            reliance: ReadKind::Whole,
-        });
-    }
-
-    #[inline]
-    fn note(&mut self, read: Read) {
-        if self.speculation.is_some() || self.footprint.sampling {
-            self.footprint.reads.push(read);
+    pub fn rely_on_whole(&mut self, location: LocationId, version: VersionId) {
+        self.note_writer(self.map.writer(version));
+        match self.accesses.reads.last_mut() {
+            Some(last) if last.version == version => last.kind = ReadKind::Whole,
+            _ => self.note(ReadRecord {
+                location,
+                version,
+                kind: ReadKind::Whole,
+            }),
         }
     }
 
-    /// Writes a cell. Other transactions see it once the execution has returned without an error.
     #[inline]
-    pub fn write(&mut self, cell: LocationId, value: V) -> &'m V {
+    fn note(&mut self, read: ReadRecord) {
+        if self.speculation.is_some() || self.accesses.is_sampling {
+            self.accesses.reads.push(read);
+        }
+    }
+
+    #[inline]
+    fn note_writer(&mut self, writer: Position) {
+        self.accesses.latest_writer = self.accesses.latest_writer.max(writer);
+    }
+
+    /// Writes a location. Other transactions see it once the execution has returned without an
+    /// error.
+    #[inline]
+    pub fn write(&mut self, location: LocationId, value: V) -> &'m V {
         let version = self.map.stage(self.worker, self.position, value);
-        self.footprint.writes.push((cell, version));
+        self.accesses.writes.push(WriteRecord { location, version });
         self.map.value(version)
     }
 
@@ -215,21 +126,25 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
     #[inline]
     pub fn counters(&mut self) -> Counters<'_> {
         Counters {
-            log: &mut self.footprint.counters,
+            log: &mut self.accesses.counters,
             table: self.map.deferred(),
             worker: self.worker,
             position: self.position,
         }
     }
 
-    /// Whether the execution should give up, because it read something stale or is no longer wanted. What it then
-    /// returns is ignored. The cost is that of validating its reads, so poll every some thousand steps.
+    /// Whether the execution should give up, because it read something stale or is no longer
+    /// wanted. What it then returns is ignored. The cost is that of validating its reads, so poll
+    /// every some thousand steps.
     pub fn should_stop(&mut self) -> bool {
-        let Some(scheduler) = self.speculation else {
+        let Some(neighbours) = self.speculation else {
             return false;
         };
-        self.footprint.interrupted =
-            scheduler.is_halted() || !self.footprint.is_valid(self.map, self.position);
-        self.footprint.interrupted
+        let accesses = &mut *self.accesses;
+        accesses.is_interrupted = accesses.is_interrupted
+            || neighbours.is_halted()
+            || !accesses.reads_hold(self.map, self.position)
+            || !accesses.counters.holds(self.map.deferred(), self.position);
+        accesses.is_interrupted
     }
 }

@@ -10,8 +10,9 @@ use crate::{
 };
 
 /// After this many, a transaction waits until all before it are committed. That bounds the work and
-/// the memory that any block can waste.
-const MOST_SPECULATIVE_INCARNATIONS: usize = 6;
+/// the memory that any block can waste. The model checks' blocks are too short to reach a higher
+/// number.
+const MOST_SPECULATIVE_INCARNATIONS: usize = if cfg!(test) { 3 } else { 6 };
 
 impl<'m, T: ExecutorTask<'m>> ParallelRun<'_, 'm, T> {
     /// Marks a transaction as executing. False if it would read an estimate, and was parked
@@ -166,8 +167,7 @@ impl<'m, T: ExecutorTask<'m>> ParallelRun<'_, 'm, T> {
         context: &mut WorkerContext<'m, T>,
         incarnation: &Incarnation<'m, T>,
     ) -> bool {
-        let may_speculate =
-            incarnation.number + 1 < crate::policy::tune("INC", MOST_SPECULATIVE_INCARNATIONS);
+        let may_speculate = incarnation.number + 1 < MOST_SPECULATIVE_INCARNATIONS;
         let status = if may_speculate {
             TransactionStatus::Aborted
         } else {

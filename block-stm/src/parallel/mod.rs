@@ -225,9 +225,7 @@ impl<'s, 'm, T: ExecutorTask<'m>> ParallelRun<'s, 'm, T> {
         if let Some(index) = scheduler.pop_ready(context.next.take()) {
             return Some(WorkItem::Execute(index));
         }
-        if crate::policy::tune("SWEEP_FIRST", 1) == 1
-            && let Some(swept) = scheduler.sweep()
-        {
+        if let Some(swept) = scheduler.sweep() {
             context.suspects.extend(swept.rev());
             return context.suspects.pop().map(WorkItem::Validate);
         }
@@ -237,11 +235,8 @@ impl<'s, 'm, T: ExecutorTask<'m>> ParallelRun<'s, 'm, T> {
         {
             return Some(WorkItem::Materialize(index));
         }
-        if let Some(index) = scheduler.claim(|index| self.task.sender(self.start + index)) {
-            return Some(WorkItem::Execute(index));
-        }
-        context.suspects.extend(scheduler.sweep()?.rev());
-        context.suspects.pop().map(WorkItem::Validate)
+        let claimed = scheduler.claim(|index| self.task.sender(self.start + index));
+        claimed.map(WorkItem::Execute)
     }
 
     pub(crate) fn has_own_committed(&self, context: &WorkerContext<'m, T>) -> bool {

@@ -24,14 +24,9 @@ pub(super) struct SimulatedRun {
 }
 
 /// Runs the trace from `start`, until it ends or the policy gives up on running in parallel.
-pub(super) fn run(
-    trace: &Trace<'_>,
-    start: usize,
-    workers: usize,
-    policy: SpeculationPolicy,
-) -> SimulatedRun {
+pub(super) fn run(trace: &Trace<'_>, start: usize, policy: SpeculationPolicy) -> SimulatedRun {
     let count = trace.samples.len() - start;
-    let workers = workers.min(count);
+    let workers = policy.workers_for(count);
     let mut map = ReplayMap::new(workers);
     map.reserve(count.min(1 << 14));
     let task = ReplayTask {
@@ -104,12 +99,12 @@ struct IdleCore {
 }
 
 /// Notes the writer that an execution would wait for, and lets it go on.
-struct WaitProbe<'a, 'm> {
-    run: &'a ParallelRun<'a, 'm, ReplayTask<'m>>,
+struct WaitProbe<'a, 's, 'm> {
+    run: &'a ParallelRun<'s, 'm, ReplayTask<'m>>,
     writer: Mutex<Option<usize>>,
 }
 
-impl Neighbours for WaitProbe<'_, '_> {
+impl Neighbours for WaitProbe<'_, '_, '_> {
     fn wait_for(&self, writer: Position) -> bool {
         let writer = self.run.scheduler.index(writer);
         if self

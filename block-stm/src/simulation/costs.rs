@@ -17,7 +17,7 @@ const WALKS: u32 = 4;
 /// The lines of a transaction's slot and of its counters' log.
 const SLOT_LINES: u32 = 8;
 /// How long an idle worker polls before it sleeps.
-pub(super) const SPIN: Duration = Duration::from_micros(20);
+pub(super) const SPIN: Duration = Duration::from_micros(50);
 /// From a notification until the sleeper runs.
 pub(super) const WAKE_UP: Duration = Duration::from_micros(20);
 /// What waking one sleeper costs the thread that does it.

@@ -31,6 +31,7 @@ pub struct Forecast {
 /// Predicts how the sampled transactions would run on `workers` cores.
 pub fn simulate(samples: &[Sample], workers: usize) -> Forecast {
     let workers = workers.max(1);
+
     let mut policy = SpeculationPolicy::new(workers, Speculation::Adaptive);
     let mut forecast = Forecast::default();
     for samples in samples.split_inclusive(|sample| sample.is_last) {
@@ -41,7 +42,7 @@ pub fn simulate(samples: &[Sample], workers: usize) -> Forecast {
             let mut committed = 1;
             let mut time = sample.total();
             if policy.favours_parallel(samples.len() - done) {
-                let run = cores::run(&trace, done, workers, policy);
+                let run = cores::run(&trace, done, policy);
                 policy = run.summary.policy;
                 forecast.executions += run.summary.executions;
                 committed = run.committed;

@@ -1,17 +1,19 @@
 //! The engine on real threads, against an oracle.
 
+mod simulation;
 mod toy;
 
 use monomove_block_stm::{
-    DerivedString, Engine, Failure, Mode, Position, Progress, Sample, Speculation, WorkerId,
-    simulate,
+    DerivedString, Engine, Failure, Mode, Position, Progress, Speculation, WorkerId,
 };
-use std::{thread::yield_now, time::Duration};
+use std::thread::yield_now;
 use toy::{Map, Op, Output, Program, Random, Toy, oracle};
 
 /// Runs all programs, going on after each barrier.
 fn run(engine: &mut Engine, toy: &Toy<'_>) -> Result<(Vec<Output>, Progress), Failure<usize>> {
-    let (mut outputs, mut order, mut total) = (Vec::new(), Vec::new(), Progress::default());
+    let mut outputs = Vec::new();
+    let mut order = Vec::new();
+    let mut total = Progress::default();
     while outputs.len() < toy.programs.len() {
         let progress = engine.run(
             toy,
@@ -51,10 +53,8 @@ fn repeat(count: usize, program: impl Fn(u64) -> (Option<u64>, Vec<Op>)) -> Vec<
 fn random_blocks_match_the_oracle_on_any_number_of_workers() {
     for workers in [1, 2, 3, 8, 32] {
         for speculation in [Speculation::Always, Speculation::Adaptive] {
-            let (mut engine, mut map) = (
-                Engine::new(workers, speculation).unwrap(),
-                Map::new(workers),
-            );
+            let mut engine = Engine::new(workers, speculation).unwrap();
+            let mut map = Map::new(workers);
             for seed in 0..24 {
                 let programs = Random(seed).programs(150, [2, 10, 400][seed as usize % 3]);
                 let mut toy = Toy::new(&map, &programs, yield_now);
@@ -75,8 +75,10 @@ fn random_blocks_match_the_oracle_on_any_number_of_workers() {
 #[test]
 fn a_later_block_sees_the_earlier_ones_across_a_growing_map() {
     let programs = Random(7).programs(3000, 5000);
-    let (mut engine, mut map) = (Engine::new(4, Speculation::Always).unwrap(), Map::new(4));
-    let (counters, mut outputs) = (Toy::new(&map, &[], yield_now).counters, Vec::new());
+    let mut engine = Engine::new(4, Speculation::Always).unwrap();
+    let mut map = Map::new(4);
+    let counters = Toy::new(&map, &[], yield_now).counters;
+    let mut outputs = Vec::new();
     while outputs.len() < programs.len() {
         map.reserve(100);
         assert!(!map.is_crowded());
@@ -93,21 +95,21 @@ fn a_later_block_sees_the_earlier_ones_across_a_growing_map() {
 }
 
 #[test]
-fn counters_outlines_and_senders_cause_no_second_execution() {
+fn counters_metadata_and_senders_cause_no_second_execution() {
     let counting = repeat(200, |_| {
         (
             None,
             vec![Op::Exists(0), Op::Add(0, 1), Op::Snapshot(0), Op::Sub(0, 1)],
         )
     });
-    let outlining = repeat(200, |_| (None, vec![Op::Exists(9000), Op::Write(9000)]));
+    let testing_existence = repeat(200, |_| (None, vec![Op::Exists(9000), Op::Write(9000)]));
     let chains = repeat(200, |n| {
         (
-            Some(n / 9 % 3),
-            vec![Op::Read(n / 9 % 3 * 2), Op::Write(n / 9 % 3 * 2)],
+            Some(n / 2 % 3),
+            vec![Op::Read(n / 2 % 3 * 2), Op::Write(n / 2 % 3 * 2)],
         )
     });
-    for programs in [counting, outlining, chains] {
+    for programs in [counting, testing_existence, chains] {
         let (outputs, progress) = run_fresh(4, Speculation::Always, &programs);
         assert_eq!(outputs, oracle(&programs));
         assert_eq!((progress.executions, progress.parallel), (200, 200));
@@ -128,10 +130,8 @@ fn a_serial_block_is_soon_run_sequentially() {
 #[test]
 fn the_first_fault_ends_the_block_and_the_next_block_runs() {
     for workers in [1, 4] {
-        let (mut engine, mut map) = (
-            Engine::new(workers, Speculation::Always).unwrap(),
-            Map::new(workers),
-        );
+        let mut engine = Engine::new(workers, Speculation::Always).unwrap();
+        let mut map = Map::new(workers);
         for (first, second, expected) in [
             (Op::Fail, Op::Panic, Failure::Task(40)),
             (Op::Panic, Op::Fail, Failure::Panic("planted".into())),
@@ -160,7 +160,8 @@ fn a_fault_past_a_stop_is_never_reported() {
     let programs = repeat(20, |n| {
         (None, vec![if n == 0 { Op::Barrier } else { Op::Fail }])
     });
-    let (map, mut outputs) = (Map::new(4), Vec::new());
+    let map = Map::new(4);
+    let mut outputs = Vec::new();
     let toy = Toy::new(&map, &programs, yield_now);
     let mut engine = Engine::new(4, Speculation::Always).unwrap();
     let progress = engine
@@ -186,46 +187,4 @@ fn a_derived_string_holds_its_snapshot_in_decimal() {
         .unwrap()
         .render(|id| map.deferred().number_before(id, Position::END));
     assert_eq!(text, b"#1207!");
-}
-
-#[test]
-fn sampling_finds_what_each_transaction_needs() {
-    let ops = [
-        vec![Op::Transfer, Op::Add(0, 1)],
-        vec![Op::Exists(9000)],
-        vec![Op::Read(9000), Op::Observe(0)],
-    ];
-    let programs = repeat(3, |n| (None, ops[n as usize].clone()));
-    let (map, mut samples) = (Map::new(1), Vec::new());
-    let mut engine = Engine::new(1, Speculation::Adaptive).unwrap();
-    let toy = Toy::new(&map, &programs, || {});
-    engine
-        .run(
-            &toy,
-            0..3,
-            Mode::Sampled(&mut samples),
-            &mut Vec::new(),
-            &mut Vec::new(),
-        )
-        .unwrap();
-    let needs: Vec<_> = samples
-        .into_iter()
-        .map(|sample| (sample.reads_from, sample.counts_on))
-        .collect();
-    assert_eq!(needs, [(vec![], None), (vec![], None), (vec![2], Some(2))]);
-}
-
-#[test]
-fn simulated_blocks_scale_only_when_they_are_independent() {
-    let sample = |reads_from| Sample {
-        execute: Duration::from_micros(50),
-        reads_from,
-        ..Sample::default()
-    };
-    let (free, serial) = (vec![sample(vec![]); 4000], vec![sample(vec![1]); 4000]);
-    let alone = simulate(&free, 1).time;
-    assert_eq!(alone, Duration::from_millis(200));
-    assert_eq!(simulate(&free, 16).executions, 4000);
-    assert!((alone / 16..alone / 15).contains(&simulate(&free, 16).time));
-    assert!((alone..alone * 21 / 20).contains(&simulate(&serial, 16).time));
 }

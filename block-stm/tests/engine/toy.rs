@@ -12,7 +12,8 @@ const COUNTER_LIMIT: u128 = 12;
 /// `Transfer` keeps the sum of these two keys at zero.
 const TWINS: [u64; 2] = [9000, 9001];
 
-/// One step. Every step folds what it sees into an accumulator, so any wrong read shows in the output.
+/// One step. Every step folds what it sees into an accumulator, so any wrong read shows in the
+/// output.
 #[derive(Clone, Copy, Debug)]
 pub enum Op {
     Read(u64),
@@ -71,11 +72,9 @@ impl Random {
     }
 
     fn op(&mut self, keys: u64) -> Op {
-        let (key, counter, amount) = (
-            self.below(keys),
-            self.below(COUNTERS as u64) as usize,
-            self.below(7).into(),
-        );
+        let key = self.below(keys);
+        let counter = self.below(COUNTERS as u64) as usize;
+        let amount = self.below(7).into();
         match self.below(40) {
             0..8 => Op::Read(key),
             8..11 => Op::Exists(key),
@@ -113,11 +112,13 @@ fn stored(key: u64) -> Option<u64> {
 
 /// What running the programs one by one gives.
 pub fn oracle(programs: &[Program]) -> Vec<Output> {
-    let (mut state, mut counters) = (BTreeMap::new(), [COUNTER_START; COUNTERS]);
+    let mut state = BTreeMap::new();
+    let mut counters = [COUNTER_START; COUNTERS];
     let run = |(index, program): (usize, &Program)| {
         let before: BTreeMap<u64, Option<u64>> = state.clone();
         let read = |key| before.get(&key).copied().unwrap_or(stored(key));
-        let (mut accumulator, mut snapshots) = (index as u64, Vec::new());
+        let mut accumulator = index as u64;
+        let mut snapshots = Vec::new();
         for op in &program.ops {
             let seen = match *op {
                 Op::Read(key) => read(key).unwrap_or(1),
@@ -192,7 +193,7 @@ impl<'m> Toy<'m> {
     }
 
     /// Hashes collide on purpose, so that buckets are shared.
-    fn cell(&self, worker: WorkerId, key: u64) -> LocationId {
+    fn location(&self, worker: WorkerId, key: u64) -> LocationId {
         let insert = || {
             self.map
                 .insert(worker, key / 2, key, Number(stored(key)))
@@ -203,18 +204,13 @@ impl<'m> Toy<'m> {
             .unwrap_or_else(insert)
     }
 
-    fn read(
-        &self,
-        view: &mut View<'m, '_, u64, Number>,
-        key: u64,
-        reliance: ReadKind,
-    ) -> Option<u64> {
+    fn read(&self, view: &mut View<'m, '_, u64, Number>, key: u64, kind: ReadKind) -> Option<u64> {
         (self.pause)();
-        view.read(self.cell(view.worker(), key), |_| reliance).1.0
+        view.read(self.location(view.worker(), key), |_| kind).1.0
     }
 
     fn write(&self, view: &mut View<'m, '_, u64, Number>, key: u64, value: Option<u64>) -> u64 {
-        view.write(self.cell(view.worker(), key), Number(value));
+        view.write(self.location(view.worker(), key), Number(value));
         0
     }
 

@@ -6,18 +6,19 @@ use crate::{
     terminal::Table,
 };
 use anyhow::Result;
-use monomove::Executor;
+use monomove::{Executor, Forecast};
 use monomove_replay::{Verdict, workload::profile};
 use serde::Serialize;
 use std::{io::Write, num::NonZeroUsize};
 
-/// Enough for the code to be lowered and the allocator to be warm.
-const ROUNDS: usize = 3;
+/// Enough for each transaction to have one run that is warm and is not interrupted.
+const ROUNDS: usize = 7;
 
 /// Predicts how blocks would scale on more cores than this machine has
 ///
-/// Each transaction is timed on one thread. The real scheduler is then driven with those times and the transactions'
-/// dependencies, on a virtual clock. It is a simulation: contention for memory is not in it.
+/// Each transaction is timed on one thread. The real scheduler then runs transactions with those
+/// times, reads and writes on a virtual clock, which also charges for cache lines that move between
+/// cores. The bound is the most that any scheduler could gain, given what each transaction needs.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   monomove scaling txns --state state
@@ -38,37 +39,43 @@ struct Point {
     workers: usize,
     speed_up: f64,
     executions_per_transaction: f64,
+    bound: f64,
 }
 
 impl Scaling {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
         let workload = self.workload.load(&cx.files)?;
         let mut executor = Executor::new(cx.executor_config())?;
-        let mut profiles = Vec::new();
-        for _ in 0..ROUNDS {
-            profiles = profile(&workload, &mut executor)?;
+        let mut profiles = profile(&workload, &mut executor)?;
+        for _ in 1..ROUNDS {
+            for (kept, next) in profiles.iter_mut().zip(profile(&workload, &mut executor)?) {
+                kept.keep_fastest(&next);
+            }
         }
         let predict = |workers| {
-            let forecasts = profiles.iter().map(|profile| profile.simulate(workers));
-            forecasts.fold((0.0, 0.0), |sum, next| {
-                (
-                    sum.0 + next.time.as_secs_f64(),
-                    sum.1 + next.executions as f64,
-                )
-            })
+            let mut total = Forecast::default();
+            for profile in &profiles {
+                let forecast = profile.simulate(workers);
+                total.time += forecast.time;
+                total.executions += forecast.executions;
+                total.critical_path += forecast.critical_path;
+            }
+            total
         };
-        let (alone, transactions) = predict(1);
+        let alone = predict(1);
         anyhow::ensure!(
-            transactions > 0.0,
+            alone.executions > 0,
             "the blocks have no transactions to time"
         );
-        let mut table = Table::new(&["workers", "speed-up", "executions a transaction"]);
+        let parallelism = alone.time.div_duration_f64(alone.critical_path);
+        let mut table = Table::new(&["workers", "speed-up", "executions a transaction", "bound"]);
         for workers in self.workers.iter().map(|workers| workers.get()) {
-            let (time, executions) = predict(workers);
+            let forecast = predict(workers);
             let point = Point {
                 workers,
-                speed_up: alone / time,
-                executions_per_transaction: executions / transactions,
+                speed_up: alone.time.div_duration_f64(forecast.time),
+                executions_per_transaction: forecast.executions as f64 / alone.executions as f64,
+                bound: parallelism.min(workers as f64),
             };
             match self.format {
                 Format::Jsonl => cx.out.json_line(&point)?,
@@ -76,6 +83,7 @@ impl Scaling {
                     workers.to_string(),
                     format!("{:.1}", point.speed_up),
                     format!("{:.2}", point.executions_per_transaction),
+                    format!("{:.1}", point.bound),
                 ]),
             }
         }
