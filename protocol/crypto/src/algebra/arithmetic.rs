@@ -1,6 +1,6 @@
 //! Operations within one set.
 
-use super::{Element, Held, with_type};
+use super::element::{Element, Held, with_type};
 use ark_ff::{AdditiveGroup, Field, Zero};
 
 impl Element {

@@ -1,6 +1,6 @@
 //! Elements to and from bytes.
 
-use super::{Element, Held, Set, with_type};
+use super::element::{Element, Held, Set, with_type};
 use ark_ec::CurveGroup;
 use ark_serialize::{CanonicalDeserialize, CanonicalSerialize, Compress, Validate};
 

@@ -3,7 +3,7 @@
 //! BLS12-381 points that are off the curve can be decoded, and on those the group law does not hold.
 //! A faster algorithm here could therefore change results, though it agreed on every proper point.
 
-use super::{Curve, Element, Held, Set, with_type};
+use super::element::{Curve, Element, Held, Set, with_type};
 use ark_bls12_381::{self as bls, Bls12_381};
 use ark_bn254::{self as bn, Bn254};
 use ark_ec::hashing::HashToCurve;

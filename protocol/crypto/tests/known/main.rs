@@ -2,6 +2,7 @@
 
 mod algebra;
 mod signatures;
+mod weights;
 
 use monomove_crypto::hash;
 use monomove_crypto::range_proof::{Claim, RangeProof};
@@ -39,7 +40,8 @@ fn ristretto_follows_rfc_9496() {
         hex::encode(twice.compress()),
         "6a493210f7499cd17fecb510ae0cea23a110e8d5b901f8acadd3095c73a3b919"
     );
-    let (three, five) = (Scalar::from(3), Scalar::from(5));
+    let three = Scalar::from(3);
+    let five = Scalar::from(5);
     assert_eq!(
         twice.times_plus_base(three, five),
         Point::base_times(Scalar::from(11))
