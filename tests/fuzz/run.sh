@@ -2,7 +2,7 @@
 # Runs one fuzz target under AddressSanitizer: tests/fuzz/run.sh TARGET SECONDS [LIBFUZZER_FLAGS]
 set -eu
 cd "$(dirname "$0")"
-usage="usage: run.sh module|script|transaction|type_tag|flat_value|lowering SECONDS"
+usage="usage: run.sh module|script|transaction|type_tag|flat_value|lowering|stored_value|dkg_transcript SECONDS"
 target=${1:?$usage} seconds=${2:?$usage}
 shift 2
 
@@ -13,7 +13,7 @@ RUSTC_BOOTSTRAP=1 RUSTFLAGS="-Zsanitizer=address -Cpasses=sancov-module \
 -Cllvm-args=-sanitizer-coverage-pc-table -Cllvm-args=-sanitizer-coverage-trace-compares" \
     cargo build --release --target "$host"
 
-[ -d corpus ] || "target/$host/release/seeds" corpus
+[ -d "corpus/$target" ] || "target/$host/release/seeds" corpus
 mkdir -p artifacts
 exec "target/$host/release/$target" "corpus/$target" -max_total_time="$seconds" -max_len=32768 -timeout=60 \
     -malloc_limit_mb=300 -print_final_stats=1 -artifact_prefix="artifacts/$target-" "$@"

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 pub mod dealer;
+pub mod histories;
 pub mod lowerings;
 pub mod machine;
 pub mod programs;

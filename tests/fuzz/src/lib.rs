@@ -2,6 +2,9 @@
 
 #![forbid(unsafe_code)]
 
+pub mod dkg;
+pub mod stored;
+
 use fastrand::Rng;
 use monomove_bytecode::{
     Bytecode::{self, *},
@@ -61,7 +64,8 @@ pub fn edit_code(module: &mut CompiledModule, rng: &mut Rng) {
         *at == 0 || matches!(code[at - 1], StLoc(_) | Pop | WriteRef) || code[at - 1].is_branch()
     };
     let boundary = |from: usize| (0..=from).rfind(is_boundary).unwrap_or(0);
-    let (start, elsewhere) = (boundary(at), boundary(other));
+    let start = boundary(at);
+    let elsewhere = boundary(other);
     let statement = start
         ..(start + 1..code.len())
             .find(is_boundary)

@@ -1,10 +1,12 @@
 //! Writes first inputs for each target into a folder.
 
+use monomove::ExecutorConfig;
 use monomove_bytecode::TypeTag;
-use monomove_fuzz::write_bundle;
+use monomove_fuzz::{dkg, stored::StoredValues, write_bundle};
 use monomove_ledger::encode;
 use monomove_sandbox::{Chain, Random, Traffic, assembler};
 use monomove_tests::{
+    dealer::ChunkyTranscript,
     lowerings::build,
     programs::{Placement, generate},
 };
@@ -48,6 +50,25 @@ fn main() -> Result<(), Box<dyn Error>> {
         .transactions
     {
         write("transaction", encode(&transaction)?)?;
+    }
+    let stored = StoredValues::new(ExecutorConfig::default());
+    for (slot, key) in (0..=u8::MAX).zip(stored.slots()) {
+        let value = stored.runner.state.get(key).ok_or("a slot is empty")?;
+        write("stored_value", [&[slot][..], value.bytes()].concat())?;
+    }
+    let stakes = (
+        1_u128 << 63,
+        2_u128.pow(65) / 3,
+        Some(3_u128 << 62),
+        vec![7_u64, 1, 90],
+    );
+    let dkg_inputs = [
+        dkg::valid_transcript(),
+        ChunkyTranscript::sample(dkg::EPOCH).to_bytes(),
+        encode(&stakes)?,
+    ];
+    for (kind, bytes) in (0..).zip(dkg_inputs) {
+        write("dkg_transcript", [vec![kind], bytes].concat())?;
     }
     // A vector of a struct of a `u8` and a `bool`, and then such a value.
     Ok(write("flat_value", vec![16, 17, 1, 0, 12, 1, 7, 1])?)

@@ -49,19 +49,17 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Some(layout) = describer.layout() else {
         return;
     };
-    let (bytes, heap, region) = (describer.bytes.as_slice(), Heap::default(), Region::new());
+    let bytes = describer.bytes.as_slice();
+    let heap = Heap::default();
+    let region = Region::new();
     let owned = OwnedValue::decode(&layout, bytes, &mut Decoding::default());
     let Ok(value) = heap.decode(&layout, bytes, &mut Decoding::default()) else {
         return assert!(owned.is_err());
     };
-    let (value, owned) = (
-        value.as_ref(),
-        owned.expect("both decoders take the same bytes"),
-    );
-    let (copy, frozen) = (
-        heap.copy(value).expect("a copy"),
-        region.freeze(value).expect("a frozen copy"),
-    );
+    let value = value.as_ref();
+    let owned = owned.expect("both decoders take the same bytes");
+    let copy = heap.copy(value).expect("a copy");
+    let frozen = region.freeze(value).expect("a frozen copy");
     for other in [value, copy.as_ref(), frozen.value(), owned.frozen().value()] {
         assert_eq!(other.to_bcs().as_deref(), Ok(bytes));
         assert_eq!(

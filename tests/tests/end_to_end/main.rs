@@ -8,6 +8,7 @@ mod corpus;
 mod crypto;
 mod encrypted;
 mod executor;
+mod histories;
 mod interpreter;
 mod lowerings;
 mod native_context;
