@@ -1,6 +1,6 @@
 //! The real executor, end to end and with its switches flipped.
 
-use crate::report::{Stopwatch, Table};
+use crate::report::{MarkdownTable, Stopwatch};
 use crate::scenario::Scenario;
 use anyhow::Result;
 use monomove::ExecutorConfig;
@@ -8,19 +8,19 @@ use monomove_sandbox::Traffic;
 
 const USERS: usize = 2_000;
 
-type Switch = fn(&mut ExecutorConfig);
+type ConfigChange = fn(&mut ExecutorConfig);
 
-fn switched(switch: Switch) -> ExecutorConfig {
+fn switched(switch: ConfigChange) -> ExecutorConfig {
     let mut config = ExecutorConfig::default();
     switch(&mut config);
     config
 }
 
 /// Each kind of traffic, on one thread and on all.
-pub fn workloads(watch: Stopwatch) -> Result<Table> {
+pub fn workloads(watch: Stopwatch) -> Result<MarkdownTable> {
     let threads = std::thread::available_parallelism()?.get();
     let parallel = format!("{threads} threads, µs");
-    let mut table = Table::new(&[
+    let mut table = MarkdownTable::new(&[
         "A transaction of",
         "1 thread, µs",
         &parallel,
@@ -59,16 +59,18 @@ pub fn workloads(watch: Stopwatch) -> Result<Table> {
 }
 
 /// Blocks of mainnet's size among few enough accounts that they recur.
-pub fn caches(watch: Stopwatch) -> Result<Table> {
-    let mut table = Table::new(&["What is kept", "A transaction, µs", "Reads of the state"]);
+pub fn caches(watch: Stopwatch) -> Result<MarkdownTable> {
+    let mut table =
+        MarkdownTable::new(&["What is kept", "A transaction, µs", "Reads of the state"]);
     let scenario = Scenario::new(Traffic::Market, 200, 50, 40);
-    let switches: [(&str, Switch); 4] = [
+    let switches: [(&str, ConfigChange); 4] = [
         ("Values and code, across blocks", |_| {}),
         ("Values within a block; code across", |config| {
             config.storage_cache_memory = 0
         }),
         ("Values within a transaction; code across", |config| {
-            (config.storage_cache_memory, config.block_memory) = (0, 1)
+            config.storage_cache_memory = 0;
+            config.block_memory = 1;
         }),
         ("Values and code within a block", |config| {
             config.reset_every_block = true
@@ -82,15 +84,15 @@ pub fn caches(watch: Stopwatch) -> Result<Table> {
 }
 
 /// The slow modes, as multiples of the default.
-pub fn modes(watch: Stopwatch) -> Result<Table> {
-    let mut table = Table::new(&[
+pub fn modes(watch: Stopwatch) -> Result<MarkdownTable> {
+    let mut table = MarkdownTable::new(&[
         "A transaction of",
         "Default, µs",
         "Precise, x",
         "Checked, x",
         "Always collecting, x",
     ]);
-    let switches: [Switch; 3] = [
+    let switches: [ConfigChange; 3] = [
         |config| config.precise = true,
         |config| config.checked = true,
         |config| config.collect_always = true,
@@ -110,9 +112,10 @@ pub fn modes(watch: Stopwatch) -> Result<Table> {
     Ok(table)
 }
 
-/// Transactions that leave more and more garbage: about a kilobyte a vector, as it grows to 64 words.
-pub fn collection(watch: Stopwatch) -> Result<Table> {
-    let mut table = Table::new(&["Vectors a transaction", "A vector, ns"]);
+/// Transactions that leave more and more garbage: about a kilobyte a vector, as it grows to 64
+/// words.
+pub fn collection(watch: Stopwatch) -> Result<MarkdownTable> {
+    let mut table = MarkdownTable::new(&["Vectors a transaction", "A vector, ns"]);
     for vectors in [200, 1_000, 5_000, 20_000] {
         let cost = Scenario::new(Traffic::Allocation(vectors), 1, 1, 2)
             .cost(watch, ExecutorConfig::default())?;

@@ -12,7 +12,7 @@ mod values;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
-use report::{Stopwatch, Table};
+use report::{MarkdownTable, Stopwatch};
 use std::io::Write;
 use std::{path::PathBuf, time::Duration};
 
@@ -21,7 +21,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Measures MonoMove, and prints Markdown tables. Build it with --release.
 #[derive(Parser)]
-struct Arguments {
+struct BenchmarkOptions {
     /// What to measure; everything if none is named
     topics: Vec<Topic>,
     /// The least time to spend on each figure
@@ -30,7 +30,8 @@ struct Arguments {
     /// Instead, describes the transactions in each DIR/NAME_txns with its DIR/NAME_inputs
     #[arg(long, value_name = "DIR", conflicts_with = "topics")]
     recorded: Option<PathBuf>,
-    /// Prints the memory that one block of this size takes. `scaling` runs it, as each size needs a fresh process.
+    /// Prints the memory that one block of this size takes. `scaling` runs it, as each size needs a
+    /// fresh process.
     #[arg(long, hide = true)]
     peak_memory: Option<usize>,
 }
@@ -66,7 +67,7 @@ enum Topic {
 }
 
 impl Topic {
-    fn measure(self, watch: Stopwatch) -> Result<Table> {
+    fn measure(self, watch: Stopwatch) -> Result<MarkdownTable> {
         match self {
             Self::Workloads => executor::workloads(watch),
             Self::Scaling => scaling::scaling(watch),
@@ -86,14 +87,16 @@ impl Topic {
 }
 
 fn main() -> Result<()> {
-    let (arguments, mut out) = (Arguments::parse(), std::io::stdout());
+    let arguments = BenchmarkOptions::parse();
+    let mut out = std::io::stdout();
     if let Some(size) = arguments.peak_memory {
         return Ok(write!(out, "{}", scaling::peak_kilobytes(size)?)?);
     }
     if let Some(folder) = &arguments.recorded {
-        return recorded::describe(folder)?
-            .iter()
-            .try_for_each(|table| Ok(writeln!(out, "{table}")?));
+        for table in recorded::describe(folder)? {
+            writeln!(out, "{table}")?;
+        }
+        return Ok(());
     }
     if cfg!(debug_assertions) {
         writeln!(out, "This is a debug build: its figures say little.\n")?;
@@ -101,11 +104,12 @@ fn main() -> Result<()> {
     let watch = Stopwatch {
         budget: Duration::from_millis(arguments.millis),
     };
-    for topic in if arguments.topics.is_empty() {
+    let topics = if arguments.topics.is_empty() {
         Topic::value_variants()
     } else {
         &arguments.topics
-    } {
+    };
+    for topic in topics {
         let title = topic
             .to_possible_value()
             .and_then(|value| value.get_help().cloned())

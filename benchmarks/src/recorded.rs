@@ -1,38 +1,39 @@
 //! The memory that recorded transactions need, and how they would conflict in one block.
 
-use crate::report::Table;
+use crate::report::MarkdownTable;
 use anyhow::{Context, Result, ensure};
 use monomove::ledger::{CheckedTransaction, StateKey, StateSnapshot, TransactionBlock, decode};
 use monomove::{BlockConfig, Executor, ExecutorConfig};
 use std::{collections::BTreeSet, path::Path};
 
 /// What one recorded block touches, code aside.
-struct Footprint {
+struct BlockAccesses {
     reads: BTreeSet<StateKey>,
     writes: BTreeSet<StateKey>,
-    /// Values read, their bytes, the bytes of their flat forms and of the written ones, and bytes written.
+    /// Values read, their bytes, the bytes of their flat forms and of the written ones, and bytes
+    /// written.
     figures: [usize; 4],
 }
 
 /// The sizes, and then the conflicts, of the blocks in `folder`.
-pub fn describe(folder: &Path) -> Result<[Table; 2]> {
-    let mut footprints = Vec::new();
+pub fn describe(folder: &Path) -> Result<[MarkdownTable; 2]> {
+    let mut blocks = Vec::new();
     for entry in folder
         .read_dir()
         .with_context(|| folder.display().to_string())?
     {
         if let Some(case) = entry?.path().to_string_lossy().strip_suffix("_txns") {
-            footprints.extend(footprints_of(case).with_context(|| case.to_owned())?);
+            blocks.extend(accesses_of(case).with_context(|| case.to_owned())?);
         }
     }
     ensure!(
-        footprints.len() > 1,
+        blocks.len() > 1,
         "{} holds fewer than two recorded blocks",
         folder.display()
     );
 
-    let mut sizes = Table::new(&[
-        &format!("{} blocks", footprints.len()),
+    let mut sizes = MarkdownTable::new(&[
+        &format!("{} blocks", blocks.len()),
         "Least",
         "Median",
         "Most",
@@ -46,9 +47,9 @@ pub fn describe(folder: &Path) -> Result<[Table; 2]> {
     .iter()
     .enumerate()
     {
-        let mut figures: Vec<_> = footprints
+        let mut figures: Vec<_> = blocks
             .iter()
-            .map(|footprint| footprint.figures[column])
+            .map(|accesses| accesses.figures[column])
             .collect();
         figures.sort_unstable();
         sizes.row(
@@ -57,24 +58,20 @@ pub fn describe(folder: &Path) -> Result<[Table; 2]> {
         );
     }
 
-    let universal = |key: &StateKey| {
-        footprints
-            .iter()
-            .all(|footprint| footprint.writes.contains(key))
-    };
-    let mut conflicts = Table::new(&["One writes what another reads", "Ordered pairs, %"]);
-    conflicts.row("Any slot", &[conflict_rate(&footprints, |_| true)]);
+    let universal = |key: &StateKey| blocks.iter().all(|accesses| accesses.writes.contains(key));
+    let mut conflicts = MarkdownTable::new(&["One writes what another reads", "Ordered pairs, %"]);
+    conflicts.row("Any slot", &[conflict_rate(&blocks, |_| true)]);
     conflicts.row(
         "Any slot but those that all write",
-        &[conflict_rate(&footprints, |key| !universal(key))],
+        &[conflict_rate(&blocks, |key| !universal(key))],
     );
     Ok([sizes, conflicts])
 }
 
-fn footprints_of(case: &str) -> Result<Vec<Footprint>> {
+fn accesses_of(case: &str) -> Result<Vec<BlockAccesses>> {
     let blocks: Vec<TransactionBlock> = decode(&std::fs::read(format!("{case}_txns"))?)?;
     let states: Vec<StateSnapshot> = decode(&std::fs::read(format!("{case}_inputs"))?)?;
-    let footprint = |(block, state): (TransactionBlock, StateSnapshot)| {
+    let accesses = |(block, state): (TransactionBlock, StateSnapshot)| {
         let transactions: Vec<_> = block
             .transactions
             .into_iter()
@@ -99,20 +96,18 @@ fn footprints_of(case: &str) -> Result<Vec<Footprint>> {
                 .map(|bytes| bytes.len())
                 .sum(),
         ];
-        let (reads, writes) = (
-            values().map(|(key, _)| key.clone()),
-            writes().map(|(key, _)| key.clone()),
-        );
-        Ok(Footprint {
+        let reads = values().map(|(key, _)| key.clone());
+        let writes = writes().map(|(key, _)| key.clone());
+        Ok(BlockAccesses {
             reads: reads.collect(),
             writes: writes.collect(),
             figures,
         })
     };
-    blocks.into_iter().zip(states).map(footprint).collect()
+    blocks.into_iter().zip(states).map(accesses).collect()
 }
 
-fn conflict_rate(all: &[Footprint], counts: impl Fn(&StateKey) -> bool) -> f64 {
+fn conflict_rate(all: &[BlockAccesses], counts: impl Fn(&StateKey) -> bool) -> f64 {
     let pairs =
         (0..all.len()).flat_map(|writer| (0..all.len()).map(move |reader| (writer, reader)));
     let conflict = |&(writer, reader): &(usize, usize)| {

@@ -11,9 +11,12 @@ pub struct Stopwatch {
 }
 
 impl Stopwatch {
-    /// Repeats `round`, which times itself, and keeps the best time: other load on the machine only ever adds.
+    /// Repeats `round`, which times itself, and keeps the best time: other load on the machine only
+    /// ever adds.
     pub fn best<E>(self, mut round: impl FnMut() -> Result<Duration, E>) -> Result<Duration, E> {
-        let (started, mut best, mut rounds) = (Instant::now(), Duration::MAX, 0);
+        let started = Instant::now();
+        let mut best = Duration::MAX;
+        let mut rounds = 0;
         while rounds < 3 || started.elapsed() < self.budget {
             best = best.min(round()?);
             rounds += 1;
@@ -21,13 +24,14 @@ impl Stopwatch {
         Ok(best)
     }
 
-    /// Repeats `round`, and keeps the median of each of its figures. A ratio of two times taken in one round outlasts
-    /// a change in the machine's speed.
+    /// Repeats `round`, and keeps the median of each of its figures. A ratio of two times taken in
+    /// one round outlasts a change in the machine's speed.
     pub fn medians<const N: usize, E>(
         self,
         mut round: impl FnMut() -> Result<[f64; N], E>,
     ) -> Result<[f64; N], E> {
-        let (started, mut rounds) = (Instant::now(), Vec::new());
+        let started = Instant::now();
+        let mut rounds = Vec::new();
         while rounds.len() < 9 || started.elapsed() < self.budget {
             rounds.push(round()?);
         }
@@ -49,11 +53,11 @@ impl Stopwatch {
 }
 
 /// Rows under a header.
-pub struct Table {
+pub struct MarkdownTable {
     rows: Vec<Vec<String>>,
 }
 
-impl Table {
+impl MarkdownTable {
     /// A table with no rows yet.
     pub fn new(header: &[&str]) -> Self {
         Self {
@@ -61,7 +65,8 @@ impl Table {
         }
     }
 
-    /// Adds a row of figures, each to about three digits. What is not a number leaves its cell empty.
+    /// Adds a row of figures, each to about three digits. What is not a number leaves its cell
+    /// empty.
     pub fn row(&mut self, label: impl fmt::Display, figures: &[f64]) {
         let cell = |&figure: &f64| match figure {
             _ if figure.is_nan() => String::new(),
@@ -77,7 +82,7 @@ impl Table {
     }
 }
 
-impl fmt::Display for Table {
+impl fmt::Display for MarkdownTable {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let width = |column: usize| {
             self.rows
@@ -117,7 +122,7 @@ mod tests {
 
     #[test]
     fn tables_are_aligned_markdown() {
-        let mut table = super::Table::new(&["size", "µs"]);
+        let mut table = super::MarkdownTable::new(&["size", "µs"]);
         table.row(8, &[1.234]);
         table.row("large", &[1234.5678]);
         assert_eq!(

@@ -14,7 +14,7 @@ pub struct Scenario {
 }
 
 /// What a pass through the blocks took, for each user transaction.
-pub struct Cost {
+pub struct PassCost {
     pub micros: f64,
     pub executions: f64,
     pub storage_reads: f64,
@@ -23,7 +23,8 @@ pub struct Cost {
 impl Scenario {
     /// `blocks` blocks that each hold `size` user transactions and nothing else.
     pub fn new(traffic: Traffic, users: usize, blocks: usize, size: usize) -> Self {
-        let (mut chain, mut random) = (Chain::new(users), Random(1));
+        let mut chain = Chain::new(users);
+        let mut random = Random(1);
         let mut block = |_| {
             let signed = chain.traffic(traffic, size, &mut random).transactions;
             signed
@@ -53,8 +54,9 @@ impl Scenario {
 
     /// Runs the blocks with no stored value cached. Only the executor is timed.
     pub fn pass(&self, executor: &mut Executor) -> Result<(Duration, BlockStats)> {
-        let (mut state, mut time, mut stats) =
-            (self.state.clone(), Duration::ZERO, BlockStats::default());
+        let mut state = self.state.clone();
+        let mut time = Duration::ZERO;
+        let mut stats = BlockStats::default();
         executor.forget_values();
         for (number, transactions) in (0..).zip(&self.blocks) {
             let mut config = BlockConfig::chunk(number, number + 1);
@@ -76,11 +78,9 @@ impl Scenario {
     }
 
     /// The best pass of an executor with these settings. An empty block counts as one transaction.
-    pub fn cost(&self, watch: Stopwatch, config: ExecutorConfig) -> Result<Cost> {
-        let (mut executor, mut best) = (
-            Executor::new(config)?,
-            (Duration::MAX, BlockStats::default()),
-        );
+    pub fn cost(&self, watch: Stopwatch, config: ExecutorConfig) -> Result<PassCost> {
+        let mut executor = Executor::new(config)?;
+        let mut best = (Duration::MAX, BlockStats::default());
         watch.best(|| -> Result<_> {
             best = std::cmp::min_by_key(best, self.pass(&mut executor)?, |(time, _)| *time);
             Ok(best.0)
@@ -90,7 +90,7 @@ impl Scenario {
             .iter()
             .map(|block| block.len().max(1))
             .sum::<usize>() as f64;
-        Ok(Cost {
+        Ok(PassCost {
             micros: best.0.as_secs_f64() * 1e6 / count,
             executions: best.1.executions as f64 / count,
             storage_reads: best.1.storage_reads as f64 / count,

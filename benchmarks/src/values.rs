@@ -1,6 +1,6 @@
 //! The real flat values and regions, without an interpreter.
 
-use crate::report::{Stopwatch, Table};
+use crate::report::{MarkdownTable, Stopwatch};
 use anyhow::Result;
 use monomove::ledger::encode;
 use monomove_memory::{
@@ -13,9 +13,8 @@ const REPEATS: usize = 50;
 
 fn samples() -> Result<[(&'static str, Layout, Vec<u8>); 4]> {
     let sizes = &AbstractSizes::default();
-    let (word, vector) = (LayoutInfo::integer(IntType::U64, sizes), |element| {
-        LayoutInfo::vector(element, sizes)
-    });
+    let word = LayoutInfo::integer(IntType::U64, sizes);
+    let vector = |element| LayoutInfo::vector(element, sizes);
     let record =
         |fields: &[Layout]| LayoutInfo::structure(Variant::new(fields.iter().cloned()), sizes);
     let named = record(&[
@@ -43,9 +42,10 @@ fn samples() -> Result<[(&'static str, Layout, Vec<u8>); 4]> {
     ])
 }
 
-/// Each step that a stored value goes through. A changed value owns its buffers; an untouched one shares them.
-pub fn freezing(watch: Stopwatch) -> Result<Table> {
-    let mut table = Table::new(&[
+/// Each step that a stored value goes through. A changed value owns its buffers; an untouched one
+/// shares them.
+pub fn freezing(watch: Stopwatch) -> Result<MarkdownTable> {
+    let mut table = MarkdownTable::new(&[
         "Value",
         "Bytes",
         "Decode, ns",
@@ -53,7 +53,9 @@ pub fn freezing(watch: Stopwatch) -> Result<Table> {
         "Freeze untouched, ns",
         "Encode, ns",
     ]);
-    let (heap, mut region, mut buffer) = (Heap::default(), Region::new(), Vec::new());
+    let heap = Heap::default();
+    let mut region = Region::new();
+    let mut buffer = Vec::new();
     for (name, layout, bytes) in samples()? {
         let changed = heap.decode(&layout, &bytes, &mut Decoding::default())?;
         let untouched = OwnedValue::decode(&layout, &bytes, &mut Decoding::default())?;
@@ -68,7 +70,8 @@ pub fn freezing(watch: Stopwatch) -> Result<Table> {
         });
         let mut freeze =
             |value: ValueRef<'_>| time(&mut |region| black_box(region.freeze(value)).is_ok());
-        let (compact, share) = (freeze(changed.as_ref()), freeze(untouched.frozen().value()));
+        let compact = freeze(changed.as_ref());
+        let share = freeze(untouched.frozen().value());
         let write = time(&mut |_| {
             buffer.clear();
             changed
@@ -81,18 +84,20 @@ pub fn freezing(watch: Stopwatch) -> Result<Table> {
     Ok(table)
 }
 
-/// Allocates garbage in the real heap. Emptying it stands for a collection that finds nothing alive.
-pub fn bump_only(watch: Stopwatch) -> Table {
+/// Allocates garbage in the real heap. Emptying it stands for a collection that finds nothing
+/// alive.
+pub fn bump_only(watch: Stopwatch) -> MarkdownTable {
     const GARBAGE: [u8; 512] = [1; 512];
     const COLLECT_AT: usize = 3 << 19;
-    let mut table = Table::new(&[
+    let mut table = MarkdownTable::new(&[
         "Garbage, MiB",
         "Collected, ns",
         "Bump only, ns",
         "Collected, KiB",
         "Bump only, KiB",
     ]);
-    let (sizes, mut heap) = (AbstractSizes::default(), Heap::default());
+    let sizes = AbstractSizes::default();
+    let mut heap = Heap::default();
     let layout = LayoutInfo::vector(LayoutInfo::integer(IntType::U8, &sizes), &sizes);
     for mebibytes in [1, 16, 256] {
         let count = (mebibytes << 20) / GARBAGE.len();

@@ -1,7 +1,8 @@
-//! Structs and enums held inline against behind a pointer. Sizes are known only at run time, as in an interpreter.
+//! Structs and enums held inline against behind a pointer. Sizes are known only at run time, as in
+//! an interpreter.
 
-use super::{Heap, compare, mixed};
-use crate::report::{Stopwatch, Table};
+use super::{WordHeap, compare, mixed};
+use crate::report::{MarkdownTable, Stopwatch};
 use std::hint::black_box;
 
 const VALUES: u64 = 2_000;
@@ -10,16 +11,18 @@ const VECTOR: u64 = 1 << 13;
 const BOXES: u64 = 1 << 21;
 
 /// Packs a struct, moves it between frame slots, and reads a field after each move.
-pub fn structs(watch: Stopwatch) -> Table {
-    let mut table = Table::new(&["Struct bytes, moves", "Inline, ns", "Boxed, ns", "Ratio"]);
-    let mut heap = Heap::new();
+pub fn structs(watch: Stopwatch) -> MarkdownTable {
+    let mut table =
+        MarkdownTable::new(&["Struct bytes, moves", "Inline, ns", "Boxed, ns", "Ratio"]);
+    let mut heap = WordHeap::new();
     for (bytes, moves) in [16, 32, 256, 1024]
         .into_iter()
         .flat_map(|bytes| [(bytes, 0), (bytes, 1), (bytes, 4)])
     {
         let words = black_box(bytes / 8);
         let life = |boxed: bool| {
-            let (mut sum, mut free) = (0, BOXES);
+            let mut sum = 0;
+            let mut free = BOXES;
             for value in 0..VALUES {
                 let mut slot = FRAME;
                 let fields = if boxed {
@@ -59,16 +62,17 @@ pub fn structs(watch: Stopwatch) -> Table {
     table
 }
 
-/// Pushes enums onto a vector and then reads them. One in ten is the large variant; the rest hold a word.
-pub fn enums(watch: Stopwatch) -> Table {
-    let mut table = Table::new(&[
+/// Pushes enums onto a vector and then reads them. One in ten is the large variant; the rest hold a
+/// word.
+pub fn enums(watch: Stopwatch) -> MarkdownTable {
+    let mut table = MarkdownTable::new(&[
         "Largest variant, bytes",
         "Inline, ns",
         "Boxed, ns",
         "Ratio",
         "Inline/boxed memory",
     ]);
-    let mut heap = Heap::new();
+    let mut heap = WordHeap::new();
     for bytes in [16, 32, 64, 128, 256, 1024, 4096] {
         let large = black_box(bytes / 8);
         let sizes: Vec<u64> = (0..VALUES)
@@ -81,7 +85,8 @@ pub fn enums(watch: Stopwatch) -> Table {
             })
             .collect();
         let life = |boxed: bool| {
-            let (stride, mut free) = (black_box(if boxed { 1 } else { 1 + large }), BOXES);
+            let stride = black_box(if boxed { 1 } else { 1 + large });
+            let mut free = BOXES;
             for (value, &words) in (0..).zip(&sizes) {
                 let mut tag = FRAME;
                 if boxed {

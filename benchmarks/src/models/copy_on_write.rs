@@ -1,7 +1,7 @@
 //! Copying a resource when it is borrowed mutably against when it is first written.
 
-use super::{Heap, compare, mixed};
-use crate::report::{Stopwatch, Table};
+use super::{WordHeap, compare, mixed};
+use crate::report::{MarkdownTable, Stopwatch};
 use std::hint::black_box;
 
 const BORROWS: u64 = 2_000;
@@ -11,15 +11,16 @@ const OWNED: u64 = 1 << 16;
 
 /// Borrows a resource and makes eight accesses through the reference: all writes, or all reads.
 ///
-/// The lazy side pays only for a test on each write. It is not charged for redirecting the other live references.
-pub fn run(watch: Stopwatch) -> Table {
-    let mut table = Table::new(&[
+/// The lazy side pays only for a test on each write. It is not charged for redirecting the other
+/// live references.
+pub fn run(watch: Stopwatch) -> MarkdownTable {
+    let mut table = MarkdownTable::new(&[
         "Resource bytes, borrows that write",
         "Eager, ns",
         "Lazy, ns",
         "Ratio",
     ]);
-    let mut heap = Heap::new();
+    let mut heap = WordHeap::new();
     for (bytes, percent) in [64, 512, 8192]
         .into_iter()
         .flat_map(|bytes| [(bytes, 100), (bytes, 90), (bytes, 50)])

@@ -1,7 +1,7 @@
 //! Direct pointers against `(index, generation)` handles on every heap access.
 
-use super::{Heap, compare, mixed};
-use crate::report::{Stopwatch, Table};
+use super::{WordHeap, compare, mixed};
+use crate::report::{MarkdownTable, Stopwatch};
 
 const STEPS: u64 = 100_000;
 const GENERATION: u32 = 7;
@@ -9,15 +9,15 @@ const GENERATION: u32 = 7;
 /// An object is a pointer to the next, a handle to the next, and a field.
 const OBJECT_WORDS: u64 = 4;
 
-struct Entry {
+struct HandleSlot {
     address: u32,
     generation: u32,
 }
 
 /// Follows a shuffled ring of objects, reading a field of each.
-pub fn run(watch: Stopwatch) -> Table {
-    let mut table = Table::new(&["Live objects", "Pointer, ns", "Handle, ns", "Ratio"]);
-    let mut heap = Heap::new();
+pub fn run(watch: Stopwatch) -> MarkdownTable {
+    let mut table = MarkdownTable::new(&["Live objects", "Pointer, ns", "Handle, ns", "Ratio"]);
+    let mut heap = WordHeap::new();
     for objects in [256, 16_384, 524_288] {
         let mut ring: Vec<u64> = (0..objects).collect();
         ring.sort_by_key(|&object| mixed(object));
@@ -26,13 +26,14 @@ pub fn run(watch: Stopwatch) -> Table {
             *heap.word(object * OBJECT_WORDS + 1) = u64::from(GENERATION) << 32 | next;
             *heap.word(object * OBJECT_WORDS + 2) = object;
         }
-        let entry = |object| Entry {
+        let entry = |object| HandleSlot {
             address: (object * OBJECT_WORDS) as u32,
             generation: GENERATION,
         };
         let entries: Vec<_> = (0..objects).map(entry).collect();
         let walk = |through_handles| {
-            let (mut address, mut sum) = (0, 0);
+            let mut address = 0;
+            let mut sum = 0;
             for _ in 0..STEPS {
                 address = if through_handles {
                     let handle = *heap.word(address + 1);

@@ -1,25 +1,25 @@
 //! Gas charged once for a basic block against once for each instruction, with nothing else changed.
 
 use super::{compare, mixed};
-use crate::report::{Stopwatch, Table};
+use crate::report::{MarkdownTable, Stopwatch};
 use std::hint::black_box;
 
 const INSTRUCTIONS: u64 = 240;
 const LAPS: u64 = 200;
 
-struct Machine {
+struct MeteredMachine {
     slots: [u64; 256],
     gas: u64,
 }
 
 struct Instruction {
-    handler: fn(&mut Machine, &Instruction) -> bool,
+    handler: fn(&mut MeteredMachine, &Instruction) -> bool,
     operands: [u8; 3],
     cost: u32,
 }
 
 fn compute<const CHARGES: bool, const ADDS: bool>(
-    machine: &mut Machine,
+    machine: &mut MeteredMachine,
     instruction: &Instruction,
 ) -> bool {
     if CHARGES {
@@ -29,7 +29,8 @@ fn compute<const CHARGES: bool, const ADDS: bool>(
         machine.gas = left;
     }
     let [to, left, right] = instruction.operands.map(usize::from);
-    let (left, right) = (machine.slots[left], machine.slots[right]);
+    let left = machine.slots[left];
+    let right = machine.slots[right];
     machine.slots[to] = if ADDS {
         left.wrapping_add(right)
     } else {
@@ -38,10 +39,10 @@ fn compute<const CHARGES: bool, const ADDS: bool>(
     true
 }
 
-/// Runs blocks of a multiplication and then additions. Both sides switch between two handlers in the same pattern, or
-/// the branch predictor would decide the result.
-pub fn run(watch: Stopwatch) -> Table {
-    let mut table = Table::new(&[
+/// Runs blocks of a multiplication and then additions. Both sides switch between two handlers in
+/// the same pattern, or the branch predictor would decide the result.
+pub fn run(watch: Stopwatch) -> MarkdownTable {
+    let mut table = MarkdownTable::new(&[
         "Instructions a block",
         "By block, ns",
         "By instruction, ns",
@@ -62,7 +63,7 @@ pub fn run(watch: Stopwatch) -> Table {
         });
         let interpret = |each: bool| {
             let code = black_box(if each { &by_instruction } else { &by_block });
-            let mut machine = Machine {
+            let mut machine = MeteredMachine {
                 slots: [1; 256],
                 gas: u64::MAX,
             };

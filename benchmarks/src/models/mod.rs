@@ -1,6 +1,7 @@
 //! Small models of designs that MonoMove does not have, each beside a model of the one it does.
 //!
-//! They run no Move. Both sides of a model do the same work, and are checked to give the same result before they are timed.
+//! They run no Move. Both sides of a model do the same work, and are checked to give the same
+//! result before they are timed.
 
 pub mod boxing;
 pub mod copy_on_write;
@@ -12,10 +13,11 @@ use crate::report::Stopwatch;
 
 const HEAP_WORDS: usize = 1 << 22;
 
-/// Word-addressed memory. Addresses are masked and not checked, which is as near to a raw pointer as safe code comes.
-struct Heap(Box<[u64; HEAP_WORDS]>);
+/// Word-addressed memory. Addresses are masked and not checked, which is as near to a raw pointer
+/// as safe code comes.
+struct WordHeap(Box<[u64; HEAP_WORDS]>);
 
-impl Heap {
+impl WordHeap {
     fn new() -> Self {
         Self(
             vec![0; HEAP_WORDS]
@@ -29,7 +31,8 @@ impl Heap {
         &mut self.0[address as usize % HEAP_WORDS]
     }
 
-    /// As in the interpreter, a move of up to four words has code of its own, and only a longer one makes a call.
+    /// As in the interpreter, a move of up to four words has code of its own, and only a longer one
+    /// makes a call.
     #[inline(always)]
     fn copy(&mut self, from: u64, to: u64, words: u64) {
         let mut copy = |words: usize| {
@@ -52,7 +55,8 @@ fn mixed(index: u64) -> u64 {
     (product ^ product >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93) >> 16
 }
 
-/// Nanoseconds an operation with `work(false)` and with `work(true)`, and the second over the first.
+/// Nanoseconds an operation with `work(false)` and with `work(true)`, and the second over the
+/// first.
 fn compare(watch: Stopwatch, operations: u64, mut work: impl FnMut(bool) -> u64) -> [f64; 3] {
     assert_eq!(
         work(false),

@@ -1,7 +1,7 @@
 //! A reference as one word, with a tag in a spare bit, against a `(base, offset)` pair.
 
-use super::{Heap, compare, mixed};
-use crate::report::{Stopwatch, Table};
+use super::{WordHeap, compare, mixed};
+use crate::report::{MarkdownTable, Stopwatch};
 use std::hint::black_box;
 
 const LAPS: u64 = 20_000;
@@ -9,22 +9,22 @@ const OBJECTS: u64 = 1 << 10;
 const OBJECT_WORDS: u64 = 8;
 const TAG: u64 = 1 << 63;
 
-struct Machine {
-    heap: Heap,
+struct ReferenceMachine {
+    heap: WordHeap,
     sum: u64,
 }
 
 /// Takes the frame slots of its result and of its operand.
-type Handler = fn(&mut Machine, u64, u64);
+type ReferenceHandler = fn(&mut ReferenceMachine, u64, u64);
 
-fn borrow<const PAIR: bool>(machine: &mut Machine, to: u64, _: u64) {
+fn borrow<const PAIR: bool>(machine: &mut ReferenceMachine, to: u64, _: u64) {
     *machine.heap.word(to) = if PAIR { OBJECTS } else { OBJECTS | TAG };
     if PAIR {
         *machine.heap.word(to + 1) = 0;
     }
 }
 
-fn advance<const PAIR: bool, const WORDS: u64>(machine: &mut Machine, to: u64, from: u64) {
+fn advance<const PAIR: bool, const WORDS: u64>(machine: &mut ReferenceMachine, to: u64, from: u64) {
     if PAIR {
         *machine.heap.word(to) = *machine.heap.word(from);
         *machine.heap.word(to + 1) = *machine.heap.word(from + 1) + WORDS;
@@ -33,7 +33,7 @@ fn advance<const PAIR: bool, const WORDS: u64>(machine: &mut Machine, to: u64, f
     }
 }
 
-fn read<const PAIR: bool>(machine: &mut Machine, _: u64, from: u64) {
+fn read<const PAIR: bool>(machine: &mut ReferenceMachine, _: u64, from: u64) {
     let first = *machine.heap.word(from);
     let address = if PAIR {
         first + *machine.heap.word(from + 1)
@@ -43,8 +43,9 @@ fn read<const PAIR: bool>(machine: &mut Machine, _: u64, from: u64) {
     machine.sum += *machine.heap.word(address);
 }
 
-/// Borrows an object, borrows a field, passes the reference on twice, borrows an inner field, and reads it.
-fn program<const PAIR: bool>() -> [Handler; 6] {
+/// Borrows an object, borrows a field, passes the reference on twice, borrows an inner field, and
+/// reads it.
+fn program<const PAIR: bool>() -> [ReferenceHandler; 6] {
     [
         borrow::<PAIR>,
         advance::<PAIR, 2>,
@@ -56,10 +57,10 @@ fn program<const PAIR: bool>() -> [Handler; 6] {
 }
 
 /// Times the use of a reference, and what a collector does to find the object that one points into.
-pub fn run(watch: Stopwatch) -> Table {
-    let mut table = Table::new(&["Work", "One word, ns", "Pair, ns", "Ratio"]);
-    let mut machine = Machine {
-        heap: Heap::new(),
+pub fn run(watch: Stopwatch) -> MarkdownTable {
+    let mut table = MarkdownTable::new(&["Work", "One word, ns", "Pair, ns", "Ratio"]);
+    let mut machine = ReferenceMachine {
+        heap: WordHeap::new(),
         sum: 0,
     };
     *machine.heap.word(OBJECTS + 3) = 5;
