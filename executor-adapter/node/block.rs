@@ -1,21 +1,25 @@
 //! A block of the node's, as the switch wants to see it.
 
 use crate::{
-    executor::Engine,
+    engine::NodeEngine,
     names::our_address,
-    outputs,
-    state::{self, NodeState, Noting},
-    transactions, transcode,
+    node_metrics::BlockReport,
+    offered::OwnedView,
+    outputs::{self, Outputs},
+    state::{self, KeyRecorder, NodeState},
+    task::NodeScheduler,
+    transactions::{self, Transactions},
+    transcode::transcode,
 };
-use aptos_block_executor::txn_provider::{TxnProvider, default::DefaultTxnProvider};
+use aptos_block_executor::txn_provider::TxnProvider;
 use aptos_types::{
     block_executor::{
         config::BlockExecutorConfigFromOnchain,
         transaction_slice_metadata::TransactionSliceMetadata,
     },
-    state_store::StateView,
+    state_store::{StateView, StateViewId},
     transaction::{
-        AuxiliaryInfo, BlockEpiloguePayload, BlockOutput, Transaction, TransactionOutput,
+        BlockEpiloguePayload, BlockOutput, Transaction, TransactionOutput,
         signature_verified_transaction::SignatureVerifiedTransaction,
     },
     vm_status::VMStatus,
@@ -23,42 +27,138 @@ use aptos_types::{
 use aptos_vm::VMBlockExecutor;
 use monomove::{
     BlockConfig, BlockLimits, Error, Executor, ForeignBlock, Limits, Place,
-    backend::{HostBlock, Outcome},
+    backend::{DetachedBlock, HostBlock, Outcome},
     bytecode::Address,
     ledger::{self, CheckedTransaction, HashValue},
 };
-use std::{borrow::Cow, sync::OnceLock};
+use std::{borrow::Cow, sync::OnceLock, time::Instant};
 
-pub(crate) type Transactions = DefaultTxnProvider<SignatureVerifiedTransaction, AuxiliaryInfo>;
-/// The outputs, and the epilogue that was appended.
-pub(crate) type Output = (Vec<TransactionOutput>, Option<SignatureVerifiedTransaction>);
-
-pub(crate) struct NodeBlock<'a, V, S> {
-    pub(crate) reference: &'a V,
-    pub(crate) engine: &'a Engine,
-    pub(crate) transactions: &'a Transactions,
-    pub(crate) state: NodeState<'a, S>,
-    pub(crate) limits: BlockExecutorConfigFromOnchain,
-    pub(crate) slice: TransactionSliceMetadata,
-    /// Not made at all on the default backend.
-    pub(crate) auxiliary: OnceLock<Vec<ledger::AuxiliaryInfo>>,
+/// Where a block's transactions are, and what the node's executor makes of them.
+enum BlockSource<'a, V> {
+    /// The node is waiting for its outputs.
+    Live {
+        executor: &'a V,
+        transactions: &'a Transactions,
+    },
+    /// The node has gone on.
+    Detached {
+        transactions: Transactions,
+        result: Result<Outputs, VMStatus>,
+    },
 }
 
-impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> {
-    type Error = VMStatus;
-    type Output = Output;
+pub(crate) struct NodeBlock<'a, V, S> {
+    source: BlockSource<'a, V>,
+    node_scheduler: Option<&'a NodeScheduler>,
+    state: NodeState<S>,
+    limits: BlockExecutorConfigFromOnchain,
+    slice: TransactionSliceMetadata,
+    place: Place,
+    /// Not made at all on the default backend.
+    auxiliary: OnceLock<Vec<ledger::AuxiliaryInfo>>,
+    /// Set by whichever executor finishes the block first, which is the one that is committed.
+    report: OnceLock<Option<BlockReport>>,
+}
 
-    fn run_reference(&self) -> Result<Output, VMStatus> {
-        self.reference
-            .execute_block(self.transactions, self.state.view, self.limits, self.slice)
-            .map(BlockOutput::into_inner)
+impl<'a, V, S: StateView> NodeBlock<'a, V, S> {
+    pub(crate) fn new(
+        executor: &'a V,
+        engine: &'a NodeEngine,
+        transactions: &'a Transactions,
+        view: S,
+        limits: BlockExecutorConfigFromOnchain,
+        slice: TransactionSliceMetadata,
+    ) -> Self {
+        Self {
+            source: BlockSource::Live {
+                executor,
+                transactions,
+            },
+            node_scheduler: engine.node_scheduler.as_ref(),
+            place: place(slice, view.id(), transactions.num_txns()),
+            state: NodeState::new(view, engine.keys.clone()),
+            limits,
+            slice,
+            auxiliary: OnceLock::new(),
+            report: OnceLock::new(),
+        }
+    }
+
+    /// `None` unless the outputs to commit are those of MonoMove's own scheduler.
+    pub(crate) fn committed_report(&self) -> Option<&BlockReport> {
+        self.report.get()?.as_ref()
+    }
+
+    fn provider(&self) -> &Transactions {
+        match &self.source {
+            BlockSource::Live { transactions, .. } => transactions,
+            BlockSource::Detached { transactions, .. } => transactions,
+        }
+    }
+}
+
+fn place(slice: TransactionSliceMetadata, view: StateViewId, count: usize) -> Place {
+    match (slice, view) {
+        (TransactionSliceMetadata::Block { parent, child }, _) => Place::Block {
+            parent: HashValue(*parent),
+            id: HashValue(*child),
+        },
+        (TransactionSliceMetadata::Chunk { begin, end }, _) => Place::Chunk { begin, end },
+        // State sync does not say where a chunk is, but its view does. The transactions are proven
+        // to be the chain's before they run, so the next chunk follows from their outputs.
+        (_, StateViewId::ChunkExecution { first_version }) => Place::Chunk {
+            begin: first_version,
+            end: first_version.saturating_add(count as u64),
+        },
+        _ => Place::Unknown,
+    }
+}
+
+impl<V: VMBlockExecutor + 'static, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> {
+    type Error = VMStatus;
+    type Output = Outputs;
+
+    fn run_reference(&self) -> Result<Outputs, VMStatus> {
+        self.report.get_or_init(|| None);
+        match &self.source {
+            BlockSource::Live {
+                executor,
+                transactions,
+            } => executor
+                .execute_block(transactions, &self.state.view, self.limits, self.slice)
+                .map(BlockOutput::into_inner),
+            BlockSource::Detached { result, .. } => result.clone(),
+        }
+    }
+
+    fn detach(&self, reference: &Result<Outputs, VMStatus>) -> Option<DetachedBlock> {
+        if self.node_scheduler.is_some() {
+            return None;
+        }
+        let view = OwnedView::take(self.state.view.id())?;
+        let given = self.provider();
+        let infos = (0..given.num_txns() as u32).map(|at| given.get_auxiliary_info(at));
+        let transactions = Transactions::new(given.get_txns().clone(), infos.collect());
+        Some(DetachedBlock::new(NodeBlock::<'static, V, OwnedView> {
+            source: BlockSource::Detached {
+                transactions,
+                result: reference.clone(),
+            },
+            node_scheduler: None,
+            state: NodeState::new(view, self.state.keys.clone()),
+            limits: self.limits,
+            slice: self.slice,
+            place: self.place,
+            auxiliary: OnceLock::new(),
+            report: OnceLock::new(),
+        }))
     }
 
     fn reference_reads(&self) -> Vec<ledger::StateKey> {
-        let noting = Noting::new(self.state.view);
+        let recorder = KeyRecorder::new(&self.state.view);
         // A block that fails has reads too.
-        let _ = V::new().execute_block(self.transactions, &noting, self.limits, self.slice);
-        noting
+        let _ = V::new().execute_block(self.provider(), &recorder, self.limits, self.slice);
+        recorder
             .into_keys()
             .iter()
             .filter_map(|key| state::our_key(key).ok())
@@ -66,7 +166,7 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
     }
 
     fn transactions(&self) -> Result<Vec<CheckedTransaction>, Error> {
-        self.transactions
+        self.provider()
             .get_txns()
             .iter()
             .map(transactions::convert)
@@ -79,24 +179,17 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
 
     fn config(&self) -> BlockConfig<'_> {
         let mut config = BlockConfig::default();
-        config.place = match self.slice {
-            TransactionSliceMetadata::Block { parent, child } => Place::Block {
-                parent: HashValue(*parent),
-                id: HashValue(*child),
-            },
-            TransactionSliceMetadata::Chunk { begin, end } => Place::Chunk { begin, end },
-            TransactionSliceMetadata::Unknown => Place::Unknown,
-        };
+        config.place = self.place;
         config.limits = Limits::Given(our_limits(&self.limits));
         config.auxiliary = self.auxiliary.get_or_init(|| {
-            let infos = (0..self.transactions.num_txns() as u32)
-                .map(|at| self.transactions.get_auxiliary_info(at));
+            let infos = (0..self.provider().num_txns() as u32)
+                .map(|at| self.provider().get_auxiliary_info(at));
             infos.map(|info| transactions::auxiliary(&info)).collect()
         });
         config
     }
 
-    fn describe(&self, (outputs, epilogue): &Output) -> Result<Outcome, Error> {
+    fn describe(&self, (outputs, epilogue): &Outputs) -> Result<Outcome, Error> {
         let epilogue = epilogue
             .as_ref()
             .map(SignatureVerifiedTransaction::borrow_into_inner);
@@ -110,21 +203,28 @@ impl<V: VMBlockExecutor, S: StateView + Sync> HostBlock for NodeBlock<'_, V, S> 
         Ok(outcome)
     }
 
-    fn run_monomove(&self, executor: &mut Executor) -> Result<Output, Error> {
-        let Some(scheduler) = &self.engine.node_scheduler else {
+    fn run_monomove(&self, executor: &mut Executor) -> Result<Outputs, Error> {
+        let Some(scheduler) = self.node_scheduler else {
+            let started = Instant::now();
             let block = executor.execute_foreign(self, self.state(), &self.config())?;
             let epilogue = block
                 .epilogue
-                .map(|ours| outputs::epilogue(&ours, &block.hot_keys, self.state.keys));
+                .map(|ours| outputs::epilogue(&ours, &block.hot_keys, &self.state.keys))
+                .transpose()?;
+            self.report.get_or_init(|| {
+                Some(BlockReport {
+                    fees: block.fees,
+                    stats: block.stats,
+                    time: started.elapsed(),
+                })
+            });
             return Ok((
                 block.outputs,
-                epilogue
-                    .transpose()?
-                    .map(SignatureVerifiedTransaction::Valid),
+                epilogue.map(SignatureVerifiedTransaction::Valid),
             ));
         };
         let (outputs, epilogue) =
-            scheduler.execute(self.transactions, self.state.view, self.limits, self.slice)?;
+            scheduler.execute(self.provider(), &self.state.view, self.limits, self.slice)?;
         for (key, _) in outputs
             .iter()
             .flat_map(|output| output.write_set().write_op_iter())
@@ -139,15 +239,15 @@ impl<V: VMBlockExecutor, S: StateView + Sync> ForeignBlock for NodeBlock<'_, V, 
     type Output = TransactionOutput;
 
     fn count(&self) -> usize {
-        self.transactions.num_txns()
+        self.provider().num_txns()
     }
 
     fn transaction(&self, index: usize) -> Result<Cow<'_, CheckedTransaction>, Error> {
-        transactions::convert(&self.transactions.get_txns()[index]).map(Cow::Owned)
+        transactions::convert(&self.provider().get_txns()[index]).map(Cow::Owned)
     }
 
     fn sender(&self, index: usize) -> Option<Address> {
-        let signed = self.transactions.get_txns()[index]
+        let signed = self.provider().get_txns()[index]
             .borrow_into_inner()
             .try_as_signed_user_txn()?;
         signed
@@ -163,7 +263,8 @@ impl<V: VMBlockExecutor, S: StateView + Sync> ForeignBlock for NodeBlock<'_, V, 
 }
 
 fn our_limits(config: &BlockExecutorConfigFromOnchain) -> BlockLimits {
-    let (theirs, mut limits) = (&config.block_gas_limit_type, BlockLimits::default());
+    let theirs = &config.block_gas_limit_type;
+    let mut limits = BlockLimits::default();
     limits.gas.gas_limit = theirs.block_gas_limit();
     limits.gas.output_limit = theirs.block_output_limit();
     limits.gas.execution_gas_multiplier = theirs.execution_gas_effective_multiplier();

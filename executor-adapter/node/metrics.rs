@@ -1,4 +1,5 @@
-//! MonoMove's counters in the node's Prometheus registry, as `monomove_NAME` and `monomove_fallbacks{cause}`.
+//! MonoMove's counters in the node's Prometheus registry, as `monomove_NAME` and
+//! `monomove_fallbacks{cause}`.
 
 use aptos_metrics_core::{IntGauge, register_int_gauge, register_int_gauge_vec};
 use monomove::backend::{Counters, Metrics};

@@ -1,6 +1,7 @@
-//! Addresses, modules and types, both ways. These are on the path of every transaction, so they skip BCS.
+//! Addresses, modules and types, both ways. These are on the path of every transaction, so they
+//! skip BCS.
 
-use crate::transcode;
+use crate::transcode::transcode;
 use monomove::{Error, bytecode as ours};
 use move_core_types::{
     account_address::AccountAddress,

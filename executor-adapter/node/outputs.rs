@@ -1,10 +1,9 @@
 //! MonoMove's outputs in the node's types. Written values and event data are moved, not copied.
 
 use crate::{
-    inconvertible,
     names::{their_address, their_type},
     state::{Keys, NodeState, their_metadata},
-    transcode,
+    transcode::{inconvertible, transcode},
 };
 use aptos_types::{
     contract_event::{ContractEvent, TransactionEvent},
@@ -12,16 +11,19 @@ use aptos_types::{
     state_store::StateView,
     transaction::{
         BlockEndInfoExt, BlockEpiloguePayload, ExecutionStatus, Transaction, TransactionOutput,
-        TransactionStatus,
+        TransactionStatus, signature_verified_transaction::SignatureVerifiedTransaction,
     },
     write_set::{WriteOp, WriteSetMut},
 };
 use monomove::{Error, bytecode::TypeTag, ledger as ours};
 use std::{cell::RefCell, mem, ptr};
 
+/// A block's outputs, and the epilogue that was appended.
+pub(crate) type Outputs = (Vec<TransactionOutput>, Option<SignatureVerifiedTransaction>);
+
 pub(crate) fn convert(
     output: ours::TransactionOutput,
-    state: &NodeState<'_, impl StateView>,
+    state: &NodeState<impl StateView>,
 ) -> Result<TransactionOutput, Error> {
     let (writes, our_events, gas_used, our_status) = output.into_parts();
     // They are in order already, so building the map at once compares each key only with the next.
@@ -70,7 +72,8 @@ pub(crate) fn events(events: Vec<ours::ContractEvent>) -> Result<Vec<ContractEve
     Ok(converted)
 }
 
-/// The node's constructor measures the type's BCS, which takes several times as long as copying an earlier event.
+/// The node's constructor measures the type's BCS, which takes several times as long as copying an
+/// earlier event.
 fn empty_event(tag: &TypeTag) -> Result<ContractEvent, Error> {
     const PLACES: usize = 127;
     thread_local! {

@@ -1,6 +1,10 @@
-//! The node's state, read by MonoMove. Values share their bytes; keys are converted once and remembered.
+//! The node's state, read by MonoMove. Values share their bytes; keys are converted once and
+//! remembered.
 
-use crate::{inconvertible, names::their_address, transcode};
+use crate::{
+    names::their_address,
+    transcode::{inconvertible, transcode},
+};
 use aptos_types::{
     access_path::AccessPath,
     on_chain_config::CurrentTimeMicroseconds,
@@ -20,21 +24,25 @@ use monomove::{
 use parking_lot::Mutex;
 use std::{
     collections::HashSet,
-    sync::atomic::{AtomicU64, Ordering},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
 };
 
 const SHARDS: usize = 32;
 /// With the node's side of each key, about 100 MB when every shard is full.
 const KEYS_IN_A_SHARD: usize = 8192;
 
-/// The node's key for each of ours that was used lately. Making one takes a SHA3 hash and a lock on its registry.
+/// The node's key for each of ours that was used lately. Making one takes a SHA3 hash and a lock on
+/// its registry.
 #[derive(Default)]
 pub(crate) struct Keys {
-    shards: [Mutex<StateKeyMap<Known>>; SHARDS],
+    shards: [Mutex<StateKeyMap<KnownKey>>; SHARDS],
     views: AtomicU64,
 }
 
-struct Known {
+struct KnownKey {
     key: StateKey,
     /// The last view that was asked for it.
     asked: Option<ViewNumber>,
@@ -52,7 +60,7 @@ impl Keys {
     fn with<R>(
         &self,
         key: &ours::StateKey,
-        body: impl FnOnce(&mut Known) -> R,
+        body: impl FnOnce(&mut KnownKey) -> R,
     ) -> Result<R, Error> {
         // The map itself uses the lowest and the highest bits of the hash.
         let mut shard = self.shards[(key.fast_hash() >> 32) as usize % SHARDS].lock();
@@ -62,7 +70,7 @@ impl Keys {
         if shard.len() >= KEYS_IN_A_SHARD {
             shard.clear();
         }
-        let mut known = Known {
+        let mut known = KnownKey {
             key: their_key(key)?,
             asked: None,
         };
@@ -125,23 +133,20 @@ pub(crate) fn our_usage(
     })
 }
 
-pub(crate) struct NodeState<'a, S> {
-    pub(crate) view: &'a S,
-    pub(crate) keys: &'a Keys,
+pub(crate) struct NodeState<S> {
+    pub(crate) view: S,
+    pub(crate) keys: Arc<Keys>,
     number: ViewNumber,
 }
 
-impl<'a, S: StateView> NodeState<'a, S> {
-    pub(crate) fn new(view: &'a S, keys: &'a Keys) -> Self {
-        Self {
-            view,
-            keys,
-            number: ViewNumber(keys.views.fetch_add(1, Ordering::Relaxed)),
-        }
+impl<S: StateView> NodeState<S> {
+    pub(crate) fn new(view: S, keys: Arc<Keys>) -> Self {
+        let number = ViewNumber(keys.views.fetch_add(1, Ordering::Relaxed));
+        Self { view, keys, number }
     }
 
-    /// The node takes a written slot's old size from what its view has been asked for, and panics if it is not there.
-    /// MonoMove does not ask for a value that it has from an earlier block.
+    /// The node takes a written slot's old size from what its view has been asked for, and panics
+    /// if it is not there. MonoMove does not ask for a value that it has from an earlier block.
     pub(crate) fn announce_write(&self, key: &StateKey) -> Result<(), Error> {
         self.view
             .get_state_value(key)
@@ -168,7 +173,7 @@ impl<'a, S: StateView> NodeState<'a, S> {
     }
 }
 
-impl<S: StateView + Sync> monomove::StateView for NodeState<'_, S> {
+impl<S: StateView + Sync> monomove::StateView for NodeState<S> {
     fn get(&self, key: &ours::StateKey) -> Result<Option<ours::StateValue>, StateError> {
         let (key, _) = self.asking_for(key).map_err(StateError::new)?;
         Ok(self
@@ -184,12 +189,12 @@ impl<S: StateView + Sync> monomove::StateView for NodeState<'_, S> {
 }
 
 /// A view that notes the keys that it is asked for.
-pub(crate) struct Noting<'a, S> {
+pub(crate) struct KeyRecorder<'a, S> {
     view: &'a S,
     keys: Mutex<HashSet<StateKey>>,
 }
 
-impl<'a, S> Noting<'a, S> {
+impl<'a, S> KeyRecorder<'a, S> {
     pub(crate) fn new(view: &'a S) -> Self {
         Self {
             view,
@@ -202,7 +207,7 @@ impl<'a, S> Noting<'a, S> {
     }
 }
 
-impl<S: StateView> TStateView for Noting<'_, S> {
+impl<S: StateView> TStateView for KeyRecorder<'_, S> {
     type Key = StateKey;
 
     fn id(&self) -> StateViewId {

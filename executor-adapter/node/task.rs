@@ -1,15 +1,14 @@
-//! The second seam: `ExecutorTask`. The node's Block-STM schedules, and each of its workers runs one transaction at a
-//! time on a MonoMove executor of its own.
+//! The second seam: `ExecutorTask`. The node's Block-STM schedules, and each of its workers runs
+//! one transaction at a time on a MonoMove executor of its own.
 //!
-//! The trait's deferred updates are tied to AptosVM's value layouts, so reads and writes cross it as plain bytes:
-//! a resource group as one value, and an aggregator as a number.
+//! The trait's deferred updates are tied to AptosVM's value layouts, so reads and writes cross it
+//! as plain bytes: a resource group as one value, and an aggregator as a number.
 
 use crate::{
-    block::{Output, Transactions},
     names::their_module,
-    outputs,
+    outputs::{self, Outputs},
     state::{Keys, our_metadata, our_usage, our_value},
-    transactions,
+    transactions::{self, Transactions},
 };
 use aptos_block_executor::{
     code_cache_global_manager::AptosModuleCacheManager,
@@ -43,6 +42,7 @@ use aptos_vm_types::{
 use monomove::{
     BlockConfig, Error, Executor, ExecutorConfig, StateError, StorageUsage, Unsupported,
     UnsupportedKind,
+    backend::catch_panics,
     ledger::{self as ours, KeyKind, Path},
 };
 use move_binary_format::errors::PartialVMResult;
@@ -57,8 +57,9 @@ use std::{
     },
 };
 
-/// `ExecutorTask::init` takes no argument of ours, so workers find their block here, and blocks take turns.
-static RUNNING: Mutex<Option<Arc<Attempt>>> = Mutex::new(None);
+/// `ExecutorTask::init` takes no argument of ours, so workers find their block here, and blocks
+/// take turns.
+static RUNNING: Mutex<Option<Arc<BlockAttempt>>> = Mutex::new(None);
 static TURN: Mutex<()> = Mutex::new(());
 
 /// What outlives a block.
@@ -70,13 +71,16 @@ struct Workers {
 
 /// One run of one block.
 ///
-/// Workers keep compiled code, and reading every module again for each transaction is slow. So a block first runs on
-/// the assumption that its code stays as it is, and runs again, carefully, if a transaction does publish.
-struct Attempt {
+/// Workers keep compiled code, and reading every module again for each transaction is slow. So a
+/// block first runs on the assumption that its code stays as it is, and runs again, carefully, if a
+/// transaction does publish.
+struct BlockAttempt {
     workers: Arc<Workers>,
-    /// Each transaction reads its modules through the view, so the scheduler knows what a new one invalidates.
+    /// Each transaction reads its modules through the view, so the scheduler knows what a new one
+    /// invalidates.
     careful: bool,
-    /// Some execution, perhaps a speculative one, has changed code or configs: from now on workers compare theirs.
+    /// Some execution, perhaps a speculative one, has changed code or configs: from now on workers
+    /// compare theirs.
     unsettled: AtomicBool,
     /// Why each transaction last asked for the block to end.
     stops: Mutex<HashMap<TxnIndex, Stop>>,
@@ -116,7 +120,7 @@ impl NodeScheduler {
         state: &(impl StateView + Sync),
         onchain: BlockExecutorConfigFromOnchain,
         slice: TransactionSliceMetadata,
-    ) -> Result<Output, Error> {
+    ) -> Result<Outputs, Error> {
         let limits = &onchain.block_gas_limit_type;
         if limits.conflict_penalty_window().is_some() || limits.block_output_limit().is_some() {
             // Both count deferred updates and the members of groups otherwise than plain writes.
@@ -132,12 +136,10 @@ impl NodeScheduler {
         local.module_cache_config.prefetch_framework_code = false;
         let _turn = TURN.lock();
         for careful in [false, true] {
-            let (workers, unsettled, stops) = (
-                self.workers.clone(),
-                AtomicBool::new(careful),
-                Mutex::default(),
-            );
-            let attempt = Arc::new(Attempt {
+            let workers = self.workers.clone();
+            let unsettled = AtomicBool::new(careful);
+            let stops = Mutex::default();
+            let attempt = Arc::new(BlockAttempt {
                 workers,
                 careful,
                 unsettled,
@@ -182,7 +184,7 @@ impl NodeScheduler {
 }
 
 struct MonoMoveTask {
-    attempt: Option<Arc<Attempt>>,
+    attempt: Option<Arc<BlockAttempt>>,
     executor: RefCell<Option<Executor>>,
     /// Whether the executor's code has been compared with this block's.
     compared: Cell<bool>,
@@ -227,7 +229,13 @@ impl ExecutorTask for MonoMoveTask {
             keys: &attempt.workers.keys,
             stale: false.into(),
         };
-        let result = self.run(attempt, &state, transaction, info);
+        // This thread is the node's, whose panic hook would otherwise end the process.
+        let result = catch_panics(|| Ok(self.run(attempt, &state, transaction, info)))
+            .unwrap_or_else(|panic| {
+                self.executor.take();
+                self.compared.set(false);
+                Err(Stop::Failed(panic))
+            });
         if state.stale.into_inner() {
             return ExecutionStatus::SpeculativeExecutionAbortError(
                 "the scheduler withdrew a read".into(),
@@ -247,7 +255,7 @@ impl ExecutorTask for MonoMoveTask {
 impl MonoMoveTask {
     fn run(
         &self,
-        attempt: &Attempt,
+        attempt: &BlockAttempt,
         state: &dyn monomove::StateView,
         transaction: &SignatureVerifiedTransaction,
         info: &AuxiliaryInfo,
@@ -278,20 +286,19 @@ impl MonoMoveTask {
 
     fn run_alone(
         &self,
-        attempt: &Attempt,
+        attempt: &BlockAttempt,
         state: &dyn monomove::StateView,
         transaction: &SignatureVerifiedTransaction,
         info: &AuxiliaryInfo,
     ) -> Result<(ours::TransactionOutput, ours::FeeStatement), Error> {
-        let (workers, mut slot) = (&attempt.workers, self.executor.borrow_mut());
+        let workers = &attempt.workers;
+        let mut slot = self.executor.borrow_mut();
         let executor = match slot.take().or_else(|| workers.idle.lock().pop()) {
             Some(executor) => slot.insert(executor),
             None => slot.insert(Executor::new(workers.config.clone())?),
         };
-        let (block, auxiliary) = (
-            [transactions::convert(transaction)?],
-            [transactions::auxiliary(info)],
-        );
+        let block = [transactions::convert(transaction)?];
+        let auxiliary = [transactions::auxiliary(info)];
         let mut config = BlockConfig::default();
         config.auxiliary = &auxiliary;
         config.same_code =
@@ -320,9 +327,11 @@ fn vm_output(
     keys: &Keys,
 ) -> Result<VMOutput, Error> {
     let (writes, events, _, status) = output.into_parts();
-    let (mut values, mut modules) = (BTreeMap::new(), BTreeMap::new());
+    let mut values = BTreeMap::new();
+    let mut modules = BTreeMap::new();
     for (key, op) in writes.into_writes() {
-        let (theirs, op) = (keys.get(&key)?, outputs::write(op));
+        let theirs = keys.get(&key)?;
+        let op = outputs::write(op);
         match module_at(&key) {
             Some(module) => drop(modules.insert(theirs, ModuleWrite::new(module, op))),
             None => drop(values.insert(theirs, AbstractResourceWriteOp::Write(op))),
@@ -363,7 +372,8 @@ fn module_at(key: &ours::StateKey) -> Option<move_core_types::language_storage::
 
 /// The node's multi-version map as one transaction sees it.
 struct Versioned<'a, W> {
-    /// The view is bound to its worker's thread, and an executor with one thread reads on the caller's.
+    /// The view is bound to its worker's thread, and an executor with one thread reads on the
+    /// caller's.
     view: SendWrapper<&'a W>,
     keys: &'a Keys,
     stale: AtomicBool,

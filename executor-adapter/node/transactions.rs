@@ -1,12 +1,13 @@
 //! The node's transactions in MonoMove's types.
 //!
-//! The node has checked the keys and measured the sizes, so the common shapes are copied field by field. All others go
-//! through BCS.
+//! The node has checked the keys and measured the sizes, so the common shapes are copied field by
+//! field. All others go through BCS.
 
 use crate::{
     names::{our_address, our_module, our_type},
-    transcode,
+    transcode::transcode,
 };
+use aptos_block_executor::txn_provider::default::DefaultTxnProvider;
 use aptos_crypto::ed25519::{Ed25519PublicKey, Ed25519Signature};
 use aptos_types::transaction::{
     AuxiliaryInfo, AuxiliaryInfoTrait, PersistedAuxiliaryInfo, SignedTransaction, Transaction,
@@ -21,15 +22,15 @@ use monomove::{
 };
 use move_core_types::account_address::AccountAddress;
 
+pub(crate) type Transactions = DefaultTxnProvider<SignatureVerifiedTransaction, AuxiliaryInfo>;
+
 pub(crate) fn convert(
     verified: &SignatureVerifiedTransaction,
 ) -> Result<CheckedTransaction, Error> {
     match verified.borrow_into_inner() {
         Transaction::UserTransaction(signed) => {
-            let (raw_size, size) = (
-                signed.raw_txn_bytes_len() as u64,
-                signed.txn_bytes_len() as u64,
-            );
+            let raw_size = signed.raw_txn_bytes_len() as u64;
+            let size = signed.txn_bytes_len() as u64;
             Ok(CheckedTransaction::assume_measured(
                 user(signed)?,
                 verified.is_valid(),
@@ -146,10 +147,8 @@ fn account(authenticator: &AccountAuthenticator) -> Result<auth::AccountAuthenti
         && let AnySignature::Ed25519 { signature } = single.signature()
     {
         let (key, signature) = ed25519(public_key, signature);
-        let (key, signature) = (
-            auth::AnyPublicKey::Ed25519(key),
-            auth::AnySignature::Ed25519(signature),
-        );
+        let key = auth::AnyPublicKey::Ed25519(key);
+        let signature = auth::AnySignature::Ed25519(signature);
         return Ok(auth::AccountAuthenticator::SingleKey(key, signature));
     }
     transcode(authenticator)

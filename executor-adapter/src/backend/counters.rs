@@ -1,8 +1,8 @@
 //! What a node exports.
 
 use crate::{Error, ExecutorStats, UnsupportedKind};
-use parking_lot::Mutex;
-use std::sync::Arc;
+use arc_swap::ArcSwap;
+use std::{sync::Arc, time::Duration};
 
 /// Why MonoMove gave no outputs for a block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -90,6 +90,10 @@ pub struct Counters {
     pub blocks_compared: u64,
     /// Blocks that MonoMove ran on an [unproven](crate::support) state.
     pub blocks_unproven: u64,
+    /// Blocks that were not compared, because the queue was full.
+    pub blocks_skipped: u64,
+    /// Blocks that are waiting to be compared now.
+    pub blocks_queued: u64,
     /// Compared blocks that differ.
     pub differences: u64,
     /// Blocks that were saved as files.
@@ -98,6 +102,8 @@ pub struct Counters {
     pub transactions: u64,
     /// Executions beyond one for each of those.
     pub re_executions: u64,
+    /// The time that MonoMove took over its blocks, conversions included.
+    pub execution_micros: u64,
     /// Reads that the storage cache answered.
     pub storage_cache_hits: u64,
     /// Reads that went to the node's storage.
@@ -126,7 +132,8 @@ pub struct Sample {
 }
 
 impl Counters {
-    /// Blocks that MonoMove did not finish for this cause. In shadow mode, those that would have fallen back.
+    /// Blocks that MonoMove did not finish for this cause. In shadow mode, those that would have
+    /// fallen back.
     pub fn fallbacks(&self, cause: Cause) -> u64 {
         self.fallbacks[cause as usize]
     }
@@ -138,10 +145,13 @@ impl Counters {
             ("blocks_on_monomove", self.blocks_on_monomove),
             ("blocks_compared", self.blocks_compared),
             ("blocks_unproven", self.blocks_unproven),
+            ("blocks_skipped", self.blocks_skipped),
+            ("blocks_queued", self.blocks_queued),
             ("differences", self.differences),
             ("blocks_saved", self.blocks_saved),
             ("transactions", self.transactions),
             ("re_executions", self.re_executions),
+            ("execution_micros", self.execution_micros),
             ("storage_cache_hits", self.storage_cache_hits),
             ("storage_reads", self.storage_reads),
             ("resets", self.resets),
@@ -168,10 +178,16 @@ impl Counters {
     }
 
     /// Adds what an executor did between two of its reports.
-    pub(super) fn count_work(&mut self, before: &ExecutorStats, after: &ExecutorStats) {
+    pub(super) fn count_work(
+        &mut self,
+        before: &ExecutorStats,
+        after: &ExecutorStats,
+        time: Duration,
+    ) {
         let growth = |field: fn(&ExecutorStats) -> u64| field(after).saturating_sub(field(before));
         let transactions = growth(|stats| stats.transactions);
         self.transactions += transactions;
+        self.execution_micros += time.as_micros() as u64;
         self.blocks_unproven += growth(|stats| stats.unproven_blocks);
         self.re_executions += growth(|stats| stats.totals.executions).saturating_sub(transactions);
         self.storage_cache_hits += growth(|stats| stats.totals.storage_hits);
@@ -182,18 +198,23 @@ impl Counters {
     }
 }
 
-/// Counters that outlive any one [`Switch`](super::Switch): a node makes a new executor at each reset, and has one for
-/// consensus and one for state sync. Clones share them.
+/// Counters that outlive any one [`Switch`](super::Switch): a node makes a new executor at each
+/// reset, and has one for consensus and one for state sync. Clones share them.
 #[derive(Clone, Debug, Default)]
-pub struct Metrics(Arc<Mutex<Counters>>);
+pub struct Metrics(Arc<ArcSwap<Counters>>);
 
 impl Metrics {
-    /// The counters as they are now.
+    /// The counters as they are now. This never waits, and never holds up a block.
     pub fn read(&self) -> Counters {
-        self.0.lock().clone()
+        Counters::clone(&self.0.load())
     }
 
-    pub(super) fn update<R>(&self, change: impl FnOnce(&mut Counters) -> R) -> R {
-        change(&mut self.0.lock())
+    /// Returns the counters from before the change, which is tried again if another came between.
+    pub(super) fn update(&self, change: impl Fn(&mut Counters)) -> Arc<Counters> {
+        self.0.rcu(|current| {
+            let mut next = Counters::clone(current);
+            change(&mut next);
+            next
+        })
     }
 }

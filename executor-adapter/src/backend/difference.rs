@@ -1,19 +1,19 @@
 //! Where two results of a block first part, in words.
 
-use super::Outcome;
+use super::host::Outcome;
 use monomove_ledger::{OutputDifference, StateKey};
 use std::fmt::{self, Debug, Display};
 
 /// The first thing on which the node's own executor and MonoMove disagree.
 #[derive(Debug)]
-pub(super) struct Difference {
+pub(super) struct BlockDifference {
     transaction: Option<usize>,
     subject: String,
     reference: String,
     monomove: String,
 }
 
-impl Display for Difference {
+impl Display for BlockDifference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(index) = self.transaction {
             write!(f, "transaction {index}: ")?;
@@ -26,22 +26,17 @@ impl Display for Difference {
     }
 }
 
-impl Difference {
+impl BlockDifference {
     pub(super) fn new(
         subject: impl Display,
         reference: impl Display,
         monomove: impl Display,
     ) -> Self {
-        let [subject, reference, monomove] = [
-            subject.to_string(),
-            reference.to_string(),
-            monomove.to_string(),
-        ];
         Self {
             transaction: None,
-            subject,
-            reference,
-            monomove,
+            subject: subject.to_string(),
+            reference: reference.to_string(),
+            monomove: monomove.to_string(),
         }
     }
 
@@ -64,12 +59,12 @@ fn unequal<T: PartialEq + Debug>(
     subject: impl Display,
     reference: T,
     monomove: T,
-) -> Option<Difference> {
+) -> Option<BlockDifference> {
     (reference != monomove)
-        .then(|| Difference::new(subject, format!("{reference:?}"), format!("{monomove:?}")))
+        .then(|| BlockDifference::new(subject, format!("{reference:?}"), format!("{monomove:?}")))
 }
 
-fn of_hot_keys(reference: &[StateKey], monomove: &[StateKey]) -> Option<Difference> {
+fn of_hot_keys(reference: &[StateKey], monomove: &[StateKey]) -> Option<BlockDifference> {
     let pairs = reference.iter().zip(monomove);
     let same = pairs.take_while(|(one, other)| one == other).count();
     let next = |keys: &[StateKey]| {
@@ -77,5 +72,5 @@ fn of_hot_keys(reference: &[StateKey], monomove: &[StateKey]) -> Option<Differen
             .map_or_else(|| "no more".to_owned(), StateKey::to_string)
     };
     (reference != monomove)
-        .then(|| Difference::new(format!("hot key {same}"), next(reference), next(monomove)))
+        .then(|| BlockDifference::new(format!("hot key {same}"), next(reference), next(monomove)))
 }

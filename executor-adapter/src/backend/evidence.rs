@@ -1,6 +1,6 @@
 //! Saves a block and its reads as the files that `monomove replay` runs.
 
-use super::{HostBlock, panics::contain};
+use super::{context::SavedContext, host::HostBlock, panics::catch_panics};
 use crate::{Executor, ExecutorConfig, Place, StateError, StateView, StorageUsage};
 use monomove_ledger::{
     StateKey, StateSnapshot, StateValue, TransactionBlock,
@@ -16,12 +16,15 @@ use std::{
 };
 
 /// Writes a new folder inside `root`, and returns it.
-pub(super) fn save(
+pub(super) fn save<B: HostBlock + ?Sized>(
     root: &Path,
-    block: &impl HostBlock,
+    executor: &ExecutorConfig,
+    block: &B,
+    reference: Option<&B::Output>,
     problem: &str,
 ) -> Result<PathBuf, Box<dyn Error>> {
-    let (config, checked) = (block.config(), block.transactions()?);
+    let config = block.config();
+    let checked = block.transactions()?;
     let (name, begin_version, flags) = match config.place {
         Place::Block { id, .. } => (format!("block-{id}"), 0, " --propose"),
         Place::Chunk { begin, .. } => (format!("version-{begin}"), begin, ""),
@@ -39,11 +42,27 @@ pub(super) fn save(
             .map(|info| info.persisted())
             .collect(),
     };
-    let (transactions, inputs) = (encode(&vec![transactions])?, encode(&vec![reads(block)?])?);
+    let transactions = encode(&vec![transactions])?;
+    let inputs = encode(&vec![reads(executor, block)?])?;
+    let context = SavedContext {
+        place: config.place,
+        limits: config.limits,
+        proposers: config
+            .auxiliary
+            .iter()
+            .map(|info| info.proposer_index())
+            .collect(),
+        usage: block.state().usage().ok(),
+        // Describing it may be the very thing that failed.
+        expected: reference.and_then(|output| catch_panics(|| block.describe(output)).ok()),
+    };
+    let context = context.encode()?;
     let folder = new_folder(root, &name)?;
+    fs::write(folder.join("block_context"), context)?;
     fs::write(folder.join("block_txns"), transactions)?;
     fs::write(folder.join("block_inputs"), inputs)?;
-    let command = format!("monomove replay block_txns --inputs block_inputs{flags}");
+    let command =
+        format!("monomove replay --context block_context block_txns --inputs block_inputs{flags}");
     fs::write(
         folder.join("report.txt"),
         format!("{problem}\n\nTo run the block again, in this folder:\n{command}\n"),
@@ -51,27 +70,31 @@ pub(super) fn save(
     Ok(folder)
 }
 
-/// What either executor reads. Warm caches hide reads, so both run again from cold; and with the other executor's
-/// reads the files are still complete once MonoMove is mended and takes another path.
-fn reads(block: &impl HostBlock) -> Result<StateSnapshot, StateError> {
+/// What either executor reads. Warm caches hide reads, so both run again from cold; and with the
+/// other executor's reads the files are still complete once MonoMove is mended and takes another
+/// path.
+fn reads(
+    config: &ExecutorConfig,
+    block: &(impl HostBlock + ?Sized),
+) -> Result<StateSnapshot, StateError> {
     let keys = block
         .reference_reads()
         .into_iter()
         .chain([ExecutionConfig::key()])
         .collect();
-    let noting = Noting {
+    let recording = RecordingView {
         state: block.state(),
         keys: Mutex::new(keys),
     };
     // This run may well fail as the first did. Only its reads matter.
-    let _ = contain(|| {
-        Executor::new(ExecutorConfig::default())?.execute_block(
-            &block.transactions()?,
-            &noting,
-            &block.config(),
-        )
+    let _ = catch_panics(|| {
+        Executor::new(ExecutorConfig {
+            threads: 1,
+            ..config.clone()
+        })?
+        .execute_block(&block.transactions()?, &recording, &block.config())
     });
-    let keys = noting.keys.into_inner().into_iter();
+    let keys = recording.keys.into_inner().into_iter();
     keys.filter_map(|key| {
         block
             .state()
@@ -97,12 +120,12 @@ fn new_folder(root: &Path, name: &str) -> io::Result<PathBuf> {
     Err(io::ErrorKind::AlreadyExists.into())
 }
 
-struct Noting<'a> {
+struct RecordingView<'a> {
     state: &'a dyn StateView,
     keys: Mutex<BTreeSet<StateKey>>,
 }
 
-impl StateView for Noting<'_> {
+impl StateView for RecordingView<'_> {
     fn get(&self, key: &StateKey) -> Result<Option<StateValue>, StateError> {
         self.keys.lock().insert(key.clone());
         self.state.get(key)

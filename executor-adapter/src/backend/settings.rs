@@ -17,7 +17,8 @@ pub enum Backend {
     /// Both run. The node's own outputs are committed, and each difference is reported.
     #[serde(rename = "shadow")]
     Shadow,
-    /// MonoMove's outputs are committed. A block that it cannot finish runs on the node's own executor.
+    /// MonoMove's outputs are committed. A block that it cannot finish runs on the node's own
+    /// executor.
     #[serde(rename = "monomove")]
     MonoMove,
 }
@@ -35,10 +36,14 @@ pub struct Settings {
     pub storage_cache_mib: usize,
     /// The memory of compiled code, in MiB.
     pub code_cache_mib: usize,
-    /// The folder in which [`Backend::Shadow`] saves blocks that differ or fail. Without one they are only logged.
+    /// The folder in which [`Backend::Shadow`] saves blocks that differ or fail. Without one they
+    /// are only logged.
     pub save_to: Option<PathBuf>,
     /// The most blocks that one process saves, so that a fault in every block cannot fill the disk.
     pub save_at_most: u64,
+    /// How many blocks may wait for [`Backend::Shadow`] to compare them; further ones are skipped.
+    /// At zero, each is compared before the node gets its outputs.
+    pub shadow_queue: usize,
     /// The digest key that the node's own executor has. The node fills it in, not the operator.
     #[serde(skip)]
     pub digest_key: DigestKey,
@@ -54,13 +59,15 @@ impl Default for Settings {
             code_cache_mib: executor.code_memory / MEBIBYTE,
             save_to: None,
             save_at_most: 100,
+            shadow_queue: 8,
             digest_key: DigestKey::default(),
         }
     }
 }
 
 impl Settings {
-    /// The executor that these settings describe, in a node whose own executor has `node_threads` threads.
+    /// The executor that these settings describe, in a node whose own executor has `node_threads`
+    /// threads.
     pub fn executor_config(&self, node_threads: usize) -> ExecutorConfig {
         ExecutorConfig {
             threads: if self.threads == 0 {

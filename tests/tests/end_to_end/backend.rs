@@ -1,9 +1,12 @@
 //! The switch, with a second executor of ours in the node's role and faults planted on either side.
 
 use monomove::{
-    BlockConfig, BlockOutput, Error, Executor, ExecutorConfig, StateError, StateView, Unsupported,
-    UnsupportedKind,
-    backend::{Backend, Cause, HostBlock, Metrics, Outcome, Settings, Switch, catches_panics_here},
+    BlockConfig, BlockLimits, BlockOutput, Error, Executor, ExecutorConfig, Limits, StateError,
+    StateView, Unsupported, UnsupportedKind,
+    backend::{
+        Backend, Cause, HostBlock, Metrics, Outcome, SavedContext, Settings, Switch,
+        catches_panics_here,
+    },
     bytecode::StatusCode,
     ledger::{
         AuxiliaryInfo, CheckedTransaction, ExecutionStatus, HashValue, StateKey, StateSnapshot,
@@ -21,17 +24,18 @@ use std::{
 
 type Planted<T> = fn(Outcome) -> Result<Outcome, T>;
 
-struct Block {
+struct PlantedBlock {
     block: TransactionBlock,
     auxiliary: Vec<AuxiliaryInfo>,
     state: StateSnapshot,
     proposal: bool,
+    limits: Option<BlockLimits>,
     in_reference: Planted<&'static str>,
     in_monomove: Planted<Error>,
     reference_runs: Cell<u32>,
 }
 
-impl Block {
+impl PlantedBlock {
     /// The block's metadata, then a transfer of 5 silver from the first account to the second.
     fn transfer(chain: &mut Chain) -> Self {
         let payload = calls::transfer(Coin::Silver, chain.accounts[1].address(), 5);
@@ -49,6 +53,7 @@ impl Block {
             auxiliary,
             state,
             proposal: false,
+            limits: None,
             in_reference: Ok,
             in_monomove: Ok,
             reference_runs,
@@ -66,7 +71,7 @@ impl Block {
     }
 }
 
-impl HostBlock for Block {
+impl HostBlock for PlantedBlock {
     type Error = &'static str;
     type Output = Outcome;
 
@@ -96,7 +101,10 @@ impl HostBlock for Block {
     fn config(&self) -> BlockConfig<'_> {
         let begin = self.block.begin_version;
         let chunk = BlockConfig::chunk(begin, begin + self.block.transactions.len() as u64);
-        let proposal = BlockConfig::proposal(HashValue::ZERO, HashValue([7; 32]));
+        let mut proposal = BlockConfig::proposal(HashValue::ZERO, HashValue([7; 32]));
+        if let Some(limits) = self.limits {
+            proposal.limits = Limits::Given(limits);
+        }
         if self.proposal { proposal } else { chunk }.with_auxiliary(&self.auxiliary)
     }
 
@@ -158,7 +166,8 @@ fn logged<R>(work: impl FnOnce() -> R) -> (R, String) {
             Ok(())
         }
     }
-    // With only one subscriber alive, `tracing` lets a thread that has none switch an event off for all.
+    // With only one subscriber alive, `tracing` lets a thread that has none switch an event off for
+    // all.
     let _second = tracing::Dispatch::new(tracing_subscriber::fmt().with_writer(io::sink).finish());
     let log = Log::default();
     let writer = log.clone();
@@ -184,7 +193,7 @@ fn each_backend_runs_what_it_says() {
         let mut chain = Chain::new(2);
         let mut runs = 0;
         for _ in 0..3 {
-            let block = Block::transfer(&mut chain);
+            let block = PlantedBlock::transfer(&mut chain);
             chain.apply(&switch.execute(&block).unwrap().outputs);
             runs += block.reference_runs.get();
         }
@@ -218,11 +227,11 @@ fn a_planted_difference_is_reported_and_replays_from_the_saved_files() {
     );
     let (switch, metrics) = switch(Backend::Shadow, Some(root.path()));
     // The first block warms the caches, so the second reads almost nothing from the state.
-    let first = Block::transfer(&mut chain);
+    let first = PlantedBlock::transfer(&mut chain);
     chain.apply(&switch.execute(&first).unwrap().outputs);
-    let block = Block {
+    let block = PlantedBlock {
         in_reference: with_gas,
-        ..Block::transfer(&mut chain)
+        ..PlantedBlock::transfer(&mut chain)
     };
     let (committed, log) = logged(|| switch.execute(&block).unwrap());
     assert_eq!(committed.outputs[1].gas_used(), 123_456);
@@ -239,7 +248,7 @@ fn a_planted_difference_is_reported_and_replays_from_the_saved_files() {
     assert!(
         String::from_utf8(file("report.txt"))
             .unwrap()
-            .ends_with("replay block_txns --inputs block_inputs\n")
+            .ends_with(" block_txns --inputs block_inputs\n")
     );
     assert_eq!(
         decode::<Vec<TransactionBlock>>(&file("block_txns")).unwrap(),
@@ -255,6 +264,44 @@ fn a_planted_difference_is_reported_and_replays_from_the_saved_files() {
         &TransactionStatus::Keep(ExecutionStatus::Success)
     );
     assert_eq!(replayed, block.run_cold(&chain.state));
+}
+
+#[test]
+fn a_saved_block_keeps_what_the_node_said_about_it() {
+    let root = tempfile::tempdir().unwrap();
+    let (switch, _) = switch(Backend::Shadow, Some(root.path()));
+    let mut limits = BlockLimits::default();
+    limits.gas_override = Some(1);
+    limits.gas_price_to_burn = Some(7);
+    limits.gas.conflict_penalty_window = Some(3);
+    limits.gas.add_outcome_onchain = true;
+    let mut block = PlantedBlock {
+        in_reference: with_gas,
+        proposal: true,
+        limits: Some(limits),
+        ..PlantedBlock::transfer(&mut Chain::new(2))
+    };
+    block.auxiliary[1] = AuxiliaryInfo::new(block.auxiliary[1].persisted(), Some(5));
+    let committed = switch.execute(&block).unwrap();
+
+    let folder = fs::read_dir(root.path())
+        .unwrap()
+        .next()
+        .unwrap()
+        .unwrap()
+        .path();
+    let bytes = fs::read(folder.join("block_context")).unwrap();
+    let context = SavedContext::decode(&bytes).unwrap();
+    assert_eq!(context.place, block.config().place);
+    assert_eq!(context.limits, Limits::Given(limits));
+    assert_eq!(context.proposers, [Some(0), Some(5)]);
+    assert_eq!(context.usage, Some(StateView::usage(&block.state).unwrap()));
+    assert_eq!(context.expected, Some(committed));
+
+    let refusal = |bytes: &[u8]| SavedContext::decode(bytes).unwrap_err().to_string();
+    assert!(refusal(&bytes[..bytes.len() - 1]).contains("damaged"));
+    assert!(refusal(b"monomove-block-context 2\n").contains("version 2"));
+    assert!(refusal(b"{}").contains("not a block's context"));
 }
 
 #[test]
@@ -315,10 +362,10 @@ fn every_part_of_a_result_is_compared() {
     ];
     for (in_monomove, report) in cases {
         let (switch, metrics) = switch(Backend::Shadow, None);
-        let block = Block {
+        let block = PlantedBlock {
             in_monomove,
             proposal: true,
-            ..Block::transfer(&mut Chain::new(2))
+            ..PlantedBlock::transfer(&mut Chain::new(2))
         };
         let (committed, log) = logged(|| switch.execute(&block).unwrap());
         assert!(log.contains(report), "no `{report}` in {log}");
@@ -357,10 +404,10 @@ fn a_planted_error_falls_back_with_the_right_output() {
     for (in_monomove, cause) in cases {
         let (switch, metrics) = switch(Backend::MonoMove, None);
         let mut chain = Chain::new(2);
-        let block = Block {
+        let block = PlantedBlock {
             in_monomove,
             in_reference: with_gas,
-            ..Block::transfer(&mut chain)
+            ..PlantedBlock::transfer(&mut chain)
         };
         let (committed, log) = logged(|| switch.execute(&block));
         assert_eq!(committed, with_gas(block.run_cold(&block.state)));
@@ -389,14 +436,14 @@ fn the_next_block_starts_from_what_was_committed() {
         let mut chain = Chain::new(2);
         // MonoMove runs the transfer and caches its writes, but the node commits none of them.
         let in_reference = |all| with_writes(all, Vec::clear);
-        let block = Block {
+        let block = PlantedBlock {
             in_monomove,
             in_reference,
-            ..Block::transfer(&mut chain)
+            ..PlantedBlock::transfer(&mut chain)
         };
         chain.apply(&switch.execute(&block).unwrap().outputs);
         let differences = metrics.read().differences;
-        let next = Block::transfer(&mut chain);
+        let next = PlantedBlock::transfer(&mut chain);
         let status = TransactionStatus::Discard(StatusCode::SEQUENCE_NUMBER_TOO_NEW);
         assert_eq!(switch.execute(&next).unwrap().outputs[1].status(), &status);
         assert_eq!(metrics.read().differences, differences);
@@ -409,7 +456,7 @@ fn a_gas_version_that_is_not_supported_is_counted_and_not_saved() {
     let (switch, metrics) = switch(Backend::Shadow, Some(root.path()));
     let mut genesis = Genesis::default();
     genesis.gas.feature_version = 9_999;
-    let block = Block::transfer(&mut Chain::from_genesis(&genesis, 2));
+    let block = PlantedBlock::transfer(&mut Chain::from_genesis(&genesis, 2));
     assert!(switch.execute(&block).is_ok() && block.reference_runs.get() == 1);
     let seen = metrics.read();
     assert_eq!(
@@ -431,10 +478,10 @@ fn a_block_fails_only_as_the_reference_fails_it() {
     ];
     for (backend, in_monomove, differences) in cases {
         let (switch, metrics) = switch(backend, None);
-        let block = Block {
+        let block = PlantedBlock {
             in_monomove,
             in_reference: |_| Err("halt"),
-            ..Block::transfer(&mut Chain::new(2))
+            ..PlantedBlock::transfer(&mut Chain::new(2))
         };
         assert_eq!(
             (switch.execute(&block), metrics.read().differences),
@@ -446,10 +493,10 @@ fn a_block_fails_only_as_the_reference_fails_it() {
 #[test]
 fn saving_is_bounded_and_cannot_fail_a_block() {
     let root = tempfile::tempdir().unwrap();
-    let block = Block {
+    let block = PlantedBlock {
         in_reference: with_gas,
         proposal: true,
-        ..Block::transfer(&mut Chain::new(2))
+        ..PlantedBlock::transfer(&mut Chain::new(2))
     };
     let (saving, metrics) = switch(Backend::Shadow, Some(root.path()));
     (0..4).for_each(|_| drop(saving.execute(&block).unwrap()));
