@@ -7,6 +7,7 @@ mod checked_mode;
 mod corpus;
 mod crypto;
 mod encrypted;
+mod eras;
 mod executor;
 mod histories;
 mod interpreter;
