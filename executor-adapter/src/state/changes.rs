@@ -416,7 +416,8 @@ impl<'b> TxnState<'_, 'b> {
     /// Publishes or upgrades a module.
     pub(crate) fn write_module(&mut self, name: ModuleName, code: Bytes) -> VmResult<()> {
         let key = StateKey::module(&name.address, &name.name);
-        let before = self.module(&name.address, &name.name)?;
+        // It grows from the size that is stored, even if a built-in module stands in for it.
+        let before = self.base.get(&key).map_err(|error| self.fail(error))?;
         let (kind, prev_len, metadata) = match before {
             Some(before) => (
                 WriteKind::Modification,
