@@ -15,22 +15,22 @@ impl ValueRef<'_> {
 
     /// `==` on two references, which count as levels too.
     pub fn equals_behind_references(self, other: ValueRef<'_>) -> ValueResult<bool> {
-        equals(self, other, depth_behind_reference(self))
+        equals(self, other, self.depth_behind_reference())
     }
 
     /// Move's ordering of the values behind two references.
     pub fn compare(self, other: ValueRef<'_>) -> ValueResult<Ordering> {
-        compare(self, other, depth_behind_reference(self))
+        compare(self, other, self.depth_behind_reference())
     }
-}
 
-/// The reference is a level. What is not a container is reached through its parent, which is one
-/// more.
-fn depth_behind_reference(value: ValueRef<'_>) -> u32 {
-    if let Kind::Function(_) = value.layout().kind() {
-        3
-    } else {
-        2
+    /// The reference is a level. What is not a container is reached through its parent, which is
+    /// one more.
+    pub(crate) fn depth_behind_reference(self) -> u32 {
+        if let Kind::Function(_) = self.layout().kind() {
+            3
+        } else {
+            2
+        }
     }
 }
 

@@ -10,6 +10,7 @@ mod closure;
 #[allow(unsafe_code)]
 mod collector;
 mod compare;
+mod compare_untyped;
 #[allow(unsafe_code)]
 mod decode;
 mod deferred;
