@@ -39,13 +39,12 @@ impl Loading {
     }
 }
 
-/// What keeps values from nesting too deeply. Some eras have both checks.
+/// The checks on depth beside those of copying, comparing and serializing a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DepthCheck {
     /// Packing a struct or a vector checks how deep any value of its type could be.
     pub of_types: bool,
-    /// Serializing a value checks how deep it is.
-    pub of_values: bool,
+
     /// Packing a function value checks how deep its captured values are.
     pub of_captures: bool,
 }
@@ -162,7 +161,7 @@ impl VmSpec {
             option: OptionForm::of(&configs.features),
             depth_check: DepthCheck {
                 of_types: !configs.since(42),
-                of_values: configs.has(Feature::EnableFunctionValues),
+
                 of_captures: configs.has_begun(TimedFeature::ClosureDepthCheck),
             },
             max_type_size: if configs.since(20) {
@@ -179,7 +178,7 @@ impl VmSpec {
             limits_vector_types: configs.since(46),
             references_count_as_nodes: !configs.since(46),
             limits_whole_closure_types: configs.since(53),
-            max_layout_nodes: if configs.since(34) { 512 } else { 256 },
+            max_layout_nodes: max_layout_nodes(configs),
             layouts_share_structs: configs.since(45),
             unserializable_is_type_error: !configs.since(42),
             deferred_fields: configs.has(Feature::AggregatorV2DelayedFields)
@@ -192,6 +191,12 @@ impl VmSpec {
             traversal: TraversalPrice::resolve(prices),
         }
     }
+}
+
+fn max_layout_nodes(configs: &ChainConfigs) -> u32 {
+    let limit = if configs.since(34) { 512 } else { 256 };
+    // Eager loading compares before it counts, and so lets one more through.
+    limit + u32::from(Loading::resolve(configs) != Loading::Lazy)
 }
 
 impl Default for VmSpec {

@@ -15,6 +15,7 @@ use bytes::Bytes;
 use hashbrown::HashSet;
 use monomove_bytecode::{Address, CompiledModule, ModuleName};
 use monomove_memory::Layout;
+use monomove_spec::Loading;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -107,7 +108,10 @@ impl Code {
     /// No functions or layouts, and the same modules if the new rules read them alike.
     pub(super) fn reconfigured(&self, config: Arc<VmConfig>) -> Self {
         let old = &self.config;
-        if old.deserializer == config.deserializer && old.verifier == config.verifier {
+        if old.deserializer == config.deserializer
+            && old.verifier == config.verifier
+            && old.spec.function_types == config.spec.function_types
+        {
             Self::with_modules(config, self.modules.clone())
         } else {
             Self::new(config)
@@ -315,7 +319,8 @@ impl Code {
     /// Whether loading the module must be noted, because it costs gas or because the host wants to
     /// know.
     pub(crate) fn is_tracked(&self, module: ModuleId) -> bool {
-        !module.is_special() || self.config.record_modules
+        let costs_gas = !module.is_special() && self.config.spec.loading == Loading::Lazy;
+        costs_gas || self.config.record_modules
     }
 
     /// A script that was verified and linked before.

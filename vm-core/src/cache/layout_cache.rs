@@ -3,8 +3,8 @@
 use super::table::{ByteCount, Collectable, Derived, DerivedTable, RowKey};
 use super::versions::{ModuleVersions, Version};
 use crate::error::VmResult;
-use crate::once_map::OnceMap;
-use crate::program::{Dependency, ResourceType, Schema};
+use crate::once_map::{OnceMap, hash_of};
+use crate::program::{Dependency, DepthVerdict, ResourceType, Schema};
 use crate::types::{ModuleId, Type};
 use monomove_bytecode::AbilitySet;
 use monomove_memory::{IntType, Layout, LayoutInfo};
@@ -37,6 +37,9 @@ pub(super) struct LayoutCache {
     abilities: DerivedTable<(Type, AbilitySet)>,
     schemas: DerivedTable<Arc<Schema>>,
     resources: DerivedTable<Arc<ResourceType>>,
+    depths: DerivedTable<DepthVerdict>,
+    /// The modules that are known to link with all that they use.
+    linked: DerivedTable<ModuleId>,
 }
 
 impl LayoutCache {
@@ -47,6 +50,8 @@ impl LayoutCache {
             abilities: DerivedTable::counted_in(bytes),
             schemas: DerivedTable::counted_in(bytes),
             resources: DerivedTable::counted_in(bytes),
+            depths: DerivedTable::counted_in(bytes),
+            linked: DerivedTable::counted_in(bytes),
         }
     }
 
@@ -104,18 +109,49 @@ impl LayoutCache {
             .get_or_try_insert(of.key(), is_wanted, || make().map(Arc::new))
     }
 
+    pub(super) fn depth(
+        &self,
+        of: VersionedType<'_>,
+        make: impl FnOnce() -> VmResult<DepthVerdict>,
+    ) -> VmResult<&DepthVerdict> {
+        self.depths
+            .get_or_try_insert(of.key(), |known| known.ty == *of.ty, make)
+    }
+
+    #[inline]
+    pub(super) fn is_linked(&self, module: ModuleId, versions: &ModuleVersions) -> bool {
+        self.linked
+            .get(module_key(module, versions), |known| *known == module)
+            .is_some()
+    }
+
+    pub(super) fn note_linked(&self, module: ModuleId, versions: &ModuleVersions) {
+        self.linked.insert(
+            module_key(module, versions),
+            |known| *known == module,
+            module,
+        );
+    }
+
     pub(super) fn layouts(&mut self) -> impl Iterator<Item = &(Type, Layout)> {
         self.layouts.values()
     }
 
-    pub(super) fn tables(&mut self) -> [&mut dyn Collectable; 4] {
+    pub(super) fn tables(&mut self) -> [&mut dyn Collectable; 6] {
         [
             &mut self.layouts,
             &mut self.abilities,
             &mut self.schemas,
             &mut self.resources,
+            &mut self.depths,
+            &mut self.linked,
         ]
     }
+}
+
+#[inline]
+fn module_key(module: ModuleId, versions: &ModuleVersions) -> RowKey {
+    RowKey::new(hash_of(module), versions.of(module.sources()))
 }
 
 /// The layouts of structs and enums that any version of the code has made.
@@ -183,5 +219,25 @@ impl Derived for Arc<ResourceType> {
 
     fn bytes(&self) -> usize {
         size_of::<ResourceType>() + 400
+    }
+}
+
+impl Derived for DepthVerdict {
+    fn sources(&self) -> impl Iterator<Item = ModuleId> {
+        self.ty.modules()
+    }
+
+    fn bytes(&self) -> usize {
+        size_of::<Self>() + size_of::<Dependency>() * self.modules.len()
+    }
+}
+
+impl Derived for ModuleId {
+    fn sources(&self) -> impl Iterator<Item = ModuleId> {
+        std::iter::once(*self)
+    }
+
+    fn bytes(&self) -> usize {
+        size_of::<Self>()
     }
 }

@@ -6,12 +6,14 @@
 
 mod code;
 mod context;
+mod depths;
 mod eviction;
 mod function_cache;
 mod functions;
 mod layout_cache;
 mod layouts;
 mod lazy_layouts;
+mod linking;
 mod module_cache;
 mod resolve;
 mod schemas;

@@ -7,16 +7,16 @@ use crate::types::{Type, TypeKind};
 use hashbrown::HashSet;
 use monomove_bytecode::{Address, FieldDefinition, StatusCode, StructBody};
 use monomove_memory::{DeferredKind, LayoutInfo};
+use monomove_spec::OptionForm;
 use std::sync::Arc;
 
-const MAX_NODES: u32 = 512;
 const MAX_DEPTH: u32 = 128;
 
 struct SchemaWalk<'a> {
     code: &'a Code,
     source: &'a dyn ModuleSource,
     nodes: u32,
-    /// A struct that occurs again counts as one node.
+    /// Where a struct that occurs again counts as one node, those that have occurred.
     done: HashSet<(Type, bool)>,
     modules: Vec<Dependency>,
 }
@@ -25,7 +25,9 @@ impl SchemaWalk<'_> {
     fn visit(&mut self, ty: &Type, depth: u32, annotated: bool) -> VmResult<()> {
         self.nodes += 1;
         match ty.kind() {
-            _ if self.nodes > MAX_NODES => Err(StatusCode::TOO_MANY_TYPE_NODES.into()),
+            _ if self.nodes > self.code.config.spec.max_layout_nodes => {
+                Err(StatusCode::TOO_MANY_TYPE_NODES.into())
+            }
             _ if depth > MAX_DEPTH => Err(StatusCode::VM_MAX_VALUE_DEPTH_REACHED.into()),
             TypeKind::Vector(element) => self.visit(element, depth + 1, annotated),
             TypeKind::Struct(..) if !self.done.contains(&(ty.clone(), annotated)) => {
@@ -63,7 +65,8 @@ impl SchemaWalk<'_> {
                     ty.tag()?;
                 }
                 // Formatting shows an option as the struct around a vector that it once was.
-                if annotated && name.is(Address::ONE, "option", "Option") {
+                let shows_as_struct = annotated && code.config.spec.option != OptionForm::Struct;
+                if shows_as_struct && name.is(Address::ONE, "option", "Option") {
                     return visit_all(definition.body.fields(Some(1)), depth + 1, true);
                 }
                 variants
@@ -79,7 +82,9 @@ impl SchemaWalk<'_> {
                 }
             }
         }
-        self.done.insert((ty.clone(), annotated));
+        if code.config.spec.layouts_share_structs {
+            self.done.insert((ty.clone(), annotated));
+        }
         Ok(())
     }
 }

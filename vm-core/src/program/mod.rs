@@ -12,5 +12,6 @@ pub use function::Function;
 pub(crate) use function::{LocalType, ParamSlot, ParamSlots, Passing, Signature};
 pub(crate) use module::{Dependency, FunctionId, ModuleInstance, missing_module};
 pub use module::{FunctionDecl, Module, ModuleSource};
+pub(crate) use schema::DepthVerdict;
 pub(crate) use schema::MOST_EAGER_BYTES;
 pub use schema::{GroupTag, ResourceType, Schema};

@@ -37,6 +37,14 @@ impl Schema {
     }
 }
 
+/// The outcome of the check, in older eras, of how deep a value of a type could be: the modules
+/// that it loads, in order, and then the limit that the type breaks.
+pub(crate) struct DepthVerdict {
+    pub(crate) ty: Type,
+    pub(crate) modules: Box<[Dependency]>,
+    pub(crate) error: Option<VmError>,
+}
+
 /// A struct tag that is part of a state key.
 #[derive(Clone, Debug)]
 pub struct GroupTag {

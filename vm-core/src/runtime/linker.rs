@@ -5,8 +5,8 @@ use crate::config::VmConfig;
 use crate::error::VmResult;
 use crate::ir::{ListedInstruction, Lowered, Metering, SelectHandler, TranslationMode};
 use crate::program::{
-    Dependency, Function, FunctionDecl, Module, ModuleSource, ParamSlot, ParamSlots, ResourceType,
-    Schema,
+    Dependency, DepthVerdict, Function, FunctionDecl, Module, ModuleSource, ParamSlot, ParamSlots,
+    ResourceType, Schema,
 };
 use crate::runtime::native::Body;
 use crate::translate::{Budget, NativeKind, Resolver, translate};
@@ -110,6 +110,10 @@ impl<'a> Resolver<'a> for Linker<'a, '_> {
 
     fn schema(&self, ty: &Type) -> VmResult<&'a Schema> {
         Ok(self.code.schema(self.source, ty)?)
+    }
+
+    fn depth_verdict(&self, ty: &Type) -> VmResult<&'a DepthVerdict> {
+        self.code.depth_verdict(self.source, ty)
     }
 
     fn resource(&self, ty: &Type) -> VmResult<Arc<ResourceType>> {

@@ -150,6 +150,18 @@ impl<'a> Translator<'a, '_> {
         Ok((ty, fields))
     }
 
+    /// In older eras, fails if a value of the type could be too deep.
+    pub(super) fn check_type_depth(&mut self, ty: &Type) -> VmResult<()> {
+        if !self.env.config.spec.depth_check.of_types {
+            return Ok(());
+        }
+        let verdict = self.env.resolver.depth_verdict(ty)?;
+        for module in &verdict.modules {
+            self.touch(module);
+        }
+        verdict.error.clone().map_or(Ok(()), Err)
+    }
+
     pub(super) fn pack(&mut self, used: StructUse, tag: Option<u16>) -> VmResult<()> {
         let (ty, fields) = self.instantiate_with_fields(used, tag)?;
         let count = fields.len();
@@ -161,6 +173,7 @@ impl<'a> Translator<'a, '_> {
         {
             return Err(ill_typed());
         }
+        self.check_type_depth(ty.ty)?;
         self.pay(self.price().of(count as u64), own_units(&fields));
         self.track_pack(count)?;
         match tag {
@@ -363,7 +376,7 @@ impl<'a> Translator<'a, '_> {
                             field: offsets,
                         }
                     });
-                    return self.check_built([field.ty]);
+                    return self.check_borrowed(field.ty);
                 }
             }
         }
@@ -392,6 +405,6 @@ impl<'a> Translator<'a, '_> {
             offset => Source::Pointer(place.slot, offset),
         };
         self.push(result);
-        self.check_built([field.ty])
+        self.check_borrowed(field.ty)
     }
 }

@@ -14,9 +14,6 @@ use monomove_memory::raw::{ClosureHeader, Header};
 use monomove_memory::{Layout, Variant};
 use std::sync::Arc;
 
-/// From this gas version on, the limits on a type apply to a packed function's as a whole, and not to each part.
-const WHOLE_CLOSURE_TYPE_SINCE: u64 = 53;
-
 impl<'a> Translator<'a, '_> {
     pub(super) fn pack_closure(
         &mut self,
@@ -101,7 +98,7 @@ impl<'a> Translator<'a, '_> {
             self.check_built(mask.captured(function.params()))?;
         }
         let remaining = mask.remaining(function.params());
-        if self.env.config.gas_version >= WHOLE_CLOSURE_TYPE_SINCE {
+        if self.env.config.spec.limits_whole_closure_types {
             let whole = TypeKind::Function {
                 params: remaining.cloned().collect(),
                 results: function.results().into(),

@@ -60,7 +60,7 @@ impl<'a> Translator<'a, '_> {
                 global,
             });
         }
-        Ok(())
+        self.check_borrowed(ty.ty)
     }
 
     pub(super) fn move_from(&mut self, used: StructUse) -> VmResult<()> {

@@ -194,7 +194,9 @@ impl Translator<'_, '_> {
     fn constant(&mut self, index: ConstantIndex) -> VmResult<()> {
         let stored = &self.tables()[index];
         let ty = self.resolve(&stored.ty)?;
-        self.limits().check_totals(ty.nodes(), ty.depth())?;
+        if self.env.config.spec.limits_vector_types {
+            self.limits().check_totals(ty.nodes(), ty.depth())?;
+        }
         self.pay_for_types([&ty]);
         let ty = self.value_type(&ty)?;
         let cost = self.price().of(stored.data.len() as u64);
@@ -223,6 +225,6 @@ impl Translator<'_, '_> {
             self.pay(cost, memory);
         }
         self.push_source(source, ty);
-        Ok(())
+        self.check_built([ty.ty])
     }
 }

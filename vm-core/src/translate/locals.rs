@@ -16,8 +16,14 @@ impl<'a> Translator<'a, '_> {
             let ty = self.resolve(token)?;
             self.budget.spend(1 + ty.nodes() as usize / 4);
             self.pay_for_types([&ty]);
-            if self.is_generic() {
+            if self.is_generic() && self.env.config.spec.limits_local_types {
                 self.limits().check_totals(ty.nodes(), ty.depth())?;
+            }
+        }
+        // Before that limit, only run-time type checks built these types, after paying for them all.
+        if self.is_generic() && !self.env.config.spec.limits_local_types {
+            for token in function.local_tokens() {
+                self.check_built([&self.resolve(token)?])?;
             }
         }
         self.restrict_access()?;
@@ -223,7 +229,7 @@ impl<'a> Translator<'a, '_> {
             }
             _ => return Err(unverified("a borrow of a local that has no address")),
         }
-        self.check_built([operand.ty.ty])
+        self.check_borrowed(operand.ty.ty)
     }
 
     pub(super) fn store_local(&mut self, index: u8) -> VmResult<()> {

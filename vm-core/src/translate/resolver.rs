@@ -3,7 +3,8 @@
 use crate::config::VmConfig;
 use crate::error::VmResult;
 use crate::program::{
-    Dependency, Function, FunctionDecl, Module, ParamSlot, ParamSlots, ResourceType, Schema,
+    Dependency, DepthVerdict, Function, FunctionDecl, Module, ParamSlot, ParamSlots, ResourceType,
+    Schema,
 };
 use crate::types::{ModuleId, Type, TypeKind};
 use monomove_bytecode::{
@@ -52,6 +53,9 @@ pub(crate) trait Resolver<'a> {
     fn complete_layout(&self, ty: &Type, new_bytes: &mut usize) -> VmResult<()>;
 
     fn schema(&self, ty: &Type) -> VmResult<&'a Schema>;
+
+    /// What checking the depth of the type loads, and whether the type passes.
+    fn depth_verdict(&self, ty: &Type) -> VmResult<&'a DepthVerdict>;
 
     fn resource(&self, ty: &Type) -> VmResult<Arc<ResourceType>>;
 

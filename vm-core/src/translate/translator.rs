@@ -252,6 +252,15 @@ impl<'a, 'r> Translator<'a, 'r> {
         }
     }
 
+    /// The same for the type of a reference to `ty`.
+    pub(super) fn check_borrowed(&self, ty: &Type) -> VmResult<()> {
+        if self.has_runtime_type_checks() {
+            self.limits().check_reference_to(ty)
+        } else {
+            Ok(())
+        }
+    }
+
     /// The type that a token stands for in the present body.
     pub(super) fn resolve(&self, token: &SignatureToken) -> VmResult<Type> {
         self.env

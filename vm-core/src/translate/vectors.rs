@@ -70,9 +70,12 @@ impl<'a> Translator<'a, '_> {
 
     pub(super) fn pack_vector(&mut self, signature: SignatureIndex, count: u64) -> VmResult<()> {
         let ty = self.single_type(signature)?;
-        self.limits()
-            .check_totals(ty.nodes().saturating_add(1), ty.depth() + 1)?;
+        if self.env.config.spec.limits_vector_types {
+            self.limits()
+                .check_totals(ty.nodes().saturating_add(1), ty.depth() + 1)?;
+        }
         let element = self.element(signature)?;
+        self.check_type_depth(&ty)?;
         let vector = self.type_of(TypeKind::Vector(ty))?;
         self.correct_memory(element, count as usize, false)?;
         self.pay(
@@ -81,7 +84,7 @@ impl<'a> Translator<'a, '_> {
         );
         if count == 0 {
             self.push_source(Source::Literal(Array::at(EMPTY.as_ptr())), vector);
-            return Ok(());
+            return self.check_built([vector.ty]);
         }
         self.track_pack(count as usize)?;
         let start = self.pop_in_place(count as usize)?;
@@ -91,7 +94,7 @@ impl<'a> Translator<'a, '_> {
             element: element.layout,
         });
         self.push_result(vector);
-        Ok(())
+        self.check_built([vector.ty])
     }
 
     pub(super) fn unpack_vector(&mut self, signature: SignatureIndex, count: u64) -> VmResult<()> {

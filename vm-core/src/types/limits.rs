@@ -9,6 +9,7 @@ use monomove_bytecode::StatusCode;
 pub(crate) struct TypeLimits {
     size: u64,
     depth: u64,
+    references_count: bool,
 }
 
 impl TypeLimits {
@@ -16,6 +17,7 @@ impl TypeLimits {
         Self {
             size: config.max_type_size,
             depth: config.max_type_depth,
+            references_count: config.spec.references_count_as_nodes,
         }
     }
 
@@ -28,7 +30,7 @@ impl TypeLimits {
         }
     }
 
-    /// Checks a type as if it were built node by node: the first limit that is crossed decides, and references are free.
+    /// Checks a type as if it were built node by node: the first limit that is crossed decides.
     #[inline]
     pub(crate) fn check(self, ty: &Type) -> VmResult<()> {
         if ty.nodes() <= self.size && ty.depth() <= self.depth {
@@ -38,9 +40,18 @@ impl TypeLimits {
         }
     }
 
+    /// The same for a reference to the type.
+    pub(crate) fn check_reference_to(self, ty: &Type) -> VmResult<()> {
+        let outer = u64::from(self.references_count);
+        if ty.nodes().saturating_add(outer) <= self.size && ty.depth() + outer <= self.depth {
+            return Ok(());
+        }
+        self.walk(ty, &mut { outer }, 1 + outer)
+    }
+
     fn walk(self, ty: &Type, nodes: &mut u64, depth: u64) -> VmResult<()> {
         self.check_totals(*nodes + 1, depth)?;
-        let step = u64::from(ty.referent().is_none());
+        let step = u64::from(self.references_count || ty.referent().is_none());
         *nodes += step;
         ty.kind()
             .children()

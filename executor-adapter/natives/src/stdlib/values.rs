@@ -29,6 +29,7 @@ pub(super) fn register(registry: &mut Registry<'_>) {
 }
 
 fn compare(link: &Link<'_>, gas: ValuesGas) -> Bound {
+    let compares_masks = link.config().spec.compares_closure_masks;
     link.body::<(AnyRef, AnyRef), Owned>(move |cx, (left, right)| {
         cx.charge(
             gas.compare
@@ -37,7 +38,12 @@ fn compare(link: &Link<'_>, gas: ValuesGas) -> Bound {
                         .compared_size(true)?
                         .saturating_add(right.compared_size(true)?),
         )?;
-        let variant = match left.compare(right)? {
+        let order = if !compares_masks && left.layout().has_closures() {
+            left.compare_ignoring_masks(right)?
+        } else {
+            left.compare(right)?
+        };
+        let variant = match order {
             Ordering::Less => 0,
             Ordering::Equal => 1,
             Ordering::Greater => 2,

@@ -100,7 +100,8 @@ impl<'b> Session<'_, 'b> {
         };
         let loses_code = is_within_call
             && code.status_type() == StatusType::Verification
-            && code != StatusCode::DEPENDENCY_LIMIT_REACHED;
+            && !(code == StatusCode::DEPENDENCY_LIMIT_REACHED
+                && self.code.config.spec.reports_dependency_limit);
         let place = self.place_of_failure();
         error.map_failure(|failure| {
             if loses_code {

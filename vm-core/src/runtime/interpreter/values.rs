@@ -213,7 +213,9 @@ impl Session<'_, '_> {
                 .saturating_add(right.compared_size(by_reference)?);
             self.charge_by_size(price, units)?;
         }
-        if by_reference {
+        if left.layout().has_closures() && !self.code.config.spec.compares_closure_masks {
+            Ok(left.equals_ignoring_masks(right, by_reference)?)
+        } else if by_reference {
             Ok(left.equals_behind_references(right)?)
         } else {
             Ok(left.equals(right)?)

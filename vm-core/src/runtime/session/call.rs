@@ -12,6 +12,9 @@ use monomove_memory::{
 };
 use smallvec::SmallVec;
 
+const BAD_PARAMETER: StatusCode = StatusCode::INVALID_PARAM_TYPE_FOR_DESERIALIZATION;
+const BAD_RESULT: StatusCode = StatusCode::VERIFICATION_ERROR;
+
 /// An argument. For a reference parameter it is the value referred to.
 #[derive(Clone, Copy, Debug)]
 pub enum Argument<'a> {
@@ -105,7 +108,7 @@ impl<'s, 'b> Session<'s, 'b> {
         {
             // The parameters may have no layout, so the arguments before it are only tried.
             for (schema, argument) in param_schemas[..=broken].iter().zip(arguments) {
-                let layout = self.use_schema(schema)?;
+                let layout = self.use_boundary_schema(schema, BAD_PARAMETER)?;
                 self.build_argument(argument, layout)?;
             }
         }
@@ -113,7 +116,7 @@ impl<'s, 'b> Session<'s, 'b> {
         self.worker.temporaries.clear();
         for ((port, schema), argument) in ports.params.iter().zip(param_schemas).zip(arguments) {
             if !signature.is_free {
-                self.use_schema(schema)?;
+                self.use_boundary_schema(schema, BAD_PARAMETER)?;
             }
             self.pass(argument, port)?;
         }
@@ -130,7 +133,7 @@ impl<'s, 'b> Session<'s, 'b> {
             return Ok(Returns::new());
         }
         let result = |(port, schema): (&'b ParamSlot, &std::sync::Arc<Schema>)| {
-            if self.use_schema(schema)?.has_deferred() {
+            if self.use_boundary_schema(schema, BAD_RESULT)?.has_deferred() {
                 return Err(VmError::invariant("a result holds a deferred field"));
             }
             self.receive(port)
@@ -141,6 +144,22 @@ impl<'s, 'b> Session<'s, 'b> {
             .zip(result_schemas)
             .map(result)
             .collect()
+    }
+
+    /// [`Self::use_schema`] for a parameter or a result. Eager loading has one code for all that
+    /// can be wrong with each.
+    fn use_boundary_schema<'t>(
+        &mut self,
+        schema: &'t Schema,
+        eager_code: StatusCode,
+    ) -> VmResult<&'t LayoutInfo> {
+        match self.use_schema(schema) {
+            Ok(layout) => Ok(layout),
+            Err(error) if error.failure().is_some() && self.loader().is_eager() => {
+                Err(eager_code.into())
+            }
+            Err(error) => Err(error),
+        }
     }
 
     fn build_argument(

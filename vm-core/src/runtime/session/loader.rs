@@ -159,7 +159,13 @@ impl<'b> Loader<'_, '_, 'b> {
         name: &str,
     ) -> VmResult<&'b Arc<Module>> {
         match self.code.shared_module(self.source, address, name)? {
-            Some(module) => self.touch(module.as_dependency()).map(|()| module),
+            Some(module) => {
+                self.touch(module.as_dependency())?;
+                if self.is_eager() {
+                    self.code.link_transitively(self.source, module)?;
+                }
+                Ok(module)
+            }
             None => {
                 let absent = self.absent(address, name);
                 self.touch(&absent)?;
