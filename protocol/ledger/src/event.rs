@@ -1,6 +1,7 @@
 //! What Move code announces.
 
-use crate::{Domain, EncodeError, HashValue, codec::encoded_size, hash::accumulator_root};
+use crate::codec::{EncodeError, encoded_size};
+use crate::hash::{Domain, HashValue, accumulator_root};
 use monomove_bytecode::{Address, TypeTag};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_bytes::{ByteBuf, Bytes};

@@ -1,6 +1,6 @@
 //! SHA3-256, salted with the name of what is hashed.
 
-use crate::{EncodeError, encode};
+use crate::codec::{EncodeError, encode};
 use serde::{Deserialize, Serialize};
 use sha3::{Digest, Sha3_256};
 use std::{fmt, str::FromStr, sync::OnceLock};

@@ -1,6 +1,9 @@
 //! What comes of a transaction.
 
-use crate::{ContractEvent, HashValue, WriteSet, decode};
+use crate::codec::decode;
+use crate::event::ContractEvent;
+use crate::hash::HashValue;
+use crate::state::WriteSet;
 use monomove_bytecode::{ModuleName, StatusCode};
 use serde::{Deserialize, Serialize};
 use std::fmt;

@@ -1,12 +1,11 @@
 //! Signing with Ed25519, for tests and demonstrations. Keys are not protected in memory.
 
-use crate::{
-    EncodeError, RawTransaction, SignedTransaction,
-    auth::{
-        AccountAuthenticator, AuthenticationKey, Ed25519PublicKey, Ed25519Signature, Signed,
-        TransactionAuthenticator,
-    },
+use crate::auth::{
+    AccountAuthenticator, AuthenticationKey, Ed25519PublicKey, Ed25519Signature, Signed,
+    TransactionAuthenticator,
 };
+use crate::codec::EncodeError;
+use crate::transaction::{RawTransaction, SignedTransaction};
 use ed25519_dalek::{Signer, SigningKey};
 use monomove_bytecode::Address;
 

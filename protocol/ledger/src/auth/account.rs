@@ -1,10 +1,13 @@
 //! One account's consent to a transaction.
 
-use super::{
-    AnyPublicKey, AnySignature, Bitmap, Ed25519PublicKey, Ed25519Signature, MultiEd25519PublicKey,
-    MultiEd25519Signature, bitmap,
+use super::bitmap;
+use super::bitmap::Bitmap;
+use super::ed25519::{
+    Ed25519PublicKey, Ed25519Signature, MultiEd25519PublicKey, MultiEd25519Signature,
 };
-use crate::{Domain, HashValue, encode};
+use super::single_key::{AnyPublicKey, AnySignature};
+use crate::codec::encode;
+use crate::hash::{Domain, HashValue};
 use monomove_bytecode::Address;
 use serde::{Deserialize, Serialize};
 use std::cell::Cell;

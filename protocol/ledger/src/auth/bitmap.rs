@@ -1,6 +1,6 @@
 //! Which members of a list signed.
 
-use super::{Malformed, wire_bytes};
+use super::wire::{Malformed, wire_bytes};
 
 /// A set of positions below 65,536: one bit each, the highest bit of a byte first.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -1,7 +1,7 @@
 //! ECDSA over secp256k1 and P-256. Keys are read in any form and written uncompressed.
 
-use super::{Malformed, wire_bytes};
-use crate::HashValue;
+use super::wire::{Malformed, wire_bytes};
+use crate::hash::HashValue;
 use k256::{
     ecdsa::signature::{Verifier, hazmat::PrehashVerifier},
     elliptic_curve::PrimeField,

@@ -1,6 +1,7 @@
 //! Ed25519, alone and k-of-n.
 
-use super::{Malformed, bitmap, wire_bytes};
+use super::bitmap;
+use super::wire::{Malformed, wire_bytes};
 use curve25519_dalek::Scalar;
 use ed25519_dalek::{Signature, VerifyingKey};
 

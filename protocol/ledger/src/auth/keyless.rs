@@ -1,8 +1,11 @@
 //! Accounts that belong to an OpenID identity. A short-lived key signs the transaction, and a certificate ties that
 //! key to the identity. Only the signature is checked here: the certificate needs the chain's state.
 
-use super::{Ed25519PublicKey, Ed25519Signature, Secp256r1PublicKey, WebAuthnAssertion};
-use crate::{Domain, encode};
+use super::ecdsa::Secp256r1PublicKey;
+use super::ed25519::{Ed25519PublicKey, Ed25519Signature};
+use super::webauthn::WebAuthnAssertion;
+use crate::codec::encode;
+use crate::hash::Domain;
 use monomove_bytecode::Address;
 use serde::{Deserialize, Serialize};
 

@@ -1,10 +1,10 @@
 //! A key or a signature of any scheme.
 
-use super::{
-    Ed25519PublicKey, Ed25519Signature, FederatedKeylessPublicKey, KeylessPublicKey,
-    KeylessSignature, Secp256k1PublicKey, Secp256k1Signature, Secp256r1PublicKey, SlhDsaPublicKey,
-    SlhDsaSignature, WebAuthnAssertion,
-};
+use super::ecdsa::{Secp256k1PublicKey, Secp256k1Signature, Secp256r1PublicKey};
+use super::ed25519::{Ed25519PublicKey, Ed25519Signature};
+use super::keyless::{FederatedKeylessPublicKey, KeylessPublicKey, KeylessSignature};
+use super::slh_dsa::{SlhDsaPublicKey, SlhDsaSignature};
+use super::webauthn::WebAuthnAssertion;
 use serde::{Deserialize, Serialize};
 
 /// One public key.

@@ -1,6 +1,6 @@
 //! SLH-DSA-SHA2-128s, the hash-based scheme of FIPS 205.
 
-use super::{Malformed, wire_bytes};
+use super::wire::{Malformed, wire_bytes};
 use fips205::{
     slh_dsa_sha2_128s::{PublicKey, SIG_LEN},
     traits::{SerDes, Verifier},

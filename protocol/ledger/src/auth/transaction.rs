@@ -1,10 +1,13 @@
 //! The consent of all the accounts in a transaction.
 
-use super::{
-    AccountAuthenticator, AnyPublicKey, AnySignature, Ed25519PublicKey, Ed25519Signature,
-    KeylessSignature, MultiEd25519PublicKey, MultiEd25519Signature,
+use super::account::AccountAuthenticator;
+use super::ed25519::{
+    Ed25519PublicKey, Ed25519Signature, MultiEd25519PublicKey, MultiEd25519Signature,
 };
-use crate::{Domain, encode};
+use super::keyless::KeylessSignature;
+use super::single_key::{AnyPublicKey, AnySignature};
+use crate::codec::encode;
+use crate::hash::Domain;
 use monomove_bytecode::Address;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::iter;

@@ -1,7 +1,7 @@
 //! Signatures by passkeys.
 
-use super::{Secp256r1PublicKey, Secp256r1Signature};
-use crate::HashValue;
+use super::ecdsa::{Secp256r1PublicKey, Secp256r1Signature};
+use crate::hash::HashValue;
 use data_encoding::{BASE64_NOPAD, BASE64URL_NOPAD};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};

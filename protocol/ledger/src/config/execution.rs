@@ -1,7 +1,7 @@
 //! The limits of a proposed block.
 
-use super::OnChainConfig;
-use crate::{DecodeError, EncodeError, decode, encode};
+use super::resources::OnChainConfig;
+use crate::codec::{DecodeError, EncodeError, decode, encode};
 use serde::{Deserialize, Serialize};
 
 /// `0x1::execution_config::ExecutionConfig`, with its versions folded into one shape.

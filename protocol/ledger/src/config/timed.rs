@@ -1,6 +1,6 @@
 //! Rules that start at a date instead of by a flag.
 
-use super::ChainId;
+use super::resources::ChainId;
 
 /// A rule that each network adopted at its own time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -1,7 +1,8 @@
 //! The keys with which OpenID providers sign tokens, as the module `0x1::jwks` stores them.
 
-use super::{KeylessError, ensure};
-use crate::{StateKey, decode};
+use super::error::{KeylessError, ensure};
+use crate::codec::decode;
+use crate::state::StateKey;
 use bytes::Bytes;
 use monomove_bytecode::{Address, StructTag};
 use serde::{Deserialize, Serialize};

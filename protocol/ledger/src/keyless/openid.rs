@@ -1,9 +1,11 @@
 //! Certificates that show the provider's token in the clear.
 
 use super::{
-    KeylessError, KeylessSettings, KeylessSigner, LAST_SECOND, ensure,
+    error::{KeylessError, ensure},
     jwks::RsaKey,
     poseidon::{self, MAX_AUDIENCE_BYTES},
+    settings::{KeylessSettings, LAST_SECOND},
+    signer::KeylessSigner,
 };
 use crate::auth::{EphemeralPublicKey, OpenIdSig};
 use ark_bn254::Fr;
@@ -134,7 +136,8 @@ fn is_signed(header: &str, token: &OpenIdSig, provider_key: &RsaKey) -> bool {
     ];
     let compact = parts.map(|part| URL_SAFE_NO_PAD.encode(part)).join(".");
     let mut validation = Validation::new(Algorithm::RS256);
-    (validation.validate_exp, validation.validate_aud) = (false, false);
+    validation.validate_exp = false;
+    validation.validate_aud = false;
     DecodingKey::from_rsa_components(&provider_key.modulus, &provider_key.exponent)
         .is_ok_and(|key| jsonwebtoken::decode::<IgnoredAny>(&compact, &key, &validation).is_ok())
 }

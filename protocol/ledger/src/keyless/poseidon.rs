@@ -1,6 +1,7 @@
 //! Poseidon over BN254 with circom's parameters, and the keyless circuit's way of packing bytes into scalars.
 
-use crate::{auth::EphemeralPublicKey, encode};
+use crate::auth::EphemeralPublicKey;
+use crate::codec::encode;
 use ark_bn254::Fr;
 use ark_crypto_primitives::sponge::{
     CryptographicSponge, FieldBasedCryptographicSponge,

@@ -1,15 +1,15 @@
 //! Certificates that prove knowledge of a token without showing it.
 
 use super::{
-    KeylessError, KeylessSettings, KeylessSigner, ensure,
+    error::{KeylessError, ensure},
     jwks::RsaKey,
     poseidon::{self, MAX_AUDIENCE_BYTES},
+    settings::KeylessSettings,
+    signer::KeylessSigner,
 };
-use crate::{
-    Domain,
-    auth::{EphemeralPublicKey, Groth16Proof, ZeroKnowledgeSig, Zkp},
-    decode,
-};
+use crate::auth::{EphemeralPublicKey, Groth16Proof, ZeroKnowledgeSig, Zkp};
+use crate::codec::decode;
+use crate::hash::Domain;
 use ark_bn254::{Bn254, Fr};
 use ark_ff::{BigInteger, PrimeField};
 use ark_groth16::{Groth16, PreparedVerifyingKey, Proof, VerifyingKey};

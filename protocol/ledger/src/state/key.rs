@@ -1,6 +1,7 @@
 //! The name of a storage slot.
 
-use crate::{Domain, EncodeError, HashValue, codec::push_sized, decode, encode};
+use crate::codec::{EncodeError, decode, encode, push_sized};
+use crate::hash::{Domain, HashValue};
 use monomove_bytecode::{Address, ModuleName, StructTag};
 use monomove_prefetch::prefetch;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};

@@ -1,6 +1,8 @@
 //! A whole state, or one block's reads, in memory.
 
-use super::{StateKey, StateKeyMap, StateValue, WriteSet};
+use super::key::{StateKey, StateKeyMap};
+use super::value::StateValue;
+use super::write_set::WriteSet;
 use serde::{
     Deserialize, Deserializer, Serialize, Serializer,
     de::{MapAccess, Visitor},

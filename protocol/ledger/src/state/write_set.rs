@@ -1,7 +1,9 @@
 //! All that one transaction changes.
 
-use super::{StateKey, WriteOp};
-use crate::{Domain, EncodeError, HashValue};
+use super::key::StateKey;
+use super::value::WriteOp;
+use crate::codec::EncodeError;
+use crate::hash::{Domain, HashValue};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -1,11 +1,11 @@
 //! The step before execution: signatures, and all else that depends on the transaction alone.
 
-use super::{ExecutableRef, SignedTransaction, Transaction};
-use crate::{
-    EncodeError, HashValue,
-    auth::{AccountAuthenticator, AuthenticationKey, SchemesUsed},
-    codec::encoded_size,
-};
+use super::block::Transaction;
+use super::executable::ExecutableRef;
+use super::user::SignedTransaction;
+use crate::auth::{AccountAuthenticator, AuthenticationKey, SchemesUsed};
+use crate::codec::{EncodeError, encoded_size};
+use crate::hash::HashValue;
 use std::{
     num::NonZeroUsize,
     sync::{Arc, Mutex},

@@ -1,7 +1,7 @@
 //! Payloads that validators decrypt after ordering them. They are carried and hashed here, never opened.
 
-use super::{ExecutableRef, TransactionExecutable, TransactionExtraConfig};
-use crate::HashValue;
+use super::executable::{ExecutableRef, TransactionExecutable, TransactionExtraConfig};
+use crate::hash::HashValue;
 use monomove_bytecode::{Identifier, ModuleName};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;

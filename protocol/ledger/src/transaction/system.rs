@@ -1,7 +1,9 @@
 //! Transactions that start and end blocks and chains.
 
-use super::Script;
-use crate::{ContractEvent, HashValue, StateKey, WriteSet};
+use super::executable::Script;
+use crate::event::ContractEvent;
+use crate::hash::HashValue;
+use crate::state::{StateKey, WriteSet};
 use monomove_bytecode::Address;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};

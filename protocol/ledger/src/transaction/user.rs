@@ -1,9 +1,15 @@
 //! Transactions that accounts send.
 
-use super::{EncryptedPayload, TRANSACTION, TransactionPayload};
-use crate::{EncodeError, HashValue, auth::TransactionAuthenticator, config::ChainId, encode};
+use super::encrypted::EncryptedPayload;
+use super::payload::TransactionPayload;
+use crate::auth::TransactionAuthenticator;
+use crate::codec::{EncodeError, encode};
+use crate::config::ChainId;
+use crate::hash::{Domain, HashValue};
 use monomove_bytecode::Address;
 use serde::{Deserialize, Serialize};
+
+pub(super) static TRANSACTION: Domain = Domain::new("Transaction");
 
 /// What a sender signs.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,6 +1,8 @@
 //! Results that validators reach among themselves.
 
-use crate::{Domain, EncodeError, auth::Bitmap, encode};
+use crate::auth::Bitmap;
+use crate::codec::{EncodeError, encode};
+use crate::hash::Domain;
 use monomove_bytecode::Address;
 use serde::{Deserialize, Serialize};
 

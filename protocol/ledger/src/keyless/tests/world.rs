@@ -6,10 +6,13 @@ use crate::{
     config::{CurrentTime, Feature, Features, OnChainConfig},
     encode,
     keyless::{
-        KeylessError, KeylessRules, KeylessSettings, KeylessSigner, MODULE,
+        KeylessError, KeylessRules,
         jwks::{PackedKey, Provider, ProviderKeys, RSA_TYPE, RsaKey},
         openid,
         proof::{ProofChecker, endorsement},
+        rules::MODULE,
+        settings::KeylessSettings,
+        signer::KeylessSigner,
     },
     signing::Ed25519Signer,
 };
