@@ -64,6 +64,8 @@ enum Topic {
     Metering,
     /// Model: references as one tagged word against (base, offset) pairs
     References,
+    /// Model: generic types as trees of tokens against flat templates
+    GenericTypes,
 }
 
 impl Topic {
@@ -81,6 +83,7 @@ impl Topic {
             Self::Enums => Ok(models::boxing::enums(watch)),
             Self::CopyOnWrite => Ok(models::copy_on_write::run(watch)),
             Self::Metering => Ok(models::metering::run(watch)),
+            Self::GenericTypes => Ok(models::generic_types::run(watch)),
             Self::References => Ok(models::references::run(watch)),
         }
     }

@@ -99,6 +99,22 @@ impl ClosureTarget {
         }
     }
 
+    /// An equal target without a link.
+    pub(crate) fn unlinked(&self) -> Self {
+        let captured = self
+            .captured
+            .fields
+            .iter()
+            .map(|field| field.layout.clone());
+        Self::new(
+            self.function.clone(),
+            self.mask,
+            Variant::new(captured),
+            self.is_storable(),
+            0,
+        )
+    }
+
     /// The abstract size of the captured values, if they are shallow, of a fixed size and without
     /// buffers.
     #[inline]

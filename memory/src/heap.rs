@@ -256,6 +256,46 @@ impl Heap {
         self.convert_at(original, layout, 1)
     }
 
+    /// A copy in which each function value has a target of its own, as if it had been decoded.
+    pub fn copy_with_own_targets<'a>(&'a self, original: ValueRef<'a>) -> ValueResult<Value<'a>> {
+        self.retarget(original, 1)
+    }
+
+    fn retarget<'a>(&'a self, original: ValueRef<'a>, depth: u32) -> ValueResult<Value<'a>> {
+        let layout = original.layout();
+        if !layout.has_closures() {
+            return self.copy(original);
+        }
+        if depth > 2 * MAX_VALUE_DEPTH + 1 {
+            return Err(ValueError::Depth);
+        }
+        let mut parts = Vec::new();
+        for part in original.parts() {
+            parts.push(self.retarget(part, depth + 1)?);
+        }
+        match layout.kind() {
+            Kind::Vector(_) => self.vector(layout, parts),
+            Kind::Function(_) => {
+                let target = Arc::new(original.closure()?.target.unlinked());
+                let captured = self.region.allocate(target.captured().size as usize);
+                let header = ClosureHeader::new(Arc::as_ptr(&target), captured, false);
+                for (field, part) in target.captured().fields.iter().zip(parts) {
+                    // SAFETY: the part is a value of the field's layout, and the buffer is fresh.
+                    unsafe { part.write_to(captured.add(field.offset as usize)) };
+                }
+                self.region.keep(target);
+                // SAFETY: a function value is a closure header, and the region keeps its target.
+                unsafe {
+                    self.build(layout, |value| {
+                        value.cast::<ClosureHeader>().write(header);
+                        Ok(())
+                    })
+                }
+            }
+            _ => self.pack(layout, original.variant()?.0, parts),
+        }
+    }
+
     fn convert_at<'a>(
         &'a self,
         original: ValueRef<'a>,

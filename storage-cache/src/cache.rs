@@ -1,6 +1,7 @@
 //! Owns the flat values, the regions that hold them, and the code that describes them.
 
-use crate::{BlockMemory, Map};
+use crate::budget::BlockMemory;
+use crate::entry::Map;
 use monomove_block_stm::DeferredTable;
 use monomove_memory::Region;
 use monomove_vm_core::{ExecutionGuard, GlobalExecutionContext, MaintenanceGuard};
@@ -9,7 +10,7 @@ use std::sync::Arc;
 use thread_local::ThreadLocal;
 
 self_cell!(
-    struct Phase {
+    struct ExecutionPhase {
         owner: Arc<GlobalExecutionContext>,
         #[covariant]
         dependent: ExecutionGuard,
@@ -20,7 +21,7 @@ self_cell!(
 struct Backing {
     regions: ThreadLocal<Region>,
     memory: BlockMemory,
-    phase: Phase,
+    phase: ExecutionPhase,
 }
 
 self_cell!(
@@ -92,7 +93,7 @@ impl StorageCache {
         body: impl for<'m, 'b> FnOnce(Values<'m, 'b>) -> R,
     ) -> R {
         let generation = self.generation.get_or_insert_with(|| {
-            let phase = Phase::new(Arc::clone(&self.context), |context| {
+            let phase = ExecutionPhase::new(Arc::clone(&self.context), |context| {
                 context
                     .execution_guard()
                     .expect("maintenance borrows the cache, so it is over")
@@ -123,7 +124,8 @@ impl StorageCache {
 
     /// Drops all values.
     pub fn clear(&mut self) {
-        (self.generation, self.carried) = (None, None);
+        self.generation = None;
+        self.carried = None;
     }
 
     /// Drops all values, but keeps the ids of deferred fields good for the next ones.
@@ -145,7 +147,7 @@ impl StorageCache {
             .expect("only the values held an execution guard")
     }
 
-    /// The code, for reading its size.
+    /// The code, to which anything may be added while the values stay.
     pub fn code(&self) -> ExecutionGuard<'_> {
         self.context
             .execution_guard()

@@ -1,6 +1,7 @@
 //! One version of a slot or of a group's member.
 
-use crate::Group;
+use crate::group::Group;
+use crate::metadata::ValueMetadata;
 use bytes::Bytes;
 use monomove_block_stm::{
     DeferredId, DeferredTable, DerivedString, Position, Value, VersionedMap, WorkerId,
@@ -25,23 +26,14 @@ pub enum Entry<'b> {
     Group(Group),
 }
 
-/// All that gas and fees need to know of a value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct ValueMetadata {
-    /// The length of its BCS.
-    pub len: u64,
-    /// Its deposits. A group's members have none.
-    pub metadata: Option<StateValueMetadata>,
-}
-
 impl Entry<'_> {
     /// `None` for an empty slot.
     #[inline]
-    pub fn outline(&self) -> Option<ValueMetadata> {
+    pub fn value_metadata(&self) -> Option<ValueMetadata> {
         match self {
             Self::Empty => None,
-            Self::Item(item) => Some(item.outline),
-            Self::Group(group) => Some(group.outline()),
+            Self::Item(item) => Some(item.value_metadata),
+            Self::Group(group) => Some(group.value_metadata()),
         }
     }
 }
@@ -59,7 +51,7 @@ impl Value for Entry<'_> {
             }
             _ => None,
         };
-        self.outline() == other.outline() && measure(self) == measure(other)
+        self.value_metadata() == other.value_metadata() && measure(self) == measure(other)
     }
 }
 
@@ -74,7 +66,7 @@ pub enum Flat<'b> {
 
 /// A value from storage, which is made flat when it is first used, or one that a transaction froze.
 pub struct Item<'b> {
-    outline: ValueMetadata,
+    value_metadata: ValueMetadata,
     origin: Origin<'b>,
 }
 
@@ -88,7 +80,7 @@ impl<'b> Item<'b> {
     #[inline]
     pub fn stored(bytes: Bytes, metadata: Option<StateValueMetadata>) -> Self {
         Self {
-            outline: ValueMetadata {
+            value_metadata: ValueMetadata {
                 len: bytes.len() as u64,
                 metadata,
             },
@@ -104,7 +96,7 @@ impl<'b> Item<'b> {
             Flat::Counter(_) => size_of::<u128>() as u64,
         };
         Self {
-            outline: ValueMetadata { len, metadata },
+            value_metadata: ValueMetadata { len, metadata },
             origin: Origin::Written(flat),
         }
     }

@@ -1,9 +1,10 @@
 //! Resource groups. Each member is versioned apart, so a group's own version changes only with its shape.
 
-use crate::{Map, ValueMetadata};
+use crate::metadata::ValueMetadata;
 use bytes::Bytes;
-use monomove_block_stm::LocationId;
-use monomove_ledger::StateValueMetadata;
+use monomove_block_stm::{LocationId, Value, VersionedMap};
+use monomove_bytecode::Identifier;
+use monomove_ledger::{StateKey, StateValueMetadata};
 use monomove_memory::write_uleb128;
 use monomove_prefetch::prefetch;
 use smallvec::SmallVec;
@@ -30,7 +31,7 @@ pub struct Member<'a> {
 }
 
 #[derive(Clone, Copy)]
-struct Listing {
+struct MemberIndex {
     tag_start: u32,
     tag_end: u32,
     len: u32,
@@ -74,7 +75,7 @@ impl GroupSize {
 /// The members of a group, in the order of their tags' bytes, which is the order of the BCS.
 pub struct Group {
     tags: Bytes,
-    listings: SmallVec<[Listing; 3]>,
+    indices: SmallVec<[MemberIndex; 3]>,
     size: GroupSize,
     metadata: Option<StateValueMetadata>,
 }
@@ -87,23 +88,25 @@ impl Group {
         mut add: impl FnMut(Bytes) -> LocationId,
     ) -> Result<Self, MalformedGroup> {
         u32::try_from(bytes.len()).map_err(|_| MalformedGroup)?;
-        let mut reader = Reader {
+        let mut reader = TagReader {
             bytes: &bytes,
             at: 0,
         };
-        let (mut listings, mut size, mut last_tag) =
-            (SmallVec::new(), GroupSize::default(), &[][..]);
+        let mut indices = SmallVec::new();
+        let mut size = GroupSize::default();
+        let mut last_tag: &[u8] = &[];
         for _ in 0..reader.length()? {
             let tag_start = reader.at;
             reader.struct_tag(0)?;
-            let (tag_end, tag) = (reader.at, &bytes[tag_start..reader.at]);
+            let tag_end = reader.at;
+            let tag = &bytes[tag_start..tag_end];
             let len = reader.byte_string()?;
             if std::mem::replace(&mut last_tag, tag) >= tag {
                 return Err(MalformedGroup);
             }
             size.replace(tag, None, Some(len as u64));
             let cell = add(bytes.slice(reader.at - len..reader.at));
-            listings.push(Listing {
+            indices.push(MemberIndex {
                 tag_start: tag_start as u32,
                 tag_end: tag_end as u32,
                 len: len as u32,
@@ -115,7 +118,7 @@ impl Group {
         }
         Ok(Self {
             tags: bytes,
-            listings,
+            indices,
             size,
             metadata,
         })
@@ -125,13 +128,13 @@ impl Group {
     pub fn new(members: &mut [Member<'_>], metadata: Option<StateValueMetadata>) -> Self {
         members.sort_unstable_by_key(|member| member.tag);
         let mut tags = Vec::with_capacity(members.iter().map(|member| member.tag.len()).sum());
-        let (mut listings, mut size) =
-            (SmallVec::with_capacity(members.len()), GroupSize::default());
+        let mut indices = SmallVec::with_capacity(members.len());
+        let mut size = GroupSize::default();
         for &mut Member { tag, len, cell } in members {
             let tag_start = tags.len() as u32;
             tags.extend_from_slice(tag);
             size.replace(tag, None, Some(len));
-            listings.push(Listing {
+            indices.push(MemberIndex {
                 tag_start,
                 tag_end: tags.len() as u32,
                 len: len as u32,
@@ -140,47 +143,47 @@ impl Group {
         }
         Self {
             tags: tags.into(),
-            listings,
+            indices,
             size,
             metadata,
         }
     }
 
     #[inline]
-    fn member(&self, listing: &Listing) -> Member<'_> {
-        let tag = &self.tags[listing.tag_start as usize..listing.tag_end as usize];
+    fn member(&self, index: &MemberIndex) -> Member<'_> {
+        let tag = &self.tags[index.tag_start as usize..index.tag_end as usize];
         Member {
             tag,
-            len: listing.len.into(),
-            cell: listing.cell,
+            len: index.len.into(),
+            cell: index.cell,
         }
     }
 
     /// Starts to load what finding a member, or writing the group out, will read.
     #[inline]
-    pub fn prefetch(&self, map: &Map<'_>) {
+    pub fn prefetch<V: Value>(&self, map: &VersionedMap<Option<StateKey>, V>) {
         prefetch(&*self.tags);
-        self.listings
+        self.indices
             .iter()
             .take(PREFETCHED_MEMBERS)
-            .for_each(|listing| map.prefetch(listing.cell));
+            .for_each(|index| map.prefetch(index.cell));
     }
 
     /// All members.
     pub fn members(&self) -> impl Iterator<Item = Member<'_>> {
-        self.listings.iter().map(|listing| self.member(listing))
+        self.indices.iter().map(|index| self.member(index))
     }
 
     /// The member with this tag.
     #[inline]
     pub fn find(&self, tag: &[u8]) -> Option<Member<'_>> {
-        if self.listings.len() <= 16 {
+        if self.indices.len() <= 16 {
             return self.members().find(|member| member.tag == tag);
         }
         let found = self
-            .listings
-            .binary_search_by(|listing| self.member(listing).tag.cmp(tag));
-        found.ok().map(|at| self.member(&self.listings[at]))
+            .indices
+            .binary_search_by(|index| self.member(index).tag.cmp(tag));
+        found.ok().map(|at| self.member(&self.indices[at]))
     }
 
     /// The size of the whole.
@@ -190,7 +193,7 @@ impl Group {
     }
 
     #[inline]
-    pub(crate) fn outline(&self) -> ValueMetadata {
+    pub(crate) fn value_metadata(&self) -> ValueMetadata {
         ValueMetadata {
             len: self.size.len().unwrap_or(0),
             metadata: self.metadata,
@@ -203,7 +206,7 @@ impl Group {
         out: &mut Vec<u8>,
         mut value: impl FnMut(LocationId, &mut Vec<u8>) -> Result<(), E>,
     ) -> Result<(), E> {
-        write_uleb128(out, self.listings.len());
+        write_uleb128(out, self.indices.len());
         self.members().try_for_each(|member| {
             out.extend_from_slice(member.tag);
             write_uleb128(out, member.len as usize);
@@ -213,12 +216,12 @@ impl Group {
 }
 
 /// Steps over the BCS of type tags without building them.
-struct Reader<'a> {
+struct TagReader<'a> {
     bytes: &'a [u8],
     at: usize,
 }
 
-impl Reader<'_> {
+impl TagReader<'_> {
     #[inline]
     fn skip(&mut self, len: usize) -> Result<(), MalformedGroup> {
         self.at = self
@@ -253,10 +256,27 @@ impl Reader<'_> {
         self.skip(len).map(|()| len)
     }
 
+    #[inline]
+    fn identifier(&mut self) -> Result<(), MalformedGroup> {
+        let len = self.byte_string()?;
+        match str::from_utf8(&self.bytes[self.at - len..self.at]) {
+            Ok(name) if Identifier::is_valid(name) => Ok(()),
+            _ => Err(MalformedGroup),
+        }
+    }
+
+    /// A number of at most `most`.
+    fn number_up_to(&mut self, most: usize) -> Result<(), MalformedGroup> {
+        if self.length()? > most {
+            return Err(MalformedGroup);
+        }
+        Ok(())
+    }
+
     fn struct_tag(&mut self, depth: u32) -> Result<(), MalformedGroup> {
         self.skip(32)?;
-        self.byte_string()?;
-        self.byte_string()?;
+        self.identifier()?;
+        self.identifier()?;
         (0..self.length()?).try_for_each(|_| self.type_tag(depth + 1))
     }
 
@@ -264,6 +284,8 @@ impl Reader<'_> {
         const VECTOR: usize = 6;
         const STRUCT: usize = 7;
         const FUNCTION: usize = 11;
+        const LAST_PASSING: usize = 2;
+        const ALL_ABILITIES: usize = 0xf;
         const LAST_PRIMITIVE: usize = 17;
         match self.length()? {
             _ if depth > MAX_TAG_DEPTH => Err(MalformedGroup),
@@ -272,11 +294,11 @@ impl Reader<'_> {
             FUNCTION => {
                 for _arguments_then_results in 0..2 {
                     for _ in 0..self.length()? {
-                        let _passing = self.length()?;
+                        self.number_up_to(LAST_PASSING)?;
                         self.type_tag(depth + 1)?;
                     }
                 }
-                self.skip(1)
+                self.number_up_to(ALL_ABILITIES)
             }
             0..=LAST_PRIMITIVE => Ok(()),
             _ => Err(MalformedGroup),

@@ -10,8 +10,10 @@ mod budget;
 mod cache;
 mod entry;
 mod group;
+mod metadata;
 
 pub use budget::{Account, BlockMemory};
 pub use cache::{StorageCache, Values};
-pub use entry::{Entry, Flat, Item, Map, Settled, ValueMetadata, add_deferred};
+pub use entry::{Entry, Flat, Item, Map, Settled, add_deferred};
 pub use group::{Group, GroupSize, MalformedGroup, Member};
+pub use metadata::ValueMetadata;

@@ -269,7 +269,7 @@ impl<'b> Host<'b> for State<'b> {
         Ok(Loaded {
             value: value.transpose()?,
             bytes_charged: bytes.map_or(0, |bytes| bytes.len() as u64),
-            is_outline: false,
+            is_unread: false,
             token,
         })
     }

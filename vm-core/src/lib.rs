@@ -20,7 +20,8 @@ mod translate;
 mod types;
 
 pub use cache::{
-    Code, ExecutionGuard, GlobalExecutionContext, MaintenanceGuard, ModuleUsage, NeedsMaintenance,
+    Code, ExecutionGuard, GlobalExecutionContext, MaintenanceGuard, MissingModules, ModuleUsage,
+    NeedsMaintenance,
 };
 pub use config::VmConfig;
 pub use erased::Extensions;

@@ -28,6 +28,11 @@ pub enum Limitation {
         /// What is wrong with it, as a clause that follows "which".
         defect: String,
     },
+    /// A resource group, or a value with deferred fields, whose bytes are not of its type.
+    DamagedValue {
+        /// Which value it is.
+        name: String,
+    },
     /// Verified bytecode that does not fit the modules that it uses.
     MismatchedModules,
     /// A value of a type that has no layout.
@@ -38,8 +43,6 @@ pub enum Limitation {
     StoredFunctionType,
     /// The process cannot allocate the stack that the calls in progress need.
     StackSize,
-    /// The transaction's types need too much memory, even when laid out lazily.
-    TypeSize,
     /// A vector would have 2^32 elements.
     VectorLength,
     /// Too many globals are borrowed mutably.
@@ -63,6 +66,9 @@ impl fmt::Display for Limitation {
             Self::StoredModule { name, defect } => {
                 return write!(f, "the stored module {name}, which {defect}");
             }
+            Self::DamagedValue { name } => {
+                return write!(f, "a stored value that is damaged: {name}");
+            }
             Self::MismatchedModules => "bytecode that does not agree with the modules that it uses",
             Self::OpaqueValue => {
                 "a value of a type that contains itself, or whose definition is missing"
@@ -74,7 +80,6 @@ impl fmt::Display for Limitation {
                 "a stored function value that names a function of another type"
             }
             Self::StackSize => "more stack than the process may allocate",
-            Self::TypeSize => "types that need too much memory",
             Self::VectorLength => "a vector of more than 2^32 elements",
             Self::MutableGlobals => "more than 65,535 globals borrowed mutably",
             Self::ScriptTables => "a script whose tables are full",

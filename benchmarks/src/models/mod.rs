@@ -5,6 +5,7 @@
 
 pub mod boxing;
 pub mod copy_on_write;
+pub mod generic_types;
 pub mod handles;
 pub mod metering;
 pub mod references;

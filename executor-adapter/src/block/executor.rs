@@ -1,12 +1,11 @@
-//! The long-lived executor, and what it does between blocks.
+//! The executor's entry points, and what it does between blocks.
 
 use super::config::{BlockConfig, BlockLimits, ExecutorConfig, Limits, Place};
+use super::dormant::DormantModules;
 use super::foreign::ForeignBlock;
 use super::output::{BlockOutput, ExecutorStats};
-use super::{
-    run::{BlockRun, Watch},
-    task::PersistentWorker,
-};
+use super::parts::{Executor, Last};
+use super::run::{BlockRun, Watch};
 use crate::error::{Error, StateError};
 use crate::rules::{HostRules, Rules};
 use crate::state::BaseState;
@@ -19,31 +18,11 @@ use monomove_ledger::{
     CheckedTransaction,
     config::{ExecutionConfig, OnChainConfig},
 };
+use monomove_spec::Loading;
 use monomove_storage_cache::StorageCache;
-use monomove_vm_core::{ModuleSource, VmError, VmResult};
+use monomove_vm_core::{MissingModules, ModuleSource, VmError, VmResult};
 use parking_lot::Mutex;
 use std::{cell::OnceCell, sync::Arc};
-
-/// Runs blocks, one at a time. It owns a pool of threads, and caches of code and stored values that make each block
-/// faster than the first, so keep one for as long as the process.
-pub struct Executor {
-    pub(super) config: ExecutorConfig,
-    pub(super) engine: Engine,
-    pub(super) cache: StorageCache,
-    pub(super) workers: Box<[Mutex<PersistentWorker>]>,
-    rules: Option<Arc<Rules>>,
-    /// Once a block has needed each transaction's modules, code stays lowered to note them.
-    records_modules: bool,
-    /// What is known of the state that the last block left. A block that fails leaves nothing known.
-    last: Option<Last>,
-    pub(super) stats: ExecutorStats,
-}
-
-#[derive(Clone, Copy)]
-struct Last {
-    place: Place,
-    epoch_ended: bool,
-}
 
 /// What each transaction of a block cost and needed when it ran alone.
 #[derive(Clone, Debug, Default)]
@@ -92,6 +71,7 @@ impl Executor {
             workers,
             rules: None,
             records_modules: false,
+            dormant: DormantModules::default(),
             last: None,
             stats,
         })
@@ -206,16 +186,30 @@ impl Executor {
             tracing::debug_span!("block", transactions = block.count(), place = ?config.place)
                 .entered();
         self.guarded(|executor| {
-            let (rules, limits) = executor.prepare(view, config)?;
-            let (mut output, summary) =
-                BlockRun::new(executor, &rules, block, view, watch).run(config, limits)?;
+            // Whoever watches a block must not see it twice.
+            let missing = match watch {
+                Watch::Nobody => MissingModules::Keep,
+                _ => MissingModules::Drop,
+            };
+            let run = |executor: &mut Self, missing, watch| {
+                let (rules, limits) = executor.prepare(view, config, missing)?;
+                let (mut output, summary) =
+                    BlockRun::new(executor, &rules, block, view, watch).run(config, limits)?;
+                output.unproven = rules.is_unproven;
+                Ok::<_, Error>((output, summary))
+            };
+            let mut result = run(executor, missing, watch);
+            if executor.dormant.was_read() {
+                executor.forget_block();
+                result = run(executor, MissingModules::Drop, Watch::Nobody);
+            }
+            let (output, summary) = result?;
             executor.last = Some(Last {
                 place: config.place,
                 epoch_ended: summary.epoch_ended,
             });
             executor.stats.blocks += 1;
-            executor.stats.unproven_blocks += u64::from(rules.is_unproven);
-            output.unproven = rules.is_unproven;
+            executor.stats.unproven_blocks += u64::from(output.unproven);
             executor.stats.transactions += summary.committed as u64;
             executor.stats.totals += output.stats;
             Ok(output)
@@ -240,21 +234,15 @@ impl Executor {
     ) -> Result<R, Error> {
         let result = Failure::catch(|| body(self).map_err(Failure::Task)).map_err(Error::from);
         if result.is_err() {
-            self.last = None;
-            self.cache.clear();
-            self.workers
-                .iter_mut()
-                .for_each(|persistent| persistent.get_mut().forget_block());
+            self.forget_block();
         }
         let _span = tracing::debug_span!("maintain").entered();
-        let code = self.cache.code();
-        let (code_bytes, has_lazy_code) = (code.bytes(), code.has_lazy_code());
-        drop(code);
-        if self.config.reset_every_block
-            || code_bytes > self.config.code_memory
-            || matches!(result, Err(Error::Panic(_)))
-        {
+        let code_bytes = self.cache.code().bytes();
+        let has_lazy_code = self.cache.code().has_lazy_code();
+        if self.config.reset_every_block || matches!(result, Err(Error::Panic(_))) {
             self.reset();
+        } else if code_bytes > self.config.code_memory {
+            self.shrink_code();
         } else if has_lazy_code || self.cache.bytes() > self.config.storage_cache_memory {
             self.cache.maintenance().collect();
         }
@@ -270,11 +258,21 @@ impl Executor {
         }
     }
 
+    /// Drops what a block has left whose outputs do not count.
+    fn forget_block(&mut self) {
+        self.last = None;
+        self.cache.clear();
+        for worker in &mut self.workers {
+            worker.get_mut().forget_block();
+        }
+    }
+
     /// Brings the caches into line with `view`, and reads the chain's rules from it.
     pub(super) fn prepare(
         &mut self,
         view: &dyn StateView,
         config: &BlockConfig<'_>,
+        missing: MissingModules,
     ) -> Result<(Arc<Rules>, Option<BlockLimits>), Error> {
         let _span = tracing::debug_span!("prepare").entered();
         let last = self.last.take();
@@ -294,30 +292,60 @@ impl Executor {
         self.records_modules |= needs_modules;
         let same_rules =
             config.same_code && !needs_modules && last.is_some_and(|last| !last.epoch_ended);
-        let rules = match &self.rules {
+        let had_built_in = self.rules.as_ref().map(|rules| rules.built_in.is_some());
+        let mut rules = match &self.rules {
             Some(rules) if same_rules => Arc::clone(rules),
-            previous => Rules::load(view, previous.as_ref(), self.host_rules())?,
+            _ => self.load_rules(view)?,
         };
-        let previous = self.rules.replace(Arc::clone(&rules));
-        let modules_differ = previous
-            .as_ref()
-            .is_some_and(|old| old.built_in.is_some() != rules.built_in.is_some());
-        if previous.is_none_or(|previous| !Arc::ptr_eq(&previous.vm, &rules.vm)) {
-            self.cache.maintenance().configure(Arc::clone(&rules.vm));
+        // Only the lazy loader notes each module that AptosVM reads.
+        let missing = match rules.spec.vm.loading {
+            Loading::Lazy => missing,
+            _ => MissingModules::Drop,
+        };
+        let must_drop_dormant = missing == MissingModules::Drop && !self.dormant.is_empty();
+        let modules_differ = had_built_in.is_some_and(|had| had != rules.built_in.is_some());
+        if must_drop_dormant || modules_differ || !follows && (last.is_none() || !config.same_code)
+        {
+            self.compare_modules(view, &rules, missing)?;
         }
-        if modules_differ || !follows && (last.is_none() || !config.same_code) {
-            let source = StoredModules {
-                base: BaseState::new(view, rules.built_in.as_ref()),
-                failure: OnceCell::new(),
-            };
-            let compared = self.cache.maintenance().revalidate(&source);
-            source.failure.into_inner().map_or(Ok(()), Err)?;
-            compared.map_err(|error| Error::Internal(error.to_string()))?;
+        if !self.dormant.is_empty() && !self.records_modules {
+            self.records_modules = true;
+            rules = self.load_rules(view)?;
         }
         if let (Limits::OnChain, Some(limits)) = (config.limits, &mut limits) {
             limits.hotness_in_epilogue = rules.spec.transaction.hot_keys_in_epilogue;
         }
         Ok((rules, limits))
+    }
+
+    /// Reads the chain's rules, and drops the lowered code if they are new.
+    fn load_rules(&mut self, view: &dyn StateView) -> Result<Arc<Rules>, Error> {
+        let rules = Rules::load(view, self.rules.as_ref(), self.host_rules())?;
+        let previous = self.rules.replace(Arc::clone(&rules));
+        if previous.is_none_or(|previous| !Arc::ptr_eq(&previous.vm, &rules.vm)) {
+            self.cache.maintenance().configure(Arc::clone(&rules.vm));
+        }
+        Ok(rules)
+    }
+
+    /// Drops the code that depends on modules whose bytes in `view` are not the cached ones.
+    fn compare_modules(
+        &mut self,
+        view: &dyn StateView,
+        rules: &Rules,
+        missing: MissingModules,
+    ) -> Result<(), Error> {
+        let source = StoredModules {
+            base: BaseState::new(view, rules.built_in.as_ref()),
+            failure: OnceCell::new(),
+        };
+        let kept = self.cache.maintenance().revalidate(&source, missing);
+        if let Some(failure) = source.failure.into_inner() {
+            return Err(failure.into());
+        }
+        let kept = kept.map_err(|error| Error::Internal(error.to_string()))?;
+        self.dormant = DormantModules::new(kept);
+        Ok(())
     }
 }
 

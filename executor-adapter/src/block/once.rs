@@ -11,6 +11,7 @@ use crate::transaction::TransactionContext;
 use crate::view::StateView;
 use monomove_block_stm::{ExecutorTask, WorkerId};
 use monomove_ledger::{ContractEvent, WriteSet};
+use monomove_vm_core::MissingModules;
 
 impl Executor {
     /// Runs `body` as a lone transaction on `view`, and gives what it would write and emit. No value is kept.
@@ -20,13 +21,15 @@ impl Executor {
         body: impl for<'b> FnOnce(&mut TransactionContext<'_, 'b>) -> Result<R, Error>,
     ) -> Result<(R, WriteSet, Vec<ContractEvent>), Error> {
         self.guarded(|executor| {
-            let (rules, _) = executor.prepare(view, &BlockConfig::default())?;
+            let (rules, _) =
+                executor.prepare(view, &BlockConfig::default(), MissingModules::Drop)?;
             let base = BaseState::new(view, rules.built_in.as_ref());
             let Self {
                 config,
                 engine,
                 cache,
                 workers,
+                dormant,
                 ..
             } = executor;
             let result = cache.with_values(0, |values| {
@@ -40,6 +43,7 @@ impl Executor {
                     rules: &rules,
                     config,
                     workers,
+                    dormant,
                     observer: None,
                 };
                 let mut worker = task.worker(WorkerId(0));

@@ -6,16 +6,18 @@ use super::config::{BlockConfig, BlockLimits, Place};
 use super::foreign::ForeignBlock;
 use super::output::BlockOutput;
 use super::{
-    Executor,
+    parts::Executor,
     proposal::HotKeys,
     task::{Batch, Pause, Task, Totals},
 };
 use crate::error::Error;
 use crate::rules::Rules;
-use crate::state::{BaseState, PendingWrites};
+use crate::state::BaseState;
 use crate::transaction::Observer;
 use crate::view::StateView;
+use bytes::Bytes;
 use monomove_block_stm::{Mode, Sample};
+use monomove_bytecode::ModuleName;
 use monomove_ledger::{
     CheckedTransaction, FeeStatement, KeyKind, Path, StateKey, TransactionOutput,
     TransactionStatus, WriteOp,
@@ -149,24 +151,42 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
             left.start += self.run_until_pause(batch, left.clone())?;
             let pause = std::mem::take(&mut self.totals.pause);
             if pause.new_code || pause.over_budget || pause.too_much_code {
-                let writes = std::mem::take(&mut self.totals.writes);
-                self.flush(
-                    &writes,
-                    batch
-                        .limits
-                        .is_some_and(|limits| limits.conflict_reach().is_some()),
-                )?;
-                if pause.too_much_code {
-                    self.executor.cache.maintenance().reset();
-                    self.executor.stats.resets += 1;
-                } else if pause.new_code {
-                    self.publish(&writes.finished);
-                }
+                self.maintain(pause, batch)?;
             }
             if pause.epoch_ended || pause.block_full || left.is_empty() {
                 return Ok(pause);
             }
         }
+    }
+
+    /// Takes in new code and frees memory, while no worker runs. Stored values stay unless memory
+    /// is short or a layout changes.
+    fn maintain(&mut self, pause: Pause, batch: Batch<'_>) -> Result<(), Error> {
+        let finished = std::mem::take(&mut self.totals.writes.finished);
+        let modules = published_modules(&finished);
+        let has_only_modules = modules
+            .as_ref()
+            .is_some_and(|modules| modules.len() == finished.len());
+        let is_published = has_only_modules
+            && modules.as_ref().is_some_and(|modules| {
+                modules.is_empty() || self.executor.cache.code().try_publish(modules).is_ok()
+            });
+        if !is_published || pause.over_budget || pause.too_much_code {
+            let keep_field_ids = batch
+                .limits
+                .is_some_and(|limits| limits.conflict_reach().is_some());
+            self.flush(keep_field_ids)?;
+        }
+        self.base.absorb_finished(&finished);
+        match modules {
+            _ if is_published => {}
+            Some(modules) => self.executor.cache.maintenance().publish(&modules),
+            None => self.executor.cache.maintenance().reset(),
+        }
+        if pause.too_much_code {
+            self.executor.shrink_code();
+        }
+        Ok(())
     }
 
     fn run_until_pause(&mut self, batch: Batch<'_>, range: Range<usize>) -> Result<usize, Error> {
@@ -176,6 +196,7 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
             engine,
             cache,
             workers,
+            dormant,
             ..
         } = &mut *self.executor;
 
@@ -198,6 +219,7 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
                 rules,
                 config,
                 workers,
+                dormant,
                 observer,
             };
             engine.run(
@@ -214,14 +236,15 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
     }
 
     /// Drops all flat values. The bytes of what was written stand in for them.
-    fn flush(&mut self, writes: &PendingWrites, keep_field_ids: bool) -> Result<(), Error> {
+    fn flush(&mut self, keep_field_ids: bool) -> Result<(), Error> {
         let _span = tracing::debug_span!("flush").entered();
+        let writes = std::mem::take(&mut self.totals.writes);
         let cache = &mut self.executor.cache;
         cache.with_values(0, |values| {
             if keep_field_ids {
                 self.base.remember_field_ids(values.map());
             }
-            self.base.absorb(writes, values.map())
+            self.base.absorb(&writes, values.map())
         })?;
         if keep_field_ids {
             cache.clear_keeping_deferred()
@@ -231,21 +254,16 @@ impl<'a, 'w, B: ForeignBlock> BlockRun<'a, 'w, B> {
         self.output.stats.flushes += 1;
         Ok(())
     }
+}
 
-    /// Hands the last transaction's modules to the code cache.
-    fn publish(&mut self, writes: &[(StateKey, WriteOp)]) {
-        let modules = writes
-            .iter()
-            .filter(|(key, _)| key.kind() == KeyKind::Module)
-            .map(|(key, op)| match key.path()? {
-                Path::Code(name) => Some((name, op.bytes()?.clone())),
-                _ => None,
-            });
-        let mut maintenance = self.executor.cache.maintenance();
-        match modules.collect::<Option<Vec<_>>>() {
-            Some(modules) => maintenance.publish(&modules),
-            // Only a direct write set can delete a module.
-            None => maintenance.reset(),
-        }
-    }
+/// The modules among some writes. `None` if one is deleted, as only a direct write set can do.
+fn published_modules(writes: &[(StateKey, WriteOp)]) -> Option<Vec<(ModuleName, Bytes)>> {
+    let module = |(key, op): &(StateKey, WriteOp)| match key.path()? {
+        Path::Code(name) => Some((name, op.bytes()?.clone())),
+        _ => None,
+    };
+    let modules = writes
+        .iter()
+        .filter(|(key, _)| key.kind() == KeyKind::Module);
+    modules.map(module).collect()
 }

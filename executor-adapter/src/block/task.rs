@@ -1,6 +1,7 @@
 //! Aptos transactions as a task for Block-STM.
 
 use super::config::{BlockLimits, ExecutorConfig};
+use super::dormant::DormantModules;
 use super::foreign::ForeignBlock;
 use super::output::BlockStats;
 use super::proposal::{BlockLimitTracker, Earning, HotKeys};
@@ -19,7 +20,7 @@ use monomove_ledger::{
 use monomove_memory::Region;
 use monomove_natives::FrameworkState;
 use monomove_storage_cache::{Account, Entry, Map, Values};
-use monomove_vm_core::{Mode, Options, Worker};
+use monomove_vm_core::{Mode, ModuleUsage, Options, Worker};
 use parking_lot::{Mutex, MutexGuard};
 use std::{borrow::Cow, collections::BTreeMap};
 
@@ -34,6 +35,12 @@ pub(super) struct PersistentWorker {
 }
 
 impl PersistentWorker {
+    pub(super) fn add_module_usage(&self, usage: &mut ModuleUsage) {
+        if let Some(vm) = &self.vm {
+            vm.add_module_usage(usage);
+        }
+    }
+
     /// Drops what a failed block has left.
     pub(super) fn forget_block(&mut self) {
         (self.stats, self.hot) = Default::default();
@@ -126,6 +133,7 @@ pub(super) struct Task<'m, 'b, 'o, B> {
     pub(super) rules: &'m Rules,
     pub(super) config: &'m ExecutorConfig,
     pub(super) workers: &'m [Mutex<PersistentWorker>],
+    pub(super) dormant: &'m DormantModules,
     pub(super) observer: Option<&'m Mutex<&'o mut (dyn Observer + Send)>>,
 }
 
@@ -181,6 +189,7 @@ impl<'m, 'b, B> Task<'m, 'b, '_, B> {
         worker
             .account
             .note_execution(traffic.bytes, vm.bytes(), worker.region.bytes());
+        self.dormant.note_reads(vm.touched_modules());
         worker.persistent.vm = Some(vm);
         worker.persistent.stats.storage_hits += traffic.hits;
         worker.persistent.stats.storage_reads += traffic.reads;

@@ -34,7 +34,7 @@ pub(super) fn run<'b>(
     if pending.is_empty() {
         return Ok(());
     }
-    session.switch_code(guard.stage(session.code(), staged));
+    session.switch_code(guard.stage(session.code(), staged))?;
     for (Candidate { name, module, .. }, function) in pending {
         if !is_run(module, function, check)? {
             continue;

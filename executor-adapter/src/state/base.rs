@@ -1,6 +1,6 @@
 //! The state underneath the storage cache.
 
-use super::seal::unwritable;
+use super::deferred_use::for_each_field;
 use crate::built_in::BuiltInModules;
 use crate::error::{Error, StateError};
 use crate::view::{StateView, StorageUsage};
@@ -8,6 +8,7 @@ use hashbrown::{HashMap, HashSet};
 use monomove_block_stm::{DeferredId, LocationId, Position};
 use monomove_bytecode::Address;
 use monomove_ledger::{StateKey, StateKeyMap, StateValue, WriteOp};
+use monomove_memory::ValueError;
 use monomove_storage_cache::{Entry, Flat, Map, Settled};
 
 /// What a block has committed since the cache was last dropped.
@@ -79,7 +80,7 @@ impl<'a> BaseState<'a> {
             .copied()
     }
 
-    /// Takes over `writes`, which are all that `map` has seen, so that the map can be dropped.
+    /// Takes over the cells of `writes`, which are all that `map` has seen, so that the map can be dropped.
     pub(crate) fn absorb(&mut self, writes: &PendingWrites, map: &Map<'_>) -> Result<(), Error> {
         let mut holes = Vec::new();
         let mut settled = Settled::new(map, Position::END, &mut holes);
@@ -92,18 +93,21 @@ impl<'a> BaseState<'a> {
             self.written.insert(
                 key,
                 entry
-                    .outline()
+                    .value_metadata()
                     .map(|seen| StateValue::new(bytes.into(), seen.metadata)),
             );
         }
-        for (key, op) in &writes.finished {
-            self.written.insert(
-                key.clone(),
-                op.bytes()
-                    .map(|bytes| StateValue::new(bytes.clone(), op.metadata())),
-            );
-        }
         Ok(())
+    }
+
+    /// Takes over writes that bypass the map. They come after all that it holds.
+    pub(crate) fn absorb_finished(&mut self, writes: &[(StateKey, WriteOp)]) {
+        for (key, op) in writes {
+            let value = op
+                .bytes()
+                .map(|bytes| StateValue::new(bytes.clone(), op.metadata()));
+            self.written.insert(key.clone(), value);
+        }
     }
 
     /// Remembers the ids of the deferred fields in `map`: conflicts between transactions are counted by them.
@@ -121,7 +125,7 @@ impl<'a> BaseState<'a> {
                     .entry_ref(member)
                     .or_default();
                 ids.clear();
-                super::deferred::for_each_field(value, |id| ids.push(id));
+                for_each_field(value, |id| ids.push(id));
             }
         };
         for cell in map.cells() {
@@ -138,4 +142,8 @@ impl<'a> BaseState<'a> {
             }
         }
     }
+}
+
+pub(super) fn unwritable(error: ValueError) -> Error {
+    Error::Internal(format!("cannot write out a committed value: {error}"))
 }

@@ -1,117 +1,25 @@
 //! Folding each phase's effects into the transaction's changes, and rolling them back.
 
-use super::{
-    TxnState,
-    counters_v1::Change as CounterChange,
-    reads::{encoded_len, tag_too_deep},
-};
+use super::reads::{encoded_len, tag_too_deep};
+use super::txn_state::TxnState;
+use super::writes::{Checkpoint, Form, ModuleWrite, PhaseEnd, SlotWrite, cannot_fold};
 use bytes::Bytes;
-use monomove_block_stm::CounterMark;
-use monomove_bytecode::{ModuleName, StatusCode};
+use monomove_bytecode::ModuleName;
 use monomove_ledger::{
     ContractEvent, StateKey, StateValueMetadata, WriteKind, WriteSet,
     config::{CurrentTime, OnChainConfig},
 };
-use monomove_memory::Frozen;
 use monomove_natives::EmittedEvent;
 use monomove_storage_cache::{Entry, GroupSize, ValueMetadata};
-use monomove_vm_core::{Change, Effect, VmError, VmResult};
+use monomove_vm_core::{Change, Effect, VmResult};
 use std::sync::LazyLock;
 
 pub(super) static TIME: LazyLock<StateKey> = LazyLock::new(CurrentTime::key);
-
-/// One slot's change, as fees and limits see it.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct SlotWrite {
-    pub(crate) key_size: u64,
-    pub(crate) kind: WriteKind,
-    /// Zero for a deletion.
-    pub(crate) new_len: u64,
-    /// The length before the transaction.
-    pub(crate) prev_len: u64,
-    pub(crate) metadata: Option<StateValueMetadata>,
-    pub(super) form: Form,
-    /// An index into the slots, or for a module into the module writes.
-    pub(super) target: u32,
-}
-
-/// AptosVM tells these apart, and refuses to fold most of them into each other.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Form {
-    Plain,
-    /// A value whose type has deferred fields.
-    Deferring,
-    Group,
-    /// Only deferred fields changed.
-    InPlace,
-    CounterV1,
-    Module,
-}
-
-pub(super) struct ModuleWrite {
-    pub(super) key: StateKey,
-    pub(super) code: Bytes,
-}
-
-/// What the end of a phase tells its caller.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct PhaseEnd {
-    pub(crate) created_slot: bool,
-}
-
-/// A point between two phases. Rolling back to one makes the later ones stale.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Checkpoint {
-    /// Where its copies lie in the history.
-    writes: (usize, usize),
-    counters_v1: (usize, usize),
-    overwritten: usize,
-    events: usize,
-    modules: usize,
-    texts: usize,
-    deferred: CounterMark,
-}
-
-impl Checkpoint {
-    /// Before the first phase.
-    pub(crate) const START: Self = Self {
-        writes: (0, 0),
-        counters_v1: (0, 0),
-        overwritten: 0,
-        events: 0,
-        modules: 0,
-        texts: 0,
-        deferred: CounterMark::START,
-    };
-}
-
-/// What rolling back needs.
-#[derive(Default)]
-pub(super) struct History<'b> {
-    writes: Vec<SlotWrite>,
-    counters_v1: Vec<(u32, CounterChange)>,
-    /// Each global's token, value and whether it was written, before an effect replaced them.
-    overwritten: Vec<(u32, Option<Frozen<'b>>, bool)>,
-}
-
-impl History<'_> {
-    pub(super) fn clear(&mut self) {
-        self.writes.clear();
-        self.counters_v1.clear();
-        self.overwritten.clear();
-    }
-}
 
 fn append<T: Copy>(all: &mut Vec<T>, more: impl Iterator<Item = T>) -> (usize, usize) {
     let start = all.len();
     all.extend(more);
     (start, all.len())
-}
-
-#[cold]
-pub(super) fn cannot_fold() -> VmError {
-    VmError::status(StatusCode::UNKNOWN_INVARIANT_VIOLATION_ERROR)
-        .with_message("the changes of two phases do not fit together")
 }
 
 impl<'b> TxnState<'_, 'b> {
@@ -168,7 +76,7 @@ impl<'b> TxnState<'_, 'b> {
 
     /// The slot as the finished phases left it.
     #[inline]
-    pub(super) fn outline(&self, slot: u32) -> Option<ValueMetadata> {
+    pub(super) fn current_metadata(&self, slot: u32) -> Option<ValueMetadata> {
         match self.write_of(slot) {
             Some(write) if write.kind == WriteKind::Deletion => None,
             Some(write) if write.form != Form::InPlace => Some(ValueMetadata {
@@ -303,7 +211,7 @@ impl<'b> TxnState<'_, 'b> {
         fresh: Option<StateValueMetadata>,
     ) -> VmResult<bool> {
         let before = self.scratch.slots[slot as usize].before;
-        let found = self.outline(slot);
+        let found = self.current_metadata(slot);
         let earlier = self
             .write_of(slot)
             .filter(|write| write.form != Form::InPlace);

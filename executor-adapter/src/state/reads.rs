@@ -1,6 +1,8 @@
 //! Loading: from the transaction's own changes, the multi-version map, or storage.
 
-use super::{Global, Slot, TxnState, deferred::for_each_field, recent::Known};
+use super::deferred_use::for_each_field;
+use super::recent::Known;
+use super::txn_state::{Global, Slot, TxnState};
 use crate::error::StateError;
 use bytes::Bytes;
 use monomove_block_stm::{LocationId, Position, ReadKind, VersionId};
@@ -10,7 +12,9 @@ use monomove_memory::{FoundField, Frozen, Layout, LayoutInfo, ValueError};
 use monomove_prefetch::prefetch;
 use monomove_spec::GroupStorage;
 use monomove_storage_cache::{Entry, Group, Item, Settled, add_deferred};
-use monomove_vm_core::{Host, HostToken, Loaded, ModuleSource, ResourceType, VmError, VmResult};
+use monomove_vm_core::{
+    Host, HostToken, Limitation, Loaded, ModuleSource, ResourceType, VmError, VmResult,
+};
 
 /// The path of the slot that holds resources of one type, which is their group's if they have one.
 struct SlotPath(Box<[u8]>);
@@ -34,6 +38,16 @@ impl SlotPath {
 pub(super) fn tag_too_deep() -> VmError {
     VmError::status(StatusCode::VALUE_SERIALIZATION_ERROR)
         .with_message("the resource's type nests too deeply to be stored")
+}
+
+/// AptosVM's executor decodes groups, and values with deferred fields, before its VM sees them.
+/// What it makes of a failure there depends on how it runs the block.
+#[cold]
+fn damaged(value: impl std::fmt::Display) -> VmError {
+    Limitation::DamagedValue {
+        name: value.to_string(),
+    }
+    .into()
 }
 
 pub(super) fn encoded_len(value: Option<Frozen<'_>>) -> Option<u64> {
@@ -96,7 +110,7 @@ impl<'s, 'b> TxnState<'s, 'b> {
             if let Entry::Group(group) = entry {
                 group.prefetch(self.view.map());
             }
-            let before = entry.outline();
+            let before = entry.value_metadata();
             let last_value = None;
             let write = None;
             let counts_as_read = true;
@@ -134,10 +148,7 @@ impl<'s, 'b> TxnState<'s, 'b> {
                 let add = |bytes| {
                     map.insert_unlisted(worker, None, Entry::Item(Item::stored(bytes, None)))
                 };
-                let group = Group::parse(bytes, metadata, add).map_err(|error| {
-                    VmError::status(StatusCode::UNEXPECTED_DESERIALIZATION_ERROR)
-                        .with_message(format!("{key}: {error}"))
-                })?;
+                let group = Group::parse(bytes, metadata, add).map_err(|_| damaged(&key))?;
                 if group.size().is_empty() {
                     Entry::Empty
                 } else {
@@ -178,13 +189,13 @@ impl<'s, 'b> TxnState<'s, 'b> {
     fn loaded(&self, token: u32) -> Loaded<'b> {
         let Global {
             now: value,
-            is_outline,
+            is_unread,
             ..
         } = self.scratch.globals[token as usize];
         Loaded {
             value,
             bytes_charged: encoded_len(value).unwrap_or(0),
-            is_outline,
+            is_unread,
             token: HostToken(token),
         }
     }
@@ -213,6 +224,9 @@ impl<'s, 'b> TxnState<'s, 'b> {
         let token = self
             .token(slot, member, &resource.layout)
             .map_err(|error| {
+                if resource.layout.has_deferred() {
+                    return damaged(format_args!("{} at {address}", resource.tag));
+                }
                 let message = format!("cannot deserialize {} at {address}: {error}", resource.tag);
                 VmError::status(StatusCode::FAILED_TO_DESERIALIZE_RESOURCE).with_message(message)
             })?;
@@ -262,7 +276,7 @@ impl<'s, 'b> TxnState<'s, 'b> {
             before,
             now: before,
             written: false,
-            is_outline: before.is_some(),
+            is_unread: before.is_some(),
         });
         Ok(token)
     }
@@ -329,7 +343,7 @@ impl<'b> Host<'b> for TxnState<'_, 'b> {
                 self.phase,
             ) != self.phase
         {
-            loaded.bytes_charged += self.outline(slot).map_or(0, |group| group.len);
+            loaded.bytes_charged += self.current_metadata(slot).map_or(0, |group| group.len);
             if self.rules.absent_reads_have_no_size
                 && loaded.value.is_none()
                 && loaded.bytes_charged != 0
@@ -354,6 +368,9 @@ impl<'b> Host<'b> for TxnState<'_, 'b> {
         self.token(slot, None, layout)
             .map(|token| self.loaded(token))
             .map_err(|error| {
+                if layout.has_deferred() {
+                    return damaged(format_args!("an item of table {handle}"));
+                }
                 let message = format!("cannot deserialize an item of table {handle}: {error}");
                 VmError::status(StatusCode::VM_EXTENSION_ERROR).with_message(message)
             })
@@ -362,7 +379,7 @@ impl<'b> Host<'b> for TxnState<'_, 'b> {
     fn rely_on(&mut self, HostToken(token): HostToken) {
         let global = &mut self.scratch.globals[token as usize];
         if let (true, Some((cell, version)), Some(value)) = (
-            std::mem::take(&mut global.is_outline),
+            std::mem::take(&mut global.is_unread),
             global.source,
             global.before,
         ) {

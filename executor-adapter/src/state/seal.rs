@@ -1,11 +1,10 @@
 //! The end of an execution: its writes become versions, and after its commit they become bytes.
 
-use super::{
-    PendingWrites, SlotWrite, TxnState,
-    changes::Form,
-    counters_v1::{COUNTER_LEN, Change},
-    reads::encoded_len,
-};
+use super::base::{PendingWrites, unwritable};
+use super::counter_changes::{COUNTER_LEN, Change};
+use super::reads::encoded_len;
+use super::txn_state::TxnState;
+use super::writes::{Form, SlotWrite};
 use crate::error::Error;
 use bytes::Bytes;
 use monomove_block_stm::{LocationId, Position};
@@ -13,7 +12,7 @@ use monomove_bytecode::StatusCode;
 use monomove_ledger::{
     ContractEvent, StateKey, StateValue, StateValueMetadata, WriteKind, WriteOp, WriteSet,
 };
-use monomove_memory::{Frozen, Hole, ValueError};
+use monomove_memory::{Frozen, Hole};
 use monomove_storage_cache::{Entry, Flat, Group, Item, Map, Member, Settled};
 use smallvec::SmallVec;
 
@@ -42,10 +41,6 @@ fn write_op(kind: WriteKind, bytes: Bytes, metadata: Option<StateValueMetadata>)
         WriteKind::Modification => WriteOp::Modification(StateValue::new(bytes, metadata)),
         WriteKind::Deletion => WriteOp::Deletion(metadata),
     }
-}
-
-pub(super) fn unwritable(error: ValueError) -> Error {
-    Error::Internal(format!("cannot write out a committed value: {error}"))
 }
 
 fn item(value: Frozen<'_>, metadata: Option<StateValueMetadata>) -> Entry<'_> {

@@ -1,9 +1,8 @@
 //! What a block's limits need to know of a transaction.
 
-use super::{
-    TxnState,
-    changes::{Form, TIME},
-};
+use super::changes::TIME;
+use super::txn_state::TxnState;
+use super::writes::Form;
 use monomove_block_stm::{CounterMark, DeferredId};
 use monomove_ledger::StateKey;
 use monomove_spec::GroupStorage;

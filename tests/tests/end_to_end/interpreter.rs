@@ -71,6 +71,33 @@ fn the_worst_programs_give_one_result_in_little_code() {
 }
 
 #[test]
+fn lazy_layouts_are_made_only_for_the_variants_that_have_values() {
+    let join = |part: &dyn Fn(usize) -> String| (0..20).map(part).collect::<String>();
+    let fields = |variant| join(&|field| format!(", f{field}: P<T, N{variant}, N{field}>"));
+    let source = format!(
+        "module 0xcafe::wide {{
+             struct P<phantom T, phantom X, phantom Y> has drop {{ a: bool }}
+             {}
+             enum Wide<phantom T> has drop {{ {} Small {{ n: u64 }} }}
+             fun at<T>(): u64 {{
+                 let wide: Wide<T> = pack Wide<T>::Small(1)
+                 *borrow_field Wide<T>.n(&wide)
+             }}
+             fun run(n: u64): u64 {{ n {} }}
+         }}",
+        join(&|n| format!("struct N{n} {{ a: bool }} ")),
+        join(&|n| format!("V{n} {{ n: u64 {} }}, ", fields(n))),
+        join(&|n| format!("at<N{n}> add ")),
+    );
+    let mut machine = Machine::default();
+    machine.form = PreciseForm::Lazy;
+    let outcome = run(&mut machine, &source, 5, Mode::Precise, LIMITS);
+    assert_eq!(outcome.results, Ok(vec![25_u64.to_le_bytes().into()]));
+    // All variants, at all twenty types, would take 5 MiB.
+    assert!(machine.bytes().1 < MEBIBYTE, "{:?}", machine.bytes());
+}
+
+#[test]
 fn types_that_unfold_without_end_run_on_lazy_layouts() {
     let mut machine = Machine::default();
     let source = source_of("unfolding types");
@@ -89,7 +116,7 @@ fn types_that_unfold_without_end_run_on_lazy_layouts() {
         run(&mut machine, &source, 12, Mode::Precise, LIMITS).results,
         Ok(vec![])
     );
-    assert!(machine.bytes().1 < 16 * MEBIBYTE, "{:?}", machine.bytes());
+    assert!(machine.bytes().1 < 20 * MEBIBYTE, "{:?}", machine.bytes());
 }
 
 #[test]

@@ -23,4 +23,5 @@ mod small_stack;
 mod stored_modules;
 mod transactions;
 mod type_limits;
+mod upgrades;
 mod validation;

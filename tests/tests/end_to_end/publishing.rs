@@ -3,15 +3,15 @@
 use monomove::bytecode::{CompiledModule, StatusCode, StatusCode::*};
 use monomove::ledger::config::{ChainId, OnChainConfig};
 use monomove::ledger::{
-    CheckedTransaction, ExecutionStatus, StateKey, StateValue, TransactionOutput,
+    AbortLocation, CheckedTransaction, ExecutionStatus, StateKey, StateValue, TransactionOutput,
     TransactionPayload, TransactionStatus, encode,
 };
-use monomove::{BlockConfig, Error, Executor, ExecutorConfig, Speculation};
+use monomove::{BlockConfig, Error, Executor, ExecutorConfig, ExecutorStats, Speculation};
 use monomove_assembler::Assembler;
 use monomove_sandbox::{APPS, Chain, Genesis, calls};
 
 #[derive(Clone, Debug, PartialEq)]
-enum Outcome {
+pub(super) enum Outcome {
     Done,
     Aborted(u64),
     Refused(StatusCode),
@@ -19,7 +19,7 @@ enum Outcome {
 }
 use Outcome::{Aborted, Done, Refused};
 
-fn outcome(output: &TransactionOutput) -> Outcome {
+pub(super) fn outcome(output: &TransactionOutput) -> Outcome {
     match output.status() {
         TransactionStatus::Keep(ExecutionStatus::Success) => Done,
         TransactionStatus::Keep(ExecutionStatus::MoveAbort { code, .. }) => Aborted(*code),
@@ -29,15 +29,15 @@ fn outcome(output: &TransactionOutput) -> Outcome {
 }
 
 /// The owner of `0xcafe`, on a chain that a serial and a parallel executor both follow.
-struct Developer {
-    chain: Chain,
+pub(super) struct Developer {
+    pub(super) chain: Chain,
     chain_id: ChainId,
     assembler: Assembler,
     executors: [Executor; 2],
 }
 
 impl Developer {
-    fn new() -> Self {
+    pub(super) fn new() -> Self {
         Self::on(&Genesis::default())
     }
 
@@ -62,7 +62,7 @@ impl Developer {
         self.assembler.modules(source).unwrap()
     }
 
-    fn publication(&mut self, source: &str) -> TransactionPayload {
+    pub(super) fn publication(&mut self, source: &str) -> TransactionPayload {
         calls::publish(&self.modules(source))
     }
 
@@ -78,7 +78,10 @@ impl Developer {
     }
 
     /// Runs one block, and gives the outcomes of the payloads.
-    fn execute(&mut self, payloads: Vec<TransactionPayload>) -> Result<Vec<Outcome>, Error> {
+    pub(super) fn execute(
+        &mut self,
+        payloads: Vec<TransactionPayload>,
+    ) -> Result<Vec<Outcome>, Error> {
         let sign = |payload| {
             let mut raw = self.chain.developer.raw(payload);
             raw.chain_id = self.chain_id;
@@ -106,17 +109,43 @@ impl Developer {
         Ok(serial.outputs[1..].iter().map(outcome).collect())
     }
 
-    fn block(&mut self, payloads: Vec<TransactionPayload>) -> Vec<Outcome> {
+    pub(super) fn block(&mut self, payloads: Vec<TransactionPayload>) -> Vec<Outcome> {
         self.execute(payloads).unwrap()
     }
 
-    fn send(&mut self, payload: TransactionPayload) -> Outcome {
+    pub(super) fn send(&mut self, payload: TransactionPayload) -> Outcome {
         self.block(vec![payload]).remove(0)
     }
 
-    fn publish(&mut self, source: &str) -> Outcome {
+    pub(super) fn publish(&mut self, source: &str) -> Outcome {
         let payload = self.publication(source);
         self.send(payload)
+    }
+
+    /// Of the serial executor.
+    pub(super) fn stats(&self) -> ExecutorStats {
+        self.executors[0].stats()
+    }
+
+    /// Goes on with new executors.
+    pub(super) fn restart(&mut self, change: impl Fn(&mut ExecutorConfig)) {
+        for (threads, executor) in (1..).zip(&mut self.executors) {
+            let mut config = ExecutorConfig::default();
+            config.threads = threads;
+            change(&mut config);
+            *executor = Executor::new(config).unwrap();
+        }
+    }
+
+    /// Changes the stored bytes of a resource at `0xcafe`.
+    pub(super) fn damage(&mut self, resource: &str, change: impl FnOnce(&mut Vec<u8>)) {
+        let key = StateKey::resource(&APPS, &resource.parse().unwrap()).unwrap();
+        let stored = self.chain.state.get(&key).unwrap();
+        let mut bytes = stored.bytes().to_vec();
+        change(&mut bytes);
+        let damaged = StateValue::new(bytes.into(), stored.metadata());
+        self.chain.state.insert(key, damaged);
+        self.executors.iter_mut().for_each(Executor::forget_values);
     }
 
     fn has_module(&self, name: &str) -> bool {
@@ -127,11 +156,11 @@ impl Developer {
     }
 }
 
-fn m(items: &str) -> String {
+pub(super) fn m(items: &str) -> String {
     format!("module 0xcafe::m {{ {items} }}")
 }
 
-fn call(module: &str, function: &str) -> TransactionPayload {
+pub(super) fn call(module: &str, function: &str) -> TransactionPayload {
     calls::app(module, function, &[])
 }
 
@@ -244,7 +273,7 @@ fn stored_values_outlive_an_enum_gaining_a_variant() {
 
 /// In one transaction, runs `payload` in the `old` version of `m`, upgrades it to `new`, and calls `m::step` from a
 /// new module's initializer. A second transaction calls `m::tell`.
-fn upgrade_midway(old: &str, payload: &str, new: &str) -> Result<Vec<Outcome>, Error> {
+pub(super) fn upgrade_midway(old: &str, payload: &str, new: &str) -> Result<Vec<Outcome>, Error> {
     let upgrade = format!(
         "entry fun upgrade(owner: &signer, names: vector<string::String>, modules: vector<vector<u8>>) {{
              {payload}  code::publish(owner, move names, move modules)
@@ -307,16 +336,17 @@ fn a_table_keeps_the_layouts_of_its_first_use() {
             table::insert<E, E>(borrow_field_mut R.items(borrow_global_mut<R>(@0xcafe)), key, item)
         }
         entry fun tell() {}";
+    let fails_in_native =
+        Outcome::Other(TransactionStatus::Keep(ExecutionStatus::ExecutionFailure {
+            location: AbortLocation::Module("0x1::table".parse().unwrap()),
+            function: 1,
+            code_offset: 0,
+        }));
     let used = "put(pack E::Small(0u8), pack E::Small(0u8))";
     for (payload, key, item, expected) in [
         (used, "Small(1u8)", "Small(1u8)", Done),
         (used, "Bare", "Bare", Done),
-        (
-            used,
-            "Big(1u256)",
-            "Small(1u8)",
-            Refused(VM_EXTENSION_ERROR),
-        ),
+        (used, "Big(1u256)", "Small(1u8)", fails_in_native),
         (
             used,
             "Small(1u8)",

@@ -19,8 +19,8 @@ use monomove_spec::Loading;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-/// About what a tier takes before anything is in it.
-const EMPTY_TIER_BYTES: usize = 17 << 10;
+/// About what a staged version takes before anything is in it.
+const STAGED_BYTES: usize = 20 << 10;
 
 fn next_id() -> u64 {
     static NEXT: AtomicU64 = AtomicU64::new(0);
@@ -37,7 +37,6 @@ pub(super) struct Tier {
 
 impl Tier {
     fn counted_in(bytes: &ByteCount) -> Self {
-        bytes.add(EMPTY_TIER_BYTES);
         Self {
             id: next_id(),
             layouts: LayoutCache::counted_in(bytes),
@@ -55,8 +54,7 @@ impl Tier {
 
     fn collect(&mut self, versions: &ModuleVersions) {
         let rows: usize = self.tables().map(|table| table.collect(versions)).sum();
-        self.bytes
-            .set(EMPTY_TIER_BYTES + rows + self.functions.fixed_bytes());
+        self.bytes.set(rows + self.functions.fixed_bytes());
     }
 }
 
@@ -139,6 +137,7 @@ impl Code {
             bytes.add(module.as_ref().map_or(0, |module| module.footprint()));
             (name.clone(), module)
         };
+        bytes.add(STAGED_BYTES);
         let changes_framework = modules.iter().any(|(name, _)| name.address.is_special());
         Self {
             config: self.config.clone(),

@@ -2,6 +2,7 @@
 
 use super::code::Code;
 use super::eviction::ModuleUsage;
+use super::module_cache::MissingModules;
 use super::table::ByteCount;
 use crate::config::VmConfig;
 use crate::error::VmResult;
@@ -173,11 +174,15 @@ impl MaintenanceGuard<'_> {
     }
 
     /// Compares every known module with the source's, for a block that does not follow the last
-    /// one. Drops what depends on those that differ.
-    pub fn revalidate(&mut self, source: &dyn ModuleSource) -> VmResult<()> {
+    /// one. Drops what depends on those that differ, and returns the missing ones that it kept.
+    pub fn revalidate(
+        &mut self,
+        source: &dyn ModuleSource,
+        missing: MissingModules,
+    ) -> VmResult<Vec<ModuleName>> {
         let code = self.0.exclusive_code();
         let mut changed = Vec::new();
-        let compared = code.modules_mut().revalidate(source, &mut changed);
+        let compared = code.modules_mut().revalidate(source, missing, &mut changed);
         if !changed.is_empty() {
             code.outdate(changed);
             self.collect_now();

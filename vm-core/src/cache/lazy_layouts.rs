@@ -105,12 +105,7 @@ impl Code {
     }
 
     /// Lays out the fields of all of a struct's or enum's variants, if they are pending.
-    pub(crate) fn complete(
-        &self,
-        source: &dyn ModuleSource,
-        ty: &Type,
-        bytes: &mut usize,
-    ) -> VmResult<()> {
+    fn complete(&self, source: &dyn ModuleSource, ty: &Type, bytes: &mut usize) -> VmResult<()> {
         if let Some((name, _)) = ty.as_struct() {
             for tag in 0..self.variant_count(source, name)? {
                 self.complete_variant(source, ty, tag, bytes)?;

@@ -23,3 +23,4 @@ mod versions;
 pub use code::Code;
 pub use context::{ExecutionGuard, GlobalExecutionContext, MaintenanceGuard, NeedsMaintenance};
 pub use eviction::ModuleUsage;
+pub use module_cache::MissingModules;

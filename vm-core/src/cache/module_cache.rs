@@ -14,6 +14,15 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 const SLOT_BYTES: usize = size_of::<ModuleSlot>() + 128;
 
+/// What becomes of a cached module that a new state does not have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MissingModules {
+    /// It is dropped, with the code that depends on it.
+    Drop,
+    /// It stays. The host must discard any execution that loads it or looks it up.
+    Keep,
+}
+
 /// What a module's name stood for between two upgrades.
 #[derive(Default)]
 struct Revision {
@@ -264,18 +273,27 @@ impl ModuleCache {
     }
 
     /// Replaces each known module with the source's, and adds those that differ to `changed`.
+    /// Returns the loaded modules that the source lacks, if they are kept.
     pub(super) fn revalidate(
         &mut self,
         source: &dyn ModuleSource,
+        missing: MissingModules,
         changed: &mut Vec<ModuleId>,
-    ) -> VmResult<()> {
+    ) -> VmResult<Vec<ModuleName>> {
         self.settle();
+        let mut kept = Vec::new();
         for slot in self.slots.entries_mut() {
-            if slot.first.bytes.get().is_some() {
-                changed.extend(slot.replace(source.module_bytes(&slot.name)?));
+            if slot.first.bytes.get().is_none() {
+                continue;
+            }
+            let bytes = source.module_bytes(&slot.name)?;
+            if bytes.is_none() && missing == MissingModules::Keep && slot.first.loaded().is_some() {
+                kept.push(slot.name.clone());
+            } else {
+                changed.extend(slot.replace(bytes));
             }
         }
-        Ok(())
+        Ok(kept)
     }
 
     /// The modules that are loaded.

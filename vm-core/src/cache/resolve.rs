@@ -6,6 +6,7 @@ use crate::program::{Module, ModuleSource, missing_module};
 use crate::types::{StructName, Type, TypeKind};
 use monomove_bytecode::{AbilitySet, SignatureToken, StatusCode, StructDefinition};
 use monomove_memory::IntType;
+use smallvec::SmallVec;
 
 impl Code {
     /// A struct's definition and its module, without a charge.
@@ -37,6 +38,16 @@ impl Code {
         token: &SignatureToken,
         type_args: &[Type],
     ) -> VmResult<Type> {
+        self.resolve_in_place(module, token, type_args).cloned()
+    }
+
+    /// Borrowing the parts spares their reference counts, which all workers share.
+    fn resolve_in_place<'a>(
+        &'a self,
+        module: &Module,
+        token: &SignatureToken,
+        type_args: &'a [Type],
+    ) -> VmResult<&'a Type> {
         use SignatureToken as Token;
         let one = |token| self.resolve(module, token, type_args);
         let all = |tokens: &[Token]| self.resolve_all(module, tokens, type_args);
@@ -59,17 +70,23 @@ impl Code {
             Token::TypeParameter(index) => {
                 return type_args
                     .get(usize::from(*index))
-                    .cloned()
                     .ok_or_else(|| VmError::invariant("a type argument is missing"));
             }
             Token::Vector(element) => TypeKind::Vector(one(element)?),
             Token::Reference(inner) => TypeKind::Reference(one(inner)?),
             Token::MutableReference(inner) => TypeKind::MutableReference(one(inner)?),
             Token::Struct(handle) => {
-                TypeKind::Struct(module.struct_name(*handle).clone(), Box::default())
+                return Ok(self
+                    .types()
+                    .structure(module.struct_name(*handle), [].iter()));
             }
-            Token::StructInstantiation(handle, arguments) => {
-                TypeKind::Struct(module.struct_name(*handle).clone(), all(arguments)?)
+            Token::StructInstantiation(handle, tokens) => {
+                let mut arguments = SmallVec::<[&Type; 4]>::new();
+                for token in tokens {
+                    arguments.push(self.resolve_in_place(module, token, type_args)?);
+                }
+                let name = module.struct_name(*handle);
+                return Ok(self.types().structure(name, arguments.iter().copied()));
             }
             Token::Function(params, results, abilities) => TypeKind::Function {
                 params: all(params)?,
@@ -77,7 +94,7 @@ impl Code {
                 abilities: *abilities,
             },
         };
-        Ok(self.intern(&kind).clone())
+        Ok(self.intern(&kind))
     }
 
     /// [`Self::resolve`] for each token.

@@ -9,7 +9,7 @@ use super::operand::{
     Array, Cell, Decode, Fields, Input, Label, Operand, Place, Record, Slot, Width,
 };
 use super::records::{
-    Clause, ClosureCall, GlobalAccess, PricedLayout, Referent, ResumePoint, VariantOffsets,
+    Clause, ClosureCall, GlobalAccess, PricedLayout, Referent, ResumePoint, VariantField,
 };
 use crate::attachment::Attachment;
 use crate::error::VmError;
@@ -167,7 +167,7 @@ instructions! { 'a;
     UnpackBox { fields: Slot = a, header: Slot = b, bytes: u32 = imm } as ("Service(Unpack)");
     /// A reference to a field whose offset depends on the variant.
     BorrowVariantField
-        { result: Slot = a, reference: Slot = b, field: Record<VariantOffsets> = imm }
+        { result: Slot = a, reference: Slot = b, field: Record<VariantField> = imm }
         as ("Service(VariantField)");
     /// Moves the elements at `start` into a vector, whose header takes their place.
     VecPack { start: Slot = a, count: u32 = b, element: &'a LayoutInfo = imm }

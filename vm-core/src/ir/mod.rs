@@ -37,7 +37,7 @@ pub(crate) use operand::{
 };
 pub(crate) use records::{
     Accounts, Clause, ClosureCall, GlobalAccess, PricedLayout, Records, Referent, Resources,
-    ResumePoint, VariantOffsets,
+    ResumePoint, VariantField,
 };
 pub(crate) use stack_map::{LinkId, Root, Spacing, StackMap, StackMapId, StackMaps};
 pub(crate) use translation::{INSTRUCTION_BYTES, SelectHandler, Step, Translation};

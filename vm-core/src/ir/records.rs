@@ -64,11 +64,13 @@ pub(crate) struct PricedLayout {
 }
 
 /// A field that several variants have, each perhaps at its own offset.
-pub(crate) struct VariantOffsets {
+pub(crate) struct VariantField {
     /// Of the enum.
     pub(crate) layout: Layout,
-    /// By tag, from the first field.
-    pub(crate) offsets: Box<[Option<u32>]>,
+    /// By tag.
+    pub(crate) has_field: Box<[bool]>,
+    /// The field's position in each variant that has it.
+    pub(crate) index: usize,
     pub(crate) mutable: bool,
 }
 

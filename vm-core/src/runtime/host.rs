@@ -17,7 +17,7 @@ pub trait Host<'b>: ModuleSource + DeferredHost {
         hash: u64,
     ) -> VmResult<Loaded<'b>>;
 
-    /// The session is about to look inside a value that was loaded as an outline.
+    /// The session is about to look inside a value that it had not [read](Loaded::is_unread).
     fn rely_on(&mut self, token: HostToken);
 
     /// An item of a table. It is asked for once in a session.
@@ -44,7 +44,7 @@ pub struct Loaded<'b> {
     /// The bytes that the read pays for.
     pub bytes_charged: u64,
     /// Until [`Host::rely_on`], any value of the same [`Measure`](monomove_memory::Measure) would do as well.
-    pub is_outline: bool,
+    pub is_unread: bool,
     /// Comes back in the [`Effect`] if the value is changed.
     pub token: HostToken,
 }

@@ -104,8 +104,8 @@ impl<'a> Resolver<'a> for Linker<'a, '_> {
         self.code.laid_out(self.source, ty, new_bytes)
     }
 
-    fn complete_layout(&self, ty: &Type, new_bytes: &mut usize) -> VmResult<()> {
-        self.code.complete(self.source, ty, new_bytes).map(drop)
+    fn complete_layout(&self, ty: &Type, tag: u16, new_bytes: &mut usize) -> VmResult<()> {
+        self.code.complete_variant(self.source, ty, tag, new_bytes)
     }
 
     fn schema(&self, ty: &Type) -> VmResult<&'a Schema> {

@@ -3,7 +3,7 @@
 use super::state::{Operand, Source, ValueType};
 use super::translator::{Translator, ill_typed};
 use crate::error::VmResult;
-use crate::ir::{ErrorAttribution, Instruction, Place, VariantOffsets};
+use crate::ir::{ErrorAttribution, Instruction, Place, VariantField};
 use crate::limitation::Limitation;
 use crate::types::{Type, TypeKind};
 use monomove_bytecode::{SignatureIndex, StructBody, StructDefinitionIndex};
@@ -139,7 +139,7 @@ impl<'a> Translator<'a, '_> {
             self.check_types([ty])?;
             self.pay_for_types([ty]);
         }
-        let ty = self.completed(ty)?;
+        let ty = self.completed(ty, tag)?;
         let fields: Vec<_> = fields
             .iter()
             .map(|field| self.value_type(field))
@@ -339,7 +339,7 @@ impl<'a> Translator<'a, '_> {
         }
         self.pay_base();
         let reference = self.stack.pop()?;
-        let owner = self.completed(owner)?;
+        let owner = self.completed(owner, first_tag)?;
         let field = self.value_type(&field)?;
         let laid_out = |tag| variant(owner, tag)?.fields.get(index).ok_or_else(ill_typed);
         require_ordinary(&laid_out(first_tag)?.layout, field)?;
@@ -353,27 +353,31 @@ impl<'a> Translator<'a, '_> {
         self.budget.spend(tags.len() / 4);
 
         if !tags.is_empty() {
-            let mut offsets = vec![None; shape.variants.len()];
+            // With lazy layouts the other variants may be pending, and then they have no values yet.
+            let has_same_offset =
+                |tag: &u16| laid_out(Some(*tag)).is_ok_and(|field| field.offset == offset);
+            let mut has_field = vec![false; shape.variants.len()];
             for tag in tags {
-                offsets[usize::from(*tag)] = Some(laid_out(Some(*tag))?.offset);
+                *has_field.get_mut(usize::from(*tag)).ok_or_else(ill_typed)? = true;
             }
             match *tags {
-                _ if offsets.iter().all(|known| *known == Some(offset)) => {}
+                _ if has_field.iter().all(|has| *has) && tags.iter().all(has_same_offset) => {}
                 [tag] => self.check_tag(place.advanced(tag_offset(owner)), tag),
                 _ => {
-                    let held = size_of_val(&*offsets);
-                    let offsets = VariantOffsets {
+                    let held = has_field.len();
+                    let record = VariantField {
                         layout: owner.layout.clone(),
-                        offsets: offsets.into(),
+                        has_field: has_field.into(),
+                        index,
                         mutable,
                     };
-                    let offsets = self.emitter.records.add_holding(offsets, held);
+                    let record = self.emitter.records.add_holding(record, held);
                     let reference = self.slot_of(reference);
                     self.compute(field.reference(), |result| {
                         Instruction::BorrowVariantField {
                             result,
                             reference,
-                            field: offsets,
+                            field: record,
                         }
                     });
                     return self.check_borrowed(field.ty);

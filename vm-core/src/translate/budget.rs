@@ -4,9 +4,8 @@
 //! and past half of that nothing is inlined. Past all of it, it starts again in precise mode, which lowers only the
 //! basic blocks that run.
 
-use crate::limitation::Limitation;
+use crate::error::{VmError, VmErrorKind, VmResult};
 use crate::program::MOST_EAGER_BYTES;
-use crate::{VmError, VmErrorKind, VmResult};
 
 const PER_TRANSACTION: usize = 200_000;
 /// What the transactions on one worker share in a block, and what each gets once that is gone.
@@ -16,8 +15,6 @@ const LEAST: usize = 2_000;
 const WHOLE_SHARE: usize = 8;
 /// So many bytes of layouts count as one instruction.
 const BYTES_PER_UNIT: usize = 64;
-/// Lazy layouts have no cheaper form, and stay until the block ends.
-const MOST_LAZY_BYTES: usize = 160 << 20;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget {
@@ -74,7 +71,6 @@ impl Budget {
     #[inline]
     pub(super) fn check(&self, is_precise: bool, has_lazy_layouts: bool) -> VmResult<()> {
         match (self.layout_bytes, has_lazy_layouts) {
-            (MOST_LAZY_BYTES.., _) => Err(Limitation::TypeSize.into()),
             (MOST_EAGER_BYTES.., false) => Err(VmErrorKind::NeedsLazyLayouts.into()),
             _ if !is_precise && self.spent > self.allowance => Err(VmError::needs_precise()),
             _ => Ok(()),

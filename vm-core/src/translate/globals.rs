@@ -16,8 +16,11 @@ impl<'a> Translator<'a, '_> {
     ) -> VmResult<(ValueType<'a>, Record<GlobalAccess>)> {
         let ty = self.instantiate(used)?;
         let resource = self.env.resolver.resource(ty)?;
-        if let Some(error) = &resource.schema.error {
-            // No such resource can have been loaded before, so this access is the one that fails.
+        if let Some(error) = &resource.schema.error
+            && resource.layout.is_opaque()
+        {
+            // Only before an upgrade can such a resource have been loaded, and then it has a layout.
+            // Otherwise this access is the one that fails.
             for module in &resource.schema.modules {
                 self.touch(module);
             }

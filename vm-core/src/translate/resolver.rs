@@ -49,8 +49,8 @@ pub(crate) trait Resolver<'a> {
     /// Adds the memory of any new layouts to `new_bytes`.
     fn layout(&self, ty: &Type, new_bytes: &mut usize) -> VmResult<&'a (Type, Layout)>;
 
-    /// Lays out the fields of a struct whose layout is pending.
-    fn complete_layout(&self, ty: &Type, new_bytes: &mut usize) -> VmResult<()>;
+    /// Lays out the fields of a variant, or for tag 0 of a struct, whose layout is pending.
+    fn complete_layout(&self, ty: &Type, tag: u16, new_bytes: &mut usize) -> VmResult<()>;
 
     fn schema(&self, ty: &Type) -> VmResult<&'a Schema>;
 

@@ -306,12 +306,14 @@ impl<'a, 'r> Translator<'a, 'r> {
         types.iter().try_for_each(|ty| self.lay_out(ty).map(drop))
     }
 
-    /// A struct or enum whose fields are about to be touched.
-    pub(super) fn completed(&mut self, ty: &Type) -> VmResult<ValueType<'a>> {
+    /// A struct, or an enum whose variant with this tag has fields that are about to be touched.
+    pub(super) fn completed(&mut self, ty: &Type, tag: Option<u16>) -> VmResult<ValueType<'a>> {
         let owner = self.value_type(ty)?;
         if owner.layout.is_pending() {
             let mut new_bytes = 0;
-            self.env.resolver.complete_layout(ty, &mut new_bytes)?;
+            self.env
+                .resolver
+                .complete_layout(ty, tag.unwrap_or(0), &mut new_bytes)?;
             self.budget.lay_out(new_bytes);
         }
         Ok(owner)

@@ -4,9 +4,10 @@ use super::names::{ModuleId, StructId, StructName};
 use super::ty::{Type, TypeKind, TypeList};
 use crate::once_map::{OnceMap, hash_of};
 use monomove_bytecode::{Identifier, ModuleName};
+use monomove_memory::IntType;
 use std::cmp::Reverse;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 /// About what an entry of any of the tables takes, with its node.
 const ENTRY_BYTES: usize = 300;
@@ -15,6 +16,8 @@ const ENTRY_BYTES: usize = 300;
 pub(crate) struct TypeInterner {
     names: OnceMap<Arc<StructName>>,
     types: OnceMap<Type>,
+    /// Some of the types again: `bool`, `address` and the integers.
+    primitives: [OnceLock<Type>; 2 + IntType::ALL.len()],
     lists: OnceMap<TypeList>,
     empty_list: TypeList,
     next_struct: AtomicU64,
@@ -43,15 +46,50 @@ impl TypeInterner {
     }
 
     pub(crate) fn intern(&self, kind: &TypeKind) -> &Type {
+        match kind {
+            TypeKind::Struct(name, type_args) => self.structure(name, type_args.iter()),
+            TypeKind::Bool => self.primitives[0].get_or_init(|| self.search(kind).clone()),
+            TypeKind::Address => self.primitives[1].get_or_init(|| self.search(kind).clone()),
+            TypeKind::Int(ty) => {
+                self.primitives[2 + *ty as usize].get_or_init(|| self.search(kind).clone())
+            }
+            _ => self.search(kind),
+        }
+    }
+
+    fn search(&self, kind: &TypeKind) -> &Type {
         let hash = hash_of(kind);
-        self.types.get_or_insert(
-            hash,
-            |known| known.kind() == kind,
-            || {
-                self.entries.fetch_add(1, Ordering::Relaxed);
-                Type::new(kind.clone(), hash)
-            },
-        )
+        let make = || self.add(kind.clone(), hash);
+        self.types
+            .get_or_insert(hash, |known| known.kind() == kind, make)
+    }
+
+    /// A struct or enum type. Finding one that is known allocates nothing.
+    pub(crate) fn structure<'t>(
+        &self,
+        name: &Arc<StructName>,
+        type_args: impl Iterator<Item = &'t Type> + Clone,
+    ) -> &Type {
+        let hash = type_args
+            .clone()
+            .fold(hash_of(name.id), |hash, ty| hash_of((hash, ty)));
+        let is_wanted = |known: &Type| match known.kind() {
+            TypeKind::Struct(theirs, their_args) => {
+                theirs == name && their_args.iter().eq(type_args.clone())
+            }
+            _ => false,
+        };
+        self.types.get_or_insert(hash, is_wanted, || {
+            self.add(
+                TypeKind::Struct(name.clone(), type_args.clone().cloned().collect()),
+                hash,
+            )
+        })
+    }
+
+    fn add(&self, kind: TypeKind, hash: u64) -> Type {
+        self.entries.fetch_add(1, Ordering::Relaxed);
+        Type::new(kind, hash)
     }
 
     #[inline]

@@ -4,16 +4,15 @@ use super::calls::CallSite;
 use super::handler::{handlers, pay_and_go, runtime_calls};
 use super::moves::copy;
 use super::reentrancy::Route;
-use crate::error::{Location, VmError, VmResult};
+use crate::error::VmResult;
 use crate::gas::Charge;
 use crate::ir::{ClosureCall, Lowered, MAX_LOAD, decoded::CallClosure};
 use crate::limitation::Limitation;
-use crate::program::{Function, ParamSlot, ParamSlots, Passing};
+use crate::program::{Function, ParamSlots};
 use crate::runtime::machine::{CallRecord, Ip, linked_function};
 use crate::runtime::session::Session;
-use monomove_bytecode::ModuleName;
 use monomove_memory::raw::ClosureHeader;
-use monomove_memory::{ClosureTarget, Value, ValueRef};
+use monomove_memory::{Value, ValueRef};
 use std::mem::MaybeUninit;
 
 handlers! {
@@ -59,56 +58,6 @@ runtime_calls! { transfers:
 }
 
 impl<'b> Session<'_, 'b> {
-    /// Loads the function of a stored function value, which may have been upgraded since.
-    #[cold]
-    fn resolve(&mut self, target: &ClosureTarget, site: &ClosureCall) -> VmResult<&'b Function> {
-        let (
-            name,
-            ModuleName {
-                address,
-                name: module,
-            },
-        ) = (target.function(), &target.function().module);
-        let function = self
-            .load_function(address, module, &name.name, &name.type_args)
-            .map_err(|error| error.at(Location::Undefined))?;
-        let captured = target.mask().captured(function.params());
-        for (ty, field) in captured.zip(&target.captured().fields) {
-            self.code.complete_like(self.host, ty, &field.layout)?;
-        }
-        let ports = self.code.ports(self.host, function)?;
-        let agree = |(ours, theirs): (&ParamSlot, &ParamSlot)| {
-            ours.passing == theirs.passing && ours.layout.is(&theirs.layout)
-        };
-        let mask = target.mask();
-        let fits = mask
-            .max_captured()
-            .is_none_or(|last| last < ports.params.len())
-            && mask
-                .captured(&ports.params)
-                .all(|port| port.passing == Passing::Value)
-            && (ports.params.len(), ports.results.len())
-                == (
-                    site.params.len() + mask.captured_count(),
-                    site.results.len(),
-                )
-            && mask
-                .remaining(&ports.params)
-                .zip(&site.params)
-                .chain(ports.results.iter().zip(&site.results))
-                .all(agree);
-        if !function.decl().is_persistent || !fits {
-            return Err(VmError::invariant(format!(
-                "a stored function value does not fit {function}"
-            )));
-        }
-        let remaining = mask.remaining(function.params()).chain(function.results());
-        if !remaining.eq(site.params.iter().chain(&site.results).map(|slot| &slot.ty)) {
-            return Err(Limitation::StoredFunctionType.into());
-        }
-        Ok(function)
-    }
-
     /// # Safety
     /// The header is a valid function value of the site's type, and its other arguments are in place.
     #[inline(always)]
@@ -121,12 +70,13 @@ impl<'b> Session<'_, 'b> {
         let frame = self.registers.fp.at(call.frame);
         self.worker.meter.fuel -= site.pending.0;
         // SAFETY: the value is valid, and its target lives at least as long as the session.
-        let (target, linked) = unsafe { (&*header.target, linked_function(header)) };
+        let target = unsafe { &*header.target };
+        // SAFETY: as above.
+        let linked = unsafe { linked_function(header) };
         let callee: &'b Function = match linked {
             Some(function) if self.code.owns(function) => function,
-            // AptosVM runs the function as it was before the upgrade.
-            Some(function) => self.code.superseded_function(function)?,
-            _ => self.resolve(target, site)?,
+            Some(function) => self.bind_superseded(target, function)?,
+            None => self.bind_stored(target, &site.params, &site.results)?,
         };
         if self.is_precise() {
             self.charge_instruction(callee.closure_call_cost)?;
@@ -161,7 +111,8 @@ impl<'b> Session<'_, 'b> {
         // SAFETY: the target is valid. Each parameter lies at or beyond its argument, so none is overwritten unread.
         unsafe {
             let target = &*header.target;
-            let (mut given, mut captured) = (site.params.iter(), target.captured().fields.iter());
+            let mut given = site.params.iter();
+            let mut captured = target.captured().fields.iter();
             for (position, port) in ports.params.iter().enumerate().rev() {
                 let slot = frame.add(port.offset as usize);
                 if !target.mask().is_captured(position) {
@@ -175,7 +126,8 @@ impl<'b> Session<'_, 'b> {
                         Value::from_raw(value, &field.layout).write_to(slot);
                     } else {
                         self.heap()
-                            .convert(ValueRef::from_raw(value, &field.layout), &port.layout)?
+                            .convert(ValueRef::from_raw(value, &field.layout), &port.layout)
+                            .map_err(|_| Limitation::StoredFunctionType)?
                             .write_to(slot);
                     }
                 }

@@ -5,7 +5,7 @@ use super::handler::runtime_calls;
 use super::natives::MAX_MESSAGE;
 use crate::error::{VmError, VmResult};
 use crate::gas::Linear;
-use crate::ir::{MAX_FAST_DEPTH, Place, PricedLayout, VariantOffsets, decoded::*};
+use crate::ir::{MAX_FAST_DEPTH, Place, PricedLayout, VariantField, decoded::*};
 use crate::runtime::machine::Position;
 use crate::runtime::session::Session;
 use monomove_bytecode::StatusCode;
@@ -227,19 +227,17 @@ impl Session<'_, '_> {
     /// # Safety
     /// `value` is a valid enum of the field's layout, and is writable if the borrow is mutable.
     #[inline(always)]
-    unsafe fn variant_field(
-        &mut self,
-        value: *mut u8,
-        field: &VariantOffsets,
-    ) -> VmResult<*mut u8> {
-        let offset_in = |tag: u32| field.offsets[tag as usize].ok_or(Fault::Variant);
-        let is_boxed = field
-            .layout
-            .as_aggregate()
-            .is_some_and(|aggregate| aggregate.boxed);
+    unsafe fn variant_field(&mut self, value: *mut u8, field: &VariantField) -> VmResult<*mut u8> {
+        let aggregate = field.layout.as_aggregate().ok_or(Fault::Variant)?;
+        let offset_in = |tag: u32| {
+            if !field.has_field[tag as usize] {
+                return Err(Fault::Variant);
+            }
+            Ok(aggregate.variants[tag as usize].fields[field.index].offset)
+        };
         // SAFETY: such a value starts with its tag or its header, and the field lies in its variant.
         unsafe {
-            if !is_boxed {
+            if !aggregate.boxed {
                 return Ok(value.add((WORD + offset_in(value.cast::<u32>().read())?) as usize));
             }
             let header = value.cast::<Header>();

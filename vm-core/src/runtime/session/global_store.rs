@@ -226,7 +226,7 @@ impl GlobalStore {
             owner: Owner::default(),
             existed: value.is_some(),
             replaced: false,
-            is_unread: loaded.is_outline,
+            is_unread: loaded.is_unread,
         });
         let globals = &self.globals;
         self.index
@@ -237,6 +237,15 @@ impl GlobalStore {
     #[inline(always)]
     pub(crate) fn exists(&self, id: GlobalId) -> bool {
         !self.global(id).value.is_null()
+    }
+
+    /// `None` for a table item.
+    pub(super) fn resource_type(&self, id: GlobalId) -> Option<&ResourceType> {
+        match self.global(id).key {
+            // SAFETY: the type stays in place until the store is cleared.
+            GlobalKey::Resource(ty) => Some(unsafe { &*ty }),
+            GlobalKey::Item(_) => None,
+        }
     }
 
     #[inline(always)]

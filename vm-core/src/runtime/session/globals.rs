@@ -90,6 +90,9 @@ impl<'b> Session<'_, 'b> {
                 .globals
                 .insert(hash, address, key, layout, &loaded)
         };
+        if layout.has_closures() && self.is_precise() {
+            self.separate_function_values(id)?;
+        }
         let first = FirstLoad {
             bytes: loaded.bytes_charged,
             exists: loaded.value.is_some(),
@@ -106,9 +109,31 @@ impl<'b> Session<'_, 'b> {
         self.convert_entry(id, layout)
     }
 
+    /// Gives each function value in the global its own target, by which it is told apart when it
+    /// is bound. Those that an earlier session packed at one place share theirs.
+    #[cold]
+    fn separate_function_values(&mut self, id: GlobalId) -> VmResult<()> {
+        let Some(value) = self.entry_value(id) else {
+            return Ok(());
+        };
+        let copy = self.heap().copy_with_own_targets(value)?;
+        let worker = &mut *self.worker;
+        // SAFETY: the layout is the one that the global has, and the copy's.
+        unsafe {
+            worker
+                .globals
+                .change_layout(id, value.layout(), Some(copy), &worker.cells)
+        };
+        Ok(())
+    }
+
     /// Moves a value that another version of the code laid out into this one's layout.
     #[cold]
     fn convert_entry(&mut self, id: GlobalId, layout: &'b LayoutInfo) -> VmResult<()> {
+        if let Some(resource) = self.worker.globals.resource_type(id) {
+            self.code
+                .complete_like(self.host, resource.ty(), self.entry_layout(id))?;
+        }
         let heap = self.heap();
         let converted = self.entry_value(id).map(|old| heap.convert(old, layout));
         let converted = converted

@@ -3,9 +3,11 @@
 //! A [`Session`] joins three parts, each of which keeps its own invariants: the interpreter, the
 //! loader, which finds and pays for code, and the store of the globals that it has touched.
 
+mod bindings;
 #[allow(unsafe_code)]
 mod call;
 mod eager;
+mod function_values;
 #[allow(unsafe_code)]
 mod global_store;
 #[allow(unsafe_code)]

@@ -1,5 +1,6 @@
 //! The parts of a session, and its two meters.
 
+use super::bindings::Bindings;
 use super::worker::{Mode, Worker, WorkerState};
 use crate::cache::Code;
 use crate::erased::Extensions;
@@ -27,6 +28,8 @@ pub struct Session<'s, 'b> {
     pub(super) observer: Option<&'s mut dyn Observer>,
     /// The code that the session ran until it switched to an upgrade's.
     pub(super) code_before_upgrade: Option<&'b Code>,
+    /// Made when a function value is first called that has no usable link.
+    pub(super) bindings: Option<Box<Bindings<'b>>>,
     metered: bool,
 }
 
@@ -51,6 +54,7 @@ impl<'s, 'b> Session<'s, 'b> {
             reference_counts: None,
             observer,
             code_before_upgrade: None,
+            bindings: None,
             metered: false,
         }
     }

@@ -5,7 +5,7 @@
 
 use super::state::Session;
 use crate::cache::Code;
-use crate::error::VmResult;
+use crate::error::{VmError, VmResult};
 use crate::program::Schema;
 use monomove_bytecode::Address;
 use monomove_memory::Layout;
@@ -13,10 +13,19 @@ use monomove_memory::Layout;
 impl<'b> Session<'_, 'b> {
     /// Goes on with another version of the code. What was read or written stays so, and is written
     /// out in the layout that it had until now.
-    pub fn switch_code(&mut self, code: &'b Code) {
+    pub fn switch_code(&mut self, code: &'b Code) -> VmResult<()> {
+        // Only precise code can tell a stored function value that was called from an equal one.
+        let has_bound = self
+            .bindings
+            .as_ref()
+            .is_some_and(|bindings| !bindings.stored.is_empty());
+        if has_bound && !self.is_precise() {
+            return Err(VmError::needs_precise());
+        }
         self.worker.globals.fix_layouts();
         self.code_before_upgrade.get_or_insert(self.code);
         self.code = code;
+        Ok(())
     }
 
     /// Charges for the modules of a table's key and item types, and checks their limits.
@@ -33,6 +42,8 @@ impl<'b> Session<'_, 'b> {
         if let Some(old) = self.code_before_upgrade
             && self.worker.globals.is_table_fixed(handle)
         {
+            let old_item = old.schema(self.host, item.ty())?.layout();
+            self.code.complete_like(self.host, item.ty(), old_item)?;
             return Ok(Some(old.schema(self.host, key.ty())?.layout()));
         }
         self.use_schema(key)?;
