@@ -10,6 +10,7 @@ pub struct Hasher(Domain);
 pub static TRANSACTION: Hasher = Hasher::new("Transaction");
 pub static TRANSACTION_INFO: Hasher = Hasher::new("TransactionInfo");
 pub static TRANSACTION_ACCUMULATOR: Hasher = Hasher::new("TransactionAccumulator");
+pub static PLAINTEXT: Hasher = Hasher::new("DecryptedPlaintext");
 pub static EVENT: Hasher = Hasher::new("ContractEvent");
 pub static EVENT_ACCUMULATOR: Hasher = Hasher::new("EventAccumulator");
 pub static WRITE_SET: Hasher = Hasher::new("WriteSet");

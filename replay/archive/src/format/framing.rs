@@ -10,8 +10,8 @@ use std::io::Read;
 pub const MAX_CHUNK: u64 = 1 << 30;
 /// The most bytes of metadata, a manifest or a proof.
 pub const MAX_DOCUMENT: u64 = 64 << 20;
-/// No record is this short. It bounds the records of a chunk by its bytes.
-const MIN_RECORD: usize = 4;
+/// More than 128 MiB of the shortest real records. Each takes memory, however short it is.
+const MAX_RECORDS: u64 = 1 << 22;
 
 const GZIP_MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
 
@@ -57,6 +57,11 @@ pub(crate) fn malformed(error: bcs::Error) -> Flaw {
 
 /// Splits a chunk into its records, of which the manifest says that there are `expected`.
 pub fn split_records(mut chunk: Bytes, expected: u64) -> Result<Vec<Bytes>, Flaw> {
+    require!(
+        expected <= MAX_RECORDS,
+        Format,
+        "its manifest gives it {expected} records"
+    );
     let mut records = Vec::new();
     while !chunk.is_empty() {
         let number = records.len();
@@ -71,7 +76,7 @@ pub fn split_records(mut chunk: Bytes, expected: u64) -> Result<Vec<Bytes>, Flaw
         let length = u32::from_be_bytes(*length) as usize;
         let left = rest.len();
         require!(
-            (MIN_RECORD..=left).contains(&length),
+            (1..=left).contains(&length),
             Format,
             "record {number} claims {length} bytes, and {left} are left"
         );

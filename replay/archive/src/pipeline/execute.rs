@@ -6,8 +6,8 @@ use crate::{
     state::store::Store,
 };
 use monomove::{
-    BlockConfig, BuiltInModules, Error, Executor, ExecutorConfig,
-    ledger::{AuxiliaryInfo, TransactionOutput, TransactionStatus},
+    BlockConfig, BlockOutput, BuiltInModules, Error, Executor, ExecutorConfig,
+    ledger::{AuxiliaryInfo, CheckedTransaction, TransactionOutput, TransactionStatus},
 };
 use monomove_replay::rows::store_as_v1;
 use parking_lot::Mutex;
@@ -22,7 +22,33 @@ pub enum Outcome {
     /// Every output is the recorded one.
     Match,
     /// The outputs, or why there are none, to be judged one by one.
-    Outputs(Result<Vec<TransactionOutput>, Error>),
+    Outputs(Box<Result<BlockOutput, Error>>),
+}
+
+/// What an executor is given for a block.
+pub struct BlockInput {
+    begin: u64,
+    pub transactions: Vec<CheckedTransaction>,
+    auxiliary: Vec<AuxiliaryInfo>,
+}
+
+impl BlockInput {
+    pub fn of(records: &[Record]) -> Self {
+        let auxiliary = |record: &Record| AuxiliaryInfo::new(record.auxiliary, None);
+        Self {
+            begin: records[0].version,
+            transactions: records
+                .iter()
+                .map(|record| record.transaction.clone())
+                .collect(),
+            auxiliary: records.iter().map(auxiliary).collect(),
+        }
+    }
+
+    pub fn config(&self) -> BlockConfig<'_> {
+        let end = self.begin + self.transactions.len() as u64;
+        BlockConfig::chunk(self.begin, end).with_auxiliary(&self.auxiliary)
+    }
 }
 
 struct Worker {
@@ -107,22 +133,19 @@ impl Worker {
         keeps_outputs: bool,
     ) -> Result<Outcome, Error> {
         let records = &view.window.records[block.records.clone()];
-        let transactions: Vec<_> = records
-            .iter()
-            .map(|record| record.transaction.clone())
-            .collect();
-        let auxiliary = |record: &Record| AuxiliaryInfo::new(record.auxiliary, None);
-        let auxiliary: Vec<_> = records.iter().map(auxiliary).collect();
-        let begin = records[0].version;
-        let mut config =
-            BlockConfig::chunk(begin, begin + records.len() as u64).with_auxiliary(&auxiliary);
+        let input = BlockInput::of(records);
+        let mut config = input.config();
         config.same_code = self.code_generation.take() == Some(block.code_generation);
 
-        let mut outputs = match self.executor.execute_block(&transactions, view, &config) {
-            Ok(output) => output.outputs,
+        let mut ran = match self
+            .executor
+            .execute_block(&input.transactions, view, &config)
+        {
+            Ok(ran) => ran,
             Err(error @ Error::State(_)) => return Err(error),
-            Err(error) => return Ok(Outcome::Outputs(Err(error))),
+            Err(error) => return Ok(Outcome::Outputs(Box::new(Err(error)))),
         };
+        let outputs = &mut ran.outputs;
         let is_match = outputs.len() == records.len()
             && outputs
                 .iter_mut()
@@ -137,7 +160,7 @@ impl Worker {
         if is_match && !keeps_outputs {
             return Ok(Outcome::Match);
         }
-        Ok(Outcome::Outputs(Ok(outputs)))
+        Ok(Outcome::Outputs(Box::new(Ok(ran))))
     }
 }
 

@@ -9,13 +9,15 @@
 //! not depend on one another: each thread runs a stretch of them on an executor of its own.
 
 mod built_in;
+mod compare;
 mod estimate;
 mod execute;
 mod plan;
 mod request;
 mod run;
+mod session;
 mod stages;
 mod window;
 
 pub use request::{Request, Roots, StorePlace};
-pub use run::replay;
+pub use run::{replay, seek};

@@ -100,9 +100,9 @@ impl Origin {
     }
 }
 
-/// The folder of a request's store. In the cache, each archive and each shard has its own.
-pub fn store_path(archive: &Archive, request: &Request, origin: Origin) -> PathBuf {
-    match &request.store {
+/// The folder of a request's store. In the cache, each archive has one for each purpose.
+pub fn store_path(archive: &Archive, place: &StorePlace, origin: Origin, purpose: &str) -> PathBuf {
+    match place {
         StorePlace::Kept(path) => path.clone(),
         StorePlace::Cache(root) => {
             let location = archive.location.to_string();
@@ -110,19 +110,17 @@ pub fn store_path(archive: &Archive, request: &Request, origin: Origin) -> PathB
                 .map_or(location, |path| path.display().to_string());
             let identity = format!("{location} {}", origin.waypoint);
             let name = hex::encode(&HashValue::sha3_256(identity.as_bytes()).0[..8]);
-            let Shard { index, count } = request.shard;
-            root.join("archives")
-                .join(format!("{name}-{index}-of-{count}"))
+            root.join("archives").join(format!("{name}-{purpose}"))
         }
     }
 }
 
-/// The range of all shards together.
+/// The range of all shards together. `head` is `None` if the store is of no use.
 pub fn range(
     catalog: &Catalog,
     request: &Request,
     origin: Origin,
-    head: &Head,
+    head: Option<&Head>,
 ) -> Result<Versions> {
     let none = || {
         Check::Presence
@@ -131,20 +129,19 @@ pub fn range(
     };
     let last = catalog.last_version().ok_or_else(none)?;
     let to = request.to.unwrap_or(last);
-    let stored = head.next_version;
-    let goes_on = !request.restart && head.origin == Some(origin.waypoint);
+    let head = head.filter(|_| !request.restart && request.keeps_results);
+    let stored = head.map_or(0, |head| head.next_version);
     let is_kept = matches!(request.store, StorePlace::Kept(_));
 
     let last_run = head
-        .last_run
+        .and_then(|head| head.last_run)
         .filter(|run| run.from == request.from && run.to == request.to);
-    if let Some(run) = last_run.filter(|_| goes_on)
+    if let Some(run) = last_run
         && (stored < run.range.end || run.range.last() == to || request.shard != Shard::WHOLE)
     {
         return Ok(run.range);
     }
-    let follows_store =
-        goes_on && is_kept && request.shard == Shard::WHOLE && (1..=to).contains(&stored);
+    let follows_store = is_kept && request.shard == Shard::WHOLE && (1..=to).contains(&stored);
     let from = match request.from {
         Some(from) => from,
         None if follows_store => stored,

@@ -40,11 +40,13 @@ pub struct Request {
     pub store: StorePlace,
     /// Where the results are kept. By default in the store's folder.
     pub results: Option<PathBuf>,
+    /// Whether results are saved and resumed at all.
+    pub keeps_results: bool,
     /// Drops earlier results of the range, and a state that is past its start.
     pub restart: bool,
     /// Where the state root is compared.
     pub roots: Roots,
-    /// Tells the progress every output, and not only those of blocks that differ. It is slower.
+    /// Tells the progress every block and output, and not only the outputs of blocks that differ.
     pub reports_outputs: bool,
     /// The settings of each executor, whose number of threads is ignored.
     pub executor: ExecutorConfig,
@@ -60,6 +62,7 @@ impl Request {
             waypoints: Vec::new(),
             store,
             results: None,
+            keeps_results: true,
             restart: false,
             roots: Roots::default(),
             reports_outputs: false,

@@ -2,28 +2,20 @@
 
 use super::{
     built_in,
+    compare::{Comparer, Wanted, WindowRoots},
     execute::{Executors, Outcome},
     request::{Request, Roots},
-    window::{Block, View, Window, Windows},
+    window::{View, Window, Windows},
 };
 use crate::{
-    reader::{
-        archive::Archive,
-        epochs::Epochs,
-        transactions::{Record, Records},
-    },
-    state::store::{Staged, Store},
+    reader::{archive::Archive, epochs::Epochs, transactions::Records},
+    state::store::Store,
 };
 use anyhow::{Result, ensure};
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
-use monomove::{BuiltInModules, StateView, ledger::HashValue};
-use monomove_replay::{
-    Committed, Progress, Versions,
-    history::{Journal, Judgement, judge},
-    rows::{Difference, Row},
-    text::grouped,
-};
-use std::{sync::Arc, thread, time::Instant};
+use monomove::{BuiltInModules, StateView};
+use monomove_replay::{Progress, Versions, history::Journal, text::grouped};
+use std::{sync::Arc, thread};
 
 /// The bytes of records in a window, for each thread. Decoded, they take about four times as much.
 const WINDOW_BYTES_FOR_A_THREAD: usize = 6 << 20;
@@ -73,12 +65,12 @@ impl Stages<'_> {
                     drop(to_store.send(Err(error)));
                 }
             });
-            let mut clock = Instant::now();
+            let mut comparer = Comparer::new(self.store);
             for executed in executed {
                 match executed? {
                     Executed::Note(text) => progress.note(&text),
                     Executed::Window(window, outcomes) => {
-                        self.conclude(&window, outcomes, &mut clock, journal, progress)?;
+                        self.conclude(&window, outcomes, &mut comparer, journal, progress)?;
                         // The executing stage is gone only if it has no more windows.
                         _ = acknowledge.send(());
                     }
@@ -168,151 +160,40 @@ impl Stages<'_> {
         &self,
         window: &Window,
         outcomes: Vec<Outcome>,
-        clock: &mut Instant,
+        comparer: &mut Comparer<'_>,
         journal: &mut Journal,
         progress: &mut dyn Progress,
     ) -> Result<()> {
         let last = window.last();
         let _span = tracing::debug_span!("store", version = last.version).entered();
-        let roots = self.stage(window)?;
+        let wanted = if window.is_replayed && self.request.roots == Roots::All {
+            Wanted::All
+        } else if last.ends_epoch || last.version == self.replayed.last() {
+            Wanted::Last
+        } else {
+            Wanted::None
+        };
+        let roots = self
+            .archive
+            .pool
+            .install(|| WindowRoots::stage(window, self.store, wanted))?;
         if window.is_replayed {
-            let time = clock.elapsed() / window.records.len() as u32;
-            self.judge(window, outcomes, &roots, time, journal, progress)?;
+            comparer.add(window, outcomes, &roots, &mut journal.results, progress)?;
             journal.save()?;
-        } else if let Some((found, expected)) = roots.compared(window.records.len() - 1)
-            && found != expected
-        {
-            let version = grouped(last.version);
-            let what =
-                format!("its root at version {version} is {found}, not the chain's {expected}");
-            return Err(self.store.damage(what).into());
+        } else {
+            comparer.skip();
+            let roots = roots.compared(window.records.len() - 1);
+            if let Some((found, expected)) = roots.filter(|(found, expected)| found != expected) {
+                let version = grouped(last.version);
+                let what = format!("its root at version {version} is {found}, not {expected}");
+                return Err(self.store.damage(what).into());
+            }
         }
-        *clock = Instant::now();
         let anchor = self.epochs.anchor(last.version);
         self.store.commit(roots.staged, last.ends_epoch, |head| {
             head.next_version = last.version + 1;
             head.anchor = anchor.max(head.anchor);
         })?;
         progress.advance(window.records.len() as u64)
-    }
-
-    fn stage<'w>(&self, window: &'w Window) -> Result<WindowRoots<'w>> {
-        let last = window.last();
-        let checks_all = window.is_replayed && self.request.roots == Roots::All;
-        let wants_roots = checks_all || last.ends_epoch || last.version == self.replayed.last();
-        let mut step = 0;
-        let mut steps = Vec::with_capacity(window.records.len());
-        for record in &window.records {
-            steps.push(step);
-            step += u32::from(checks_all && record.state_root().is_some());
-        }
-        let stage = || self.store.stage(window.changes(&steps), wants_roots);
-        Ok(WindowRoots {
-            staged: self.archive.pool.install(stage)?,
-            records: &window.records,
-            steps,
-        })
-    }
-
-    fn judge(
-        &self,
-        window: &Window,
-        outcomes: Vec<Outcome>,
-        roots: &WindowRoots<'_>,
-        time_each: std::time::Duration,
-        journal: &mut Journal,
-        progress: &mut dyn Progress,
-    ) -> Result<()> {
-        let view = |position| View {
-            store: self.store,
-            earlier: &[],
-            window,
-            position,
-        };
-        let results = &mut journal.results;
-        results
-            .findings
-            .note_era(window.records[0].version, &view(0))?;
-        let first_number = results.findings.total().blocks as usize;
-        for (number, (block, outcome)) in (first_number..).zip(window.blocks.iter().zip(outcomes)) {
-            let records = &window.records[block.records.clone()];
-            let mut judgement = match outcome {
-                Outcome::Match => {
-                    Judgement::matching(records.iter().map(|record| record.info.receipt().gas_used))
-                }
-                Outcome::Outputs(outputs) => {
-                    let committed: Vec<_> = records.iter().map(to_committed).collect();
-                    judge(
-                        number,
-                        &committed,
-                        outputs,
-                        &view(block.records.end),
-                        progress,
-                    )?
-                }
-            };
-            roots.judge(number, block, &mut judgement);
-            results
-                .findings
-                .note_time(records[0].transaction.transaction());
-            if let Some(listed) = judgement.add_to(results, time_each * records.len() as u32) {
-                progress.difference(&listed)?;
-            }
-        }
-        Ok(())
-    }
-}
-
-/// A window's hashed writes, and the state roots that they give.
-struct WindowRoots<'a> {
-    staged: Staged,
-    records: &'a [Record],
-    /// For each record, how many roots are wanted before it.
-    steps: Vec<u32>,
-}
-
-impl WindowRoots<'_> {
-    /// The root that the state has after a record and the one that the chain has, if both are known.
-    fn compared(&self, index: usize) -> Option<(HashValue, HashValue)> {
-        let step = self.steps[index];
-        if self.steps.get(index + 1) == Some(&step) {
-            return None;
-        }
-        self.staged.root(step).zip(self.records[index].state_root())
-    }
-
-    fn judge(&self, number: usize, block: &Block, judgement: &mut Judgement) {
-        for (position, index) in block.records.clone().enumerate() {
-            let Some((found, expected)) = self.compared(index) else {
-                continue;
-            };
-            let tally = &mut judgement.tallies[position];
-            tally.state_roots = 1;
-            if found == expected {
-                continue;
-            }
-            tally.matched = 0;
-            tally.unsupported = 0;
-            tally.different = 1;
-            let committed = to_committed(&self.records[index]);
-            let row = Row::recorded(number, position, &committed);
-            let difference = Difference::at(&row, Some(&committed.transaction))
-                .with(format_args!("state root: expected {expected}, got {found}"));
-            judgement
-                .difference
-                .get_or_insert((committed.version, difference));
-        }
-    }
-}
-
-fn to_committed(record: &Record) -> Committed {
-    Committed {
-        version: record.version,
-        transaction: record.transaction.transaction().clone(),
-        info: record.info.clone(),
-        events: record.events.clone(),
-        // An archive has this root only at the ends of epochs, and no comparison uses it.
-        accumulator_root: HashValue::ZERO,
-        changes: record.write_set.clone(),
     }
 }

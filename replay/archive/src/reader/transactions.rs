@@ -23,10 +23,10 @@ use crate::{
 };
 use bytes::Bytes;
 use monomove::ledger::{
-    CheckedTransaction, ContractEvent, HashValue, PersistedAuxiliaryInfo, Transaction,
-    TransactionInfo, WriteSet,
+    CheckedTransaction, ContractEvent, EncryptedPayload, HashValue, PersistedAuxiliaryInfo,
+    Transaction, TransactionInfo, TransactionPayload, WriteSet,
 };
-use monomove_replay::Versions;
+use monomove_replay::{Committed, Versions};
 use rayon::prelude::*;
 use serde::{
     Deserializer, Serialize,
@@ -58,6 +58,19 @@ impl Record {
     /// The root of the state after it, if it is a checkpoint.
     pub fn state_root(&self) -> Option<HashValue> {
         state_root_of(&self.info)
+    }
+
+    /// The same in the form that `monomove_replay` compares with.
+    pub fn to_committed(&self) -> Committed {
+        Committed {
+            version: self.version,
+            transaction: self.transaction.transaction().clone(),
+            info: self.info.clone(),
+            events: self.events.clone(),
+            // An archive has this root only at the ends of epochs, and no comparison uses it.
+            accumulator_root: HashValue::ZERO,
+            changes: self.write_set.clone(),
+        }
     }
 
     /// Whether it is the first of its block.
@@ -262,11 +275,8 @@ impl PartialRecord {
         }
         let leaf = hash::TRANSACTION_INFO.of_bytes(&take_encoding(&mut rest, &info)?);
 
-        // A decrypted transaction is stored with more than was sent and hashed.
-        let expected = info.receipt().transaction_hash;
         require!(
-            hash::TRANSACTION.of_bytes(&stored) == expected
-                || is_encrypted(&transaction) && transaction.committed_hash() == Ok(expected),
+            has_hash(&transaction, &stored, info.receipt().transaction_hash),
             TransactionHash,
             "the transaction is not the one that its info has the hash of"
         );
@@ -320,12 +330,23 @@ impl PartialRecord {
     }
 }
 
-fn is_encrypted(transaction: &Transaction) -> bool {
+/// Whether `hash` vouches for a transaction, whose BCS is `stored`.
+fn has_hash(transaction: &Transaction, stored: &[u8], hash: HashValue) -> bool {
     let payload = transaction.as_user().map(|signed| &signed.raw.payload);
-    matches!(
-        payload,
-        Some(monomove::ledger::TransactionPayload::EncryptedPayload(_))
-    )
+    let Some(TransactionPayload::EncryptedPayload(payload)) = payload else {
+        return hash::TRANSACTION.of_bytes(stored) == hash;
+    };
+    // The hash is of what was sent, which commits to what decryption has added.
+    let is_committed_to = match &**payload {
+        EncryptedPayload::Decrypted {
+            original,
+            executable,
+            decryption_nonce,
+            ..
+        } => hash::PLAINTEXT.of_value(&(executable, decryption_nonce)) == original.payload_hash,
+        _ => true,
+    };
+    is_committed_to && transaction.committed_hash() == Ok(hash)
 }
 
 /// Decodes a record as far as its info.

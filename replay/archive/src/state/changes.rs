@@ -30,7 +30,12 @@ impl SlotChange {
         }
     }
 
-    /// The same for a value whose BCS is at hand.
+    /// What it adds to a store.
+    pub fn stored_bytes(&self) -> usize {
+        self.update.key.0.len() + self.value.as_ref().map_or(0, Bytes::len)
+    }
+
+    /// As [`SlotChange::new`], for a value whose BCS is at hand.
     pub fn encoded(
         key: &StateKey,
         key_hash: HashValue,

@@ -17,7 +17,10 @@ use crate::{
     hash::encoded,
     proof::frontier::Frontier,
 };
-use fjall::{Database, Keyspace, KeyspaceCreateOptions, OwnedWriteBatch, PersistMode};
+use fjall::{
+    Database, Keyspace, KeyspaceCreateOptions, OwnedWriteBatch, PersistMode,
+    config::{BlockSizePolicy, CompressionPolicy, PinningPolicy, RestartIntervalPolicy},
+};
 use monomove::{
     StateError, StateView, StorageUsage,
     ledger::{HashValue, StateKey, StateValue},
@@ -72,8 +75,10 @@ pub struct Run {
     pub from: Option<u64>,
     /// The last version, if one was given.
     pub to: Option<u64>,
-    /// The range.
+    /// The range of all shards together.
     pub range: Versions,
+    /// This store's part of it.
+    pub share: Versions,
 }
 
 /// Updates that the slots have and the tree has not. Each commit's are one numbered entry.
@@ -102,16 +107,21 @@ impl Tables {
             .journal_compression(fjall::CompressionType::None)
             .worker_threads(threads.div_ceil(4).clamp(2, 16))
             .open()?;
-        let sized =
-            |mebibytes| KeyspaceCreateOptions::default().max_memtable_size(mebibytes * MEBIBYTE);
-        let hashes = |mebibytes| {
-            sized(mebibytes)
-                .data_block_compression_policy(fjall::config::CompressionPolicy::disabled())
+        // Most of the bytes are hashes, and most reads are of one entry in a block that is not
+        // cached. So blocks are small and plain, and can be searched nearly entry by entry.
+        let options = || {
+            KeyspaceCreateOptions::default()
+                .max_memtable_size(scale.min(8) * 16 * MEBIBYTE)
+                .data_block_compression_policy(CompressionPolicy::disabled())
+                .data_block_restart_interval_policy(RestartIntervalPolicy::all(2))
+                .filter_block_pinning_policy(PinningPolicy::new([true, true, true, false]))
+                .index_block_pinning_policy(PinningPolicy::new([true, true, true, false]))
         };
+        let small_blocks = || options().data_block_size_policy(BlockSizePolicy::all(2048));
         Ok(Self {
-            slots: database.keyspace("slots", || sized(64))?,
-            pages: database.keyspace("pages", || hashes(64).expect_point_read_hits(true))?,
-            log: database.keyspace("log", || hashes(16))?,
+            slots: database.keyspace("slots", small_blocks)?,
+            pages: database.keyspace("pages", || options().expect_point_read_hits(true))?,
+            log: database.keyspace("log", options)?,
             database,
         })
     }
@@ -281,7 +291,7 @@ impl Store {
                 Some(value) => batch.insert(&self.tables.slots, key, &value[..]),
                 None => batch.remove(&self.tables.slots, key),
             }
-            bytes += key.len() + last.value.as_ref().map_or(0, |value| value.len());
+            bytes += last.stored_bytes();
             if staged.applied.is_none() {
                 last.update.write(&mut waiting);
             }
@@ -306,12 +316,30 @@ impl Store {
         self.write(batch, bytes, head)
     }
 
-    /// Stores slots of a snapshot, and then what `update` does to the head. Until that is done, the
+    /// Stores sorted slots of a snapshot, and then what `update` does to the head. Until that is done, the
     /// same slots may be loaded again.
     pub fn load(&self, changes: Vec<SlotChange>, update: impl FnOnce(&mut Head)) -> Result<()> {
-        for run in changes.chunks(UPDATES_IN_A_RUN) {
-            self.commit(self.stage(run.to_vec(), true)?, true, |_| ())?;
-        }
+        self.require_room(changes.iter().map(SlotChange::stored_bytes).sum())?;
+        // Sorted slots become a table at once, without passing through the journal.
+        let store_slots = || {
+            let mut table = self.tables.slots.start_ingestion()?;
+            for change in &changes {
+                if let Some(value) = &change.value {
+                    table.write(change.update.key.0, &value[..])?;
+                }
+            }
+            table.finish()
+        };
+        let store_leaves = || {
+            for run in changes.chunks(UPDATES_IN_A_RUN) {
+                let updates: Vec<_> = run.iter().map(|change| change.update).collect();
+                self.apply_run(&updates, |head| head.epoch_tree = head.tree)?;
+            }
+            Ok(())
+        };
+        let (slots, leaves): (_, Result<()>) = rayon::join(store_slots, store_leaves);
+        slots.map_err(|error| self.folder.failure(&error))?;
+        leaves?;
         self.update_head(update)
     }
 
@@ -356,12 +384,7 @@ impl Store {
 
         let left = updates.get(backlog.merged as usize..).unwrap_or_default();
         for run in left.chunks(UPDATES_IN_A_RUN) {
-            let mut head = self.head();
-            let mut batch = self.tables.database.batch();
-            let applied = tree::apply(self, head.tree, run)?;
-            let bytes = self.add_pages(&mut batch, &mut head, applied);
-            head.backlog.merged += run.len() as u64;
-            self.write(batch, bytes, head)?;
+            self.apply_run(run, |head| head.backlog.merged += run.len() as u64)?;
         }
         let mut head = self.head();
         let mut batch = self.tables.database.batch();
@@ -370,6 +393,26 @@ impl Store {
         }
         head.backlog = Backlog::default();
         self.write(batch, 0, head)
+    }
+
+    /// Commits updates to the tree alone.
+    fn apply_run(&self, updates: &[Update], update: impl FnOnce(&mut Head)) -> Result<()> {
+        let mut head = self.head();
+        let mut batch = self.tables.database.batch();
+        let applied = tree::apply(self, head.tree, updates)?;
+        let bytes = self.add_pages(&mut batch, &mut head, applied);
+        update(&mut head);
+        self.write(batch, bytes, head)
+    }
+
+    fn require_room(&self, bytes: usize) -> Result<()> {
+        // The database cannot go on after a failed flush or compaction, so they must have room.
+        let buffered = self.tables.database.write_buffer_size();
+        let needed = 2 * bytes as u64 + buffered + self.disk_space().min(1024 * MEBIBYTE);
+        if self.free_space().is_some_and(|free| free < needed) {
+            return Err(Error::DiskFull(self.path().to_owned()));
+        }
+        Ok(())
     }
 
     /// Returns the bytes added.
@@ -386,12 +429,7 @@ impl Store {
     }
 
     fn write(&self, mut batch: OwnedWriteBatch, bytes: usize, head: Head) -> Result<()> {
-        // The database cannot go on after a failed flush or compaction, so they must have room.
-        let buffered = self.tables.database.write_buffer_size();
-        let needed = 2 * bytes as u64 + buffered + self.disk_space().min(1024 * MEBIBYTE);
-        if self.free_space().is_some_and(|free| free < needed) {
-            return Err(Error::DiskFull(self.path().to_owned()));
-        }
+        self.require_room(bytes)?;
         batch.insert(&self.tables.log, HEAD_KEY, encoded(&head));
         let written = batch.durability(Some(PersistMode::Buffer)).commit();
         written.map_err(|error| self.folder.failure(&error))?;

@@ -2,13 +2,18 @@
 
 use crate::support::{CHAIN, ENDINGS, Sample, VERSIONS, damage, matched, small_files};
 use flate2::{Compression, write::GzEncoder};
-use monomove::ledger::HashValue;
+use monomove::ledger::{
+    EncryptedInner, EncryptedPayload, ExecutionStatus, HashValue, TransactionExecutable,
+    TransactionExtraConfig, TransactionOutput, TransactionPayload, TransactionStatus, decode,
+    encode,
+};
 use monomove_archive::{
     Check, Store, Waypoint,
     format::framing::{inflate, split_records},
     reader::{epochs::Epochs, snapshot::Snapshot, transactions::Records},
 };
 use monomove_replay::Versions;
+use monomove_sandbox::Chain;
 use std::{fs, io::Write, sync::Arc};
 
 fn read_transactions(sample: &Sample, versions: Versions) -> anyhow::Result<()> {
@@ -78,6 +83,48 @@ fn a_changed_byte_in_a_record_or_its_proof_is_refused() {
     ] {
         assert!(checks.contains(&check), "{check:?}");
     }
+}
+
+#[test]
+fn a_decrypted_payload_must_be_the_one_that_its_sender_committed_to() {
+    let mut chain = Chain::new(1);
+    let executable = TransactionExecutable::Empty;
+    let plaintext = encode(&(&executable, [7_u8; 16])).unwrap();
+    let original = EncryptedInner {
+        ciphertext: decode(&[0; 3 + 16 + 12 + 2 + 64]).unwrap(),
+        extra_config: TransactionExtraConfig::V1 {
+            multisig_address: None,
+            replay_protection_nonce: None,
+        },
+        payload_hash: HashValue::salted("DecryptedPlaintext", &plaintext),
+        encryption_epoch: 1,
+        claimed_entry_fun: None,
+    };
+    let sample = Sample::written(small_files(), |writer| {
+        writer.begin_with_snapshot(&chain.state).unwrap();
+        writer.options.chunk_bytes = 1;
+        for nonce in [7, 8] {
+            let payload =
+                TransactionPayload::EncryptedPayload(Box::new(EncryptedPayload::Decrypted {
+                    original: original.clone(),
+                    eval_proof: Vec::new(),
+                    executable: executable.clone(),
+                    decryption_nonce: [nonce; 16],
+                }));
+            let output =
+                TransactionOutput::empty(TransactionStatus::Keep(ExecutionStatus::Success));
+            writer
+                .append(
+                    &chain.accounts[0].sign(payload),
+                    Default::default(),
+                    &output,
+                )
+                .unwrap();
+        }
+    });
+    read_transactions(&sample, Versions::inclusive(1, 1)).unwrap();
+    let changed = read_transactions(&sample, Versions::inclusive(2, 2));
+    assert_eq!(damage(changed).1, Check::TransactionHash);
 }
 
 #[test]
@@ -238,11 +285,13 @@ fn lengths_are_bounded() {
             .detail
             .contains("gzip")
     );
+    assert_eq!(
+        split_records(zeros, u64::MAX).unwrap_err().check,
+        Check::Format
+    );
     for chunk in [&[255, 255, 255, 255, 1][..], &[0, 0, 0, 0], &[0, 0]] {
         assert_eq!(
-            split_records(chunk.to_vec().into(), u64::MAX)
-                .unwrap_err()
-                .check,
+            split_records(chunk.to_vec().into(), 1).unwrap_err().check,
             Check::Format
         );
     }

@@ -13,6 +13,7 @@ use monomove_archive::{
     format::manifest::RecordFormat,
     genesis_waypoint,
     reader::{epochs::Epochs, transactions::Records},
+    seek,
     writer::{DemoChain, WriterOptions},
 };
 use monomove_replay::{
@@ -148,6 +149,25 @@ fn a_range_starts_from_genesis_a_snapshot_or_the_store() {
     );
     request.restart = true;
     assert_eq!(matched(sample.replay(&request)).0, 38);
+}
+
+#[test]
+fn seeking_gives_a_record_and_the_state_that_it_ran_on() {
+    let sample = Sample::new();
+    let archive = sample.open().unwrap();
+    let mut request = sample.request("db");
+    request.store = StorePlace::Cache(sample.path("cache"));
+    for version in [45, 3, 4] {
+        let (record, store) = seek(&archive, &request, version, &mut Log::default()).unwrap();
+        assert_eq!(
+            (record.version, store.version()),
+            (version, Some(version - 1))
+        );
+        let mut executor = monomove::Executor::new(Default::default()).unwrap();
+        let ran = executor.execute_block(&[record.transaction], &store, &Default::default());
+        assert_eq!(*ran.unwrap().outputs[0].write_set(), record.write_set);
+    }
+    assert!(seek(&archive, &request, VERSIONS, &mut Log::default()).is_err());
 }
 
 #[test]
