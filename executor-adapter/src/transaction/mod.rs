@@ -13,6 +13,7 @@ mod encoding;
 mod fees;
 mod jwk_update;
 mod multisig;
+mod observed_value;
 mod observer;
 mod outside_block;
 mod payload;
@@ -27,6 +28,7 @@ mod verdict;
 
 pub(crate) use context::TransactionContext;
 pub(crate) use dispatch::{block_error, run};
+pub use observed_value::{ObservedValue, ValueShape};
 pub use observer::{Observer, Step};
 pub use outside_block::{Validity, ViewCall, ViewFailure, ViewOutput};
 pub(crate) use outside_block::{call_view, fresh_randomness, simulate, validate};

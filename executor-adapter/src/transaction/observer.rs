@@ -2,10 +2,12 @@
 
 use std::fmt::Display;
 
+use super::observed_value::ObservedValue;
 use monomove_bytecode::{Address, Bytecode, ModuleName, StatusCode};
 use monomove_ledger::{
     CheckedTransaction, ContractEvent, FeeStatement, StateKey, TransactionStatus, WriteKind,
 };
+use monomove_memory::ValueRef;
 use monomove_vm_core::{self as vm, Function, Type};
 
 /// Receives the steps of each transaction, in order. Any `FnMut(Step<'_>)` is one.
@@ -15,6 +17,12 @@ use monomove_vm_core::{self as vm, Function, Type};
 pub trait Observer {
     /// Takes the next step.
     fn observe(&mut self, step: Step<'_>);
+
+    /// About how many parts of each argument and result it wants copied. At 0, the default, it gets
+    /// no [`Step::Arguments`] and no [`Step::Results`].
+    fn value_limit(&self) -> usize {
+        0
+    }
 }
 
 impl<F: FnMut(Step<'_>)> Observer for F {
@@ -42,15 +50,23 @@ pub enum Step<'a> {
         size: u64,
         cost: u64,
     },
+    /// The `values` that are passed to the function of the next `Enter` or `Native`.
+    #[non_exhaustive]
+    Arguments { values: &'a [ObservedValue] },
+    /// The `values` that the function of the last `Leave` or `Native` returns. None follow a
+    /// function that fails. A native that dispatches returns none, before its target starts.
+    #[non_exhaustive]
+    Results { values: &'a [ObservedValue] },
     /// A function starts. It displays with its type arguments, or as `script`.
     #[non_exhaustive]
     Enter { function: &'a dyn Display },
     /// The function that started last returns.
     Leave,
-    /// An instruction runs.
+    /// The instruction at `offset` in its function runs.
     #[non_exhaustive]
     Instruction {
         instruction: &'a Bytecode,
+        offset: u16,
         cost: u64,
     },
     /// A branch continues at the offset `target`.
@@ -129,12 +145,37 @@ impl OptionalObserver<'_> {
         }
     }
 
+    fn value_limit(&self) -> usize {
+        self.0.as_ref().map_or(0, |observer| observer.value_limit())
+    }
+
+    fn copy(&self, types: &[Type], values: &[ValueRef<'_>]) -> Vec<ObservedValue> {
+        let typed = types.iter().zip(values);
+        typed
+            .map(|(ty, value)| ObservedValue::new(ty, *value, self.value_limit()))
+            .collect()
+    }
+
     pub fn for_vm(&mut self) -> Option<&mut dyn vm::Observer> {
         if self.is_present() { Some(self) } else { None }
     }
 }
 
 impl vm::Observer for OptionalObserver<'_> {
+    fn wants_values(&self) -> bool {
+        self.value_limit() > 0
+    }
+
+    fn arguments(&mut self, types: &[Type], values: &[ValueRef<'_>]) {
+        let values = &self.copy(types, values);
+        self.see(|| Step::Arguments { values });
+    }
+
+    fn results(&mut self, types: &[Type], values: &[ValueRef<'_>]) {
+        let values = &self.copy(types, values);
+        self.see(|| Step::Results { values });
+    }
+
     fn enter(&mut self, function: &Function) {
         self.see(|| Step::Enter { function });
     }
@@ -143,8 +184,12 @@ impl vm::Observer for OptionalObserver<'_> {
         self.see(|| Step::Leave);
     }
 
-    fn instruction(&mut self, instruction: &Bytecode, cost: u64) {
-        self.see(|| Step::Instruction { instruction, cost });
+    fn instruction(&mut self, instruction: &Bytecode, offset: u16, cost: u64) {
+        self.see(|| Step::Instruction {
+            instruction,
+            offset,
+            cost,
+        });
     }
 
     fn jump(&mut self, target: u16) {

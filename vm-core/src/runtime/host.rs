@@ -5,7 +5,7 @@ use crate::error::VmResult;
 use crate::program::{Function, ModuleSource, ResourceType};
 use crate::types::Type;
 use monomove_bytecode::{Address, Bytecode, CodeOffset, ModuleName};
-use monomove_memory::{Frozen, Layout};
+use monomove_memory::{Frozen, Layout, ValueRef};
 
 /// The state that a session runs on. `'b` is how long stored values and code stay in place.
 pub trait Host<'b>: ModuleSource + DeferredHost {
@@ -72,12 +72,20 @@ pub enum Change<'b> {
 /// Hears of each step of metered execution in precise mode. Costs are in internal gas units.
 #[allow(unused_variables)]
 pub trait Observer {
+    /// Whether it wants to hear of arguments and results.
+    fn wants_values(&self) -> bool {
+        false
+    }
+    /// A function is about to start, or a native to run. A reference is given as what it refers to.
+    fn arguments(&mut self, types: &[Type], values: &[ValueRef<'_>]) {}
+    /// A function or a native has returned.
+    fn results(&mut self, types: &[Type], values: &[ValueRef<'_>]) {}
     /// A Move function's frame begins.
     fn enter(&mut self, function: &Function) {}
     /// The newest frame returns.
     fn leave(&mut self) {}
     /// An instruction was charged for.
-    fn instruction(&mut self, instruction: &Bytecode, cost: u64) {}
+    fn instruction(&mut self, instruction: &Bytecode, offset: CodeOffset, cost: u64) {}
     /// A branch was taken.
     fn jump(&mut self, target: CodeOffset) {}
     /// Building a type was charged for.

@@ -95,6 +95,10 @@ impl<'b> Session<'_, 'b> {
         route: Route<'b>,
     ) -> VmResult<()> {
         let entry = self.entry_point(callee, self.depth() + 1)?;
+        if self.shows_values() {
+            // SAFETY: the arguments are in place, and the results will be in the same.
+            unsafe { self.show_call(callee, self.registers.fp.at(call.frame)) };
+        }
         if let Some(observer) = self.observer() {
             observer.enter(callee);
         }

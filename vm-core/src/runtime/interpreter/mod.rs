@@ -25,6 +25,7 @@ mod lowering;
 mod moves;
 mod native_counts;
 mod natives;
+mod observed_values;
 mod pairs;
 mod precise;
 mod reentrancy;

@@ -3,6 +3,7 @@
 //! Most only drop their arguments, and return new values. This lists the others: those that move
 //! values or return references, and those that take their arguments apart.
 
+use super::observed_values::values_at;
 use crate::error::{VmError, VmResult};
 use crate::ir::Referent;
 use crate::limitation::Limitation;
@@ -11,7 +12,6 @@ use crate::runtime::machine::{GlobalName, ReferenceCounts};
 use crate::runtime::native::{Billing, Body};
 use crate::runtime::session::Session;
 use monomove_bytecode::Address;
-use monomove_memory::raw::Reference;
 use monomove_memory::{Kind, ValueRef};
 
 /// The abort of `table::remove_box` for a missing key, which is also what a counted value gives.
@@ -144,14 +144,7 @@ impl<'a> Arguments<'a> {
     /// `frame` holds valid arguments, which stay as they are while this is used.
     unsafe fn read(params: &'a [ParamSlot], frame: *mut u8) -> Self {
         // SAFETY: as the caller promises.
-        let read = |param: &'a ParamSlot| unsafe {
-            let slot = frame.add(param.offset as usize);
-            match param.passing {
-                Passing::Value => ValueRef::from_raw(slot, &param.layout),
-                _ => ValueRef::from_raw(slot.cast::<Reference>().read().target(), &param.layout),
-            }
-        };
-        Self(params.iter().map(read).collect())
+        Self(unsafe { values_at(params, frame) })
     }
 
     fn number(&self, index: usize) -> Option<u64> {

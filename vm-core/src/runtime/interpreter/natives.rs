@@ -89,6 +89,11 @@ impl<'b> Session<'_, 'b> {
         if !self.is_precise() {
             return body(self).map_err(check_message);
         }
+        let shows_values = self.shows_values();
+        if shows_values {
+            // SAFETY: the caller passes valid arguments.
+            unsafe { self.show_arguments(native, frame) };
+        }
         if self.is_metered() && !self.worker.interpreter.natives_keep_memory {
             // SAFETY: the caller passes valid arguments.
             self.worker
@@ -108,6 +113,14 @@ impl<'b> Session<'_, 'b> {
         let cost = spent(self).wrapping_sub(before);
         if let Some(observer) = self.observer() {
             observer.native(native, cost);
+        }
+        if shows_values && result.is_ok() {
+            if !matches!(self.code.bind(self.host, native)?.0, Body::Dispatch(_)) {
+                // SAFETY: the body has written its results.
+                unsafe { self.show_results(native, frame) };
+            } else if let Some(observer) = self.observer() {
+                observer.results(&[], &[]);
+            }
         }
         result.map_err(check_message)
     }
@@ -209,6 +222,9 @@ impl<'b> Session<'_, 'b> {
             }
             self.call_native(native, self.registers.fp.at(call.frame), true)?;
             self.enter_nothing();
+            if self.shows_values() {
+                self.observed_calls.push(None);
+            }
             self.registers.ip = self.registers.ip.next();
             Ok(())
         });

@@ -119,9 +119,10 @@ impl<'b> Session<'_, 'b> {
     #[cold]
     fn charge_and_report(&mut self, cost: u64) -> VmResult<()> {
         let instruction = self.bytecode();
+        let offset = self.position().source().offset;
         let (cost, result) = self.charge_observed(cost);
         if let Some(observer) = self.observer() {
-            observer.instruction(instruction, cost);
+            observer.instruction(instruction, offset, cost);
         }
         result
     }

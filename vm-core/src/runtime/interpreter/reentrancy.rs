@@ -115,6 +115,8 @@ impl<'b> Session<'_, 'b> {
         let depth = self.depth();
         self.worker.interpreter.restrictions.note_return(depth);
         self.worker.interpreter.stack.note_return(depth);
+        // SAFETY: each `Leave` follows the return of the newest call.
+        unsafe { self.show_return() };
     }
 
     /// The native that dispatched to the running function.

@@ -3,7 +3,7 @@
 use super::flow::HALT;
 use super::handler::{Exit, handler_at};
 use crate::error::{VmError, VmResult};
-use crate::ir::MAX_LOAD;
+use crate::ir::{MAX_LOAD, Slot};
 use crate::program::Function;
 use crate::runtime::machine::{CallRecord, Ip, Registers};
 use crate::runtime::session::Session;
@@ -12,6 +12,8 @@ use monomove_bytecode::StatusCode;
 impl<'b> Session<'_, 'b> {
     /// Runs a function whose arguments are at the base of the stack, and leaves its results there.
     pub(crate) fn run(&mut self, function: &'b Function) -> VmResult<()> {
+        // A run that failed has left its calls open.
+        self.observed_calls.clear();
         self.enter_first(function)?;
         loop {
             let Registers { ip, fp, .. } = self.registers;
@@ -22,6 +24,8 @@ impl<'b> Session<'_, 'b> {
                 Exit::Resume => {}
                 Exit::Refuel => self.refuel()?,
                 Exit::Halt => {
+                    // SAFETY: the first function has returned.
+                    unsafe { self.show_return() };
                     return self
                         .worker
                         .meter
@@ -66,6 +70,10 @@ impl<'b> Session<'_, 'b> {
                 .translation_mode()
                 .counts_references()
                 .then(Box::default);
+            if self.shows_values() {
+                // SAFETY: the arguments are at the base of the stack, and the results will be.
+                unsafe { self.show_call(function, fp.at(Slot(0))) };
+            }
             if let Some(observer) = self.observer() {
                 observer.enter(function);
             }

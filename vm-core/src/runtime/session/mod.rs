@@ -23,5 +23,6 @@ mod worker;
 pub use call::{Argument, Returns};
 pub use global_store::{Entry, FirstLoad};
 pub(crate) use global_store::{GlobalId, NativeBorrow, NativeCall};
+pub(crate) use state::ObservedCall;
 pub use state::Session;
 pub use worker::{Mode, Options, Worker};

@@ -6,11 +6,19 @@ use crate::cache::Code;
 use crate::erased::Extensions;
 use crate::gas::Meter;
 use crate::ir::{Metering, TranslationMode};
+use crate::program::Function;
 use crate::runtime::host::{Host, Observer};
 use crate::runtime::machine::{ReferenceCounts, Registers};
 use crate::translate::TranslatorBuffers;
 use monomove_memory::Heap;
 use std::cell::UnsafeCell;
+
+/// A running Move function whose results an observer wants to see.
+pub(crate) struct ObservedCall<'b> {
+    pub(crate) function: &'b Function,
+    /// Where its results will be.
+    pub(crate) frame: *mut u8,
+}
 
 /// Runs functions, and keeps what they read and write until it is finished or dropped.
 ///
@@ -25,6 +33,9 @@ pub struct Session<'s, 'b> {
     pub(crate) translator_buffers: Option<Box<TranslatorBuffers<'b>>>,
     /// Only [`Mode::Counting`] has them.
     pub(crate) reference_counts: Option<Box<ReferenceCounts>>,
+    /// One for each open call, while an observer wants values. A function value that turned out
+    /// to be a native has `None`.
+    pub(crate) observed_calls: Vec<Option<ObservedCall<'b>>>,
     pub(super) observer: Option<&'s mut dyn Observer>,
     /// The code that the session ran until it switched to an upgrade's.
     pub(super) code_before_upgrade: Option<&'b Code>,
@@ -52,6 +63,7 @@ impl<'s, 'b> Session<'s, 'b> {
             host,
             translator_buffers: None,
             reference_counts: None,
+            observed_calls: Vec::new(),
             observer,
             code_before_upgrade: None,
             bindings: None,
