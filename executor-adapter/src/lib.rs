@@ -1,10 +1,10 @@
 //! A block executor for Aptos that returns the same bytes as AptosVM, many times faster.
 //!
-//! A host makes one [`Executor`], implements [`StateView`] over its storage, and calls [`Executor::execute_block`] for
-//! each block. This example runs two blocks of a small chain that lives in memory:
+//! A host makes one [`Executor`], implements [`StateView`] over its storage, and calls [`Executor::execute_recorded`]
+//! for each committed block, or [`Executor::execute_block`] for any. This example runs two blocks of a small chain that lives in memory:
 //!
 //! ```
-//! use monomove::{BlockConfig, Executor, ExecutorConfig, ledger::CheckedTransaction};
+//! use monomove::{Executor, ExecutorConfig, StorageUsage};
 //! use monomove_sandbox::{Chain, Coin, Genesis, calls};
 //!
 //! let mut chain = Chain::new(2);
@@ -14,11 +14,10 @@
 //! for amount in [5, 7] {
 //!     let transfer = chain.accounts[0].sign(calls::transfer(Coin::Silver, receiver, amount));
 //!     let block = chain.block(vec![transfer]);
-//!     let transactions: Vec<_> = block.transactions.into_iter().map(CheckedTransaction::check).collect();
+//!     let usage = StorageUsage { items: chain.state.len() as u64, bytes: 50_000 };
 //!
-//!     // Because the second block begins where the first ends, it finds the first one's values in the cache.
-//!     let config = BlockConfig::chunk(block.begin_version, block.begin_version + transactions.len() as u64);
-//!     for output in executor.execute_block(&transactions, &chain.state, &config)?.outputs {
+//!     // The second block begins where the first ends, so it finds that one's values in the cache.
+//!     for output in executor.execute_recorded(block, &chain.state, usage)?.outputs {
 //!         chain.state.apply(output.write_set());
 //!     }
 //! }
@@ -45,7 +44,7 @@ mod view;
 
 pub use block::{
     BlockConfig, BlockLimits, BlockOutput, BlockStats, Executor, ExecutorConfig, ExecutorStats,
-    Forecast, ForeignBlock, Limits, Place, Profile, Speculation,
+    Forecast, ForeignBlock, Limits, Omission, Place, Profile, Speculation,
 };
 pub use built_in::BuiltInModules;
 pub use digest_key::DigestKey;
@@ -53,7 +52,9 @@ pub use error::{Error, StateError, Unsupported, UnsupportedKind};
 pub use monomove_bytecode as bytecode;
 pub use monomove_ledger as ledger;
 pub use services::LoweredInstruction;
-pub use transaction::{Observer, Step, Validity, ViewCall, ViewFailure, ViewOutput};
+pub use transaction::{
+    ObservedValue, Observer, Step, Validity, ValueShape, ViewCall, ViewFailure, ViewOutput,
+};
 pub use view::{StateView, StorageUsage};
 
 /// Runs the manual's examples as tests.

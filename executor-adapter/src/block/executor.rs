@@ -89,7 +89,9 @@ impl Executor {
         view: &dyn StateView,
         config: &BlockConfig<'_>,
     ) -> Result<BlockOutput, Error> {
-        self.execute(&transactions, view, config, Watch::Nobody)
+        let output = self.execute(&transactions, view, config, Watch::Nobody)?;
+        output.warn_of_omissions(config);
+        Ok(output)
     }
 
     /// Like [`Executor::execute_block`], for a host with its own types of transaction and output.

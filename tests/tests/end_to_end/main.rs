@@ -16,6 +16,7 @@ mod native_context;
 mod natives;
 mod node_source;
 mod publishing;
+mod recorded;
 mod released_references;
 mod sandbox;
 mod shadow_queue;
