@@ -16,6 +16,8 @@ pub struct Context {
     pub interface: fn() -> clap::Command,
     /// The modules of `--builtin-from`.
     pub built_in_modules: Option<BuiltInModules>,
+    /// Whether an unproven state runs though nothing checks the result.
+    pub allow_unproven: bool,
 }
 
 impl Context {
@@ -33,6 +35,7 @@ impl Context {
     pub fn executor_config(&self) -> ExecutorConfig {
         let mut config = ExecutorConfig::default();
         config.built_in_modules = self.built_in_modules.clone();
+        config.allow_unproven = self.allow_unproven;
         config
     }
 }

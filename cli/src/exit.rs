@@ -27,8 +27,12 @@ pub fn conclude(result: anyhow::Result<Verdict>) -> ExitCode {
 }
 
 fn code_of(cause: &(dyn std::error::Error + 'static)) -> Option<u8> {
+    if let Some(error) = cause.downcast_ref::<monomove::StateError>() {
+        return code_of(error.cause());
+    }
     if let Some(error) = cause.downcast_ref::<monomove::Error>() {
         return Some(match error {
+            monomove::Error::State(error) => code_of(error).unwrap_or(EXECUTOR_FAILED),
             monomove::Error::Unsupported(_) => Verdict::Unsupported as u8,
             monomove::Error::Config(_) | monomove::Error::Fatal { .. } => BAD_INPUT,
             _ => EXECUTOR_FAILED,

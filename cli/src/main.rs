@@ -2,9 +2,11 @@
 
 #![forbid(unsafe_code)]
 
+mod changes;
 mod commands;
 mod context;
 mod exit;
+mod explanation;
 mod options;
 mod printer;
 mod table;
@@ -24,7 +26,8 @@ const AFTER_HELP: &str = "\
 Examples:
   monomove demo
   monomove replay txns --state state --threads 4
-  monomove replay --node \"$NODE_URL\" --from 5,663,916,000 --to 5,663,917,000
+  monomove explain latest --node mainnet
+  monomove replay --node mainnet --from latest-1000 --to latest
 
 Exit codes:
   0 done, and all that was compared matches   3 something is unsupported
@@ -51,6 +54,9 @@ struct Cli {
         hide_short_help = true
     )]
     builtin_from: Option<PathBuf>,
+    /// Runs a state whose rules were never compared with AptosVM, though nothing checks the result
+    #[arg(long, global = true, display_order = 902, hide_short_help = true)]
+    unproven: bool,
 }
 
 fn start_logging() {
@@ -79,6 +85,7 @@ fn main() -> ExitCode {
         files: Files::new(cli.max_file_size),
         interface: Cli::command,
         built_in_modules: None,
+        allow_unproven: cli.unproven,
     };
     let result = context
         .load_built_in_modules(cli.builtin_from.as_deref())

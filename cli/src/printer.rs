@@ -1,6 +1,7 @@
 //! Prints what a run finds, as it finds it.
 
 use crate::{
+    changes::ChangeList,
     options::Format,
     table::RowTable,
     terminal::{Out, Tone, note, progress},
@@ -8,7 +9,7 @@ use crate::{
 use anyhow::Result;
 use indicatif::ProgressBar;
 use monomove_replay::{
-    Progress, Replayed, Verdict,
+    Progress, Replayed, ReplayedBlock, Verdict,
     history::Findings,
     rows::Difference,
     text::{counted, grouped, printable},
@@ -20,6 +21,9 @@ pub struct Printer<'a> {
     out: &'a mut Out,
     format: Format,
     rows: Option<RowTable>,
+    changes: Option<ChangeList>,
+    /// Whether the last block ran on an unproven state.
+    is_unproven: bool,
     bar: ProgressBar,
 }
 
@@ -30,8 +34,29 @@ impl<'a> Printer<'a> {
             out,
             format,
             rows,
+            changes: None,
+            is_unproven: false,
             bar: ProgressBar::hidden(),
         }
+    }
+
+    /// Has each block run again under a what-if, if there is one, and lists what changes.
+    pub fn with_changes(self, changes: Option<ChangeList>) -> Self {
+        Self { changes, ..self }
+    }
+
+    /// Prints the totals of the what-if, if there is one. Returns the verdict of the whole run,
+    /// given that of its original blocks.
+    pub fn conclude(mut self, original: Verdict) -> Result<Verdict> {
+        self.bar.finish_and_clear();
+        let changed = self
+            .changes
+            .take()
+            .map(|changes| changes.finish(self.out))
+            .transpose()?;
+        Ok(changed
+            .filter(|verdict| *verdict != Verdict::Match)
+            .unwrap_or(original))
     }
 
     /// Prints one line of a summary.
@@ -80,7 +105,26 @@ impl Progress for Printer<'_> {
         }
     }
 
-    fn output(&mut self, replayed: Replayed<'_>) -> Result<()> {
+    fn block(&mut self, block: &ReplayedBlock<'_>) -> Result<()> {
+        if block.output.unproven && !self.is_unproven {
+            self.note("the state is unproven; `monomove support` lists what is unknown in it");
+        }
+        self.is_unproven = block.output.unproven;
+        if let Some(list) = &mut self.changes {
+            let changes = list.run(block)?;
+            if !changes.is_empty() {
+                self.bar.suspend(|| {
+                    changes
+                        .iter()
+                        .try_for_each(|change| list.print(self.out, change))
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn output(&mut self, mut replayed: Replayed<'_>) -> Result<()> {
+        replayed.row.unproven = self.is_unproven;
         match &mut self.rows {
             Some(rows) => rows.print(self.out, replayed),
             None => Ok(()),

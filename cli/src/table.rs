@@ -5,12 +5,17 @@ use crate::{
     terminal::{Out, Tone},
 };
 use anyhow::Result;
+use monomove::ledger::{KeyKind, TransactionOutput};
 use monomove_replay::{
     Replayed,
-    rows::describe,
-    text::{grouped, printable},
+    rows::{Op, describe},
+    text::{abbreviate, cut, grouped, printable},
+    values::Decoder,
 };
 use std::io::Write;
+
+/// Characters of one decoded value. JSON has the whole.
+const WIDTH: usize = 400;
 
 /// Prints outputs as a table or as JSON lines.
 pub struct RowTable {
@@ -35,12 +40,13 @@ impl RowTable {
             mut row,
             transaction,
             output,
+            state,
             ..
         } = replayed;
-        if self.with_details {
-            row = row.with_details(output.write_set(), output.events())?;
-        }
         if self.format == Format::Jsonl {
+            if self.with_details {
+                row = row.with_details(output.write_set(), output.events())?;
+            }
             return Ok(out.json_line(&row)?);
         }
         if !std::mem::replace(&mut self.has_titles, true) {
@@ -49,58 +55,69 @@ impl RowTable {
             } else {
                 "block.index"
             };
-            let titles = out.paint(
-                Tone::Heading,
-                format_args!(
-                    "{place:>13} {:>9} writes events  {:<42} status",
-                    "gas", "transaction"
-                ),
+            let titles = format!(
+                "{place:>13} {:>9} writes events  {:<42} status",
+                "gas", "transaction"
             );
-            writeln!(out, "{titles}")?;
+            writeln!(out, "{}", out.paint(Tone::Heading, titles))?;
         }
+        let mut decoder = Decoder::new(state);
         let place = row
             .version
             .map_or_else(|| format!("{}.{}", row.block, row.index), grouped);
         let gas = grouped(row.gas_used);
         let writes = output.write_set().len();
         let events = output.events().len();
-        let what = shorten(&printable(describe(transaction)));
-        let status = out.paint(Tone::of(&row.status), printable(&row.status));
+        let what = printable(abbreviate(&describe(transaction)));
+        let status = printable(abbreviate(&row.status.with_names(&mut decoder)));
+        let status = out.paint(Tone::of(&row.status), status);
         writeln!(
             out,
             "{place:>13} {gas:>9} {writes:>6} {events:>6}  {what:<42} {status}"
         )?;
-        for write in row.writes.iter().flatten() {
-            let size = write
-                .data
-                .as_ref()
-                .map(|data| format!(", {} bytes", data.0.len()))
-                .unwrap_or_default();
-            writeln!(
-                out,
-                "{:15}{} {}{size}",
-                "",
-                write.op,
-                printable(&write.name)
-            )?;
-        }
-        for event in row.events.iter().flatten() {
-            writeln!(
-                out,
-                "{:15}event  {}, {} bytes",
-                "",
-                printable(&event.type_name),
-                event.data.0.len()
-            )?;
+        if self.with_details {
+            print_details(out, output, &mut decoder)?;
         }
         Ok(())
     }
 }
 
-/// Leaves out most of a long address at the start.
-fn shorten(name: &str) -> String {
-    match name.split_once("::") {
-        Some((address, rest)) if address.len() > 10 => format!("{}…::{rest}", &address[..8]),
-        _ => name.into(),
+fn print_details(
+    out: &mut Out,
+    output: &TransactionOutput,
+    decoder: &mut Decoder<'_>,
+) -> Result<()> {
+    let mut line = |indent: usize, text: String| {
+        writeln!(
+            out,
+            "{:indent$}{}",
+            "",
+            printable(cut(&abbreviate(&text), WIDTH))
+        )
+    };
+    for (key, op) in output.write_set().iter() {
+        let size = op.bytes().map(|bytes| format!(", {} bytes", bytes.len()));
+        line(
+            15,
+            format!(
+                "{} {}{}",
+                Op::from(op.kind()),
+                decoder.slot_name(key),
+                size.unwrap_or_default()
+            ),
+        )?;
+        if let Some(bytes) = op.bytes().filter(|_| key.kind() != KeyKind::Module) {
+            for value in decoder.slot(key, bytes) {
+                line(19, value.to_string())?;
+            }
+        }
     }
+    for event in output.events() {
+        line(
+            15,
+            format!("event  {}, {} bytes", event.type_tag(), event.data().len()),
+        )?;
+        line(19, decoder.event(event).to_string())?;
+    }
+    Ok(())
 }

@@ -28,6 +28,10 @@ pub enum Tone {
     Warning,
     /// A title.
     Heading,
+    /// The name of a function, a type or a slot.
+    Name,
+    /// Of less weight than what is beside it.
+    Faint,
 }
 
 impl Tone {
@@ -61,6 +65,8 @@ impl Out {
             Tone::Bad => AnsiColor::Red.on_default(),
             Tone::Warning => AnsiColor::Yellow.on_default(),
             Tone::Heading => Style::new().bold(),
+            Tone::Name => AnsiColor::Cyan.on_default(),
+            Tone::Faint => Style::new().dimmed(),
         };
         format!("{style}{text}{style:#}")
     }

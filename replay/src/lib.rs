@@ -12,6 +12,8 @@
 //! | [`node`] | A full node's REST API |
 //! | [`history`] | Checking a range of a chain against its own record |
 //! | [`report`] | The results of shards as one, and as a page |
+//! | [`explain`] | All that one transaction did, for a person |
+//! | [`what_if`] | Running blocks again with other code, prices, flags or arguments |
 //! | [`inspect`] | Looking inside transactions and functions |
 //! | [`stress`] | Comparing parallel runs of generated blocks with sequential ones |
 //!
@@ -21,7 +23,11 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod bounded;
+mod caveats;
+mod code_changes;
 mod committed;
+pub mod explain;
 pub mod files;
 pub mod history;
 pub mod inspect;
@@ -35,9 +41,11 @@ pub mod text;
 pub mod values;
 mod verdict;
 mod versions;
+pub mod what_if;
 pub mod workload;
 
+pub use caveats::caveats;
 pub use committed::Committed;
-pub use progress::{Progress, Replayed, Silent};
+pub use progress::{Progress, Replayed, ReplayedBlock, Silent};
 pub use verdict::Verdict;
-pub use versions::Versions;
+pub use versions::{VersionSpec, Versions};

@@ -5,7 +5,10 @@ use crate::{
     values::Slots,
 };
 use anyhow::Result;
-use monomove::ledger::{Transaction, TransactionOutput};
+use monomove::{
+    BlockConfig, BlockOutput,
+    ledger::{CheckedTransaction, Transaction, TransactionOutput},
+};
 
 /// One transaction that has run.
 #[non_exhaustive]
@@ -20,10 +23,33 @@ pub struct Replayed<'a> {
     pub state: &'a dyn Slots,
 }
 
+/// One block that has run.
+pub struct ReplayedBlock<'a> {
+    /// Its number in the run, from 0.
+    pub number: usize,
+    /// The version of its first transaction, if it is from a chain.
+    pub version: Option<u64>,
+    /// Whether it starts from what the last block that was told left.
+    pub follows: bool,
+    /// Its transactions.
+    pub transactions: &'a [CheckedTransaction],
+    /// What the executor was told about it.
+    pub config: &'a BlockConfig<'a>,
+    /// The state before it.
+    pub state: &'a dyn Slots,
+    /// What came of it.
+    pub output: &'a BlockOutput,
+}
+
 /// Is told what a run finds, in order. An error that it returns stops the run.
 pub trait Progress {
     /// The run begins, with this many transactions before it.
     fn start(&mut self, _transactions: u64) {}
+
+    /// A block has run. Each of its outputs is told next.
+    fn block(&mut self, _block: &ReplayedBlock<'_>) -> Result<()> {
+        Ok(())
+    }
 
     /// A transaction has run.
     fn output(&mut self, _replayed: Replayed<'_>) -> Result<()> {

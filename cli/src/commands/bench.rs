@@ -6,6 +6,7 @@ use crate::{
     terminal::{Table, note, progress},
 };
 use anyhow::Result;
+use monomove::Executor;
 use monomove_replay::{
     Verdict,
     text::{counted, grouped},
@@ -49,7 +50,7 @@ struct Summary {
 impl Bench {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
         let workload = self.workload.load(&cx.files)?;
-        let mut executor = self.executor.executor(cx)?;
+        let mut executor = Executor::new(workload.configure(self.executor.config(cx)))?;
         let bar = progress(u64::from(self.rounds) + 1);
         let cold = Round::run(&workload, &mut executor, None)?;
         let mut warm = Vec::new();

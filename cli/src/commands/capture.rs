@@ -21,8 +21,9 @@ use std::{io::Write, path::PathBuf};
 #[command(
     mut_arg("node", |arg| arg.required(true)),
     after_help = "Examples:
-  monomove capture saved --node \"$NODE_URL\" --from 5,663,916,000 --to 5,663,917,000
-  monomove replay saved/txns --state saved/state --expect saved/expected.jsonl"
+  monomove capture saved --node mainnet --from latest-1000 --to latest
+  monomove replay saved
+  monomove explain saved --block 2 --index 7"
 )]
 pub struct Capture {
     /// The folder for `txns`, `state` and `expected.jsonl`
@@ -42,23 +43,19 @@ impl Capture {
         let mut capture = history::Capture::new(cx.files.limit())?;
         let results = Results::new(source.ledger.chain_id, source.range, source.range);
         let mut journal = Journal::in_memory(results);
-        let mut executor = self.executor.executor(cx)?;
+        let config = self.executor.config(cx);
         let mut printer = Printer::new(&mut cx.out, Format::Text, None);
         history::replay(
             &source,
-            &mut executor,
+            &config,
             &mut journal,
             Some(&mut capture),
             &mut printer,
         )?;
         printer.summarize(&journal.results.findings)?;
         capture.save(&self.folder)?;
-        let [txns, state, record] = ["txns", "state", "expected.jsonl"]
-            .map(|name| printable(self.folder.join(name).display()));
-        writeln!(
-            cx.out,
-            "Saved. To replay:\n  monomove replay {txns} --state {state} --expect {record}"
-        )?;
+        let folder = printable(self.folder.display());
+        writeln!(cx.out, "Saved. To replay:\n  monomove replay {folder}")?;
         Ok(journal.results.findings.verdict())
     }
 }

@@ -18,7 +18,7 @@ const MAX_COLUMN: usize = 56;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   monomove disasm 0x1::signer::address_of --state state
-  monomove disasm '0x1::coin::balance<0x1::aptos_coin::AptosCoin>' --node \"$NODE_URL\" --precise
+  monomove disasm '0x1::coin::balance<0x1::aptos_coin::AptosCoin>' --node mainnet --precise
 
 Operands are byte offsets in the frame, #N is a constant, and -> N is a jump to that instruction.")]
 pub struct Disasm {

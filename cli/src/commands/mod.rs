@@ -5,10 +5,12 @@ mod capture;
 mod completions;
 mod demo;
 mod disasm;
+mod explain;
 mod replay;
 mod report;
 mod scaling;
 mod stress;
+mod support;
 mod trace;
 mod verify;
 mod view;
@@ -38,11 +40,13 @@ macro_rules! commands {
 // In the order of `--help`, which takes each command's words from its arguments' doc comment.
 commands! {
     Demo(demo::Demo),
+    Explain(explain::Explain),
     Replay(replay::Replay),
     Bench(bench::Bench),
     Capture(capture::Capture),
     Report(report::Report),
     Waypoint(waypoint::Waypoint),
+    Support(support::Support),
     Trace(trace::Trace),
     Disasm(disasm::Disasm),
     View(view::View),

@@ -1,14 +1,19 @@
 //! `monomove replay`.
 
 use crate::{
+    changes::ChangeList,
     context::Context,
-    options::{ArchiveOptions, ExecutorOptions, Format, RangeOptions, WorkloadFiles},
+    options::{
+        ArchiveOptions, ExecutorOptions, Format, RangeOptions, WhatIfOptions, WorkloadFiles,
+        parse_target,
+    },
     printer::Printer,
     table::RowTable,
-    terminal::Tone,
+    terminal::{Tone, note},
 };
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 use clap::builder::ArgPredicate;
+use monomove::{Executor, ExecutorConfig};
 use monomove_archive::{Archive, Location, Request, StorePlace};
 use monomove_replay::{
     Verdict,
@@ -16,6 +21,7 @@ use monomove_replay::{
     history::{self, Journal, Results, Resume, Shard},
     inspect::GasTrace,
     text::{counted, grouped},
+    what_if::{Later, Target, WhatIf},
     workload,
 };
 use std::path::PathBuf;
@@ -24,6 +30,7 @@ use std::path::PathBuf;
 #[derive(clap::Args)]
 #[command(
     override_usage = "monomove replay [OPTIONS] <TXNS> <--inputs <FILE>|--state <FILE>>
+       monomove replay [OPTIONS] <CAPTURE>
        monomove replay [OPTIONS] --archive <LOCATION>
        monomove replay [OPTIONS] --node <URL> --from <VERSION> --to <VERSION>",
     mut_arg("transactions", |arg| arg.required(false).required_unless_present("history")),
@@ -33,11 +40,11 @@ use std::path::PathBuf;
     after_help = "Examples:
   monomove replay txns --state state
   monomove replay txns --inputs inputs --writes --format jsonl
-  monomove replay saved/txns --state saved/state --expect saved/expected.jsonl
+  monomove replay saved
+  monomove replay saved --package build/app
   monomove replay --archive chain --waypoint chain/waypoint.txt
   monomove replay --archive s3://BUCKET/PATH --waypoint mainnet --db state --to 1_000_000
-  monomove replay --node \"$NODE_URL\" --from 5,663,916,000 --to 5,663,917,000
-  monomove replay --node \"$NODE_URL\" --from 0 --to 1_000_000 --shard 2/8 --results results"
+  monomove replay --node mainnet --from latest-1000 --to latest"
 )]
 pub struct Replay {
     #[command(flatten)]
@@ -82,6 +89,14 @@ pub struct Replay {
     restart: bool,
     #[command(flatten)]
     executor: ExecutorOptions,
+    #[command(flatten)]
+    what_if: WhatIfOptions,
+    /// The transaction that --max-gas and --arg are for: a version, or BLOCK.INDEX
+    #[arg(long, value_name = "PLACE", value_parser = parse_target, help_heading = "What if")]
+    transaction: Option<Target>,
+    /// Starts each transaction from the original state, not from what the changed ones left
+    #[arg(long, help_heading = "What if")]
+    isolate: bool,
 }
 
 impl Replay {
@@ -96,11 +111,43 @@ impl Replay {
     }
 
     /// A run that compares shows people only its differences, unless they ask for the writes.
-    fn rows(&self) -> Option<RowTable> {
-        let compares =
-            self.expect.is_some() || self.range.is_given() || self.archive.archive.is_some();
+    fn rows(&self, compares: bool) -> Option<RowTable> {
         (!compares || self.writes || self.format == Format::Jsonl)
             .then(|| RowTable::new(self.format, self.writes))
+    }
+
+    /// The what-if that was asked for, if any.
+    fn changes(&self, cx: &Context, config: &ExecutorConfig) -> Result<Option<ChangeList>> {
+        let scenario = self.what_if.scenario(&cx.files)?;
+        let edit = self.what_if.edit()?;
+        let edit = match (self.transaction, edit.is_empty()) {
+            (None, true) => None,
+            (Some(target), false) => Some((target, edit)),
+            (None, false) => bail!("say which transaction is to change, with --transaction"),
+            (Some(_), true) => bail!("--transaction goes with --max-gas or --arg"),
+        };
+        if scenario.is_empty() && edit.is_none() {
+            ensure!(
+                !self.isolate,
+                "--isolate goes with a change, such as --package or --price"
+            );
+            return Ok(None);
+        }
+        ensure!(
+            self.archive.archive.is_none(),
+            "a what-if takes files or --node, not --archive"
+        );
+        ensure!(
+            self.results.is_none() && !self.writes,
+            "a what-if keeps no --results and lists no --writes"
+        );
+        let later = if self.isolate {
+            Later::Isolate
+        } else {
+            Later::Follow
+        };
+        let what_if = WhatIf::new(scenario, later, edit, config.clone())?;
+        Ok(Some(ChangeList::new(what_if, later, self.format)))
     }
 
     fn replay_archive(&self, cx: &mut Context, location: Location) -> Result<Verdict> {
@@ -108,9 +155,8 @@ impl Replay {
             Some(folder) => StorePlace::Kept(folder.clone()),
             None => StorePlace::Cache(self.range.cache_root()?),
         });
-        let rows = self.rows();
-        request.from = self.range.from;
-        request.to = self.range.to;
+        let rows = self.rows(true);
+        [request.from, request.to] = self.range.archive_range()?;
         request.shard = self.shard.unwrap_or(Shard::WHOLE);
         request.waypoints = self.archive.waypoint.clone();
         request.results = self.results.clone();
@@ -118,6 +164,8 @@ impl Replay {
         request.roots = self.archive.roots();
         request.reports_outputs = rows.is_some();
         request.executor = self.executor.config(cx);
+        request.executor.allow_unproven = true;
+        self.changes(cx, &request.executor)?;
 
         let archive = Archive::open(location, &self.range.access(), self.executor.threads)?;
         let mut printer = Printer::new(&mut cx.out, self.format, rows);
@@ -127,6 +175,9 @@ impl Replay {
     }
 
     fn replay_history(self, cx: &mut Context) -> Result<Verdict> {
+        let mut config = self.executor.config(cx);
+        config.allow_unproven = true;
+        let changes = self.changes(cx, &config)?;
         let source = self.range.connect()?;
         let share = self
             .shard
@@ -138,24 +189,39 @@ impl Replay {
             Some(_) => Resume::Always,
             None => Resume::IfUnfinished,
         };
-        let mut executor = self.executor.executor(cx)?;
-        let mut printer = Printer::new(&mut cx.out, self.format, self.rows());
-        let mut journal = match self.results.clone().or_else(|| source.cache.runs()) {
+        // A what-if carries its changed state from block to block, so it cannot resume.
+        let folder = self
+            .results
+            .clone()
+            .or_else(|| source.cache.runs())
+            .filter(|_| changes.is_none());
+        let rows = self.rows(true).filter(|_| changes.is_none());
+        let mut printer = Printer::new(&mut cx.out, self.format, rows).with_changes(changes);
+        let mut journal = match folder {
             Some(folder) => Journal::open(&cx.files, fresh, &folder, resume, &mut printer)?,
             None => Journal::in_memory(fresh),
         };
-        history::replay(&source, &mut executor, &mut journal, None, &mut printer)?;
+        history::replay(&source, &config, &mut journal, None, &mut printer)?;
         printer.summarize(&journal.results.findings)?;
-        Ok(journal.results.findings.verdict())
+        printer.conclude(journal.results.findings.verdict())
     }
 
     fn replay_files(self, cx: &mut Context) -> Result<Verdict> {
-        let mut workload = self.workload.load(&cx.files)?;
-        if let Some(path) = &self.expect {
-            workload.expect(&cx.files, path)?;
+        let workload = self
+            .workload
+            .load_expecting(&cx.files, self.expect.as_deref())?;
+        let config = workload.configure(self.executor.config(cx));
+        let changes = self.changes(cx, &config)?;
+        if changes.is_some() && !workload.is_chained() {
+            note(
+                "warning: a read set has only what its block read, so any other slot reads as empty",
+            );
         }
-        let mut executor = self.executor.executor(cx)?;
-        let mut printer = Printer::new(&mut cx.out, self.format, self.rows());
+        let mut executor = Executor::new(config)?;
+        let rows = self
+            .rows(workload.record().is_some())
+            .filter(|_| changes.is_none());
+        let mut printer = Printer::new(&mut cx.out, self.format, rows).with_changes(changes);
         let mut trace = self
             .gas_trace
             .as_ref()
@@ -176,6 +242,6 @@ impl Replay {
                 )?,
             }
         }
-        Ok(comparison.verdict())
+        printer.conclude(comparison.verdict())
     }
 }

@@ -5,7 +5,7 @@ use crate::{
     options::{Format, WorkloadFiles},
     terminal::Tone,
 };
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Context as _, Result};
 use monomove::{Executor, ledger::FeeStatement};
 use monomove_replay::{
     Verdict,
@@ -13,7 +13,7 @@ use monomove_replay::{
     inspect::{CallTree, flame_graph},
     rows::{Row, describe},
     text::{grouped, printable},
-    workload::{Pass, Workload},
+    workload::Pass,
 };
 use std::{io::Write, path::PathBuf};
 
@@ -48,9 +48,9 @@ pub struct Trace {
 
 impl Trace {
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
-        let workload = self.workload.load(&cx.files)?;
-        let (number, index) = self.choose(&workload)?;
-        let mut executor = Executor::new(cx.executor_config())?;
+        let workload = self.workload.load_expecting(&cx.files, None)?;
+        let (number, index) = workload.choose(self.block, self.index)?;
+        let mut executor = Executor::new(workload.configure(cx.executor_config()))?;
         let mut pass = Pass::new(&workload);
         for _ in 0..number {
             let earlier = pass.execute(&mut executor, &pass.config())?;
@@ -104,34 +104,6 @@ impl Trace {
             )?;
         }
         Ok(Verdict::Match)
-    }
-
-    /// The block's number and the index in it.
-    fn choose(&self, workload: &Workload) -> Result<(usize, usize)> {
-        let blocks = workload.blocks();
-        let first_user = |number: usize| {
-            blocks[number]
-                .transactions()
-                .iter()
-                .position(|checked| checked.user().is_some())
-        };
-        let number = self
-            .block
-            .or_else(|| (0..blocks.len()).find(|&number| first_user(number).is_some()))
-            .unwrap_or(0);
-        ensure!(
-            number < blocks.len(),
-            "there is no block {number}: the last is {}",
-            blocks.len() - 1
-        );
-        let index = self.index.or_else(|| first_user(number));
-        let index = index.with_context(|| format!("block {number} has no user transaction"))?;
-        let count = blocks[number].size();
-        ensure!(
-            index < count,
-            "block {number} has no transaction {index}: it has {count}, from 0"
-        );
-        Ok((number, index))
     }
 }
 

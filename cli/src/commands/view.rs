@@ -9,6 +9,7 @@ use anyhow::{Context as _, Result, ensure};
 use monomove::{Executor, ViewCall, ledger::ExecutionStatus};
 use monomove_replay::{
     Verdict,
+    files::unknown_reads_warning,
     inspect::{FunctionPath, encode_argument},
     text::{counted, grouped, printable},
     values::{Decoder, Field},
@@ -20,10 +21,10 @@ use std::io::Write;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   monomove view 0x1::timestamp::now_seconds --state state
-  monomove view '0x1::coin::balance<0x1::aptos_coin::AptosCoin>' 0xcafe --node \"$NODE_URL\"
+  monomove view '0x1::coin::balance<0x1::aptos_coin::AptosCoin>' 0xcafe --node mainnet
 
 Arguments are read by their types: numbers, true and false, addresses (for objects too), text, bytes in hex, null or the
-value for an option, and a JSON array for a vector. Anything can be given as bcs:HEX. If the function fails, the exit
+value for an option, and a JSON array for a vector. Anything can be given as bcs:HEX, and Aptos's forms such as u64:5 are read too. If the function fails, the exit
 code is 1.")]
 pub struct View {
     /// The function, with any type arguments in <>
@@ -70,7 +71,15 @@ impl View {
         );
         call.max_gas = self.max_gas.unwrap_or(call.max_gas);
 
-        let output = Executor::new(cx.executor_config())?.view(&call, &*state)?;
+        let mut executor = Executor::new(cx.executor_config())?;
+        // Not every chain has every config, so the lack of one says nothing about this call.
+        executor.support(&*state)?;
+        state.take_unknown_reads();
+        let output = executor.view(&call, &*state)?;
+        let unknown = state.take_unknown_reads();
+        if let Some(warning) = unknown_reads_warning(&unknown) {
+            note(warning);
+        }
         let values = match output.values {
             Ok(values) => values,
             Err(failure) => {
@@ -88,9 +97,11 @@ impl View {
         };
         let mut decoder = Decoder::new(&*state);
         let types = module[handle.returns].iter();
-        let decoded = types
-            .zip(&values)
-            .map(|(ty, bytes)| decoder.fields_in(&module, ty, &function.type_args, bytes));
+        let decoded = types.zip(&values).map(|(ty, bytes)| {
+            decoder
+                .value_in(&module, ty, &function.type_args, bytes)
+                .fields()
+        });
         let decoded: Vec<Vec<Field>> = decoded.collect();
         match self.format {
             Format::Jsonl => {
@@ -101,9 +112,12 @@ impl View {
                         .collect();
                     json!({"bcs": format!("0x{}", hex::encode(bytes)), "fields": fields})
                 });
-                cx.out.json_line(
-                    &json!({"results": results.collect::<Vec<_>>(), "gas_used": output.gas_used}),
-                )?;
+                let mut line =
+                    json!({"results": results.collect::<Vec<_>>(), "gas_used": output.gas_used});
+                if !unknown.is_empty() {
+                    line["unknown_slots"] = unknown.iter().map(|key| format!("{key:?}")).collect();
+                }
+                cx.out.json_line(&line)?;
             }
             Format::Text => {
                 for (number, fields) in decoded.iter().enumerate() {

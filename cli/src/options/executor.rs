@@ -2,7 +2,7 @@
 
 use super::parse::{parse_size, parse_threads};
 use crate::context::Context;
-use monomove::{DigestKey, Executor, ExecutorConfig, Speculation};
+use monomove::{DigestKey, ExecutorConfig, Speculation};
 use std::num::NonZeroUsize;
 
 /// When a block runs on more than one thread.
@@ -79,11 +79,6 @@ impl ExecutorOptions {
         config.reset_every_block = self.reset_every_block;
         config.digest_key = self.digest_key.unwrap_or_default();
         config
-    }
-
-    /// An executor with these settings.
-    pub fn executor(&self, cx: &Context) -> anyhow::Result<Executor> {
-        Ok(Executor::new(self.config(cx))?)
     }
 }
 

@@ -5,13 +5,15 @@ mod executor;
 mod node;
 mod parse;
 mod state;
+mod what_if;
 mod workload;
 
 pub use archive::ArchiveOptions;
 pub use executor::ExecutorOptions;
-pub use node::RangeOptions;
+pub use node::{ConnectionOptions, RangeOptions};
 pub use parse::{parse_size, parse_threads};
 pub use state::StateOptions;
+pub use what_if::{WhatIfOptions, parse_target};
 pub use workload::WorkloadFiles;
 
 /// How results are printed.

@@ -160,6 +160,16 @@ fn lengths_that_the_file_cannot_hold() {
     );
     folder.write("key", [&[1, 2][..], &huge].concat());
     refuses(&folder, "replay txns --state key", "key: it is cut short");
+    // Each zero is an empty read set, which takes far more memory than its byte.
+    let zeros = vec![0; 9 << 20];
+    folder.write("false", [&huge[..], &zeros].concat());
+    refuses(
+        &folder,
+        "replay txns --inputs false",
+        "false: it is cut short",
+    );
+    folder.write("true", [&[0x80, 0x80, 0xc0, 0x04][..], &zeros].concat());
+    refuses(&folder, "replay txns --inputs true", "far more memory");
 }
 
 #[test]

@@ -138,6 +138,18 @@ impl Recording {
             _ => reply(),
         };
         let path = request.target.split('?').next().unwrap();
+        if let Some(hash) = path.strip_prefix("/v1/transactions/by_hash/") {
+            const ON_CHAIN: u8 = 0;
+            let hash: HashValue = hash.parse().unwrap();
+            let mut kept = self
+                .transactions
+                .iter()
+                .filter(|one| one.version >= self.oldest_version);
+            return match kept.find(|one| one.info.receipt().transaction_hash == hash) {
+                Some(one) => Reply::bcs(&(ON_CHAIN, one)),
+                None => Reply::error(404, "transaction_not_found", "Transaction not found"),
+            };
+        }
         match (
             &*request.method,
             path,
@@ -173,9 +185,7 @@ impl Recording {
             }),
             ("POST", "/v1/experimental/state_values/raw", _) => {
                 at(number("ledger_version"), &|| {
-                    let body: Value = serde_json::from_slice(&request.body).unwrap();
-                    let key =
-                        decode(&hex::decode(&body["key"].as_str().unwrap()[2..]).unwrap()).unwrap();
+                    let key = request.key().unwrap();
                     let value = self.slots.get(&key).and_then(|values| {
                         values
                             .range(..=number("ledger_version"))
@@ -248,11 +258,18 @@ impl Request {
         pairs.find(|(found, _)| *found == name)?.1.parse().ok()
     }
 
+    /// The slot that it asks for, if it asks for one.
+    pub fn key(&self) -> Option<StateKey> {
+        let body: Value = serde_json::from_slice(&self.body).ok()?;
+        decode(&hex::decode(&body["key"].as_str()?[2..]).ok()?).ok()
+    }
+
     pub fn is_for_state(&self) -> bool {
         self.target.contains("state_values")
     }
 }
 
+#[derive(Clone)]
 pub struct Reply {
     pub status: u16,
     pub headers: String,

@@ -15,8 +15,10 @@ use std::{
 use tempfile::TempDir;
 
 /// The binary, with nothing of the caller's environment: no proxy, no key and no home.
+/// `MONOMOVE_BINARY` names another build of it to test, such as an installed one.
 pub fn monomove() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_monomove"));
+    let other = std::env::var_os("MONOMOVE_BINARY");
+    let mut command = Command::new(other.unwrap_or(env!("CARGO_BIN_EXE_monomove").into()));
     command.env_clear();
     command
 }

@@ -47,3 +47,46 @@ fn list(root: &Path, descends: bool) -> io::Result<Vec<PathBuf>> {
     }
     Ok(files)
 }
+
+/// The files of a folder that `capture`, `demo --save` or `shadow` wrote.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CaptureFolder {
+    /// Its blocks.
+    pub transactions: PathBuf,
+    /// The state before them, if it has one.
+    pub state: Option<PathBuf>,
+    /// Their read sets, if it has those instead.
+    pub read_sets: Option<PathBuf>,
+    /// The rows that they should give, if it has them.
+    pub record: Option<PathBuf>,
+    /// A state with the modules that AptosVM had built in, if the blocks need them.
+    pub built_in: Option<PathBuf>,
+}
+
+impl CaptureFolder {
+    pub(crate) const TRANSACTIONS: &str = "txns";
+    pub(crate) const STATE: &str = "state";
+    pub(crate) const RECORD: &str = "expected.jsonl";
+    pub(crate) const BUILT_IN: &str = "builtin";
+
+    /// Looks for the files in `folder`.
+    pub fn open(folder: &Path) -> Result<Self> {
+        let file = |name| Some(folder.join(name)).filter(|path| path.exists());
+        let transactions = file(Self::TRANSACTIONS)
+            .or_else(|| file("block_txns"))
+            .with_context(|| {
+                format!(
+                    "{}: it is a folder, and has no file `txns`",
+                    folder.display()
+                )
+            })?;
+        Ok(Self {
+            transactions,
+            state: file(Self::STATE),
+            read_sets: file("block_inputs"),
+            record: file(Self::RECORD),
+            built_in: file(Self::BUILT_IN),
+        })
+    }
+}

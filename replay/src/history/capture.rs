@@ -1,14 +1,14 @@
 //! Collects a range into files that replay without a node.
 
+use super::feed::ChainBlock;
 use crate::{
-    committed::Committed,
-    files::write_whole,
-    node::NodeState,
+    files::{CaptureFolder, CaptureState, write_together},
+    node::FirstUse,
     rows::{Record, Row},
     text::byte_size,
 };
 use anyhow::{Result, ensure};
-use monomove::ledger::{PersistedAuxiliaryInfo, StateSnapshot, TransactionBlock, encode};
+use monomove::ledger::{StateSnapshot, TransactionBlock, encode};
 use std::path::Path;
 
 /// A range's transactions, the state that they start from, and the chain's record of them.
@@ -16,7 +16,9 @@ pub struct Capture {
     blocks: Vec<TransactionBlock>,
     transaction_bytes: usize,
     record: Vec<u8>,
-    state: StateSnapshot,
+    state: CaptureState,
+    state_bytes: usize,
+    built_in: Option<StateSnapshot>,
     limit: u64,
 }
 
@@ -29,55 +31,72 @@ impl Capture {
             blocks: Vec::new(),
             transaction_bytes: 0,
             record,
-            state: StateSnapshot::default(),
+            state: CaptureState::default(),
+            state_bytes: 0,
+            built_in: None,
             limit,
         })
     }
 
-    pub(super) fn add(
-        &mut self,
-        block: &[Committed],
-        infos: Vec<PersistedAuxiliaryInfo>,
-        state: &NodeState<'_>,
-    ) -> Result<()> {
-        for (index, one) in block.iter().enumerate() {
-            serde_json::to_writer(
-                &mut self.record,
-                &Row::recorded(self.blocks.len(), index, one)
-                    .with_details(&one.changes, &one.events)?,
-            )?;
+    pub(super) fn add(&mut self, block: &ChainBlock, used: Vec<FirstUse>) -> Result<()> {
+        for (index, one) in block.committed.iter().enumerate() {
+            let row = Row::recorded(self.blocks.len(), index, one)
+                .with_details(&one.changes, &one.events)?;
+            serde_json::to_writer(&mut self.record, &row)?;
             self.record.push(b'\n');
         }
-        let transactions = block.iter().map(|one| one.transaction.clone()).collect();
         let saved = TransactionBlock {
-            begin_version: block[0].version,
-            transactions,
-            persisted_auxiliary_infos: infos,
+            begin_version: block.begin(),
+            transactions: block
+                .committed
+                .iter()
+                .map(|one| one.transaction.clone())
+                .collect(),
+            persisted_auxiliary_infos: block
+                .auxiliary
+                .iter()
+                .map(|info| info.persisted())
+                .collect(),
         };
-        self.transaction_bytes += encode(&saved)?.len();
+        self.transaction_bytes += bcs::serialized_size(&saved)?;
         self.blocks.push(saved);
+        for FirstUse { key, slot, .. } in used {
+            self.state_bytes += bcs::serialized_size(&(&key, &slot))?;
+            self.state.add(key, slot);
+        }
         let largest = self
             .record
             .len()
             .max(self.transaction_bytes)
-            .max(state.size());
+            .max(self.state_bytes);
         ensure!(
             largest as u64 <= self.limit,
             "the files pass {} at version {}; capture a shorter range, or raise --max-file-size",
             byte_size(self.limit),
-            block[0].version
+            block.begin()
         );
         Ok(())
     }
 
-    pub(super) fn set_state(&mut self, state: StateSnapshot) {
-        self.state = state;
+    pub(super) fn set_built_in(&mut self, modules: StateSnapshot) {
+        self.built_in = Some(modules);
     }
 
-    /// Writes `txns`, `state` and `expected.jsonl`.
+    /// Writes its files. If that fails, those of an earlier capture stay as they were.
     pub fn save(&self, folder: &Path) -> Result<()> {
-        write_whole(&folder.join("state"), &encode(&self.state)?)?;
-        write_whole(&folder.join("expected.jsonl"), &self.record)?;
-        write_whole(&folder.join("txns"), &encode(&self.blocks)?)
+        let state = encode(&self.state)?;
+        let transactions = encode(&self.blocks)?;
+        let built_in = self.built_in.as_ref().map(encode).transpose()?;
+        let mut files = vec![
+            (CaptureFolder::STATE, &state[..]),
+            (CaptureFolder::RECORD, &self.record),
+        ];
+        files.extend(
+            built_in
+                .as_deref()
+                .map(|bytes| (CaptureFolder::BUILT_IN, bytes)),
+        );
+        files.push((CaptureFolder::TRANSACTIONS, &transactions));
+        write_together(folder, &files)
     }
 }

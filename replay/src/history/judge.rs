@@ -2,6 +2,7 @@
 
 use super::results::{Obstacle, Results, Tally};
 use crate::{
+    caveats::caveats,
     committed::Committed,
     parallel,
     progress::{Progress, Replayed},
@@ -9,7 +10,7 @@ use crate::{
     values::Slots,
 };
 use anyhow::Result;
-use monomove::{Error, ledger::TransactionOutput};
+use monomove::{Error, Executor, StateView, ledger::TransactionOutput};
 use std::time::Duration;
 
 /// How one block compares with its record.
@@ -67,6 +68,23 @@ impl Judgement {
     /// Whether every output is the chain's.
     pub fn all_match(&self) -> bool {
         self.tallies.iter().all(|tally| tally.matched == 1)
+    }
+
+    /// Notes that the block ran on an unproven state.
+    pub fn mark_unproven(&mut self) {
+        for tally in &mut self.tallies {
+            tally.unproven = 1;
+        }
+    }
+
+    /// Adds to the difference, if there is one, why AptosVM may differ from the chain there too.
+    /// `state` is that before the block.
+    pub fn add_caveats(&mut self, executor: &Executor, state: &dyn StateView) {
+        if let Some((version, difference)) = &mut self.difference {
+            difference
+                .details
+                .extend(caveats(executor, state, *version));
+        }
     }
 
     /// Adds the block to `results`, of which it must be the next, as having taken `time`.

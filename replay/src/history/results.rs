@@ -45,6 +45,9 @@ pub struct Tally {
     /// The checkpoints at which the state root was compared.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub state_roots: u64,
+    /// Those that ran on an unproven state.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub unproven: u64,
     /// The gas that the chain charged.
     pub gas_used: u64,
     /// Time spent, fetching included.
@@ -74,6 +77,7 @@ impl Tally {
                 .usage_from_record
                 .saturating_add(other.usage_from_record),
             state_roots: self.state_roots.saturating_add(other.state_roots),
+            unproven: self.unproven.saturating_add(other.unproven),
             gas_used: self.gas_used.saturating_add(other.gas_used),
             micros: self.micros.saturating_add(other.micros),
         }
@@ -218,8 +222,11 @@ impl Findings {
         let [matched, different, unsupported] =
             [total.matched, total.different, total.unsupported].map(grouped);
         let all = counted(total.transactions(), "transaction");
-        let blocks = counted(total.blocks, "block");
-        format!("{all} in {blocks}: {matched} match, {different} differ, {unsupported} unsupported")
+        let blocks = match total.blocks {
+            0 if total.unsupported > 0 => String::new(),
+            count => format!(" in {}", counted(count, "block")),
+        };
+        format!("{all}{blocks}: {matched} match, {different} differ, {unsupported} unsupported")
     }
 
     /// What was and was not compared, a sentence each.
@@ -235,6 +242,12 @@ impl Findings {
         if let roots @ 1.. = self.total().state_roots {
             let checkpoints = counted(roots, "checkpoint");
             lines.push(format!("The state root was compared at {checkpoints}."));
+        }
+        if let count @ 1.. = self.total().unproven {
+            let count = counted(count, "transaction");
+            lines.push(format!(
+                "{count} ran on an unproven state, whose rules were never compared with AptosVM."
+            ));
         }
         lines.extend(self.trusted.iter().map(ToString::to_string));
         lines
@@ -323,6 +336,33 @@ impl Results {
         Versions {
             begin: self.done().end,
             end: self.share.end,
+        }
+    }
+
+    /// Counts the versions that are left before `end` as unsupported, without their blocks.
+    pub fn pass_over(&mut self, end: u64, reason: String) {
+        let first_version = self.left().begin;
+        let transactions = end.saturating_sub(first_version);
+        self.findings.add_obstacle(
+            reason,
+            Obstacle {
+                first_version,
+                transactions,
+            },
+        );
+        let width = Bucket::width(self.range);
+        while self.left().begin < end {
+            let begin = self.left().begin;
+            let room = width - (begin - self.range.begin) % width;
+            let versions = Versions {
+                begin,
+                end: end.min(begin.saturating_add(room)),
+            };
+            let tally = Tally {
+                unsupported: versions.len(),
+                ..Tally::default()
+            };
+            Bucket { versions, tally }.append_to(&mut self.findings.buckets, self.range);
         }
     }
 

@@ -33,7 +33,8 @@ pub enum CachePlace {
 }
 
 impl Source {
-    /// Makes sure that the node has the versions `from` to `to`, and the state before them.
+    /// Makes sure that the node has come as far as `to`. Whether it has pruned the start matters
+    /// only for the part of the range that a shard has left.
     pub fn open(
         node: Node,
         ledger: Ledger,
@@ -52,12 +53,6 @@ impl Source {
             "--to {} is past the node's last version, {}",
             grouped(to),
             grouped(ledger.ledger_version)
-        );
-        ensure!(
-            from.saturating_sub(1) >= ledger.oldest_ledger_version,
-            "the node has pruned the state before version {}: it can replay from {} on",
-            grouped(from),
-            grouped(ledger.oldest_ledger_version.saturating_add(1))
         );
         let cache = match cache {
             CachePlace::Off => Cache::default(),

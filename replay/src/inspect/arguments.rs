@@ -25,9 +25,27 @@ pub fn encode_argument(
     if let Some(digits) = text.strip_prefix("bcs:") {
         return from_hex(digits);
     }
-    let mut bytes = Vec::new();
-    Shape::of_token(module, ty, type_args).encode_text(text, &mut bytes)?;
-    Ok(bytes)
+    Shape::of_token(module, ty, type_args).encode(text)
+}
+
+/// Whether a parameter is one that the transaction's signers fill.
+pub(crate) fn is_signer(ty: &SignatureToken) -> bool {
+    match ty {
+        SignatureToken::Reference(inner) => **inner == SignatureToken::Signer,
+        other => *other == SignatureToken::Signer,
+    }
+}
+
+/// Splits off the type that Aptos's own command puts before a value, as in `u64:5`.
+fn split_type(text: &str) -> Option<(&str, &str)> {
+    let (name, value) = text.split_once(':')?;
+    let name = name.trim();
+    let is_type = ["hex", "string", "raw"].contains(&name.to_lowercase().as_str())
+        || name
+            .to_lowercase()
+            .parse()
+            .is_ok_and(|tag| encode_leaf(&tag, "0").is_some() || tag == TypeTag::Bool);
+    is_type.then_some((name, value))
 }
 
 impl Shape {
@@ -78,16 +96,50 @@ impl Shape {
         }
     }
 
+    fn encode(&self, text: &str) -> Result<Vec<u8>> {
+        let mut text = text;
+        if let Some((name, value)) = split_type(text) {
+            let name = name.to_lowercase();
+            if name == "raw" {
+                return from_hex(value);
+            }
+            if name == "string" && self.is_bytes() {
+                return Ok(bcs::to_bytes(value)?);
+            }
+            if self.is_named(&name) {
+                text = value;
+            } else if !self.is_named("string") {
+                bail!("the parameter is not of the type `{name}`");
+            }
+        }
+        let mut bytes = Vec::new();
+        self.encode_text(text, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    fn is_bytes(&self) -> bool {
+        matches!(self, Self::List(element) if matches!(**element, Self::Leaf(TypeTag::U8)))
+    }
+
+    /// Whether Aptos's command gives values of this type under `name`, which is that of the leaves.
+    fn is_named(&self, name: &str) -> bool {
+        match self {
+            Self::Leaf(tag) => tag.keyword() == name,
+            Self::Text => name == "string",
+            Self::List(inner) | Self::Optional(inner) => {
+                self.is_bytes() && name == "hex" || inner.is_named(name)
+            }
+            Self::Other => false,
+        }
+    }
+
     fn encode_text(&self, text: &str, out: &mut Vec<u8>) -> Result<()> {
         match self {
             Self::Leaf(tag) => out.extend(
                 encode_leaf(tag, text.trim()).with_context(|| format!("{text:?} is no {tag}"))?,
             ),
             Self::Text => bcs::serialize_into(out, text)?,
-            Self::List(element)
-                if matches!(**element, Self::Leaf(TypeTag::U8))
-                    && !text.trim().starts_with('[') =>
-            {
+            Self::List(_) if self.is_bytes() && !text.trim().starts_with('[') => {
                 bcs::serialize_into(out, &from_hex(text)?)?;
             }
             Self::List(element) => {
@@ -121,10 +173,14 @@ impl Shape {
 }
 
 fn encode_leaf(tag: &TypeTag, text: &str) -> Option<Vec<u8>> {
+    let text = text.to_lowercase();
+    let number = ungrouped(&text).unwrap_or_default();
+    let (digits, radix) = number
+        .strip_prefix("0x")
+        .map_or((&*number, 10), |digits| (digits, 16));
     macro_rules! integer {
         ($type:ty) => {
-            text.replace('_', "")
-                .parse::<$type>()
+            <$type>::from_str_radix(digits, radix)
                 .ok()?
                 .to_le_bytes()
                 .to_vec()
@@ -154,9 +210,18 @@ fn encode_leaf(tag: &TypeTag, text: &str) -> Option<Vec<u8>> {
     })
 }
 
+/// A number without its underscores, and without commas that set its thousands apart.
+fn ungrouped(text: &str) -> Option<String> {
+    let mut groups = text.split(',');
+    let first = groups.next()?.trim_start_matches('-');
+    let is_grouped = !text.contains(',')
+        || (1..=3).contains(&first.len()) && groups.all(|group| group.len() == 3);
+    is_grouped.then(|| text.replace([',', '_'], ""))
+}
+
 fn from_hex(text: &str) -> Result<Vec<u8>> {
-    let digits = text.trim();
-    hex::decode(digits.strip_prefix("0x").unwrap_or(digits))
+    let digits = text.trim().to_lowercase();
+    hex::decode(digits.strip_prefix("0x").unwrap_or(&digits))
         .map_err(|_| anyhow!("{text:?} is not bytes in hex"))
 }
 
@@ -165,16 +230,25 @@ mod tests {
     use super::*;
 
     fn encode(ty: &str, text: &str) -> Result<String> {
-        let mut bytes = Vec::new();
         Shape::of_tag(&ty.parse().unwrap())
-            .encode_text(text, &mut bytes)
-            .map(|()| hex::encode(bytes))
+            .encode(text)
+            .map(hex::encode)
     }
 
     #[test]
     fn arguments_are_read_by_their_types() {
         for (ty, text, bytes) in [
             ("u16", "1_000", "e803"),
+            ("u16", " 1,000 ", "e803"),
+            ("u16", "0XFF", "ff00"),
+            ("u16", "u16:5", "0500"),
+            ("bool", "bool:True", "01"),
+            ("vector<u16>", "u16:[1, 2]", "0201000200"),
+            ("vector<u8>", "hex:0XCAFE", "02cafe"),
+            ("vector<u8>", "string:hi", "026869"),
+            ("0x1::string::String", "string:a", "0161"),
+            ("0x1::string::String", "u8:a", "0475383a61"),
+            ("0x2::m::S", "raw:0x0102", "0102"),
             ("i8", "-1", "ff"),
             ("bool", "true", "01"),
             ("vector<u8>", "0xcafe", "02cafe"),
@@ -186,7 +260,7 @@ mod tests {
             assert_eq!(encode(ty, text).unwrap(), bytes, "{ty} {text}");
         }
         assert_eq!(
-            encode("0x1::object::Object<u8>", "0xA").unwrap(),
+            encode("0x1::object::Object<u8>", "address:0XA").unwrap(),
             format!("{:064x}", 10)
         );
     }
@@ -195,6 +269,8 @@ mod tests {
     fn what_does_not_fit_is_refused() {
         for (ty, text) in [
             ("u8", "256"),
+            ("u8", "u64:5"),
+            ("u16", "1,5"),
             ("vector<u8>", "abc"),
             ("vector<u128>", "[1e30]"),
             ("0x2::m::S", "1"),

@@ -1,7 +1,7 @@
 //! A call tree as a flame graph: one SVG file with no script, whose boxes explain themselves under the pointer.
 
 use super::call_tree::{Kind, Line};
-use crate::text::{escape, grouped};
+use crate::text::{escape, grouped, without_addresses};
 use std::fmt::Write;
 
 const WIDTH: f64 = 1200.0;
@@ -116,19 +116,6 @@ fn fitted(label: &str, room: usize) -> Option<String> {
         Some(text) => Some(text.into()),
         None => (room >= 4).then(|| name.chars().take(room - 1).chain(['…']).collect()),
     }
-}
-
-fn without_addresses(label: &str) -> String {
-    let mut parts = label.split("0x");
-    let first = parts.next().unwrap_or_default();
-    let rest = parts.map(|part| {
-        let after = part.trim_start_matches(|letter: char| letter.is_ascii_hexdigit());
-        after
-            .strip_prefix("::")
-            .or(after.strip_prefix(' '))
-            .map_or_else(|| format!("0x{part}"), String::from)
-    });
-    rest.fold(first.to_owned(), |short, part| short + &part)
 }
 
 #[cfg(test)]

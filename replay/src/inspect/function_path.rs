@@ -27,7 +27,7 @@ impl FromStr for FunctionPath {
 
     fn from_str(text: &str) -> Result<Self, String> {
         // It is written as a struct type is.
-        match text.trim().parse() {
+        match text.trim().replace("0X", "0x").parse() {
             Ok(TypeTag::Struct(tag)) => Ok(Self {
                 module: tag.module_name(),
                 name: tag.name,

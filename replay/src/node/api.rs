@@ -2,10 +2,11 @@
 
 use super::{
     error::NodeError,
-    http::{Answer, Ask, Connection, Http, NodeUrl, Setback},
+    http::{Answer, Ask, Connection, Http, Setback},
+    url::NodeUrl,
 };
-use crate::{committed::Committed, rows::Hex, versions::Versions};
-use monomove::ledger::{HashValue, StateKey, StateValue, decode, encode};
+use crate::{bounded, committed::Committed, rows::Hex, text::grouped, versions::Versions};
+use monomove::ledger::{HashValue, StateKey, StateValue, encode};
 use serde::{Deserialize, Deserializer, de::DeserializeOwned};
 
 /// Which chain a node is on, and how much of it the node has.
@@ -19,6 +20,19 @@ pub struct Ledger {
     /// The last version.
     #[serde(deserialize_with = "quoted_number")]
     pub ledger_version: u64,
+}
+
+impl Ledger {
+    /// Makes sure that the node still has the state that `version` starts from.
+    pub fn require_state_before(&self, version: u64) -> anyhow::Result<()> {
+        anyhow::ensure!(
+            version.saturating_sub(1) >= self.oldest_ledger_version,
+            "the node has pruned the state before version {}: it can replay from {} on",
+            grouped(version),
+            grouped(self.oldest_ledger_version.saturating_add(1))
+        );
+        Ok(())
+    }
 }
 
 fn quoted_number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
@@ -106,6 +120,27 @@ impl Node {
         Ok(all)
     }
 
+    /// The version of the committed transaction with this hash, if the node knows one.
+    pub fn version_of(&self, hash: HashValue) -> Result<Option<u64>, NodeError> {
+        let path = format!("/transactions/by_hash/{}", Hex::from(hash));
+        self.0.ask(&path, &Ask::Bcs, |answer| {
+            const ON_CHAIN: u8 = 0;
+            const PENDING: u8 = 1;
+            let Answer::Body(bytes) = answer else {
+                return Ok(None);
+            };
+            if bytes.first() == Some(&PENDING) {
+                return Ok(None);
+            }
+            match read::<(u8, Committed)>(&bytes, "a transaction")? {
+                (ON_CHAIN, one) if one.info.receipt().transaction_hash == hash => {
+                    Ok(Some(one.version))
+                }
+                _ => Err(Setback::passing("it sent another transaction")),
+            }
+        })
+    }
+
     /// What a slot held after `version`, with its metadata. No other endpoint gives that.
     pub fn state_value(
         &self,
@@ -132,8 +167,8 @@ fn body(answer: Answer) -> Result<Vec<u8>, Setback> {
 
 /// A body that ends early was damaged on its way. One that is whole and unreadable is in a form that is not known here.
 fn read<T: DeserializeOwned>(bytes: &[u8], what: &str) -> Result<T, Setback> {
-    decode(bytes).map_err(|error| match bytes {
-        _ if error.is_truncated() => Setback::passing("its answer is cut short"),
+    bounded::decode(bytes, bytes.len()).map_err(|error| match bytes {
+        _ if bounded::is_cut(&error) => Setback::passing("its answer is cut short"),
         [b'<', ..] | [b'{', b'"', ..] | [b'[', b'{', b'"', ..] if str::from_utf8(bytes).is_ok() => {
             Setback::passing("it sent text instead of BCS")
         }

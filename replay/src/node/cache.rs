@@ -1,20 +1,25 @@
 //! What was fetched, kept on disk. A file that is missing or damaged only costs a request.
 
-use super::api::{Ledger, Node};
+use super::{
+    api::{Ledger, Node},
+    state::{FirstUse, NodeState, Slot},
+};
 use crate::{
     files::{Durability, write_whole, write_whole_with},
     versions::Versions,
 };
 use anyhow::{Context, Result, ensure};
-use monomove::ledger::{HashValue, decode, encode};
+use monomove::ledger::{HashValue, StateKey, decode, encode};
 use serde::{Serialize, de::DeserializeOwned};
 use std::{
+    collections::BTreeMap,
     env, fs,
     path::{Path, PathBuf},
 };
 
 /// The layout's version is its folder's name, so programs of different versions do not meet.
 const LAYOUT: &str = "v1";
+const STATE_ENTRY: &str = "state";
 const VERSIONS_PER_FOLDER: u64 = 100_000;
 
 /// One node's folder, or nothing if caching is off.
@@ -78,6 +83,30 @@ impl Cache {
             sealed(value).and_then(|bytes| write_whole_with(&path, &bytes, Durability::Process))
         {
             tracing::warn!("{error:#}");
+        }
+    }
+
+    /// Slots as they were after `version`, if a run has kept any.
+    pub(crate) fn slots(&self, version: Option<u64>) -> Option<Vec<(StateKey, Slot)>> {
+        self.get(version?, STATE_ENTRY)
+    }
+
+    /// Gives `state`, which is that after `version`, what earlier runs kept of it.
+    pub(crate) fn restore_slots(&self, version: Option<u64>, state: &NodeState) {
+        for (key, slot) in self.slots(version).unwrap_or_default() {
+            state.assume(&key, slot);
+        }
+    }
+
+    /// Adds to the slots that are kept for `version`, if any of these took a request.
+    pub(crate) fn add_slots(&self, version: Option<u64>, used: &[FirstUse]) {
+        if let Some(after) = version
+            && self.0.is_some()
+            && used.iter().any(|one| one.is_fetched)
+        {
+            let mut slots: BTreeMap<_, _> = self.slots(version).into_iter().flatten().collect();
+            slots.extend(used.iter().map(|one| (one.key.clone(), one.slot.clone())));
+            self.put(after, STATE_ENTRY, &slots.into_iter().collect::<Vec<_>>());
         }
     }
 

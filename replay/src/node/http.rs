@@ -1,81 +1,52 @@
 //! Requests that outlast a node's bad moments.
 
-use super::error::NodeError;
-use anyhow::Context;
-use parking_lot::{Condvar, Mutex};
+use super::{
+    error::NodeError,
+    pacer::{FIRST_PAUSE, LONGEST_ASKED_PAUSE, LONGEST_PAUSE, Pacer, Reception},
+    transport,
+    url::{API_KEY_VARIABLE, NodeUrl},
+};
 use serde::Deserialize;
 use std::{
-    fmt,
     hash::{BuildHasher, RandomState},
-    str::FromStr,
+    io::Read,
     thread,
     time::Duration,
 };
 use ureq::{
     Agent,
-    http::{HeaderValue, Request, StatusCode, Uri, header},
+    http::{HeaderValue, Request, StatusCode, header},
 };
 
-const API_KEY_VARIABLE: &str = "MONOMOVE_API_KEY";
 /// A page is 100 transactions, each of which may write 10 MiB; real ones are a thousandth of that.
 const MAX_BODY: u64 = 256 << 20;
-const FIRST_PAUSE: Duration = Duration::from_millis(100);
-const LONGEST_PAUSE: Duration = Duration::from_secs(60);
-
-/// The root of a node's API. It ends in `/v1`, and holds no password.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct NodeUrl(String);
-
-impl FromStr for NodeUrl {
-    type Err = anyhow::Error;
-
-    /// The errors do not repeat the text, which may hold a secret.
-    fn from_str(text: &str) -> anyhow::Result<Self> {
-        const FORM: &str = "--node takes a URL that starts with http:// or https://";
-        let uri: Uri = text.trim().parse().ok().context(FORM)?;
-        let (scheme, authority) = uri
-            .scheme_str()
-            .filter(|s| ["http", "https"].contains(s))
-            .zip(uri.authority())
-            .context(FORM)?;
-        let is_plain = uri.query().is_none() && !authority.as_str().contains('@');
-        anyhow::ensure!(
-            is_plain,
-            "--node takes a URL with no password or query; an API key goes in {API_KEY_VARIABLE}"
-        );
-        let path = uri.path().trim_end_matches('/');
-        Ok(Self(format!(
-            "{scheme}://{}{}/v1",
-            authority.as_str().to_lowercase(),
-            path.strip_suffix("/v1").unwrap_or(path)
-        )))
-    }
-}
-
-impl fmt::Display for NodeUrl {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
+const MAX_ERROR_BODY: u64 = 64 << 10;
+/// A spent quota is waited for this many times as often as a failure is retried.
+const QUOTA_PATIENCE: u32 = 3;
+/// A pause of this length or more is announced.
+const LONG_PAUSE: Duration = Duration::from_secs(5);
 
 /// How hard to press a node.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Connection {
-    /// Requests at once.
+    /// The most requests at once. Fewer are made while the node objects.
     pub connections: u16,
     /// How long one request may take.
     pub timeout: Duration,
     /// Times that a failed request is sent again, after pauses that double from 0.1 seconds.
     pub retries: u16,
+    /// Is told, in a sentence, of each long wait for the node's quota.
+    pub announce: fn(&str),
 }
 
 impl Default for Connection {
     fn default() -> Self {
         Self {
-            connections: 8,
+            connections: 256,
             timeout: Duration::from_secs(30),
             retries: 9,
+            announce: |_| {},
         }
     }
 }
@@ -91,7 +62,7 @@ pub(super) enum Ask<'a> {
 /// What the node answered.
 pub(super) enum Answer {
     Body(Vec<u8>),
-    /// The slot asked for is empty.
+    /// The slot is empty, or the transaction is not known.
     Absent,
 }
 
@@ -99,6 +70,8 @@ pub(super) enum Answer {
 pub(super) enum Setback {
     /// Worth another try, after at least this long.
     Passing(String, Duration),
+    /// The quota is spent, for at least this long.
+    Throttled(String, Duration),
     Refusal(String),
     Unknown(String),
 }
@@ -111,9 +84,11 @@ impl Setback {
 
 /// The body of every error of the API, whatever was accepted.
 #[derive(Default, Deserialize)]
+#[serde(default)]
 struct ErrorBody {
     message: String,
     error_code: String,
+    archival_endpoint: String,
 }
 
 pub(super) struct Http {
@@ -121,8 +96,7 @@ pub(super) struct Http {
     pub(super) settings: Connection,
     agent: Agent,
     api_key: Option<String>,
-    /// The connections that are not in use.
-    free: (Mutex<u16>, Condvar),
+    pacer: Pacer,
 }
 
 impl Http {
@@ -138,27 +112,12 @@ impl Http {
             is_token,
             "{API_KEY_VARIABLE} has characters that a header cannot carry"
         );
-        // This fails only if it has been done before.
-        #[allow(
-            deprecated,
-            reason = "ring lacks post-quantum key exchange, which public data can do without"
-        )]
-        drop(rustls::crypto::ring::default_provider().install_default());
-        // A redirect is not followed, so that the key goes nowhere but to the URL given.
-        let config = Agent::config_builder()
-            .max_redirects(0)
-            .http_status_as_error(false)
-            .timeout_global(Some(settings.timeout))
-            .max_idle_connections(settings.connections.into())
-            .max_idle_connections_per_host(settings.connections.into())
-            .user_agent(concat!("monomove/", env!("CARGO_PKG_VERSION")));
-        let free = (Mutex::new(settings.connections), Condvar::new());
         Ok(Self {
+            agent: transport::agent(&url, settings.connections.into(), settings.timeout)?,
             url,
             settings,
-            agent: config.build().into(),
             api_key,
-            free,
+            pacer: Pacer::new(settings.connections),
         })
     }
 
@@ -174,10 +133,11 @@ impl Http {
         let mut pause = FIRST_PAUSE;
         loop {
             tries += 1;
-            let (cause, asked) = match self.in_turn(|| self.attempt(&request, ask)).and_then(&read)
-            {
+            let (cause, asked) = match self.attempt_within_quota(&request, ask)?.and_then(&read) {
                 Ok(value) => return Ok(value),
-                Err(Setback::Passing(cause, asked)) => (cause, asked),
+                Err(Setback::Passing(cause, asked) | Setback::Throttled(cause, asked)) => {
+                    (cause, asked)
+                }
                 Err(Setback::Refusal(cause)) => return Err(NodeError::Refused { request, cause }),
                 Err(Setback::Unknown(cause)) => return Err(NodeError::Unknown(cause)),
             };
@@ -190,24 +150,50 @@ impl Http {
             }
             // Shards that fail together should not all come back together.
             let jitter = 1.0 + (RandomState::new().hash_one(tries) % 256) as f64 / 1024.0;
-            let wait = pause.mul_f64(jitter).max(asked).min(LONGEST_PAUSE);
+            let wait = pause.mul_f64(jitter).max(asked.min(LONGEST_ASKED_PAUSE));
             tracing::warn!(request, cause, ?wait, "trying again");
             thread::sleep(wait);
             pause = LONGEST_PAUSE.min(pause * 2);
         }
     }
 
-    fn in_turn<T>(&self, work: impl FnOnce() -> T) -> T {
-        let (free, freed) = &self.free;
-        {
-            let mut free = free.lock();
-            freed.wait_while(&mut free, |free| *free == 0);
-            *free -= 1;
+    /// One attempt that the node does not throttle. The error is that of a quota that stays spent.
+    fn attempt_within_quota(
+        &self,
+        request: &str,
+        ask: &Ask<'_>,
+    ) -> Result<Result<Answer, Setback>, NodeError> {
+        let patience = QUOTA_PATIENCE * u32::from(self.settings.retries);
+        loop {
+            let turn = self.pacer.wait();
+            let attempt = self.attempt(request, ask);
+            let reception = match &attempt {
+                Err(Setback::Throttled(_, asked)) => Reception::Throttled(*asked),
+                Err(Setback::Passing(..)) => Reception::Failed,
+                _ => Reception::Answered,
+            };
+            let throttling = self.pacer.finish(turn, reception);
+            let Err(Setback::Throttled(cause, _)) = attempt else {
+                return Ok(attempt);
+            };
+            if throttling.pauses > patience {
+                let request = request.into();
+                return Err(NodeError::Failing {
+                    request,
+                    tries: throttling.pauses,
+                    cause,
+                });
+            }
+            if let Some(wait) = throttling.new_pause {
+                tracing::warn!(request, cause, ?wait, "waiting for the quota");
+                if wait >= LONG_PAUSE {
+                    let seconds = wait.as_secs();
+                    (self.settings.announce)(&format!(
+                        "the node's quota is spent; waiting {seconds} s"
+                    ));
+                }
+            }
         }
-        let result = work();
-        *free.lock() += 1;
-        freed.notify_one();
-        result
     }
 
     fn attempt(&self, url: &str, ask: &Ask<'_>) -> Result<Answer, Setback> {
@@ -245,18 +231,26 @@ impl Http {
         let limit = if status.is_success() {
             MAX_BODY
         } else {
-            1 << 16
+            MAX_ERROR_BODY
         };
-        let body = response.body_mut().with_config().limit(limit).read_to_vec();
-        match body {
-            Err(ureq::Error::BodyExceedsLimit(_)) if status.is_success() => Err(Setback::Refusal(
+        // The limit is on what a compressed body becomes.
+        let mut body = Vec::new();
+        let received = response
+            .body_mut()
+            .as_reader()
+            .take(limit + 1)
+            .read_to_end(&mut body);
+        match received {
+            Ok(_) if status.is_success() && body.len() as u64 > limit => Err(Setback::Refusal(
                 format!("its answer is over {} MiB", MAX_BODY >> 20),
             )),
-            _ if status.is_success() => body.map(Answer::Body).map_err(Setback::passing),
+            Ok(_) if status.is_success() => Ok(Answer::Body(body)),
             // Only the body tells an empty slot from a missing endpoint.
-            Err(error) if status == StatusCode::NOT_FOUND => Err(Setback::passing(error)),
+            Err(error) if status.is_success() || status == StatusCode::NOT_FOUND => {
+                Err(Setback::passing(error))
+            }
             _ => {
-                let error = serde_json::from_slice(&body.unwrap_or_default()).unwrap_or_default();
+                let error = serde_json::from_slice(&body).unwrap_or_default();
                 self.classify(
                     status,
                     &error,
@@ -266,30 +260,42 @@ impl Http {
         }
     }
 
+    /// The start of a text from the node. A gateway may quote the request's headers back.
+    fn quote(&self, text: &str) -> String {
+        let text = match &self.api_key {
+            Some(key) => text.replace(key, "<key>"),
+            None => text.into(),
+        };
+        text.chars().take(200).collect()
+    }
+
     fn classify(
         &self,
         status: StatusCode,
         error: &ErrorBody,
         retry_after: Duration,
     ) -> Result<Answer, Setback> {
-        // A gateway may quote the request's headers back.
-        let message = self.api_key.as_ref().map_or(error.message.clone(), |key| {
-            error.message.replace(key, "<key>")
-        });
-        let message: String = message.chars().take(200).collect();
-        let cause = if message.is_empty() {
+        let cause = if error.message.is_empty() {
             status.to_string()
         } else {
-            format!("{status} ({message})")
+            format!("{status} ({})", self.quote(&error.message))
         };
         Err(match (status.as_u16(), &*error.error_code) {
-            (404, "state_value_not_found") => return Ok(Answer::Absent),
-            // State is pruned sooner than transactions, and the node finds that out only in its database.
-            (code, _) if code == 410 || code == 500 && message.contains("pruned") => {
+            (404, "state_value_not_found" | "transaction_not_found") => return Ok(Answer::Absent),
+            (410, _) if !error.archival_endpoint.is_empty() => Setback::Refusal(format!(
+                "{cause}; this range needs an archive node, and it suggests {}",
+                self.quote(&error.archival_endpoint)
+            )),
+            // A node finds out only in its database that a state is pruned, and says so after the key.
+            (code, _) if code == 410 || code == 500 && error.message.contains("pruned") => {
                 Setback::Refusal(format!("{cause}; this range needs an archive node"))
             }
+            (429, _) => Setback::Throttled(cause, retry_after),
             // Behind a load balancer, one node may lag the one that gave the ledger's height.
-            (404, "version_not_found" | "block_not_found") | (408 | 429 | 500..=599, _) => {
+            (400, "invalid_input") if error.message.contains("higher than the current ledger") => {
+                Setback::Passing(cause, retry_after)
+            }
+            (404, "version_not_found" | "block_not_found") | (408 | 500..=599, _) => {
                 Setback::Passing(cause, retry_after)
             }
             (401 | 403, "") if self.api_key.is_none() => {
@@ -300,39 +306,5 @@ impl Http {
             }
             _ => Setback::Refusal(cause),
         })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_url_ends_in_one_v1_and_holds_no_secret() {
-        let parse = |text: &str| {
-            text.parse::<NodeUrl>()
-                .map(|url| url.0)
-                .map_err(|error| error.to_string())
-        };
-        for text in [
-            "https://node.example",
-            "https://Node.example/",
-            "https://node.example/v1",
-            "https://node.example/v1/",
-        ] {
-            assert_eq!(parse(text).unwrap(), "https://node.example/v1");
-        }
-        assert_eq!(
-            parse("http://node.example:8080/aptos").unwrap(),
-            "http://node.example:8080/aptos/v1"
-        );
-        for text in [
-            "node.example",
-            "ftp://node.example",
-            "https://me:secret@node.example",
-            "https://node.example?key=secret",
-        ] {
-            assert!(!parse(text).unwrap_err().contains("secret"));
-        }
     }
 }

@@ -14,13 +14,16 @@ use std::{
 /// The largest page that a node sends by default. Pages start at multiples of it, so that ranges share them in the cache.
 const PAGE: u64 = 100;
 
+/// At 50 ms a request, this many fetch 32,000 transactions a second.
+const MAX_THREADS: usize = 16;
+
 type Page = Result<Vec<Committed>, NodeError>;
 
 /// The transactions of a range. It ends after the first error.
 pub struct Transactions {
     /// Each thread fetches every n-th page, so taking from them in turn restores the order.
-    lanes: Vec<Receiver<Page>>,
-    next_lane: usize,
+    receivers: Vec<Receiver<Page>>,
+    next_receiver: usize,
     page: vec::IntoIter<Committed>,
 }
 
@@ -30,26 +33,33 @@ impl Transactions {
         let count = if versions.is_empty() {
             0
         } else {
-            node.connections()
+            node.connections().min(MAX_THREADS)
         };
-        let start_lane = |lane| {
+        let start_thread = |number| {
             let (sender, receiver) = sync_channel(1);
             let node = Arc::clone(node);
             let cache = cache.clone();
             let starts =
                 (versions.begin - versions.begin % PAGE..versions.end).step_by(PAGE as usize);
-            let pages = starts.skip(lane).step_by(count).map(move |start| Versions {
-                begin: start.max(versions.begin),
-                end: start.saturating_add(PAGE).min(versions.end),
-            });
+            let pages = starts
+                .skip(number)
+                .step_by(count)
+                .map(move |start| Versions {
+                    begin: start.max(versions.begin),
+                    end: start.saturating_add(PAGE).min(versions.end),
+                });
             thread::Builder::new().spawn(move || {
-                { pages }.try_for_each(|page| sender.send(load(&node, &cache, page)).ok())
+                for page in pages {
+                    if sender.send(load(&node, &cache, page)).is_err() {
+                        break;
+                    }
+                }
             })?;
             Ok(receiver)
         };
         Ok(Self {
-            lanes: (0..count).map(start_lane).collect::<io::Result<_>>()?,
-            next_lane: 0,
+            receivers: (0..count).map(start_thread).collect::<io::Result<_>>()?,
+            next_receiver: 0,
             page: Vec::new().into_iter(),
         })
     }
@@ -69,12 +79,12 @@ impl Iterator for Transactions {
 
     fn next(&mut self) -> Option<Self::Item> {
         if self.page.len() == 0 {
-            let page = self.lanes.get(self.next_lane)?.recv().ok()?;
-            self.next_lane = (self.next_lane + 1) % self.lanes.len();
+            let page = self.receivers.get(self.next_receiver)?.recv().ok()?;
+            self.next_receiver = (self.next_receiver + 1) % self.receivers.len();
             match page {
                 Ok(page) => self.page = page.into_iter(),
                 Err(error) => {
-                    self.lanes.clear();
+                    self.receivers.clear();
                     return Some(Err(error));
                 }
             }

@@ -1,16 +1,13 @@
 //! Says where two outputs of one transaction part.
 
-use super::row::{EventRow, Row, WriteRow, describe};
+use super::row::{EventRow, Hex, Row, WriteRow, describe};
 use crate::{
     text::grouped,
-    values::{Decoder, Field, Slots, undecoded},
+    values::{Decoder, Field, FieldChange, Slots, Value},
 };
 use monomove::ledger::{StateKey, Transaction, decode};
 use serde::{Deserialize, Serialize};
-use std::{
-    collections::{BTreeMap, HashMap, HashSet},
-    fmt::Display,
-};
+use std::{collections::BTreeMap, fmt::Display};
 
 const MAX_LINES: usize = 60;
 const MAX_FIELDS: usize = 16;
@@ -66,58 +63,89 @@ impl Difference {
         transaction: &Transaction,
         state: &dyn Slots,
     ) -> Self {
-        let mut difference = Self::at(expected, Some(transaction));
-        let mut decoder = Decoder::new(state);
-        if expected.status != actual.status {
-            difference.push(
-                "status",
-                format_args!("{:#}", expected.status),
-                format_args!("{:#}", actual.status),
-            );
+        Self::at(expected, Some(transaction)).compare(expected, actual, state, Wording::Record)
+    }
+
+    /// The same, for a row before and after a change that was made on purpose.
+    pub(crate) fn of_change(before: &Row, after: &Row, state: &dyn Slots) -> Vec<String> {
+        let empty = Self {
+            title: String::new(),
+            details: Vec::new(),
+        };
+        empty.compare(before, after, state, Wording::Change).details
+    }
+
+    fn compare(
+        mut self,
+        expected: &Row,
+        actual: &Row,
+        state: &dyn Slots,
+        wording: Wording,
+    ) -> Self {
+        let mut details = Details {
+            lines: &mut self.details,
+            decoder: Decoder::new(state),
+            wording,
+        };
+        details.rows(expected, actual);
+        if let Some(more @ 1..) = self.details.len().checked_sub(MAX_LINES) {
+            self.details
+                .splice(MAX_LINES.., [format!("and {more} more lines")]);
         }
-        difference.compare("gas used", expected.gas_used, actual.gas_used);
+        self
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Wording {
+    /// The first row is what the second should be.
+    Record,
+    /// The second row is what a change made of the first.
+    Change,
+}
+
+/// Writes the lines of a difference.
+struct Details<'a> {
+    lines: &'a mut Vec<String>,
+    decoder: Decoder<'a>,
+    wording: Wording,
+}
+
+impl Details<'_> {
+    fn rows(&mut self, expected: &Row, actual: &Row) {
+        self.compare(
+            "status",
+            format!("{:#}", expected.status),
+            format!("{:#}", actual.status),
+        );
+        self.compare("gas used", expected.gas_used, actual.gas_used);
         if expected.transaction != actual.transaction {
-            let epilogue = |row: &Row| match row
-                .transaction
-                .as_ref()
-                .map(|bytes| decode::<Transaction>(&bytes.0))
-            {
-                Some(Ok(epilogue)) => format!("{epilogue:?}"),
-                Some(Err(error)) => format!("({error})"),
-                None => ABSENT.into(),
-            };
-            difference.push("appended epilogue", epilogue(expected), epilogue(actual));
+            self.push("appended epilogue", epilogue(expected), epilogue(actual));
         }
-        if difference.compare(
+        if self.compare_hashes(
             "write set hash",
             &expected.state_change_hash,
             &actual.state_change_hash,
         ) {
             match (&expected.writes, &actual.writes) {
-                (Some(expected), Some(actual)) => difference.writes(expected, actual, &mut decoder),
-                _ => difference
-                    .details
+                (Some(expected), Some(actual)) => self.writes(expected, actual),
+                _ => self
+                    .lines
                     .push("the expected row does not list its writes".into()),
             }
         }
-        if difference.compare(
+        if self.compare_hashes(
             "event root hash",
             &expected.event_root_hash,
             &actual.event_root_hash,
         ) {
             match (&expected.events, &actual.events) {
-                (Some(expected), Some(actual)) => difference.events(expected, actual, &mut decoder),
-                _ => difference
-                    .details
+                (Some(expected), Some(actual)) => self.events(expected, actual),
+                _ => self
+                    .lines
                     .push("the expected row does not list its events".into()),
             }
         }
-        if let Some(more @ 1..) = difference.details.len().checked_sub(MAX_LINES) {
-            difference
-                .details
-                .splice(MAX_LINES.., [format!("and {more} more lines")]);
-        }
-        difference
     }
 
     /// Adds a line if the two differ, and returns whether they do.
@@ -127,6 +155,14 @@ impl Difference {
             self.push(what, expected, actual);
         }
         differs
+    }
+
+    /// Hashes matter only against a record.
+    fn compare_hashes(&mut self, what: &str, expected: &Hex, actual: &Hex) -> bool {
+        match self.wording {
+            Wording::Record => self.compare(what, expected, actual),
+            Wording::Change => expected != actual,
+        }
     }
 
     /// Of two long texts, shows the part around the first character in which they differ.
@@ -148,34 +184,35 @@ impl Difference {
         } else {
             format!(" (from character {from})")
         };
-        self.details.push(format!(
-            "{what}{place}: expected {}, got {}",
-            excerpt(&expected, from),
-            excerpt(&actual, from)
-        ));
+        let expected = excerpt(&expected, from);
+        let actual = excerpt(&actual, from);
+        self.lines.push(match self.wording {
+            Wording::Record => format!("{what}{place}: expected {expected}, got {actual}"),
+            Wording::Change => format!("{what}{place}: was {expected}, now {actual}"),
+        });
     }
 
-    fn writes(&mut self, expected: &[WriteRow], actual: &[WriteRow], decoder: &mut Decoder<'_>) {
+    fn writes(&mut self, expected: &[WriteRow], actual: &[WriteRow]) {
         let mut pairs = BTreeMap::<_, [Option<&WriteRow>; 2]>::new();
         for (side, writes) in [expected, actual].into_iter().enumerate() {
-            writes
-                .iter()
-                .for_each(|write| pairs.entry(&write.key).or_default()[side] = Some(write));
+            for write in writes {
+                pairs.entry(&write.key).or_default()[side] = Some(write);
+            }
         }
         for (encoded, pair) in pairs {
             let [old, new] =
                 pair.map(|write| write.map(|write| (write.op, &write.data, write.metadata)));
-            if old == new || self.details.len() > MAX_LINES {
+            if old == new || self.lines.len() > MAX_LINES {
                 continue;
             }
             let Ok(key) = decode::<StateKey>(&encoded.0) else {
-                self.details.push(format!(
+                self.lines.push(format!(
                     "the malformed key {}",
                     excerpt(&encoded.to_string(), 0)
                 ));
                 continue;
             };
-            self.details.push(excerpt(&decoder.slot_name(&key), 0));
+            self.lines.push(excerpt(&self.decoder.slot_name(&key), 0));
             let [old_op, new_op] =
                 pair.map(|write| write.map_or("no write".into(), |write| write.op.to_string()));
             self.compare("  operation", old_op, new_op);
@@ -188,12 +225,15 @@ impl Difference {
                 self.compare("  metadata", old, new);
             }
             let [old, new] =
-                pair.map(|write| Some(decoder.slot_fields(&key, &write?.data.as_ref()?.0)));
-            self.fields(&old.unwrap_or_default(), &new.unwrap_or_default());
+                pair.map(|write| Some(self.decoder.slot_fields(&key, &write?.data.as_ref()?.0)));
+            // A change that adds or drops a write says enough by the operation.
+            if self.wording == Wording::Record || pair.iter().all(Option::is_some) {
+                self.fields(&old.unwrap_or_default(), &new.unwrap_or_default());
+            }
         }
     }
 
-    fn events(&mut self, expected: &[EventRow], actual: &[EventRow], decoder: &mut Decoder<'_>) {
+    fn events(&mut self, expected: &[EventRow], actual: &[EventRow]) {
         self.compare("number of events", expected.len(), actual.len());
         let differing =
             (0..expected.len().max(actual.len())).filter(|&at| expected.get(at) != actual.get(at));
@@ -205,53 +245,55 @@ impl Difference {
             if self.compare(&format!("event {at}"), old, new) {
                 return;
             }
-            self.details
-                .push(format!("event {at}: {}", excerpt(old, 0)));
-            let [old, new] =
-                [&expected[at], &actual[at]].map(|event| match event.type_name.parse() {
-                    Ok(ty) => decoder.fields(&ty, &event.data.0),
-                    Err(_) => vec![undecoded(&event.data.0)],
+            self.lines.push(format!("event {at}: {}", excerpt(old, 0)));
+            let [old, new] = pair.map(|event| {
+                let value = event.map(|event| match event.type_name.parse() {
+                    Ok(ty) => self.decoder.value(&ty, &event.data.0),
+                    Err(_) => Value::Undecoded(event.data.0.clone()),
                 });
+                value.map(|value| value.fields()).unwrap_or_default()
+            });
             self.fields(&old, &new);
         }
     }
 
-    /// Lists the fields that differ, and those that agree too if the value is small.
+    /// Lists the fields that differ. Against a record, a small value's other fields are listed too.
     fn fields(&mut self, expected: &[Field], actual: &[Field]) {
-        let [old, new] = [expected, actual].map(|fields| {
-            fields
-                .iter()
-                .map(|field| (&*field.path, &*field.text))
-                .collect::<HashMap<_, _>>()
-        });
-        let mut seen = HashSet::new();
-        let mut paths: Vec<_> = expected
-            .iter()
-            .chain(actual)
-            .map(|field| &*field.path)
-            .filter(|path| seen.insert(*path))
-            .collect();
-        if paths.len() > MAX_FIELDS {
-            paths.retain(|path| old.get(path) != new.get(path));
+        let mut pairs = FieldChange::pairs(expected, actual);
+        if pairs.len() > MAX_FIELDS || self.wording == Wording::Change {
+            pairs.retain(FieldChange::is_change);
         }
-        for path in paths.iter().take(MAX_FIELDS) {
+        for FieldChange {
+            path,
+            before,
+            after,
+        } in pairs.iter().take(MAX_FIELDS)
+        {
             let name = format!(
                 "  {}",
-                if path.is_empty() {
-                    "value".into()
-                } else {
-                    excerpt(path, 0)
-                }
+                excerpt(if path.is_empty() { "value" } else { path }, 0)
             );
-            let [old, new] = [&old, &new].map(|texts| texts.get(path).copied().unwrap_or(ABSENT));
+            let [old, new] = [before, after].map(|text| text.as_deref().unwrap_or(ABSENT));
             if !self.compare(&name, old, new) {
-                self.details.push(format!("{name}: {}", excerpt(old, 0)));
+                self.lines.push(format!("{name}: {}", excerpt(old, 0)));
             }
         }
-        if let Some(more @ 1..) = paths.len().checked_sub(MAX_FIELDS) {
-            self.details
+        if let Some(more @ 1..) = pairs.len().checked_sub(MAX_FIELDS) {
+            self.lines
                 .push(format!("  and {more} more fields that differ"));
         }
+    }
+}
+
+fn epilogue(row: &Row) -> String {
+    match row
+        .transaction
+        .as_ref()
+        .map(|bytes| decode::<Transaction>(&bytes.0))
+    {
+        Some(Ok(epilogue)) => format!("{epilogue:?}"),
+        Some(Err(error)) => format!("({error})"),
+        None => ABSENT.into(),
     }
 }
 

@@ -62,6 +62,9 @@ pub struct Row {
     /// Whether the chain hashed the write set in version 1, which covers the keys that become hot.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub write_set_v1: bool,
+    /// Whether it ran on a state whose rules were never compared with AptosVM.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unproven: bool,
     /// The writes, if they were asked for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub writes: Option<Vec<WriteRow>>,
@@ -88,6 +91,7 @@ impl Row {
             state_change_hash: output.write_set().hash()?.into(),
             event_root_hash: event_root_hash(output.events())?.into(),
             write_set_v1: output.write_set().is_v1(),
+            unproven: false,
             writes: None,
             events: None,
             transaction: None,
@@ -107,6 +111,7 @@ impl Row {
             state_change_hash: receipt.state_change_hash.into(),
             event_root_hash: receipt.event_root_hash.into(),
             write_set_v1: one.changes.is_v1(),
+            unproven: false,
             writes: None,
             events: None,
             transaction: None,
@@ -152,6 +157,16 @@ pub enum Op {
     Modify,
     /// Empties it.
     Delete,
+}
+
+impl From<WriteKind> for Op {
+    fn from(kind: WriteKind) -> Self {
+        match kind {
+            WriteKind::Creation => Self::Create,
+            WriteKind::Modification => Self::Modify,
+            WriteKind::Deletion => Self::Delete,
+        }
+    }
 }
 
 impl fmt::Display for Op {
@@ -202,11 +217,7 @@ impl WriteRow {
         Ok(Self {
             key: Hex(encode(key)?),
             name: key.to_string(),
-            op: match op.kind() {
-                WriteKind::Creation => Op::Create,
-                WriteKind::Modification => Op::Modify,
-                WriteKind::Deletion => Op::Delete,
-            },
+            op: op.kind().into(),
             data: op.bytes().map(|bytes| Hex(bytes.to_vec())),
             metadata: op.metadata().map(|paid| Metadata {
                 slot_deposit: paid.slot_deposit,

@@ -1,6 +1,10 @@
 //! How a transaction ended, in words.
 
-use monomove::ledger::{ExecutionStatus, TransactionStatus};
+use crate::values::Decoder;
+use monomove::{
+    bytecode::{Identifier, ModuleName},
+    ledger::{ExecutionStatus, TransactionStatus},
+};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -32,6 +36,32 @@ pub enum Status {
     Discard {
         code: String,
     },
+}
+
+impl Status {
+    /// The status in words, with the name of the function that failed if `decoder` has its module.
+    pub fn with_names(&self, decoder: &mut Decoder<'_>) -> String {
+        let mut named = || {
+            let Self::ExecutionFailure {
+                location,
+                function,
+                code_offset,
+            } = self
+            else {
+                return None;
+            };
+            let (address, name) = location.split_once("::")?;
+            let module = decoder.module(&ModuleName::new(
+                address.parse().ok()?,
+                Identifier::new(name).ok()?,
+            ))?;
+            let name = module.function_name(module.function_defs.get(usize::from(*function))?);
+            Some(format!(
+                "failed in {location}::{name}, offset {code_offset}"
+            ))
+        };
+        named().unwrap_or_else(|| self.to_string())
+    }
 }
 
 impl From<&TransactionStatus> for Status {

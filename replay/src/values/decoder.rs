@@ -1,164 +1,57 @@
-//! Stored bytes as named fields, by the struct definitions in a state.
+//! Names the parts of values, by the struct definitions in a state.
 
+use super::{
+    reader::Reader,
+    slots::Slots,
+    types::resolve,
+    value::{Field, Structure, Value},
+};
 use monomove::{
-    StateView,
+    ValueShape,
     bytecode::{
-        Address, CompiledModule, DeserializerConfig, FieldDefinition, FunctionTag, I256,
-        ModuleName, SignatureToken, StructBody, StructTag, TypeTag, U256,
+        Address, ClosureMask, CompiledModule, DeserializerConfig, I256, Identifier, ModuleName,
+        SignatureToken, StructBody, StructTag, Tables, TypeTag, U256,
     },
-    ledger::{KeyKind, Path, StateKey, StateSnapshot, StateValue, decode},
+    ledger::{ContractEvent, KeyKind, Path, StateKey, decode},
 };
 use std::{
-    collections::{BTreeMap, HashMap},
+    collections::{BTreeMap, HashMap, HashSet},
     rc::Rc,
+    sync::Arc,
 };
 
-/// Deeper than any value that Move can store.
-const MAX_DEPTH: usize = 160;
-/// Values and type nodes that one decoding may visit. Types can double in size at each level, so depth is not enough.
-const BUDGET: usize = 200_000;
-
-/// A state whose slots can be searched, which is the only way to learn the type of a table's entries.
-pub trait Slots: StateView {
-    /// The slots at hand whose values pass `test`.
-    fn find(&self, test: &dyn Fn(&[u8]) -> bool) -> Vec<(StateKey, StateValue)>;
-}
-
-impl Slots for StateSnapshot {
-    fn find(&self, test: &dyn Fn(&[u8]) -> bool) -> Vec<(StateKey, StateValue)> {
-        self.iter()
-            .filter(|(_, value)| test(value.bytes()))
-            .map(|(key, value)| (key.clone(), value.clone()))
-            .collect()
-    }
-}
-
-/// A leaf of a value.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Field {
-    /// The way to it, such as `coin.value` or `owners[2]`; empty if the value is the leaf.
-    pub path: String,
-    /// Its value.
-    pub text: String,
-}
+/// How many tables deep, and through how many holders of its handle, a table's type is looked for.
+const TABLE_DEPTH: usize = 4;
+const HOLDERS: usize = 8;
+/// Each search reads all values at hand, and one transaction may write to thousands of tables.
+const MAX_SEARCHES: usize = 64;
+/// A recursive generic enum has a new type at each level.
+const MAX_DEFINITIONS: usize = 4096;
 
 /// Decodes values against one state.
 pub struct Decoder<'s> {
     state: &'s dyn Slots,
     modules: HashMap<ModuleName, Option<Rc<CompiledModule>>>,
-    /// The key and value types of each table that a decoded value held.
-    tables: HashMap<Address, [TypeTag; 2]>,
+    definitions: HashMap<StructTag, Option<Rc<Definition>>>,
+    /// The types of each table that a decoded value held.
+    tables: HashMap<Address, Rc<TableTypes>>,
+    searched: HashSet<Address>,
 }
 
-/// One decoding in progress. Its steps give `None` where the bytes and the type part ways.
-struct Walk<'b> {
-    rest: &'b [u8],
-    fields: Vec<Field>,
-    budget: usize,
+struct TableTypes {
+    key: TypeTag,
+    value: TypeTag,
 }
 
-impl<'b> Walk<'b> {
-    fn take(&mut self, count: usize) -> Option<&'b [u8]> {
-        self.rest.split_off(..count)
-    }
-
-    fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
-        self.take(N)?.try_into().ok()
-    }
-
-    fn length(&mut self) -> Option<usize> {
-        let last = self.rest.iter().take(5).position(|byte| byte & 0x80 == 0)?;
-        Some(
-            self.take(last + 1)?
-                .iter()
-                .rfold(0, |length, byte| length << 7 | usize::from(byte & 0x7f)),
-        )
-    }
-
-    fn byte_string(&mut self) -> Option<&'b [u8]> {
-        let length = self.length()?;
-        self.take(length)
-    }
-
-    fn spend(&mut self, amount: usize) -> Option<()> {
-        self.budget = self.budget.checked_sub(amount)?;
-        Some(())
-    }
-
-    fn leaf(&mut self, path: &str, text: impl ToString) -> Option<()> {
-        self.fields.push(Field {
-            path: path.trim_start_matches('.').into(),
-            text: text.to_string(),
-        });
-        self.spend(path.len() / 64)
-    }
-
-    /// The type that `token` means in `module`, given the type arguments of its struct.
-    fn resolve(
-        &mut self,
-        module: &CompiledModule,
-        token: &SignatureToken,
-        arguments: &[TypeTag],
-    ) -> Option<TypeTag> {
-        use SignatureToken as Token;
-        self.spend(1)?;
-        let mut structure = |handle, tokens: &[Token]| {
-            let handle: &monomove::bytecode::StructHandle = module.get(handle)?;
-            let owner = module.module_name_at(handle.module);
-            let type_args = tokens
-                .iter()
-                .map(|token| self.resolve(module, token, arguments))
-                .collect::<Option<_>>()?;
-            let name = module[handle.name].clone();
-            Some(TypeTag::Struct(Box::new(StructTag {
-                address: owner.address,
-                module: owner.name,
-                name,
-                type_args,
-            })))
-        };
-        Some(match token {
-            Token::Struct(handle) => structure(*handle, &[])?,
-            Token::StructInstantiation(handle, tokens) => structure(*handle, tokens)?,
-            Token::Vector(element) => {
-                TypeTag::Vector(Box::new(self.resolve(module, element, arguments)?))
-            }
-            Token::TypeParameter(index) => {
-                let argument = arguments.get(usize::from(*index))?;
-                self.spend(Some(argument.preorder().count()).filter(|&nodes| nodes <= 256)?)?;
-                argument.clone()
-            }
-            // Function values are not decoded, so their signatures do not matter.
-            Token::Function(_, _, abilities) => TypeTag::Function(Box::new(FunctionTag {
-                args: Vec::new(),
-                results: Vec::new(),
-                abilities: *abilities,
-            })),
-            other => primitive(other)?,
-        })
-    }
+/// A struct or an enum at its type arguments. A struct has one variant, without a name.
+struct Definition {
+    ty: Arc<StructTag>,
+    variants: Vec<Variant>,
 }
 
-/// The tag of a token that is a `bool`, an integer or an address.
-pub fn primitive(token: &SignatureToken) -> Option<TypeTag> {
-    use SignatureToken as Token;
-    Some(match token {
-        Token::Bool => TypeTag::Bool,
-        Token::U8 => TypeTag::U8,
-        Token::U16 => TypeTag::U16,
-        Token::U32 => TypeTag::U32,
-        Token::U64 => TypeTag::U64,
-        Token::U128 => TypeTag::U128,
-        Token::U256 => TypeTag::U256,
-        Token::I8 => TypeTag::I8,
-        Token::I16 => TypeTag::I16,
-        Token::I32 => TypeTag::I32,
-        Token::I64 => TypeTag::I64,
-        Token::I128 => TypeTag::I128,
-        Token::I256 => TypeTag::I256,
-        Token::Address => TypeTag::Address,
-        _ => return None,
-    })
+struct Variant {
+    name: Option<Identifier>,
+    fields: Vec<(Identifier, TypeTag)>,
 }
 
 impl<'s> Decoder<'s> {
@@ -167,44 +60,123 @@ impl<'s> Decoder<'s> {
         Self {
             state,
             modules: HashMap::new(),
+            definitions: HashMap::new(),
             tables: HashMap::new(),
+            searched: HashSet::new(),
         }
     }
 
-    /// The leaves of a value. From the first thing that cannot be decoded on, the bytes are one last field.
-    pub fn fields(&mut self, ty: &TypeTag, bytes: &[u8]) -> Vec<Field> {
-        let mut walk = Walk {
-            rest: bytes,
-            fields: Vec::new(),
-            budget: BUDGET,
-        };
-        if self.value(&mut walk, ty, "", 0).is_none() || !walk.rest.is_empty() {
-            walk.fields.push(undecoded(walk.rest));
+    /// The value that `bytes` are the BCS of, or [`Value::Undecoded`].
+    pub fn value(&mut self, ty: &TypeTag, bytes: &[u8]) -> Value {
+        let mut reader = Reader::new(bytes);
+        match self.read(&mut reader, ty, 0) {
+            Some(value) if reader.is_at_end() => value,
+            _ => Value::Undecoded(bytes.into()),
         }
-        walk.fields
     }
 
-    /// The same, for a type as `module` writes it.
-    pub fn fields_in(
+    /// The same, for a type as a module or a script writes it.
+    pub fn value_in(
         &mut self,
-        module: &CompiledModule,
+        tables: &Tables,
         ty: &SignatureToken,
         arguments: &[TypeTag],
         bytes: &[u8],
-    ) -> Vec<Field> {
-        match (Walk {
-            rest: bytes,
-            fields: Vec::new(),
-            budget: BUDGET,
-        })
-        .resolve(module, ty, arguments)
-        {
-            Some(ty) => self.fields(&ty, bytes),
-            None => vec![undecoded(bytes)],
+    ) -> Value {
+        match resolve(tables, ty, arguments) {
+            Some(ty) => self.value(&ty, bytes),
+            None => Value::Undecoded(bytes.into()),
         }
     }
 
-    fn module(&mut self, name: ModuleName) -> Option<Rc<CompiledModule>> {
+    /// An event's value.
+    pub fn event(&mut self, event: &ContractEvent) -> Value {
+        self.value(event.type_tag(), event.data())
+    }
+
+    /// What a slot holds: one value, or each resource of a group.
+    pub fn slot(&mut self, key: &StateKey, bytes: &[u8]) -> Vec<Value> {
+        self.typed_slot(key, bytes, TABLE_DEPTH)
+            .unwrap_or_else(|| vec![Value::Undecoded(bytes.into())])
+    }
+
+    /// The leaves of a slot's value. Those of a group start with their resource's type.
+    pub fn slot_fields(&mut self, key: &StateKey, bytes: &[u8]) -> Vec<Field> {
+        let mut fields = Vec::new();
+        for value in self.slot(key, bytes) {
+            let member = value
+                .as_struct()
+                .filter(|_| key.kind() == KeyKind::ResourceGroup);
+            let prefix = member
+                .map(|member| format!("{}.", member.ty))
+                .unwrap_or_default();
+            for Field { path, text } in value.fields() {
+                fields.push(Field {
+                    path: format!("{prefix}{path}"),
+                    text,
+                });
+            }
+        }
+        fields
+    }
+
+    /// A slot's name, with the key of a table's entry.
+    pub fn slot_name(&mut self, key: &StateKey) -> String {
+        match self.table_types(key, TABLE_DEPTH) {
+            Some(types) => format!("{key} [{}]", self.value(&types.key, key.payload())),
+            None => format!("{key:?}"),
+        }
+    }
+
+    /// Names the parts of a value that an observer saw.
+    pub fn observed(&mut self, ty: Option<&TypeTag>, shape: &ValueShape) -> Value {
+        match shape {
+            ValueShape::Bool(value) => Value::Bool(*value),
+            ValueShape::Integer(digits) => Value::Integer(digits.clone()),
+            ValueShape::Address(address) => Value::Address(*address),
+            ValueShape::Signer(address) => Value::Signer(*address),
+            ValueShape::Bytes { start, omitted } => Value::Bytes(start.clone(), *omitted),
+            ValueShape::Vector { start, omitted } => {
+                let element = match ty {
+                    Some(TypeTag::Vector(element)) => Some(&**element),
+                    _ => None,
+                };
+                Value::Vector(
+                    start
+                        .iter()
+                        .map(|shape| self.observed(element, shape))
+                        .collect(),
+                    *omitted,
+                )
+            }
+            ValueShape::Struct { variant, fields } => {
+                let tag = ty.and_then(TypeTag::as_struct);
+                tag.and_then(|tag| self.observed_struct(tag, *variant, fields))
+                    .unwrap_or(Value::Omitted)
+            }
+            ValueShape::Function {
+                module,
+                name,
+                type_args,
+                mask,
+                captured,
+            } => {
+                let types = self
+                    .captured_types(module, name, type_args, *mask)
+                    .unwrap_or_default();
+                let values = captured
+                    .iter()
+                    .enumerate()
+                    .map(|(at, shape)| self.observed(types.get(at), shape));
+                Value::Function(format!("{module}::{name}"), values.collect())
+            }
+            ValueShape::Deferred => Value::Deferred,
+            _ => Value::Omitted,
+        }
+    }
+
+    /// A module of the state, if it has one of that name that is well formed.
+    pub(crate) fn module(&mut self, name: &ModuleName) -> Option<Rc<CompiledModule>> {
         let load = |name: &ModuleName| {
             let code = self
                 .state
@@ -214,18 +186,61 @@ impl<'s> Decoder<'s> {
                 .ok()
                 .map(Rc::new)
         };
-        self.modules.entry(name).or_insert_with_key(load).clone()
+        self.modules
+            .entry(name.clone())
+            .or_insert_with_key(load)
+            .clone()
     }
 
-    fn value(&mut self, walk: &mut Walk<'_>, ty: &TypeTag, path: &str, depth: usize) -> Option<()> {
+    fn definition(&mut self, tag: &StructTag) -> Option<Rc<Definition>> {
+        if let Some(known) = self.definitions.get(tag) {
+            return known.clone();
+        }
+        let definition = self.define(tag).map(Rc::new);
+        if self.definitions.len() < MAX_DEFINITIONS {
+            self.definitions.insert(tag.clone(), definition.clone());
+        }
+        definition
+    }
+
+    fn define(&mut self, tag: &StructTag) -> Option<Definition> {
+        let module = self.module(&tag.module_name())?;
+        let declared = match &module.find_struct(&tag.name)?.1.body {
+            StructBody::Native => return None,
+            StructBody::Fields(fields) => vec![(None, fields)],
+            StructBody::Variants(variants) => variants
+                .iter()
+                .map(|variant| (Some(module[variant.name].clone()), &variant.fields))
+                .collect(),
+        };
+        let mut variants = Vec::new();
+        for (name, fields) in declared {
+            let fields = fields.iter().map(|field| {
+                Some((
+                    module[field.name].clone(),
+                    resolve(&module, &field.ty, &tag.type_args)?,
+                ))
+            });
+            variants.push(Variant {
+                name,
+                fields: fields.collect::<Option<_>>()?,
+            });
+        }
+        Some(Definition {
+            ty: Arc::new(tag.clone()),
+            variants,
+        })
+    }
+
+    fn read(&mut self, reader: &mut Reader<'_>, ty: &TypeTag, depth: usize) -> Option<Value> {
         macro_rules! integer {
             ($type:ty) => {
-                <$type>::from_le_bytes(walk.array()?).to_string()
+                Value::Integer(<$type>::from_le_bytes(reader.array()?).to_string())
             };
         }
-        walk.spend(if depth < MAX_DEPTH { 1 } else { usize::MAX })?;
-        let text = match ty {
-            TypeTag::Bool => (walk.array()? != [0]).to_string(),
+        reader.visit(depth)?;
+        Some(match ty {
+            TypeTag::Bool => Value::Bool(reader.array()? != [0]),
             TypeTag::U8 => integer!(u8),
             TypeTag::U16 => integer!(u16),
             TypeTag::U32 => integer!(u32),
@@ -238,139 +253,161 @@ impl<'s> Decoder<'s> {
             TypeTag::I64 => integer!(i64),
             TypeTag::I128 => integer!(i128),
             TypeTag::I256 => integer!(I256),
-            TypeTag::Address => Address(walk.array()?).to_string(),
+            TypeTag::Address => Value::Address(reader.address()?),
             TypeTag::Vector(element) if **element == TypeTag::U8 => {
-                format!("0x{}", hex::encode(walk.byte_string()?))
+                Value::Bytes(reader.byte_string()?.into(), 0)
             }
-            TypeTag::Vector(element) => match walk.length()? {
-                0 => "[]".into(),
-                length => {
-                    return (0..length).try_for_each(|at| {
-                        self.value(walk, element, &format!("{path}[{at}]"), depth + 1)
-                    });
-                }
-            },
+            TypeTag::Vector(element) => {
+                let elements = (0..reader.length()?).map(|_| self.read(reader, element, depth + 1));
+                Value::Vector(elements.collect::<Option<_>>()?, 0)
+            }
             TypeTag::Struct(tag) if tag.is(Address::ONE, "string", "String") => {
-                format!("{:?}", String::from_utf8_lossy(walk.byte_string()?))
+                Value::Text(String::from_utf8_lossy(reader.byte_string()?).into())
             }
-            TypeTag::Struct(tag) => return self.structure(walk, tag, path, depth),
+            TypeTag::Struct(tag) => self.read_struct(reader, tag, depth)?,
+            TypeTag::Function(_) => self.read_function(reader, depth)?,
             _ => return None,
-        };
-        walk.leaf(path, text)
-    }
-
-    fn structure(
-        &mut self,
-        walk: &mut Walk<'_>,
-        tag: &StructTag,
-        path: &str,
-        depth: usize,
-    ) -> Option<()> {
-        if let (true, [key, value], Some(handle)) = (
-            tag.is(Address::ONE, "table", "Table"),
-            &tag.type_args[..],
-            walk.rest.first_chunk(),
-        ) {
-            self.tables
-                .insert(Address(*handle), [key.clone(), value.clone()]);
-        }
-        let module = self.module(tag.module_name())?;
-        let fields: &[FieldDefinition] = match &module.find_struct(&tag.name)?.1.body {
-            StructBody::Native => return None,
-            StructBody::Fields(fields) => fields,
-            StructBody::Variants(variants) => {
-                let variant = variants.get(walk.length()?)?;
-                walk.leaf(path, &module[variant.name])?;
-                &variant.fields
-            }
-        };
-        fields.iter().try_for_each(|field| {
-            let ty = walk.resolve(&module, &field.ty, &tag.type_args)?;
-            self.value(
-                walk,
-                &ty,
-                &format!("{path}.{}", module[field.name]),
-                depth + 1,
-            )
         })
     }
-}
 
-/// Bytes of no known type, as a field.
-pub fn undecoded(bytes: &[u8]) -> Field {
-    Field {
-        path: "(bytes)".into(),
-        text: format!("0x{}", hex::encode(bytes)),
-    }
-}
-
-/// How many tables deep, and through how many holders of its handle, a table's type is looked for.
-const TABLE_DEPTH: usize = 4;
-const HOLDERS: usize = 8;
-
-impl Decoder<'_> {
-    /// The leaves of a slot's value. Those of a group start with their resource's type.
-    pub fn slot_fields(&mut self, key: &StateKey, bytes: &[u8]) -> Vec<Field> {
-        self.typed_slot(key, bytes, TABLE_DEPTH)
-            .unwrap_or_else(|| vec![undecoded(bytes)])
-    }
-
-    /// A slot's name, with the key of a table's entry.
-    pub fn slot_name(&mut self, key: &StateKey) -> String {
-        let Some([key_type, _]) = self.table_types(key, TABLE_DEPTH) else {
-            return format!("{key:?}");
-        };
-        let part = |field: Field| {
-            if field.path.is_empty() {
-                field.text
-            } else {
-                format!("{}: {}", field.path, field.text)
-            }
-        };
-        let parts: Vec<_> = self
-            .fields(&key_type, key.payload())
-            .into_iter()
-            .map(part)
-            .collect();
-        format!("{key} [{}]", parts.join(", "))
-    }
-
-    fn typed_slot(&mut self, key: &StateKey, bytes: &[u8], depth: usize) -> Option<Vec<Field>> {
-        match key.path() {
-            Some(Path::Resource(tag)) => Some(self.fields(&TypeTag::Struct(Box::new(tag)), bytes)),
-            Some(Path::ResourceGroup(_)) => {
-                let mut fields = Vec::new();
-                for (tag, member) in decode::<BTreeMap<StructTag, &[u8]>>(bytes).ok()? {
-                    let name = tag.to_string();
-                    let qualify = |field: Field| Field {
-                        path: format!("{name}.{}", field.path),
-                        ..field
-                    };
-                    fields.extend(
-                        self.fields(&TypeTag::Struct(Box::new(tag)), member)
-                            .into_iter()
-                            .map(qualify),
-                    );
-                }
-                Some(fields)
-            }
-            _ => self
-                .table_types(key, depth)
-                .map(|[_, value_type]| self.fields(&value_type, bytes)),
+    fn read_struct(
+        &mut self,
+        reader: &mut Reader<'_>,
+        tag: &StructTag,
+        depth: usize,
+    ) -> Option<Value> {
+        let definition = self.definition(tag)?;
+        let is_enum = definition.variants.first()?.name.is_some();
+        let variant = definition
+            .variants
+            .get(if is_enum { reader.length()? } else { 0 })?;
+        let mut values = Vec::new();
+        for (_, ty) in &variant.fields {
+            values.push(self.read(reader, ty, depth + 1)?);
         }
+        Some(self.structure(&definition, variant, values))
     }
 
-    /// Decodes the values in which the table's handle occurs, until one of them turns out to hold the table.
-    fn table_types(&mut self, key: &StateKey, depth: usize) -> Option<[TypeTag; 2]> {
+    fn read_function(&mut self, reader: &mut Reader<'_>, depth: usize) -> Option<Value> {
+        let header = reader.function_header()?;
+        let mut captured = Vec::new();
+        for ty in self.captured_types(
+            &header.module,
+            &header.name,
+            &header.type_args,
+            header.mask(),
+        )? {
+            reader.skip_layout(0)?;
+            captured.push(self.read(reader, &ty, depth + 1)?);
+        }
+        Some(Value::Function(
+            format!("{}::{}", header.module, header.name),
+            captured,
+        ))
+    }
+
+    fn captured_types(
+        &mut self,
+        module: &ModuleName,
+        function: &str,
+        type_args: &[TypeTag],
+        mask: ClosureMask,
+    ) -> Option<Vec<TypeTag>> {
+        let module = self.module(module)?;
+        let handle = &module[module.find_function(function)?.1.handle];
+        mask.captured(&module[handle.parameters])
+            .map(|token| resolve(&module, token, type_args))
+            .collect()
+    }
+
+    fn observed_struct(
+        &mut self,
+        tag: &StructTag,
+        variant: u16,
+        fields: &[ValueShape],
+    ) -> Option<Value> {
+        if tag.is(Address::ONE, "string", "String")
+            && let [ValueShape::Bytes { start, omitted }] = fields
+        {
+            let end = if *omitted > 0 { "…" } else { "" };
+            return Some(Value::Text(format!(
+                "{}{end}",
+                String::from_utf8_lossy(start)
+            )));
+        }
+        let definition = self.definition(tag)?;
+        let variant = definition.variants.get(usize::from(variant))?;
+        let values = variant
+            .fields
+            .iter()
+            .zip(fields)
+            .map(|((_, ty), shape)| self.observed(Some(ty), shape));
+        let values = values.collect();
+        Some(self.structure(&definition, variant, values))
+    }
+
+    /// Puts a struct together, and notes the types of a table.
+    fn structure(
+        &mut self,
+        definition: &Definition,
+        variant: &Variant,
+        values: Vec<Value>,
+    ) -> Value {
+        if definition.ty.is(Address::ONE, "table", "Table")
+            && let [key, value] = &definition.ty.type_args[..]
+            && let Some(Value::Address(handle)) = values.first()
+        {
+            let types = || {
+                Rc::new(TableTypes {
+                    key: key.clone(),
+                    value: value.clone(),
+                })
+            };
+            self.tables.entry(*handle).or_insert_with(types);
+        }
+        let names = variant.fields.iter().map(|(name, _)| name.clone());
+        Value::Struct(Box::new(Structure {
+            ty: Arc::clone(&definition.ty),
+            variant: variant.name.clone(),
+            fields: names.zip(values).collect(),
+        }))
+    }
+
+    fn typed_slot(&mut self, key: &StateKey, bytes: &[u8], depth: usize) -> Option<Vec<Value>> {
+        Some(match key.path() {
+            Some(Path::Resource(tag)) => vec![self.value(&TypeTag::Struct(Box::new(tag)), bytes)],
+            Some(Path::ResourceGroup(_)) => {
+                let members = decode::<BTreeMap<StructTag, &[u8]>>(bytes)
+                    .ok()?
+                    .into_iter();
+                members
+                    .map(|(tag, member)| self.value(&TypeTag::Struct(Box::new(tag)), member))
+                    .collect()
+            }
+            _ => {
+                let types = self.table_types(key, depth)?;
+                vec![self.value(&types.value, bytes)]
+            }
+        })
+    }
+
+    /// Decodes the values in which the table's handle occurs, as one of them may hold the table.
+    fn table_types(&mut self, key: &StateKey, depth: usize) -> Option<Rc<TableTypes>> {
         let handle: Address = key.address().filter(|_| key.kind() == KeyKind::TableItem)?;
-        if !self.tables.contains_key(&handle) {
-            let depth = depth.checked_sub(1)?;
-            let mut holders = self
-                .state
-                .find(&|bytes| bytes.windows(32).any(|window| window == handle.0));
+        if !self.tables.contains_key(&handle)
+            && depth > 0
+            && self.searched.len() < MAX_SEARCHES
+            && self.searched.insert(handle)
+        {
+            let holds = |bytes: &[u8]| {
+                bytes
+                    .windows(32)
+                    .any(|window| window[0] == handle.0[0] && window == handle.0)
+            };
+            let mut holders = self.state.find(&holds);
             holders.sort_by(|a, b| a.0.cmp(&b.0));
             for (holder, value) in holders.iter().take(HOLDERS) {
-                self.typed_slot(holder, value.bytes(), depth);
+                self.typed_slot(holder, value.bytes(), depth - 1);
             }
         }
         self.tables.get(&handle).cloned()

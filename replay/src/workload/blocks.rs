@@ -1,10 +1,14 @@
 //! Blocks and the state that they start from.
 
-use crate::{files::Files, parallel, rows::Record};
-use anyhow::{Result, ensure};
+use crate::{
+    files::{CaptureFolder, Files, SavedState},
+    parallel,
+    rows::Record,
+};
+use anyhow::{Context, Result, ensure};
 use monomove::{
-    StorageUsage,
-    ledger::{AuxiliaryInfo, CheckedTransaction, StateSnapshot, Transaction, TransactionBlock},
+    BuiltInModules, ExecutorConfig, StorageUsage,
+    ledger::{AuxiliaryInfo, CheckedTransaction, Transaction, TransactionBlock},
 };
 use parking_lot::Mutex;
 use std::{
@@ -68,8 +72,8 @@ impl Block {
 }
 
 pub(super) enum States {
-    Chained(StateSnapshot),
-    ReadSets(Vec<StateSnapshot>),
+    Chained(SavedState),
+    ReadSets(Vec<SavedState>),
 }
 
 /// Blocks, and the values that they read.
@@ -78,6 +82,7 @@ pub struct Workload {
     pub(super) propose: bool,
     pub(super) states: States,
     record: Option<Record>,
+    built_in_modules: Option<BuiltInModules>,
 }
 
 impl Workload {
@@ -96,7 +101,7 @@ impl Workload {
             transactions.display()
         );
         let states = match state {
-            StateFile::Chained(path) => States::Chained(files.state(path)?),
+            StateFile::Chained(path) => States::Chained(files.saved_state(path)?),
             StateFile::ReadSets(path) => {
                 let sets = files.read_sets(path)?;
                 ensure!(
@@ -106,7 +111,7 @@ impl Workload {
                     sets.len(),
                     blocks.len()
                 );
-                States::ReadSets(sets)
+                States::ReadSets(sets.into_iter().map(SavedState::whole).collect())
             }
         };
         Ok(Self {
@@ -117,7 +122,34 @@ impl Workload {
             propose,
             states,
             record: None,
+            built_in_modules: None,
         })
+    }
+
+    /// Reads a folder's blocks and their state, but not its record.
+    pub fn load_folder(files: &Files, folder: &CaptureFolder, propose: bool) -> Result<Self> {
+        let chained = folder.state.clone().map(StateFile::Chained);
+        let state = chained.or(folder.read_sets.clone().map(StateFile::ReadSets));
+        let state = state.with_context(|| {
+            format!(
+                "there is no file `state` beside {}",
+                folder.transactions.display()
+            )
+        })?;
+        let mut workload = Self::load(files, &folder.transactions, &state, propose)?;
+        if let Some(path) = &folder.built_in {
+            let modules = BuiltInModules::from_state(&files.state(path)?);
+            workload.built_in_modules = Some(modules.with_context(|| path.display().to_string())?);
+        }
+        Ok(workload)
+    }
+
+    /// Adds what these blocks bring to an executor's settings: the built-in modules that came with
+    /// them, and leave to run an unproven state if a record checks the result.
+    pub fn configure(&self, mut config: ExecutorConfig) -> ExecutorConfig {
+        config.allow_unproven |= self.record.is_some();
+        config.built_in_modules = config.built_in_modules.or(self.built_in_modules.clone());
+        config
     }
 
     /// Reads the rows that the blocks should give, and takes the state's size from them.
@@ -129,6 +161,11 @@ impl Workload {
         }
         self.record = Some(record);
         Ok(())
+    }
+
+    /// Whether each block sees the writes of those before it, and not a read set of its own.
+    pub fn is_chained(&self) -> bool {
+        matches!(self.states, States::Chained(_))
     }
 
     /// The blocks, of which there is at least one.
@@ -144,6 +181,37 @@ impl Workload {
     /// How many transactions the blocks have, without appended epilogues.
     pub fn transaction_count(&self) -> u64 {
         self.blocks.iter().map(|block| block.size() as u64).sum()
+    }
+
+    /// Checks a block's number and an index in it. By default they are those of the first user
+    /// transaction.
+    pub fn choose(&self, block: Option<usize>, index: Option<usize>) -> Result<(usize, usize)> {
+        let first_user = |block: &Block| {
+            block
+                .transactions()
+                .iter()
+                .position(|checked| checked.user().is_some())
+        };
+        let number = block
+            .or_else(|| {
+                self.blocks
+                    .iter()
+                    .position(|block| first_user(block).is_some())
+            })
+            .unwrap_or(0);
+        let last = self.blocks.len() - 1;
+        let block = self
+            .blocks
+            .get(number)
+            .with_context(|| format!("there is no block {number}: the last is {last}"))?;
+        let index = index.or_else(|| first_user(block));
+        let index = index.with_context(|| format!("block {number} has no user transaction"))?;
+        ensure!(
+            index < block.size(),
+            "block {number} has no transaction {index}: it has {}, from 0",
+            block.size()
+        );
+        Ok((number, index))
     }
 
     /// Calls `run`, while another thread checks the signatures of the blocks ahead of it.

@@ -1,35 +1,33 @@
 //! One run through a workload's blocks.
 
 use super::blocks::{Block, States, Workload};
-use crate::values::Slots;
+use crate::{
+    files::SavedState,
+    values::{Overlay, Slots},
+};
 use anyhow::{Context, Result};
 use monomove::{
     BlockConfig, BlockOutput, Executor, StateError, StateView, StorageUsage,
-    ledger::{HashValue, StateKey, StateKeyMap, StateSnapshot, StateValue, TransactionOutput},
+    ledger::{HashValue, StateKey, StateValue, TransactionOutput},
 };
 
 /// A loaded state with the writes that were made since, which spares a run from copying it.
 pub struct PassState<'w> {
-    base: &'w StateSnapshot,
-    written: StateKeyMap<Option<StateValue>>,
+    base: &'w SavedState,
+    written: Overlay,
     usage: StorageUsage,
 }
 
 impl PassState<'_> {
     /// Makes one transaction's writes.
     pub fn apply(&mut self, output: &TransactionOutput) {
-        for (key, op) in output.write_set().iter() {
-            self.written.insert(key.clone(), op.value().cloned());
-        }
+        self.written.apply(output.write_set());
     }
 }
 
 impl StateView for PassState<'_> {
     fn get(&self, key: &StateKey) -> Result<Option<StateValue>, StateError> {
-        Ok(match self.written.get(key) {
-            Some(slot) => slot.clone(),
-            None => self.base.get(key).cloned(),
-        })
+        self.written.over(self.base).get(key)
     }
 
     fn usage(&self) -> Result<StorageUsage, StateError> {
@@ -39,14 +37,11 @@ impl StateView for PassState<'_> {
 
 impl Slots for PassState<'_> {
     fn find(&self, test: &dyn Fn(&[u8]) -> bool) -> Vec<(StateKey, StateValue)> {
-        let mut found = self.base.find(test);
-        found.retain(|(key, _)| !self.written.contains_key(key));
-        for (key, slot) in &self.written {
-            if let Some(value) = slot.as_ref().filter(|value| test(value.bytes())) {
-                found.push((key.clone(), value.clone()));
-            }
-        }
-        found
+        self.written.over(self.base).find(test)
+    }
+
+    fn take_unknown_reads(&self) -> Vec<StateKey> {
+        self.base.take_unknown_reads()
     }
 }
 
@@ -70,7 +65,7 @@ impl<'w> Pass<'w> {
             number: 0,
             state: PassState {
                 base,
-                written: StateKeyMap::default(),
+                written: Overlay::default(),
                 usage: workload.blocks()[0].usage,
             },
         }
@@ -126,7 +121,7 @@ impl<'w> Pass<'w> {
             }
             States::ReadSets(sets) => {
                 self.state.base = &sets[number];
-                self.state.written.clear();
+                self.state.written = Overlay::default();
             }
         }
     }

@@ -2,10 +2,13 @@
 
 use super::{blocks::Workload, pass::Pass};
 use crate::{
+    caveats::caveats,
+    files::unknown_reads_warning,
     inspect::GasTrace,
     parallel,
-    progress::{Progress, Replayed},
+    progress::{Progress, Replayed, ReplayedBlock},
     rows::{Difference, Hex, Row, store_as_v1},
+    values::Slots,
     verdict::Verdict,
 };
 use anyhow::{Context, Result};
@@ -66,7 +69,21 @@ pub fn replay(
                 }
             };
             match output {
-                Ok(output) => run.compare(number, block.transactions(), output)?,
+                Ok(output) => {
+                    let first_row = workload
+                        .record()
+                        .and_then(|record| record.block(number).first());
+                    run.progress.block(&ReplayedBlock {
+                        number,
+                        version: first_row.and_then(|row| row.version),
+                        follows: number > 0 && workload.is_chained(),
+                        transactions: block.transactions(),
+                        config: &config,
+                        state: &run.pass.state,
+                        output: &output,
+                    })?;
+                    run.compare(executor, number, block.transactions(), output)?;
+                }
                 // What goes wrong after a difference is likely to come of it, so that is the verdict.
                 Err(error) if run.comparison.different > 0 => {
                     run.progress.note(&format!("stopped: {error:#}"));
@@ -76,6 +93,13 @@ pub fn replay(
             }
             run.progress.advance(block.size() as u64)?;
             run.pass.advance(&[]);
+        }
+        // Outputs that equal their record are right, whatever a discarded speculation read.
+        let is_confirmed = workload.record().is_some() && run.comparison.different == 0;
+        if !is_confirmed
+            && let Some(warning) = unknown_reads_warning(&run.pass.state.take_unknown_reads())
+        {
+            run.progress.note(&warning);
         }
         Ok(run.comparison)
     })
@@ -92,6 +116,7 @@ impl FileRun<'_> {
     /// Reports and compares a block's outputs, and makes their writes.
     fn compare(
         &mut self,
+        executor: &Executor,
         number: usize,
         transactions: &[CheckedTransaction],
         mut block: BlockOutput,
@@ -150,6 +175,14 @@ impl FileRun<'_> {
                 Difference::at(missing, None)
                     .with("an epilogue is expected, but none was appended"),
             );
+        }
+        // Only a chain's record has versions. Other rows are AptosVM's own.
+        if let Some(first) = differences.first_mut()
+            && let Some(version) = expected_at(0).and_then(|row| row.version)
+        {
+            first
+                .details
+                .extend(caveats(executor, &self.pass.state, version));
         }
         for difference in &differences {
             self.progress.difference(difference)?;

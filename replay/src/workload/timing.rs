@@ -1,14 +1,9 @@
 //! Times a workload.
 
-use super::{
-    blocks::{States, Workload},
-    pass::Pass,
-};
+use super::{blocks::Workload, pass::Pass};
+use crate::code_changes::changes_code;
 use anyhow::{Context, Result};
-use monomove::{
-    BlockStats, Executor, Profile,
-    ledger::{KeyKind, StateKey, TransactionOutput, config::*},
-};
+use monomove::{BlockStats, Executor, Profile};
 use std::time::{Duration, Instant};
 
 /// Totals that are the same in every round, unless something stale was carried over.
@@ -41,8 +36,7 @@ impl Round {
     ) -> Result<Self> {
         let mut pass = Pass::new(workload);
         let mut round = Self {
-            kept_code: matches!(workload.states, States::Chained(_))
-                || workload.blocks().len() == 1,
+            kept_code: workload.is_chained() || workload.blocks().len() == 1,
             ..Self::default()
         };
         // Checking a block's signatures just before its turn would cool the processor's caches.
@@ -59,8 +53,8 @@ impl Round {
             let block = pass.execute(executor, &config)?;
             round.time += start.elapsed();
             round.stats += block.stats;
-            round.kept_code &= !changes_code(&block.outputs);
             for output in &block.outputs {
+                round.kept_code &= !changes_code(output.write_set());
                 round.totals.gas = round.totals.gas.wrapping_add(output.gas_used());
                 round.totals.writes += output.write_set().len();
                 round.totals.events += output.events().len();
@@ -74,24 +68,6 @@ impl Round {
     pub fn agrees_with(&self, other: &Self) -> bool {
         self.totals == other.totals
     }
-}
-
-/// Whether a module or a setting of the chain may have changed. Settings are resources of the framework's account.
-fn changes_code(outputs: &[TransactionOutput]) -> bool {
-    let settings = [
-        AllowCustomMaxGasFlag::key(),
-        ApprovedExecutionHashes::key(),
-        ChainId::key(),
-        Configuration::key(),
-        ExecutionConfig::key(),
-        Features::key(),
-        GasSchedule::key(),
-        RequiredGasDeposit::key(),
-        StorageGas::key(),
-        StateKey::framework_group("keyless_account", "Group"),
-    ];
-    let mut keys = outputs.iter().flat_map(|output| output.write_set().iter());
-    keys.any(|(key, _)| key.kind() == KeyKind::Module || settings.contains(key))
 }
 
 /// Times each transaction alone and notes what it depends on. Gives a profile for each block.

@@ -2,8 +2,9 @@
 //!
 //! `MONOMOVE_CORPUS` names a folder of them. `MONOMOVE_MORE_CASES` names further folders, separated
 //! as in `PATH`. `MONOMOVE_CASES` narrows all to those whose `group/name` contains that text.
+//! `MONOMOVE_BUILTIN_FROM` names a state with the modules that some eras need built in.
 
-use monomove::{Executor, ExecutorConfig, Speculation};
+use monomove::{BuiltInModules, Executor, ExecutorConfig, Speculation};
 use monomove_replay::{
     Progress,
     files::Files,
@@ -34,7 +35,11 @@ fn matches_in_checked_mode() {
     replay_all(config);
 }
 
-fn replay_all(config: ExecutorConfig) {
+fn replay_all(mut config: ExecutorConfig) {
+    if let Some(path) = env::var_os("MONOMOVE_BUILTIN_FROM") {
+        let state = Files::default().state(path.as_ref()).unwrap();
+        config.built_in_modules = Some(BuiltInModules::from_state(&state).unwrap());
+    }
     let cases = selected_cases();
     let mut failures = Vec::new();
     for case in &cases {
