@@ -6,7 +6,9 @@ mod storage;
 mod validation;
 
 use std::collections::HashMap;
+use std::fs;
 use std::num::NonZeroUsize;
+use std::path::Path;
 
 use monomove::ledger::config::{Feature, OnChainConfig, StorageGas};
 use monomove::ledger::{
@@ -188,4 +190,41 @@ fn an_early_state_without_its_prices_of_io_names_them() {
         error.contains("9 without 0x1::storage_gas::StorageGas"),
         "{error}"
     );
+}
+
+#[test]
+fn code_that_executes_names_no_flag_and_no_gas_version() {
+    /// These read the configs, or hand them to hosts.
+    const EXEMPT: [&str; 3] = ["rules.rs", "support.rs", "config.rs"];
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
+    let crates = [
+        "vm-core",
+        "memory",
+        "storage-cache",
+        "executor-adapter",
+        "executor-adapter/natives",
+    ];
+    let mut folders: Vec<_> = crates
+        .iter()
+        .map(|name| root.join(name).join("src"))
+        .collect();
+    let mut files = 0;
+    while let Some(folder) = folders.pop() {
+        for entry in fs::read_dir(folder).unwrap() {
+            let path = entry.unwrap().path();
+            if path.is_dir() {
+                folders.push(path);
+            } else if !EXEMPT
+                .iter()
+                .any(|name| path.ends_with(Path::new("src").join(name)))
+            {
+                let text = fs::read_to_string(&path).unwrap();
+                for word in ["Feature::", "feature_version", ".gas_version"] {
+                    assert!(!text.contains(word), "{} names {word}", path.display());
+                }
+                files += 1;
+            }
+        }
+    }
+    assert!(files > 100, "only {files} files were read");
 }
