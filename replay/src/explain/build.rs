@@ -8,6 +8,7 @@ use super::{
     subject::Subject,
 };
 use crate::{
+    caveats::caveats,
     files::unknown_reads_warning,
     inspect::is_signer,
     rows::{Difference, Hex, Op, Row, describe, store_as_v1},
@@ -105,6 +106,13 @@ pub fn explain(
         value: decoding.decoder.event(event),
     });
     let events = events.collect();
+    let version = subject.expected.as_ref().and_then(|row| row.version);
+    let mut record = check_record(subject, original.as_ref().unwrap_or(output), &after)?;
+    if let Some(check) = record.as_mut().filter(|check| !check.matches)
+        && let Some(version) = version
+    {
+        check.details.extend(caveats(executor, subject, version));
+    }
     let signed = transaction.transaction().as_user();
     let payload = signed.map(|signed| &signed.raw.payload);
     let fee = signed
@@ -113,7 +121,7 @@ pub fn explain(
     Ok(Explanation {
         block: subject.block,
         index: subject.index,
-        version: subject.expected.as_ref().and_then(|row| row.version),
+        version,
         hash: Hex::from(subject.transaction.committed_hash()?).to_string(),
         sender: signed.map(|signed| signed.raw.sender.to_string()),
         fee_payer: signed.and_then(|signed| Some(signed.authenticator.fee_payer()?.0.to_string())),
@@ -124,7 +132,7 @@ pub fn explain(
             .unwrap_or_default(),
         status: output.status().into(),
         cause: recorder.cause.name(),
-        record: check_record(subject, original.as_ref().unwrap_or(output), &after)?,
+        record,
         what_changed: original
             .map(|original| WhatIf::details(&original, output, &after))
             .transpose()?,

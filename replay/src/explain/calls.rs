@@ -1,12 +1,14 @@
 //! Records each call of one transaction, with its arguments, results and gas.
 
 use crate::inspect::CallTree;
-use monomove::{ObservedValue, Observer, Step, bytecode::StatusCode};
+use monomove::{ObservedValue, Observer, Step, ValueShape, bytecode::StatusCode};
 
 /// Calls beyond this many are only counted, unless the transaction fails inside them.
 const MAX_CALLS: usize = 100_000;
+/// The parts of values that the listed calls may hold in all. Later calls are listed without
+/// theirs.
+const MAX_PARTS: usize = 4_000_000;
 
-#[derive(Clone)]
 pub(super) struct RecordedCall {
     pub depth: usize,
     pub function: String,
@@ -35,6 +37,7 @@ pub(super) struct CallRecorder {
     pub cause: StatusCode,
     pub profile: CallTree,
     value_limit: usize,
+    parts_kept: usize,
     open: Vec<OpenCall>,
     gas: u64,
     /// For the call that starts next.
@@ -51,6 +54,7 @@ impl CallRecorder {
             cause: StatusCode::EXECUTED,
             profile: CallTree::new(0),
             value_limit,
+            parts_kept: 0,
             open: Vec::new(),
             gas: 0,
             arguments: Vec::new(),
@@ -70,7 +74,15 @@ impl CallRecorder {
         };
         let place = (self.calls.len() < MAX_CALLS).then_some(self.calls.len());
         match place {
-            Some(_) => self.calls.push(call.clone()),
+            Some(_) => {
+                let arguments = self.keep(&call.arguments);
+                self.calls.push(RecordedCall {
+                    arguments,
+                    function: call.function.clone(),
+                    results: None,
+                    ..call
+                });
+            }
             None => self.omitted += 1,
         }
         self.open.push(OpenCall {
@@ -93,15 +105,39 @@ impl CallRecorder {
         if let Some(place) = place {
             self.calls[place].descendants = self.calls.len() - place - 1;
             self.calls[place].gas = self.gas - gas_before;
-            self.calls[place].results = results.map(<[_]>::to_vec);
+            self.calls[place].results = results.map(|results| self.keep(results));
         }
         if results.is_none() {
             self.failed.push(call);
         }
     }
 
+    /// The values for a listed call. The open calls have their own, so a failure always shows them.
+    fn keep(&mut self, values: &[ObservedValue]) -> Vec<ObservedValue> {
+        let mut kept = values.to_vec();
+        for value in &mut kept {
+            self.parts_kept += parts(&value.shape);
+            if self.parts_kept > MAX_PARTS {
+                value.shape = ValueShape::Omitted;
+            }
+        }
+        kept
+    }
+
     fn charge(&mut self, cost: u64) {
         self.gas = self.gas.saturating_add(cost);
+    }
+}
+
+fn parts(shape: &ValueShape) -> usize {
+    match shape {
+        ValueShape::Vector { start: inner, .. }
+        | ValueShape::Struct { fields: inner, .. }
+        | ValueShape::Function {
+            captured: inner, ..
+        } => 1 + inner.iter().map(parts).sum::<usize>(),
+        ValueShape::Bytes { start, .. } => 1 + start.len() / size_of::<ValueShape>(),
+        _ => 1,
     }
 }
 

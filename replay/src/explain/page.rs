@@ -15,8 +15,8 @@ const HEAD: &str = r#"<!doctype html>
 
 /// Browsers flatten elements that nest much deeper, so deeper calls are listed without folding.
 const MAX_NESTING: usize = 200;
-/// Calls this deep start unfolded, as do those that fail.
-const OPEN_DEPTH: usize = 2;
+/// Calls above this depth start unfolded, as do those that fail.
+const OPEN_DEPTH: usize = 1;
 const MAX_OPEN_DESCENDANTS: usize = 2000;
 
 /// The page. Unless `is_full` is set, long values and long lists are cut.
@@ -224,7 +224,7 @@ impl Page<'_> {
             let inside = counted(call.descendants as u64, "call");
             writeln!(
                 self.html,
-                "<details{open}><summary>{line} <i>{inside}</i></summary>"
+                "<details{open}><summary>{line} <i class=\"count\">[{inside}]</i></summary>"
             )?;
             nesting += 1;
         }
