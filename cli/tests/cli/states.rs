@@ -300,3 +300,47 @@ fn each_read_set_is_taken_as_it_is() {
     assert!(alone[1] != alone[3] && alone[3] != alone[5] && alone[5] != alone[7]);
     assert_eq!(gas_and_status(&blocks, &sets), alone);
 }
+
+#[test]
+#[ignore = "needs the state with AptosVM's built-in modules that MONOMOVE_BUILTIN_FROM names"]
+fn the_built_in_modules_are_found_later_on_the_chain_and_captured() {
+    let path = std::env::var_os("MONOMOVE_BUILTIN_FROM").expect("set MONOMOVE_BUILTIN_FROM");
+    let release: StateSnapshot = decode(&std::fs::read(path).unwrap()).unwrap();
+    let stored = SAMPLE.state.get(&Features::key()).unwrap();
+    let mut features = Features::decode(stored.bytes()).unwrap();
+    features.disable(Feature::EnableFrameworkForOption);
+    let needing = StateValue::new(encode(&features).unwrap().into(), None);
+
+    // The chain stores them at version 200, and replaces one at 300.
+    let mut recording = Recording::of(&SAMPLE);
+    recording.slots.insert(
+        Features::key(),
+        [(0, Some(needing)), (200, Some(stored.clone()))].into(),
+    );
+    let without = MockNode::serve(recording.clone());
+    for name in ["option", "mem"] {
+        let key = StateKey::module(&Address::ONE, name);
+        let values = recording.slots.entry(key.clone()).or_default();
+        values.insert(200, release.get(&key).cloned());
+        values.insert(300, SAMPLE.state.get(&key).cloned());
+    }
+    let node = MockNode::serve(recording);
+
+    let folder = Folder::new();
+    folder
+        .run(&format!("replay --node {} --from 1 --to 1", without.url))
+        .ends(3, &["--builtin-from"]);
+    folder
+        .run(&format!(
+            "capture saved --node {} --from 1 --to 1",
+            node.url
+        ))
+        .ends(0, &["1 match"]);
+    folder
+        .run(&format!("explain 1 --node {}", node.url))
+        .ends(0, &["the output matches"]);
+    folder.run("replay saved").ends(0, &["all as expected"]);
+    folder
+        .run("replay saved/txns --state saved/state")
+        .ends(3, &["--builtin-from"]);
+}

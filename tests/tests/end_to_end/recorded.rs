@@ -2,7 +2,10 @@
 
 use monomove::{
     BlockConfig, Error, Executor, ExecutorConfig, Omission, StorageUsage,
-    ledger::{CheckedTransaction, ExecutionStatus, StateKey, TransactionStatus, decode},
+    ledger::{
+        CheckedTransaction, ExecutionStatus, StateKey, StateValue, TransactionStatus, decode,
+        encode,
+    },
 };
 use monomove_sandbox::{Chain, Genesis, assembler, calls};
 
@@ -18,8 +21,6 @@ fn executor() -> Executor {
 #[test]
 fn a_transaction_that_needs_its_index_gets_it_or_is_named() {
     let mut genesis = Genesis::default();
-    let price = "aptos_framework.transaction_context.monotonically_increasing_counter.base";
-    genesis.gas.entries.push((price.into(), 1));
     genesis.modules.push(assembler().module(CONTEXT).unwrap());
     let mut chain = Chain::from_genesis(&genesis, 1);
     let call = calls::entry(
@@ -64,35 +65,32 @@ fn a_transaction_that_needs_its_index_gets_it_or_is_named() {
 
 #[test]
 fn the_size_of_the_state_is_stored_or_its_lack_is_named() {
-    let module = "module 0x1::state_storage {
+    let modules = "module 0x1::state_storage {
         struct Usage has copy, drop, store { items: u64, bytes: u64 }
         struct StateStorageUsage has key { epoch: u64, usage: Usage }
         native fun get_state_storage_usage_only_at_epoch_beginning(): Usage
-        public entry fun note(root: &signer) {
+        public fun note() {
             let usage: Usage = get_state_storage_usage_only_at_epoch_beginning()
-            move_to<StateStorageUsage>(root, pack StateStorageUsage(7, usage))
+            let noted: &mut StateStorageUsage = borrow_global_mut<StateStorageUsage>(@0x1)
+            noted.usage = usage
         }
+    }
+    module 0x1::block {
+        fun block_prologue(
+            vm: signer, id: address, epoch: u64, round: u64, proposer: address,
+            absent: vector<u64>, votes: vector<u8>, time: u64
+        ) { state_storage::note() }
     }";
     let mut genesis = Genesis::default();
     genesis
-        .gas
-        .entries
-        .push(("aptos_framework.state_storage.get_usage.base".into(), 1));
-    genesis.modules.push(assembler().module(module).unwrap());
+        .modules
+        .extend(assembler().modules(modules).unwrap());
     let mut chain = Chain::from_genesis(&genesis, 0);
-    let call = calls::entry(
-        "0x1".parse().unwrap(),
-        "state_storage",
-        "note",
-        vec![],
-        vec![],
-    );
-    let transaction = chain.root.sign(call);
-    let mut block = chain.block(vec![transaction]);
-    block.transactions.remove(0);
-    block.persisted_auxiliary_infos.remove(0);
+    let block = chain.block(vec![]);
 
     let key = StateKey::framework_resource("state_storage", "StateStorageUsage");
+    let noted = StateValue::new(encode(&[7_u64, 1, 1]).unwrap().into(), None);
+    chain.state.insert(key.clone(), noted);
     for (items, omissions) in [(3, vec![]), (0, vec![Omission::StorageUsage])] {
         let usage = StorageUsage {
             items,
