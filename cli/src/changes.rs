@@ -55,7 +55,8 @@ impl ChangeList {
                 grouped(change.after.gas_used)
             ));
         }
-        // After one changed fee, every later one writes another supply. Such rows would hide the rest.
+        // After one changed fee, every later one writes another supply. Such rows would hide the
+        // rest.
         let is_notable = !parts.is_empty()
             || change.events_differ
             || !change.details.is_empty()

@@ -415,7 +415,8 @@ impl TextPrinter<'_> {
     }
 }
 
-/// The greatest depth to which the calls fit their lines. It is at least that of the first's callees.
+/// The greatest depth to which the calls fit their lines. It is at least that of the first's
+/// callees.
 fn fitting_depth(calls: &[Call]) -> usize {
     let fits =
         |depth: &usize| calls.iter().filter(|call| call.depth <= *depth).count() <= CALL_LINES;

@@ -17,8 +17,8 @@ use std::io::Write;
 
 /// Times blocks: one cold round, then warm ones
 ///
-/// Only the executor is timed. Signatures are checked beforehand, and outputs are serialized but not hashed.
-/// Code stays cached between rounds; no stored value and no result does.
+/// Only the executor is timed. Signatures are checked beforehand, and outputs are serialized but
+/// not hashed. Code stays cached between rounds; no stored value and no result does.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   monomove bench txns --state state --threads 4

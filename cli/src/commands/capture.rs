@@ -15,8 +15,8 @@ use std::{io::Write, path::PathBuf};
 
 /// Saves a range of a node's history as files, for replay without the node
 ///
-/// The range is replayed to learn what it reads, so the exit code is that of `replay`. The files are saved even if
-/// something differs or is unsupported.
+/// The range is replayed to learn what it reads, so the exit code is that of `replay`. The files
+/// are saved even if something differs or is unsupported.
 #[derive(clap::Args)]
 #[command(
     mut_arg("node", |arg| arg.required(true)),

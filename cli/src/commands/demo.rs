@@ -38,8 +38,9 @@ const ROUNDS: u64 = 3;
 
 /// Runs signed, fee-paying transfers and swaps on a built-in chain; needs no files
 ///
-/// The blocks run on one thread and on several, and every output of the two is compared. The chain's framework is far
-/// smaller than Aptos's, so a transaction here costs less than one on mainnet.
+/// The blocks run on one thread and on several, and every output of the two is compared. The
+/// chain's framework is far smaller than Aptos's, so a transaction here costs less than one on
+/// mainnet.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   monomove demo

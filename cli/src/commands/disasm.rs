@@ -131,8 +131,8 @@ struct Row {
     lowered: Option<usize>,
 }
 
-/// Keeps both columns in order, and starts each instruction's lowered form on its row. `callees` has an entry for each
-/// bytecode instruction, which for a call is the function's name.
+/// Keeps both columns in order, and starts each instruction's lowered form on its row. `callees`
+/// has an entry for each bytecode instruction, which for a call is the function's name.
 fn align(callees: &[Option<String>], lowered: &[LoweredInstruction]) -> Vec<Row> {
     let mut rows = Vec::new();
     let mut next = 0;
@@ -144,7 +144,8 @@ fn align(callees: &[Option<String>], lowered: &[LoweredInstruction]) -> Vec<Row>
         let offset = match &instruction.inlined_from {
             None => Some(usize::from(instruction.offset)),
             Some(_) if at > 0 && lowered[at - 1].inlined_from == instruction.inlined_from => None,
-            // An inlined body stands beside the call that comes before the function's own next instruction.
+            // An inlined body stands beside the call that comes before the function's own next
+            // instruction.
             Some(callee) => {
                 let resumed = lowered[at..]
                     .iter()

@@ -19,8 +19,9 @@ use std::{
 
 /// Compares parallel runs of generated blocks with sequential ones
 ///
-/// Needs no files. Each seed gives a chain with hot keys, resource groups, aggregators at their bounds, upgrades,
-/// aborts, forks and epoch changes, under budgets and block limits of its own, with delays and faults in storage.
+/// Needs no files. Each seed gives a chain with hot keys, resource groups, aggregators at their
+/// bounds, upgrades, aborts, forks and epoch changes, under budgets and block limits of its own,
+/// with delays and faults in storage.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   monomove stress

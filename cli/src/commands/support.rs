@@ -13,7 +13,8 @@ use std::{io::Write, path::PathBuf};
 
 /// Says whether a state is proven, unproven or unsupported, and lists all that is unknown in it
 ///
-/// Proven means that all its rules were compared with AptosVM. The exit code is 0 only then, and 3 otherwise.
+/// Proven means that all its rules were compared with AptosVM. The exit code is 0 only then, and 3
+/// otherwise.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   monomove support --node testnet

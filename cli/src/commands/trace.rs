@@ -74,7 +74,9 @@ impl Trace {
         let mut lines = tree.lines();
         lines.retain(|line| self.depth.is_none_or(|depth| line.depth <= depth));
         if self.format == Format::Jsonl {
-            lines.iter().try_for_each(|line| cx.out.json_line(line))?;
+            for line in &lines {
+                cx.out.json_line(line)?;
+            }
             return Ok(Verdict::Match);
         }
         let heading = cx.out.paint(Tone::Heading, printable(&title));

@@ -25,7 +25,8 @@ pub struct StateOptions {
     /// The store that `replay --archive --db` left, at the last version that it replayed
     #[arg(long, value_name = "DIR")]
     db: Option<PathBuf>,
-    /// mainnet, testnet, devnet, or a full node's REST API. An API key is read from MONOMOVE_API_KEY
+    /// mainnet, testnet, devnet, or a full node's REST API. An API key is read from
+    /// MONOMOVE_API_KEY
     #[arg(long, value_name = "URL")]
     node: Option<String>,
     /// The version after which the node's state is read [default: latest]

@@ -99,12 +99,14 @@ impl Bucket {
         range.len().div_ceil(BUCKETS).max(1)
     }
 
-    /// Appends this to `buckets`, or joins it to their last if it goes on from there in the same part of `range`.
+    /// Appends this to `buckets`, or joins it to their last if it goes on from there in the same
+    /// part of `range`.
     pub fn append_to(self, buckets: &mut Vec<Self>, range: Versions) {
         let part = |bucket: &Self| (bucket.versions.begin - range.begin) / Self::width(range);
         match buckets.last_mut() {
             Some(last) if last.versions.end == self.versions.begin && part(last) == part(&self) => {
-                (last.versions.end, last.tally) = (self.versions.end, last.tally.plus(self.tally));
+                last.versions.end = self.versions.end;
+                last.tally = last.tally.plus(self.tally);
             }
             _ => buckets.push(self),
         }

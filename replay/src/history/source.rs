@@ -81,7 +81,8 @@ impl Shard {
     /// The only share.
     pub const WHOLE: Self = Self { index: 0, count: 1 };
 
-    /// Its versions. Each cut moves back to the start of its block, so neighbours agree on it without talking.
+    /// Its versions. Each cut moves back to the start of its block, so neighbours agree on it
+    /// without talking.
     pub fn share(self, node: &Node, range: Versions) -> Result<Versions> {
         let cut = |index: u32| match index {
             0 => Ok(range.begin),

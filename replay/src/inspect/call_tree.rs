@@ -1,4 +1,5 @@
-//! Where a transaction's gas went, by path of calls. Repeated calls along one path are summed, so loops stay small.
+//! Where a transaction's gas went, by path of calls. Repeated calls along one path are summed, so
+//! loops stay small.
 
 use crate::text::grouped;
 use monomove::{Observer, Step};

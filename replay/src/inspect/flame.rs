@@ -1,4 +1,5 @@
-//! A call tree as a flame graph: one SVG file with no script, whose boxes explain themselves under the pointer.
+//! A call tree as a flame graph: one SVG file with no script, whose boxes explain themselves under
+//! the pointer.
 
 use super::call_tree::{Kind, Line};
 use crate::text::{escape, grouped, without_addresses};
@@ -33,7 +34,8 @@ fn colour(kind: Kind) -> &'static str {
     }
 }
 
-/// Draws `lines`, as [`super::CallTree::lines`] gives them, with the root at the top. Widths are internal gas.
+/// Draws `lines`, as [`super::CallTree::lines`] gives them, with the root at the top. Widths are
+/// internal gas.
 pub fn flame_graph(title: &str, lines: &[Line<'_>]) -> String {
     let whole = lines.first().map_or(1, |root| root.total.max(1)) as f64;
     // Where the next box of each depth starts.
@@ -101,7 +103,8 @@ fn draw(svg: &mut String, line: &Line<'_>, x: f64, width: f64, share: f64) {
     svg.push_str("</g>\n");
 }
 
-/// The label in at most `room` letters. Addresses go first, then type arguments, a function's module, and the end.
+/// The label in at most `room` letters. Addresses go first, then type arguments, a function's
+/// module, and the end.
 fn fitted(label: &str, room: usize) -> Option<String> {
     let short = without_addresses(label);
     let plain = short.split('<').next().unwrap_or_default();

@@ -1,7 +1,9 @@
-//! Every charge of every user transaction, in the form of AptosVM's gas profiler, so that `diff` can compare the two.
+//! Every charge of every user transaction, in the form of AptosVM's gas profiler, so that `diff`
+//! can compare the two.
 //!
-//! That profiler sees only the gas meter. It opens a frame at each call instruction and closes one at each `ret`, so
-//! dispatched functions and argument constructors have no frame, and it gives some instructions another's name.
+//! That profiler sees only the gas meter. It opens a frame at each call instruction and closes one
+//! at each `ret`, so dispatched functions and argument constructors have no frame, and it gives
+//! some instructions another's name.
 
 use monomove::{
     Observer, Step,
@@ -52,7 +54,8 @@ impl GasTrace {
 
     /// Says which block is about to run.
     pub fn begin_block(&mut self, number: usize) {
-        (self.block, self.next_index) = (number, 0);
+        self.block = number;
+        self.next_index = 0;
     }
 
     /// The transactions that have ended.
@@ -99,18 +102,18 @@ impl Observer for GasTrace {
                     self.block,
                     self.next_index - 1
                 );
-                lines
-                    .by_ref()
-                    .take(self.max_lines)
-                    .for_each(|line| self.text.extend([&line, "\n"]));
+                for line in lines.by_ref().take(self.max_lines) {
+                    self.text.extend([&line, "\n"]);
+                }
                 if lines.next().is_some() {
                     self.text.push_str("cut\n");
                 }
             }
-            step => self
-                .current
-                .iter_mut()
-                .for_each(|sections| sections.add(step)),
+            step => {
+                if let Some(sections) = &mut self.current {
+                    sections.add(step);
+                }
+            }
         }
     }
 }
@@ -161,8 +164,11 @@ impl Sections {
                     .push(format!("dependency {module} {age} bytes {size} {cost}"));
             }
             Step::TransactionIo { cost, .. } => {
-                // A failed payload's changes are priced a second time, and only the last fees stand.
-                (self.fees, self.storage_fee, self.refund) = (Vec::new(), 0, 0);
+                // A failed payload's changes are priced a second time, and only the last fees
+                // stand.
+                self.fees.clear();
+                self.storage_fee = 0;
+                self.refund = 0;
                 self.transaction_io = Some(format!("io transaction {cost}"));
             }
             Step::EventIo { event, cost, .. } => self
@@ -201,7 +207,8 @@ impl Sections {
                 instruction, cost, ..
             } => self.instruction(instruction, cost),
             Step::Enter { function, .. } if self.is_calling => {
-                (self.is_calling, self.open_frames) = (false, self.open_frames + 1);
+                self.is_calling = false;
+                self.open_frames += 1;
                 self.line(format_args!("enter {}", self.callee(function)));
             }
             Step::Native { function, cost, .. } => {

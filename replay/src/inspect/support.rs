@@ -3,7 +3,8 @@
 use crate::values::Slots;
 use monomove::{Error, Executor, ledger::Path, support::Support};
 
-/// Judges a state's configs, and the natives of its packages and of the modules that it has at hand.
+/// Judges a state's configs, and the natives of its packages and of the modules that it has at
+/// hand.
 pub fn support(executor: &Executor, state: &dyn Slots) -> Result<Support, Error> {
     const MAGIC: &[u8] = &[0xa1, 0x1c, 0xeb, 0x0b];
     let code = state.find(&|bytes| bytes.starts_with(MAGIC));

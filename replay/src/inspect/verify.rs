@@ -69,7 +69,8 @@ enum Unit {
 }
 
 impl Unit {
-    /// Nothing in the bytes says which of the two they are. If they are neither, the error is that of a module.
+    /// Nothing in the bytes says which of the two they are. If they are neither, the error is that
+    /// of a module.
     fn read(bytes: &[u8]) -> BytecodeResult<Self> {
         let config = DeserializerConfig::default();
         let as_script = |error| {

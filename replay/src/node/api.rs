@@ -85,7 +85,8 @@ impl Node {
         )
     }
 
-    /// The transactions of `versions`. A node sends fewer than asked if its pages are smaller, so this may ask again.
+    /// The transactions of `versions`. A node sends fewer than asked if its pages are smaller, so
+    /// this may ask again.
     pub fn transactions(&self, versions: Versions) -> Result<Vec<Committed>, NodeError> {
         let mut all = Vec::new();
         while let (start, limit @ 1..) = (
@@ -165,7 +166,8 @@ fn body(answer: Answer) -> Result<Vec<u8>, Setback> {
     }
 }
 
-/// A body that ends early was damaged on its way. One that is whole and unreadable is in a form that is not known here.
+/// A body that ends early was damaged on its way. One that is whole and unreadable is in a form
+/// that is not known here.
 fn read<T: DeserializeOwned>(bytes: &[u8], what: &str) -> Result<T, Setback> {
     bounded::decode(bytes, bytes.len()).map_err(|error| match bytes {
         _ if bounded::is_cut(&error) => Setback::passing("its answer is cut short"),

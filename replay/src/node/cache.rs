@@ -44,7 +44,8 @@ impl Cache {
         let folder = root
             .join(LAYOUT)
             .join(format!("chain-{}-{url}", ledger.chain_id));
-        // A test network may start over under the same URL and id. One remembered hash of its history shows that.
+        // A test network may start over under the same URL and id. One remembered hash of its
+        // history shows that.
         let landmark = folder.join("landmark");
         let root_at = |version| {
             node.transactions(Versions::inclusive(version, version))

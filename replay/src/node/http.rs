@@ -286,7 +286,8 @@ impl Http {
                 "{cause}; this range needs an archive node, and it suggests {}",
                 self.quote(&error.archival_endpoint)
             )),
-            // A node finds out only in its database that a state is pruned, and says so after the key.
+            // A node finds out only in its database that a state is pruned, and says so after the
+            // key.
             (code, _) if code == 410 || code == 500 && error.message.contains("pruned") => {
                 Setback::Refusal(format!("{cause}; this range needs an archive node"))
             }

@@ -11,7 +11,8 @@ use std::{
     thread, vec,
 };
 
-/// The largest page that a node sends by default. Pages start at multiples of it, so that ranges share them in the cache.
+/// The largest page that a node sends by default. Pages start at multiples of it, so that ranges
+/// share them in the cache.
 const PAGE: u64 = 100;
 
 /// At 50 ms a request, this many fetch 32,000 transactions a second.

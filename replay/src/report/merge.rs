@@ -86,7 +86,8 @@ impl Merged {
         Self::new(shards)
     }
 
-    /// Merges named results. It refuses those of different chains, and a version that would count twice.
+    /// Merges named results. It refuses those of different chains, and a version that would count
+    /// twice.
     pub fn new(mut files: Vec<(String, Results)>) -> Result<Self> {
         files.sort_by_key(|(_, results)| results.share);
         let (first_name, first) = files.first().context("there are no results")?;

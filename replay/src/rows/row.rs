@@ -137,7 +137,8 @@ impl Row {
     }
 }
 
-/// Does what a node does to an output before it hashes it, on a chain whose write sets are of version 1.
+/// Does what a node does to an output before it hashes it, on a chain whose write sets are of
+/// version 1.
 pub fn store_as_v1(output: &mut TransactionOutput, transaction: &Transaction) {
     if let Transaction::BlockEpilogue(epilogue) = transaction {
         output

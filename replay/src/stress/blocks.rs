@@ -7,8 +7,8 @@ use monomove::{
 };
 use monomove_sandbox::{Chain, Random, Traffic, assembler, calls};
 
-/// A module whose upgrades change what `turn` does, and the layout of what it stores. `turn` keeps two resources
-/// equal, so that `check` loops only on a state that speculation has torn.
+/// A module whose upgrades change what `turn` does, and the layout of what it stores. `turn` keeps
+/// two resources equal, so that `check` loops only on a state that speculation has torn.
 fn dial(step: u64) -> String {
     let variants: String = (1..=step.min(20))
         .map(|number| format!(", V{number} {{ a: u256, b: u256 }}"))

@@ -82,7 +82,8 @@ impl Trial {
         limits.gas.output_limit = pick(&mut random, &[None, Some(40_000)]);
         limits.gas.conflict_penalty_window = pick(&mut random, &[None, Some(3), Some(9)]);
         limits.gas.granular_resource_group_conflicts = random.below(2) == 0;
-        (limits.gas.add_outcome_onchain, limits.hotness_in_epilogue) = (true, true);
+        limits.gas.add_outcome_onchain = true;
+        limits.hotness_in_epilogue = true;
         let mut sequential = ExecutorConfig::default();
         sequential.code_memory = 4 << 20;
         Ok(Self {
@@ -134,7 +135,8 @@ impl Trial {
             .collect();
         let mut config =
             BlockConfig::proposal(block_id(self.number, 0), block_id(self.number + 1, fork));
-        (config.limits, config.auxiliary) = (self.limits, &auxiliary);
+        config.limits = self.limits;
+        config.auxiliary = &auxiliary;
         let state = self.generator.state();
 
         self.sequential.forget_values();

@@ -5,7 +5,8 @@ use monomove::{
     ledger::{StateKey, StateKeyMap, StateSnapshot, StateValue, WriteSet},
 };
 
-/// A state whose slots can be searched, which is the only way to learn the type of a table's entries.
+/// A state whose slots can be searched, which is the only way to learn the type of a table's
+/// entries.
 pub trait Slots: StateView {
     /// The slots at hand whose values pass `test`.
     fn find(&self, test: &dyn Fn(&[u8]) -> bool) -> Vec<(StateKey, StateValue)>;

@@ -17,7 +17,8 @@ use monomove::{
     ledger::{CheckedTransaction, encode},
 };
 
-/// Differences that are spelled out. With a chained state, later ones usually follow from the first.
+/// Differences that are spelled out. With a chained state, later ones usually follow from the
+/// first.
 const DIFFERENCES_TOLD: u64 = 3;
 
 /// How a workload's outputs compare with its record.
@@ -84,7 +85,8 @@ pub fn replay(
                     })?;
                     run.compare(executor, number, block.transactions(), output)?;
                 }
-                // What goes wrong after a difference is likely to come of it, so that is the verdict.
+                // What goes wrong after a difference is likely to come of it, so that is the
+                // verdict.
                 Err(error) if run.comparison.different > 0 => {
                     run.progress.note(&format!("stopped: {error:#}"));
                     break;
