@@ -1,7 +1,7 @@
 //! What one execution did to deferred numbers, and what it assumed of them.
 
 use crate::{
-    deferred::{DeferredId, DeferredTable},
+    deferred::{DeferredId, DeferredTable, Settlement},
     ids::{Position, WorkerId},
 };
 use hashbrown::HashMap;
@@ -87,25 +87,27 @@ impl CounterLog {
         &self.observed
     }
 
-    /// Whether every answer holds for the numbers as they are committed before `position`.
-    pub(crate) fn holds(&self, table: &DeferredTable, position: Position) -> bool {
+    /// Whether every answer holds for the numbers starting from these values.
+    pub(crate) fn holds(&self, value_of: impl Fn(DeferredId) -> u128) -> bool {
         let mut guessed = self.uses.iter().filter(|used| used.source.is_none());
-        guessed.all(|used| {
-            (used.lowest..=used.highest).contains(&table.number_before(used.id, position))
-        })
+        guessed.all(|used| (used.lowest..=used.highest).contains(&value_of(used.id)))
     }
 
-    pub(crate) fn settle(&self, table: &DeferredTable, worker: WorkerId, position: Position) {
+    pub(crate) fn settle<const N: usize>(
+        &self,
+        settlement: &mut Settlement<'_, N>,
+        position: Position,
+    ) {
         for used in &self.uses {
             let origin = used.source.map_or(used, |source| &self.uses[source]);
             if used.source.is_none() && used.value == used.guess {
                 continue;
             }
-            let shift = table
+            let shift = settlement
                 .number_before(origin.id, position)
                 .wrapping_sub(origin.guess);
             if used.source.is_none() || shift != 0 {
-                table.settle(worker, used.id, position, used.value.wrapping_add(shift));
+                settlement.settle(used.id, position, used.value.wrapping_add(shift));
             }
         }
     }

@@ -117,11 +117,20 @@ impl DeferredTable {
     #[inline]
     pub(crate) fn settled_before(&self, id: DeferredId, position: Position) -> (u128, Position) {
         let entry = self.entries.get(id.0);
-        let mut at = entry.newest.load(Acquire);
+        match self.search(entry.newest.load(Acquire), position) {
+            Some(settled) => (settled.value, settled.writer),
+            None => (entry.initial, Position::STORAGE),
+        }
+    }
+
+    /// The last change before `position`, in the history that ends at `newest`.
+    #[inline]
+    fn search(&self, newest: u32, position: Position) -> Option<&SettledNumber> {
+        let mut at = newest;
         while at != 0 {
             let settled = self.history.get(at);
             if settled.writer < position {
-                return (settled.value, settled.writer);
+                return Some(settled);
             }
             let span_start = settled.writer.0 / SPAN * SPAN;
             at = if position.0 <= span_start {
@@ -130,13 +139,11 @@ impl DeferredTable {
                 settled.older
             };
         }
-        (entry.initial, Position::STORAGE)
+        None
     }
 
     #[inline]
-    pub(crate) fn settle(&self, worker: WorkerId, id: DeferredId, writer: Position, value: u128) {
-        let newest = &self.entries.get(id.0).newest;
-        let older = newest.load(Acquire);
+    fn append(&self, worker: WorkerId, older: u32, writer: Position, value: u128) -> u32 {
         let previous = (older != 0).then(|| self.history.get(older));
         let before_span = match previous {
             Some(previous) if previous.writer.0 / SPAN == writer.0 / SPAN => previous.before_span,
@@ -148,10 +155,83 @@ impl DeferredTable {
             older,
             before_span,
         };
-        newest.store(self.history.push(worker, settled), Release);
+        self.history.push(worker, settled)
     }
 
     pub(crate) fn bytes(&self) -> usize {
         self.entries.bytes() + self.history.bytes()
+    }
+}
+
+/// The committer's access to the table. The first `N` numbers that it changes are shown to others
+/// only when it is dropped.
+///
+/// Every execution reads the counter that fees go to. If every commit wrote it, each would have to
+/// wait for its cache line.
+pub(crate) struct Settlement<'a, const N: usize> {
+    table: &'a DeferredTable,
+    worker: WorkerId,
+    /// Each number with the newest entry of its history.
+    held: [(DeferredId, u32); N],
+    held_count: usize,
+}
+
+impl<'a, const N: usize> Settlement<'a, N> {
+    #[inline]
+    pub(crate) fn new(table: &'a DeferredTable, worker: WorkerId) -> Self {
+        Self {
+            table,
+            worker,
+            held: [(DeferredId(0), 0); N],
+            held_count: 0,
+        }
+    }
+
+    #[inline]
+    fn place_of(&self, id: DeferredId) -> Option<usize> {
+        self.held
+            .iter()
+            .take(self.held_count)
+            .position(|held| held.0 == id)
+    }
+
+    /// Like [`DeferredTable::number_before`], with the changes that are held back.
+    #[inline]
+    pub(crate) fn number_before(&self, id: DeferredId, position: Position) -> u128 {
+        let Some(place) = self.place_of(id) else {
+            return self.table.number_before(id, position);
+        };
+        match self.table.search(self.held[place].1, position) {
+            Some(settled) => settled.value,
+            None => self.table.entries.get(id.0).initial,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn settle(&mut self, id: DeferredId, writer: Position, value: u128) {
+        let table = self.table;
+        if let Some(place) = self.place_of(id) {
+            let (_, newest) = &mut self.held[place];
+            *newest = table.append(self.worker, *newest, writer, value);
+            return;
+        }
+        let link = &table.entries.get(id.0).newest;
+        let newest = table.append(self.worker, link.load(Acquire), writer, value);
+        match self.held.get_mut(self.held_count) {
+            Some(free) => {
+                *free = (id, newest);
+                self.held_count += 1;
+            }
+            None => link.store(newest, Release),
+        }
+    }
+}
+
+impl<const N: usize> Drop for Settlement<'_, N> {
+    #[inline]
+    fn drop(&mut self) {
+        for (id, newest) in self.held.iter().take(self.held_count) {
+            self.table.entries.get(id.0).newest.store(*newest, Release);
+        }
     }
 }

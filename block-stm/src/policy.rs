@@ -1,6 +1,6 @@
 //! How much to speculate. None of this can change a result.
 
-use std::time::Duration;
+use std::{thread, time::Duration};
 
 /// Waking a worker and waiting for it at the end costs about a tenth of this.
 const WORTH_WAKING: Duration = Duration::from_micros(200);
@@ -10,6 +10,10 @@ const WORTH_ONE_MORE: Duration = Duration::from_micros(8);
 const WINDOW_PER_WORKER: usize = 16;
 /// The window has room for this many transactions that wait on conflicts, or for one a worker.
 const FEWEST_WAITING: usize = 16;
+/// How often an idle worker polls before it sleeps: about as long as a sleep and a wake-up take.
+const SPINS: u32 = 2048;
+/// The same when there are more workers than cores, so that polling keeps another from working.
+const OVERSUBSCRIBED_SPINS: u32 = 256;
 const SHORTEST_BACKOFF: usize = 16;
 const LONGEST_BACKOFF: usize = 1024;
 
@@ -45,6 +49,7 @@ impl Rate {
 pub(crate) struct SpeculationPolicy {
     speculation: Speculation,
     workers: usize,
+    spins: u32,
     /// Transactions that needed the one just before them. Sequential running measures this too, so
     /// it can tell when speculation would pay without trying it.
     chained: Rate,
@@ -60,9 +65,16 @@ pub(crate) struct SpeculationPolicy {
 
 impl SpeculationPolicy {
     pub(crate) fn new(workers: usize, speculation: Speculation) -> Self {
+        let has_cores = workers == 1
+            || thread::available_parallelism().is_ok_and(|cores| workers <= cores.get());
         Self {
             speculation,
             workers,
+            spins: if has_cores {
+                SPINS
+            } else {
+                OVERSUBSCRIBED_SPINS
+            },
             chained: Rate::default(),
             aborts: Rate::default(),
             cost: WORTH_WAKING,
@@ -77,6 +89,10 @@ impl SpeculationPolicy {
         let waiting = FEWEST_WAITING.max(self.workers);
         let window = waiting * Rate::ONE / self.aborts.0.max(1);
         window.clamp(self.workers, self.widest_window())
+    }
+
+    pub(crate) fn spins(&self) -> u32 {
+        self.spins
     }
 
     pub(crate) fn first_window(&self) -> usize {

@@ -2,6 +2,7 @@
 
 use crate::{
     counters::CounterLog,
+    deferred::Settlement,
     ids::{Position, ReadKind, WorkerId},
     map::{LocationId, Value, VersionId, VersionStatus, VersionedMap},
     sample::{Sample, SampledRead, SampledWrite},
@@ -118,13 +119,15 @@ impl ReadWriteSet {
         }
     }
 
+    /// Settles the counters of a transaction that runs alone.
     pub(crate) fn settle<K, V>(
         &self,
         map: &VersionedMap<K, V>,
         worker: WorkerId,
         position: Position,
     ) {
-        self.counters.settle(map.deferred(), worker, position);
+        self.counters
+            .settle(&mut Settlement::<0>::new(map.deferred(), worker), position);
     }
 
     /// Whether the execution needed a result of the transaction just before it.

@@ -10,11 +10,12 @@
 
 use crate::{
     ids::Position,
+    policy::SpeculationPolicy,
     sync::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Mutex, MutexGuard, Notifier, lock},
     view::Neighbours,
 };
 use crossbeam_utils::CachePadded;
-use monomove_prefetch::prefetch_for_write;
+use monomove_prefetch::{prefetch, prefetch_for_write};
 use std::{
     cmp::Reverse,
     collections::BinaryHeap,
@@ -54,6 +55,8 @@ pub(crate) struct SlotState<I> {
     pub(crate) dependents: Vec<usize>,
 }
 
+/// The order of the fields puts the status and the lock in one cache line.
+#[repr(C)]
 struct TransactionSlot<I> {
     /// Changes only under the lock.
     word: AtomicU64,
@@ -110,10 +113,9 @@ pub(crate) struct Scheduler<I> {
 }
 
 impl<I> Scheduler<I> {
-    /// Schedules transactions `0..count`, the first at position `first`, with a window that never
-    /// grows past `widest`.
-    pub(crate) fn new(count: usize, first: Position, window: usize, widest: usize) -> Self {
-        let ring = widest.min(count).next_power_of_two();
+    /// Schedules transactions `0..count`, the first at position `first`.
+    pub(crate) fn new(count: usize, first: Position, policy: &SpeculationPolicy) -> Self {
+        let ring = policy.widest_window().min(count).next_power_of_two();
         let slot = |_| {
             CachePadded::new(TransactionSlot {
                 word: AtomicU64::new(0),
@@ -126,7 +128,7 @@ impl<I> Scheduler<I> {
         };
         Self {
             cursors: CachePadded::new(Cursors {
-                window: AtomicUsize::new(window),
+                window: AtomicUsize::new(policy.first_window()),
                 ..Cursors::default()
             }),
             signals: CachePadded::new(Signals {
@@ -138,8 +140,8 @@ impl<I> Scheduler<I> {
             last_by_sender: (0..4 * ring).map(|_| AtomicU32::new(u32::MAX)).collect(),
             count,
             first,
-            idle: CachePadded::default(),
-            readers: CachePadded::default(),
+            idle: CachePadded::new(Notifier::new(policy.spins())),
+            readers: CachePadded::new(Notifier::new(policy.spins())),
         }
     }
 
@@ -165,8 +167,11 @@ impl<I> Scheduler<I> {
         lock(&self.slot(index).state)
     }
 
-    pub(crate) fn prefetch(&self, index: usize) {
-        prefetch_for_write(self.slot(index));
+    /// A commit writes only the lock, so the rest can stay in the cache of the core that executed.
+    pub(crate) fn prefetch_for_commit(&self, index: usize) {
+        let slot = self.slot(index);
+        prefetch_for_write(&slot.word);
+        prefetch(&slot.state);
     }
 
     pub(crate) fn has_status(&self, index: usize, status: TransactionStatus) -> bool {
@@ -222,7 +227,7 @@ impl<I> Scheduler<I> {
             {
                 continue;
             }
-            self.prefetch(index);
+            prefetch_for_write(self.slot(index));
             match self.previous_of_sender(index, &sender) {
                 Some(previous) if self.park(index, previous) => {}
                 _ => return Some(index),

@@ -13,8 +13,6 @@ pub(crate) use source::sync::{
 use source::{hint::spin_loop, sync::Condvar, thread::yield_now};
 use std::sync::{PoisonError, atomic::Ordering::SeqCst};
 
-/// How often a waiter polls before it sleeps: about as long as a sleep and a wake-up take.
-const SPINS: u32 = if cfg!(test) { 1 } else { 2048 };
 const SPINS_BETWEEN_YIELDS: u32 = 128;
 
 /// Locks a mutex. Poisoning is ignored, as a panic is reported through the block's result.
@@ -24,8 +22,9 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Lets threads wait for a condition over `SeqCst` atomics. Notifying is one load while nobody
 /// sleeps.
-#[derive(Default)]
 pub(crate) struct Notifier {
+    /// How often a waiter polls before it sleeps.
+    spins: u32,
     sleepers: CachePadded<AtomicUsize>,
     spinners: AtomicUsize,
     mutex: Mutex<()>,
@@ -33,10 +32,20 @@ pub(crate) struct Notifier {
 }
 
 impl Notifier {
+    pub(crate) fn new(spins: u32) -> Self {
+        Self {
+            spins: if cfg!(test) { 1 } else { spins },
+            sleepers: CachePadded::default(),
+            spinners: AtomicUsize::new(0),
+            mutex: Mutex::new(()),
+            condvar: Condvar::new(),
+        }
+    }
+
     /// Returns once `ready` has been seen to hold, or after a notification.
     pub(crate) fn wait(&self, ready: impl Fn() -> bool) {
         self.spinners.fetch_add(1, SeqCst);
-        let is_ready = spin_until(&ready);
+        let is_ready = spin_until(self.spins, &ready);
         self.spinners.fetch_sub(1, SeqCst);
         if is_ready {
             return;
@@ -78,8 +87,8 @@ impl Notifier {
     }
 }
 
-fn spin_until(ready: impl Fn() -> bool) -> bool {
-    for spin in 1..=SPINS {
+fn spin_until(spins: u32, ready: impl Fn() -> bool) -> bool {
+    for spin in 1..=spins {
         if ready() {
             return true;
         }

@@ -144,7 +144,9 @@ impl<'m, K, V: Value> View<'m, '_, K, V> {
         accesses.is_interrupted = accesses.is_interrupted
             || neighbours.is_halted()
             || !accesses.reads_hold(self.map, self.position)
-            || !accesses.counters.holds(self.map.deferred(), self.position);
+            || !accesses
+                .counters
+                .holds(|id| self.map.deferred().number_before(id, self.position));
         accesses.is_interrupted
     }
 }

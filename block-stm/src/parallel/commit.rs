@@ -2,6 +2,7 @@
 
 use super::{CommitBatch, Committer, Incarnation, ParallelRun, WorkerContext};
 use crate::{
+    deferred::Settlement,
     scheduler::TransactionStatus,
     sync::lock,
     task::{ExecutorTask, Failure, Flow},
@@ -10,6 +11,8 @@ use crate::{
 /// The most transactions that are committed before other workers are told. Their cache lines are
 /// fetched together, and the shared cursors are written once.
 const LONGEST_BATCH: usize = 16;
+/// How many counters a batch writes only once. Those that most transactions change come first.
+const HELD_COUNTERS: usize = if cfg!(test) { 1 } else { 8 };
 
 impl<'m, T: ExecutorTask<'m>> ParallelRun<'_, 'm, T> {
     /// Commits the next transactions, as far as they are executed and valid.
@@ -24,7 +27,7 @@ impl<'m, T: ExecutorTask<'m>> ParallelRun<'_, 'm, T> {
             .take_while(is_waiting)
             .count();
         for index in first..first + count {
-            scheduler.prefetch(index);
+            scheduler.prefetch_for_commit(index);
         }
         let mut slots = [const { None }; LONGEST_BATCH];
         for (index, place) in (first..first + count).zip(&mut slots) {
@@ -35,6 +38,7 @@ impl<'m, T: ExecutorTask<'m>> ParallelRun<'_, 'm, T> {
         }
 
         let mut committer = lock(&self.committer);
+        let mut settlement = Settlement::new(self.task.map().deferred(), context.id);
         let mut batch = CommitBatch {
             committed: first..first,
             validations: 0,
@@ -52,7 +56,7 @@ impl<'m, T: ExecutorTask<'m>> ParallelRun<'_, 'm, T> {
                 .as_ref()
                 .expect("an executed transaction has an incarnation");
             if scheduler.has_status(index, TransactionStatus::AwaitsTurn)
-                || !self.is_final(&committer, incarnation, &mut batch)
+                || !self.is_final(&committer, &settlement, incarnation, &mut batch)
             {
                 self.abort(context, incarnation);
                 scheduler.set_status(index, TransactionStatus::Aborted);
@@ -65,7 +69,8 @@ impl<'m, T: ExecutorTask<'m>> ParallelRun<'_, 'm, T> {
             };
             incarnation
                 .accesses
-                .settle(self.task.map(), context.id, scheduler.position(index));
+                .counters
+                .settle(&mut settlement, scheduler.position(index));
             committer.required_wave = committer.required_wave.max(incarnation.raised_wave);
             match self
                 .task
@@ -88,6 +93,7 @@ impl<'m, T: ExecutorTask<'m>> ParallelRun<'_, 'm, T> {
     fn is_final(
         &self,
         committer: &Committer<'_, T::Totals>,
+        settlement: &Settlement<'_, HELD_COUNTERS>,
         incarnation: &Incarnation<'m, T>,
         batch: &mut CommitBatch,
     ) -> bool {
@@ -109,7 +115,9 @@ impl<'m, T: ExecutorTask<'m>> ParallelRun<'_, 'm, T> {
             accesses.reads_hold(map, position),
             "a writer did not tell a reader"
         );
-        accesses.counters.holds(map.deferred(), position)
+        accesses
+            .counters
+            .holds(|id| settlement.number_before(id, position))
     }
 
     /// Tells the other workers what was committed, and gives up the role.

@@ -150,7 +150,7 @@ impl<'s, 'm, T: ExecutorTask<'m>> ParallelRun<'s, 'm, T> {
         Self {
             task,
             start: range.start,
-            scheduler: Scheduler::new(range.len(), first, window, policy.widest_window()),
+            scheduler: Scheduler::new(range.len(), first, &policy),
             committer: CachePadded::new(Mutex::new(Committer {
                 totals,
                 policy,

@@ -37,10 +37,10 @@ pub(super) fn validation(sample: &Sample) -> Duration {
     2 * LINE + (PREFETCHED_LINE + 2 * HOP) * count(&sample.reads)
 }
 
-/// Before a batch of commits: the statuses, and then the slots.
+/// For each batch of commits: the statuses, the slots, and the counters that executions read.
 pub(super) fn batch(is_new_committer: bool) -> Duration {
     // A new committer fetches the totals and the policy too.
-    (if is_new_committer { 5 } else { 2 }) * LINE + 4 * ATOMIC
+    (if is_new_committer { 6 } else { 3 }) * LINE + 4 * ATOMIC
 }
 
 /// What a commit adds when another core executed: the slot, and one line of the task's own.
@@ -48,9 +48,9 @@ pub(super) fn foreign_commit() -> Duration {
     SLOT_LINES * PREFETCHED_LINE + LINE
 }
 
-/// A commit's locking, and taking back the counters that executions keep reading.
+/// A commit's locking, and its counters beyond the first, which is in the batch's cost.
 pub(super) fn commit(sample: &Sample) -> Duration {
-    2 * ATOMIC + LINE * u32::from(!sample.counters_changed.is_empty())
+    2 * ATOMIC + 2 * PREFETCHED_LINE * count(&sample.counters_changed).saturating_sub(1)
 }
 
 /// Fetching the slot back, and the counters' history, of which `lag` commits are later.
