@@ -61,7 +61,7 @@ pub trait ExecutorTask<'m>: Sync {
     ) -> Result<Self::Executed, Self::Error>;
 
     /// Called once for each transaction, in order, when its execution is final. No other commit
-    /// runs meanwhile.
+    /// runs meanwhile. The deferred numbers may not show the last few commits yet.
     fn commit(&self, totals: &mut Self::Totals, index: usize, executed: &Self::Executed) -> Flow;
 
     /// Finishes a committed transaction, in parallel with others. The map is final before `after`.
