@@ -9,6 +9,7 @@ mod crypto;
 mod encrypted;
 mod eras;
 mod executor;
+mod first_release;
 mod histories;
 mod interpreter;
 mod lowerings;
