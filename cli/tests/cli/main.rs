@@ -11,6 +11,7 @@ mod node;
 mod pace;
 mod reports;
 mod samples;
+mod shadow;
 mod states;
 mod support;
 mod verify;

@@ -61,12 +61,14 @@ pub(super) fn save<B: HostBlock + ?Sized>(
     fs::write(folder.join("block_context"), context)?;
     fs::write(folder.join("block_txns"), transactions)?;
     fs::write(folder.join("block_inputs"), inputs)?;
-    let command =
-        format!("monomove replay --context block_context block_txns --inputs block_inputs{flags}");
-    fs::write(
-        folder.join("report.txt"),
-        format!("{problem}\n\nTo run the block again, in this folder:\n{command}\n"),
-    )?;
+    let report = format!(
+        "{problem}\n\n\
+         To run the block as the node did and compare it, in this folder:\n\
+         monomove replay .\n\n\
+         To run it without its context:\n\
+         monomove replay block_txns --inputs block_inputs{flags}\n"
+    );
+    fs::write(folder.join("report.txt"), report)?;
     Ok(folder)
 }
 

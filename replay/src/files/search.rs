@@ -62,6 +62,8 @@ pub struct CaptureFolder {
     pub record: Option<PathBuf>,
     /// A state with the modules that AptosVM had built in, if the blocks need them.
     pub built_in: Option<PathBuf>,
+    /// What the node said about the block, if `shadow` saved it.
+    pub context: Option<PathBuf>,
 }
 
 impl CaptureFolder {
@@ -87,6 +89,7 @@ impl CaptureFolder {
             read_sets: file("block_inputs"),
             record: file(Self::RECORD),
             built_in: file(Self::BUILT_IN),
+            context: file("block_context"),
         })
     }
 }

@@ -1,11 +1,12 @@
 //! A file of expected rows.
 
-use super::row::Row;
+use super::row::{Hex, Row};
 use crate::files::{Files, json_error};
 use anyhow::{Context, Result, bail, ensure};
 use monomove::{
     StorageUsage,
-    ledger::{StateKey, decode},
+    backend::Outcome,
+    ledger::{StateKey, decode, encode},
 };
 use serde::{Deserialize, Serialize};
 use std::{io::BufRead, path::Path, sync::LazyLock};
@@ -45,6 +46,28 @@ impl Record {
             }
             Ok(record)
         })
+    }
+
+    /// The rows of one block of `size` transactions that had this result.
+    pub(crate) fn of_outcome(outcome: &Outcome, size: usize) -> Result<Self> {
+        let found = outcome.outputs.len();
+        let needed = size + usize::from(outcome.epilogue.is_some());
+        ensure!(
+            found == needed,
+            "it has {found} outputs for {needed} transactions"
+        );
+        let mut rows = Vec::new();
+        for (index, output) in outcome.outputs.iter().enumerate() {
+            let mut row =
+                Row::new(0, index, output)?.with_details(output.write_set(), output.events())?;
+            if index == size
+                && let Some(epilogue) = &outcome.epilogue
+            {
+                row.transaction = Some(Hex(encode(epilogue)?));
+            }
+            rows.push(row);
+        }
+        Ok(Self(vec![rows]))
     }
 
     fn read(&mut self, text: &mut dyn BufRead) -> Result<()> {

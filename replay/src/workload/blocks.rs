@@ -5,9 +5,10 @@ use crate::{
     parallel,
     rows::Record,
 };
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use monomove::{
-    BuiltInModules, ExecutorConfig, StorageUsage,
+    BuiltInModules, ExecutorConfig, Limits, Place, StorageUsage,
+    backend::SavedContext,
     ledger::{AuxiliaryInfo, CheckedTransaction, Transaction, TransactionBlock},
 };
 use parking_lot::Mutex;
@@ -38,6 +39,8 @@ pub struct Block {
     /// The size of the whole state before it. No file of values has that, so it is zero unless a
     /// record gives it.
     pub usage: StorageUsage,
+    /// Its own place and limits, where a node saved them.
+    pub(super) saved: Option<(Place, Limits)>,
     unchecked: Mutex<Vec<Transaction>>,
     checked: OnceLock<Vec<CheckedTransaction>>,
 }
@@ -52,6 +55,7 @@ impl Block {
             begin_version: block.begin_version,
             auxiliary: auxiliary.collect(),
             usage: StorageUsage::default(),
+            saved: None,
             unchecked: Mutex::new(block.transactions),
             checked: OnceLock::new(),
         }
@@ -141,7 +145,31 @@ impl Workload {
             let modules = BuiltInModules::from_state(&files.state(path)?);
             workload.built_in_modules = Some(modules.with_context(|| path.display().to_string())?);
         }
+        if let Some(path) = &folder.context {
+            let context = SavedContext::decode(&files.read(path)?).map_err(anyhow::Error::from);
+            context
+                .and_then(|context| workload.restore(context))
+                .with_context(|| path.display().to_string())?;
+        }
         Ok(workload)
+    }
+
+    /// Has the one block run as it did in the node, and expects what the node's executor gave.
+    fn restore(&mut self, context: SavedContext) -> Result<()> {
+        let [block] = &mut self.blocks[..] else {
+            bail!("it is for one block, not for {}", self.blocks.len());
+        };
+        self.propose = matches!(context.place, Place::Block { .. });
+        block.saved = Some((context.place, context.limits));
+        block.usage = context.usage.unwrap_or_default();
+        for (index, info) in block.auxiliary.iter_mut().enumerate() {
+            let proposer = context.proposers.get(index).copied().flatten();
+            *info = AuxiliaryInfo::new(info.persisted(), proposer);
+        }
+        if let Some(expected) = &context.expected {
+            self.record = Some(Record::of_outcome(expected, block.size())?);
+        }
+        Ok(())
     }
 
     /// Adds what these blocks bring to an executor's settings: the built-in modules that came with
@@ -157,7 +185,7 @@ impl Workload {
         let sizes: Vec<_> = self.blocks.iter().map(Block::size).collect();
         let record = Record::load(files, path, &sizes, self.propose)?;
         for (number, block) in self.blocks.iter_mut().enumerate() {
-            block.usage = record.usage(number).unwrap_or_default();
+            block.usage = record.usage(number).unwrap_or(block.usage);
         }
         self.record = Some(record);
         Ok(())

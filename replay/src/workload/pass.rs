@@ -81,7 +81,7 @@ impl<'w> Pass<'w> {
         let number = self.number as u64;
         // A read set need not be what the block before it left, in its values, its modules or its
         // configs. So its block claims to follow nothing, and the executor compares what it keeps.
-        let config = match (self.workload.propose, &self.workload.states) {
+        let mut config = match (self.workload.propose, &self.workload.states) {
             (true, States::Chained(_)) => {
                 BlockConfig::proposal(block_id(number), block_id(number + 1))
             }
@@ -91,7 +91,12 @@ impl<'w> Pass<'w> {
             (false, States::Chained(_)) => BlockConfig::chunk(number, number + 1),
             (false, States::ReadSets(_)) => BlockConfig::default(),
         };
-        config.with_auxiliary(&self.workload.blocks()[self.number].auxiliary)
+        let block = &self.workload.blocks()[self.number];
+        if let Some((place, limits)) = block.saved {
+            config.place = place;
+            config.limits = limits;
+        }
+        config.with_auxiliary(&block.auxiliary)
     }
 
     /// Runs the next block, and leaves the state as it is.

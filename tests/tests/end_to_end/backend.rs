@@ -248,7 +248,7 @@ fn a_planted_difference_is_reported_and_replays_from_the_saved_files() {
     assert!(
         String::from_utf8(file("report.txt"))
             .unwrap()
-            .ends_with(" block_txns --inputs block_inputs\n")
+            .ends_with("replay block_txns --inputs block_inputs\n")
     );
     assert_eq!(
         decode::<Vec<TransactionBlock>>(&file("block_txns")).unwrap(),
