@@ -12,6 +12,8 @@ const SAMPLED_BACKUPS: usize = 12;
 const SAMPLED_CHUNKS: usize = 4;
 /// What a slot takes in the store beyond its stored value: its key's hash, and its leaf.
 const BYTES_FOR_A_SLOT: u64 = 120;
+/// About the most that the store's journal holds.
+const JOURNAL_BYTES: u64 = 320 << 20;
 
 /// At most `count` items, evenly spaced.
 fn sample<T>(items: Vec<T>, count: usize) -> impl Iterator<Item = T> {
@@ -84,5 +86,6 @@ pub fn store_bytes(archive: &Arc<Archive>, version: u64) -> Option<u64> {
         .saturating_mul(2);
     let tables = values.saturating_add(snapshot.manifest.slots().saturating_mul(BYTES_FOR_A_SLOT));
     // Overwritten values stay until they are compacted.
-    Some(tables.saturating_add(tables / 2))
+    let journal = tables.saturating_mul(3).min(JOURNAL_BYTES);
+    Some(tables.saturating_add(tables / 2 + journal))
 }
