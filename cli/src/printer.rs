@@ -7,14 +7,20 @@ use crate::{
     terminal::{Out, Tone, note, progress},
 };
 use anyhow::Result;
-use indicatif::ProgressBar;
+use indicatif::{HumanDuration, ProgressBar};
 use monomove_replay::{
     Progress, Replayed, ReplayedBlock, Verdict,
     history::Findings,
     rows::Difference,
     text::{counted, grouped, printable},
 };
-use std::io::{self, IsTerminal, Write};
+use std::{
+    io::{self, IsTerminal, Write},
+    time::{Duration, Instant},
+};
+
+/// A log has no bar, so a long run writes a line this often.
+const LOG_INTERVAL: Duration = Duration::from_secs(300);
 
 /// Shows a run on the terminal. With JSON lines, all words go to standard error.
 pub struct Printer<'a> {
@@ -25,6 +31,8 @@ pub struct Printer<'a> {
     /// Whether the last block ran on an unproven state.
     is_unproven: bool,
     bar: ProgressBar,
+    /// When progress was last written to a log.
+    logged: Instant,
 }
 
 impl<'a> Printer<'a> {
@@ -37,6 +45,7 @@ impl<'a> Printer<'a> {
             changes: None,
             is_unproven: false,
             bar: ProgressBar::hidden(),
+            logged: Instant::now(),
         }
     }
 
@@ -151,6 +160,16 @@ impl Progress for Printer<'_> {
 
     fn advance(&mut self, transactions: u64) -> Result<()> {
         self.bar.inc(transactions);
+        if self.logged.elapsed() >= LOG_INTERVAL && !io::stderr().is_terminal() {
+            self.logged = Instant::now();
+            note(format_args!(
+                "{} of {} done, {} a second, {} left",
+                grouped(self.bar.position()),
+                grouped(self.bar.length().unwrap_or(0)),
+                grouped(self.bar.per_sec() as u64),
+                HumanDuration(self.bar.eta())
+            ));
+        }
         Ok(self.out.flush()?)
     }
 

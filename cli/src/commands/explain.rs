@@ -3,14 +3,18 @@
 use crate::{
     context::Context,
     explanation::{self, Detail},
-    options::{ConnectionOptions, Format, WhatIfOptions, WorkloadFiles},
+    options::{
+        ConnectionOptions, Format, WhatIfOptions, WorkloadFiles, parse_waypoint, store_place,
+    },
+    printer::Printer,
     terminal::note,
 };
-use anyhow::{Context as _, Result, anyhow, ensure};
+use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use monomove::Executor;
+use monomove_archive::{Archive, Location, Request, Waypoint, seek};
 use monomove_replay::{
     Verdict,
-    explain::{Locator, Options, Subject, explain, page},
+    explain::{Locator, Options, Subject, TransactionId, explain, page},
     files::write_whole,
     history::built_in_modules_on,
 };
@@ -29,6 +33,7 @@ const FULL_VALUE_LIMIT: usize = 2_000;
     after_help = "Examples:
   monomove explain latest --node mainnet
   monomove explain 'https://explorer.aptoslabs.com/txn/VERSION?network=testnet' --html tx.html
+  monomove explain 5,000,000 --archive s3://BUCKET/PATH --db state
   monomove explain txns --state state --block 2 --index 7
   monomove explain saved --package build/app --arg 2=500"
 )]
@@ -61,11 +66,53 @@ pub struct Explain {
     node: Option<String>,
     #[command(flatten, next_help_heading = "Node")]
     connection: ConnectionOptions,
+    /// Takes the version from Aptos's backup files: a folder, or a URL with s3://, gs:// or https://
+    #[arg(long, value_name = "LOCATION", help_heading = "Archive", conflicts_with_all = ["node", "inputs", "state", "propose", "expect", "block", "index"])]
+    archive: Option<String>,
+    /// What the archive is proven from: VERSION:HASH, a file with one, `mainnet` or `testnet`
+    #[arg(long, value_name = "WAYPOINT", help_heading = "Archive", value_parser = parse_waypoint, requires = "archive")]
+    waypoint: Vec<Waypoint>,
+    /// Moves the state in this folder forward to the version [default: one in the cache]
+    #[arg(
+        long,
+        value_name = "DIR",
+        help_heading = "Archive",
+        requires = "archive"
+    )]
+    db: Option<PathBuf>,
     #[command(flatten)]
     what_if: WhatIfOptions,
 }
 
 impl Explain {
+    fn find_in_archive(
+        &self,
+        cx: &mut Context,
+        location: Location,
+    ) -> Result<(Subject<'static>, Executor)> {
+        let given = self.workload.given().to_string_lossy();
+        let locator: Locator = given.parse().map_err(|error| anyhow!("{given}: {error}"))?;
+        let TransactionId::Version(version) = locator.id else {
+            bail!("an archive has no index of hashes: give the transaction's version");
+        };
+        let mut request = Request::new(store_place(&self.db, None)?);
+        request.waypoints = self.waypoint.clone();
+        request.executor = cx.executor_config();
+        request.executor.allow_unproven = true;
+        let threads = std::thread::available_parallelism()?;
+        let archive = Archive::open(location, &self.connection.access(), threads)?;
+        let version = version.resolve(archive.catalog.last_version().unwrap_or(0));
+        let mut printer = Printer::new(&mut cx.out, self.format, None);
+        let found = seek(&archive, &request, version, &mut printer)?;
+        let record = found.record;
+        let subject = Subject::recorded(
+            &record.to_committed(),
+            record.auxiliary,
+            Box::new(found.store),
+        )?;
+        Ok((subject, Executor::new(found.executor)?))
+    }
+
     pub fn run(self, cx: &mut Context) -> Result<Verdict> {
         let mut options = Options::default();
         options.scenario = self.what_if.scenario(&cx.files)?;
@@ -73,7 +120,10 @@ impl Explain {
         if self.full {
             options.value_limit = FULL_VALUE_LIMIT;
         }
-        let explanation = if self.node.is_none() && self.workload.names_files() {
+        let explanation = if let Some(location) = &self.archive {
+            let (subject, mut executor) = self.find_in_archive(cx, location.parse()?)?;
+            explain(&subject, &mut executor, &options)?
+        } else if self.node.is_none() && self.workload.names_files() {
             let workload = self
                 .workload
                 .load_expecting(&cx.files, self.expect.as_deref())?;

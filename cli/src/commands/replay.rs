@@ -5,7 +5,7 @@ use crate::{
     context::Context,
     options::{
         ArchiveOptions, ExecutorOptions, Format, RangeOptions, WhatIfOptions, WorkloadFiles,
-        parse_target,
+        parse_target, store_place,
     },
     printer::Printer,
     table::RowTable,
@@ -14,7 +14,7 @@ use crate::{
 use anyhow::{Result, bail, ensure};
 use clap::builder::ArgPredicate;
 use monomove::{Executor, ExecutorConfig};
-use monomove_archive::{Archive, Location, Request, StorePlace};
+use monomove_archive::{Archive, Location, Request};
 use monomove_replay::{
     Verdict,
     files::write_whole,
@@ -134,10 +134,6 @@ impl Replay {
             return Ok(None);
         }
         ensure!(
-            self.archive.archive.is_none(),
-            "a what-if takes files or --node, not --archive"
-        );
-        ensure!(
             self.results.is_none() && !self.writes,
             "a what-if keeps no --results and lists no --writes"
         );
@@ -151,27 +147,25 @@ impl Replay {
     }
 
     fn replay_archive(&self, cx: &mut Context, location: Location) -> Result<Verdict> {
-        let mut request = Request::new(match &self.archive.db {
-            Some(folder) => StorePlace::Kept(folder.clone()),
-            None => StorePlace::Cache(self.range.cache_root()?),
-        });
-        let rows = self.rows(true);
+        let mut request = Request::new(store_place(&self.archive.db, self.range.cache())?);
         [request.from, request.to] = self.range.archive_range()?;
         request.shard = self.shard.unwrap_or(Shard::WHOLE);
         request.waypoints = self.archive.waypoint.clone();
         request.results = self.results.clone();
         request.restart = self.restart;
         request.roots = self.archive.roots();
-        request.reports_outputs = rows.is_some();
         request.executor = self.executor.config(cx);
         request.executor.allow_unproven = true;
-        self.changes(cx, &request.executor)?;
+        let changes = self.changes(cx, &request.executor)?;
+        let rows = self.rows(true).filter(|_| changes.is_none());
+        request.reports_outputs = rows.is_some() || changes.is_some();
+        request.keeps_results = changes.is_none();
 
         let archive = Archive::open(location, &self.range.access(), self.executor.threads)?;
-        let mut printer = Printer::new(&mut cx.out, self.format, rows);
+        let mut printer = Printer::new(&mut cx.out, self.format, rows).with_changes(changes);
         let results = monomove_archive::replay(&archive, &request, &cx.files, &mut printer)?;
         printer.summarize(&results.findings)?;
-        Ok(results.findings.verdict())
+        printer.conclude(results.findings.verdict())
     }
 
     fn replay_history(self, cx: &mut Context) -> Result<Verdict> {

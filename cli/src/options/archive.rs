@@ -1,6 +1,8 @@
 //! An archive, and what a replay of it trusts and keeps.
 
-use monomove_archive::{Roots, Waypoint};
+use anyhow::Context;
+use monomove_archive::{Roots, StorePlace, Waypoint};
+use monomove_replay::node::Cache;
 use std::path::{Path, PathBuf};
 
 /// Where the state root is compared.
@@ -50,7 +52,20 @@ impl ArchiveOptions {
     }
 }
 
-fn parse_waypoint(text: &str) -> anyhow::Result<Waypoint> {
+/// Where the state is kept: in `db`, or else under `cache` or the user's cache folder.
+pub fn store_place(db: &Option<PathBuf>, cache: Option<&Path>) -> anyhow::Result<StorePlace> {
+    Ok(match (db, cache) {
+        (Some(folder), _) => StorePlace::Kept(folder.clone()),
+        (None, Some(root)) => StorePlace::Cache(root.to_owned()),
+        (None, None) => {
+            let root = Cache::default_root().ok();
+            StorePlace::Cache(root.context("there is no home folder for the cache; give --db")?)
+        }
+    })
+}
+
+/// A waypoint, or the name of a file that has one.
+pub fn parse_waypoint(text: &str) -> anyhow::Result<Waypoint> {
     let is_short_file = Path::new(text)
         .metadata()
         .is_ok_and(|file| file.is_file() && file.len() < 1024);

@@ -8,7 +8,7 @@ mod state;
 mod what_if;
 mod workload;
 
-pub use archive::ArchiveOptions;
+pub use archive::{ArchiveOptions, parse_waypoint, store_place};
 pub use executor::ExecutorOptions;
 pub use node::{ConnectionOptions, RangeOptions};
 pub use parse::{parse_size, parse_threads};

@@ -6,9 +6,12 @@ use monomove_archive::Access;
 use monomove_replay::{
     VersionSpec,
     history::{CachePlace, Source},
-    node::{Cache, Connection, Node},
+    node::{Connection, Node},
 };
-use std::{path::PathBuf, time::Duration};
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 /// How hard to press a node.
 #[derive(Clone, Copy, clap::Args)]
@@ -25,6 +28,15 @@ pub struct ConnectionOptions {
 }
 
 impl ConnectionOptions {
+    /// How to reach an archive: these flags, and the environment's credentials.
+    pub fn access(&self) -> Access {
+        let mut access = Access::from_env();
+        access.connections = self.connections.unwrap_or(8).into();
+        access.timeout = Duration::from_secs(self.timeout.into());
+        access.retries = self.retries.into();
+        access
+    }
+
     /// A client of the node at `url`.
     pub fn node(&self, url: &str) -> Result<Node> {
         let mut connection = Connection::default();
@@ -60,23 +72,14 @@ pub struct RangeOptions {
 }
 
 impl RangeOptions {
-    /// The folder of the cache.
-    pub fn cache_root(&self) -> Result<PathBuf> {
-        match &self.cache {
-            Some(root) => Ok(root.clone()),
-            None => Cache::default_root()
-                .ok()
-                .context("there is no home folder; give --db or --cache"),
-        }
+    /// The folder of the cache, if one was named.
+    pub fn cache(&self) -> Option<&Path> {
+        self.cache.as_deref()
     }
 
-    /// How to reach an archive: these flags, and the environment's credentials.
+    /// How to reach an archive.
     pub fn access(&self) -> Access {
-        let mut access = Access::from_env();
-        access.connections = self.connection.connections.unwrap_or(8).into();
-        access.timeout = Duration::from_secs(self.connection.timeout.into());
-        access.retries = self.connection.retries.into();
-        access
+        self.connection.access()
     }
 
     /// The first and last version of an archive's range, where they were given.

@@ -115,6 +115,25 @@ fn shards_merge_into_a_report_and_other_commands_read_the_store() {
 }
 
 #[test]
+fn a_version_is_explained_and_a_range_runs_under_a_what_if() {
+    let folder = with_archive(SMALL);
+    folder
+        .run("explain 10 --archive chain")
+        .ends(0, &["from the snapshot of version 7", "record"]);
+    folder
+        .run("explain 32 --archive chain")
+        .ends(2, &["the archive has no version 32"]);
+    let what_if =
+        "replay --archive chain --from 9 --to 13 --price instr.call.base=1,000,000 --format jsonl";
+    // It resumes nothing, so a second run finds the same.
+    for _ in 0..2 {
+        let totals = folder.run(what_if).json().pop().unwrap();
+        let gas = |when: &str| totals["total"][when].as_u64().unwrap();
+        assert!(gas("gas_after") > gas("gas_before"), "{totals}");
+    }
+}
+
+#[test]
 fn fifty_kills_end_with_the_result_of_one_run() {
     let folder = with_archive("--accounts 50 --blocks 400 --transactions 4 --epochs 200");
     let run = |db: &str| format!("replay --archive chain --from 30 --threads 2 --db {db}");

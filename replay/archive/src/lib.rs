@@ -32,7 +32,7 @@ pub mod writer;
 pub use error::{Check, Error, Flaw, Result};
 pub use format::waypoint::Waypoint;
 pub use genesis::genesis_waypoint;
-pub use pipeline::{Request, Roots, StorePlace, replay, seek};
+pub use pipeline::{Found, Request, Roots, StorePlace, replay, seek};
 pub use reader::archive::Archive;
 pub use source::{Access, AwsKeys, Location};
 pub use state::store::Store;

@@ -2,6 +2,7 @@
 
 use crate::{
     code_changes::settings,
+    committed::Committed,
     history::ChainBlock,
     node::{Node, NodeState},
     rows::{Row, recorded_usage},
@@ -12,7 +13,7 @@ use crate::{
 use anyhow::{Context, Result};
 use monomove::{
     Executor, StateError, StateView, StorageUsage,
-    ledger::{AuxiliaryInfo, CheckedTransaction, StateKey, StateValue},
+    ledger::{AuxiliaryInfo, CheckedTransaction, PersistedAuxiliaryInfo, StateKey, StateValue},
 };
 use std::sync::Arc;
 
@@ -64,6 +65,23 @@ impl<'a> Subject<'a> {
                 .and_then(|record| record.block(number).get(index).cloned()),
             state: Box::new(pass.state),
             usage: block.usage,
+        })
+    }
+
+    /// A transaction whose record is proven, on the whole state before it.
+    pub fn recorded(
+        one: &Committed,
+        auxiliary: PersistedAuxiliaryInfo,
+        state: Box<dyn Slots + 'a>,
+    ) -> Result<Self> {
+        Ok(Self {
+            block: 0,
+            index: 0,
+            expected: Some(Row::recorded(0, 0, one).with_details(&one.changes, &one.events)?),
+            transaction: CheckedTransaction::assume_valid(one.transaction.clone()),
+            auxiliary: AuxiliaryInfo::new(auxiliary, None),
+            usage: state.usage()?,
+            state,
         })
     }
 

@@ -3,12 +3,10 @@
 //! A later framework release stored the same bytes, so they are further on in the archive. The
 //! executor checks them by hash, so the snapshots that are searched need no proof.
 
-use crate::{
-    error::Result,
-    reader::{archive::Archive, epochs::Epochs, snapshot::Snapshot, transactions::Records},
-};
+use crate::reader::{archive::Archive, epochs::Epochs, snapshot::Snapshot, transactions::Records};
+use anyhow::Result;
 use monomove::{
-    BuiltInModules,
+    BuiltInModules, StateView,
     bytecode::Address,
     ledger::{StateKey, StateValue},
 };
@@ -17,19 +15,19 @@ use std::sync::Arc;
 
 const BATCH_BYTES: usize = 4 << 20;
 
-pub fn option_key() -> StateKey {
+fn option_key() -> StateKey {
     StateKey::module(&Address::ONE, "option")
 }
 
-pub fn mem_key() -> StateKey {
+fn mem_key() -> StateKey {
     StateKey::module(&Address::ONE, "mem")
 }
 
 /// The two modules as the state stores them.
 #[derive(Clone)]
-pub struct Stored {
-    pub option: Option<StateValue>,
-    pub mem: Option<StateValue>,
+struct Stored {
+    option: Option<StateValue>,
+    mem: Option<StateValue>,
 }
 
 impl Stored {
@@ -39,13 +37,17 @@ impl Stored {
     }
 }
 
-/// Searches from `version` on, before which the state has `stored`.
+/// Searches from `version` on, before which the state is `state`.
 pub fn find(
     archive: &Arc<Archive>,
     epochs: &Arc<Epochs>,
     mut version: u64,
-    mut stored: Stored,
+    state: &dyn StateView,
 ) -> Result<Option<BuiltInModules>> {
+    let mut stored = Stored {
+        option: state.get(&option_key())?,
+        mem: state.get(&mem_key())?,
+    };
     let all = &archive.catalog.snapshots;
     while stored.as_built_in().is_none() {
         // Bisects for the first snapshot in which `option` has changed.

@@ -1,7 +1,8 @@
 //! Adds a window's outcomes and state roots to the results.
 
 use super::{
-    execute::Outcome,
+    execute::{BlockInput, Outcome},
+    request::Request,
     window::{Block, View, Window},
 };
 use crate::{
@@ -9,9 +10,9 @@ use crate::{
     state::store::{Staged, Store},
 };
 use anyhow::Result;
-use monomove::ledger::HashValue;
+use monomove::{Executor, ledger::HashValue};
 use monomove_replay::{
-    Progress,
+    Progress, ReplayedBlock,
     history::{Judgement, Results, judge},
     rows::{Difference, Row},
 };
@@ -19,16 +20,21 @@ use std::time::Instant;
 
 /// Judges the windows of a run, in order.
 pub struct Comparer<'a> {
+    request: &'a Request,
     store: &'a Store,
     /// When the last window was done with.
     clock: Instant,
+    /// Whether the last block left the chain's state.
+    last_matched: bool,
 }
 
 impl<'a> Comparer<'a> {
-    pub fn new(store: &'a Store) -> Self {
+    pub fn new(request: &'a Request, store: &'a Store) -> Self {
         Self {
+            request,
             store,
             clock: Instant::now(),
+            last_matched: false,
         }
     }
 
@@ -55,6 +61,13 @@ impl<'a> Comparer<'a> {
         for (number, (block, outcome)) in (first_number..).zip(window.blocks.iter().zip(outcomes)) {
             let records = &window.records[block.records.clone()];
             let mut judgement = self.judge_outputs(number, window, block, outcome, progress)?;
+            self.last_matched = judgement.all_match();
+            if judgement.difference.is_some() && results.findings.has_room_for_differences() {
+                let mut config = self.request.executor.clone();
+                config.threads = 1;
+                let before = self.view(window, block.records.start);
+                judgement.add_caveats(&Executor::new(config)?, &before);
+            }
             roots.judge(number, block, &mut judgement);
             results
                 .findings
@@ -75,11 +88,26 @@ impl<'a> Comparer<'a> {
         progress: &mut dyn Progress,
     ) -> Result<Judgement> {
         let records = &window.records[block.records.clone()];
-        Ok(match outcome {
-            Outcome::Match => {
+        let is_unproven = outcome.is_unproven();
+        let mut judgement = match outcome {
+            Outcome::Match { .. } => {
                 Judgement::matching(records.iter().map(|record| record.info.receipt().gas_used))
             }
             Outcome::Outputs(ran) => {
+                if let Ok(output) = &*ran
+                    && self.request.reports_outputs
+                {
+                    let input = BlockInput::of(records);
+                    progress.block(&ReplayedBlock {
+                        number,
+                        version: Some(records[0].version),
+                        follows: self.last_matched,
+                        transactions: &input.transactions,
+                        config: &input.config(),
+                        state: &self.view(window, block.records.start),
+                        output,
+                    })?;
+                }
                 let committed: Vec<_> = records.iter().map(Record::to_committed).collect();
                 let after = self.view(window, block.records.end);
                 judge(
@@ -90,7 +118,11 @@ impl<'a> Comparer<'a> {
                     progress,
                 )?
             }
-        })
+        };
+        if is_unproven {
+            judgement.mark_unproven();
+        }
+        Ok(judgement)
     }
 
     fn view<'w>(&'w self, window: &'w Window, position: usize) -> View<'w> {

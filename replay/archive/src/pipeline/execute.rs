@@ -20,9 +20,19 @@ const MIN_STRETCH: usize = 256;
 /// What came of one block.
 pub enum Outcome {
     /// Every output is the recorded one.
-    Match,
+    Match { is_unproven: bool },
     /// The outputs, or why there are none, to be judged one by one.
     Outputs(Box<Result<BlockOutput, Error>>),
+}
+
+impl Outcome {
+    /// Whether the block ran on rules that were never compared with AptosVM.
+    pub fn is_unproven(&self) -> bool {
+        match self {
+            Self::Match { is_unproven } => *is_unproven,
+            Self::Outputs(ran) => matches!(&**ran, Ok(ran) if ran.unproven),
+        }
+    }
 }
 
 /// What an executor is given for a block.
@@ -158,7 +168,9 @@ impl Worker {
             self.executor.forget_values();
         }
         if is_match && !keeps_outputs {
-            return Ok(Outcome::Match);
+            return Ok(Outcome::Match {
+                is_unproven: ran.unproven,
+            });
         }
         Ok(Outcome::Outputs(Box::new(Ok(ran))))
     }

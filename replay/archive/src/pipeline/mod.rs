@@ -20,4 +20,4 @@ mod stages;
 mod window;
 
 pub use request::{Request, Roots, StorePlace};
-pub use run::{replay, seek};
+pub use run::{Found, replay, seek};

@@ -1,7 +1,7 @@
 //! A whole replay, from a request to its results.
 
 use super::{
-    plan,
+    built_in, plan,
     request::{Request, StorePlace},
     session::Session,
     stages::Stages,
@@ -15,6 +15,7 @@ use crate::{
     state::store::{Run, Store},
 };
 use anyhow::{Context, Result};
+use monomove::{BuiltInModules, ExecutorConfig};
 use monomove_replay::{
     Progress, Versions,
     files::Files,
@@ -90,8 +91,19 @@ pub fn replay(
     Ok(journal.results)
 }
 
-/// The proven record of one version, and the state before it. Nothing is executed.
-/// Of `request`, only the store and the waypoints count.
+/// One transaction, and all that it takes to run it.
+#[non_exhaustive]
+pub struct Found {
+    /// Its proven record.
+    pub record: Record,
+    /// The state before it.
+    pub store: Store,
+    /// The request's settings, with the built-in modules if the state needs them.
+    pub executor: ExecutorConfig,
+}
+
+/// Brings the store to just before one version, by the recorded writes alone.
+/// Of `request`, only the store, the waypoints and the executor's settings count.
 ///
 /// # Errors
 /// As for [`replay`].
@@ -100,7 +112,7 @@ pub fn seek(
     request: &Request,
     version: u64,
     progress: &mut dyn Progress,
-) -> Result<(Record, Store)> {
+) -> Result<Found> {
     let absent = || Error::Request(format!("the archive has no version {}", grouped(version)));
     if !archive.catalog.has_version(version) {
         return Err(absent().into());
@@ -121,7 +133,16 @@ pub fn seek(
     };
     stages.run(&mut journal, progress)?;
     let mut records = Records::fetch(archive, &epochs, Versions::inclusive(version, version))?;
-    Ok((records.next_batch(0)?.pop().ok_or_else(absent)?, store))
+    let record = records.next_batch(0)?.pop().ok_or_else(absent)?;
+    let mut executor = request.executor.clone();
+    if executor.built_in_modules.is_none() && BuiltInModules::are_needed_by(&store)? {
+        executor.built_in_modules = built_in::find(archive, &epochs, version, &store)?;
+    }
+    Ok(Found {
+        record,
+        store,
+        executor,
+    })
 }
 
 fn open_journal(

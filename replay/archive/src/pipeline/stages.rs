@@ -13,7 +13,7 @@ use crate::{
 };
 use anyhow::{Result, ensure};
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
-use monomove::{BuiltInModules, StateView};
+use monomove::BuiltInModules;
 use monomove_replay::{Progress, Versions, history::Journal, text::grouped};
 use std::{sync::Arc, thread};
 
@@ -65,7 +65,7 @@ impl Stages<'_> {
                     drop(to_store.send(Err(error)));
                 }
             });
-            let mut comparer = Comparer::new(self.store);
+            let mut comparer = Comparer::new(self.request, self.store);
             for executed in executed {
                 match executed? {
                     Executed::Note(text) => progress.note(&text),
@@ -147,11 +147,7 @@ impl Stages<'_> {
             "version {} needs the built-in `option` and `mem`: looking for them further on",
             grouped(version)
         ));
-        let stored = built_in::Stored {
-            option: view.get(&built_in::option_key())?,
-            mem: view.get(&built_in::mem_key())?,
-        };
-        Ok(built_in::find(self.archive, self.epochs, version, stored)?)
+        built_in::find(self.archive, self.epochs, version, view)
     }
 
     /// Hashes a window's writes, judges it, saves the results, and only then stores the writes: a

@@ -9,7 +9,7 @@ use monomove::{
     },
 };
 use monomove_archive::{
-    Check, Error, Roots, Store, StorePlace, Waypoint,
+    Check, Error, Found, Roots, Store, StorePlace, Waypoint,
     format::manifest::RecordFormat,
     genesis_waypoint,
     reader::{epochs::Epochs, transactions::Records},
@@ -158,7 +158,8 @@ fn seeking_gives_a_record_and_the_state_that_it_ran_on() {
     let mut request = sample.request("db");
     request.store = StorePlace::Cache(sample.path("cache"));
     for version in [45, 3, 4] {
-        let (record, store) = seek(&archive, &request, version, &mut Log::default()).unwrap();
+        let Found { record, store, .. } =
+            seek(&archive, &request, version, &mut Log::default()).unwrap();
         assert_eq!(
             (record.version, store.version()),
             (version, Some(version - 1))
