@@ -35,7 +35,8 @@ impl fmt::Display for Trust {
             TrustBasis::Given => write!(f, "Proven from the given waypoint {waypoint}."),
             TrustBasis::Archive => write!(
                 f,
-                "No waypoint was given, so the archive's own first epoch ending was trusted: {waypoint}."
+                "No waypoint was given, so the archive's own first epoch ending was trusted: \
+                 {waypoint}."
             ),
         }
     }

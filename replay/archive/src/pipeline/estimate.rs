@@ -1,4 +1,4 @@
-//! What a run will download and store. Manifests have no sizes, so some chunks are asked for theirs.
+//! What a run will download and store. Manifests have no sizes, so some chunks are measured.
 
 use crate::{
     error::Result,

@@ -61,8 +61,8 @@ impl Origin {
             return Ok(());
         }
         let detail = format!(
-            "the chain has the id of {network}, but begins at {}, which is not {network}'s genesis; \
-             give --waypoint if you trust another",
+            "the chain has the id of {network}, but begins at {}, which is not {network}'s \
+             genesis; give --waypoint if you trust another",
             self.waypoint
         );
         Err(Check::Waypoint.fails(detail).in_file("metadata"))

@@ -63,7 +63,8 @@ impl Window {
         writes[..before].last().map(|index| self.write(*index))
     }
 
-    /// The last write to each slot in each step, hashed and sorted. `steps` has one for each record.
+    /// The last write to each slot in each step, hashed and sorted.
+    /// `steps` has the step of each record.
     pub fn changes(&self, steps: &[u32]) -> Vec<SlotChange> {
         let step = |write: &WriteIndex| steps[write.record as usize];
         let slots: Vec<_> = self.writes.iter().collect();

@@ -28,7 +28,7 @@ pub(crate) fn root(hasher: &Hasher, mut level: Vec<HashValue>) -> HashValue {
 
 /// Proves that the ledger has `leaves`, the hashes of transaction infos, from version `first` on.
 ///
-/// The tree's height comes from the ledger info, so that no leaf passes for that of another version.
+/// The tree's height comes from the ledger info, so no leaf passes for that of another version.
 pub fn verify_range(
     proof: &RangeProof,
     first: u64,

@@ -61,7 +61,8 @@ impl ValidatorSet {
         require!(
             held >= needed,
             Quorum,
-            "too few signers: they hold {held} of the voting power, and {needed} of {total} is needed"
+            "too few signers: they hold {held} of the voting power, and {needed} of {total} is \
+             needed"
         );
 
         let keys: Vec<_> = signers.iter().map(|(key, _)| &**key).collect();

@@ -73,7 +73,7 @@ impl Archive {
         }
     }
 
-    /// How many chunks are inflated and proven ahead. One thread inflates for about six that execute.
+    /// How many chunks are inflated and proven ahead. Only one thread can inflate each.
     pub(crate) fn chunks_ahead(&self) -> usize {
         self.threads().div_ceil(6)
     }

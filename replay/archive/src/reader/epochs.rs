@@ -128,7 +128,8 @@ impl Epochs {
         while proven.next_epoch() < epoch {
             if !self.read_batch(&mut proven, epoch)? {
                 let detail = format!(
-                    "its ledger info is of epoch {epoch}, and the archive lacks the ending of epoch {}",
+                    "its ledger info is of epoch {epoch}, and the archive lacks the ending of \
+                     epoch {}",
                     proven.next_epoch()
                 );
                 return Err(Check::Epoch.fails(detail).in_file(file));

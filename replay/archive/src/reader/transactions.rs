@@ -1,8 +1,8 @@
 //! Transactions with the chain's outputs, in order and proven.
 //!
-//! A chunk is proven in two passes. The first decodes each record as far as its info, and checks all
-//! infos against the accumulator. The second decodes events and writes, which take several times
-//! the memory, a few thousand records at a time. Hashes are taken of the stored bytes.
+//! A chunk is proven in two passes. The first decodes each record as far as its info, and checks
+//! all infos against the accumulator. The second decodes events and writes, which take several
+//! times the memory, a few thousand records at a time. Hashes are taken of the stored bytes.
 
 use super::{
     archive::{Archive, StoredChunk, in_order},
@@ -256,7 +256,7 @@ fn take_encoding(bytes: &mut Bytes, value: &impl Serialize) -> Result<Bytes, Fla
 }
 
 impl PartialRecord {
-    /// Checks the transaction and its auxiliary info against the info. Also returns the info's hash.
+    /// Checks the transaction and its auxiliary info against the info, whose hash it returns.
     fn decode(
         version: u64,
         mut rest: Bytes,

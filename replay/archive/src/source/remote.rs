@@ -334,7 +334,8 @@ fn refusal_in<'a>(error: &'a (dyn StdError + 'static)) -> Option<&'a Refusal> {
 }
 
 fn is_about_range(refusal: &Refusal) -> bool {
-    matches!(refusal, Refusal::Status { status, .. } if *status == StatusCode::RANGE_NOT_SATISFIABLE)
+    let unsatisfiable = StatusCode::RANGE_NOT_SATISFIABLE;
+    matches!(refusal, Refusal::Status { status, .. } if *status == unsatisfiable)
 }
 
 /// Tries until `attempt` works, the server refuses, or the retries are spent without a new high in

@@ -51,7 +51,7 @@ pub struct Head {
     pub restore: Option<Restore>,
     /// The last replay, so that the same command finds its range when the archive has grown.
     pub last_run: Option<Run>,
-    /// The tree as of the last epoch's end or snapshot, which has the size that the framework reads.
+    /// The tree as of the last epoch's end or snapshot, whose size the framework reads.
     epoch_tree: Subtree,
     tree: Subtree,
     backlog: Backlog,
@@ -316,8 +316,8 @@ impl Store {
         self.write(batch, bytes, head)
     }
 
-    /// Stores sorted slots of a snapshot, and then what `update` does to the head. Until that is done, the
-    /// same slots may be loaded again.
+    /// Stores sorted slots of a snapshot, and then what `update` does to the head. Until that is
+    /// done, the same slots may be loaded again.
     pub fn load(&self, changes: Vec<SlotChange>, update: impl FnOnce(&mut Head)) -> Result<()> {
         self.require_room(changes.iter().map(SlotChange::stored_bytes).sum())?;
         // Sorted slots become a table at once, without passing through the journal.
