@@ -7,9 +7,11 @@ use crate::slots::{self, GroupMembers};
 use monomove_bytecode::{Address, CompiledModule};
 use monomove_ledger::config::{
     ChainId, Configuration, CurrentTime, ExecutionConfig, Feature, Features, GasSchedule,
-    OnChainConfig,
+    OnChainConfig, StorageGas,
 };
 use monomove_ledger::{EventKey, StateKey, StateSnapshot, StateValue, StateValueMetadata};
+use monomove_spec::{ChainConfigs, Prices};
+use std::collections::BTreeMap;
 
 /// What a chain starts with. Change any field before passing it to [`Chain::from_genesis`](crate::Chain::from_genesis).
 #[derive(Clone)]
@@ -90,9 +92,34 @@ impl Genesis {
             .1 = value;
     }
 
+    /// Switches a feature flag by its number, which need not be known.
+    pub fn set_flag(&mut self, number: usize, is_on: bool) {
+        let mut bits = self.features.bytes().to_vec();
+        bits.resize(bits.len().max(number / 8 + 1), 0);
+        bits[number / 8] &= !(1 << (number % 8));
+        bits[number / 8] |= u8::from(is_on) << (number % 8);
+        self.features = Features::from_bits(bits);
+    }
+
+    /// Moves the schedule to another gas version. Each parameter keeps its value under that
+    /// version's name for it, and one that is new to the schedule is 1,000.
+    pub fn set_gas_version(&mut self, version: u64) {
+        let old: BTreeMap<_, _> = self.gas.entries.drain(..).collect();
+        let entry = |(name, stored): (&str, &str)| {
+            (stored.to_owned(), old.get(name).copied().unwrap_or(1_000))
+        };
+        self.gas.entries = Prices::names_in(version).map(entry).collect();
+        self.gas.feature_version = version;
+    }
+
     /// The state in which each of `funded` exists and holds [`Self::FUNDS`] of both coins.
     pub fn state<'a>(&self, funded: impl IntoIterator<Item = &'a Account>) -> StateSnapshot {
         let mut slots = self.configs();
+        if ChainConfigs::needs_storage_gas(self.gas.feature_version) {
+            // Reading, creating and writing: the price of a slot for each, then that of a byte.
+            let prices: [u64; 6] = [200_000, 400_000, 300_000, 100, 400, 300];
+            slots.push((StorageGas::key(), encoded(&prices)));
+        }
         for module in &self.modules {
             let code = module.serialize().expect("the module fits the format");
             slots.push((StateKey::module(&module.address(), module.name()), code));

@@ -451,6 +451,20 @@ fn the_next_block_starts_from_what_was_committed() {
 }
 
 #[test]
+fn only_a_shadow_runs_an_unproven_state() {
+    let mut genesis = Genesis::default();
+    genesis.set_gas_version(55);
+    for (backend, unproven, fallbacks) in [(Backend::Shadow, 1, 0), (Backend::MonoMove, 0, 1)] {
+        let (switch, metrics) = switch(backend, None);
+        let block = PlantedBlock::transfer(&mut Chain::from_genesis(&genesis, 2));
+        assert!(switch.execute(&block).is_ok() && block.reference_runs.get() == 1);
+        let seen = metrics.read();
+        assert_eq!(seen.blocks_unproven, unproven);
+        assert_eq!(seen.fallbacks(Cause::GasVersion), fallbacks);
+    }
+}
+
+#[test]
 fn a_gas_version_that_is_not_supported_is_counted_and_not_saved() {
     let root = tempfile::tempdir().unwrap();
     let (switch, metrics) = switch(Backend::Shadow, Some(root.path()));

@@ -1,168 +1,14 @@
 //! Publishing and upgrading modules, and what later transactions see of it.
 
-use monomove::bytecode::{CompiledModule, StatusCode, StatusCode::*};
+use crate::developer::Outcome::{self, Aborted, Done, Refused};
+use crate::developer::{Developer, call, m};
+use monomove::Error;
+use monomove::bytecode::StatusCode::*;
 use monomove::ledger::config::{ChainId, OnChainConfig};
 use monomove::ledger::{
-    AbortLocation, CheckedTransaction, ExecutionStatus, StateKey, StateValue, TransactionOutput,
-    TransactionPayload, TransactionStatus, encode,
+    AbortLocation, ExecutionStatus, StateValue, TransactionPayload, TransactionStatus, encode,
 };
-use monomove::{BlockConfig, Error, Executor, ExecutorConfig, ExecutorStats, Speculation};
-use monomove_assembler::Assembler;
-use monomove_sandbox::{APPS, Chain, Genesis, calls};
-
-#[derive(Clone, Debug, PartialEq)]
-pub(super) enum Outcome {
-    Done,
-    Aborted(u64),
-    Refused(StatusCode),
-    Other(TransactionStatus),
-}
-use Outcome::{Aborted, Done, Refused};
-
-pub(super) fn outcome(output: &TransactionOutput) -> Outcome {
-    match output.status() {
-        TransactionStatus::Keep(ExecutionStatus::Success) => Done,
-        TransactionStatus::Keep(ExecutionStatus::MoveAbort { code, .. }) => Aborted(*code),
-        TransactionStatus::Keep(ExecutionStatus::MiscellaneousError(Some(code))) => Refused(*code),
-        other => Outcome::Other(other.clone()),
-    }
-}
-
-/// The owner of `0xcafe`, on a chain that a serial and a parallel executor both follow.
-pub(super) struct Developer {
-    pub(super) chain: Chain,
-    chain_id: ChainId,
-    assembler: Assembler,
-    executors: [Executor; 2],
-}
-
-impl Developer {
-    pub(super) fn new() -> Self {
-        Self::on(&Genesis::default())
-    }
-
-    fn on(genesis: &Genesis) -> Self {
-        let mut parallel = ExecutorConfig::default();
-        parallel.threads = 2;
-        parallel.speculation = Speculation::Always;
-        parallel.checked = true;
-        let executors =
-            [ExecutorConfig::default(), parallel].map(|config| Executor::new(config).unwrap());
-        let chain = Chain::from_genesis(genesis, 0);
-        let assembler = monomove_sandbox::assembler();
-        Self {
-            chain,
-            chain_id: ChainId::TESTING,
-            assembler,
-            executors,
-        }
-    }
-
-    fn modules(&mut self, source: &str) -> Vec<CompiledModule> {
-        self.assembler.modules(source).unwrap()
-    }
-
-    pub(super) fn publication(&mut self, source: &str) -> TransactionPayload {
-        calls::publish(&self.modules(source))
-    }
-
-    fn script(&self, body: &str) -> TransactionPayload {
-        calls::script(
-            &self
-                .assembler
-                .script(&format!("script {{ {body} }}"))
-                .unwrap(),
-            vec![],
-            vec![],
-        )
-    }
-
-    /// Runs one block, and gives the outcomes of the payloads.
-    pub(super) fn execute(
-        &mut self,
-        payloads: Vec<TransactionPayload>,
-    ) -> Result<Vec<Outcome>, Error> {
-        let sign = |payload| {
-            let mut raw = self.chain.developer.raw(payload);
-            raw.chain_id = self.chain_id;
-            self.chain.developer.sign_raw(raw)
-        };
-        let transactions = payloads.into_iter().map(sign).collect();
-        let block = self.chain.block(transactions);
-        let config = BlockConfig::chunk(
-            block.begin_version,
-            block.begin_version + block.transactions.len() as u64,
-        );
-        let transactions: Vec<_> = block
-            .transactions
-            .into_iter()
-            .map(CheckedTransaction::assume_valid)
-            .collect();
-        let run = |executor: &mut Executor| {
-            executor.execute_block(&transactions, &self.chain.state, &config)
-        };
-        let [serial, parallel] = self.executors.each_mut().map(run);
-        let serial = serial?;
-        let parallel = parallel?;
-        assert_eq!(serial.outputs, parallel.outputs);
-        self.chain.apply(&serial.outputs);
-        Ok(serial.outputs[1..].iter().map(outcome).collect())
-    }
-
-    pub(super) fn block(&mut self, payloads: Vec<TransactionPayload>) -> Vec<Outcome> {
-        self.execute(payloads).unwrap()
-    }
-
-    pub(super) fn send(&mut self, payload: TransactionPayload) -> Outcome {
-        self.block(vec![payload]).remove(0)
-    }
-
-    pub(super) fn publish(&mut self, source: &str) -> Outcome {
-        let payload = self.publication(source);
-        self.send(payload)
-    }
-
-    /// Of the serial executor.
-    pub(super) fn stats(&self) -> ExecutorStats {
-        self.executors[0].stats()
-    }
-
-    /// Goes on with new executors.
-    pub(super) fn restart(&mut self, change: impl Fn(&mut ExecutorConfig)) {
-        for (threads, executor) in (1..).zip(&mut self.executors) {
-            let mut config = ExecutorConfig::default();
-            config.threads = threads;
-            change(&mut config);
-            *executor = Executor::new(config).unwrap();
-        }
-    }
-
-    /// Changes the stored bytes of a resource at `0xcafe`.
-    pub(super) fn damage(&mut self, resource: &str, change: impl FnOnce(&mut Vec<u8>)) {
-        let key = StateKey::resource(&APPS, &resource.parse().unwrap()).unwrap();
-        let stored = self.chain.state.get(&key).unwrap();
-        let mut bytes = stored.bytes().to_vec();
-        change(&mut bytes);
-        let damaged = StateValue::new(bytes.into(), stored.metadata());
-        self.chain.state.insert(key, damaged);
-        self.executors.iter_mut().for_each(Executor::forget_values);
-    }
-
-    fn has_module(&self, name: &str) -> bool {
-        self.chain
-            .state
-            .get(&StateKey::module(&APPS, name))
-            .is_some()
-    }
-}
-
-pub(super) fn m(items: &str) -> String {
-    format!("module 0xcafe::m {{ {items} }}")
-}
-
-pub(super) fn call(module: &str, function: &str) -> TransactionPayload {
-    calls::app(module, function, &[])
-}
+use monomove_sandbox::{APPS, Genesis, calls};
 
 fn raw_publication(names: &[&str], code: &[Vec<u8>]) -> TransactionPayload {
     let arguments = vec![encode(names).unwrap(), encode(code).unwrap()];
@@ -342,17 +188,18 @@ fn a_table_keeps_the_layouts_of_its_first_use() {
             function: 1,
             code_offset: 0,
         }));
+    let fails_at_the_end =
+        Outcome::Other(TransactionStatus::Keep(ExecutionStatus::ExecutionFailure {
+            location: AbortLocation::Script,
+            function: 0,
+            code_offset: 0,
+        }));
     let used = "put(pack E::Small(0u8), pack E::Small(0u8))";
     for (payload, key, item, expected) in [
         (used, "Small(1u8)", "Small(1u8)", Done),
         (used, "Bare", "Bare", Done),
         (used, "Big(1u256)", "Small(1u8)", fails_in_native),
-        (
-            used,
-            "Small(1u8)",
-            "Big(1u256)",
-            Refused(VM_EXTENSION_ERROR),
-        ),
+        (used, "Small(1u8)", "Big(1u256)", fails_at_the_end),
         ("exists<R>(@0xcafe) pop", "Big(1u256)", "Big(1u256)", Done),
     ] {
         let step = format!("public fun step() {{ put(pack E::{key}, pack E::{item}) }}");

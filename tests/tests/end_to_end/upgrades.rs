@@ -1,7 +1,8 @@
 //! What outlasts an upgrade: within its own transaction, and in the executor's caches.
 
-use super::publishing::Outcome::{Aborted, Done, Refused};
-use super::publishing::{Developer, call, m, upgrade_midway};
+use super::developer::Outcome::{Aborted, Done, Refused};
+use super::developer::{Developer, call, m};
+use super::publishing::upgrade_midway;
 use monomove::bytecode::StatusCode::{LINKER_ERROR, VERIFICATION_ERROR};
 use monomove::ledger::{CheckedTransaction, StateKey, StateValue};
 use monomove::{BlockConfig, Error, Executor, ExecutorConfig, StateError, StateView};
@@ -261,7 +262,7 @@ fn code_that_a_view_lacks_is_kept_but_never_run() {
             .execute_block(&block, &view, &BlockConfig::default())
             .unwrap();
         (
-            super::publishing::outcome(&output.outputs[0]),
+            super::developer::outcome(&output.outputs[0]),
             executor.stats().code_bytes,
         )
     };

@@ -11,10 +11,6 @@ use monomove_bytecode::{
     Address, FunctionHandleIndex, FunctionInstantiationIndex, StatusCode, Visibility,
 };
 
-/// After a generic call into one of these modules of `0x1`, AptosVM no longer releases the memory
-/// of natives' arguments.
-const MODULES_THAT_KEEP_MEMORY: [&str; 2] = ["table", "event"];
-
 impl<'a> Translator<'a, '_> {
     pub(super) fn type_args(
         &self,
@@ -108,8 +104,10 @@ impl<'a> Translator<'a, '_> {
             return Err(VmError::needs_precise());
         }
         if self.is_precise() && instantiation.is_some() {
-            let is_callee = |name: &&str| callee.module().name().is(Address::ONE, name);
-            let keeps = MODULES_THAT_KEEP_MEMORY.iter().any(is_callee);
+            // After a generic call into these, the arguments of natives keep their memory.
+            let is_into = |name| callee.module().name().is(Address::ONE, name);
+            let keeps =
+                is_into("table") || (self.env.config.spec.events_keep_memory && is_into("event"));
             self.emit(Instruction::KeepMemory { keeps });
         }
         let type_count = instantiation.map(|_| type_args.len());

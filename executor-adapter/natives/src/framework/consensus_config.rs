@@ -1,10 +1,9 @@
-//! Whether a consensus configuration allows validator transactions. One that does not decode allows none, so all of
-//! its format matters, though only one tag is used.
+//! Whether a consensus configuration allows validator transactions. One that does not decode
+//! allows none, so all of its format matters, though only one tag is used.
 
 use crate::registry::Registry;
-use monomove_bytecode::Address;
+
 use monomove_vm_core::native::Bytes;
-use std::collections::BTreeMap;
 
 pub(super) fn register(registry: &mut Registry<'_>) {
     registry
@@ -24,8 +23,9 @@ fn allows_validator_transactions(config: &[u8]) -> bool {
 
 #[expect(dead_code, reason = "the fields are decoded only to be checked")]
 mod format {
-    use super::{Address, BTreeMap};
+    use monomove_bytecode::Address;
     use serde::Deserialize;
+    use std::collections::BTreeMap;
 
     type WindowSize = Option<u64>;
     /// Decoupled execution, back pressure, excluded rounds, the election, and how many failed authors are kept.

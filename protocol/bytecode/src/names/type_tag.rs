@@ -276,7 +276,7 @@ mod nested {
     impl Level {
         fn enter() -> Option<Self> {
             let open = OPEN_LEVELS.get();
-            (open < super::MAX_TYPE_TAG_NESTING).then(|| {
+            (open < crate::names::type_tag::MAX_TYPE_TAG_NESTING).then(|| {
                 OPEN_LEVELS.set(open + 1);
                 Self
             })

@@ -204,10 +204,18 @@ impl<'b> Session<'_, 'b> {
     /// first touch.
     pub fn finish(self, region: &'b Region, effects: &mut Vec<Effect<'b>>) -> VmResult<()> {
         // SAFETY: what a value shares was loaded or is a constant, so it lasts for `'b`.
-        unsafe {
+        let frozen = unsafe {
             self.worker
                 .globals
                 .freeze_changes(self.heap(), region, effects)
-        }
+        };
+        frozen.map_err(|error| match error.code() {
+            Some(StatusCode::VALUE_SERIALIZATION_ERROR)
+                if self.code.config.spec.unserializable_is_type_error =>
+            {
+                StatusCode::INTERNAL_TYPE_ERROR.into()
+            }
+            _ => error,
+        })
     }
 }

@@ -5,7 +5,7 @@ use crate::format::CompiledModule;
 use crate::status::StatusCode::*;
 use crate::verifier::refusal::require;
 
-pub(in crate::verifier) fn check(module: &CompiledModule) -> BytecodeResult<()> {
+pub(crate) fn check(module: &CompiledModule) -> BytecodeResult<()> {
     let own = module[module.self_handle];
     require(
         !module.friends.contains(&own),

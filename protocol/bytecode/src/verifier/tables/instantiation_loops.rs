@@ -9,7 +9,7 @@ use crate::verifier::refusal::refuse;
 use crate::verifier::unit::UnitView;
 use foldhash::HashSet;
 
-pub(in crate::verifier) fn check(unit: &UnitView<'_>) -> BytecodeResult<()> {
+pub(crate) fn check(unit: &UnitView<'_>) -> BytecodeResult<()> {
     let tables = unit.tables;
     // Each type parameter of each function is a node. An edge leads to the parameters that it is passed into.
     let mut first_node = Vec::with_capacity(tables.function_defs.len());

@@ -6,7 +6,7 @@ use crate::format::{SignatureToken, Tables};
 use crate::status::StatusCode;
 use crate::verifier::refusal::refuse;
 
-pub(in crate::verifier) fn check(tables: &Tables) -> BytecodeResult<()> {
+pub(crate) fn check(tables: &Tables) -> BytecodeResult<()> {
     let mut mentions = vec![vec![]; tables.struct_handles.len()];
     for definition in &tables.struct_defs {
         let nodes = definition

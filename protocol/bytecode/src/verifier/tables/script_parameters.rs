@@ -9,7 +9,7 @@ use crate::verifier::refusal::require;
 const LAST_RESTRICTED_VERSION: u32 = 4;
 const LAST_VERSION_WITH_BORROWED_SIGNERS: u32 = 1;
 
-pub(in crate::verifier) fn check(script: &CompiledScript) -> BytecodeResult<()> {
+pub(crate) fn check(script: &CompiledScript) -> BytecodeResult<()> {
     if script.version > LAST_RESTRICTED_VERSION {
         return Ok(());
     }
