@@ -77,7 +77,8 @@ pub(crate) fn events(events: Vec<ours::ContractEvent>) -> Result<Vec<ContractEve
 fn empty_event(tag: &TypeTag) -> Result<ContractEvent, Error> {
     const PLACES: usize = 127;
     thread_local! {
-        static RECENT: RefCell<Vec<Option<(TypeTag, ContractEvent)>>> = RefCell::new(vec![None; PLACES]);
+        static RECENT: RefCell<Vec<Option<(TypeTag, ContractEvent)>>> =
+            RefCell::new(vec![None; PLACES]);
     }
     // The events of one type share their tag, so its address is a cheap hash.
     RECENT.with_borrow_mut(

@@ -124,7 +124,8 @@ impl NodeScheduler {
         let limits = &onchain.block_gas_limit_type;
         if limits.conflict_penalty_window().is_some() || limits.block_output_limit().is_some() {
             // Both count deferred updates and the members of groups otherwise than plain writes.
-            let what = "a block limit with a conflict penalty or an output size, under the node's scheduler";
+            let what = "a block limit with a conflict penalty or an output size, \
+                        under the node's scheduler";
             return Err(Error::Unsupported(Unsupported::new(
                 UnsupportedKind::Behaviour,
                 what,

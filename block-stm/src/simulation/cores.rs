@@ -197,11 +197,11 @@ impl<'m> Cores<'_, '_, 'm> {
 
     fn unblock_readers(&mut self, executed: usize) {
         for id in 0..self.cores.len() {
-            if matches!(self.cores[id].activity, Activity::Blocked { writer, .. } if writer == executed)
+            if let Activity::Blocked { writer, .. } = &mut self.cores[id].activity
+                && *writer == executed
             {
-                if let Activity::Blocked { writer, .. } = &mut self.cores[id].activity {
-                    *writer = usize::MAX;
-                }
+                // It is resumed only once.
+                *writer = usize::MAX;
                 self.resume(id, costs::LINE);
             }
         }
