@@ -87,6 +87,20 @@ proptest! {
 }
 
 #[test]
+fn a_tag_that_is_not_valid_is_refused() {
+    let group = |name: u8, passing: u8, abilities: u8| {
+        let function = [11, 1, passing, 0, 0, abilities];
+        let tag = [&[0; 32][..], &[1, b'm', 2, b'S', name, 1], &function].concat();
+        parse(&Map::new(1), &[&[1][..], &tag, &[0]].concat()).err()
+    };
+    assert_eq!(group(b'a', 2, 0xf), None);
+    assert_eq!(group(0xef, 2, 0xf), Some(MalformedGroup));
+    assert_eq!(group(b'-', 2, 0xf), Some(MalformedGroup));
+    assert_eq!(group(b'a', 3, 0xf), Some(MalformedGroup));
+    assert_eq!(group(b'a', 2, 0x10), Some(MalformedGroup));
+}
+
+#[test]
 fn endless_nesting_is_refused() {
     let bytes = [&[1][..], &[0; 32], &[1, b'm', 1, b'S', 1], &[6; 100_000]].concat();
     assert_eq!(parse(&Map::new(1), &bytes).err(), Some(MalformedGroup));

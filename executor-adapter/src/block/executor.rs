@@ -89,7 +89,13 @@ impl Executor {
         view: &dyn StateView,
         config: &BlockConfig<'_>,
     ) -> Result<BlockOutput, Error> {
-        let output = self.execute(&transactions, view, config, Watch::Nobody)?;
+        let output = self.execute(
+            &transactions,
+            view,
+            config,
+            Watch::Nobody,
+            MissingModules::Keep,
+        )?;
         output.warn_of_omissions(config);
         Ok(output)
     }
@@ -104,7 +110,7 @@ impl Executor {
         view: &dyn StateView,
         config: &BlockConfig<'_>,
     ) -> Result<BlockOutput<B::Output>, Error> {
-        self.execute(block, view, config, Watch::Nobody)
+        self.execute(block, view, config, Watch::Nobody, MissingModules::Drop)
     }
 
     /// Like [`Executor::execute_block`], but on one thread and instruction by instruction, telling `observer` of each step.
@@ -123,6 +129,7 @@ impl Executor {
             view,
             config,
             Watch::Observer(Mutex::new(observer)),
+            MissingModules::Drop,
         )
     }
 
@@ -137,7 +144,13 @@ impl Executor {
         config: &BlockConfig<'_>,
     ) -> Result<(BlockOutput, Profile), Error> {
         let mut samples = Vec::with_capacity(transactions.len());
-        let output = self.execute(&transactions, view, config, Watch::Sampler(&mut samples))?;
+        let output = self.execute(
+            &transactions,
+            view,
+            config,
+            Watch::Sampler(&mut samples),
+            MissingModules::Drop,
+        )?;
         Ok((output, Profile(samples)))
     }
 
@@ -167,12 +180,14 @@ impl Executor {
         }
     }
 
+    /// A block may run twice if missing modules are kept, so nobody must see it as it runs.
     fn execute<B: ForeignBlock>(
         &mut self,
         block: &B,
         view: &dyn StateView,
         config: &BlockConfig<'_>,
         watch: Watch<'_>,
+        missing: MissingModules,
     ) -> Result<BlockOutput<B::Output>, Error> {
         if block.count() == 0 {
             // AptosVM appends no epilogue to nothing.
@@ -188,11 +203,6 @@ impl Executor {
             tracing::debug_span!("block", transactions = block.count(), place = ?config.place)
                 .entered();
         self.guarded(|executor| {
-            // Whoever watches a block must not see it twice.
-            let missing = match watch {
-                Watch::Nobody => MissingModules::Keep,
-                _ => MissingModules::Drop,
-            };
             let run = |executor: &mut Self, missing, watch| {
                 let (rules, limits) = executor.prepare(view, config, missing)?;
                 let (mut output, summary) =
@@ -201,7 +211,7 @@ impl Executor {
                 Ok::<_, Error>((output, summary))
             };
             let mut result = run(executor, missing, watch);
-            if executor.dormant.was_read() {
+            if missing == MissingModules::Keep && executor.dormant.was_read() {
                 executor.forget_block();
                 result = run(executor, MissingModules::Drop, Watch::Nobody);
             }
