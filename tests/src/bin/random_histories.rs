@@ -51,7 +51,9 @@ enum Command {
 fn main() -> Result<ExitCode> {
     let options = Options::parse();
     let world = match &options.state {
-        Some(path) => World::aptos(decode(&fs::read(path)?)?).ok_or("not a chain's state")?,
+        Some(path) => {
+            World::aptos(decode(&fs::read(path)?)?).ok_or("not the state of a chain with enums")?
+        }
         None => World::sandbox().clone(),
     };
     match options.command {

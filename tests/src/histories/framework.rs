@@ -4,11 +4,13 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use monomove::bytecode::{Address, CompiledModule, DeserializerConfig};
-use monomove::ledger::config::{ChainId, OnChainConfig};
-use monomove::ledger::{Path, StateSnapshot, TransactionPayload, encode};
+use monomove::ledger::config::{ChainId, Feature, Features, GasSchedule, OnChainConfig};
+use monomove::ledger::{Path, StateKey, StateSnapshot, TransactionPayload, encode};
 use monomove_assembler::Assembler;
 use monomove_sandbox::{Account, Chain, Coin, Genesis, calls};
 use serde::Serialize;
+
+use super::types::Language;
 
 /// What each account of a history starts with.
 const FUNDS: u64 = 2_000_000_000;
@@ -35,8 +37,11 @@ pub enum Framework {
 pub struct World {
     pub state: StateSnapshot,
     pub(super) framework: Framework,
+    pub(super) language: Language,
     pub(super) chain_id: ChainId,
     pub(super) assembler: Assembler,
+    /// The gas units that the shortest transaction costs.
+    intrinsic_gas: u64,
 }
 
 impl World {
@@ -47,8 +52,11 @@ impl World {
             let stand_ins = assembler.modules(include_str!("move/stand_ins.masm"));
             let mut genesis = Genesis::default();
             genesis.modules.extend(stand_ins.expect("they assemble"));
+            let state = Chain::from_genesis(&genesis, 1).state;
             World {
-                state: Chain::from_genesis(&genesis, 1).state,
+                intrinsic_gas: intrinsic_gas(&state).expect("the sandbox has prices"),
+                language: language(&state).expect("the sandbox has enums"),
+                state,
                 framework: Framework::Sandbox,
                 chain_id: ChainId::TESTING,
                 assembler,
@@ -57,7 +65,7 @@ impl World {
         &SANDBOX
     }
 
-    /// A state with Aptos's framework, unless that or the chain's id cannot be read.
+    /// A state with Aptos's framework, unless it is malformed or from before enums.
     pub fn aptos(state: StateSnapshot) -> Option<Self> {
         let mut assembler = Assembler::new();
         for (key, value) in state.iter() {
@@ -67,6 +75,8 @@ impl World {
             }
         }
         Some(Self {
+            intrinsic_gas: intrinsic_gas(&state)?,
+            language: language(&state)?,
             chain_id: ChainId::decode(state.get(&ChainId::key())?.bytes()).ok()?,
             state,
             framework: Framework::Aptos,
@@ -74,10 +84,44 @@ impl World {
         })
     }
 
+    /// Gas limits that admit a short transaction, and often run out while it runs.
+    pub(super) fn tight_gas(&self) -> Range<u64> {
+        let least = self.intrinsic_gas * 3 / 2 + 1;
+        least..least * 5 / 2
+    }
+
     /// The account that funds each history.
     pub fn faucet() -> Account {
         Account::numbered(0)
     }
+}
+
+fn intrinsic_gas(state: &StateSnapshot) -> Option<u64> {
+    let schedule = GasSchedule::decode(state.get(&GasSchedule::key())?.bytes()).ok()?;
+    let price = |name: &str| {
+        let (_, price) = schedule.entries.iter().find(|(key, _)| key == name)?;
+        Some(*price)
+    };
+    let scale = price("txn.gas_unit_scaling_factor")?.max(1);
+    Some(price("txn.min_transaction_gas_units")?.div_ceil(scale))
+}
+
+fn language(state: &StateSnapshot) -> Option<Language> {
+    const VERSIONS: [(Feature, u32); 4] = [
+        (Feature::VmBinaryFormatV10, 10),
+        (Feature::VmBinaryFormatV9, 9),
+        (Feature::EnableFunctionValues, 8),
+        (Feature::EnableEnumTypes, 7),
+    ];
+    let features = Features::decode(state.get(&Features::key())?.bytes()).ok()?;
+    let (_, bytecode_version) = VERSIONS
+        .into_iter()
+        .find(|&(flag, _)| features.is_enabled(flag))?;
+    Some(Language {
+        bytecode_version,
+        has_reflection: features.is_enabled(Feature::EnableFunctionReflection),
+        has_comparison: state.get(&StateKey::module(&Address::ONE, "cmp")).is_some(),
+    })
 }
 
 impl Framework {
@@ -155,14 +199,6 @@ impl Framework {
                 let arguments = vec![encoded(&receiver), encoded(&FUNDS)];
                 calls::entry(Address::ONE, "aptos_account", "transfer", vec![], arguments)
             }
-        }
-    }
-
-    /// Gas limits that admit a short transaction, and often run out while it runs.
-    pub(super) fn tight_gas(self) -> Range<u64> {
-        match self {
-            Self::Sandbox => 4..12,
-            Self::Aptos => 38..90,
         }
     }
 }

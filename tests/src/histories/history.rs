@@ -99,7 +99,10 @@ impl Builder<'_> {
             }
             let sender = self.rng.usize(..self.accounts.len());
             let gas = match self.rng.u32(..12) {
-                0 => self.rng.u64(self.world.framework.tight_gas()),
+                // An account's first transaction must be able to pay for the account.
+                0 if self.accounts[sender].sequence_number > 0 => {
+                    self.rng.u64(self.world.tight_gas())
+                }
                 _ => AMPLE_GAS,
             };
             if self.rng.u32(..15) == 0 {
@@ -186,7 +189,10 @@ impl Builder<'_> {
     }
 
     fn script(&mut self, sender: usize, parameters: &str, code: &str, arguments: Vec<Vec<u8>>) {
-        let source = format!("script {{ fun main(me: &signer{parameters}) {{ {code} }} }}");
+        let version = self.world.language.bytecode_version;
+        let source = format!(
+            "script {{ version {version} fun main(me: &signer{parameters}) {{ {code} }} }}"
+        );
         let script = self.project.assembler.script(&source);
         let arguments = arguments.into_iter().map(TransactionArgument::Serialized);
         let payload = calls::script(&script.expect("it assembles"), vec![], arguments.collect());

@@ -25,6 +25,7 @@ pub fn rates(rng: &mut Rng, version: Version) -> String {
 public fun rate(x: u64): u64 {{ {padding}add(mod(x, 1000), {step}) }}
 public fun check(x: u64) {{ if eq(mod(x, {divisor}), 1) {{ abort(E_REFUSED{version}) }} }}
 public fun sized<T: copy + drop>(x: u64, captured: T): u64 {{ {sized} }}
+public fun consume<T: drop>(captured: T, x: u64): u64 {{ add(x, {step}) }}
 public fun twice(f: {HOOK}, x: u64): u64 {{ call_closure<{HOOK}>(call_closure<{HOOK}>(x, f), f) }}
 #[persistent] fun kept(k: u64, x: u64): u64 {{ notes::mix(add(k, {factor}), x) }}
 public fun private_hook(k: u64): {HOOK} {{ pack_closure kept 0b01(k) }}

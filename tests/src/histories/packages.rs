@@ -17,7 +17,7 @@ use monomove_assembler::Assembler;
 use super::framework::{Framework, World, encoded};
 use super::library::{self, WrapGrowth};
 use super::places::{self, OPERATIONS, Place};
-use super::types::{self, Kind, Scope, Version};
+use super::types::{self, Kind, Language, Scope, Version};
 use super::writer::ModuleWriter;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -54,6 +54,7 @@ pub struct Project {
     rng: Rng,
     owner: Address,
     framework: Framework,
+    language: Language,
     kinds: Vec<Kind>,
     wraps: WrapGrowth,
     depot: Vec<Place>,
@@ -67,15 +68,21 @@ pub struct Project {
 impl Project {
     /// Plans a project whose `core` will have this many versions.
     pub fn new(mut rng: Rng, world: &World, owner: Address, versions: usize) -> Self {
-        let kinds = types::kinds(&mut rng, versions);
+        let kinds = types::kinds(&mut rng, versions, world.language);
+        let scope = Scope {
+            kinds: &kinds,
+            version: 0,
+            language: world.language,
+        };
         Self {
             assembler: world.assembler.clone(),
             listing: String::new(),
             owner,
             framework: world.framework,
+            language: world.language,
             wraps: WrapGrowth::new(&mut rng, versions),
-            depot: places::places(&mut rng, &kinds, versions),
-            client: places::places(&mut rng, &kinds, versions),
+            depot: places::places(&mut rng, scope, versions),
+            client: places::places(&mut rng, scope, versions),
             kinds,
             version: 0,
             migrations: 0,
@@ -98,6 +105,7 @@ impl Project {
                 let scope = Scope {
                     kinds: &self.kinds,
                     version: self.version,
+                    language: self.language,
                 };
                 let client = places::module(&mut self.rng, scope, &self.client, self.framework);
                 vec![("client".into(), client)]
@@ -123,6 +131,7 @@ impl Project {
         let scope = Scope {
             kinds: &self.kinds,
             version,
+            language: self.language,
         };
         let mut sources = vec![
             ("rates".to_string(), library::rates(rng, version)),
@@ -131,7 +140,7 @@ impl Project {
         for (index, kind) in self.kinds.iter().enumerate() {
             if kind.since <= version {
                 let kinds = &self.kinds[..index];
-                let source = library::kind(rng, kind, Scope { kinds, version });
+                let source = library::kind(rng, kind, Scope { kinds, ..scope });
                 sources.push((format!("kind{index}"), source));
             }
         }
@@ -169,6 +178,7 @@ entry fun upgrade(me: &signer, before: vector<u8>, after: vector<u8>, header: {h
         let scope = Scope {
             kinds: &self.kinds,
             version: self.version,
+            language: self.language,
         };
         let mut writer = ModuleWriter::new(&mut self.rng, scope);
         let own = places::computation(&mut writer, self.framework);
@@ -193,7 +203,12 @@ entry fun upgrade(me: &signer, before: vector<u8>, after: vector<u8>, header: {h
     fn assemble(&mut self, package: Package, sources: &[Source]) -> Release {
         let mut text = String::new();
         for (name, items) in sources {
-            text += &format!("module OWNER::{name} {{\n{items}\n}}\n");
+            let version = self.language.bytecode_version;
+            text += &format!("module OWNER::{name} {{ version {version}\n");
+            for line in items.lines().filter(|line| self.language.allows(line)) {
+                text += &format!("{line}\n");
+            }
+            text += "}\n";
         }
         self.listing += &format!("// {package:?}, at version {}\n{text}", self.version);
         let modules = self

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::framework::Framework;
-use super::types::{Kind, Scope, Type, Version};
+use super::types::{Scope, Type, Version};
 use super::writer::{ModuleWriter, switch};
 
 /// How many operations a module's `step` chooses from.
@@ -25,14 +25,14 @@ pub struct Place {
 }
 
 /// The places that one module will ever have, in the order of their versions.
-pub fn places(rng: &mut Rng, kinds: &[Kind], versions: usize) -> Vec<Place> {
+pub fn places(rng: &mut Rng, all: Scope<'_>, versions: usize) -> Vec<Place> {
     let mut births = vec![0; rng.usize(2..=4)];
     births.extend((1..versions).filter(|_| rng.u32(..3) == 0));
     let mut places = Vec::new();
     for (index, since) in births.into_iter().enumerate() {
         let scope = Scope {
-            kinds,
             version: since,
+            ..all
         };
         let ty = scope.pick(rng, false, 2);
         let key = (rng.u32(..3) == 0).then(|| scope.pick(rng, true, 1));
@@ -114,10 +114,14 @@ public fun quote(x: u64): u64 {{ rates::sized<u8>(rates::rate(x), 1u8) }}",
 /// Code that uses the local `k`, and no place of this module.
 pub fn computation(writer: &mut ModuleWriter<'_>, framework: Framework) -> String {
     let ty = writer.scope.pick(writer.rng, false, 2);
-    match writer.rng.u32(..7) {
+    let language = writer.scope.language;
+    match writer.rng.u32(..9) {
         0 => "rates::check(k) notes::number(rates::rate(k))".into(),
-        1 => "notes::number(call_closure<|u64|(u64) has copy + drop>(3, rates::lambda(k)))".into(),
+        1 if language.has_function_values() => {
+            "notes::number(call_closure<|u64|(u64) has copy + drop>(3, rates::lambda(k)))".into()
+        }
         2 | 3 => format!("notes::number({})", framework.dispatch()),
+        5 => format!("notes::name<{ty}>()"),
         4 => format!("notes::emit<{ty}>({}(k))", writer.maker(&ty)),
         _ => format!(
             "let made: {ty} = {}(k) notes::number({}(&made))",
@@ -165,7 +169,19 @@ impl Place {
             (5, _) if is_curious => format!("notes::bytes<{ty}>(SHARED)"),
             (6, _) if is_curious => format!("notes::text<{ty}>(SHARED)"),
             (7, _) if is_curious => format!("{fresh} notes::flag(eq(SHARED, &fresh))"),
-            (8, _) if is_curious => format!("{fresh} notes::order<{ty}>(&fresh, SHARED)"),
+            (8, _) if is_curious && writer.scope.language.has_comparison => {
+                format!("{fresh} notes::order<{ty}>(&fresh, SHARED)")
+            }
+            (16, _) if is_curious => format!(
+                "let back: {ty} = notes::recode<{ty}>(TAKEN) notes::number({}(&back))",
+                writer.reader(ty)
+            ),
+            (17, _) if writer.scope.language.has_function_values() => {
+                // The value moves into a function value, which is called at once.
+                let function = "|u64|(u64) has drop";
+                let captured = format!("pack_closure rates::consume<{ty}> 0b01(TAKEN)");
+                format!("notes::number(call_closure<{function}>(k, {captured}))")
+            }
             (9, _) => "pop(MUTABLE)".into(),
             (10..13, _) => format!("write_ref({maker}(k), MUTABLE)"),
             (13..16, _) => format!("{}(MUTABLE, k)", writer.changer(ty)),

@@ -7,6 +7,33 @@ use fastrand::Rng;
 /// The one type of function value that is stored.
 pub const HOOK: &str = "|u64|(u64) has copy + drop + store";
 
+/// What a chain lets code use.
+#[derive(Clone, Copy, Debug)]
+pub struct Language {
+    /// At least 7, which brought enums.
+    pub bytecode_version: u32,
+    pub has_reflection: bool,
+    pub has_comparison: bool,
+}
+
+impl Language {
+    pub fn has_function_values(self) -> bool {
+        self.bytecode_version >= 8
+    }
+
+    fn has_signed_integers(self) -> bool {
+        self.bytecode_version >= 9
+    }
+
+    /// Whether an item that is written on this one line can be published.
+    pub fn allows(self, line: &str) -> bool {
+        let uses_function_values = line.contains("|u64|") || line.contains("#[persistent]");
+        (self.has_function_values() || !uses_function_values)
+            && (self.has_reflection || !line.contains("reflect::"))
+            && (self.has_comparison || !line.contains("cmp::"))
+    }
+}
+
 /// Counts the upgrades that came before.
 pub type Version = usize;
 
@@ -68,6 +95,7 @@ pub struct Variant {
 pub struct Scope<'a> {
     pub kinds: &'a [Kind],
     pub version: Version,
+    pub language: Language,
 }
 
 impl Scope<'_> {
@@ -79,7 +107,7 @@ impl Scope<'_> {
             2 if depth > 0 => Type::Option(inner(rng)),
             3..5 if depth > 0 => Type::Wrap(inner(rng)),
             5..7 if depth > 0 => Type::Pair(inner(rng), inner(rng)),
-            7..10 => Type::Hook,
+            7..10 if self.language.has_function_values() => Type::Hook,
             10..12 if !needs_copy => match rng.u32(..5) {
                 0 => Type::Snapshot,
                 1 => Type::DerivedText,
@@ -87,9 +115,9 @@ impl Scope<'_> {
             },
             12..18 => match self.pick_kind(rng, needs_copy) {
                 Some(index) => Type::Kind(index),
-                None => scalar(rng),
+                None => self.scalar(rng),
             },
-            _ => scalar(rng),
+            _ => self.scalar(rng),
         }
     }
 
@@ -100,19 +128,20 @@ impl Scope<'_> {
             .collect();
         rng.choice(fitting)
     }
-}
 
-fn scalar(rng: &mut Rng) -> Type {
-    const INTEGERS: [&str; 6] = ["u8", "u16", "u64", "u128", "u256", "i64"];
-    match rng.usize(..INTEGERS.len() + 2) {
-        0 => Type::Bool,
-        1 => Type::Text,
-        other => Type::Integer(INTEGERS[other - 2]),
+    fn scalar(&self, rng: &mut Rng) -> Type {
+        const UNSIGNED: [&str; 5] = ["u8", "u16", "u64", "u128", "u256"];
+        match rng.u32(..8) {
+            0 => Type::Bool,
+            1 => Type::Text,
+            2 if self.language.has_signed_integers() => Type::Integer("i64"),
+            _ => Type::Integer(UNSIGNED[rng.usize(..UNSIGNED.len())]),
+        }
     }
 }
 
 /// The enums of a history with this many versions, each with all the variants that it will get.
-pub fn kinds(rng: &mut Rng, versions: usize) -> Vec<Kind> {
+pub fn kinds(rng: &mut Rng, versions: usize, language: Language) -> Vec<Kind> {
     let mut kinds = Vec::new();
     for _ in 0..rng.usize(2..=4) {
         let since = if rng.u32(..4) == 0 {
@@ -126,6 +155,7 @@ pub fn kinds(rng: &mut Rng, versions: usize) -> Vec<Kind> {
             let scope = Scope {
                 kinds: &kinds,
                 version,
+                language,
             };
             for _ in 0..rng.usize(..2) + usize::from(version == since) {
                 let fields = (0..rng.usize(..3)).map(|_| scope.pick(rng, has_copy, 1));

@@ -42,6 +42,11 @@ pub fn switch(selector: &str, arms: &[String]) -> String {
     code
 }
 
+/// Code that leaves a function value, which it finds by reflection.
+fn found(module: &str, function: &str) -> String {
+    format!("notes::find<{HOOK}>(string::utf8(b\"{module}\"), string::utf8(b\"{function}\"))")
+}
+
 impl<'a> ModuleWriter<'a> {
     pub fn new(rng: &'a mut Rng, scope: Scope<'a>) -> Self {
         Self {
@@ -167,8 +172,8 @@ impl<'a> ModuleWriter<'a> {
             }
             (6, _, Some(target)) => format!("pack_closure {target} 0b01(k)"),
             (7, ..) => "rates::private_hook(k)".into(),
-            (8, ..) => "notes::find(b\"rates\", b\"rate\")".into(),
-            (9, ..) => "notes::find(b\"client\", b\"quote\")".into(),
+            (8, ..) if self.scope.language.has_reflection => found("rates", "rate"),
+            (9, ..) if self.scope.language.has_reflection => found("client", "quote"),
             _ => "pack_closure rates::rate 0".into(),
         };
         self.capture_depth -= 1;
