@@ -8,8 +8,8 @@ use monomove_block_stm::{
 };
 use monomove_ledger::{StateKey, StateValueMetadata};
 use monomove_memory::{
-    Decoding, DeferredValue, Encoding, FoundField, Frozen, Hole, LayoutInfo, Region, ValueError,
-    ValueResult,
+    Decoding, DeferredKind, DeferredValue, Encoding, FoundField, Frozen, Hole, LayoutInfo, Region,
+    ValueError, ValueResult,
 };
 use std::sync::OnceLock;
 
@@ -141,14 +141,20 @@ impl<'b> Item<'b> {
         mut name: impl FnMut(FoundField<'_>) -> DeferredId,
     ) -> ValueResult<Frozen<'b>> {
         let decode = |bytes: &[u8]| {
-            let mut index = |field: FoundField<'_>| name(field).to_bits();
+            let mut is_damaged = false;
+            let mut index = |field: FoundField<'_>| {
+                is_damaged |= exceeds_its_limit(&field, bytes);
+                name(field).to_bits()
+            };
             let mut options = Decoding {
                 deferred: Some(&mut index),
                 ..Decoding::default()
             };
-            region
-                .decode_frozen(layout, bytes, &mut options)
-                .map(Flat::Move)
+            let value = region.decode_frozen(layout, bytes, &mut options)?;
+            if is_damaged {
+                return Err(ValueError::Malformed);
+            }
+            Ok(Flat::Move(value))
         };
         match self.flatten(decode)? {
             Flat::Move(value) => {
@@ -170,6 +176,23 @@ impl<'b> Item<'b> {
             Flat::Move(_) => Err(ValueError::WrongType),
         }
     }
+}
+
+/// Whether `field` is an aggregator's value, and is above the limit that follows it in `bytes`.
+/// No transaction can store such an aggregator, and AptosVM fails the block that reads one.
+fn exceeds_its_limit(field: &FoundField<'_>, bytes: &[u8]) -> bool {
+    let (DeferredKind::Aggregator, DeferredValue::Integer(value)) = (field.kind, field.value)
+    else {
+        return false;
+    };
+    let width = field.width as usize;
+    let start = field.offset as usize + width;
+    let Some(stored) = bytes.get(start..start + width) else {
+        return false;
+    };
+    let mut limit = [0; size_of::<u128>()];
+    limit[..width].copy_from_slice(stored);
+    value > u128::from_le_bytes(limit)
 }
 
 /// Adds a deferred field that was found in stored bytes to the table.

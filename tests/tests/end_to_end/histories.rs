@@ -4,7 +4,7 @@ use fastrand::Rng;
 use monomove::{Error, ExecutorConfig};
 use monomove_tests::histories::{Comparison, FinishedHistory, History, Runner, World};
 
-const SEEDS: u64 = 4;
+const SEEDS: u64 = 8;
 
 #[test]
 fn no_setting_changes_a_history() {

@@ -150,6 +150,24 @@ fn a_damaged_value_fails_as_on_aptos_vm_or_is_refused() {
     );
 }
 
+#[test]
+fn an_aggregator_above_its_limit_is_refused() {
+    let source = m(
+        "struct Counted has key { n: aggregator_v2::Aggregator<u64> }
+         fun init_module(owner: &signer) {
+             move_to<Counted>(owner, pack Counted(aggregator_v2::create_aggregator<u64>(9)))
+         }
+         entry fun counted() { exists<Counted>(@0xcafe) pop }",
+    );
+    let mut developer = Developer::new();
+    assert_eq!(developer.publish(&source), Done);
+    developer.damage("0xcafe::m::Counted", |bytes| bytes[0] = 9);
+    assert_eq!(developer.send(call("m", "counted")), Done);
+    developer.damage("0xcafe::m::Counted", |bytes| bytes[0] = 10);
+    let result = developer.execute(vec![call("m", "counted")]);
+    assert!(matches!(result, Err(Error::Unsupported(_))), "{result:?}");
+}
+
 /// A module whose `tell` aborts with `answer`, by way of a resource and of much code.
 fn numbered(name: &str, answer: u64) -> String {
     let filler = "if eq(n, 99) { n = mul(n, n) }\n".repeat(200);
