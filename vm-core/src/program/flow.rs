@@ -1,8 +1,10 @@
-//! What the re-compiler must know of a body before it walks it. None of it depends on the type arguments.
+//! What the translator must know of a body before it walks it. None of it depends on the type
+//! arguments.
 
 use monomove_bytecode::{
     Bytecode, CompiledModule, FunctionDefinition, Operand, SignatureToken, Tables,
 };
+use smallvec::SmallVec;
 use std::ops::{BitAnd, BitOr, Not, Range};
 
 /// A set of locals.
@@ -16,25 +18,20 @@ impl LocalSet {
         Self([ones(count), ones(count.saturating_sub(128))])
     }
 
+    #[inline]
     pub(crate) fn contains(self, local: usize) -> bool {
         self.0[local / 128 % 2] >> (local % 128) & 1 != 0
     }
 
+    #[inline]
     pub(crate) fn set(&mut self, local: usize, member: bool) {
-        let (half, bit) = (&mut self.0[local / 128 % 2], 1 << (local % 128));
+let half = &mut self.0[local / 128 % 2];
+let bit = 1 << (local % 128);
         *half = if member { *half | bit } else { *half & !bit };
     }
 
     pub(crate) fn is_empty(self) -> bool {
         self == Self::default()
-    }
-}
-
-impl FromIterator<usize> for LocalSet {
-    fn from_iter<I: IntoIterator<Item = usize>>(locals: I) -> Self {
-        let mut set = Self::default();
-        locals.into_iter().for_each(|local| set.set(local, true));
-        set
     }
 }
 
@@ -64,7 +61,7 @@ impl Not for LocalSet {
 pub(crate) struct Block {
     pub(crate) code: Range<usize>,
     /// A branch's target comes first.
-    pub(crate) successors: Vec<usize>,
+    pub(crate) successors: SmallVec<[usize; 2]>,
     pub(crate) reachable: bool,
     /// It ends in an abort, so optimized code keeps it out of line.
     pub(crate) is_cold: bool,
@@ -212,7 +209,8 @@ impl Flow {
             .zip(predecessors)
             .filter(|(block, _)| block.reachable)
         {
-            let (body, last) = (&code[block.code.clone()], &code[block.code.end - 1]);
+let body = &code[block.code.clone()];
+let last = &code[block.code.end - 1];
             let is_call = |instruction: &Bytecode| {
                 matches!(
                     instruction,
@@ -231,18 +229,17 @@ impl Flow {
         }
         self.returns_once = returns <= 1;
         for from in 0..blocks.len() {
-            let plain = if blocks[from].reachable {
-                blocks[from].successors.clone()
-            } else {
+            if !blocks[from].reachable {
                 continue;
-            };
-            let optimized = match *plain {
-                [only] if blocks[only].is_repeated => blocks[only].successors.clone(),
-                _ => plain.clone(),
-            };
-            plain
-                .into_iter()
-                .for_each(|to| blocks[to].is_loop_header[0] |= from >= to);
+            }
+            let plain = SmallVec::<[usize; 2]>::from_slice(&blocks[from].successors);
+            let optimized = SmallVec::<[usize; 2]>::from_slice(match *plain {
+                [only] if blocks[only].is_repeated => &blocks[only].successors,
+                _ => &plain,
+            });
+            for to in plain {
+                blocks[to].is_loop_header[0] |= from >= to;
+            }
             for to in optimized {
                 blocks[to].entries += 1;
                 blocks[to].is_loop_header[1] |= from >= to;
@@ -251,38 +248,38 @@ impl Flow {
     }
 
     fn scan(&mut self, code: &[Bytecode], block: usize, references: LocalSet) -> Effect {
-        let (mut effect, mut borrowed_here) = (Effect::default(), LocalSet::default());
+        let mut effect = Effect::default();
+        let mut borrowed_here = LocalSet::default();
         for instruction in &code[self.blocks[block].code.clone()] {
-            let (Bytecode::CopyLoc(local)
-            | Bytecode::MoveLoc(local)
-            | Bytecode::StLoc(local)
-            | Bytecode::ImmBorrowLoc(local)
-            | Bytecode::MutBorrowLoc(local)) = instruction
-            else {
+            let Operand::Local(local) = instruction.operand() else {
                 continue;
             };
-            let local = usize::from(*local);
-            let only: LocalSet = [local].into_iter().collect();
+            let local = usize::from(local);
             if let Bytecode::StLoc(_) = instruction {
                 if self.stored.contains(local) || self.blocks[block].is_repeated {
-                    self.stored_again = self.stored_again | only;
+                    self.stored_again.set(local, true);
                 }
                 if references.contains(local) {
                     self.escaping = self.escaping | borrowed_here;
                 }
-                (self.stored, effect.stores) = (self.stored | only, effect.stores | only);
-                (effect.fills, effect.empties) = (effect.fills | only, effect.empties & !only);
+                self.stored.set(local, true);
+                effect.stores.set(local, true);
+                effect.fills.set(local, true);
+                effect.empties.set(local, false);
                 continue;
             }
-            effect.reads = effect.reads | (only & !effect.stores);
+            if !effect.stores.contains(local) {
+                effect.reads.set(local, true);
+            }
             match instruction {
                 Bytecode::MoveLoc(_) => {
-                    (effect.fills, effect.empties) = (effect.fills & !only, effect.empties | only)
+                    effect.fills.set(local, false);
+                    effect.empties.set(local, true);
                 }
-                Bytecode::ImmBorrowLoc(_) => borrowed_here = borrowed_here | only,
+                Bytecode::ImmBorrowLoc(_) => borrowed_here.set(local, true),
                 Bytecode::MutBorrowLoc(_) => {
-                    (borrowed_here, self.mutably_borrowed) =
-                        (borrowed_here | only, self.mutably_borrowed | only)
+                    borrowed_here.set(local, true);
+                    self.mutably_borrowed.set(local, true);
                 }
                 _ => {}
             }
@@ -292,31 +289,38 @@ impl Flow {
     }
 
     fn find_available(&mut self, effects: &[Effect], params: usize) {
-        // For each block: the locals that are there on every path, and on any.
-        let mut states = vec![(!LocalSet::default(), LocalSet::default()); self.blocks.len()];
-        states
-            .iter_mut()
-            .take(1)
-            .for_each(|entry| *entry = (LocalSet::first(params), LocalSet::first(params)));
+        /// The locals that hold a value on every path, and on any.
+        #[derive(Clone, Copy, PartialEq)]
+        struct Filled {
+            always: LocalSet,
+            ever: LocalSet,
+        }
+        let unreached = Filled { always: !LocalSet::default(), ever: LocalSet::default() };
+        let mut states = vec![unreached; self.blocks.len()];
+        if let Some(entry) = states.first_mut() {
+            entry.always = LocalSet::first(params);
+            entry.ever = entry.always;
+        }
+        // Only a change along an edge that goes back calls for another pass.
         let mut changed = true;
         while std::mem::take(&mut changed) {
-            for (index, block) in self
-                .blocks
-                .iter()
-                .enumerate()
-                .filter(|(_, block)| block.reachable)
-            {
-                let after =
-                    |before: LocalSet| (before & !effects[index].empties) | effects[index].fills;
-                let (always, ever) = (after(states[index].0), after(states[index].1));
+            for (index, block) in self.blocks.iter().enumerate() {
+                if !block.reachable {
+                    continue;
+                }
+                let after = |before: LocalSet| (before & !effects[index].empties) | effects[index].fills;
+                let always = after(states[index].always);
+                let ever = after(states[index].ever);
                 for next in &block.successors {
-                    let merged = (states[*next].0 & always, states[*next].1 | ever);
-                    changed |= std::mem::replace(&mut states[*next], merged) != merged;
+                    let known = states[*next];
+                    states[*next] = Filled { always: known.always & always, ever: known.ever | ever };
+                    changed |= *next <= index && states[*next] != known;
                 }
             }
         }
-        for (block, (always, ever)) in self.blocks.iter_mut().zip(states) {
-            (block.available, block.uncertain) = (always, ever & !always);
+        for (block, Filled { always, ever }) in self.blocks.iter_mut().zip(states) {
+            block.available = always;
+            block.uncertain = ever & !always;
             self.uncertain = self.uncertain | block.uncertain;
         }
     }

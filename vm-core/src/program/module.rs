@@ -110,15 +110,7 @@ impl Module {
             }
             .into()
         };
-        let compiled = CompiledModule::deserialize(bytes, &config.deserializer)
-            .and_then(|compiled| {
-                verifier::verify_module_with(
-                    &config.verifier,
-                    config.spec.function_types,
-                    &compiled,
-                )?;
-                Ok(compiled)
-            })
+        let compiled = verifier::read_verified_module(bytes, &config.deserializer, &config.verifier, config.spec.function_types)
             .map_err(|error| refuse(&format_args!("is not valid: {error}")))?;
         if compiled.self_name() != *name {
             return Err(refuse(&"has another name"));

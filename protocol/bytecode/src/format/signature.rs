@@ -81,15 +81,21 @@ impl SignatureToken {
 
     /// The types directly inside this one, left to right.
     pub fn children(&self) -> impl DoubleEndedIterator<Item = &Self> {
-        let (first, second): (&[Self], &[Self]) = match self {
+        let (first, second) = self.child_lists();
+        first.iter().chain(second)
+    }
+
+    /// The types directly inside. Only a function type has a second list: its results.
+    #[inline]
+    fn child_lists(&self) -> (&[Self], &[Self]) {
+        match self {
             Self::Vector(inner) | Self::Reference(inner) | Self::MutableReference(inner) => {
                 (std::slice::from_ref(inner), &[])
             }
             Self::StructInstantiation(_, arguments) => (arguments, &[]),
             Self::Function(parameters, results, _) => (parameters, results),
             _ => (&[], &[]),
-        };
-        first.iter().chain(second)
+        }
     }
 
     /// This type and all the types inside it, each before its parts, left to right.
@@ -99,14 +105,20 @@ impl SignatureToken {
 
     /// Like [`Self::preorder`], with the depth of each type. This one is at depth 1.
     pub fn preorder_with_depth(&self) -> impl Iterator<Item = (&Self, usize)> {
-        // Only later siblings wait in the vector, so a type without any never allocates.
+        #[inline(never)]
+        fn push_children<'a>(token: &'a SignatureToken, depth: usize, pending: &mut Vec<(&'a SignatureToken, usize)>) {
+            pending.extend(token.children().rev().map(|child| (child, depth + 1)));
+        }
+        // Only siblings wait in the vector, so a type without any never allocates.
         let mut next = Some((self, 1));
         let mut pending = vec![];
         std::iter::from_fn(move || {
             let (token, depth) = next.take().or_else(|| pending.pop())?;
-            let mut children = token.children().map(|child| (child, depth + 1));
-            next = children.next();
-            pending.extend(children.rev());
+            match token.child_lists() {
+                ([], []) => {}
+                ([only], []) => next = Some((only, depth + 1)),
+                _ => push_children(token, depth, &mut pending),
+            }
             Some((token, depth))
         })
     }

@@ -54,44 +54,47 @@ pub(super) trait Analysis<'a> {
 impl BasicBlocks {
     /// The code must end in an unconditional branch, and its jumps must be in bounds.
     pub(super) fn of(code: &[Bytecode]) -> Self {
-        let mut starts = vec![0];
-        for (offset, instruction) in code
-            .iter()
-            .enumerate()
-            .filter(|(_, instruction)| instruction.is_branch())
-        {
-            starts.push(offset + 1);
-            starts.extend(instruction.branch_target().map(usize::from));
-        }
-        starts.sort_unstable();
-        starts.dedup();
-        let block = |(index, bounds): (usize, &[usize])| {
-            let last = &code[bounds[1] - 1];
-            let jump = last
-                .branch_target()
-                .map(|target| starts.partition_point(|start| *start < target.into()));
-            let fall = (!last.is_unconditional_branch()).then_some(index + 1);
-            let mut successors: SmallVec<_> = jump.into_iter().chain(fall).collect();
-            successors.sort_unstable();
-            successors.dedup();
-            BasicBlock {
-                offsets: bounds[0]..bounds[1],
-                successors,
-                subtree: 0..0,
-                turn: 0,
+        // By offset: first whether a block starts there, and then that block's index.
+        let mut block_at = vec![0_u32; code.len() + 1];
+        for (offset, instruction) in code.iter().enumerate() {
+            if instruction.is_branch() {
+                block_at[offset + 1] = 1;
+                if let Some(target) = instruction.branch_target() {
+                    block_at[usize::from(target)] = 1;
+                }
             }
-        };
-        let mut blocks = Self {
-            blocks: starts.windows(2).enumerate().map(block).collect(),
-            schedule: vec![],
-        };
+        }
+        let count = block_at[1..].iter().sum::<u32>() as usize;
+        let mut blocks = Vec::with_capacity(count);
+        let mut start = 0;
+        block_at[0] = 0;
+        for (end, entry) in block_at.iter_mut().enumerate() {
+            if *entry != 0 {
+                blocks.push(BasicBlock { offsets: start..end, successors: SmallVec::new(), subtree: 0..0, turn: 0 });
+                *entry = blocks.len() as u32;
+                start = end;
+            }
+        }
+        for (index, block) in blocks.iter_mut().enumerate() {
+            let last = &code[block.offsets.end - 1];
+            let next = index + 1;
+            let (successors, count) = match last.branch_target() {
+                Some(target) => match block_at[usize::from(target)] as usize {
+                    jump if jump == next || last.is_unconditional_branch() => ([jump, 0], 1),
+                    jump => ([jump.min(next), jump.max(next)], 2),
+                },
+                None => ([next, 0], usize::from(!last.is_unconditional_branch())),
+            };
+            block.successors = SmallVec::from_buf_and_len(successors, count);
+        }
+        let mut blocks = Self { blocks, schedule: Vec::with_capacity(count) };
         blocks.search();
         blocks
     }
 
     /// The later successor is entered first. That fixes the schedule, and so which of two errors is met first.
     fn search(&mut self) {
-        let mut path = vec![0];
+        let mut path = SmallVec::<[BlockIndex; 32]>::from_elem(0, 1);
         let mut entered = 1;
         self.blocks[0].subtree = 0..1;
         while let Some(&current) = path.last() {
@@ -126,6 +129,14 @@ impl BasicBlocks {
             .contains(&self.blocks[inner].subtree.start)
     }
 
+    /// Whether any edge goes back in the schedule.
+    fn has_loops(&self) -> bool {
+        self.schedule.iter().any(|block| {
+            let block = &self.blocks[*block];
+            block.successors.iter().any(|next| self.blocks[*next].turn <= block.turn)
+        })
+    }
+
     /// Runs blocks in turn, and goes back to a loop's head whenever its state has changed. Blocks are run again even
     /// if their own state is the same, because each run is metered.
     pub(super) fn solve<'a, A: Analysis<'a>>(
@@ -135,13 +146,16 @@ impl BasicBlocks {
         entry: A::State,
         meter: &mut WorkMeter,
     ) -> BytecodeResult<()> {
+        let has_loops = self.has_loops();
         let mut known = vec![None; self.blocks.len()];
         known[0] = Some(entry);
         let mut turn = 0;
         while let Some(&index) = self.schedule.get(turn) {
             turn += 1;
             let block = &self.blocks[index];
-            let Some(mut state) = known[index].clone() else {
+            // Without loops each block runs once, so its state is not needed again.
+ let state = if has_loops { known[index].clone() } else { known[index].take() };
+            let Some(mut state) = state else {
                 continue;
             };
             for offset in block.offsets.clone() {
@@ -150,8 +164,12 @@ impl BasicBlocks {
                     .map_err(|error| at_offset(error, offset))?;
             }
             analysis.end_block(&mut state, !block.successors.is_empty())?;
-            for &next in &block.successors {
+            for (position, &next) in block.successors.iter().enumerate() {
                 match &mut known[next] {
+                    None if position + 1 == block.successors.len() => {
+                        known[next] = Some(state);
+                        break;
+                    }
                     None => known[next] = Some(state.clone()),
                     Some(before) => {
                         if analysis.join(before, &state, meter)? && self.encloses(next, index) {

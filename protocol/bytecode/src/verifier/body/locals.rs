@@ -19,8 +19,10 @@ const COST_OF_JOIN_PER_LOCAL: usize = 5;
 /// One bit for each local.
 type LocalBits = U256;
 
+#[inline]
 fn only(local: LocalIndex) -> LocalBits {
-    LocalBits::ONE << local
+    let bit = 1 << (local % 128);
+ if local < 128 { LocalBits::from_words(0, bit) } else { LocalBits::from_words(bit, 0) }
 }
 
 /// The locals that hold a value.

@@ -146,26 +146,44 @@ impl<'a> TypeView<'a> {
         )
     }
 
+    /// For two vectors or two structs, which have no results and capture nothing.
+    #[inline]
+    fn has_same_operands(&self, other: &Self) -> bool {
+        if self.operands.len() != other.operands.len() {
+            return false;
+        }
+        let same = |(ours, theirs)| Self::instance(ours, self.arguments) == Self::instance(theirs, other.arguments);
+        let is_same_view = std::ptr::eq(self.operands, other.operands) && self.arguments.is_empty() && other.arguments.is_empty();
+        is_same_view || self.operands.iter().zip(other.operands).all(same)
+    }
+
     fn has_same_parts(&self, other: &Self) -> bool {
         let (operands, results) = self.parts();
         let (other_operands, other_results) = other.parts();
         operands.eq(other_operands) && results.eq(other_results)
     }
 
+    #[inline]
     pub(super) fn node_count(&self) -> usize {
         let own = 1 + usize::from(self.reference.is_some());
-        if matches!(self.head, Head::Primitive(_) | Head::Parameter(_)) {
+        if self.operands.is_empty() && !matches!(self.head, Head::Function { .. }) {
             return own;
         }
-        let (operands, results) = self.parts();
-        own + operands
-            .chain(results)
-            .map(|part| part.node_count())
-            .sum::<usize>()
+        own + self.inner_node_count()
+    }
+
+    fn inner_node_count(&self) -> usize {
+        if let Head::Function { .. } = self.head {
+            let (operands, results) = self.parts();
+            return operands.chain(results).map(|part| part.node_count()).sum();
+        }
+        let count = |operand| Self::instance(operand, self.arguments).node_count();
+        self.operands.iter().map(count).sum()
     }
 
     /// Whether a value of type `source` may be stored as this type. A function may lose abilities on the way, but
     /// only at the top of a type or behind a shared reference.
+    #[inline]
     pub(super) fn accepts(&self, source: &Self) -> bool {
         match (self.head, source.head) {
             (
@@ -217,8 +235,8 @@ impl PartialEq for TypeView<'_> {
                     std::mem::discriminant(a) == std::mem::discriminant(b)
                 }
                 (Head::Parameter(a), Head::Parameter(b)) => a == b,
-                (Head::Vector, Head::Vector) => self.has_same_parts(other),
-                (Head::Struct(a), Head::Struct(b)) => a == b && self.has_same_parts(other),
+                (Head::Vector, Head::Vector) => self.has_same_operands(other),
+                (Head::Struct(a), Head::Struct(b)) => a == b && self.has_same_operands(other),
                 (Head::Function { abilities: a, .. }, Head::Function { abilities: b, .. }) => {
                     a == b && self.has_same_parts(other)
                 }

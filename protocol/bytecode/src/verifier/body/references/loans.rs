@@ -124,9 +124,11 @@ impl Loans {
         path: &[PathStep],
         borrower: ReferenceId,
     ) {
-        let earlier = self
-            .0
-            .extract_if(self.lent_by(lender), |loan| loan.path.starts_with(path));
+        let lent = self.lent_by(lender);
+        if !self.0[lent.clone()].iter().any(|loan| loan.path.starts_with(path)) {
+            return self.insert(Loan::new(lender, borrower, true, path));
+        }
+        let earlier = self.0.extract_if(lent, |loan| loan.path.starts_with(path));
         for loan in earlier.collect::<SmallVec<[Loan; 4]>>() {
             self.insert(Loan::new(
                 borrower,
@@ -140,7 +142,11 @@ impl Loans {
 
     /// Removes a reference. Its borrowers now borrow from its lenders.
     pub(super) fn release(&mut self, gone: ReferenceId) {
-        let lent: SmallVec<[Loan; 4]> = self.0.drain(self.lent_by(gone)).collect();
+        let lent = self.lent_by(gone);
+        if lent.is_empty() {
+            return self.0.retain(|loan| loan.borrower != gone);
+        }
+        let lent: SmallVec<[Loan; 4]> = self.0.drain(lent).collect();
         let borrowed: SmallVec<[Loan; 4]> = self
             .0
             .extract_if(.., |loan| loan.borrower == gone)
