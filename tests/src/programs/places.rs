@@ -1,40 +1,10 @@
 //! Borrowing: finding something of a wanted type that the borrows in force allow, and writing the way to it.
 
-use super::{
-    Callee,
-    body::{Body, State, emit},
-    one_in, pick,
-    types::{Ty, angled},
-};
+use super::{body::{Body, State, emit}, locks::{Lock, Root}, program::{Callee, one_in, pick}, types::{Ty, angled}};
 use std::rc::Rc;
 
 const ATTEMPTS: usize = 10;
 const MAX_STEPS: usize = 4;
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Root {
-    Variable(usize),
-    Global(usize),
-}
-
-/// A borrow in force, as far as the verifier can tell where it points.
-#[derive(Clone)]
-pub(super) struct Lock {
-    pub root: Root,
-    fields: Vec<usize>,
-    pub is_mutable: bool,
-}
-
-impl Lock {
-    fn conflicts_with(&self, other: &Self) -> bool {
-        let overlaps = self
-            .fields
-            .iter()
-            .zip(&other.fields)
-            .all(|(own, other)| own == other);
-        self.root == other.root && overlaps && (self.is_mutable || other.is_mutable)
-    }
-}
 
 enum Step<'a> {
     Field(usize),
