@@ -196,6 +196,7 @@ impl Machine {
             .start(conditions.limits.unwrap_or(GasLimits::NONE));
         let mut effects = vec![];
         let mut session = Session::new(&mut self.worker, code, &mut state, None);
+        session.share_copies_in(&region);
         session.set_metered(conditions.limits.is_some());
         let results = (|| {
             let function = session.load_function(&module.address, &module.name, function, &[])?;
@@ -218,9 +219,11 @@ impl Machine {
             }
             Ok(results)
         });
-        // Only an abort's message is part of an output.
-        let visible = |error: VmError| {
-            error.map_failure(|it| drop(it.message.take_if(|_| it.code != StatusCode::ABORTED)))
+        // No message but an abort's is part of an output, nor is where gas ran out.
+        let visible = |error: VmError| match error.code() {
+            Some(StatusCode::ABORTED) => error,
+            Some(StatusCode::OUT_OF_GAS) => StatusCode::OUT_OF_GAS.into(),
+            _ => error.map_failure(|failure| failure.message = None),
         };
         let (results, meter) = (
             results.map_err(|error| visible(error).into_kind()),

@@ -3,6 +3,7 @@
 //! A [`GlobalExecutionContext`] owns all [`Code`]. A [`Session`] runs its [`Function`]s on a [`Worker`], over the
 //! state of a [`Host`]. Each function is lowered, on its first call, to register instructions over flat values.
 
+#[allow(unsafe_code)]
 mod attachment;
 mod cache;
 mod config;

@@ -43,10 +43,11 @@ pub enum Limitation {
     StoredFunctionType,
     /// The process cannot allocate the stack that the calls in progress need.
     StackSize,
+    /// A released reference points to the bytes of a string that goes into a derived string.
+    /// AptosVM fails the whole block.
+    ReleasedReferenceInDerivedString,
     /// A vector would have 2^32 elements.
     VectorLength,
-    /// Too many globals are borrowed mutably.
-    MutableGlobals,
     /// A script's tables have no room for the entries that make it a module.
     ScriptTables,
     /// A limitation of the host or of a native, in its own words.
@@ -80,8 +81,10 @@ impl fmt::Display for Limitation {
                 "a stored function value that names a function of another type"
             }
             Self::StackSize => "more stack than the process may allocate",
+            Self::ReleasedReferenceInDerivedString => {
+                "a released reference into a part of a derived string"
+            }
             Self::VectorLength => "a vector of more than 2^32 elements",
-            Self::MutableGlobals => "more than 65,535 globals borrowed mutably",
             Self::ScriptTables => "a script whose tables are full",
             Self::Host(what) => what,
         })

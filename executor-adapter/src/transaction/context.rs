@@ -98,6 +98,7 @@ impl<'m, 'b> TransactionContext<'m, 'b> {
             .get_mut::<FrameworkState>()
             .begin_session(id);
         let mut session = Session::new(self.worker, code, &mut self.state, self.observer.for_vm());
+        session.share_copies_in(region);
         let result = body(&mut session)?;
         session.finish(region, &mut self.effects)?;
         let events = self

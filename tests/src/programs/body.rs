@@ -1,6 +1,10 @@
 //! One function while it is being written: its variables, and what is borrowed.
 
-use super::{locks::{Lock, Root}, program::{APPLICATION, Callee, Program, entry_point, one_in, pick, result_list}, types::{Ty, angled, list}};
+use super::{
+    locks::{Lock, Root},
+    program::{APPLICATION, Callee, Program, entry_point, one_in, pick, result_list},
+    types::{Ty, angled, list},
+};
 use fastrand::Rng;
 
 /// The most expressions that one call site may evaluate, with the loops around it.

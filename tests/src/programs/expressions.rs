@@ -1,6 +1,11 @@
 //! Straight-line code that pushes one value of a given type.
 
-use super::{body::{Body, State, emit}, locks::Root, program::{Callee, one_in, pick}, types::{Signature, Ty, angled, instantiate}};
+use super::{
+    body::{Body, State, emit},
+    locks::Root,
+    program::{Callee, one_in, pick},
+    types::{Signature, Ty, angled, instantiate},
+};
 use std::rc::Rc;
 
 impl Body<'_> {

@@ -1,6 +1,10 @@
 //! Integers: literals, and operations that stay in range unless the program takes a risk.
 
-use super::{body::{Body, emit}, program::{one_in, pick}, types::{Integer, Ty}};
+use super::{
+    body::{Body, emit},
+    program::{one_in, pick},
+    types::{Integer, Ty},
+};
 use monomove_bytecode::U256;
 
 impl Body<'_> {

@@ -24,4 +24,3 @@ impl Lock {
         self.root == other.root && overlaps && (self.is_mutable || other.is_mutable)
     }
 }
-

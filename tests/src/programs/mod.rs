@@ -68,4 +68,3 @@ pub fn generate(seed: u64, placement: Placement) -> String {
         placement.library, placement.application
     )
 }
-

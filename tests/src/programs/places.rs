@@ -1,6 +1,11 @@
 //! Borrowing: finding something of a wanted type that the borrows in force allow, and writing the way to it.
 
-use super::{body::{Body, State, emit}, locks::{Lock, Root}, program::{Callee, one_in, pick}, types::{Ty, angled}};
+use super::{
+    body::{Body, State, emit},
+    locks::{Lock, Root},
+    program::{Callee, one_in, pick},
+    types::{Ty, angled},
+};
 use std::rc::Rc;
 
 const ATTEMPTS: usize = 10;

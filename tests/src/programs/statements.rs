@@ -1,6 +1,12 @@
 //! Code that leaves the stack as it found it. An *effect* has no branch, so it may stand inside an expression.
 
-use super::{body::{Body, State, emit}, locks::Root, places::Place, program::{one_in, pick}, types::{Ty, instantiate}};
+use super::{
+    body::{Body, State, emit},
+    locks::Root,
+    places::Place,
+    program::{one_in, pick},
+    types::{Ty, instantiate},
+};
 use std::rc::Rc;
 
 const MAX_NESTING: usize = 4;

@@ -1,11 +1,12 @@
 //! What the interpreter may take of the machine: stack, heap and code.
 
-use monomove_bytecode::{Address, StatusCode};
+use monomove_bytecode::{Address, StatusCode, StructTag};
 use monomove_tests::lowerings::{GENEROUS, build};
 use monomove_tests::machine::{Conditions, Machine, Outcome, PreciseForm, price};
 use monomove_tests::worst;
 use monomove_vm_core::{Argument, GasLimits, Mode, NativeTable, Options, VmErrorKind};
 use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 const MEBIBYTE: usize = 1 << 20;
@@ -387,4 +388,144 @@ fn arguments_and_results_cross_the_segments_of_a_deep_stack() {
         );
         assert_eq!(outcome.results, Ok(expected.to_vec()));
     }
+}
+
+/// Each way of passing the last of the gas: between reads, before a native, in a copy.
+#[test]
+fn optimized_code_runs_out_of_gas_by_itself_unless_a_read_is_in_doubt() {
+    let calls = Arc::new(AtomicU64::new(0));
+    let counter = calls.clone();
+    let mut natives = NativeTable::new();
+    natives.add(Address::ONE, "m", "note", move |link| {
+        let counter = counter.clone();
+        link.body::<(), ()>(move |context, ()| {
+            counter.fetch_add(1, Ordering::Relaxed);
+            context.charge(700_u64)
+        })
+    });
+    let source = "module 0x1::m {
+        struct R has key { n: u64 }
+        native fun note()
+        fun run(n: u64) {
+            let v: vector<u64> = vec_pack<u64> 1(n)
+            while gt(n, 0) {
+                n = sub(n, 1) v pop note()
+                if eq(n, 2) { exists<R>(@0x7) pop }
+            }
+        }
+    }";
+    let mut machine = Machine::with_natives(natives);
+    let full = run(&mut machine, source, 4, Mode::Precise, LIMITS);
+    let balances = (0..full.execution_gas + full.io_gas).step_by(401);
+    let mut restarts = 0;
+    for balance in balances.clone() {
+        let mut outcome_in = |mode| {
+            calls.store(0, Ordering::Relaxed);
+            let outcome = run(
+                &mut machine,
+                source,
+                4,
+                mode,
+                GasLimits { balance, ..LIMITS },
+            );
+            (outcome, calls.load(Ordering::Relaxed))
+        };
+        let fast = outcome_in(Mode::Fast);
+        if fast.0.results == Err(VmErrorKind::NeedsPrecise) {
+            restarts += 1;
+        } else {
+            assert_eq!(fast, outcome_in(Mode::Precise), "balance {balance}");
+        }
+    }
+    assert!(
+        (1..balances.count() / 5).contains(&restarts),
+        "{restarts} restarts"
+    );
+}
+
+#[test]
+fn a_vector_that_is_copied_often_is_shared_until_it_is_written() {
+    let source = "module 0xa1::m {
+        fun bump(v: vector<u64>): u64 { 7 vec_borrow_mut<u64>(&mut v, 0) write_ref vec_pop<u64>(&mut v) }
+        fun first(v: vector<u64>): u64 { *vec_borrow<u64>(&v, 0) }
+        fun run(n: u64): u64 {
+            let v: vector<u64> = vec_pack<u64> 0 let sum: u64 = 0
+            while lt(vec_len<u64>(&v), 1024) { vec_push<u64>(&mut v, 1) }
+            while gt(n, 0) { sum = add(sum, first(v)) n = sub(n, 1) }
+            sum = add(sum, bump(v))
+            vec_push<u64>(&mut v, 2)
+            add(add(sum, first(v)), vec_pop<u64>(&mut v))
+        }
+    }";
+    let mut machine = Machine::default();
+    let [fast, precise] = [Mode::Fast, Mode::Precise].map(|mode| {
+        let outcome = run(&mut machine, source, 170, mode, LIMITS);
+        // Without sharing the copies take 1.4 MB, which is short of the first collection.
+        assert!(
+            machine.bytes().0 < MEBIBYTE + MEBIBYTE / 8,
+            "{:?}",
+            machine.bytes()
+        );
+        outcome
+    });
+    assert_eq!(fast.results, Ok(vec![174_u64.to_le_bytes().to_vec()]));
+    assert_eq!(fast, precise);
+}
+
+/// A reference has room for the numbers of 65,534 globals.
+#[test]
+fn writes_are_told_apart_among_more_globals_than_references_can_number() {
+    const GLOBALS: u32 = 65_540;
+    let source = "module 0xa1::m {
+        struct R has key { n: u64, v: vector<u8> }
+        fun run(owners: vector<address>) {
+            let r: &mut R
+            while gt(vec_len<address>(&owners), 3) { borrow_global_mut<R>(vec_pop<address>(&mut owners)) pop }
+            r = borrow_global_mut<R>(vec_pop<address>(&mut owners)) r.n = 0
+            borrow_global_mut<R>(vec_pop<address>(&mut owners)) pop
+            vec_push<u8>(borrow_field_mut R.v(borrow_global_mut<R>(vec_pop<address>(&mut owners))), 9u8)
+        }
+    }";
+    let modules = build(source).unwrap();
+    let mut machine = Machine::default();
+    machine.install(&modules);
+    let address = |number: u32| {
+        let mut address = Address([0xee; 32]);
+        address.0[..4].copy_from_slice(&number.to_be_bytes());
+        address
+    };
+    let owners: Vec<_> = (0..GLOBALS).map(address).collect();
+    let tag: StructTag = "0xa1::m::R".parse().unwrap();
+    let key = |owner: Address| (owner, tag.to_string());
+    machine.commit(Outcome {
+        results: Ok(vec![]),
+        writes: owners
+            .iter()
+            .map(|owner| (key(*owner), Some(vec![0; 9])))
+            .collect(),
+        execution_gas: 0,
+        io_gas: 0,
+    });
+    let options = Options {
+        mode: Mode::Precise,
+        ..Options::default()
+    };
+    let conditions = Conditions {
+        options,
+        limits: Some(GasLimits::NONE),
+    };
+    let length = [0x84, 0x80, 0x04];
+    let owners_bcs: Vec<u8> = length
+        .into_iter()
+        .chain(owners.iter().flat_map(|owner| owner.0))
+        .collect();
+    let outcome = machine.call(
+        &modules[0].self_name(),
+        "run",
+        &[Argument::Bcs(&owners_bcs)],
+        conditions,
+    );
+    assert_eq!(outcome.results, Ok(vec![]));
+    let written: Vec<_> = outcome.writes.into_keys().collect();
+    assert_eq!(written, [key(owners[0]), key(owners[2])]);
 }

@@ -170,21 +170,22 @@ impl Meter {
         wanted: i64,
         change: impl FnOnce(&mut Self) -> VmResult<()>,
     ) -> VmResult<()> {
-        let (burnt, memory) = (self.burnt(), FULL - (self.fuel & 0xffff_ffff));
+        let burnt = self.burnt();
+        let memory = FULL - (self.fuel & 0xffff_ffff);
         // A jump may give back what the code at its label has yet to pay. What exceeds the total so far stays unbooked.
         let unbooked = burnt.saturating_add_unsigned(self.execution_used).min(0);
         let burnt = burnt - unbooked;
         let mut book = || {
-            if burnt > 0 {
-                self.take_execution(burnt as u64)?;
-            } else {
-                self.balance += burnt.unsigned_abs();
-                self.execution_used -= burnt.unsigned_abs();
-            }
+            // Memory comes first, so that running out of gas says that the quota was enough.
             self.memory_left = self
                 .memory_left
                 .checked_add_signed(-memory)
                 .ok_or(StatusCode::MEMORY_LIMIT_EXCEEDED)?;
+            if burnt > 0 {
+                return self.take_execution(burnt as u64);
+            }
+            self.balance += burnt.unsigned_abs();
+            self.execution_used -= burnt.unsigned_abs();
             Ok(())
         };
         let result = book().and_then(|()| change(self));
@@ -197,6 +198,16 @@ impl Meter {
     #[inline]
     pub(crate) fn refuel(&mut self) -> VmResult<()> {
         self.settled(SLICE, |_| Ok(()))
+    }
+
+    /// Whether the balance is enough for the fuel that was burnt, and so much more gas.
+    #[inline]
+    pub(crate) fn covers(&self, more: i64) -> bool {
+        (self.burnt() + more).max(0) as u64 <= self.balance
+    }
+
+    pub(crate) fn is_within_execution_limit(&self) -> bool {
+        self.execution_used() <= self.limits.max_execution
     }
 
     /// Makes the fuel look spent, so that the interpreter stops at its next safepoint.

@@ -133,7 +133,7 @@ macro_rules! instructions {
         /// The operands of each instruction, as its handler reads them.
         #[allow(dead_code)]
         pub(crate) mod decoded {
-            use super::*;
+            use $crate::ir::instruction::*;
 
             $(instructions! { @decoded $a $name $($(
                 $operand: $ty = $first, [$($second)?], [$($($third)?)?];

@@ -191,8 +191,13 @@ instructions! { 'a;
     /// `signer` holds a reference.
     MoveTo { value: Slot = a, signer: Slot = b, global: Record<GlobalAccess> = imm }
         as ("Service(MoveTo)");
-    CallNative { frame: Slot = a, measures_results: bool = b, native: &'a Function = imm }
-        as ("Service(Native)");
+    /// `pending` is what metered, optimized code owes so far. It still does after the call.
+    CallNative {
+        frame: Slot = a,
+        measures_results: bool = b,
+        pending: Charge = cd,
+        native: &'a Function = imm,
+    } as ("Service(Native)");
     /// Takes the running function's module lock, in optimized code.
     Lock as ("Service(Lock)");
     Unlock as ("Service(Unlock)");

@@ -126,10 +126,8 @@ impl Lowered {
     /// The attachment is one of `Function::lowered`, which hold nothing else.
     #[inline(always)]
     pub(crate) unsafe fn attached(lowering: &Attachment) -> Option<&Self> {
-        // SAFETY: as the caller promises. A checked cast would make a virtual call.
-        lowering
-            .get()
-            .map(|code| unsafe { &*std::ptr::from_ref(code).cast::<Self>() })
+        // SAFETY: as the caller promises.
+        unsafe { lowering.get() }
     }
 
     /// The function that a scope's instructions come from.

@@ -61,6 +61,8 @@ impl Records {
 pub(crate) struct PricedLayout {
     pub(crate) layout: Layout,
     pub(crate) price: Linear,
+    /// For a copy: its source is a local that no reference points into.
+    pub(crate) is_unborrowed: bool,
 }
 
 /// A field that several variants have, each perhaps at its own offset.

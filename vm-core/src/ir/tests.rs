@@ -69,7 +69,11 @@ proptest! {
 
         let mut records = Records::default();
         let layout = LayoutInfo::bool(&AbstractSizes::default());
-        let priced = records.add(PricedLayout { layout: layout.clone(), price: Linear::default() });
+        let priced = records.add(PricedLayout {
+            layout: layout.clone(),
+            price: Linear::default(),
+            is_unborrowed: false,
+        });
         let copy = Instruction::CopyValue { result, source: place, is_local, priced };
         let found: decoded::CopyValue = round_trip(copy, 0, false);
         prop_assert_eq!((found.source, found.is_local), (place, is_local));

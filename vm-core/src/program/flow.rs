@@ -25,8 +25,8 @@ impl LocalSet {
 
     #[inline]
     pub(crate) fn set(&mut self, local: usize, member: bool) {
-let half = &mut self.0[local / 128 % 2];
-let bit = 1 << (local % 128);
+        let half = &mut self.0[local / 128 % 2];
+        let bit = 1 << (local % 128);
         *half = if member { *half | bit } else { *half & !bit };
     }
 
@@ -209,8 +209,8 @@ impl Flow {
             .zip(predecessors)
             .filter(|(block, _)| block.reachable)
         {
-let body = &code[block.code.clone()];
-let last = &code[block.code.end - 1];
+            let body = &code[block.code.clone()];
+            let last = &code[block.code.end - 1];
             let is_call = |instruction: &Bytecode| {
                 matches!(
                     instruction,
@@ -295,7 +295,10 @@ let last = &code[block.code.end - 1];
             always: LocalSet,
             ever: LocalSet,
         }
-        let unreached = Filled { always: !LocalSet::default(), ever: LocalSet::default() };
+        let unreached = Filled {
+            always: !LocalSet::default(),
+            ever: LocalSet::default(),
+        };
         let mut states = vec![unreached; self.blocks.len()];
         if let Some(entry) = states.first_mut() {
             entry.always = LocalSet::first(params);
@@ -308,12 +311,16 @@ let last = &code[block.code.end - 1];
                 if !block.reachable {
                     continue;
                 }
-                let after = |before: LocalSet| (before & !effects[index].empties) | effects[index].fills;
+                let after =
+                    |before: LocalSet| (before & !effects[index].empties) | effects[index].fills;
                 let always = after(states[index].always);
                 let ever = after(states[index].ever);
                 for next in &block.successors {
                     let known = states[*next];
-                    states[*next] = Filled { always: known.always & always, ever: known.ever | ever };
+                    states[*next] = Filled {
+                        always: known.always & always,
+                        ever: known.ever | ever,
+                    };
                     changed |= *next <= index && states[*next] != known;
                 }
             }

@@ -110,8 +110,13 @@ impl Module {
             }
             .into()
         };
-        let compiled = verifier::read_verified_module(bytes, &config.deserializer, &config.verifier, config.spec.function_types)
-            .map_err(|error| refuse(&format_args!("is not valid: {error}")))?;
+        let compiled = verifier::read_verified_module(
+            bytes,
+            &config.deserializer,
+            &config.verifier,
+            config.spec.function_types,
+        )
+        .map_err(|error| refuse(&format_args!("is not valid: {error}")))?;
         if compiled.self_name() != *name {
             return Err(refuse(&"has another name"));
         }

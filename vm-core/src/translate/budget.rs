@@ -1,8 +1,9 @@
-//! How much lowering a transaction may cause. AptosVM charges nothing for it, so nothing else bounds it.
+//! How much lowering a transaction may cause. AptosVM charges nothing for it, so nothing else bounds
+//! it.
 //!
-//! The unit of work is about one instruction, read or made. Within its allowance a transaction gets optimized code,
-//! and past half of that nothing is inlined. Past all of it, it starts again in precise mode, which lowers only the
-//! basic blocks that run.
+//! The unit of work is about one instruction, read or made. Within its allowance a transaction gets
+//! optimized code, and past half of that nothing is inlined. Past all of it, it starts again in
+//! precise mode, which lowers only the basic blocks that run.
 
 use crate::error::{VmError, VmErrorKind, VmResult};
 use crate::program::MOST_EAGER_BYTES;

@@ -4,6 +4,7 @@ use super::resolver::NativeKind;
 use super::state::Operand;
 use super::translator::{Translator, ill_typed};
 use crate::error::{VmError, VmResult};
+use crate::gas::Charge;
 use crate::ir::{BYTES_PER_LOAD, ErrorAttribution, Instruction, Slot};
 use crate::program::{Function, ParamSlot, Passing, missing_module};
 use crate::types::Type;
@@ -228,7 +229,13 @@ impl<'a> Translator<'a, '_> {
                 };
                 let measures_results =
                     self.is_precise() || (self.is_metered() && results.iter().any(holds_memory));
+                let pending = if self.is_metered() {
+                    self.gas.pending()
+                } else {
+                    Charge::default()
+                };
                 self.emit(Instruction::CallNative {
+                    pending,
                     frame,
                     measures_results,
                     native,

@@ -161,7 +161,21 @@ impl<'a> Translator<'a, '_> {
         self.record(PricedLayout {
             layout: ty.layout.clone(),
             price: self.price(),
+            is_unborrowed: self.copies_unborrowed_local(),
         })
+    }
+
+    /// Whether the present instruction copies a local from its own slot, with no reference into it.
+    fn copies_unborrowed_local(&self) -> bool {
+        let Bytecode::CopyLoc(index) = *self.bytecode() else {
+            return false;
+        };
+        let body = &self.bodies.body;
+        let index = usize::from(index);
+        let is_borrowed = body.flow.escaping.contains(index)
+            || (body.flow.borrowed.contains(index)
+                && self.stack.iter().any(|operand| operand.ty.is_reference));
+        !is_borrowed && self.frame[body.first_local + index].binding.is_none()
     }
 
     /// Pushes a copy that is priced when it is made.

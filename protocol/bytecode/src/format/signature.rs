@@ -106,7 +106,11 @@ impl SignatureToken {
     /// Like [`Self::preorder`], with the depth of each type. This one is at depth 1.
     pub fn preorder_with_depth(&self) -> impl Iterator<Item = (&Self, usize)> {
         #[inline(never)]
-        fn push_children<'a>(token: &'a SignatureToken, depth: usize, pending: &mut Vec<(&'a SignatureToken, usize)>) {
+        fn push_children<'a>(
+            token: &'a SignatureToken,
+            depth: usize,
+            pending: &mut Vec<(&'a SignatureToken, usize)>,
+        ) {
             pending.extend(token.children().rev().map(|child| (child, depth + 1)));
         }
         // Only siblings wait in the vector, so a type without any never allocates.

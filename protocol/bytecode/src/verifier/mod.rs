@@ -39,13 +39,22 @@ pub fn verify_module_with(
 
 /// Deserializes a module and verifies it. Unlike the two calls, it checks the indices only once.
 #[doc(hidden)]
-pub fn read_verified_module(bytes: &[u8], format: &DeserializerConfig, config: &VerifierConfig, function_types: FunctionTypeRules) -> BytecodeResult<CompiledModule> {
+pub fn read_verified_module(
+    bytes: &[u8],
+    format: &DeserializerConfig,
+    config: &VerifierConfig,
+    function_types: FunctionTypeRules,
+) -> BytecodeResult<CompiledModule> {
     let module = CompiledModule::deserialize(bytes, format)?;
     verify_in_bounds(config, function_types, &module)?;
     Ok(module)
 }
 
-fn verify_in_bounds(config: &VerifierConfig, function_types: FunctionTypeRules, module: &CompiledModule) -> BytecodeResult<()> {
+fn verify_in_bounds(
+    config: &VerifierConfig,
+    function_types: FunctionTypeRules,
+    module: &CompiledModule,
+) -> BytecodeResult<()> {
     let unit = UnitView::of_module(config, module);
     tables::check_shared(&unit, function_types)?;
     tables::friends::check(module)?;

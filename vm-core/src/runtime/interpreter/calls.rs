@@ -1,12 +1,11 @@
 //! Entering a function by the slow path, and going from one fragment to the next.
 
 use super::handler::runtime_calls;
-use super::lowering::EntryPoint;
 use super::reentrancy::Route;
 use crate::error::{Location, VmError, VmResult};
 use crate::ir::{MAX_LOAD, Slot, decoded::*};
 use crate::program::Function;
-use crate::runtime::machine::CallRecord;
+use crate::runtime::machine::{CallRecord, EntryPoint};
 use crate::runtime::session::Session;
 use crate::translate::FragmentStart;
 

@@ -69,6 +69,7 @@ impl<'b> Session<'_, 'b> {
     ) -> VmResult<()> {
         let frame = self.registers.fp.at(call.frame);
         self.worker.meter.fuel -= site.pending.0;
+        self.require_balance()?;
         // SAFETY: the value is valid, and its target lives at least as long as the session.
         let target = unsafe { &*header.target };
         // SAFETY: as above.

@@ -35,11 +35,7 @@ impl Session<'_, '_> {
     /// Comes between two instructions, when the fuel has run out.
     #[cold]
     pub(super) fn refuel(&mut self) -> VmResult<()> {
-        // Only optimized code runs ahead of its limits, and it cannot tell where it passed them.
-        self.worker
-            .meter
-            .refuel()
-            .map_err(|_| VmError::needs_precise())?;
+        self.book_fuel()?;
         if self.host.should_stop() {
             return Err(VmError::stopped());
         }

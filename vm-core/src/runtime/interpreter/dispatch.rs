@@ -6,6 +6,7 @@ use super::{
     calls, closures, collect, flow, globals, moves, natives, pairs, precise, reentrancy,
     restrictions, tracking, values, vectors,
 };
+use crate::gas::Charge;
 use crate::ir::{BinaryOp, Comparison, ErasedHandler, Instruction, Width};
 use ethnum::U256;
 use monomove_memory::IntType;
@@ -149,6 +150,9 @@ fn single_handler(instruction: &Instruction<'_>, is_optimized: bool) -> Handler 
         I::BorrowGlobalMut { .. } => globals::borrow_mut,
         I::MoveFrom { .. } => globals::move_from,
         I::MoveTo { .. } => globals::move_to,
+        I::CallNative { pending, .. } if pending != Charge::default() => {
+            natives::call_native_paying
+        }
         I::CallNative { .. } => natives::call_native,
         I::Lock { .. } => reentrancy::lock,
         I::Unlock { .. } => reentrancy::unlock,

@@ -47,10 +47,11 @@ pub(super) fn fault(
 }
 
 /// Whether the failure comes after all of its instruction's charges, so that the pending sum is
-/// exact for it.
+/// exact for it, or leaves no gas to pay that sum with.
 fn is_ordinary(code: StatusCode) -> bool {
     use StatusCode as S;
     [
+        S::OUT_OF_GAS,
         S::ABORTED,
         S::ARITHMETIC_ERROR,
         S::VECTOR_OPERATION_ERROR,
@@ -87,9 +88,14 @@ impl<'b> Session<'_, 'b> {
         let source = self.position().source();
         if !self.is_precise() {
             self.worker.meter.fuel -= source.pending.0;
-            let is_exact = source.attribution != ErrorAttribution::Precise && is_ordinary(code);
-            if !is_exact || self.worker.meter.refuel().is_err() {
+            if source.attribution == ErrorAttribution::Precise || !is_ordinary(code) {
                 return VmError::needs_precise();
+            }
+            if let Err(past_limit) = self.book_fuel() {
+                return past_limit;
+            }
+            if code == StatusCode::OUT_OF_GAS {
+                return self.past_limit(Some(code));
             }
         }
         // Errors of the verifier's kind lose their code in a body, and in making any frame but the first.

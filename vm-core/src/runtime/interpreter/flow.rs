@@ -37,7 +37,8 @@ unsafe fn touch_slowly(ip: Ip, fp: Fp, session: &mut Session<'_, '_>, fuel: i64)
     // SAFETY: the caller passes such an instruction.
     let Touch { module, .. } = unsafe { ip.decode() };
     session.save(ip, fp, fuel);
-    if let Err(error) = session.touch(module) {
+    let touched = session.touch(module);
+    if let Err(error) = session.after_unpaid_read(touched) {
         return session.fail(error);
     }
     session.registers.ip = ip.next();

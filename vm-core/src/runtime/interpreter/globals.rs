@@ -5,7 +5,7 @@ use crate::error::VmResult;
 use crate::ir::{GlobalAccess, Place, decoded::*};
 use crate::program::ResourceType;
 use crate::runtime::machine::GlobalName;
-use crate::runtime::session::{GlobalId, Session};
+use crate::runtime::session::{FirstLoad, GlobalId, Session};
 use monomove_bytecode::{Address, StatusCode};
 use monomove_memory::Value;
 use monomove_memory::raw::{Owner, Reference};
@@ -36,6 +36,9 @@ runtime_calls! {
     fn borrow_mut(BorrowGlobalMut { result, address, global }, fp, session) {
         let entry = session.access_global(Access::BorrowMut, fp.get(address), global)?;
         fp.set(result, session.entry_borrow_mut(entry)?.ok_or(StatusCode::MISSING_DATA)?);
+        if session.reference_counts.is_some() {
+            session.count_unowned_borrow();
+        }
         Ok(())
     }
 
@@ -62,27 +65,41 @@ impl<'b> Session<'_, 'b> {
         address: &Address,
         resource: &'b ResourceType,
     ) -> VmResult<GlobalId> {
-        let (entry, first) = self.resource_entry(address, resource)?;
-        if let (Some(first), true) = (first, self.is_metered()) {
-            self.worker.meter.use_memory(first.heap_size)?;
-            let before = self.worker.meter.io_used();
-            let result = self
-                .worker
-                .meter
-                .charge_io(self.code.config.gas.read_cost(first.bytes));
-            let cost = self.worker.meter.io_used() - before;
-            if let Some(observer) = self.observer() {
-                observer.load(address, resource.ty(), cost);
+        match self.resource_entry(address, resource) {
+            Ok((entry, Some(first))) if self.is_metered() => {
+                let paid = self.pay_for_read(address, resource, first);
+                self.after_unpaid_read(paid)?;
+                Ok(entry)
             }
-            result?;
-            if let Some(price) = self.code.config.spec.traversal
-                && first.exists
-            {
-                let units = first.heap_size.saturating_add(resource.layout.own_units());
-                self.worker.meter.charge_execution(price.of(units))?;
-            }
+            Ok((entry, _)) => Ok(entry),
+            Err(error) => self.after_unpaid_read(Err(error)),
         }
-        Ok(entry)
+    }
+
+    #[inline(never)]
+    fn pay_for_read(
+        &mut self,
+        address: &Address,
+        resource: &ResourceType,
+        first: FirstLoad,
+    ) -> VmResult<()> {
+        let config = self.code.config();
+        let meter = &mut self.worker.meter;
+        meter.use_memory(first.heap_size)?;
+        let before = meter.io_used();
+        let result = meter.charge_io(config.gas.read_cost(first.bytes));
+        let cost = meter.io_used() - before;
+        if let Some(observer) = self.observer() {
+            observer.load(address, resource.ty(), cost);
+        }
+        result?;
+        if let Some(price) = config.spec.traversal
+            && first.exists
+        {
+            let units = first.heap_size.saturating_add(resource.layout.own_units());
+            self.worker.meter.charge_execution(price.of(units))?;
+        }
+        Ok(())
     }
 
     /// Loads the resource, pays for the access, and checks that it is allowed.

@@ -5,25 +5,9 @@ use crate::error::VmResult;
 use crate::ir::Lowered;
 use crate::program::Function;
 use crate::runtime::linker::Linker;
-use crate::runtime::machine::Ip;
+use crate::runtime::machine::{EntryPoint, Ip};
 use crate::runtime::session::Session;
 use crate::translate::{FragmentRequest, FragmentStart};
-
-/// The first instruction of a function or a fragment.
-#[derive(Clone, Copy)]
-pub(super) struct EntryPoint {
-    /// It stays in place for as long as a call is in it.
-    pub(super) lowered: *const Lowered,
-    pub(super) ip: Ip,
-}
-
-impl EntryPoint {
-    #[inline(always)]
-    pub(super) fn code(&self) -> &Lowered {
-        // SAFETY: an entry point is used at once, before any other fragment is lowered or dropped.
-        unsafe { &*self.lowered }
-    }
-}
 
 impl<'b> Session<'_, 'b> {
     #[inline(always)]

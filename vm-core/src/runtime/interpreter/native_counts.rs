@@ -8,7 +8,7 @@ use crate::error::{VmError, VmResult};
 use crate::ir::Referent;
 use crate::limitation::Limitation;
 use crate::program::{Function, ParamSlot, ParamSlots, Passing};
-use crate::runtime::machine::{GlobalName, ReferenceCounts};
+use crate::runtime::machine::{GlobalName, ReferenceCounts, SHARED_OWNER, UnownedGlobal};
 use crate::runtime::native::{Billing, Body};
 use crate::runtime::session::Session;
 use monomove_bytecode::Address;
@@ -177,14 +177,33 @@ impl<'b> Session<'_, 'b> {
         frame: *mut u8,
         body: impl FnOnce(&mut Self) -> VmResult<T>,
     ) -> VmResult<T> {
-        let mut failure = None;
-        if self.reference_counts.is_some() {
-            // SAFETY: the body has not run yet.
-            let arguments = unsafe { Arguments::read(&slots.params, frame) };
-            failure = self.apply_effect(native, slots, &arguments)?;
+        if self.reference_counts.is_none() {
+            return body(self);
         }
+        let unowned = self.unowned_arguments(slots);
+        // SAFETY: the body has not run yet.
+        let arguments = unsafe { Arguments::read(&slots.params, frame) };
+        let failure = self.apply_effect(native, slots, &arguments)?;
+        self.heap().set_written(SHARED_OWNER, false);
         let result = body(self)?;
+        // A native that writes through one of its mutable references writes through all of them.
+        if self.heap().is_written(SHARED_OWNER) {
+            for global in unowned {
+                self.worker.globals.note_unowned_write(global);
+            }
+        }
+        self.count_unowned_borrow();
         failure.map_or(Ok(result), Err)
+    }
+
+    /// The globals without an owner of their own that the native may write to.
+    fn unowned_arguments(&mut self, slots: &ParamSlots) -> Vec<UnownedGlobal> {
+        let counts = self.counts();
+        let mutable = (0..slots.params.len())
+            .filter(|index| slots.params[*index].passing == Passing::MutableReference);
+        mutable
+            .filter_map(|index| counts.global_behind(counts.operand(index)))
+            .collect()
     }
 
     /// Changes the counts as the native will if it succeeds: should it fail, they no longer matter.
@@ -297,6 +316,10 @@ impl<'b> Session<'_, 'b> {
             for length in lengths {
                 self.charge_parameter(per_byte, length)?;
             }
+        }
+        // There AptosVM takes the failure for a bug of its own, and gives up the whole block.
+        if !path.is_empty() && native.module().name().is(Address::ONE, "aggregator_v2") {
+            return Err(Limitation::ReleasedReferenceInDerivedString.into());
         }
         Err(ReferenceCounts::failure())
     }

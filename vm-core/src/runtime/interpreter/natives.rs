@@ -4,51 +4,54 @@ use super::calls::CallSite;
 use super::faults::locate;
 use super::handler::runtime_calls;
 use super::reentrancy::Route;
+use crate::error::{Location, VmError, VmResult};
 use crate::ir::{
     MAX_FAST_DEPTH,
     decoded::{CallNative, Dispatch},
 };
-use crate::program::{ParamSlot, ParamSlots, Passing};
-use crate::runtime::native::{Billing, Body, LateBill};
-use crate::{BoundNative, Function, Location, NativeContext, Session, VmError, VmResult};
+use crate::program::{Function, ParamSlot, ParamSlots, Passing};
+use crate::runtime::native::{Billing, Body, BoundNative, LateBill, NativeContext};
+use crate::runtime::session::Session;
 use monomove_bytecode::{StatusCode, Visibility};
 use monomove_memory::{ValueRef, ValueResult};
 
 /// The longest message of an abort.
 pub(super) const MAX_MESSAGE: usize = 1024;
 
-/// What the values at `frame` count towards the memory quota, and the depth of the deepest.
-///
+/// The memory and the depth of some arguments or results.
+#[derive(Default)]
+struct Footprint {
+    /// What they count towards the memory quota.
+    units: u64,
+    /// Of the deepest, unless its type says that it is shallow.
+    depth: u32,
+}
+
 /// # Safety
-/// `frame` holds valid values for the ports.
+/// `frame` holds valid values for the slots.
 #[inline]
-unsafe fn measure(ports: &[ParamSlot], frame: *mut u8) -> ValueResult<(u64, u32)> {
-    let mut values = ports
-        .iter()
-        .filter(|port| port.passing == Passing::Value && !port.layout.is_primitive());
-    values.try_fold((0, 0), |(units, depth): (u64, u32), port| {
-        if let Some(fixed) = port
-            .layout
-            .fixed_units()
-            .filter(|_| port.layout.depth() <= MAX_FAST_DEPTH)
-        {
-            return Ok((
-                units.saturating_add(fixed.saturating_sub(port.layout.own_units())),
-                depth,
-            ));
+unsafe fn measure(slots: &[ParamSlot], frame: *mut u8) -> ValueResult<Footprint> {
+    let mut total = Footprint::default();
+    for slot in slots {
+        let layout = &slot.layout;
+        if slot.passing != Passing::Value || layout.is_primitive() {
+            continue;
         }
-        // SAFETY: as the caller promises.
-        let measure = unsafe { ValueRef::from_raw(frame.add(port.offset as usize), &port.layout) }
-            .measure()?;
-        Ok((
-            units.saturating_add(
-                measure
-                    .abstract_size
-                    .saturating_sub(port.layout.own_units()),
-            ),
-            depth.max(measure.depth),
-        ))
-    })
+        let size = match layout.fixed_units() {
+            Some(fixed) if layout.depth() <= MAX_FAST_DEPTH => fixed,
+            _ => {
+                // SAFETY: as the caller promises.
+                let value = unsafe { ValueRef::from_raw(frame.add(slot.offset as usize), layout) };
+                let measure = value.measure()?;
+                total.depth = total.depth.max(measure.depth);
+                measure.abstract_size
+            }
+        };
+        total.units = total
+            .units
+            .saturating_add(size.saturating_sub(layout.own_units()));
+    }
+    Ok(total)
 }
 
 #[cold]
@@ -65,19 +68,27 @@ fn check_message(error: VmError) -> VmError {
 }
 
 runtime_calls! {
-    fn call_native(CallNative { frame, measures_results, native }, fp, session) {
+    fn call_native(CallNative { frame, measures_results, native, .. }, fp, session) {
+        session.require_balance()?;
         session.call_native(native, fp.at(frame), measures_results)
+    }
+
+    fn call_native_paying(CallNative { frame, measures_results, pending, native }, fp, session) {
+        session.with_pending_paid(pending, |session| {
+            session.call_native(native, fp.at(frame), measures_results)
+        })
     }
 }
 
 runtime_calls! { transfers:
     fn dispatch(Dispatch { frame, load, native }, _fp, session) {
+        session.require_balance()?;
         session.dispatch(native, CallSite { frame, load })
     }
 }
 
 impl<'b> Session<'_, 'b> {
-    /// Runs the body, in precise code with the arguments' memory released first and the observer told after.
+    /// Runs the body. Precise code first releases the arguments' memory, and then tells the observer.
     #[inline(always)]
     unsafe fn around_native<T>(
         &mut self,
@@ -96,9 +107,8 @@ impl<'b> Session<'_, 'b> {
         }
         if self.is_metered() && !self.worker.interpreter.natives_keep_memory {
             // SAFETY: the caller passes valid arguments.
-            self.worker
-                .meter
-                .release_memory(unsafe { measure(&ports.params, frame) }?.0);
+            let arguments = unsafe { measure(&ports.params, frame) }?;
+            self.worker.meter.release_memory(arguments.units);
         }
         let spent = |session: &Self| {
             session
@@ -174,7 +184,7 @@ impl<'b> Session<'_, 'b> {
     #[inline(always)]
     unsafe fn use_result_memory(&mut self, ports: &ParamSlots, frame: *mut u8) -> VmResult<()> {
         // SAFETY: as the caller promises.
-        let (units, depth) = unsafe { measure(&ports.results, frame) }?;
+        let Footprint { units, depth } = unsafe { measure(&ports.results, frame) }?;
         if depth > MAX_FAST_DEPTH && !self.is_precise() {
             return Err(VmError::needs_precise());
         }

@@ -103,15 +103,18 @@ impl<'b> Session<'_, 'b> {
 
     #[inline(always)]
     pub(super) fn leave_module(&mut self) {
-        self.worker.interpreter.reentrancy.leave();
+        let counted = self.worker.interpreter.reentrancy.leave();
         self.update_watch();
         if self.is_precise() {
-            self.note_precise_return();
+            self.note_precise_return(counted);
         }
     }
 
     #[inline(never)]
-    fn note_precise_return(&mut self) {
+    fn note_precise_return(&mut self, counted: Option<ModuleId>) {
+        if let Some(module) = counted {
+            self.worker.interpreter.reentrancy.count_exit(module);
+        }
         let depth = self.depth();
         self.worker.interpreter.restrictions.note_return(depth);
         self.worker.interpreter.stack.note_return(depth);

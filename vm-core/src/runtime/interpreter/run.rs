@@ -26,11 +26,7 @@ impl<'b> Session<'_, 'b> {
                 Exit::Halt => {
                     // SAFETY: the first function has returned.
                     unsafe { self.show_return() };
-                    return self
-                        .worker
-                        .meter
-                        .refuel()
-                        .map_err(|_| VmError::needs_precise());
+                    return self.book_fuel();
                 }
                 Exit::Fail => return Err(self.failure()),
             }

@@ -1,7 +1,7 @@
 //! The instructions that keep reference counts.
 
 use super::handler::runtime_calls;
-use crate::ir::{Place, Slot, decoded::*};
+use crate::ir::{Cell, Place, Slot, decoded::*};
 use crate::runtime::machine::{Fp, ReferenceCounts};
 use crate::runtime::session::Session;
 use monomove_memory::raw::Header;
@@ -47,20 +47,24 @@ runtime_calls! {
     }
 
     fn write(TrackWrite { value, referent }, _fp, session) {
+        session.count_write(value.next());
         session.counts().write(value, referent)
     }
 
     fn push(TrackPush { cell, reference }, fp, session) {
+        session.count_write(cell);
         session.counts().push_element(cell, length(fp, reference));
         Ok(())
     }
 
     fn pop(TrackPop { cell, reference }, fp, session) {
+        session.count_write(cell);
         session.counts().pop_element(cell, length(fp, reference).wrapping_sub(1));
         Ok(())
     }
 
     fn swap(TrackSwap { cell, first, second }, fp, session) {
+        session.count_write(cell);
         session.counts().swap_elements(cell, fp.get(first), fp.get(second));
         Ok(())
     }
@@ -94,5 +98,20 @@ impl Session<'_, '_> {
     /// They are there from the start of a run that counts references.
     pub(super) fn counts(&mut self) -> &mut ReferenceCounts {
         self.reference_counts.get_or_insert_default()
+    }
+
+    /// Comes before a write through the reference in the cell.
+    fn count_write(&mut self, reference: Cell) {
+        if let Some(global) = self.counts().global_behind(reference) {
+            self.worker.globals.note_unowned_write(global);
+        }
+    }
+
+    /// Comes after an instruction whose result may be a mutable reference to a global.
+    pub(super) fn count_unowned_borrow(&mut self) {
+        if let Some(global) = self.worker.globals.take_unowned_borrow() {
+            let counts = self.counts();
+            counts.set_global_behind(counts.operand(0), global);
+        }
     }
 }

@@ -3,6 +3,7 @@
 use super::faults::Fault;
 use super::handler::runtime_calls;
 use super::natives::MAX_MESSAGE;
+use super::sharing::LARGE_BUFFER;
 use crate::error::{VmError, VmResult};
 use crate::gas::Linear;
 use crate::ir::{MAX_FAST_DEPTH, Place, PricedLayout, VariantField, decoded::*};
@@ -104,7 +105,7 @@ runtime_calls! {
     }
 }
 
-impl Session<'_, '_> {
+impl<'b> Session<'_, 'b> {
     /// Whether the bytes lie in the transaction's own memory.
     fn is_own(&self, start: *const u8, bytes: usize) -> bool {
         let Position { lowered, fp, .. } = self.position();
@@ -165,9 +166,9 @@ impl Session<'_, '_> {
     unsafe fn copy(
         &mut self,
         result: *mut u8,
-        source: *const u8,
+        source: *mut u8,
         is_local: bool,
-        priced: &PricedLayout,
+        priced: &'b PricedLayout,
     ) -> VmResult<()> {
         let layout = &*priced.layout;
         if self.is_metered() {
@@ -184,6 +185,10 @@ impl Session<'_, '_> {
             self.charge_by_size(priced.price, measure.abstract_size)?;
             if !is_local && !value.is_readable_at(measure.depth) {
                 return Err(ValueError::Depth.into());
+            }
+            if measure.abstract_size >= LARGE_BUFFER && priced.is_unborrowed {
+                // SAFETY: as the caller promises, and the translator has found no reference.
+                unsafe { self.share_if_copied_often(source, layout) }?;
             }
         }
         // SAFETY: as the caller promises. The copy gets buffers of its own before anyone sees it.

@@ -12,6 +12,6 @@ mod stack;
 mod state;
 
 pub(crate) use reentrancy::Activation;
-pub(crate) use reference_counts::{GlobalName, ReferenceCounts};
-pub(crate) use registers::{CallRecord, Fp, Ip, Position, Registers, linked_function};
+pub(crate) use reference_counts::{GlobalName, ReferenceCounts, SHARED_OWNER, UnownedGlobal};
+pub(crate) use registers::{CallRecord, EntryPoint, Fp, Ip, Position, Registers, linked_function};
 pub(crate) use state::Interpreter;

@@ -76,14 +76,16 @@ impl Reentrancy {
         is_plain
     }
 
+    /// Returns the module that the call counted towards, for [`Self::count_exit`].
     #[inline(always)]
-    pub(crate) fn leave(&mut self) {
-        if let Some(Activation { locks, counted, .. }) = self.activations.pop() {
-            self.locks -= u32::from(locks);
-            if let Some(module) = counted {
-                self.count(module, -1);
-            }
-        }
+    pub(crate) fn leave(&mut self) -> Option<ModuleId> {
+        let Activation { locks, counted, .. } = self.activations.pop()?;
+        self.locks -= u32::from(locks);
+        counted
+    }
+
+    pub(crate) fn count_exit(&mut self, module: ModuleId) {
+        self.count(module, -1);
     }
 
     #[inline(never)]

@@ -14,12 +14,16 @@
 //! Flat values have no identity, so this module keeps a mirror of the bytecode's locals and
 //! operands, in *cells*. A container gets a node only once it is borrowed, so each instruction
 //! takes a few steps here, however large its values are.
+//!
+//! The cells also tell which global a reference points into, once there are too many globals for
+//! the sixteen bits that say so in the reference itself.
 
 use crate::error::{VmError, VmResult};
 use crate::ir::{Cell, Referent};
 use crate::types::Type;
 use hashbrown::HashMap;
 use monomove_bytecode::{Address, ClosureMask};
+use monomove_memory::raw::Owner;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -27,6 +31,13 @@ use std::rc::Rc;
 
 /// The sub-status of AptosVM's invariant violation.
 const REFERENCE_COUNTING_FAILURE: u64 = 2;
+
+/// The owner in references to all the globals that are too many to have their own.
+pub(crate) const SHARED_OWNER: Owner = Owner(u16::MAX);
+
+/// The number of such a global in its session.
+#[derive(Clone, Copy)]
+pub(crate) struct UnownedGlobal(pub(crate) u32);
 
 /// The nodes of the fields, elements or captured values that have one, by position.
 type Parts = BTreeMap<u64, Rc<Node>>;
@@ -61,13 +72,15 @@ struct Mirror {
     node: Option<Rc<Node>>,
     /// The container that a reference to anything else counts towards.
     _around: Option<Rc<Node>>,
+    /// What a write through the reference changes, if it has [`SHARED_OWNER`].
+    global: Option<UnownedGlobal>,
 }
 
 impl Mirror {
     fn of(node: Option<Rc<Node>>) -> Self {
         Self {
             node,
-            _around: None,
+            ..Self::default()
         }
     }
 
@@ -168,10 +181,15 @@ impl ReferenceCounts {
 
     /// Turns a reference to a container into one to its field or element.
     pub(crate) fn borrow_part(&mut self, cell: Cell, position: u64, referent: Referent) {
+        let global = self.global_behind(cell);
         let container = self.take(cell).into_node();
         let node = (referent != Referent::Primitive).then(|| container.part(position));
         let _around = (referent != Referent::Container).then_some(container);
-        *self.cell(cell) = Mirror { node, _around };
+        *self.cell(cell) = Mirror {
+            node,
+            _around,
+            global,
+        };
     }
 
     pub(crate) fn pack(&mut self, first: Cell, count: u32) {
@@ -313,6 +331,15 @@ impl ReferenceCounts {
             })
         }
         search(self.cell(cell).node.as_ref()?)
+    }
+
+    /// The global with [`SHARED_OWNER`] that the reference points into.
+    pub(crate) fn global_behind(&mut self, reference: Cell) -> Option<UnownedGlobal> {
+        self.cell(reference).global
+    }
+
+    pub(crate) fn set_global_behind(&mut self, reference: Cell, global: UnownedGlobal) {
+        self.cell(reference).global = Some(global);
     }
 
     /// Puts a reference to a global in the cell.

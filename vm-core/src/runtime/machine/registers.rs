@@ -130,6 +130,22 @@ impl Fp {
     }
 }
 
+/// The first instruction of a function or a fragment.
+#[derive(Clone, Copy)]
+pub(crate) struct EntryPoint {
+    /// It stays in place for as long as a call is in it.
+    pub(crate) lowered: *const Lowered,
+    pub(crate) ip: Ip,
+}
+
+impl EntryPoint {
+    #[inline(always)]
+    pub(crate) fn code(&self) -> &Lowered {
+        // SAFETY: an entry point is used at once, before any other fragment is lowered or dropped.
+        unsafe { &*self.lowered }
+    }
+}
+
 /// A call in progress.
 #[derive(Clone, Copy)]
 pub(crate) struct CallRecord {

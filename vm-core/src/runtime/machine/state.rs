@@ -26,6 +26,8 @@ pub(crate) struct Interpreter {
     pub(crate) fragments: Fragments,
     /// The heap size past which a collection is due.
     collect_at: usize,
+    /// The bytes of large vectors that the session has copied since it last froze one.
+    copied_bytes: usize,
 }
 
 impl Interpreter {
@@ -44,6 +46,7 @@ impl Interpreter {
     #[inline]
     pub(crate) fn begin_session(&mut self) {
         self.collect_at = FIRST_COLLECTION;
+        self.copied_bytes = 0;
         self.checker.clear();
     }
 
@@ -58,6 +61,16 @@ impl Interpreter {
     #[inline(always)]
     pub(crate) fn is_collection_due(&self, heap_bytes: usize) -> bool {
         heap_bytes > self.collect_at
+    }
+
+    /// Notes a copy of so many bytes, and takes `price` from the sum if that is enough.
+    pub(crate) fn earn_sharing(&mut self, bytes: usize, price: usize) -> bool {
+        self.copied_bytes += bytes;
+        let is_earned = self.copied_bytes >= price;
+        if is_earned {
+            self.copied_bytes -= price;
+        }
+        is_earned
     }
 
     pub(crate) fn note_collection(&mut self, survived: usize) {

@@ -4,9 +4,9 @@
 //! words into a cell; its buffers follow one by one, as they are written to.
 
 use crate::error::{VmError, VmResult};
-use crate::limitation::Limitation;
 use crate::program::ResourceType;
 use crate::runtime::host::{Change, Effect, HostToken, Loaded};
+use crate::runtime::machine::{SHARED_OWNER, UnownedGlobal};
 use hashbrown::{HashMap, HashTable};
 use monomove_bytecode::{Address, StatusCode};
 use monomove_memory::raw::{Owner, Reference};
@@ -104,6 +104,8 @@ pub(crate) struct GlobalStore {
     index: HashTable<u32>,
     keys: Vec<u8>,
     owners: u16,
+    /// The global that was just borrowed under [`SHARED_OWNER`].
+    unowned: Option<GlobalId>,
     generation: Generation,
     last_native_call: NativeCall,
     before_upgrade: Option<Box<LayoutsBeforeUpgrade>>,
@@ -124,6 +126,7 @@ impl GlobalStore {
         self.keys.clear();
         self.before_upgrade = None;
         self.owners = 0;
+        self.unowned = None;
         self.generation.advance();
     }
 
@@ -326,16 +329,31 @@ impl GlobalStore {
             unsafe { self.store(id, Value::from_raw(value.as_ptr(), value.layout()), cells) };
         }
         if self.global(id).owner == Owner::default() {
-            self.owners = self
-                .owners
-                .checked_add(1)
-                .ok_or(Limitation::MutableGlobals)?;
+            if self.owners == SHARED_OWNER.0 - 1 {
+                self.unowned = Some(id);
+                return Ok(Some(Reference::new(self.global(id).cell, SHARED_OWNER)));
+            }
+            self.owners += 1;
             let owner = Owner(self.owners);
             heap.set_written(owner, false);
             self.global_mut(id).owner = owner;
         }
         let global = self.global(id);
         Ok(Some(Reference::new(global.cell, global.owner)))
+    }
+
+    #[inline]
+    pub(super) fn has_unowned_borrow(&self) -> bool {
+        self.unowned.is_some()
+    }
+
+    /// The global that was just borrowed under [`SHARED_OWNER`]. The caller reports writes to it.
+    pub(crate) fn take_unowned_borrow(&mut self) -> Option<UnownedGlobal> {
+        self.unowned.take().map(|id| UnownedGlobal(id.0))
+    }
+
+    pub(crate) fn note_unowned_write(&mut self, global: UnownedGlobal) {
+        self.global_mut(GlobalId(global.0)).replaced = true;
     }
 
     /// Removes the value.

@@ -181,7 +181,11 @@ impl<'b> Session<'_, 'b> {
         self.note_read(id);
         let heap = self.heap();
         let worker = &mut *self.worker;
-        worker.globals.borrow_mut(id, &worker.cells, heap)
+        let reference = worker.globals.borrow_mut(id, &worker.cells, heap)?;
+        if worker.globals.has_unowned_borrow() && self.reference_counts.is_none() {
+            return Err(VmError::needs_reference_counts());
+        }
+        Ok(reference)
     }
 
     /// Removes the entry's value. Its words stay good until the entry is next written.

@@ -10,7 +10,7 @@ use crate::program::Function;
 use crate::runtime::host::{Host, Observer};
 use crate::runtime::machine::{ReferenceCounts, Registers};
 use crate::translate::TranslatorBuffers;
-use monomove_memory::Heap;
+use monomove_memory::{Heap, Region};
 use std::cell::UnsafeCell;
 
 /// A running Move function whose results an observer wants to see.
@@ -31,6 +31,8 @@ pub struct Session<'s, 'b> {
     pub(crate) host: &'s mut dyn Host<'b>,
     /// Made when the first fragment is lowered.
     pub(crate) translator_buffers: Option<Box<TranslatorBuffers<'b>>>,
+    /// Where it may freeze values that it copies often.
+    pub(crate) frozen_region: Option<&'b Region>,
     /// Only [`Mode::Counting`] has them.
     pub(crate) reference_counts: Option<Box<ReferenceCounts>>,
     /// One for each open call, while an observer wants values. A function value that turned out
@@ -64,11 +66,19 @@ impl<'s, 'b> Session<'s, 'b> {
             translator_buffers: None,
             reference_counts: None,
             observed_calls: Vec::new(),
+            frozen_region: None,
             observer,
             code_before_upgrade: None,
             bindings: None,
             metered: false,
         }
+    }
+
+    /// Lets it freeze large values that it copies often, so that the copies share them. Give it the
+    /// region that it will [finish](Self::finish) in.
+    #[inline]
+    pub fn share_copies_in(&mut self, region: &'b Region) {
+        self.frozen_region = Some(region);
     }
 
     /// Turns charging on or off. Modules count as loaded either way.

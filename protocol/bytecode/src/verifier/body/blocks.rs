@@ -70,7 +70,12 @@ impl BasicBlocks {
         block_at[0] = 0;
         for (end, entry) in block_at.iter_mut().enumerate() {
             if *entry != 0 {
-                blocks.push(BasicBlock { offsets: start..end, successors: SmallVec::new(), subtree: 0..0, turn: 0 });
+                blocks.push(BasicBlock {
+                    offsets: start..end,
+                    successors: SmallVec::new(),
+                    subtree: 0..0,
+                    turn: 0,
+                });
                 *entry = blocks.len() as u32;
                 start = end;
             }
@@ -87,7 +92,10 @@ impl BasicBlocks {
             };
             block.successors = SmallVec::from_buf_and_len(successors, count);
         }
-        let mut blocks = Self { blocks, schedule: Vec::with_capacity(count) };
+        let mut blocks = Self {
+            blocks,
+            schedule: Vec::with_capacity(count),
+        };
         blocks.search();
         blocks
     }
@@ -133,7 +141,10 @@ impl BasicBlocks {
     fn has_loops(&self) -> bool {
         self.schedule.iter().any(|block| {
             let block = &self.blocks[*block];
-            block.successors.iter().any(|next| self.blocks[*next].turn <= block.turn)
+            block
+                .successors
+                .iter()
+                .any(|next| self.blocks[*next].turn <= block.turn)
         })
     }
 
@@ -154,7 +165,11 @@ impl BasicBlocks {
             turn += 1;
             let block = &self.blocks[index];
             // Without loops each block runs once, so its state is not needed again.
- let state = if has_loops { known[index].clone() } else { known[index].take() };
+            let state = if has_loops {
+                known[index].clone()
+            } else {
+                known[index].take()
+            };
             let Some(mut state) = state else {
                 continue;
             };

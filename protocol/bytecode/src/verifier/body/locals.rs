@@ -22,7 +22,11 @@ type LocalBits = U256;
 #[inline]
 fn only(local: LocalIndex) -> LocalBits {
     let bit = 1 << (local % 128);
- if local < 128 { LocalBits::from_words(0, bit) } else { LocalBits::from_words(bit, 0) }
+    if local < 128 {
+        LocalBits::from_words(0, bit)
+    } else {
+        LocalBits::from_words(bit, 0)
+    }
 }
 
 /// The locals that hold a value.

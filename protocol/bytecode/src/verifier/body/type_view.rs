@@ -152,8 +152,12 @@ impl<'a> TypeView<'a> {
         if self.operands.len() != other.operands.len() {
             return false;
         }
-        let same = |(ours, theirs)| Self::instance(ours, self.arguments) == Self::instance(theirs, other.arguments);
-        let is_same_view = std::ptr::eq(self.operands, other.operands) && self.arguments.is_empty() && other.arguments.is_empty();
+        let same = |(ours, theirs)| {
+            Self::instance(ours, self.arguments) == Self::instance(theirs, other.arguments)
+        };
+        let is_same_view = std::ptr::eq(self.operands, other.operands)
+            && self.arguments.is_empty()
+            && other.arguments.is_empty();
         is_same_view || self.operands.iter().zip(other.operands).all(same)
     }
 

@@ -125,7 +125,10 @@ impl Loans {
         borrower: ReferenceId,
     ) {
         let lent = self.lent_by(lender);
-        if !self.0[lent.clone()].iter().any(|loan| loan.path.starts_with(path)) {
+        if !self.0[lent.clone()]
+            .iter()
+            .any(|loan| loan.path.starts_with(path))
+        {
             return self.insert(Loan::new(lender, borrower, true, path));
         }
         let earlier = self.0.extract_if(lent, |loan| loan.path.starts_with(path));
