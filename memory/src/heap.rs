@@ -304,8 +304,8 @@ impl Heap {
     ) -> ValueResult<Value<'a>> {
         match (original.layout().kind(), layout.kind()) {
             _ if depth > MAX_VALUE_DEPTH + 1 => Err(ValueError::Depth),
-            // SAFETY: the layouts agree.
             _ if layout.is(original.layout()) => {
+                // SAFETY: the layouts agree.
                 self.copy(unsafe { ValueRef::from_raw(original.as_ptr(), layout) })
             }
             (Kind::Vector(_), Kind::Vector(element)) => {

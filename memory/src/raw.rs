@@ -254,8 +254,8 @@ pub unsafe fn detach(
     region: &Region,
     how: Detach,
 ) -> ValueResult<()> {
-    // SAFETY: as the caller promises.
     if layout.has_buffers() {
+        // SAFETY: as the caller promises.
         unsafe { Detacher { region, how }.value(value, layout, 1) }
     } else {
         Ok(())

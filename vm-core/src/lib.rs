@@ -31,7 +31,10 @@ pub use gas::{GasLimits, Meter, MissingGasParameter, VmGas};
 pub use ir::ListedInstruction;
 pub use limitation::Limitation;
 pub use native_table::NativeTable;
-pub use program::{Function, FunctionDecl, GroupTag, Module, ModuleSource, ResourceType, Schema};
+pub use program::{
+    Function, FunctionDecl, GroupTag, Module, ModuleSource, ResourceType, Schema,
+    unexpected_rejection,
+};
 pub use runtime::deferred_host::*;
 pub use runtime::host::{Change, Effect, Host, HostToken, Loaded, Observer};
 pub use runtime::native::{self, BoundNative, Link, NativeContext};

@@ -4,7 +4,7 @@
 //! type, and remembers its instance for each list of type arguments.
 
 use super::compare;
-use crate::report::{Stopwatch, Table};
+use crate::report::{MarkdownTable, Stopwatch};
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
 use std::hint::black_box;
@@ -148,7 +148,7 @@ fn instantiate_all(token: &Token, uses: u32, is_flat: bool) -> u64 {
 }
 
 /// Times one instantiation, by the type's shape and by how often each instance is asked for.
-pub fn run(watch: Stopwatch) -> Table {
+pub fn run(watch: Stopwatch) -> MarkdownTable {
     use Token::{Apply, Parameter};
     let option = || Apply(1, vec![Parameter]);
     let string = || Apply(2, vec![]);
@@ -156,11 +156,11 @@ pub fn run(watch: Stopwatch) -> Table {
     let shapes = [
         ("`Option<T>`", option()),
         (
-            "`Table<String, vector<Entry<String, Option<T>>>>`",
+            "`MarkdownTable<String, vector<Entry<String, Option<T>>>>`",
             Apply(5, vec![string(), entries]),
         ),
     ];
-    let mut table = Table::new(&[
+    let mut table = MarkdownTable::new(&[
         "Type, and uses of each instance",
         "Tree, ns",
         "Flat, ns",

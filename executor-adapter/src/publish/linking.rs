@@ -3,11 +3,9 @@
 use super::candidate::{Candidate, refusal};
 use super::stored::StoredCode;
 use monomove_bytecode::verifier::{link_module, verify_module_with};
-use monomove_bytecode::{
-    BytecodeError, BytecodeResult, CompiledModule, ModuleName, StatusCode, StatusType,
-};
+use monomove_bytecode::{BytecodeError, CompiledModule, ModuleName, StatusCode};
 use monomove_spec::{Loading, Spec};
-use monomove_vm_core::{Session, VmError, VmResult};
+use monomove_vm_core::{Module, Session, VmResult, unexpected_rejection};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The code on chain, with a bundle in the place of the modules that it replaces.
@@ -63,18 +61,24 @@ impl<'a, 's, 'b: 'a> Linker<'a, 's, 'b> {
         }
     }
 
-    /// Verifies the module if it is of the bundle. A stored one was verified when it was read.
-    fn verify(&mut self, name: &ModuleName) -> BytecodeResult<()> {
-        if let Some(candidate) = self.staged.get(name)
-            && self.verified.insert(&candidate.name)
-        {
-            verify_module_with(
-                &self.spec.bytecode.verifier,
-                self.spec.vm.function_types,
-                &candidate.module,
-            )?;
+    /// Why the verifier refuses the module, if it does. A stored one was verified when it was read.
+    fn rejection(&mut self, name: &ModuleName) -> VmResult<Option<BytecodeError>> {
+        let Some(candidate) = self.staged.get(name) else {
+            let stored = self.session.look_up(name)?;
+            return Ok(stored.and_then(Module::rejection).cloned());
+        };
+        if !self.verified.insert(&candidate.name) {
+            return Ok(None);
         }
-        Ok(())
+        let config = &self.spec.bytecode.verifier;
+        Ok(verify_module_with(config, self.spec.vm.function_types, &candidate.module).err())
+    }
+
+    fn verify(&mut self, name: &ModuleName) -> VmResult<()> {
+        match self.rejection(name)? {
+            Some(error) => Err(error.into()),
+            None => Ok(()),
+        }
     }
 
     /// Links the module to those that it names, and looks no further. Cycles pass.
@@ -83,8 +87,11 @@ impl<'a, 's, 'b: 'a> Linker<'a, 's, 'b> {
         let mut dependencies = vec![];
         for name in module.dependencies() {
             let dependency = self.find(&name)?;
+            // Lazy loading expects even a dependency in the bundle to verify, as if it were stored.
+            if let Some(error) = self.rejection(&name)? {
+                return Err(unexpected_rejection(error.into()));
+            }
             if self.staged.contains_key(&name) {
-                self.verify(&name).map_err(refused_dependency)?;
                 dependency.check_access_specifiers()?;
             }
             dependencies.push(dependency);
@@ -137,15 +144,4 @@ impl<'a, 's, 'b: 'a> Linker<'a, 's, 'b> {
 fn link(module: &CompiledModule, dependencies: Vec<&CompiledModule>) -> VmResult<()> {
     link_module(module, dependencies)?;
     Ok(module.check_access_specifiers()?)
-}
-
-/// Lazy loading expects a dependency to verify, as if it were on chain already, and reports a
-/// broken invariant if not.
-fn refused_dependency(error: BytecodeError) -> VmError {
-    let code = match error.code.status_type() {
-        StatusType::Verification => StatusCode::UNEXPECTED_VERIFIER_ERROR,
-        StatusType::Deserialization => StatusCode::UNEXPECTED_DESERIALIZATION_ERROR,
-        _ => error.code,
-    };
-    refusal(code, error.to_string())
 }

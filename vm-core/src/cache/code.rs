@@ -227,7 +227,7 @@ impl Code {
         }
     }
 
-    /// A module, without a charge.
+    /// A module, without a charge. It may be one that the verifier [refuses](Module::rejection).
     #[inline]
     pub fn module(
         &self,

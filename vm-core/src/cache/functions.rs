@@ -31,6 +31,8 @@ impl Code {
         let tier = self.tier(module.is_framework() && type_args.is_framework());
         tier.functions
             .function(self.versions(), module, decl, type_args, || {
+                // The translator's safety rests on the verifier.
+                module.check_verified()?;
                 let tables = module.compiled();
                 let handle = module.handle(decl);
                 let params = self.resolve_all(module, &tables[handle.parameters], type_args)?;

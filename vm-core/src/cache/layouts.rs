@@ -109,6 +109,7 @@ impl Code {
         name: &StructName,
     ) -> VmResult<Option<(&Module, &StructBody)>> {
         let module = self.module_named(source, &name.module)?;
+        let module = module.filter(|module| module.rejection().is_none());
         let found = module.and_then(|module| Some((&**module, &module.definition_of(name)?.body)));
         if found.is_none() {
             self.modules.note_lacking_definition(&name.module);

@@ -3,10 +3,11 @@
 use hashbrown::HashSet;
 use monomove_bytecode::verifier::link_module;
 use monomove_bytecode::{CompiledModule, ModuleName, StatusCode};
+use monomove_spec::Loading;
 
 use super::code::Code;
 use crate::error::{VmError, VmResult};
-use crate::program::{Module, ModuleSource, missing_module};
+use crate::program::{Module, ModuleSource, missing_module, unexpected_rejection};
 
 /// A module that waits for those that it uses to be linked.
 struct PendingLink<'a> {
@@ -27,18 +28,25 @@ impl<'a> PendingLink<'a> {
 }
 
 impl Code {
+    /// Fails unless the module's functions can be loaded: it verifies, and under eager loading
+    /// so does all that it uses.
+    #[inline]
+    pub fn check_loadable(&self, source: &dyn ModuleSource, module: &Module) -> VmResult<()> {
+        module.check_verified()?;
+        match self.config.spec.loading {
+            Loading::Lazy => Ok(()),
+            Loading::Eager { .. } => self.link_transitively(source, module),
+        }
+    }
+
     /// Fails unless every module that `root` uses, directly or not, exists and has what its users
     /// ask of it, and none uses itself. An upgrade can break that, by removing a friend function.
     #[inline]
-    pub(crate) fn link_transitively(
-        &self,
-        source: &dyn ModuleSource,
-        root: &Module,
-    ) -> VmResult<()> {
+    fn link_transitively(&self, source: &dyn ModuleSource, root: &Module) -> VmResult<()> {
         if self.is_linked(root) {
             Ok(())
         } else {
-            self.link_anew(source, root)
+            self.link_anew(source, root).map_err(unexpected_rejection)
         }
     }
 
@@ -69,6 +77,7 @@ impl Code {
             };
             let used = self.module(source, &name.address, &name.name)?;
             let used = used.ok_or_else(|| missing_module(&name))?;
+            used.check_verified()?;
             innermost.dependencies.push(used.compiled());
             if self.is_linked(used) {
                 continue;

@@ -221,7 +221,7 @@ impl ModuleCache {
             let mut new = Revision::of(Some(bytes.clone()));
             if let Some(old) = old.loaded() {
                 let module = self.read(config, name, bytes).ok()?;
-                if !module.keeps_layouts_of(old) {
+                if module.rejection().is_some() || !module.keeps_layouts_of(old) {
                     return None;
                 }
                 new.module = Ok(module).into();

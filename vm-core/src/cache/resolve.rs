@@ -18,6 +18,7 @@ impl Code {
         let module = self
             .module_named(source, &name.module)?
             .ok_or_else(|| missing_module(&name.module))?;
+        module.check_verified()?;
         Ok((
             module,
             module

@@ -214,7 +214,7 @@ instructions! { 'a;
     // The bookkeeping of precise code.
 
     /// Charges for a bytecode instruction. A branch's condition has just been popped from `top`.
-    ChargeInstruction { top: Slot = a, gas: u64 = imm } as ("Service(Charge)");
+    ChargeOne { top: Slot = a, gas: u64 = imm } as ("Service(Charge)");
     /// Charges for building a type.
     ChargeType { top: Slot = a, gas: u64 = imm } as ("Service(ChargeType)");
     /// Charges for each type argument, unless the generic call of this number has paid.

@@ -619,7 +619,7 @@ impl<'v, 'a> Validator<'v, 'a> {
             | I::Unlock {}
             | I::CollectIfDue {}
             | I::AdmitConstant { .. }
-            | I::ChargeInstruction { .. }
+            | I::ChargeOne { .. }
             | I::ChargeType { .. }
             | I::UseMemory { .. }
             | I::ReleaseMemory { .. }

@@ -11,7 +11,7 @@ pub(crate) use flow::{Flow, LocalSet};
 pub use function::Function;
 pub(crate) use function::{LocalType, ParamSlot, ParamSlots, Passing, Signature};
 pub(crate) use module::{Dependency, FunctionId, ModuleInstance, missing_module};
-pub use module::{FunctionDecl, Module, ModuleSource};
+pub use module::{FunctionDecl, Module, ModuleSource, unexpected_rejection};
 pub(crate) use schema::DepthVerdict;
 pub(crate) use schema::MOST_EAGER_BYTES;
 pub use schema::{GroupTag, ResourceType, Schema};

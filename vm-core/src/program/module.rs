@@ -9,10 +9,10 @@ use bytes::Bytes;
 use hashbrown::HashMap;
 use monomove_bytecode::metadata::RuntimeMetadata;
 use monomove_bytecode::{
-    AbilitySet, CompiledModule, FieldDefinition, FunctionAttribute, FunctionDefinition,
-    FunctionDefinitionIndex, FunctionHandle, Identifier, ModuleHandleIndex, ModuleName,
-    SignatureToken, StatusCode, StructBody, StructDefinition, StructHandle, StructHandleIndex,
-    Visibility, verifier,
+    AbilitySet, BytecodeError, CompiledModule, FieldDefinition, FunctionAttribute,
+    FunctionDefinition, FunctionDefinitionIndex, FunctionHandle, Identifier, ModuleHandleIndex,
+    ModuleName, SignatureToken, StatusCode, StatusType, StructBody, StructDefinition, StructHandle,
+    StructHandleIndex, Visibility, verifier,
 };
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -76,7 +76,7 @@ pub struct FunctionDecl {
     pub(crate) flow: OnceLock<Flow>,
 }
 
-/// A verified module, or a script in the form of one.
+/// A stored module, or a verified script in the form of one.
 pub struct Module {
     dependency: Dependency,
     instance: ModuleInstance,
@@ -86,6 +86,8 @@ pub struct Module {
     dependencies: Box<[ModuleId]>,
     bytes: Bytes,
     compiled: CompiledModule,
+    /// Why today's verifier refuses it. The rules have tightened since some modules were stored.
+    rejection: Option<BytecodeError>,
     functions: Box<[FunctionDecl]>,
     function_index: HashMap<Box<str>, u16>,
     struct_index: HashMap<Box<str>, u16>,
@@ -110,13 +112,22 @@ impl Module {
             }
             .into()
         };
-        let compiled = verifier::read_verified_module(
+        let invalid = |error| refuse(&format_args!("is not valid: {error}"));
+        let verified = verifier::read_verified_module(
             bytes,
             &config.deserializer,
             &config.verifier,
             config.spec.function_types,
-        )
-        .map_err(|error| refuse(&format_args!("is not valid: {error}")))?;
+        );
+        let (compiled, rejection) = match verified {
+            Ok(compiled) => (compiled, None),
+            // The framework is taken to link, so nothing would notice that it was refused.
+            Err(error) if name.address.is_special() => return Err(invalid(error)),
+            Err(error) => {
+                let compiled = CompiledModule::deserialize(bytes, &config.deserializer);
+                (compiled.map_err(invalid)?, Some(error))
+            }
+        };
         if compiled.self_name() != *name {
             return Err(refuse(&"has another name"));
         }
@@ -129,7 +140,25 @@ impl Module {
                 &"is at a special address and depends on a module that is not",
             ));
         }
-        Ok(Self::new(types, id_of, compiled, bytes.clone(), false))
+        Ok(Self {
+            rejection,
+            ..Self::new(types, id_of, compiled, bytes.clone(), false)
+        })
+    }
+
+    /// Why the verifier refuses the module, if it does. Such a module can be paid for, read and
+    /// upgraded, but none of its functions or types can be used.
+    pub fn rejection(&self) -> Option<&BytecodeError> {
+        self.rejection.as_ref()
+    }
+
+    /// Fails as AptosVM does where it needs this module and the verifier refuses it.
+    #[inline]
+    pub fn check_verified(&self) -> VmResult<()> {
+        match &self.rejection {
+            None => Ok(()),
+            Some(error) => Err(unexpected_rejection(error.clone().into())),
+        }
     }
 
     pub(crate) fn new(
@@ -207,6 +236,7 @@ impl Module {
             struct_names,
             functions,
             compiled,
+            rejection: None,
             metadata: OnceLock::new(),
         }
     }
@@ -219,6 +249,7 @@ impl Module {
     ) -> Self {
         Self {
             is_framework: false,
+            rejection: self.rejection.clone(),
             ..Self::new(
                 types,
                 id_of,
@@ -416,6 +447,18 @@ fn same_token(
         _ => std::mem::discriminant(left) == std::mem::discriminant(right),
     };
     same_node && ours.same_tokens(left.children(), theirs, right.children())
+}
+
+/// Code that counts as stored is expected to verify, so a refusal is a broken invariant.
+#[cold]
+pub fn unexpected_rejection(error: VmError) -> VmError {
+    error.map_failure(|failure| {
+        failure.code = match failure.code.status_type() {
+            StatusType::Verification => StatusCode::UNEXPECTED_VERIFIER_ERROR,
+            StatusType::Deserialization => StatusCode::UNEXPECTED_DESERIALIZATION_ERROR,
+            _ => failure.code,
+        };
+    })
 }
 
 #[cold]

@@ -46,6 +46,7 @@ impl<'a> Translator<'a, '_> {
             return Err(missing_module(&name));
         };
         self.touch(module.as_dependency());
+        module.check_verified()?;
         let decl = module
             .function_named(&tables[handle.name])
             .ok_or(StatusCode::FUNCTION_RESOLUTION_FAILURE)?;

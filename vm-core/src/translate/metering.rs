@@ -68,7 +68,7 @@ impl<'a> Translator<'a, '_> {
         let top = self.stack.top();
         match kind {
             _ if is_summed => self.add_pending(gas, summed_memory),
-            ChargeKind::Instruction => self.emit(Instruction::ChargeInstruction { top, gas }),
+            ChargeKind::Instruction => self.emit(Instruction::ChargeOne { top, gas }),
             ChargeKind::Type => self.emit(Instruction::ChargeType { top, gas }),
         }
     }

@@ -168,6 +168,11 @@ fn declaration<'a>(
     } else {
         None
     };
+    let found = match found.map(|module| cx.code().check_loadable(cx.source(), module)) {
+        Some(Err(error)) if error.failure().is_none() => return Err(error),
+        Some(Err(_)) => None,
+        _ => found,
+    };
     found
         .and_then(|module| Some((module, module.function_named(name)?)))
         .ok_or_else(|| {

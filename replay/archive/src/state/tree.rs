@@ -277,7 +277,7 @@ fn apply_below(
 /// Groups sorted updates by the child of the branch at `depth` that they fall in.
 fn by_child(updates: &[Update], depth: usize) -> impl Iterator<Item = (usize, &[Update])> {
     let nibble = move |update: &Update| {
-        let shift = if depth % 2 == 0 { 4 } else { 0 };
+        let shift = if depth.is_multiple_of(2) { 4 } else { 0 };
         usize::from((update.key.0[depth / 2] >> shift) & 0xf)
     };
     let groups = updates.chunk_by(move |a, b| nibble(a) == nibble(b));

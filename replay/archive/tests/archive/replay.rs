@@ -200,8 +200,10 @@ fn a_run_that_is_stopped_at_every_step_ends_as_one_run_does() {
     request.store = StorePlace::Kept(sample.path("stopped"));
     let mut stops = 0;
     let stopped = loop {
-        let mut log = Log::default();
-        log.steps_left = Some(0);
+        let mut log = Log {
+            steps_left: Some(0),
+            ..Log::default()
+        };
         match sample.watch(&request, &mut log) {
             Ok(results) => break results,
             Err(error) => assert!(

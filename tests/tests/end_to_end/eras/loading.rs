@@ -1,10 +1,12 @@
 //! Which modules a transaction pays for, and in which order.
 
 use monomove::Step;
-use monomove::bytecode::{StatusCode, TypeTag};
+use monomove::bytecode::{Bytecode, CompiledModule, StatusCode, TypeTag};
 use monomove::ledger::config::Feature;
-use monomove::ledger::{ExecutionStatus, TransactionPayload, TransactionStatus};
-use monomove_sandbox::{APPS, assembler, calls};
+use monomove::ledger::{
+    ExecutionStatus, StateKey, StateValue, TransactionPayload, TransactionStatus,
+};
+use monomove_sandbox::{APPS, Chain, assembler, calls};
 
 use super::{Era, SUCCESS, observe};
 
@@ -32,7 +34,10 @@ fn call_top() -> TransactionPayload {
 
 /// The status, and the names of the modules that were paid for.
 fn paid(era: Era, payload: TransactionPayload) -> (TransactionStatus, String) {
-    let mut chain = era.modules(MODULES).chain();
+    paid_on(era.modules(MODULES).chain(), payload)
+}
+
+fn paid_on(mut chain: Chain, payload: TransactionPayload) -> (TransactionStatus, String) {
     let transaction = chain.accounts[0].sign(payload);
     let mut names = Vec::new();
     let output = observe(&mut chain, transaction, |step| {
@@ -93,12 +98,41 @@ fn until_version_42_running_code_reports_the_limit_on_modules_as_a_verification_
 fn eager_loading_links_what_is_never_called() {
     let without_go = "module 0xcafe::bottom { public fun stay() {} }";
     for (era, expected) in [
-        (eager(20), miscellaneous(StatusCode::LOOKUP_FAILED)),
+        (
+            eager(20),
+            miscellaneous(StatusCode::UNEXPECTED_VERIFIER_ERROR),
+        ),
         (Era::at(20), SUCCESS),
     ] {
         let mut chain = era.modules(MODULES).modules(without_go).chain();
         let transaction = chain.accounts[0].sign(call_top());
         assert_eq!(*super::run(&mut chain, transaction).status(), expected);
+    }
+}
+
+#[test]
+fn a_stored_module_that_does_not_verify_is_paid_for_and_fails_where_it_is_needed() {
+    let refused = miscellaneous(StatusCode::UNEXPECTED_VERIFIER_ERROR);
+    let all = "top left bottom ally right kinds base";
+    for (era, module, status, paid_for) in [
+        (Era::at(52), "top", &refused, "top"),
+        (Era::at(52), "right", &refused, "top kinds right"),
+        (Era::at(52), "bottom", &SUCCESS, "top kinds right"),
+        (eager(31), "bottom", &refused, all),
+        // A friend is paid for, but not verified.
+        (eager(31), "ally", &SUCCESS, all),
+    ] {
+        let mut chain = era.modules(MODULES).chain();
+        let key = StateKey::module(&APPS, module);
+        let bytes = chain.state.get(&key).unwrap().bytes();
+        let mut stored = CompiledModule::deserialize(bytes, &Default::default()).unwrap();
+        let body = stored.function_defs[0].code.as_mut().unwrap();
+        body.code.insert(0, Bytecode::Pop);
+        let value = StateValue::new(stored.serialize().unwrap().into(), None);
+        chain.state.insert(key, value);
+
+        let expected = (status.clone(), paid_for.to_owned());
+        assert_eq!(paid_on(chain, call_top()), expected, "{module}");
     }
 }
 

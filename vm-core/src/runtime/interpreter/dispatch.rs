@@ -160,7 +160,7 @@ fn single_handler(instruction: &Instruction<'_>, is_optimized: bool) -> Handler 
         I::CheckAccess { .. } => values::check_access,
         I::AdmitConstant { .. } => values::admit_constant,
         I::Restrict { .. } => restrictions::restrict,
-        I::ChargeInstruction { .. } => precise::charge_instruction,
+        I::ChargeOne { .. } => precise::charge_instruction,
         I::ChargeType { .. } => precise::charge_type,
         I::ChargeTypesOnce { .. } => precise::charge_types_once,
         I::GuardVariant { .. } => precise::guard_variant,

@@ -14,6 +14,7 @@ use crate::runtime::native::{Billing, Body, BoundNative, LateBill, NativeContext
 use crate::runtime::session::Session;
 use monomove_bytecode::{StatusCode, Visibility};
 use monomove_memory::{ValueRef, ValueResult};
+use monomove_spec::Loading;
 
 /// The longest message of an abort.
 pub(super) const MAX_MESSAGE: usize = 1024;
@@ -264,7 +265,13 @@ impl<'b> Session<'_, 'b> {
                 session.settle_late(bill, chosen, |_| Ok(()))
             })
         }?;
-        let module = self.load_shared_module(&module.address, &module.name)?;
+        let module = self
+            .load_shared_module(&module.address, &module.name)
+            .map_err(|error| match self.code.config.spec.loading {
+                Loading::Lazy => error,
+                Loading::Eager { .. } => error
+                    .map_failure(|failure| failure.code = StatusCode::FUNCTION_RESOLUTION_FAILURE),
+            })?;
         let decl = module
             .function_named(&name)
             .ok_or(StatusCode::FUNCTION_RESOLUTION_FAILURE)?;

@@ -9,7 +9,7 @@ use monomove_bytecode::{Bytecode, StatusCode};
 use monomove_memory::{ValueRef, raw::Header};
 
 runtime_calls! {
-    fn charge_instruction(ChargeInstruction { top, gas }, fp, session) {
+    fn charge_instruction(ChargeOne { top, gas }, fp, session) {
         let result = session.charge_instruction(gas);
         if session.observer().is_some() {
             session.observe_flow(|| fp.get::<u64>(top) != 0);

@@ -94,10 +94,10 @@ pub trait Rets: 'static {
 #[inline(always)]
 unsafe fn place(frame: *mut u8, port: &ParamSlot) -> *mut u8 {
     let slot = frame.wrapping_add(port.offset as usize);
-    // SAFETY: the caller passes a frame with a valid argument.
     if port.passing == Passing::Value {
         slot
     } else {
+        // SAFETY: the caller passes a frame with a valid argument.
         unsafe { slot.cast::<Reference>().read() }.target()
     }
 }

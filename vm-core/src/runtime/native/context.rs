@@ -105,10 +105,11 @@ impl<'a> NativeContext<'a> {
     /// `frame` still holds the native's arguments.
     #[inline(always)]
     pub(super) unsafe fn check_returned(&mut self, value: ValueRef<'a>, frame: *mut u8) {
+        if value.as_ptr().addr() == self.last_borrowed {
+            return;
+        }
         // SAFETY: as the caller promises.
-        if value.as_ptr().addr() != self.last_borrowed
-            && !unsafe { self.outlives_call(value, frame) }
-        {
+        if !unsafe { self.outlives_call(value, frame) } {
             self.refuse(Misuse::DanglingResult);
         }
     }

@@ -161,9 +161,7 @@ impl<'b> Loader<'_, '_, 'b> {
         match self.code.shared_module(self.source, address, name)? {
             Some(module) => {
                 self.touch(module.as_dependency())?;
-                if self.is_eager() {
-                    self.code.link_transitively(self.source, module)?;
-                }
+                self.code.check_loadable(self.source, module)?;
                 Ok(module)
             }
             None => {

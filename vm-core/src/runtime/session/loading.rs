@@ -79,7 +79,10 @@ impl<'s, 'b> Session<'s, 'b> {
             return Ok(());
         }
         match self.code.config.spec.loading {
-            Loading::Lazy => self.load_module(module).map(drop),
+            Loading::Lazy => match self.code.module_named(self.host, module)? {
+                Some(stored) => self.touch(stored.as_dependency()),
+                None => self.load_module(module).map(drop),
+            },
             Loading::Eager { .. } => self.loader().prepay([module.clone()]),
         }
     }
