@@ -101,6 +101,10 @@ impl AdmittedTransaction<'_, '_, '_> {
         let (refund, proposal_failure) = match result {
             Ok(()) => (self.fees.charge_changes(self.context, self.request)?, None),
             Err(error) if proposal.is_some() => {
+                // Its event names the module, and optimized code does not know where gas ran out.
+                if error.code() == Some(StatusCode::OUT_OF_GAS) && !self.context.is_precise() {
+                    return Err(VmError::needs_precise());
+                }
                 self.context.state.roll_back(self.after_prologue);
                 (0, Some(failure_of(error)?))
             }

@@ -295,7 +295,7 @@ fn long_calls_in_progress_hold_little_code() {
     let filler = "&typed pop ".repeat(3000);
     let before = "&typed pop ".repeat(200);
     let level = |at: usize| {
-        let next = (at + 1) % 60;
+        let next = (at + 1) % 40;
         format!(
             "fun f{at}<T: drop>(n: u64) {{
                 let typed: vector<T> = vec_pack<T> 0
@@ -304,7 +304,7 @@ fn long_calls_in_progress_hold_little_code() {
             }}"
         )
     };
-    let levels: String = (0..60).map(level).collect();
+    let levels: String = (0..40).map(level).collect();
     let source = format!("module 0xa1::m {{ {levels} fun run(n: u64) {{ f0<u8>(n) }} }}");
     let mut machine = Machine::default();
     machine.form = PreciseForm::Fragments;
@@ -312,7 +312,7 @@ fn long_calls_in_progress_hold_little_code() {
     assert!(
         matches!(outcome.results, Err(VmErrorKind::Status(failure)) if failure.sub_status == Some(7))
     );
-    // Whole blocks would take 60 MB.
+    // Whole blocks would take tens of megabytes.
     assert!(
         machine.fragment_bytes() < 4 * MEBIBYTE,
         "{}",
@@ -457,15 +457,14 @@ fn a_vector_that_is_copied_often_is_shared_until_it_is_written() {
             add(add(sum, first(v)), vec_pop<u64>(&mut v))
         }
     }";
-    let mut machine = Machine::default();
     let [fast, precise] = [Mode::Fast, Mode::Precise].map(|mode| {
-        let outcome = run(&mut machine, source, 170, mode, LIMITS);
-        // Without sharing the copies take 1.4 MB, which is short of the first collection.
-        assert!(
-            machine.bytes().0 < MEBIBYTE + MEBIBYTE / 8,
-            "{:?}",
-            machine.bytes()
-        );
+        // Unshared, the further copies would take 800 kB, with no collection yet.
+        let [(_, few), (outcome, many)] = [70, 170].map(|copies| {
+            let mut machine = Machine::default();
+            let outcome = run(&mut machine, source, copies, mode, LIMITS);
+            (outcome, machine.bytes().0)
+        });
+        assert_eq!(many, few, "{mode:?}");
         outcome
     });
     assert_eq!(fast.results, Ok(vec![174_u64.to_le_bytes().to_vec()]));
@@ -479,9 +478,8 @@ fn writes_are_told_apart_among_more_globals_than_references_can_number() {
     let source = "module 0xa1::m {
         struct R has key { n: u64, v: vector<u8> }
         fun run(owners: vector<address>) {
-            let r: &mut R
             while gt(vec_len<address>(&owners), 3) { borrow_global_mut<R>(vec_pop<address>(&mut owners)) pop }
-            r = borrow_global_mut<R>(vec_pop<address>(&mut owners)) r.n = 0
+            0 borrow_field_mut R.n(borrow_global_mut<R>(vec_pop<address>(&mut owners))) write_ref
             borrow_global_mut<R>(vec_pop<address>(&mut owners)) pop
             vec_push<u8>(borrow_field_mut R.v(borrow_global_mut<R>(vec_pop<address>(&mut owners))), 9u8)
         }

@@ -20,7 +20,7 @@ module 0xcafe::top {
     fun unused() { left::go() }
     public entry fun go<T>() { right::go() }
 }
-module 0xcafe::base { struct Base has drop { unused: bool } }
+module 0xcafe::base { struct Base has drop, store { unused: bool } }
 module 0xcafe::kinds { struct Kind has drop { base: base::Base } }";
 
 fn eager(version: u64) -> Era {
@@ -79,7 +79,7 @@ fn a_script_pays_eagerly_before_it_is_verified() {
 
 #[test]
 fn until_version_42_running_code_reports_the_limit_on_modules_as_a_verification_error() {
-    let source = "module 0xcafe::packer { public entry fun go() { pop(borrow_global<Held>(@0x1)) }
+    let source = "module 0xcafe::packer { public entry fun go() { pop(exists<Held>(@0x1)) }
         struct Held has key { base: base::Base } }";
     for (version, code) in [
         (41, StatusCode::VERIFICATION_ERROR),

@@ -13,8 +13,8 @@ use super::{CURVES, Era, SUCCESS, call, observe, run};
 const MODULE: &str = "module 0xcafe::blob {
     struct Blob has key, drop { bytes: vector<u8> }
     #[resource_group(global)] struct Group { unused: bool }
-    #[resource_group_member(Group)] struct First has key { number: u64 }
-    #[resource_group_member(Group)] struct Second has key { number: u64 }
+    #[resource_group_member(0xcafe::blob::Group)] struct First has key { number: u64 }
+    #[resource_group_member(0xcafe::blob::Group)] struct Second has key { number: u64 }
     #[event] struct Said has drop, store { bytes: vector<u8> }
 
     fun zeros(count: u64): vector<u8> {
