@@ -3,13 +3,13 @@
 /// Why an operation on a value failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum ValueError {
-    /// The value nests deeper than [`MAX_VALUE_DEPTH`].
+    /// The value nests deeper than [`MAX_VALUE_DEPTH`](crate::MAX_VALUE_DEPTH).
     #[error("the value is nested too deeply")]
     Depth,
     /// The operation needs the value of a deferred field.
     #[error("the value holds a deferred field")]
     Deferred,
-    /// One value holds more than [`MAX_DEFERRED_FIELDS`].
+    /// One value holds more than [`MAX_DEFERRED_FIELDS`](crate::MAX_DEFERRED_FIELDS).
     #[error("the value holds too many deferred fields")]
     TooManyDeferred,
     /// The bytes are not the BCS of a value of the layout.
@@ -24,7 +24,7 @@ pub enum ValueError {
     /// The value is not of the type that the caller asked for.
     #[error("the value has another type")]
     WrongType,
-    /// The layout is [`Kind::Opaque`].
+    /// The layout is [`Kind::Opaque`](crate::Kind::Opaque).
     #[error("the type has no flat layout")]
     Opaque,
 }

@@ -329,7 +329,7 @@ impl LayoutInfo {
         &self.kind
     }
 
-    /// The bytes that a value takes in a frame or a field: a multiple of [`WORD`].
+    /// The bytes that a value takes in a frame or a field: a multiple of a word.
     #[inline]
     pub fn size(&self) -> u32 {
         self.size

@@ -128,7 +128,7 @@ impl Function {
         &self.type_args
     }
 
-    /// The types of its parameters. They may be beyond the limits: see [`Code::check_type`].
+    /// The types of its parameters. They may be beyond the limits on types.
     pub fn params(&self) -> &[Type] {
         &self.params
     }
