@@ -259,7 +259,11 @@ impl TagReader<'_> {
     #[inline]
     fn identifier(&mut self) -> Result<(), MalformedGroup> {
         let len = self.byte_string()?;
-        match str::from_utf8(&self.bytes[self.at - len..self.at]) {
+        let start = self.at - len;
+        if is_common_name(&self.bytes[start..], len) {
+            return Ok(());
+        }
+        match str::from_utf8(&self.bytes[start..self.at]) {
             Ok(name) if Identifier::is_valid(name) => Ok(()),
             _ => Err(MalformedGroup),
         }
@@ -304,4 +308,36 @@ impl TagReader<'_> {
             _ => Err(MalformedGroup),
         }
     }
+}
+
+/// Whether the first `len` bytes are a letter and then letters, digits and `_`, as nearly all names
+/// are. False also if too few bytes follow them.
+///
+/// Every tag of every group that is read passes here, so it tests whole windows without a branch,
+/// which compiles to vector instructions.
+#[inline]
+fn is_common_name(bytes: &[u8], len: usize) -> bool {
+    const WINDOW: usize = 16;
+    const USED_THEN_UNUSED: [[u8; WINDOW]; 2] = [[1; WINDOW], [0; WINDOW]];
+    let (windows, _) = bytes.as_chunks::<WINDOW>();
+    let Some(windows) = windows.get(..len.div_ceil(WINDOW)) else {
+        return false;
+    };
+    let mut left = len;
+    for window in windows {
+        let used = left.min(WINDOW);
+        let mask = &USED_THEN_UNUSED.as_flattened()[WINDOW - used..][..WINDOW];
+        let mut others = 0;
+        for (byte, is_used) in window.iter().zip(mask) {
+            let is_letter = (byte | 0x20).wrapping_sub(b'a') < 26;
+            let is_digit = byte.wrapping_sub(b'0') < 10;
+            let is_other = !(is_letter | is_digit | (*byte == b'_'));
+            others |= u8::from(is_other) & is_used;
+        }
+        if others != 0 {
+            return false;
+        }
+        left -= used;
+    }
+    len != 0 && bytes[0].is_ascii_alphabetic()
 }

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use monomove_block_stm::{Position, WorkerId};
-use monomove_bytecode::StructTag;
+use monomove_bytecode::{Identifier, StructTag};
 use monomove_ledger::{StateKey, encode};
 use monomove_storage_cache::{
     Account, BlockMemory, Entry, Group, Item, MalformedGroup, Map, Settled, StorageCache,
@@ -98,6 +98,25 @@ fn a_tag_that_is_not_valid_is_refused() {
     assert_eq!(group(b'-', 2, 0xf), Some(MalformedGroup));
     assert_eq!(group(b'a', 3, 0xf), Some(MalformedGroup));
     assert_eq!(group(b'a', 2, 0x10), Some(MalformedGroup));
+}
+
+#[test]
+fn a_name_in_a_tag_is_accepted_exactly_if_it_is_an_identifier() {
+    let map = Map::new(1);
+    for len in [1, 15, 16, 17, 33] {
+        for at in 0..len {
+            for byte in 0..=u8::MAX {
+                let mut name = vec![b'n'; len];
+                name[at] = byte;
+                let is_valid = str::from_utf8(&name).is_ok_and(Identifier::is_valid);
+                for value in [&[0][..], &[20; 21]] {
+                    let head = [1, b'm', len as u8];
+                    let group = [&[1][..], &[0; 32], &head, &name, &[0], value].concat();
+                    assert_eq!(parse(&map, &group).is_ok(), is_valid, "{name:?}");
+                }
+            }
+        }
+    }
 }
 
 #[test]
